@@ -1,0 +1,103 @@
+//! Why something failed, and where.
+
+use std::fmt;
+use std::sync::Arc;
+
+/// A place in a source file.
+#[derive(Clone, Debug, Default, PartialEq, Eq)]
+#[cfg_attr(feature = "serde", derive(serde::Serialize, serde::Deserialize), serde(default))]
+pub struct Location {
+    /// Relative to [`RunStart::root`](super::RunStart::root) if the file is below it.
+    pub file: Arc<str>,
+    /// Counted from 1; 0 if unknown.
+    pub line: u32,
+    /// Counted from 1; 0 if unknown.
+    pub column: u32,
+}
+
+impl fmt::Display for Location {
+    fn fmt(&self, to: &mut fmt::Formatter<'_>) -> fmt::Result {
+        match (self.line, self.column) {
+            (0, _) => write!(to, "{}", self.file),
+            (line, 0) => write!(to, "{}:{line}", self.file),
+            (line, column) => write!(to, "{}:{line}:{column}", self.file),
+        }
+    }
+}
+
+/// The broad cause of a failure.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
+#[cfg_attr(
+    feature = "serde",
+    derive(serde::Serialize, serde::Deserialize),
+    serde(rename_all = "camelCase")
+)]
+#[non_exhaustive]
+pub enum FailureKind {
+    /// The time limit passed.
+    Timeout,
+    /// The process ended.
+    Crash,
+    /// A panic, a returned error, an unmet expectation or a broken rule.
+    #[default]
+    #[cfg_attr(feature = "serde", serde(other))]
+    Error,
+}
+
+/// One call in a backtrace.
+#[derive(Clone, Debug, Default, PartialEq, Eq)]
+#[cfg_attr(feature = "serde", derive(serde::Serialize, serde::Deserialize), serde(default))]
+pub struct Frame {
+    /// The function's name.
+    pub function: String,
+    /// Where the call was, if the library has debug information.
+    pub location: Option<Location>,
+}
+
+/// Why a test, hook or library failed.
+#[derive(Clone, Debug, Default, PartialEq)]
+#[cfg_attr(feature = "serde", derive(serde::Serialize, serde::Deserialize))]
+#[cfg_attr(feature = "serde", serde(default, rename_all = "camelCase"))]
+#[non_exhaustive]
+pub struct Failure {
+    /// The broad cause.
+    pub kind: FailureKind,
+    /// What went wrong.
+    pub message: String,
+    /// Where it went wrong.
+    pub location: Option<Location>,
+    /// The text of that line.
+    pub source_line: Option<String>,
+    /// The value that the test got, laid out for a diff.
+    pub actual: Option<String>,
+    /// The value that the test wanted, laid out for a diff.
+    pub expected: Option<String>,
+    /// The backtrace, innermost call first.
+    pub frames: Vec<Frame>,
+    /// What else the reader should know, such as hooks that were lost with a process.
+    pub notes: Vec<String>,
+    /// Further failures of the same body, from soft expectations or its threads.
+    pub also: Vec<Failure>,
+    /// The shell command that runs just this again.
+    pub rerun: Option<String>,
+}
+
+impl Failure {
+    /// A failure with nothing but a message.
+    pub fn new(kind: FailureKind, message: impl Into<String>) -> Failure {
+        Failure { kind, message: message.into(), ..Failure::default() }
+    }
+
+    /// The first of `failures`, with the others in [`Failure::also`].
+    pub fn combine(failures: impl IntoIterator<Item = Failure>) -> Option<Failure> {
+        let mut failures = failures.into_iter();
+        let mut first = failures.next()?;
+        first.also.extend(failures);
+        Some(first)
+    }
+
+    /// This failure and the further ones.
+    pub fn all(&self) -> impl Iterator<Item = &Failure> {
+        std::iter::once(self).chain(&self.also)
+    }
+}

@@ -1,0 +1,197 @@
+//! What reporters are told.
+//!
+//! A run is one [`Event::RunStart`], then suites and results in report order, then one [`Event::RunEnd`]. Every
+//! selected test has exactly one [`Event::TestEnd`] (one a round, under `--repeat`). Later releases may add events
+//! and fields.
+
+mod failure;
+mod id;
+#[cfg(feature = "serde")]
+mod millis;
+mod summary;
+
+use std::sync::Arc;
+use std::time::Duration;
+
+pub use failure::{Failure, FailureKind, Frame, Location};
+pub use id::Id;
+pub use summary::{Counts, RunEnd, RunStart, Shard};
+
+/// The version of the events' JSON form. It changes only if a field is removed or changes its meaning.
+pub const VERSION: u32 = 1;
+
+/// Something that happened in a run.
+#[derive(Clone, Debug, PartialEq)]
+#[cfg_attr(feature = "serde", derive(serde::Serialize, serde::Deserialize))]
+#[cfg_attr(feature = "serde", serde(tag = "event", rename_all = "camelCase"))]
+#[non_exhaustive]
+pub enum Event {
+    /// The first event.
+    RunStart(RunStart),
+    /// A suite is entered. Tests that are not run may be reported without their suites being entered.
+    SuiteStart(Subject),
+    /// The innermost open suite is left.
+    SuiteEnd(Subject),
+    /// A test has its result.
+    TestEnd(TestResult),
+    /// Something other than a test failed.
+    Fault(Fault),
+    /// Something other than a test printed.
+    Output(Output),
+    /// The last event.
+    RunEnd(RunEnd),
+    /// An event from a later release.
+    #[cfg_attr(feature = "serde", serde(other))]
+    Unknown,
+}
+
+/// The suite, test, hook or library that an event is about.
+#[derive(Clone, Debug, Default, PartialEq)]
+#[cfg_attr(feature = "serde", derive(serde::Serialize, serde::Deserialize), serde(default))]
+#[non_exhaustive]
+pub struct Subject {
+    /// What `--id` takes to run it. For a hook, that is its test or suite.
+    pub id: Id,
+    /// Its own title.
+    pub title: Arc<str>,
+    /// The titles of the enclosing suites, outermost first.
+    pub suites: Arc<[Arc<str>]>,
+    /// Where it is declared. For a library: its path, with line 0.
+    pub location: Location,
+    /// Its tags, with those of the enclosing suites.
+    pub tags: Arc<[Arc<str>]>,
+}
+
+impl Subject {
+    /// The titles of the enclosing suites and its own.
+    pub fn path(&self) -> impl Iterator<Item = &str> {
+        self.suites.iter().chain([&self.title]).map(|title| &**title)
+    }
+
+    /// The titles joined by spaces: what `--grep` matches.
+    pub fn full_title(&self) -> String {
+        self.path().collect::<Vec<_>>().join(" ")
+    }
+}
+
+/// How a test ended.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
+#[cfg_attr(
+    feature = "serde",
+    derive(serde::Serialize, serde::Deserialize),
+    serde(rename_all = "camelCase")
+)]
+pub enum Status {
+    /// It passed, perhaps after retries.
+    Passed,
+    /// It failed on its last attempt.
+    Failed,
+    /// It has no body, or was skipped.
+    Pending,
+    /// Something else kept it from running.
+    #[default]
+    NotRun,
+}
+
+/// A passed test's duration against its `slow` threshold.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
+#[cfg_attr(
+    feature = "serde",
+    derive(serde::Serialize, serde::Deserialize),
+    serde(rename_all = "camelCase")
+)]
+pub enum Speed {
+    /// Up to half the threshold.
+    #[default]
+    Fast,
+    /// Up to the threshold.
+    Medium,
+    /// Over the threshold.
+    Slow,
+}
+
+/// The result of one test.
+#[derive(Clone, Debug, Default, PartialEq)]
+#[cfg_attr(feature = "serde", derive(serde::Serialize, serde::Deserialize), serde(default))]
+#[non_exhaustive]
+pub struct TestResult {
+    /// Which test.
+    pub test: Subject,
+    /// How it ended.
+    pub status: Status,
+    /// How long the body's last attempt took.
+    #[cfg_attr(feature = "serde", serde(with = "millis"))]
+    pub duration: Duration,
+    /// Whether that is slow.
+    pub speed: Speed,
+    /// Why it failed.
+    pub failure: Option<Box<Failure>>,
+    /// Why it is pending or was not run.
+    pub reason: Option<String>,
+    /// The failed attempts before the last one.
+    pub retries: Vec<Attempt>,
+    /// What the last attempt and its each-hooks printed.
+    pub output: String,
+}
+
+impl TestResult {
+    /// Whether the test passed only after a retry.
+    pub fn is_flaky(&self) -> bool {
+        self.status == Status::Passed && !self.retries.is_empty()
+    }
+}
+
+/// A failed attempt at a test that was then tried again.
+#[derive(Clone, Debug, Default, PartialEq)]
+#[cfg_attr(feature = "serde", derive(serde::Serialize, serde::Deserialize), serde(default))]
+#[non_exhaustive]
+pub struct Attempt {
+    /// Why it failed.
+    pub failure: Failure,
+    /// How long the body took.
+    #[cfg_attr(feature = "serde", serde(with = "millis"))]
+    pub duration: Duration,
+    /// What it printed.
+    pub output: String,
+}
+
+/// A failure of a hook, a clean-up, a stray thread or a whole library. It counts as a failure, but not as a test.
+#[derive(Clone, Debug, Default, PartialEq)]
+#[cfg_attr(feature = "serde", derive(serde::Serialize, serde::Deserialize), serde(default))]
+#[non_exhaustive]
+pub struct Fault {
+    /// What failed, with a title such as `"before each" hook for "adds up"`.
+    pub subject: Subject,
+    /// Why.
+    pub failure: Box<Failure>,
+    /// How long it ran.
+    #[cfg_attr(feature = "serde", serde(with = "millis"))]
+    pub duration: Duration,
+    /// What it printed.
+    pub output: String,
+}
+
+impl Fault {
+    /// A fault that took no time to speak of.
+    pub fn new(subject: Subject, failure: Failure, output: String) -> Fault {
+        Fault { subject, failure: Box::new(failure), duration: Duration::ZERO, output }
+    }
+}
+
+/// What a `before` or `after` hook printed, or a library as it was loaded or its process ended.
+#[derive(Clone, Debug, Default, PartialEq)]
+#[cfg_attr(feature = "serde", derive(serde::Serialize, serde::Deserialize), serde(default))]
+#[non_exhaustive]
+pub struct Output {
+    /// Who printed.
+    pub subject: Subject,
+    /// The text, with bytes that are not UTF-8 replaced.
+    pub text: String,
+}
+
+impl Output {
+    /// Output of `subject`.
+    pub fn new(subject: Subject, text: String) -> Output {
+        Output { subject, text }
+    }
+}

@@ -1,0 +1,102 @@
+//! The events that open and close a run.
+
+use std::time::Duration;
+
+use super::{Event, Id, Status};
+
+/// What is known before the first test.
+#[derive(Clone, Debug, Default, PartialEq)]
+#[cfg_attr(feature = "serde", derive(serde::Serialize, serde::Deserialize))]
+#[cfg_attr(feature = "serde", serde(default, rename_all = "camelCase"))]
+#[non_exhaustive]
+pub struct RunStart {
+    /// [`VERSION`](super::VERSION), as the runner knew it.
+    pub version: u32,
+    /// How many test results will follow.
+    pub total: u64,
+    /// When the run started, in milliseconds since 1970.
+    pub started_at: u64,
+    /// The absolute path of the folder that locations are relative to.
+    pub root: String,
+    /// The seed of a random order.
+    pub seed: Option<u64>,
+    /// Which part of a larger run this is.
+    pub shard: Option<Shard>,
+    /// Whether another run may follow because `--watch` is on.
+    pub watching: bool,
+}
+
+/// One part of a run that is split across machines.
+#[derive(Clone, Debug, Default, PartialEq, Eq)]
+#[cfg_attr(feature = "serde", derive(serde::Serialize, serde::Deserialize), serde(default))]
+#[non_exhaustive]
+pub struct Shard {
+    /// Counted from 1.
+    pub index: u32,
+    /// How many shards there are.
+    pub count: u32,
+    /// A hash of which test goes to which shard. Shards of one run agree on it.
+    pub split: Id,
+}
+
+/// What is known after the last test.
+#[derive(Clone, Debug, Default, PartialEq)]
+#[cfg_attr(feature = "serde", derive(serde::Serialize, serde::Deserialize), serde(default))]
+#[non_exhaustive]
+pub struct RunEnd {
+    /// The totals.
+    pub counts: Counts,
+    /// How long the run took.
+    #[cfg_attr(feature = "serde", serde(with = "super::millis"))]
+    pub duration: Duration,
+    /// The number of the signal that interrupted the run.
+    pub signal: Option<i32>,
+}
+
+/// Totals of a run. The first five are counted as mocha counts them.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
+#[cfg_attr(feature = "serde", derive(serde::Serialize, serde::Deserialize))]
+#[cfg_attr(feature = "serde", serde(default, rename_all = "camelCase"))]
+#[non_exhaustive]
+pub struct Counts {
+    /// Suites entered.
+    pub suites: u64,
+    /// Tests that passed, failed or are pending.
+    pub tests: u64,
+    /// Tests that passed, flaky ones included.
+    pub passes: u64,
+    /// Tests that are pending.
+    pub pending: u64,
+    /// Failed tests and faults.
+    pub failures: u64,
+    /// Tests that something kept from running.
+    pub not_run: u64,
+    /// Tests that passed after a retry.
+    pub flaky: u64,
+}
+
+impl Counts {
+    /// Adds what `event` reports.
+    pub fn add(&mut self, event: &Event) {
+        match event {
+            Event::SuiteStart(_) => self.suites += 1,
+            Event::Fault(_) => self.failures += 1,
+            Event::TestEnd(result) => {
+                self.tests += u64::from(result.status != Status::NotRun);
+                self.flaky += u64::from(result.is_flaky());
+                *match result.status {
+                    Status::Passed => &mut self.passes,
+                    Status::Failed => &mut self.failures,
+                    Status::Pending => &mut self.pending,
+                    Status::NotRun => &mut self.not_run,
+                } += 1;
+            }
+            _ => {}
+        }
+    }
+
+    /// Whether nothing failed and nothing was kept from running.
+    pub fn all_well(&self) -> bool {
+        self.failures == 0 && self.not_run == 0
+    }
+}

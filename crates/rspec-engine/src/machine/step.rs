@@ -1,0 +1,123 @@
+//! What goes into the machine and what comes out.
+
+use crate::NodeId;
+
+/// What the worker must do.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[cfg_attr(feature = "serde", derive(serde::Serialize, serde::Deserialize))]
+pub enum Action {
+    /// Run the body of a test or hook.
+    Call(NodeId),
+    /// Drop the current test's fixtures and run what it deferred.
+    LeaveTest,
+    /// Do the same for a suite; `None` is the top level of the `--require` libraries.
+    LeaveSuite(Option<NodeId>),
+}
+
+/// The test that a step belongs to.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[cfg_attr(feature = "serde", derive(serde::Serialize, serde::Deserialize))]
+pub struct TestProgress {
+    /// Which test.
+    pub node: NodeId,
+    /// 0 for the first attempt.
+    pub attempt: u32,
+    /// How this attempt went, once that is known.
+    pub outcome: Option<Outcome>,
+}
+
+/// One call into a library.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[cfg_attr(feature = "serde", derive(serde::Serialize, serde::Deserialize))]
+pub struct Step {
+    /// What to do.
+    pub action: Action,
+    /// The time limit; 0 for none.
+    pub timeout_ms: u64,
+    /// The test, for its body, its each-hooks and its clean-up.
+    pub test: Option<TestProgress>,
+}
+
+/// How a step went.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
+#[cfg_attr(feature = "serde", derive(serde::Serialize, serde::Deserialize))]
+pub enum Outcome {
+    /// It passed.
+    Passed,
+    /// It failed.
+    #[default]
+    Failed,
+    /// It skipped itself.
+    Skipped,
+    /// The run was interrupted before it could finish.
+    Interrupted,
+}
+
+/// All that the machine must know of a finished step.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
+#[cfg_attr(feature = "serde", derive(serde::Serialize, serde::Deserialize))]
+pub struct StepEnd {
+    /// How it went.
+    pub outcome: Outcome,
+    /// The test now holds something that [`Action::LeaveTest`] must free.
+    pub wants_cleanup: bool,
+    /// The process is gone, and with it all that hooks and tests had set up.
+    pub worker_lost: bool,
+    /// Failures that came to light during the step but are not its own.
+    pub stray_failures: u32,
+}
+
+/// Why a test was not run.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[cfg_attr(feature = "serde", derive(serde::Serialize, serde::Deserialize))]
+pub enum Cause {
+    /// The run had as many failures as it allows.
+    Bail,
+    /// The run was interrupted.
+    Interrupt,
+    /// The library could not be loaded again.
+    Library,
+    /// This hook failed.
+    Hook(NodeId),
+    /// This needed test did not pass.
+    Prerequisite(NodeId),
+    /// This needed test ran in a process that has since been lost.
+    StateLost(NodeId),
+}
+
+/// The fate of a test.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[cfg_attr(feature = "serde", derive(serde::Serialize, serde::Deserialize))]
+pub enum Verdict {
+    /// It passed.
+    Passed,
+    /// It failed.
+    Failed,
+    /// It was skipped; because this needed test was, if one is named.
+    Pending(Option<NodeId>),
+    /// It was skipped, and the policy makes that a failure.
+    PendingForbidden,
+    /// This hook kept it from running, and the policy makes that a failure.
+    HookAffected(NodeId),
+    /// It was kept from running.
+    NotRun(Cause),
+}
+
+impl Verdict {
+    pub(crate) fn is_failure(self) -> bool {
+        matches!(self, Verdict::Failed | Verdict::PendingForbidden | Verdict::HookAffected(_))
+    }
+}
+
+/// What the machine decided while it moved to its next step.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Note {
+    /// A suite or a library's top level is entered.
+    Entered(NodeId),
+    /// It is left.
+    Left(NodeId),
+    /// The attempt that just ended failed, and is not the test's result.
+    Retrying,
+    /// A test has its result.
+    Decided(NodeId, Verdict),
+}

@@ -1,0 +1,309 @@
+//! Drives a [`Machine`] and joins its notes with titles, messages and output into [`Event`]s.
+
+use std::collections::HashMap;
+use std::mem;
+use std::time::Duration;
+
+use crate::event::{
+    Attempt, Failure, FailureKind, Fault, Output, Speed, Status, Subject, TestResult,
+};
+use crate::{
+    Action, Cause, Defaults, Event, Kind, Machine, NodeId, Note, Outcome, Plan, Step, StepEnd,
+    Tree, Verdict,
+};
+
+/// All that is known of a finished step.
+#[derive(Debug, Default)]
+pub struct StepReport {
+    /// What the machine must know.
+    pub end: StepEnd,
+    /// How long it took.
+    pub duration: Duration,
+    /// Why it failed.
+    pub failure: Option<Box<Failure>>,
+    /// Why it skipped itself.
+    pub reason: Option<String>,
+    /// What it printed.
+    pub output: String,
+}
+
+/// The test whose result is not out yet.
+#[derive(Default)]
+struct Current {
+    duration: Duration,
+    failure: Option<Box<Failure>>,
+    reason: Option<String>,
+    output: String,
+    retries: Vec<Attempt>,
+    /// Failures of its hooks, held back so that they keep their place beside the result.
+    faults: Vec<Fault>,
+}
+
+/// Tells the story of one [`Plan`].
+pub struct Narrator<'a> {
+    tree: &'a Tree,
+    plan: &'a Plan,
+    defaults: Defaults,
+    machine: Machine,
+    notes: Vec<Note>,
+    current: Current,
+    /// The title and message of each failed hook.
+    failed_hooks: HashMap<NodeId, (String, String)>,
+    /// Why a `before` hook skipped the open suite, and which that is.
+    suite_skip: Option<(NodeId, String)>,
+    /// The events so far. The caller takes them out as it likes.
+    pub events: Vec<Event>,
+}
+
+impl<'a> Narrator<'a> {
+    /// Moves to the first step; see [`Machine::start`].
+    pub fn start(
+        tree: &'a Tree,
+        plan: &'a Plan,
+        defaults: Defaults,
+        failures: u64,
+        halted: Option<Cause>,
+    ) -> Self {
+        let mut notes = Vec::new();
+        let machine = Machine::start(plan, failures, halted, &mut notes);
+        let mut narrator = Narrator {
+            tree,
+            plan,
+            defaults,
+            machine,
+            notes,
+            current: Current::default(),
+            failed_hooks: HashMap::new(),
+            suite_skip: None,
+            events: Vec::new(),
+        };
+        narrator.tell_notes();
+        narrator
+    }
+
+    /// The position in the plan.
+    pub fn machine(&self) -> &Machine {
+        &self.machine
+    }
+
+    /// The step to take now, if any is left.
+    pub fn step(&self) -> Option<Step> {
+        self.machine.step(self.plan)
+    }
+
+    /// Takes the report of the current step and moves to the next.
+    pub fn advance(&mut self, report: StepReport) {
+        let Some(step) = self.step() else { return };
+        let StepReport { end, duration, failure, reason, output } = report;
+        let failure = (end.outcome == Outcome::Failed).then(|| self.complete(failure, step, end));
+        let is_body = step.test.is_some_and(|test| step.action == Action::Call(test.node));
+        if step.test.is_some() {
+            self.current.output.push_str(&output);
+            if end.outcome == Outcome::Skipped && self.current.reason.is_none() {
+                self.current.reason = reason;
+            }
+        } else if let (Outcome::Skipped, Action::Call(hook)) = (end.outcome, step.action) {
+            self.suite_skip =
+                self.tree.parent(hook).zip(reason).filter(|_| self.tree[hook].kind == Kind::Before);
+        }
+        match failure {
+            _ if is_body => (self.current.failure, self.current.duration) = (failure, duration),
+            Some(failure) => self.hook_failed(
+                step,
+                Fault { subject: self.subject(step), failure, duration, output },
+            ),
+            None if step.test.is_none() && !output.is_empty() => {
+                self.events.push(Event::Output(Output::new(self.subject(step), output)));
+            }
+            None => {}
+        }
+        self.machine.advance(self.plan, end, &mut self.notes);
+        self.tell_notes();
+    }
+
+    /// See [`Machine::halt`].
+    pub fn halt(&mut self, cause: Cause) {
+        self.machine.halt(self.plan, cause, &mut self.notes);
+        self.tell_notes();
+    }
+
+    /// See [`Machine::halt_without_worker`].
+    pub fn halt_without_worker(&mut self, cause: Cause) {
+        self.machine.halt_without_worker(self.plan, cause, &mut self.notes);
+        self.tell_notes();
+    }
+
+    /// What a step is called, in mocha's words where it has some.
+    pub fn subject(&self, step: Step) -> Subject {
+        let nearest =
+            step.test.map(|test| test.node).or_else(|| self.machine.nearest_test(self.plan));
+        self.tree.step_subject(step, nearest)
+    }
+
+    fn complete(&self, failure: Option<Box<Failure>>, step: Step, end: StepEnd) -> Box<Failure> {
+        let mut failure =
+            failure.unwrap_or_else(|| Box::new(error("failed without a message".into())));
+        failure.location.get_or_insert_with(|| self.subject(step).location);
+        let lost_hooks = if end.worker_lost { self.machine.owed_hooks(self.plan) } else { 0 };
+        if lost_hooks > 0 {
+            let hooks = if lost_hooks == 1 { "hook" } else { "hooks" };
+            let note = format!(
+                "the process is gone, so {lost_hooks} `after` or `after_each` {hooks} did not run in it"
+            );
+            failure.notes.push(note);
+        }
+        failure
+    }
+
+    fn hook_failed(&mut self, step: Step, mut fault: Fault) {
+        if let Action::Call(hook) = step.action {
+            self.failed_hooks
+                .insert(hook, (fault.subject.title.to_string(), fault.failure.message.clone()));
+        }
+        if step.test.is_some() {
+            fault.output.clone_from(&self.current.output);
+            self.current.faults.push(fault);
+        } else {
+            self.events.push(Event::Fault(fault));
+        }
+    }
+
+    fn tell_notes(&mut self) {
+        let mut notes = mem::take(&mut self.notes);
+        for note in notes.drain(..) {
+            match note {
+                Note::Entered(suite) if suite.number == 0 => {}
+                Note::Entered(suite) => {
+                    self.events.push(Event::SuiteStart(self.tree.subject(suite)))
+                }
+                Note::Left(suite) => {
+                    self.suite_skip.take_if(|(skipped, _)| *skipped == suite);
+                    if suite.number != 0 {
+                        self.events.push(Event::SuiteEnd(self.tree.subject(suite)));
+                    }
+                }
+                Note::Retrying => {
+                    let Current { duration, failure, output, mut retries, faults, .. } =
+                        mem::take(&mut self.current);
+                    retries.push(Attempt {
+                        failure: *failure.unwrap_or_default(),
+                        duration,
+                        output,
+                    });
+                    self.current.retries = retries;
+                    self.events.extend(faults.into_iter().map(Event::Fault));
+                }
+                Note::Decided(test, verdict) => self.tell_result(test, verdict),
+            }
+        }
+        self.notes = notes;
+    }
+
+    fn tell_result(&mut self, test: NodeId, verdict: Verdict) {
+        let Current { duration, failure, reason, output, retries, mut faults } =
+            mem::take(&mut self.current);
+        let node = &self.tree[test];
+        let failed = |message: String| {
+            let failure = Failure { location: Some(node.location.clone()), ..error(message) };
+            (Status::Failed, Some(Box::new(failure)), None)
+        };
+        let (status, failure, reason) = match verdict {
+            Verdict::Passed => (Status::Passed, None, None),
+            Verdict::Failed => (Status::Failed, failure, None),
+            Verdict::Pending(None) => {
+                let given =
+                    node.skip().or(self.suite_skip.as_ref().map(|(_, reason)| reason.as_str()));
+                (
+                    Status::Pending,
+                    None,
+                    reason.or(given.map(str::to_owned)).filter(|reason| !reason.is_empty()),
+                )
+            }
+            Verdict::Pending(Some(need)) => (
+                Status::Pending,
+                None,
+                Some(format!("needs \"{}\", which is pending", self.tree[need].title)),
+            ),
+            Verdict::PendingForbidden => failed("Pending test forbidden".into()),
+            Verdict::HookAffected(hook) => {
+                let (title, message) = &self.failed_hooks[&hook];
+                failed(format!("Test skipped due to failure in hook \"{title}\": {message}"))
+            }
+            Verdict::NotRun(cause) => (Status::NotRun, None, Some(self.explain(cause))),
+        };
+        let slow_ms = u128::from(node.inherited.slow_ms.unwrap_or(self.defaults.slow_ms));
+        let speed = match duration.as_millis() {
+            ms if ms > slow_ms => Speed::Slow,
+            ms if ms * 2 > slow_ms => Speed::Medium,
+            _ => Speed::Fast,
+        };
+        if matches!(verdict, Verdict::NotRun(_) | Verdict::HookAffected(_)) {
+            self.events.extend(faults.drain(..).map(Event::Fault));
+        }
+        let test = self.tree.subject(test);
+        self.events.push(Event::TestEnd(TestResult {
+            test,
+            status,
+            duration,
+            speed,
+            failure,
+            reason,
+            retries,
+            output,
+        }));
+        self.events.extend(faults.into_iter().map(Event::Fault));
+    }
+
+    fn explain(&self, cause: Cause) -> String {
+        match cause {
+            Cause::Bail => "the run bailed after a failure".into(),
+            Cause::Interrupt => "the run was interrupted".into(),
+            Cause::Library => "a library that it needs failed".into(),
+            Cause::Hook(hook) => match self.failed_hooks.get(&hook) {
+                Some((title, _)) => format!("{title} failed"),
+                None => format!("the \"{}\" hook failed", self.tree[hook].kind.name()),
+            },
+            Cause::Prerequisite(test) => {
+                format!("needs \"{}\", which did not pass", self.tree[test].title)
+            }
+            Cause::StateLost(test) => {
+                format!("needs \"{}\", whose process was lost", self.tree[test].title)
+            }
+        }
+    }
+}
+
+fn error(message: String) -> Failure {
+    Failure::new(FailureKind::Error, message)
+}
+
+impl Tree {
+    /// What a step is called. `nearest` is the test that it runs for, ahead of or behind.
+    pub fn step_subject(&self, step: Step, nearest: Option<NodeId>) -> Subject {
+        let (node, what) = match (step.action, nearest) {
+            (Action::Call(node), _) if self[node].kind == Kind::Test => return self.subject(node),
+            (Action::Call(hook), _) => match (self[hook].kind.name(), &*self[hook].title) {
+                (kind, "") => (hook, format!("\"{kind}\" hook")),
+                (kind, name) => (hook, format!("\"{kind}\" hook: {name}")),
+            },
+            (Action::LeaveTest, Some(node)) | (Action::LeaveSuite(Some(node)), _) => {
+                (node, "clean-up".to_owned())
+            }
+            _ => return Subject { title: "clean-up in \"{root}\"".into(), ..Subject::default() },
+        };
+        let suite =
+            if self[node].kind == Kind::Suite { node } else { node.sibling(self[node].parent) };
+        let is_own = |test: &NodeId| step.test.is_some() || self.parent(*test) == Some(suite);
+        let title = match nearest.filter(|test| node != suite && is_own(test)) {
+            Some(test) => format!("{what} for \"{}\"", self[test].title),
+            None if suite.number == 0 => format!("{what} in \"{{root}}\""),
+            None => format!("{what} in \"{}\"", self[suite].title),
+        };
+        Subject {
+            id: self[step.test.map_or(suite, |test| test.node)].id,
+            title: title.into(),
+            suites: self.libraries[suite.library as usize].suite(suite.number).titles.clone(),
+            ..self.subject(node)
+        }
+    }
+}

@@ -1,0 +1,204 @@
+//! All that the [`Machine`](crate::Machine) must know of the selected tests. It has no text, so it is cheap to send.
+
+use std::collections::HashMap;
+
+use crate::{Kind, NodeId, Tree};
+
+/// The settings of nodes that neither set nor inherit their own.
+#[derive(Clone, Copy, Debug)]
+pub struct Defaults {
+    /// The time limit; 0 for none.
+    pub timeout_ms: u64,
+    /// The duration from which a test counts as slow.
+    pub slow_ms: u64,
+    /// How often a failed test is tried again.
+    pub retries: u32,
+}
+
+impl Default for Defaults {
+    fn default() -> Defaults {
+        Defaults { timeout_ms: 2000, slow_ms: 75, retries: 0 }
+    }
+}
+
+impl Defaults {
+    /// The time limit in force at `node`; 0 for none.
+    pub fn timeout_ms(&self, tree: &Tree, node: NodeId) -> u64 {
+        tree[node].inherited.timeout_ms.unwrap_or(self.timeout_ms)
+    }
+}
+
+/// The options that change the run rules.
+#[derive(Clone, Copy, Debug, Default)]
+#[cfg_attr(feature = "serde", derive(serde::Serialize, serde::Deserialize))]
+pub struct Policy {
+    /// Start nothing new after this many failures.
+    pub max_failures: Option<u64>,
+    /// A pending test fails.
+    pub forbid_pending: bool,
+    /// A test that a failed `before` or `before_each` hook kept from running fails.
+    pub fail_hook_affected: bool,
+    /// Run nothing, and let every test pass.
+    pub dry_run: bool,
+}
+
+#[derive(Clone, Copy, Debug)]
+#[cfg_attr(feature = "serde", derive(serde::Serialize, serde::Deserialize))]
+pub(crate) struct Body {
+    pub node: NodeId,
+    pub timeout_ms: u64,
+}
+
+#[derive(Clone, Debug)]
+#[cfg_attr(feature = "serde", derive(serde::Serialize, serde::Deserialize))]
+pub(crate) struct PlannedSuite {
+    /// `None` for the root, which holds the libraries and the `--require` hooks.
+    pub node: Option<NodeId>,
+    pub parent: u32,
+    pub depth: u32,
+    pub skipped: bool,
+    pub timeout_ms: u64,
+    pub before: Vec<Body>,
+    pub after: Vec<Body>,
+    pub before_each: Vec<Body>,
+    pub after_each: Vec<Body>,
+}
+
+#[derive(Clone, Copy, Debug)]
+#[cfg_attr(feature = "serde", derive(serde::Serialize, serde::Deserialize))]
+pub(crate) struct Need {
+    /// An index in [`Plan::tests`].
+    pub test: u32,
+    /// Only the order of a `steps` suite makes it needed, so skipping it stops nothing.
+    pub is_step: bool,
+}
+
+#[derive(Clone, Debug)]
+#[cfg_attr(feature = "serde", derive(serde::Serialize, serde::Deserialize))]
+pub(crate) struct PlannedTest {
+    pub body: Body,
+    pub suite: u32,
+    pub retries: u32,
+    pub skipped: bool,
+    pub continue_on_failure: bool,
+    pub needs: Box<[Need]>,
+}
+
+/// Tests in run order, with the suites and hooks around them.
+#[derive(Clone, Debug)]
+#[cfg_attr(feature = "serde", derive(serde::Serialize, serde::Deserialize))]
+pub struct Plan {
+    pub(crate) suites: Vec<PlannedSuite>,
+    pub(crate) tests: Vec<PlannedTest>,
+    pub(crate) policy: Policy,
+    pub(crate) has_needs: bool,
+}
+
+impl Plan {
+    /// Plans `tests`, which are in run order and include the tests that they need.
+    pub fn new(tree: &Tree, tests: &[NodeId], defaults: Defaults, policy: Policy) -> Plan {
+        let plan = Plan {
+            suites: Vec::new(),
+            tests: Vec::with_capacity(tests.len()),
+            policy,
+            has_needs: false,
+        };
+        let mut planner =
+            Planner { tree, defaults, plan, suites: HashMap::new(), tests: HashMap::new() };
+        planner.push_suite(None, 0, 0);
+        let mut last_suite: Option<(NodeId, u32)> = None;
+        for &test in tests {
+            let parent = test.sibling(tree[test].parent);
+            let suite = match last_suite {
+                Some((node, index)) if node == parent => index,
+                _ => planner.suite(parent),
+            };
+            last_suite = Some((parent, suite));
+            planner.push_test(test, suite);
+        }
+        planner.plan
+    }
+
+    /// Whether the root or a library's top level has `before` or `after` hooks, which expect to run once a process.
+    pub fn has_outer_hooks(&self) -> bool {
+        self.suites
+            .iter()
+            .any(|suite| suite.depth <= 1 && !(suite.before.is_empty() && suite.after.is_empty()))
+    }
+
+    /// The suite at `depth` around `test`, unless the test is not that deep.
+    pub(crate) fn ancestor(&self, test: &PlannedTest, depth: usize) -> Option<u32> {
+        let mut suite = test.suite;
+        while self.suites[suite as usize].depth as usize > depth {
+            suite = self.suites[suite as usize].parent;
+        }
+        (self.suites[suite as usize].depth as usize == depth).then_some(suite)
+    }
+}
+
+struct Planner<'a> {
+    tree: &'a Tree,
+    defaults: Defaults,
+    plan: Plan,
+    suites: HashMap<NodeId, u32>,
+    tests: HashMap<NodeId, u32>,
+}
+
+impl Planner<'_> {
+    fn body(&self, node: NodeId) -> Body {
+        Body { node, timeout_ms: self.defaults.timeout_ms(self.tree, node) }
+    }
+
+    fn suite(&mut self, node: NodeId) -> u32 {
+        if let Some(&index) = self.suites.get(&node) {
+            return index;
+        }
+        let parent = self.tree.parent(node).map_or(0, |parent| self.suite(parent));
+        let index = self.plan.suites.len() as u32;
+        self.push_suite(Some(node), parent, self.plan.suites[parent as usize].depth + 1);
+        self.suites.insert(node, index);
+        index
+    }
+
+    fn push_suite(&mut self, node: Option<NodeId>, parent: u32, depth: u32) {
+        let hooks = |kind: Kind| match node {
+            _ if self.plan.policy.dry_run => Vec::new(),
+            Some(suite) => self.tree.hooks(suite, kind).map(|hook| self.body(hook)).collect(),
+            None => self.tree.root_hooks(kind).map(|hook| self.body(hook)).collect(),
+        };
+        let suite = PlannedSuite {
+            node,
+            parent,
+            depth,
+            skipped: node.is_some_and(|node| self.tree[node].skip().is_some()),
+            timeout_ms: node.map_or(self.defaults.timeout_ms, |node| self.body(node).timeout_ms),
+            before: hooks(Kind::Before),
+            after: hooks(Kind::After),
+            before_each: hooks(Kind::BeforeEach),
+            after_each: hooks(Kind::AfterEach),
+        };
+        self.plan.suites.push(suite);
+    }
+
+    fn push_test(&mut self, test: NodeId, suite: u32) {
+        let node = &self.tree[test];
+        let mut needs = Vec::new();
+        if self.tree.libraries[test.library as usize].has_dependencies {
+            self.tests.insert(test, self.plan.tests.len() as u32);
+            needs.extend(node.prerequisites().filter_map(|number| {
+                let index = *self.tests.get(&test.sibling(number))?;
+                Some(Need { test: index, is_step: !node.inherited.needs.contains(&number) })
+            }));
+            self.plan.has_needs |= !needs.is_empty();
+        }
+        let planned = PlannedTest {
+            body: self.body(test),
+            suite,
+            retries: node.inherited.retries.unwrap_or(self.defaults.retries),
+            skipped: node.skip().is_some(),
+            continue_on_failure: node.inherited.continue_on_failure,
+            needs: needs.into(),
+        };
+        self.plan.tests.push(planned);
+    }
+}

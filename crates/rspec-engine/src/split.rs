@@ -1,0 +1,93 @@
+//! Cuts a selection into parts that can run apart: in other workers, or on other machines.
+
+use std::collections::{BTreeMap, HashMap};
+use std::ops::Range;
+use std::time::Duration;
+
+use crate::event::Id;
+use crate::{NodeId, Tree};
+
+/// How fine the parts are.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Grain {
+    /// A library each.
+    Library,
+    /// A top-level suite each. Tests outside every suite go together.
+    Suite,
+    /// A test each.
+    Test,
+}
+
+/// Cuts `tests` into consecutive parts, never between a test and one that it needs.
+pub fn parts(tree: &Tree, tests: &[NodeId], grain: Grain) -> Vec<Range<usize>> {
+    let owner = |test: NodeId| match grain {
+        Grain::Library => test.sibling(0),
+        Grain::Suite => top_level_suite(tree, test),
+        Grain::Test => test,
+    };
+    let mut positions: HashMap<NodeId, usize> = HashMap::new();
+    let mut starts: Vec<usize> = Vec::new();
+    for (position, &test) in tests.iter().enumerate() {
+        if position == 0 || owner(tests[position - 1]) != owner(test) {
+            starts.push(position);
+        }
+        if tree.libraries[test.library as usize].has_dependencies {
+            positions.insert(test, position);
+            let needs = tree[test]
+                .prerequisites()
+                .filter_map(|number| positions.get(&test.sibling(number)));
+            if let Some(&earliest) = needs.min() {
+                starts.truncate(starts.partition_point(|&start| start <= earliest));
+            }
+        }
+    }
+    let ends = starts.iter().skip(1).copied().chain([tests.len()]);
+    starts.iter().zip(ends).map(|(&start, end)| start..end).collect()
+}
+
+fn top_level_suite(tree: &Tree, test: NodeId) -> NodeId {
+    let outermost = tree.outermost(test);
+    if outermost == test { test.sibling(0) } else { outermost }
+}
+
+/// For each of `tests`, its shard out of `count`, from 0. The answer does not depend on the order of the tests.
+///
+/// Without `timings` a top-level suite goes by the hash of its id. With them, the longest suite that is left goes to
+/// the shard with the least work, and a test that has no timing counts as the average.
+pub fn shards(
+    tree: &Tree,
+    tests: &[NodeId],
+    count: u32,
+    timings: Option<&HashMap<Id, Duration>>,
+) -> Vec<u32> {
+    let parts = parts(tree, tests, Grain::Suite);
+    let key = |part: &Range<usize>| tree[top_level_suite(tree, tests[part.start])].id;
+    let balanced = timings.map(|timings| {
+        let average =
+            timings.values().map(Duration::as_micros).sum::<u128>() / timings.len().max(1) as u128;
+        let cost =
+            |&test: &NodeId| 1 + timings.get(&tree[test].id).map_or(average, Duration::as_micros);
+        let mut costs: BTreeMap<Id, u128> = BTreeMap::new();
+        for part in &parts {
+            *costs.entry(key(part)).or_default() +=
+                tests[part.clone()].iter().map(cost).sum::<u128>();
+        }
+        balance(costs, count)
+    });
+    let shard = |key: Id| {
+        balanced.as_ref().map_or((key.bits() % u64::from(count)) as u32, |shards| shards[&key])
+    };
+    parts.iter().flat_map(|part| std::iter::repeat_n(shard(key(part)), part.len())).collect()
+}
+
+fn balance(costs: BTreeMap<Id, u128>, count: u32) -> HashMap<Id, u32> {
+    let mut costs: Vec<(Id, u128)> = costs.into_iter().collect();
+    costs.sort_by_key(|&(_, cost)| std::cmp::Reverse(cost));
+    let mut loads = vec![0; costs.len().min(count as usize)];
+    let assign = |(key, cost): (Id, u128)| {
+        let lightest = (0..loads.len()).min_by_key(|&shard| loads[shard]).unwrap_or(0);
+        loads[lightest] += cost;
+        (key, lightest as u32)
+    };
+    costs.into_iter().map(assign).collect()
+}

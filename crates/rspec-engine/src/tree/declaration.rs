@@ -1,0 +1,88 @@
+//! A node as a library states it, before anything is checked or inherited.
+
+use std::borrow::Cow;
+
+/// What a node is.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
+#[cfg_attr(feature = "serde", derive(serde::Serialize, serde::Deserialize))]
+pub enum Kind {
+    /// A group of tests, hooks and suites.
+    Suite,
+    /// A test.
+    Test,
+    /// Runs before a suite's tests.
+    Before,
+    /// Runs after a suite's tests.
+    After,
+    /// Runs before each test.
+    BeforeEach,
+    /// Runs after each test.
+    AfterEach,
+    /// Runs once before the run.
+    GlobalSetup,
+    /// Runs once after the run.
+    GlobalTeardown,
+}
+
+impl Kind {
+    /// The word for this kind in titles and messages.
+    pub fn name(self) -> &'static str {
+        match self {
+            Kind::Suite => "suite",
+            Kind::Test => "test",
+            Kind::Before => "before all",
+            Kind::After => "after all",
+            Kind::BeforeEach => "before each",
+            Kind::AfterEach => "after each",
+            Kind::GlobalSetup => "global setup",
+            Kind::GlobalTeardown => "global teardown",
+        }
+    }
+}
+
+/// The settings that a node's own declaration makes.
+#[derive(Clone, Debug, Default, PartialEq)]
+#[cfg_attr(feature = "serde", derive(serde::Serialize, serde::Deserialize))]
+pub struct Marks {
+    /// Run nothing but what is marked so.
+    pub only: bool,
+    /// Report as pending, with this reason unless it is empty.
+    pub skip: Option<String>,
+    /// The time limit; 0 for none.
+    pub timeout_ms: Option<u64>,
+    /// The duration from which a test counts as slow.
+    pub slow_ms: Option<u64>,
+    /// How often a failed test is tried again.
+    pub retries: Option<u32>,
+    /// Labels for `--tag`.
+    pub tags: Vec<String>,
+    /// The numbers of earlier tests that must have passed.
+    pub needs: Vec<u32>,
+    /// A suite whose tests each need the one before.
+    pub steps: bool,
+    /// Tests that need this one run even if it fails.
+    pub continue_on_failure: bool,
+}
+
+/// One suite, test or hook.
+#[derive(Clone, Debug, PartialEq)]
+#[cfg_attr(feature = "serde", derive(serde::Serialize, serde::Deserialize))]
+pub struct Declaration<'a> {
+    /// What it is.
+    pub kind: Kind,
+    /// The number of the enclosing suite.
+    pub parent: u32,
+    /// The title, or a hook's name.
+    #[cfg_attr(feature = "serde", serde(borrow))]
+    pub title: Cow<'a, str>,
+    /// The source file, as the compiler saw it; `None` if it is that of the node before.
+    pub file: Option<String>,
+    /// Counted from 1.
+    pub line: u32,
+    /// Counted from 1.
+    pub column: u32,
+    /// The spec file of a top-level node, where that is not `file`.
+    pub origin: Option<String>,
+    /// Its settings, if it has any.
+    pub marks: Option<Box<Marks>>,
+}

@@ -1,0 +1,175 @@
+//! One library's checked tree, with settings passed down.
+
+use std::collections::HashMap;
+use std::sync::Arc;
+
+use super::Kind;
+use crate::event::{Id, Location, Subject};
+
+/// What a library is loaded for.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Role {
+    /// Its tests.
+    Specs,
+    /// Its hooks, which cover every library (`--require`).
+    Support,
+}
+
+/// The settings in force at a node. Nodes that set nothing share their suite's.
+#[derive(Clone, Debug, Default)]
+pub(crate) struct Inherited {
+    pub skip: Option<String>,
+    pub timeout_ms: Option<u64>,
+    pub slow_ms: Option<u64>,
+    pub retries: Option<u32>,
+    pub tags: Arc<[Arc<str>]>,
+    pub needs: Vec<u32>,
+    /// The outermost enclosing `steps` suite.
+    pub steps: Option<u32>,
+    pub continue_on_failure: bool,
+}
+
+#[derive(Debug, Default)]
+pub(crate) struct Suite {
+    /// The titles down to this suite, its own included.
+    pub titles: Arc<[Arc<str>]>,
+    /// Tests and suites, as declared.
+    pub children: Vec<u32>,
+    pub hooks: Vec<u32>,
+    /// Dependent tests rely on the order of the children.
+    pub fixed_order: bool,
+}
+
+/// A suite, test or hook.
+#[derive(Debug)]
+pub struct Node {
+    /// What it is.
+    pub kind: Kind,
+    /// Its stable name.
+    pub id: Id,
+    /// The title, or a hook's name.
+    pub title: Arc<str>,
+    /// Where it is declared.
+    pub location: Location,
+    /// The file of the `#[spec]` function that it comes from.
+    pub origin: Arc<str>,
+    /// Whether it is itself marked `only`.
+    pub only: bool,
+    pub(crate) parent: u32,
+    /// The step before this one in a `steps` suite, or 0.
+    pub(crate) previous_step: u32,
+    pub(crate) inherited: Arc<Inherited>,
+    pub(crate) suite: Option<Box<Suite>>,
+}
+
+impl Node {
+    /// Its tags, with those of the enclosing suites.
+    pub fn tags(&self) -> &[Arc<str>] {
+        &self.inherited.tags
+    }
+
+    /// If it or an enclosing suite is marked `skip`: the reason, which may be empty.
+    pub fn skip(&self) -> Option<&str> {
+        self.inherited.skip.as_deref()
+    }
+
+    /// The numbers of the tests that must run before this one.
+    pub(crate) fn prerequisites(&self) -> impl Iterator<Item = u32> {
+        let previous = (self.previous_step != 0).then_some(self.previous_step);
+        previous.into_iter().chain(self.inherited.needs.iter().copied())
+    }
+}
+
+/// The nodes of one library. The first is its top level, which has the library's name as its title.
+#[derive(Debug)]
+pub struct Library {
+    /// What it is loaded for.
+    pub role: Role,
+    pub(crate) nodes: Vec<Node>,
+    pub(crate) has_dependencies: bool,
+}
+
+impl Library {
+    pub(crate) fn suite(&self, number: u32) -> &Suite {
+        self.nodes[number as usize]
+            .suite
+            .as_deref()
+            .expect("the builder lets only suites be parents")
+    }
+
+    pub(crate) fn suite_titles(&self, number: u32) -> &Arc<[Arc<str>]> {
+        &self.suite(self.nodes[number as usize].parent).titles
+    }
+
+    /// A node as reporters see it. Number 0 is the library itself.
+    pub fn subject(&self, number: u32) -> Subject {
+        let node = &self.nodes[number as usize];
+        Subject {
+            id: node.id,
+            title: node.title.clone(),
+            suites: self.suite_titles(number).clone(),
+            location: node.location.clone(),
+            tags: node.inherited.tags.clone(),
+        }
+    }
+
+    /// The tests in run order: a suite's own tests, then its suites, each group sorted by `key`.
+    pub(crate) fn tests_in_order<K: Ord>(&self, key: &dyn Fn(u32, bool) -> K) -> Vec<u32> {
+        let mut tests = Vec::new();
+        let mut stack = vec![0];
+        while let Some(number) = stack.pop() {
+            let Node { suite: Some(suite), inherited, .. } = &self.nodes[number as usize] else {
+                tests.push(number);
+                continue;
+            };
+            let is_suite = |child: u32| self.nodes[child as usize].kind == Kind::Suite;
+            let first = stack.len();
+            stack.extend(&suite.children);
+            let children = &mut stack[first..];
+            match (inherited.steps, suite.fixed_order) {
+                (Some(_), _) => {}
+                (None, true) => children.sort_by_key(|&child| is_suite(child)),
+                (None, false) => children.sort_by_key(|&child| key(child, is_suite(child))),
+            }
+            children.reverse();
+        }
+        tests
+    }
+
+    /// For each node here, its number in `reloaded`, the same library as another process declared it.
+    ///
+    /// A node is `None` if it is gone, or if it cannot be told from a twin with the same title and location.
+    pub fn numbers_in(&self, reloaded: &Library) -> Vec<Option<u32>> {
+        let mut numbers: HashMap<Id, Option<u32>> = HashMap::new();
+        for (number, key) in (0..).zip(reloaded.keys()) {
+            numbers.entry(key).and_modify(|twin| *twin = None).or_insert(Some(number));
+        }
+        let keys = self.keys();
+        let mut seen = std::collections::HashSet::new();
+        for key in &keys {
+            if !seen.insert(key) {
+                numbers.remove(key);
+            }
+        }
+        keys.iter().map(|key| numbers.get(key).copied().flatten()).collect()
+    }
+
+    /// Names for the nodes that do not depend on the order of declaration.
+    fn keys(&self) -> Vec<Id> {
+        let mut keys = vec![Id::default()];
+        let mut hook_twins: HashMap<Id, u64> = HashMap::new();
+        for Node { kind, title, location, parent, .. } in &self.nodes[1..] {
+            let place = u64::from(location.line) << 32 | u64::from(location.column);
+            let key = keys[*parent as usize]
+                .child(title)
+                .child(&location.file)
+                .mixed(place)
+                .mixed(*kind as u64);
+            keys.push(match kind {
+                Kind::Suite | Kind::Test => key,
+                _ => key.mixed(*hook_twins.entry(key).and_modify(|count| *count += 1).or_default()),
+            });
+        }
+        keys
+    }
+}
