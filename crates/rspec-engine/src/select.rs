@@ -1,6 +1,7 @@
 //! Which tests run, and in what order.
 
 use std::collections::HashSet;
+use std::ffi::OsStr;
 
 use crate::{NodeId, Role, Tree};
 
@@ -33,6 +34,12 @@ pub fn in_order(tree: &Tree, order: Order<'_>) -> Vec<NodeId> {
         tests.extend(numbers.into_iter().map(|number| top.sibling(number)));
     }
     tests
+}
+
+/// Whether this value of the `CI` variable means that `only` is refused.
+pub fn is_ci(variable: Option<&OsStr>) -> bool {
+    variable
+        .is_some_and(|value| !["", "0", "false"].iter().any(|off| value.eq_ignore_ascii_case(off)))
 }
 
 /// The effect of `only` marks.

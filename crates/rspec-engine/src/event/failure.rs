@@ -65,20 +65,28 @@ pub struct Failure {
     /// What went wrong.
     pub message: String,
     /// Where it went wrong.
+    #[cfg_attr(feature = "serde", serde(skip_serializing_if = "Option::is_none"))]
     pub location: Option<Location>,
     /// The text of that line.
+    #[cfg_attr(feature = "serde", serde(skip_serializing_if = "Option::is_none"))]
     pub source_line: Option<String>,
     /// The value that the test got, laid out for a diff.
+    #[cfg_attr(feature = "serde", serde(skip_serializing_if = "Option::is_none"))]
     pub actual: Option<String>,
     /// The value that the test wanted, laid out for a diff.
+    #[cfg_attr(feature = "serde", serde(skip_serializing_if = "Option::is_none"))]
     pub expected: Option<String>,
     /// The backtrace, innermost call first.
+    #[cfg_attr(feature = "serde", serde(skip_serializing_if = "Vec::is_empty"))]
     pub frames: Vec<Frame>,
     /// What else the reader should know, such as hooks that were lost with a process.
+    #[cfg_attr(feature = "serde", serde(skip_serializing_if = "Vec::is_empty"))]
     pub notes: Vec<String>,
     /// Further failures of the same body, from soft expectations or its threads.
+    #[cfg_attr(feature = "serde", serde(skip_serializing_if = "Vec::is_empty"))]
     pub also: Vec<Failure>,
     /// The shell command that runs just this again.
+    #[cfg_attr(feature = "serde", serde(skip_serializing_if = "Option::is_none"))]
     pub rerun: Option<String>,
 }
 
@@ -86,6 +94,12 @@ impl Failure {
     /// A failure with nothing but a message.
     pub fn new(kind: FailureKind, message: impl Into<String>) -> Failure {
         Failure { kind, message: message.into(), ..Failure::default() }
+    }
+
+    /// The failure of a body that outlasted its limit.
+    pub fn timeout(limit_ms: u64) -> Failure {
+        let advice = "If it needs longer, use `.timeout(…)` or --timeout.";
+        Failure::new(FailureKind::Timeout, format!("Timeout of {limit_ms}ms exceeded. {advice}"))
     }
 
     /// The first of `failures`, with the others in [`Failure::also`].

@@ -37,6 +37,8 @@ pub struct Shard {
     pub count: u32,
     /// A hash of which test goes to which shard. Shards of one run agree on it.
     pub split: Id,
+    /// Which of the whole run's tests this shard holds, as half-open ranges of their positions.
+    pub positions: Vec<(u64, u64)>,
 }
 
 /// What is known after the last test.

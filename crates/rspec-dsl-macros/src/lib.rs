@@ -1,0 +1,76 @@
+//! The `#[spec]` attribute. Use it through `rspec-dsl`.
+//!
+//! It reads tokens by hand because a parser library would be most of every user's first build.
+
+use proc_macro::{Delimiter, Group, Ident, Literal, Punct, Spacing, Span, TokenStream, TokenTree};
+
+/// Marks a function that declares suites and tests. The runner calls it once, when it loads the library.
+#[proc_macro_attribute]
+pub fn spec(arguments: TokenStream, mut item: TokenStream) -> TokenStream {
+    let name = match arguments.into_iter().next() {
+        Some(token) => Err((token.span(), "#[spec] takes no arguments")),
+        None => function_name(item.clone()),
+    };
+    item.extend(match name {
+        Ok(name) => invoke(["rspec_dsl", "__register"], name.into(), Span::call_site()),
+        Err((span, message)) => {
+            invoke(["core", "compile_error"], Literal::string(message).into(), span)
+        }
+    });
+    item
+}
+
+fn function_name(item: TokenStream) -> Result<Ident, (Span, &'static str)> {
+    let mut tokens = item.into_iter().map(ungroup);
+    let name = loop {
+        match tokens.next() {
+            Some(TokenTree::Ident(word)) if word.to_string() == "async" => {
+                return Err((
+                    word.span(),
+                    "a #[spec] function only declares tests; make the `it` body async instead",
+                ));
+            }
+            Some(TokenTree::Ident(word)) if word.to_string() == "fn" => break tokens.next(),
+            Some(_) => {}
+            None => break None,
+        }
+    };
+    match (name, tokens.next(), tokens.next()) {
+        (
+            Some(TokenTree::Ident(name)),
+            Some(TokenTree::Group(parameters)),
+            Some(TokenTree::Group(_)),
+        ) if parameters.stream().is_empty() => Ok(name),
+        (Some(name), ..) => {
+            Err((name.span(), "a #[spec] function has no parameters, generics or return type"))
+        }
+        (None, ..) => Err((
+            Span::call_site(),
+            "#[spec] goes on a function, such as `fn cart() { describe(…); }`",
+        )),
+    }
+}
+
+/// `macro_rules!` wraps what it passes on in invisible groups.
+fn ungroup(token: TokenTree) -> TokenTree {
+    match &token {
+        TokenTree::Group(group) if group.delimiter() == Delimiter::None => {
+            group.stream().into_iter().next().unwrap_or(token)
+        }
+        _ => token,
+    }
+}
+
+/// The tokens of `::path::to!{ argument }`.
+fn invoke(path: [&str; 2], argument: TokenTree, span: Span) -> Vec<TokenTree> {
+    let mut tokens: Vec<TokenTree> = Vec::new();
+    for segment in path {
+        tokens.push(Punct::new(':', Spacing::Joint).into());
+        tokens.push(Punct::new(':', Spacing::Alone).into());
+        tokens.push(Ident::new(segment, span).into());
+    }
+    tokens.push(Punct::new('!', Spacing::Alone).into());
+    tokens.push(Group::new(Delimiter::Brace, argument.into()).into());
+    tokens.iter_mut().for_each(|token| token.set_span(span));
+    tokens
+}

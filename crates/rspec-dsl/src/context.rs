@@ -1,0 +1,133 @@
+//! What a running test or hook can ask for.
+
+use std::fmt::Display;
+use std::path::PathBuf;
+use std::sync::atomic::{AtomicU64, Ordering};
+use std::sync::{Mutex, PoisonError};
+use std::time::Duration;
+use std::{env, fs, panic};
+
+use crate::Status;
+use crate::runtime::{host, panics, scope};
+
+/// The test that is running; see [`current_test`].
+#[derive(Clone, Debug, PartialEq, Eq)]
+#[non_exhaustive]
+pub struct CurrentTest {
+    /// Its own title.
+    pub title: String,
+    /// The titles of its suites and its own, joined by spaces.
+    pub full_title: String,
+    /// 0 for the first attempt, 1 for the first retry.
+    pub attempt: u32,
+    /// How this attempt went. `None` until the body has run, so it is for `after_each` hooks.
+    pub status: Option<Status>,
+}
+
+/// The test that this body or each-hook is running for. `None` in `before` and `after`.
+pub fn current_test() -> Option<CurrentTest> {
+    host::installed()?.current_test()
+}
+
+#[track_caller]
+fn running_scope(function: &str) -> u32 {
+    let scope = scope::current();
+    assert!(
+        scope != scope::NONE,
+        "{function}() belongs in a test or hook, not directly in a `describe`"
+    );
+    scope
+}
+
+/// Ends the body here, and reports the test as pending. In `before` it skips the whole suite.
+#[track_caller]
+pub fn skip(reason: impl Display) -> ! {
+    if cfg!(panic = "abort") {
+        panic!(
+            "skip() cannot work in a profile with `panic = \"abort\"`; use .skip() on the test (reason: {reason})"
+        );
+    }
+    assert!(
+        panics::is_catching(),
+        "skip() works only on the thread that runs the test (reason: {reason})"
+    );
+    host::get().skip(&reason.to_string());
+    panic::resume_unwind(Box::new(panics::Skip))
+}
+
+/// Gives the running body `limit` from now on. Zero means no limit.
+#[track_caller]
+pub fn set_timeout(limit: Duration) {
+    running_scope("set_timeout");
+    host::get().set_timeout(host::millis(limit));
+}
+
+/// Runs `cleanup` when the test ends, or the suite if called from `before`. The last one deferred runs first.
+///
+/// Unlike an `after` hook it also runs when a body hangs or the run is interrupted, and then on another thread.
+#[track_caller]
+pub fn defer(cleanup: impl FnOnce() + Send + 'static) {
+    scope::push_sendable(running_scope("defer"), Box::new(cleanup));
+}
+
+/// An empty, private folder for this test, or for the suite if called from `before`.
+///
+/// A test and its each-hooks get the same folder. It is removed when the test ends, even by a crash.
+#[track_caller]
+pub fn temp_dir() -> PathBuf {
+    static FOLDERS: Mutex<Vec<(u32, PathBuf)>> = Mutex::new(Vec::new());
+    static COUNT: AtomicU64 = AtomicU64::new(0);
+    let folders = || FOLDERS.lock().unwrap_or_else(PoisonError::into_inner);
+
+    let scope = running_scope("temp_dir");
+    let mut known = folders();
+    if let Some((_, folder)) = known.iter().find(|(owner, _)| *owner == scope) {
+        return folder.clone();
+    }
+    let Some(scratch) = host::get().scratch_dir() else {
+        panic!(
+            "cannot create a folder in {}; set TMPDIR to a writable folder",
+            env::temp_dir().display()
+        );
+    };
+    // Libraries share the scratch folder but not this counter.
+    let folder = loop {
+        let folder = scratch.join(COUNT.fetch_add(1, Ordering::Relaxed).to_string());
+        match fs::create_dir(&folder) {
+            Ok(()) => break folder,
+            Err(error) if error.kind() == std::io::ErrorKind::AlreadyExists => {}
+            Err(error) => panic!("cannot create {}: {error}", folder.display()),
+        }
+    };
+    known.push((scope, folder.clone()));
+    let doomed = folder.clone();
+    defer(move || {
+        folders().retain(|(owner, _)| *owner != scope);
+        // The runner removes whatever is left.
+        let _ = fs::remove_dir_all(doomed);
+    });
+    folder
+}
+
+/// From a [`global_setup`](crate::global_setup): sets an environment variable for every spec.
+#[track_caller]
+pub fn export_env(name: &str, value: impl Display) {
+    running_scope("export_env");
+    host::get().export_env(name, &value.to_string());
+}
+
+/// The path of one of the package's own programs, freshly built: what `env!("CARGO_BIN_EXE_name")` is elsewhere.
+#[track_caller]
+pub fn cargo_bin(name: &str) -> PathBuf {
+    if let Some(path) = env::var_os(format!("CARGO_BIN_EXE_{name}")) {
+        return path.into();
+    }
+    // Under `cargo test` this program is in `examples/`, next to the package's programs.
+    let beside = env::current_exe().ok().and_then(|this| Some(this.parent()?.parent()?.join(name)));
+    match beside.filter(|path| path.is_file()) {
+        Some(path) => path,
+        None => panic!(
+            "no program called {name:?} was built; check the name, or under `cargo test` run `cargo build`"
+        ),
+    }
+}

@@ -1,0 +1,74 @@
+//! Suites, tests and hooks.
+//!
+//! The generic functions are compiled once for each of the user's closures, so they do nothing but box it.
+
+use rspec_engine::Kind;
+
+use crate::runtime::registry;
+use crate::{Body, Hook, Suite, Test};
+
+#[track_caller]
+fn add<BodyKind: 'static>(kind: Kind, title: &str, body: Box<dyn Body<BodyKind>>) -> u32 {
+    registry::add(kind, title, Some(Box::new(body)))
+}
+
+/// Declares a suite. `contents` runs at once, and declares its tests, hooks and child suites.
+#[track_caller]
+pub fn describe(title: impl AsRef<str>, contents: impl FnOnce()) -> Suite {
+    let suite = Suite(registry::add(Kind::Suite, title.as_ref(), None));
+    contents();
+    registry::close_suite();
+    suite
+}
+
+pub use describe as context;
+
+/// Declares a suite of steps that depend on each other, such as a login flow.
+///
+/// Its tests and child suites run as declared. After a failure the rest are reported as not run, unless the step is
+/// marked [`continue_on_failure`](Test::continue_on_failure). Selecting a step also selects those before it.
+#[track_caller]
+pub fn steps(title: impl AsRef<str>, contents: impl FnOnce()) -> Suite {
+    let suite = describe(title, contents);
+    registry::mark(suite.0, &|marks| marks.steps = true);
+    suite
+}
+
+/// Declares a test.
+#[track_caller]
+pub fn it<BodyKind: 'static>(title: impl AsRef<str>, body: impl Body<BodyKind>) -> Test {
+    Test(add(Kind::Test, title.as_ref(), Box::new(body)))
+}
+
+pub use it as specify;
+
+/// Declares a test that is still to be written.
+#[track_caller]
+pub fn pending(title: impl AsRef<str>) -> Test {
+    Test(registry::add(Kind::Test, title.as_ref(), None)).skip()
+}
+
+macro_rules! hooks {
+    ($($(#[$doc:meta])* $name:ident => $kind:ident,)*) => {$(
+        $(#[$doc])*
+        #[track_caller]
+        pub fn $name<BodyKind: 'static>(body: impl Body<BodyKind>) -> Hook {
+            Hook(add(Kind::$kind, "", Box::new(body)))
+        }
+    )*};
+}
+
+hooks! {
+    /// Runs once before the suite's tests, and again in a new process if a test takes the old one down.
+    before => Before,
+    /// Runs once after the suite's tests and child suites.
+    after => After,
+    /// Runs before each test of the suite and of its child suites, outermost suite first.
+    before_each => BeforeEach,
+    /// Runs after each test of the suite and of its child suites, innermost suite first.
+    after_each => AfterEach,
+    /// In a `--require` library: runs once before any spec is loaded, in a process that lasts for the whole run.
+    global_setup => GlobalSetup,
+    /// In a `--require` library: runs once after the last test, in the process of the global set-up.
+    global_teardown => GlobalTeardown,
+}

@@ -1,0 +1,101 @@
+//! The language of rspec-run specs: plain closures, in mocha's shape.
+//!
+//! ```
+//! use rspec_dsl::prelude::*;
+//!
+//! #[spec]
+//! fn stack() {
+//!     describe("a stack", || {
+//!         let stack = fixture(Vec::new); // a Copy handle; the value is fresh for each test
+//!         before_each(move || stack.get_mut().push("tea"));
+//!
+//!         it("pops what was pushed", move || assert_eq!(stack.get_mut().pop(), Some("tea")));
+//!         it("can wait", async move || assert_eq!(stack.get().len(), 1));
+//!         it("can use `?`", || -> Result<(), std::num::ParseIntError> { "1".parse::<u8>().map(drop) });
+//!         it("can call back", |done: Done| {
+//!             std::thread::spawn(move || done.ok());
+//!         });
+//!         pending("shrinks");
+//!     });
+//! }
+//! # assert_eq!(rspec_dsl::Runner::new().run(stack).counts.passes, 4);
+//! ```
+//!
+//! `rspec-run init` sets a package up so that this is compiled as a library that `rspec-run` loads, and also as a
+//! program that `cargo test` runs.
+//!
+//! The closure of a [`describe`] runs once, at load time, and only declares. The closures of [`it`] and the hooks run
+//! later, one at a time, on one thread. They outlive the `describe`, so they `move` what they use.
+
+mod body;
+mod context;
+mod declare;
+mod done;
+mod ffi;
+mod fixture;
+mod handle;
+mod local;
+mod runtime;
+
+pub use body::{Body, Outcome};
+pub use context::{
+    CurrentTest, cargo_bin, current_test, defer, export_env, set_timeout, skip, temp_dir,
+};
+pub use declare::{
+    after, after_each, before, before_each, context, describe, global_setup, global_teardown, it,
+    pending, specify, steps,
+};
+pub use done::Done;
+pub use fixture::{
+    AsyncFixture, Fixture, FixtureMut, FixtureRef, async_fixture, fixture, shared_async_fixture,
+    shared_fixture,
+};
+pub use handle::{Hook, Suite, Test};
+pub use local::{Report, Runner};
+pub use rspec_dsl_macros::spec;
+pub use rspec_engine::event::{self, Status};
+
+/// All that a spec file needs: `use rspec_dsl::prelude::*;`.
+pub mod prelude {
+    pub use std::time::Duration;
+
+    pub use crate::{
+        AsyncFixture, Done, Fixture, after, after_each, async_fixture, before, before_each,
+        cargo_bin, context, current_test, defer, describe, export_env, fixture, global_setup,
+        global_teardown, it, pending, set_timeout, shared_async_fixture, shared_fixture, skip,
+        spec, specify, steps, temp_dir,
+    };
+}
+
+/// Lets `cargo test` and `cargo nextest run` run the specs of this target. Put it once, in the target's root file.
+#[macro_export]
+macro_rules! main {
+    () => {
+        #[cfg(test)]
+        fn main() -> ::std::process::ExitCode {
+            $crate::__private::libtest_main()
+        }
+    };
+}
+
+#[doc(hidden)]
+#[macro_export]
+macro_rules! __register {
+    ($function:ident) => {
+        // inventory's expansion tests a `target_os` that Rust 1.95 does not know.
+        #[allow(unexpected_cfgs)]
+        const _: () = {
+            $crate::__private::submit! {
+                $crate::__private::SpecFunction { file: ::core::file!(), line: ::core::line!(), declare: $function }
+            }
+        };
+    };
+}
+
+#[doc(hidden)]
+pub mod __private {
+    pub use inventory::submit;
+
+    pub use crate::local::libtest_main;
+    pub use crate::runtime::registry::SpecFunction;
+}

@@ -1,0 +1,10 @@
+//! Runs specs in this process, through the same engine as rspec-run: for `cargo test`, and for ordinary programs.
+
+mod host;
+mod libtest;
+mod libtest_args;
+mod runner;
+mod session;
+
+pub use libtest::libtest_main;
+pub use runner::{Report, Runner};

@@ -1,0 +1,55 @@
+//! What happens inside a spec library when a runner calls it.
+//!
+//! This code runs unoptimised in users' debug builds, so the work for each test is kept small.
+
+pub mod executor;
+pub mod host;
+pub mod panics;
+pub mod registry;
+pub mod scope;
+
+use std::io::Write;
+
+use host::Ending;
+
+/// Runs the body of a test or hook.
+pub fn run(number: u32) -> Ending {
+    let Some(call) = registry::take_call(number) else {
+        return host::fail(format!("the library has no body numbered {number}"));
+    };
+    let registry::Call { mut body, scope, paused_clock } = call;
+    scope::set_current(scope);
+    let ending = executor::with_clock(paused_clock, &mut || guarded(&mut || body.run()));
+    scope::set_current(scope::NONE);
+    registry::put_back(number, body);
+    ending
+}
+
+/// Frees what belongs to a suite, or to the test if `scope` is [`rspec_abi::TEST_SCOPE`].
+pub fn leave(scope: u32) -> Ending {
+    scope::set_current(scope);
+    let mut ending = Ending::Passed;
+    while let Some(cleanup) = scope::pop(scope) {
+        let mut cleanup = Some(cleanup);
+        let mut clean =
+            || cleanup.take().map(|cleanup| cleanup()).map_or(Ending::Failed, |()| Ending::Passed);
+        if executor::with_clock(false, &mut || guarded(&mut clean)) == Ending::Failed {
+            ending = Ending::Failed;
+        }
+    }
+    scope::set_current(scope::NONE);
+    ending
+}
+
+/// Calls user code, so that a panic becomes a failure and an unfinished line is not left for the next test.
+pub fn guarded(code: &mut dyn FnMut() -> Ending) -> Ending {
+    let ending = panics::catch(code);
+    flush();
+    ending
+}
+
+/// Writes out this library's own buffer of standard output.
+pub fn flush() {
+    // A closed standard output is the spec's own doing, and no reason to fail it.
+    let _ = std::io::stdout().flush();
+}

@@ -1,0 +1,119 @@
+//! Turns panics into failures. Each library has its own std, so this cannot be left to the runner.
+
+use std::any::Any;
+use std::cell::{Cell, RefCell};
+use std::panic::{self, AssertUnwindSafe, PanicHookInfo};
+use std::thread;
+
+use rspec_engine::event::Failure;
+
+use super::host::{self, Ending};
+
+/// The payload that unwinds a body that skips itself.
+pub struct Skip;
+
+thread_local! {
+    static CATCHING: Cell<bool> = const { Cell::new(false) };
+    static LAST_PANIC: RefCell<Option<Failure>> = const { RefCell::new(None) };
+}
+
+pub fn install_hook() {
+    let previous = panic::take_hook();
+    panic::set_hook(Box::new(move |info| {
+        if !on_panic(info) {
+            previous(info);
+        }
+    }));
+}
+
+/// Returns whether the panic is taken care of.
+fn on_panic(info: &PanicHookInfo<'_>) -> bool {
+    let message = message_of(info.payload());
+    let prepared =
+        take_last().filter(|failure| failure.message == message && failure.actual.is_some());
+    let mut failure = host::failure_at(message, info.location());
+    if let Some(prepared) = prepared {
+        (failure.actual, failure.expected) = (prepared.actual, prepared.expected);
+    }
+    let host_owns_process = host::installed().is_some_and(|host| host.panicked(&failure));
+    let catching = CATCHING.get();
+    if host_owns_process && !catching {
+        use std::io::Write;
+        let place = failure.location.as_ref().map(ToString::to_string).unwrap_or_default();
+        let name = thread::current().name().unwrap_or("<unnamed>").to_owned();
+        let line = format!("thread '{name}' panicked at {place}:\n{}\n", failure.message);
+        let _ = std::io::stderr().write_all(line.as_bytes());
+    }
+    remember(failure);
+    host_owns_process || catching
+}
+
+/// Keeps the details of a panic that is about to start or under way on this thread.
+pub fn remember(failure: Failure) {
+    let _ = LAST_PANIC.try_with(|last| last.replace(Some(failure)));
+}
+
+pub fn take_last() -> Option<Failure> {
+    LAST_PANIC.try_with(RefCell::take).ok().flatten()
+}
+
+pub fn message_of(payload: &(dyn Any + Send)) -> String {
+    macro_rules! shown {
+        ($($kind:ty),*) => { None$(.or_else(|| payload.downcast_ref::<$kind>().map(|value| format!("{value:?}"))))* };
+    }
+    if let Some(text) = payload.downcast_ref::<&str>() {
+        return (*text).to_owned();
+    }
+    if let Some(text) = payload.downcast_ref::<String>() {
+        return text.clone();
+    }
+    match shown!(
+        i32,
+        i64,
+        u8,
+        u32,
+        u64,
+        usize,
+        f64,
+        bool,
+        char,
+        std::io::Error,
+        Box<dyn std::error::Error + Send + Sync>
+    ) {
+        Some(value) => format!("panicked with the value {value}"),
+        None if payload.is::<Skip>() => {
+            "skip() was called on a thread other than the test's own".to_owned()
+        }
+        None => "panicked with a value that is not text".to_owned(),
+    }
+}
+
+/// Whether this thread is the one that runs bodies, and is in one.
+pub fn is_catching() -> bool {
+    CATCHING.get()
+}
+
+pub fn catch(code: &mut dyn FnMut() -> Ending) -> Ending {
+    CATCHING.set(true);
+    let ending = match panic::catch_unwind(AssertUnwindSafe(code)) {
+        Ok(ending) => ending,
+        Err(payload) => report(payload),
+    };
+    CATCHING.set(false);
+    ending
+}
+
+fn report(payload: Box<dyn Any + Send>) -> Ending {
+    if payload.is::<Skip>() {
+        return Ending::Skipped;
+    }
+    let message = message_of(&*payload);
+    // Without a match the spec has replaced the hook, or resumed another thread's panic.
+    let seen = take_last().filter(|failure| failure.message == message);
+    host::get().fail(&seen.unwrap_or_else(|| host::failure_at(message, None)));
+    // A payload may panic again as it is dropped.
+    if let Err(second) = panic::catch_unwind(AssertUnwindSafe(|| drop(payload))) {
+        std::mem::forget(second);
+    }
+    Ending::Failed
+}

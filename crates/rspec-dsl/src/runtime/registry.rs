@@ -1,0 +1,191 @@
+//! The nodes that this library has declared.
+
+use std::cell::RefCell;
+use std::panic::Location;
+use std::path::Path;
+
+use rspec_abi::TEST_SCOPE;
+use rspec_engine::limits::Budget;
+use rspec_engine::{Kind, Marks};
+
+use super::host::Ending;
+use crate::body::Runnable;
+
+/// A function marked `#[spec]`.
+pub struct SpecFunction {
+    /// Its source file.
+    pub file: &'static str,
+    /// The line of the attribute.
+    pub line: u32,
+    /// The function.
+    pub declare: fn(),
+}
+
+inventory::collect!(SpecFunction);
+
+pub struct Node {
+    pub kind: Kind,
+    pub parent: u32,
+    pub title: String,
+    pub location: &'static Location<'static>,
+    pub origin: &'static str,
+    pub marks: Option<Box<Marks>>,
+    pub paused_clock: bool,
+    pub body: Option<Box<dyn Runnable>>,
+}
+
+/// A body, taken out so that it can use the registry while it runs.
+pub struct Call {
+    pub body: Box<dyn Runnable>,
+    pub scope: u32,
+    pub paused_clock: bool,
+}
+
+#[derive(Default)]
+struct Registry {
+    /// Node number `n` is at index `n - 1`.
+    nodes: Vec<Node>,
+    declaring: bool,
+    suite: u32,
+    depth: usize,
+    origin: &'static str,
+    budget: Budget,
+}
+
+thread_local! {
+    // Never dropped: a spec that calls `exit` would have its closures dropped under it.
+    static REGISTRY: &'static RefCell<Registry> = Box::leak(Box::default());
+}
+
+fn registry() -> &'static RefCell<Registry> {
+    REGISTRY.with(|registry| *registry)
+}
+
+/// Calls every `#[spec]` function, by file and then by line.
+pub fn call_spec_functions() {
+    let mut functions: Vec<&SpecFunction> = inventory::iter::<SpecFunction>.into_iter().collect();
+    functions.sort_by_key(|function| (Path::new(function.file), function.line));
+    for function in functions {
+        registry().borrow_mut().origin = function.file;
+        (function.declare)();
+    }
+}
+
+/// Collects the nodes that `declarations` declares.
+pub fn load(declarations: &mut dyn FnMut()) -> Ending {
+    registry().borrow_mut().declaring = true;
+    let ending = super::guarded(&mut || {
+        declarations();
+        Ending::Passed
+    });
+    registry().borrow_mut().declaring = false;
+    match ending {
+        Ending::Skipped => {
+            super::host::fail("skip() belongs in a test or hook; use .skip() on a suite".into())
+        }
+        ending => ending,
+    }
+}
+
+pub fn clear() {
+    drop(registry().take());
+}
+
+pub fn with_nodes<T>(use_nodes: impl FnOnce(&mut [Node]) -> T) -> T {
+    use_nodes(&mut registry().borrow_mut().nodes)
+}
+
+#[track_caller]
+fn declaring() -> std::cell::RefMut<'static, Registry> {
+    let registry = registry().borrow_mut();
+    if !registry.declaring {
+        drop(registry);
+        panic!(
+            "suites, tests, hooks, fixtures and their settings belong directly in a `describe` or a #[spec] \
+             function, not in a test or hook that is already running, nor on another thread"
+        );
+    }
+    registry
+}
+
+/// The number of the suite that is being declared.
+#[track_caller]
+pub fn open_suite() -> u32 {
+    declaring().suite
+}
+
+/// Adds a node to the open suite and returns its number. A suite stays open until [`close_suite`].
+#[track_caller]
+pub fn add(kind: Kind, title: &str, body: Option<Box<dyn Runnable>>) -> u32 {
+    let mut guard = declaring();
+    let registry = &mut *guard;
+    let is_suite = matches!(kind, Kind::Suite);
+    let depth = registry.depth + is_suite as usize;
+    if let Err(problem) = registry.budget.admit(title, depth) {
+        drop(guard);
+        panic!("{problem}");
+    }
+    registry.nodes.push(Node {
+        kind,
+        parent: registry.suite,
+        title: title.to_owned(),
+        location: Location::caller(),
+        origin: registry.origin,
+        marks: None,
+        paused_clock: false,
+        body,
+    });
+    let number = registry.nodes.len() as u32;
+    if is_suite {
+        (registry.suite, registry.depth) = (number, depth);
+    }
+    number
+}
+
+/// Ends the open suite, if one is open.
+pub fn close_suite() {
+    let registry = &mut *registry().borrow_mut();
+    if registry.suite != 0 {
+        registry.suite = registry.nodes[registry.suite as usize - 1].parent;
+        registry.depth -= 1;
+    }
+}
+
+#[track_caller]
+pub fn change(number: u32, change: &mut dyn FnMut(&mut Node)) {
+    change(&mut declaring().nodes[number as usize - 1]);
+}
+
+#[track_caller]
+pub fn mark(number: u32, mark: &dyn Fn(&mut Marks)) {
+    change(number, &mut |node| mark(node.marks.get_or_insert_default()));
+}
+
+pub fn take_call(number: u32) -> Option<Call> {
+    let nodes: &mut [Node] = &mut registry().borrow_mut().nodes;
+    if number == 0 || number as usize > nodes.len() {
+        return None;
+    }
+    let mut paused_clock = false;
+    let mut outer = if cfg!(feature = "tokio") { number as usize } else { 0 };
+    while outer != 0 {
+        paused_clock |= nodes[outer - 1].paused_clock;
+        outer = nodes[outer - 1].parent as usize;
+    }
+    let node = &mut nodes[number as usize - 1];
+    let scope = if matches!(node.kind, Kind::Test | Kind::BeforeEach | Kind::AfterEach) {
+        TEST_SCOPE
+    } else {
+        node.parent
+    };
+    Some(Call {
+        body: node.body.take()?,
+        scope,
+        paused_clock: paused_clock && matches!(node.kind, Kind::Test),
+    })
+}
+
+pub fn put_back(number: u32, body: Box<dyn Runnable>) {
+    let nodes: &mut [Node] = &mut registry().borrow_mut().nodes;
+    nodes[number as usize - 1].body = Some(body);
+}
