@@ -122,7 +122,6 @@ extern "C" fn leave(scope: u32) -> u32 {
 
 extern "C" fn rescue() {
     scope::rescue();
-    runtime::flush();
 }
 
 extern "C" fn flush() {

@@ -1,0 +1,100 @@
+//! A picture that is redrawn in place on a terminal, and drawn once, finished, anywhere else.
+
+use std::io::{self, Write};
+use std::time::{Duration, Instant};
+
+use super::epilogue::Epilogue;
+use super::style::{HIDE_CURSOR, SHOW_CURSOR};
+use crate::event::{Counts, Event, Status};
+use crate::{Reporter, Settings};
+
+/// After this many frames in a burst, more would only slow the terminal down.
+const BURST: u32 = 200;
+const BURST_LENGTH: Duration = Duration::from_millis(100);
+
+/// Draws how far a run has come.
+pub trait Picture {
+    /// Moves on by one result, which `counts` includes.
+    fn advance(&mut self, _counts: &Counts, _total: u64) {}
+
+    /// The lines of the picture: always as many, and narrower than the terminal.
+    fn lines(&self, counts: &Counts, total: u64) -> Vec<String>;
+}
+
+/// The reporter for a [`Picture`].
+pub struct Animation<P> {
+    picture: P,
+    terminal: bool,
+    counts: Counts,
+    total: u64,
+    drawn_lines: usize,
+    burst: (Instant, u32),
+    epilogue: Epilogue,
+}
+
+impl<P: Picture> Animation<P> {
+    /// Animates `picture`, and ends with the epilogue.
+    pub fn new(picture: P, settings: &Settings) -> Result<Animation<P>, String> {
+        Ok(Animation {
+            picture,
+            terminal: settings.terminal,
+            counts: Counts::default(),
+            total: 0,
+            drawn_lines: 0,
+            burst: (Instant::now(), 0),
+            epilogue: Epilogue::new(settings)?,
+        })
+    }
+
+    fn draw(&mut self, out: &mut dyn Write) -> io::Result<()> {
+        let lines = self.picture.lines(&self.counts, self.total);
+        if !self.terminal {
+            return lines.iter().try_for_each(|line| writeln!(out, "{}", line.trim_end()));
+        }
+        // The cursor is hidden only within a frame, so no way of ending the program can leave it hidden.
+        write!(out, "{HIDE_CURSOR}")?;
+        if self.drawn_lines > 0 {
+            write!(out, "\x1b[{}A", self.drawn_lines)?;
+        }
+        lines.iter().try_for_each(|line| writeln!(out, "\r{line}\x1b[K"))?;
+        self.drawn_lines = lines.len();
+        write!(out, "{SHOW_CURSOR}")
+    }
+
+    fn has_time_for_a_frame(&mut self) -> bool {
+        if self.burst.0.elapsed() > BURST_LENGTH {
+            self.burst = (Instant::now(), 0);
+        }
+        self.burst.1 += 1;
+        self.burst.1 <= BURST
+    }
+}
+
+impl<P: Picture> Reporter for Animation<P> {
+    fn report(&mut self, event: &Event, out: &mut dyn Write) -> io::Result<()> {
+        self.counts.add(event);
+        match event {
+            Event::RunStart(start) => {
+                self.total = start.total;
+                if self.terminal {
+                    self.draw(out)?;
+                }
+            }
+            Event::TestEnd(result) if result.status == Status::NotRun => {}
+            Event::TestEnd(_) | Event::Fault(_) => {
+                self.picture.advance(&self.counts, self.total);
+                if self.terminal && self.has_time_for_a_frame() {
+                    self.draw(out)?;
+                }
+            }
+            Event::RunEnd(_) => self.draw(out)?,
+            _ => {}
+        }
+        self.epilogue.report(event, out)
+    }
+}
+
+/// How much of `width` the tests so far have covered.
+pub fn covered(width: usize, counts: &Counts, total: u64) -> usize {
+    (width as u64 * counts.tests.min(total)).checked_div(total).unwrap_or(0) as usize
+}

@@ -1,0 +1,164 @@
+//! The difference between an actual and an expected value.
+
+use std::time::Duration;
+
+use similar::{ChangeTag, TextDiff, TextDiffConfig};
+
+use super::style::{self, Painter};
+use crate::event::Failure;
+use crate::{Settings, text};
+
+const CONTEXT_LINES: usize = 4;
+/// Past this the diff is still right, but no longer the shortest.
+const DEADLINE: Duration = Duration::from_millis(200);
+const LONGEST_LINE: usize = 400;
+
+/// How diffs are shown.
+#[derive(Clone, Copy, Debug)]
+pub struct Differ {
+    painter: Painter,
+    enabled: bool,
+    inline: bool,
+    /// The most characters shown; 0 for all.
+    max_size: usize,
+}
+
+impl Differ {
+    /// Reads `--no-diff`, `--inline-diffs` and the option `maxDiffSize`.
+    pub fn new(settings: &Settings) -> Result<Differ, String> {
+        let max_size = settings.parse_option("maxDiffSize")?.unwrap_or(8192);
+        Ok(Differ {
+            painter: Painter::new(settings),
+            enabled: settings.diff,
+            inline: settings.inline_diffs,
+            max_size,
+        })
+    }
+
+    /// The same for a format that holds no colour codes.
+    pub fn plain(self) -> Differ {
+        Differ { painter: Painter(false), inline: false, ..self }
+    }
+
+    /// The lines of the diff, legend first; none if there is nothing to compare.
+    pub fn lines(self, failure: &Failure) -> Vec<String> {
+        let (true, Some(actual), Some(expected)) =
+            (self.enabled, &failure.actual, &failure.expected)
+        else {
+            return Vec::new();
+        };
+        if actual == expected {
+            return Vec::new();
+        }
+        let (actual, expected) = (visible(actual), visible(expected));
+        let mut config = TextDiff::configure();
+        config.timeout(DEADLINE);
+        let mut lines = if self.inline {
+            self.inline(&config, &actual, &expected)
+        } else {
+            self.unified(&config, &actual, &expected)
+        };
+        let mut size = 0;
+        let fits = |line: &&String| {
+            size += line.len();
+            self.max_size == 0 || size <= self.max_size
+        };
+        let kept = 2 + lines[2..].iter().take_while(fits).count();
+        if kept < lines.len() {
+            let cut = lines.split_off(kept).len();
+            lines.push(format!("[{cut} more lines of diff; -O maxDiffSize=0 shows all]"));
+        }
+        lines
+    }
+
+    fn unified(self, config: &TextDiffConfig, actual: &str, expected: &str) -> Vec<String> {
+        let paint = |style, text: &str| self.painter.paint(style, text).to_string();
+        let legend =
+            format!("{} {}", paint(style::GREEN, "+ expected"), paint(style::RED, "- actual"));
+        let mut lines = vec![legend, String::new()];
+        let diff = config.diff_lines(actual, expected);
+        for group in diff.grouped_ops(CONTEXT_LINES) {
+            if lines.len() > 2 {
+                lines.push("--".to_owned());
+            }
+            for op in &group {
+                let (old, new) =
+                    (diff.old_slice(op.old_range().start), diff.new_slice(op.new_range().start));
+                let shared = old.zip(new).map_or(0, |(old, new)| shared_start(old, new));
+                for change in diff.iter_changes(op) {
+                    let skip = if change.tag() == ChangeTag::Equal || self.max_size == 0 {
+                        0
+                    } else {
+                        shared
+                    };
+                    let line = self.excerpt(change.value().trim_end_matches('\n'), skip);
+                    lines.push(match change.tag() {
+                        ChangeTag::Equal => format!(" {}", text::line(&line)),
+                        ChangeTag::Delete => paint(style::RED, &format!("-{line}")),
+                        ChangeTag::Insert => paint(style::GREEN, &format!("+{line}")),
+                    });
+                }
+            }
+        }
+        lines
+    }
+
+    /// The part of a long line around its first difference, which is `shared` characters in.
+    fn excerpt(self, line: &str, shared: usize) -> String {
+        if self.max_size == 0 || line.len() <= LONGEST_LINE {
+            return line.to_owned();
+        }
+        match line.char_indices().nth(shared.saturating_sub(40)) {
+            Some((start, _)) if start > 0 => {
+                format!("…{}", text::shortened(&line[start..], LONGEST_LINE))
+            }
+            _ => text::shortened(line, LONGEST_LINE).into_owned(),
+        }
+    }
+
+    fn inline(self, config: &TextDiffConfig, actual: &str, expected: &str) -> Vec<String> {
+        // Without colour the two sides would run together, so they get git's word-diff marks.
+        let mark = |tag: ChangeTag, word: &str| match (tag, self.painter.0) {
+            _ if word.is_empty() => String::new(),
+            (ChangeTag::Equal, _) => word.to_owned(),
+            (ChangeTag::Delete, true) => self.painter.paint(style::ON_RED, word).to_string(),
+            (ChangeTag::Insert, true) => self.painter.paint(style::ON_GREEN, word).to_string(),
+            (ChangeTag::Delete, false) => format!("[-{word}-]"),
+            (ChangeTag::Insert, false) => format!("{{+{word}+}}"),
+        };
+        let diff = config.diff_words(actual, expected);
+        let marked = |change: similar::Change<&str>| {
+            change
+                .value()
+                .split('\n')
+                .map(|part| mark(change.tag(), part))
+                .collect::<Vec<_>>()
+                .join("\n")
+        };
+        let merged: String = diff.iter_all_changes().map(marked).collect();
+        let count = merged.lines().count();
+        let width = count.to_string().len();
+        let numbered = |(index, line): (usize, &str)| match count {
+            ..=4 => line.to_owned(),
+            _ => format!("{:>width$} | {line}", index + 1),
+        };
+        let legend = format!(
+            "{} {}",
+            mark(ChangeTag::Delete, "actual"),
+            mark(ChangeTag::Insert, "expected")
+        );
+        [legend, String::new()]
+            .into_iter()
+            .chain(merged.lines().enumerate().map(numbered))
+            .collect()
+    }
+}
+
+/// Every line ends in a newline, and a difference in carriage returns or in the last newline can be seen.
+fn visible(value: &str) -> String {
+    value.split('\n').flat_map(|line| [text::line(line), "\n".into()]).collect()
+}
+
+fn shared_start(one: &str, other: &str) -> usize {
+    one.chars().zip(other.chars()).take_while(|(one, other)| one == other).count()
+}

@@ -1,0 +1,202 @@
+//! The totals and the list of failures that end every report meant for a terminal.
+
+use std::io::{self, Write};
+
+use super::diff::Differ;
+use super::style::{self, Painter};
+use super::{Failed, failure, rounded};
+use crate::event::{Counts, Event, Output, RunEnd, Status, Subject};
+use crate::{Reporter, Settings, text};
+
+/// How many tests are named for each cause of not running.
+const NAMED: usize = 10;
+
+struct NotRun {
+    reason: String,
+    count: usize,
+    titles: Vec<String>,
+}
+
+/// Takes note of every event, and writes when the run ends.
+pub struct Epilogue {
+    painter: Painter,
+    differ: Differ,
+    show_output: bool,
+    seed: Option<u64>,
+    failures: Vec<Event>,
+    flaky: Vec<String>,
+    not_run: Vec<NotRun>,
+    outputs: Vec<Output>,
+}
+
+impl Epilogue {
+    /// An epilogue that also lists what passed tests printed, under `--show-output`.
+    pub fn new(settings: &Settings) -> Result<Epilogue, String> {
+        Ok(Epilogue { show_output: settings.show_output, ..Epilogue::without_output(settings)? })
+    }
+
+    /// An epilogue for a reporter that shows that output itself.
+    pub fn without_output(settings: &Settings) -> Result<Epilogue, String> {
+        Ok(Epilogue {
+            painter: Painter::new(settings),
+            differ: Differ::new(settings)?,
+            show_output: false,
+            seed: None,
+            failures: Vec::new(),
+            flaky: Vec::new(),
+            not_run: Vec::new(),
+            outputs: Vec::new(),
+        })
+    }
+
+    /// The number that the next failure will have in the list.
+    pub fn next_number(&self) -> usize {
+        self.failures.len() + 1
+    }
+
+    fn note_not_run(&mut self, test: &Subject, reason: &str) {
+        if self.not_run.last().is_none_or(|group| group.reason != reason) {
+            self.not_run.push(NotRun { reason: reason.to_owned(), count: 0, titles: Vec::new() });
+        }
+        if let Some(group) = self.not_run.last_mut() {
+            group.count += 1;
+            group.titles.extend((group.count <= NAMED).then(|| test.full_title()));
+        }
+    }
+
+    fn write_totals(&self, end: &RunEnd, out: &mut dyn Write) -> io::Result<()> {
+        let Counts { passes, pending, failures, flaky, not_run, .. } = end.counts;
+        let passing = self.painter.paint(style::GREEN, format!("{passes} passing"));
+        writeln!(
+            out,
+            "\n  {passing} {}",
+            self.painter.paint(style::LIGHT, format!("({})", rounded(end.duration)))
+        )?;
+        let others = [
+            (flaky, "flaky", style::YELLOW),
+            (pending, "pending", style::CYAN),
+            (failures, "failing", style::RED),
+            (not_run, "not run", style::YELLOW),
+        ];
+        for (count, word, style) in others.into_iter().filter(|(count, ..)| *count > 0) {
+            writeln!(out, "  {}", self.painter.paint(style, format_args!("{count} {word}")))?;
+        }
+        if let Some(signal) = end.signal {
+            writeln!(
+                out,
+                "  {}",
+                self.painter.paint(style::RED, format_args!("interrupted by signal {signal}"))
+            )?;
+        }
+        if let Some(seed) = self.seed {
+            writeln!(
+                out,
+                "  {}",
+                self.painter.paint(style::LIGHT, format_args!("in random order: --seed {seed}"))
+            )?;
+        }
+        writeln!(out)
+    }
+
+    fn write_failure(
+        &self,
+        number: usize,
+        failed: Failed<'_>,
+        out: &mut dyn Write,
+    ) -> io::Result<()> {
+        write!(out, "  {number}) ")?;
+        for (depth, title) in failed.subject.path().enumerate() {
+            if depth > 0 {
+                write!(out, "\n{:1$}", "", 5 + 2 * depth)?;
+            }
+            write!(out, "{}", text::line(title))?;
+        }
+        writeln!(out, ":")?;
+        for (index, part) in failed.failure.all().enumerate() {
+            let compares = part.actual.is_some();
+            if index > 0 || compares {
+                writeln!(out)?;
+            }
+            for (index, line) in failure::lines(part, self.differ, self.painter).iter().enumerate()
+            {
+                let indent = if index == 0 && !compares { 5 } else { 6 };
+                writeln!(out, "{:1$}{line}", "", if line.is_empty() { 0 } else { indent })?;
+            }
+        }
+        if !failed.output.is_empty() {
+            writeln!(out, "\n      {}", self.painter.paint(style::LIGHT, "output:"))?;
+            write_output(failed.output, 8, out)?;
+        }
+        if let Some(command) = &failed.failure.rerun {
+            writeln!(
+                out,
+                "\n      {} {}",
+                self.painter.paint(style::LIGHT, "rerun:"),
+                text::line(command)
+            )?;
+        }
+        writeln!(out)
+    }
+
+    fn write(&self, end: &RunEnd, out: &mut dyn Write) -> io::Result<()> {
+        for Output { subject, text, .. } in &self.outputs {
+            writeln!(out, "\n  {}:", text::line(&subject.full_title()))?;
+            write_output(text, 4, out)?;
+        }
+        self.write_totals(end, out)?;
+        for (index, failed) in self.failures.iter().filter_map(Failed::of).enumerate() {
+            self.write_failure(index + 1, failed, out)?;
+        }
+        if !self.flaky.is_empty() {
+            writeln!(out, "  {}", self.painter.paint(style::YELLOW, "flaky:"))?;
+            self.flaky.iter().try_for_each(|flaky| writeln!(out, "    {}", text::line(flaky)))?;
+            writeln!(out)?;
+        }
+        for NotRun { reason, count, titles } in &self.not_run {
+            writeln!(
+                out,
+                "  {}",
+                self.painter.paint(style::YELLOW, format_args!("not run: {}", text::line(reason)))
+            )?;
+            titles.iter().try_for_each(|title| writeln!(out, "    {}", text::line(title)))?;
+            if *count > NAMED {
+                writeln!(out, "    and {} more", count - NAMED)?;
+            }
+            writeln!(out)?;
+        }
+        if self.failures.is_empty() { Ok(()) } else { writeln!(out, "\n") }
+    }
+}
+
+impl Reporter for Epilogue {
+    fn report(&mut self, event: &Event, out: &mut dyn Write) -> io::Result<()> {
+        match event {
+            _ if Failed::of(event).is_some() => self.failures.push(event.clone()),
+            Event::RunStart(start) => self.seed = start.seed,
+            Event::TestEnd(result) if result.status == Status::NotRun => {
+                self.note_not_run(&result.test, result.reason.as_deref().unwrap_or_default());
+            }
+            Event::TestEnd(result) => {
+                if let (true, Some(first)) = (result.is_flaky(), result.retries.first()) {
+                    let cause = text::shortened(
+                        first.failure.message.lines().next().unwrap_or_default(),
+                        100,
+                    );
+                    self.flaky.push(format!("{} (first: {cause})", result.test.full_title()));
+                }
+                if self.show_output && !result.output.is_empty() {
+                    self.outputs.push(Output::new(result.test.clone(), result.output.clone()));
+                }
+            }
+            Event::Output(output) if self.show_output => self.outputs.push(output.clone()),
+            Event::RunEnd(end) => self.write(end, out)?,
+            _ => {}
+        }
+        Ok(())
+    }
+}
+
+/// Writes captured output, indented.
+pub fn write_output(output: &str, indent: usize, out: &mut dyn Write) -> io::Result<()> {
+    text::lines(output).try_for_each(|line| writeln!(out, "{:indent$}{line}", ""))
+}
