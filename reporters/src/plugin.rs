@@ -53,8 +53,7 @@ unsafe extern "C" fn start(settings: Str) -> u32 {
     // SAFETY: the host keeps the text for the length of the call.
     let json = unsafe { settings.read() }.unwrap_or_default();
     answer(|new, _| {
-        let settings = serde_json::from_str(&json)
-            .map_err(|error| format!("cannot read the settings: {error}"))?;
+        let settings = serde_json::from_str(&json).map_err(|error| format!("cannot read the settings: {error}"))?;
         REPORTER.set(Some(new(&settings)?));
         Ok(())
     })
@@ -64,8 +63,7 @@ unsafe extern "C" fn event(event: Str) -> u32 {
     // SAFETY: the host keeps the text for the length of the call.
     let json = unsafe { event.read() }.unwrap_or_default();
     answer(|_, out| {
-        let event = serde_json::from_str(&json)
-            .map_err(|error| format!("cannot read an event: {error}"))?;
+        let event = serde_json::from_str(&json).map_err(|error| format!("cannot read an event: {error}"))?;
         REPORTER.with_borrow_mut(|reporter| match reporter {
             Some(reporter) => reporter.report(&event, out).map_err(|error| error.to_string()),
             None => Err("an event came before the settings".to_owned()),

@@ -44,9 +44,7 @@ impl Default for Settings {
 impl Settings {
     /// The value of a `--reporter-option`, or a message that names it.
     pub fn parse_option<T: FromStr<Err: Display>>(&self, name: &str) -> Result<Option<T>, String> {
-        let parse = |value: &String| {
-            value.parse().map_err(|error| format!("the option {name}={value}: {error}"))
-        };
+        let parse = |value: &String| value.parse().map_err(|error| format!("the option {name}={value}: {error}"));
         self.options.get(name).map(parse).transpose()
     }
 }

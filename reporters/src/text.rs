@@ -66,10 +66,8 @@ fn without_colors(mut text: &str) -> String {
     let mut plain = String::with_capacity(text.len());
     while let Some((before, after)) = text.split_once("\x1b[") {
         plain.push_str(before);
-        text = after
-            .trim_start_matches(|c: char| c.is_ascii_digit() || c == ';')
-            .strip_prefix('m')
-            .unwrap_or_else(|| {
+        text =
+            after.trim_start_matches(|c: char| c.is_ascii_digit() || c == ';').strip_prefix('m').unwrap_or_else(|| {
                 plain.push_str("\x1b[");
                 after
             });
@@ -87,11 +85,7 @@ fn without_commands(mut line: String) -> String {
         line.insert(start, '\\');
     }
     // The older form counts anywhere in a line.
-    if line.split("##[").skip(1).any(|rest| is_command(rest, [']', ' '])) {
-        line.replace("##[", "##\\[")
-    } else {
-        line
-    }
+    if line.split("##[").skip(1).any(|rest| is_command(rest, [']', ' '])) { line.replace("##[", "##\\[") } else { line }
 }
 
 #[cfg(test)]
@@ -105,10 +99,7 @@ mod tests {
 
     #[test]
     fn only_real_workflow_commands_are_defused() {
-        assert_eq!(
-            block(" ::error::x\n::std::vec\nso ##[error]y"),
-            " \\::error::x\n::std::vec\nso ##\\[error]y"
-        );
+        assert_eq!(block(" ::error::x\n::std::vec\nso ##[error]y"), " \\::error::x\n::std::vec\nso ##\\[error]y");
     }
 
     #[test]

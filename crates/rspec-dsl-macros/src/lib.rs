@@ -13,9 +13,7 @@ pub fn spec(arguments: TokenStream, mut item: TokenStream) -> TokenStream {
     };
     item.extend(match name {
         Ok(name) => invoke(["rspec_dsl", "__register"], name.into(), Span::call_site()),
-        Err((span, message)) => {
-            invoke(["core", "compile_error"], Literal::string(message).into(), span)
-        }
+        Err((span, message)) => invoke(["core", "compile_error"], Literal::string(message).into(), span),
     });
     item
 }
@@ -25,10 +23,7 @@ fn function_name(item: TokenStream) -> Result<Ident, (Span, &'static str)> {
     let name = loop {
         match tokens.next() {
             Some(TokenTree::Ident(word)) if word.to_string() == "async" => {
-                return Err((
-                    word.span(),
-                    "a #[spec] function only declares tests; make the `it` body async instead",
-                ));
+                return Err((word.span(), "a #[spec] function only declares tests; make the `it` body async instead"));
             }
             Some(TokenTree::Ident(word)) if word.to_string() == "fn" => break tokens.next(),
             Some(_) => {}
@@ -36,18 +31,13 @@ fn function_name(item: TokenStream) -> Result<Ident, (Span, &'static str)> {
         }
     };
     match (name, tokens.next(), tokens.next()) {
-        (
-            Some(TokenTree::Ident(name)),
-            Some(TokenTree::Group(parameters)),
-            Some(TokenTree::Group(_)),
-        ) if parameters.stream().is_empty() => Ok(name),
-        (Some(name), ..) => {
-            Err((name.span(), "a #[spec] function has no parameters, generics or return type"))
+        (Some(TokenTree::Ident(name)), Some(TokenTree::Group(parameters)), Some(TokenTree::Group(_)))
+            if parameters.stream().is_empty() =>
+        {
+            Ok(name)
         }
-        (None, ..) => Err((
-            Span::call_site(),
-            "#[spec] goes on a function, such as `fn cart() { describe(…); }`",
-        )),
+        (Some(name), ..) => Err((name.span(), "a #[spec] function has no parameters, generics or return type")),
+        (None, ..) => Err((Span::call_site(), "#[spec] goes on a function, such as `fn cart() { describe(…); }`")),
     }
 }
 

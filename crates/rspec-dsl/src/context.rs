@@ -32,10 +32,7 @@ pub fn current_test() -> Option<CurrentTest> {
 #[track_caller]
 fn running_scope(function: &str) -> u32 {
     let scope = scope::current();
-    assert!(
-        scope != scope::NONE,
-        "{function}() belongs in a test or hook, not directly in a `describe`"
-    );
+    assert!(scope != scope::NONE, "{function}() belongs in a test or hook, not directly in a `describe`");
     scope
 }
 
@@ -43,14 +40,9 @@ fn running_scope(function: &str) -> u32 {
 #[track_caller]
 pub fn skip(reason: impl Display) -> ! {
     if cfg!(panic = "abort") {
-        panic!(
-            "skip() cannot work in a profile with `panic = \"abort\"`; use .skip() on the test (reason: {reason})"
-        );
+        panic!("skip() cannot work in a profile with `panic = \"abort\"`; use .skip() on the test (reason: {reason})");
     }
-    assert!(
-        panics::is_catching(),
-        "skip() works only on the thread that runs the test (reason: {reason})"
-    );
+    assert!(panics::is_catching(), "skip() works only on the thread that runs the test (reason: {reason})");
     host::get().skip(&reason.to_string());
     panic::resume_unwind(Box::new(panics::Skip))
 }
@@ -85,10 +77,7 @@ pub fn temp_dir() -> PathBuf {
         return folder.clone();
     }
     let Some(scratch) = host::get().scratch_dir() else {
-        panic!(
-            "cannot create a folder in {}; set TMPDIR to a writable folder",
-            env::temp_dir().display()
-        );
+        panic!("cannot create a folder in {}; set TMPDIR to a writable folder", env::temp_dir().display());
     };
     // Libraries share the scratch folder but not this counter.
     let folder = loop {
@@ -126,8 +115,6 @@ pub fn cargo_bin(name: &str) -> PathBuf {
     let beside = env::current_exe().ok().and_then(|this| Some(this.parent()?.parent()?.join(name)));
     match beside.filter(|path| path.is_file()) {
         Some(path) => path,
-        None => panic!(
-            "no program called {name:?} was built; check the name, or under `cargo test` run `cargo build`"
-        ),
+        None => panic!("no program called {name:?} was built; check the name, or under `cargo test` run `cargo build`"),
     }
 }

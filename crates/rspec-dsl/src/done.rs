@@ -40,9 +40,7 @@ impl Done {
     /// The body fails with `message`.
     #[track_caller]
     pub fn fail(mut self, message: impl Display) {
-        self.send(Answer::Failed(
-            host::failure_at(message.to_string(), Some(Location::caller())).into(),
-        ));
+        self.send(Answer::Failed(host::failure_at(message.to_string(), Some(Location::caller())).into()));
     }
 
     /// The body ends as if it had returned `outcome`, such as a `Result`.
@@ -85,11 +83,7 @@ impl Done {
                 }
                 (None, None) => return Ending::GaveUp,
                 (None, Some(wait)) => {
-                    answer = mailbox
-                        .delivered
-                        .wait_timeout(answer, wait)
-                        .unwrap_or_else(PoisonError::into_inner)
-                        .0;
+                    answer = mailbox.delivered.wait_timeout(answer, wait).unwrap_or_else(PoisonError::into_inner).0;
                 }
             }
         }

@@ -73,11 +73,7 @@ fn export(runner: &abi::Host, node: &registry::Node) -> bool {
         slow_ms: 0,
         title: Str::new(node.title.as_str()),
         skip_reason: Str::ABSENT,
-        location: abi::Location {
-            file: Str::new(location.file()),
-            line: location.line(),
-            column: location.column(),
-        },
+        location: abi::Location { file: Str::new(location.file()), line: location.line(), column: location.column() },
         origin: if node.parent == 0 { Str::new(node.origin) } else { Str::ABSENT },
         tags: ptr::null(),
         tag_count: 0,
@@ -184,13 +180,7 @@ impl Host for abi::Host {
 
     fn current_test(&self) -> Option<CurrentTest> {
         let size = size_of::<abi::TestInfo>();
-        let mut info = abi::TestInfo {
-            size,
-            title: Str::ABSENT,
-            full_title: Str::ABSENT,
-            attempt: 0,
-            status: 0,
-        };
+        let mut info = abi::TestInfo { size, title: Str::ABSENT, full_title: Str::ABSENT, attempt: 0, status: 0 };
         // SAFETY: `info` is as large as it says, and its strings are copied before this thread asks again.
         let (title, full_title) = unsafe {
             (self.current_test)(&mut info);

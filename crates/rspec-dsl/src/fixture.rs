@@ -81,9 +81,7 @@ impl<T: 'static> Slot<T> {
 
 #[track_caller]
 fn already_borrowed() -> ! {
-    panic!(
-        "this fixture is still borrowed by an earlier `get()` or `get_mut()`; end that statement or drop its guard"
-    )
+    panic!("this fixture is still borrowed by an earlier `get()` or `get_mut()`; end that statement or drop its guard")
 }
 
 /// A `Copy` handle to a value that is built on first use; see [`fixture`] and [`shared_fixture`].
@@ -168,11 +166,7 @@ impl<T> AsyncFixture<T> {
     fn new(scope: u32, build: impl AsyncFn() -> T + 'static) -> AsyncFixture<T> {
         let build: &'static _ = Box::leak(Box::new(build));
         let start = move || -> Building<T> { Box::pin(async move { build().await }) };
-        AsyncFixture {
-            slot: Slot::leak(scope),
-            build: Box::leak(Box::new(start)),
-            claim: Box::leak(Box::default()),
-        }
+        AsyncFixture { slot: Slot::leak(scope), build: Box::leak(Box::new(start)), claim: Box::leak(Box::default()) }
     }
 
     /// Borrows the value.
@@ -188,10 +182,7 @@ impl<T> AsyncFixture<T> {
     /// Borrows the value from a sync body. A hook must have built it already.
     #[track_caller]
     pub fn get_ready(self) -> FixtureRef<T> {
-        assert!(
-            !self.slot.is_empty(),
-            "this async fixture is not built yet; await its `get()` in a hook first"
-        );
+        assert!(!self.slot.is_empty(), "this async fixture is not built yet; await its `get()` in a hook first");
         self.slot.borrow()
     }
 
@@ -202,9 +193,7 @@ impl<T> AsyncFixture<T> {
                 return Poll::Ready(self.slot);
             }
             self.slot.build(|| {
-                building = building
-                    .take()
-                    .or_else(|| Some((self.claim.try_borrow_mut().ok()?, (self.build)())));
+                building = building.take().or_else(|| Some((self.claim.try_borrow_mut().ok()?, (self.build)())));
                 let Some((_, future)) = &mut building else {
                     context.waker().wake_by_ref();
                     return Poll::Pending;

@@ -38,17 +38,14 @@ mod local;
 mod runtime;
 
 pub use body::{Body, Outcome};
-pub use context::{
-    CurrentTest, cargo_bin, current_test, defer, export_env, set_timeout, skip, temp_dir,
-};
+pub use context::{CurrentTest, cargo_bin, current_test, defer, export_env, set_timeout, skip, temp_dir};
 pub use declare::{
-    after, after_each, before, before_each, context, describe, global_setup, global_teardown, it,
-    pending, specify, steps,
+    after, after_each, before, before_each, context, describe, global_setup, global_teardown, it, pending, specify,
+    steps,
 };
 pub use done::Done;
 pub use fixture::{
-    AsyncFixture, Fixture, FixtureMut, FixtureRef, async_fixture, fixture, shared_async_fixture,
-    shared_fixture,
+    AsyncFixture, Fixture, FixtureMut, FixtureRef, async_fixture, fixture, shared_async_fixture, shared_fixture,
 };
 pub use handle::{Hook, Suite, Test};
 pub use local::{Report, Runner};
@@ -60,10 +57,9 @@ pub mod prelude {
     pub use std::time::Duration;
 
     pub use crate::{
-        AsyncFixture, Done, Fixture, after, after_each, async_fixture, before, before_each,
-        cargo_bin, context, current_test, defer, describe, export_env, fixture, global_setup,
-        global_teardown, it, pending, set_timeout, shared_async_fixture, shared_fixture, skip,
-        spec, specify, steps, temp_dir,
+        AsyncFixture, Done, Fixture, after, after_each, async_fixture, before, before_each, cargo_bin, context,
+        current_test, defer, describe, export_env, fixture, global_setup, global_teardown, it, pending, set_timeout,
+        shared_async_fixture, shared_fixture, skip, spec, specify, steps, temp_dir,
     };
 }
 
@@ -82,20 +78,24 @@ macro_rules! main {
 #[macro_export]
 macro_rules! __register {
     ($function:ident) => {
-        // inventory's expansion tests a `target_os` that Rust 1.95 does not know.
-        #[allow(unexpected_cfgs)]
+        // The inventory crate does the same, but its expansion warns in the user's crate on Rust 1.95.
         const _: () = {
-            $crate::__private::submit! {
-                $crate::__private::SpecFunction { file: ::core::file!(), line: ::core::line!(), declare: $function }
-            }
+            #[used]
+            #[cfg_attr(target_vendor = "apple", unsafe(link_section = "__DATA,__mod_init_func,mod_init_funcs"))]
+            #[cfg_attr(windows, unsafe(link_section = ".CRT$XCU"))]
+            #[cfg_attr(not(any(target_vendor = "apple", windows)), unsafe(link_section = ".init_array"))]
+            static __RSPEC_CONSTRUCTOR: extern "C" fn() = {
+                extern "C" fn __rspec_register() {
+                    $crate::__private::register(::core::file!(), ::core::line!(), $function);
+                }
+                __rspec_register
+            };
         };
     };
 }
 
 #[doc(hidden)]
 pub mod __private {
-    pub use inventory::submit;
-
     pub use crate::local::libtest_main;
-    pub use crate::runtime::registry::SpecFunction;
+    pub use crate::runtime::registry::register;
 }

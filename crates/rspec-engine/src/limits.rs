@@ -25,20 +25,13 @@ impl Budget {
         self.text_bytes += title.len();
         let problem = if title.len() > TEXT_BYTES {
             let start: String = title.chars().take(40).collect();
-            format!(
-                "the title {start:?}… is longer than the limit of {TEXT_BYTES} bytes; shorten it"
-            )
+            format!("the title {start:?}… is longer than the limit of {TEXT_BYTES} bytes; shorten it")
         } else if depth > DEPTH {
-            format!(
-                "suites are nested deeper than the limit of {DEPTH}; look for endless recursion"
-            )
+            format!("suites are nested deeper than the limit of {DEPTH}; look for endless recursion")
         } else if self.nodes > NODES {
             format!("more suites, tests and hooks than the limit of {NODES}; split the library")
         } else if self.text_bytes > TOTAL_TEXT_BYTES {
-            format!(
-                "the titles add up to more than the limit of {} MiB; shorten them",
-                TOTAL_TEXT_BYTES >> 20
-            )
+            format!("the titles add up to more than the limit of {} MiB; shorten them", TOTAL_TEXT_BYTES >> 20)
         } else {
             return Ok(());
         };

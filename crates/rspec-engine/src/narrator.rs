@@ -4,13 +4,8 @@ use std::collections::HashMap;
 use std::mem;
 use std::time::Duration;
 
-use crate::event::{
-    Attempt, Failure, FailureKind, Fault, Output, Speed, Status, Subject, TestResult,
-};
-use crate::{
-    Action, Cause, Defaults, Event, Kind, Machine, NodeId, Note, Outcome, Plan, Step, StepEnd,
-    Tree, Verdict,
-};
+use crate::event::{Attempt, Failure, FailureKind, Fault, Output, Speed, Status, Subject, TestResult};
+use crate::{Action, Cause, Defaults, Event, Kind, Machine, NodeId, Note, Outcome, Plan, Step, StepEnd, Tree, Verdict};
 
 /// All that is known of a finished step.
 #[derive(Debug, Default)]
@@ -57,13 +52,7 @@ pub struct Narrator<'a> {
 
 impl<'a> Narrator<'a> {
     /// Moves to the first step; see [`Machine::start`].
-    pub fn start(
-        tree: &'a Tree,
-        plan: &'a Plan,
-        defaults: Defaults,
-        failures: u64,
-        halted: Option<Cause>,
-    ) -> Self {
+    pub fn start(tree: &'a Tree, plan: &'a Plan, defaults: Defaults, failures: u64, halted: Option<Cause>) -> Self {
         let mut notes = Vec::new();
         let machine = Machine::start(plan, failures, halted, &mut notes);
         let mut narrator = Narrator {
@@ -103,15 +92,11 @@ impl<'a> Narrator<'a> {
                 self.current.reason = reason;
             }
         } else if let (Outcome::Skipped, Action::Call(hook)) = (end.outcome, step.action) {
-            self.suite_skip =
-                self.tree.parent(hook).zip(reason).filter(|_| self.tree[hook].kind == Kind::Before);
+            self.suite_skip = self.tree.parent(hook).zip(reason).filter(|_| self.tree[hook].kind == Kind::Before);
         }
         match failure {
             _ if is_body => (self.current.failure, self.current.duration) = (failure, duration),
-            Some(failure) => self.hook_failed(
-                step,
-                Fault { subject: self.subject(step), failure, duration, output },
-            ),
+            Some(failure) => self.hook_failed(step, Fault { subject: self.subject(step), failure, duration, output }),
             None if step.test.is_none() && !output.is_empty() => {
                 self.events.push(Event::Output(Output::new(self.subject(step), output)));
             }
@@ -135,21 +120,18 @@ impl<'a> Narrator<'a> {
 
     /// What a step is called, in mocha's words where it has some.
     pub fn subject(&self, step: Step) -> Subject {
-        let nearest =
-            step.test.map(|test| test.node).or_else(|| self.machine.nearest_test(self.plan));
+        let nearest = step.test.map(|test| test.node).or_else(|| self.machine.nearest_test(self.plan));
         self.tree.step_subject(step, nearest)
     }
 
     fn complete(&self, failure: Option<Box<Failure>>, step: Step, end: StepEnd) -> Box<Failure> {
-        let mut failure =
-            failure.unwrap_or_else(|| Box::new(error("failed without a message".into())));
+        let mut failure = failure.unwrap_or_else(|| Box::new(error("failed without a message".into())));
         failure.location.get_or_insert_with(|| self.subject(step).location);
         let lost_hooks = if end.worker_lost { self.machine.owed_hooks(self.plan) } else { 0 };
         if lost_hooks > 0 {
             let hooks = if lost_hooks == 1 { "hook" } else { "hooks" };
-            let note = format!(
-                "the process is gone, so {lost_hooks} `after` or `after_each` {hooks} did not run in it"
-            );
+            let note =
+                format!("the process is gone, so {lost_hooks} `after` or `after_each` {hooks} did not run in it");
             failure.notes.push(note);
         }
         failure
@@ -157,8 +139,7 @@ impl<'a> Narrator<'a> {
 
     fn hook_failed(&mut self, step: Step, mut fault: Fault) {
         if let Action::Call(hook) = step.action {
-            self.failed_hooks
-                .insert(hook, (fault.subject.title.to_string(), fault.failure.message.clone()));
+            self.failed_hooks.insert(hook, (fault.subject.title.to_string(), fault.failure.message.clone()));
         }
         if step.test.is_some() {
             fault.output.clone_from(&self.current.output);
@@ -173,9 +154,7 @@ impl<'a> Narrator<'a> {
         for note in notes.drain(..) {
             match note {
                 Note::Entered(suite) if suite.number == 0 => {}
-                Note::Entered(suite) => {
-                    self.events.push(Event::SuiteStart(self.tree.subject(suite)))
-                }
+                Note::Entered(suite) => self.events.push(Event::SuiteStart(self.tree.subject(suite))),
                 Note::Left(suite) => {
                     self.suite_skip.take_if(|(skipped, _)| *skipped == suite);
                     if suite.number != 0 {
@@ -183,13 +162,8 @@ impl<'a> Narrator<'a> {
                     }
                 }
                 Note::Retrying => {
-                    let Current { duration, failure, output, mut retries, faults, .. } =
-                        mem::take(&mut self.current);
-                    retries.push(Attempt {
-                        failure: *failure.unwrap_or_default(),
-                        duration,
-                        output,
-                    });
+                    let Current { duration, failure, output, mut retries, faults, .. } = mem::take(&mut self.current);
+                    retries.push(Attempt { failure: *failure.unwrap_or_default(), duration, output });
                     self.current.retries = retries;
                     self.events.extend(faults.into_iter().map(Event::Fault));
                 }
@@ -200,8 +174,7 @@ impl<'a> Narrator<'a> {
     }
 
     fn tell_result(&mut self, test: NodeId, verdict: Verdict) {
-        let Current { duration, failure, reason, output, retries, mut faults } =
-            mem::take(&mut self.current);
+        let Current { duration, failure, reason, output, retries, mut faults } = mem::take(&mut self.current);
         let node = &self.tree[test];
         let failed = |message: String| {
             let failure = Failure { location: Some(node.location.clone()), ..error(message) };
@@ -211,19 +184,12 @@ impl<'a> Narrator<'a> {
             Verdict::Passed => (Status::Passed, None, None),
             Verdict::Failed => (Status::Failed, failure, None),
             Verdict::Pending(None) => {
-                let given =
-                    node.skip().or(self.suite_skip.as_ref().map(|(_, reason)| reason.as_str()));
-                (
-                    Status::Pending,
-                    None,
-                    reason.or(given.map(str::to_owned)).filter(|reason| !reason.is_empty()),
-                )
+                let given = node.skip().or(self.suite_skip.as_ref().map(|(_, reason)| reason.as_str()));
+                (Status::Pending, None, reason.or(given.map(str::to_owned)).filter(|reason| !reason.is_empty()))
             }
-            Verdict::Pending(Some(need)) => (
-                Status::Pending,
-                None,
-                Some(format!("needs \"{}\", which is pending", self.tree[need].title)),
-            ),
+            Verdict::Pending(Some(need)) => {
+                (Status::Pending, None, Some(format!("needs \"{}\", which is pending", self.tree[need].title)))
+            }
             Verdict::PendingForbidden => failed("Pending test forbidden".into()),
             Verdict::HookAffected(hook) => {
                 let (title, message) = &self.failed_hooks[&hook];
@@ -286,13 +252,10 @@ impl Tree {
                 (kind, "") => (hook, format!("\"{kind}\" hook")),
                 (kind, name) => (hook, format!("\"{kind}\" hook: {name}")),
             },
-            (Action::LeaveTest, Some(node)) | (Action::LeaveSuite(Some(node)), _) => {
-                (node, "clean-up".to_owned())
-            }
+            (Action::LeaveTest, Some(node)) | (Action::LeaveSuite(Some(node)), _) => (node, "clean-up".to_owned()),
             _ => return Subject { title: "clean-up in \"{root}\"".into(), ..Subject::default() },
         };
-        let suite =
-            if self[node].kind == Kind::Suite { node } else { node.sibling(self[node].parent) };
+        let suite = if self[node].kind == Kind::Suite { node } else { node.sibling(self[node].parent) };
         let is_own = |test: &NodeId| step.test.is_some() || self.parent(*test) == Some(suite);
         let title = match nearest.filter(|test| node != suite && is_own(test)) {
             Some(test) => format!("{what} for \"{}\"", self[test].title),

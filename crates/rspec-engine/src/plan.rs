@@ -97,14 +97,8 @@ pub struct Plan {
 impl Plan {
     /// Plans `tests`, which are in run order and include the tests that they need.
     pub fn new(tree: &Tree, tests: &[NodeId], defaults: Defaults, policy: Policy) -> Plan {
-        let plan = Plan {
-            suites: Vec::new(),
-            tests: Vec::with_capacity(tests.len()),
-            policy,
-            has_needs: false,
-        };
-        let mut planner =
-            Planner { tree, defaults, plan, suites: HashMap::new(), tests: HashMap::new() };
+        let plan = Plan { suites: Vec::new(), tests: Vec::with_capacity(tests.len()), policy, has_needs: false };
+        let mut planner = Planner { tree, defaults, plan, suites: HashMap::new(), tests: HashMap::new() };
         planner.push_suite(None, 0, 0);
         let mut last_suite: Option<(NodeId, u32)> = None;
         for &test in tests {
@@ -121,9 +115,7 @@ impl Plan {
 
     /// Whether the root or a library's top level has `before` or `after` hooks, which expect to run once a process.
     pub fn has_outer_hooks(&self) -> bool {
-        self.suites
-            .iter()
-            .any(|suite| suite.depth <= 1 && !(suite.before.is_empty() && suite.after.is_empty()))
+        self.suites.iter().any(|suite| suite.depth <= 1 && !(suite.before.is_empty() && suite.after.is_empty()))
     }
 
     /// The suite at `depth` around `test`, unless the test is not that deep.

@@ -38,8 +38,7 @@ pub fn in_order(tree: &Tree, order: Order<'_>) -> Vec<NodeId> {
 
 /// Whether this value of the `CI` variable means that `only` is refused.
 pub fn is_ci(variable: Option<&OsStr>) -> bool {
-    variable
-        .is_some_and(|value| !["", "0", "false"].iter().any(|off| value.eq_ignore_ascii_case(off)))
+    variable.is_some_and(|value| !["", "0", "false"].iter().any(|off| value.eq_ignore_ascii_case(off)))
 }
 
 /// The effect of `only` marks.
@@ -52,8 +51,7 @@ pub struct Focus {
 impl Focus {
     /// Finds the marks among the nodes that are `in_scope`.
     pub fn new(tree: &Tree, in_scope: &dyn Fn(NodeId) -> bool) -> Focus {
-        let marked: Vec<NodeId> =
-            tree.nodes().filter(|&id| tree[id].only && in_scope(id)).collect();
+        let marked: Vec<NodeId> = tree.nodes().filter(|&id| tree[id].only && in_scope(id)).collect();
         let mut innermost: HashSet<NodeId> = marked.iter().copied().collect();
         for outer in marked.iter().flat_map(|&id| tree.lineage(id).skip(1)) {
             innermost.remove(&outer);
@@ -73,11 +71,7 @@ impl Focus {
 }
 
 /// Narrows `tests`, which are in run order, to those that are `wanted` and the tests that those need.
-pub fn narrow(
-    tree: &Tree,
-    tests: &[NodeId],
-    wanted: &mut dyn FnMut(NodeId) -> bool,
-) -> Vec<NodeId> {
+pub fn narrow(tree: &Tree, tests: &[NodeId], wanted: &mut dyn FnMut(NodeId) -> bool) -> Vec<NodeId> {
     let mut needed: HashSet<NodeId> = HashSet::new();
     let mut kept = Vec::new();
     for &test in tests.iter().rev() {

@@ -33,9 +33,7 @@ pub fn parts(tree: &Tree, tests: &[NodeId], grain: Grain) -> Vec<Range<usize>> {
         }
         if tree.libraries[test.library as usize].has_dependencies {
             positions.insert(test, position);
-            let needs = tree[test]
-                .prerequisites()
-                .filter_map(|number| positions.get(&test.sibling(number)));
+            let needs = tree[test].prerequisites().filter_map(|number| positions.get(&test.sibling(number)));
             if let Some(&earliest) = needs.min() {
                 starts.truncate(starts.partition_point(|&start| start <= earliest));
             }
@@ -54,29 +52,19 @@ fn top_level_suite(tree: &Tree, test: NodeId) -> NodeId {
 ///
 /// Without `timings` a top-level suite goes by the hash of its id. With them, the longest suite that is left goes to
 /// the shard with the least work, and a test that has no timing counts as the average.
-pub fn shards(
-    tree: &Tree,
-    tests: &[NodeId],
-    count: u32,
-    timings: Option<&HashMap<Id, Duration>>,
-) -> Vec<u32> {
+pub fn shards(tree: &Tree, tests: &[NodeId], count: u32, timings: Option<&HashMap<Id, Duration>>) -> Vec<u32> {
     let parts = parts(tree, tests, Grain::Suite);
     let key = |part: &Range<usize>| tree[top_level_suite(tree, tests[part.start])].id;
     let balanced = timings.map(|timings| {
-        let average =
-            timings.values().map(Duration::as_micros).sum::<u128>() / timings.len().max(1) as u128;
-        let cost =
-            |&test: &NodeId| 1 + timings.get(&tree[test].id).map_or(average, Duration::as_micros);
+        let average = timings.values().map(Duration::as_micros).sum::<u128>() / timings.len().max(1) as u128;
+        let cost = |&test: &NodeId| 1 + timings.get(&tree[test].id).map_or(average, Duration::as_micros);
         let mut costs: BTreeMap<Id, u128> = BTreeMap::new();
         for part in &parts {
-            *costs.entry(key(part)).or_default() +=
-                tests[part.clone()].iter().map(cost).sum::<u128>();
+            *costs.entry(key(part)).or_default() += tests[part.clone()].iter().map(cost).sum::<u128>();
         }
         balance(costs, count)
     });
-    let shard = |key: Id| {
-        balanced.as_ref().map_or((key.bits() % u64::from(count)) as u32, |shards| shards[&key])
-    };
+    let shard = |key: Id| balanced.as_ref().map_or((key.bits() % u64::from(count)) as u32, |shards| shards[&key]);
     parts.iter().flat_map(|part| std::iter::repeat_n(shard(key(part)), part.len())).collect()
 }
 

@@ -27,12 +27,7 @@ impl Reporter for Slowest {
             Event::RunEnd(end) => {
                 self.tests.sort_by_key(|(duration, _)| Reverse(*duration));
                 for (duration, title) in self.tests.iter().take(self.top) {
-                    writeln!(
-                        out,
-                        "{:>8.1} ms  {}",
-                        duration.as_secs_f64() * 1000.0,
-                        text::line(title)
-                    )?;
+                    writeln!(out, "{:>8.1} ms  {}", duration.as_secs_f64() * 1000.0, text::line(title))?;
                 }
                 writeln!(out, "{} passed, {} failed", end.counts.passes, end.counts.failures)?;
             }

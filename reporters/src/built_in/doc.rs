@@ -17,12 +17,7 @@ impl Doc {
         Ok(Doc::default())
     }
 
-    fn entry(
-        &mut self,
-        subject: &Subject,
-        failure: Option<&Failure>,
-        out: &mut dyn Write,
-    ) -> io::Result<()> {
+    fn entry(&mut self, subject: &Subject, failure: Option<&Failure>, out: &mut dyn Write) -> io::Result<()> {
         let indent = "    ".repeat(self.depth + 1);
         let class = if failure.is_some() { r#" class="error""# } else { "" };
         let code = html(&text::block(&self.sources.body(&subject.location).unwrap_or_default()));
@@ -30,9 +25,8 @@ impl Doc {
             writeln!(out, "{indent}<dt{class}>{}</dt>", html(&text::line(term)))?;
         }
         writeln!(out, "{indent}<dd{class}><pre><code>{code}</code></pre></dd>")?;
-        failure.map_or(Ok(()), |failure| {
-            writeln!(out, "{indent}<dd{class}>{}</dd>", html(&text::block(&failure.message)))
-        })
+        failure
+            .map_or(Ok(()), |failure| writeln!(out, "{indent}<dd{class}>{}</dd>", html(&text::block(&failure.message))))
     }
 }
 
@@ -42,25 +36,18 @@ impl Reporter for Doc {
             return self.entry(failed.subject, Some(failed.failure), out);
         }
         match event {
-            Event::RunStart(start) => {
-                (self.root, self.sources) = (start.root.clone(), Sources::new(&start.root))
-            }
+            Event::RunStart(start) => (self.root, self.sources) = (start.root.clone(), Sources::new(&start.root)),
             Event::SuiteStart(suite) => {
                 self.depth = suite.suites.len() + 1;
                 let (indent, title) = ("    ".repeat(self.depth), html(&text::line(&suite.title)));
-                writeln!(
-                    out,
-                    "{indent}<section class=\"suite\">\n{indent}  <h1>{title}</h1>\n{indent}  <dl>"
-                )?;
+                writeln!(out, "{indent}<section class=\"suite\">\n{indent}  <h1>{title}</h1>\n{indent}  <dl>")?;
             }
             Event::SuiteEnd(suite) => {
                 let indent = "    ".repeat(self.depth);
                 writeln!(out, "{indent}  </dl>\n{indent}</section>")?;
                 self.depth = suite.suites.len();
             }
-            Event::TestEnd(result) if result.status == Status::Passed => {
-                self.entry(&result.test, None, out)?
-            }
+            Event::TestEnd(result) if result.status == Status::Passed => self.entry(&result.test, None, out)?,
             _ => {}
         }
         Ok(())

@@ -15,12 +15,7 @@ pub struct Dot {
 impl Dot {
     pub fn new(settings: &Settings) -> Result<Dot, String> {
         let per_line = (settings.width * 3 / 4).max(1);
-        Ok(Dot {
-            painter: Painter::new(settings),
-            per_line,
-            written: 0,
-            epilogue: Epilogue::new(settings)?,
-        })
+        Ok(Dot { painter: Painter::new(settings), per_line, written: 0, epilogue: Epilogue::new(settings)? })
     }
 }
 

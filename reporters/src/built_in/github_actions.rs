@@ -16,11 +16,7 @@ pub struct GithubActions {
 
 impl GithubActions {
     pub fn new(settings: &Settings) -> Result<GithubActions, String> {
-        Ok(GithubActions {
-            spec: Spec::new(settings)?,
-            root: String::new(),
-            annotations: String::new(),
-        })
+        Ok(GithubActions { spec: Spec::new(settings)?, root: String::new(), annotations: String::new() })
     }
 
     fn annotate(&mut self, failed: Failed<'_>) {
@@ -29,17 +25,13 @@ impl GithubActions {
         for failure in failed.failure.all() {
             let location = failure.location.as_ref().unwrap_or(&failed.subject.location);
             let file = absolute(&self.root, &location.file);
-            let file = Path::new(&file)
-                .strip_prefix(&repository)
-                .unwrap_or(Path::new(&file))
-                .to_string_lossy();
+            let file = Path::new(&file).strip_prefix(&repository).unwrap_or(Path::new(&file)).to_string_lossy();
             let place = match location.line {
                 0 => String::new(),
                 line => format!("file={},line={line},col={},", property(&file), location.column),
             };
             let title = property(&failed.subject.full_title());
-            self.annotations +=
-                &format!("::error {place}title={title}::{}\n", value(&failure.message));
+            self.annotations += &format!("::error {place}title={title}::{}\n", value(&failure.message));
         }
     }
 }
@@ -57,20 +49,15 @@ fn append_summary(end: &RunEnd) -> io::Result<()> {
         return Ok(());
     };
     let counts = end.counts;
-    let mut summary =
-        format!(":white_check_mark: {} passing ({})\n", counts.passes, rounded(end.duration));
+    let mut summary = format!(":white_check_mark: {} passing ({})\n", counts.passes, rounded(end.duration));
     let others = [
         (":repeat:", counts.flaky, "flaky"),
         (":pause_button:", counts.pending, "pending"),
         (":x:", counts.failures, "failing"),
         (":no_entry_sign:", counts.not_run, "not run"),
     ];
-    summary.extend(
-        others
-            .iter()
-            .filter(|line| line.1 > 0)
-            .map(|(icon, count, word)| format!("{icon} {count} {word}\n")),
-    );
+    summary
+        .extend(others.iter().filter(|line| line.1 > 0).map(|(icon, count, word)| format!("{icon} {count} {word}\n")));
     let append = OpenOptions::new().create(true).append(true).open(&path);
     append
         .and_then(|mut file| file.write_all(summary.as_bytes()))
@@ -85,11 +72,7 @@ impl Reporter for GithubActions {
             (Event::RunStart(start), _) => self.root.clone_from(&start.root),
             (Event::RunEnd(end), _) => {
                 if !self.annotations.is_empty() {
-                    writeln!(
-                        out,
-                        "::group::rspec-run annotations\n{}::endgroup::",
-                        self.annotations
-                    )?;
+                    writeln!(out, "::group::rspec-run annotations\n{}::endgroup::", self.annotations)?;
                 }
                 append_summary(end)?;
             }

@@ -81,8 +81,7 @@ impl Html {
         for (depth, title) in subject.suites.iter().map(|title| text::line(title)).enumerate() {
             if self.open_suites.get(depth).is_none_or(|&open| self.suites[open].1 != title) {
                 self.open_suites.truncate(depth);
-                self.suites
-                    .push((self.open_suites.last().copied().unwrap_or(0), title.into_owned()));
+                self.suites.push((self.open_suites.last().copied().unwrap_or(0), title.into_owned()));
                 self.open_suites.push(self.suites.len() - 1);
             }
         }
@@ -94,39 +93,21 @@ impl Html {
             message: text::block(&part.message),
             diff: self.differ.lines(part),
             place: failure::whereabouts(part).into_iter().chain(failure::notes(part)).collect(),
-            line: part
-                .location
-                .as_ref()
-                .filter(|at| at.file == subject.location.file)
-                .map(|at| at.line),
+            line: part.location.as_ref().filter(|at| at.file == subject.location.file).map(|at| at.line),
         };
         failure.all().map(problem).collect()
     }
 
-    fn add(
-        &mut self,
-        subject: &Subject,
-        status: Status,
-        duration: Duration,
-        extras: serde_json::Value,
-    ) {
-        let source =
-            *self.source_at.entry(subject.location.to_string()).or_insert(self.sources.len());
+    fn add(&mut self, subject: &Subject, status: Status, duration: Duration, extras: serde_json::Value) {
+        let source = *self.source_at.entry(subject.location.to_string()).or_insert(self.sources.len());
         if source == self.sources.len() {
             let statement = self.files.statement(&subject.location).unwrap_or_default();
             self.sources.push(text::block(&dedent(&text::shortened(statement, LONGEST_SOURCE))));
         }
         let serde_json::Value::Object(mut extras) = extras else { return };
-        extras.retain(|_, value| {
-            !(value.is_null() || *value == "" || *value == false || *value == json!([]))
-        });
+        extras.retain(|_, value| !(value.is_null() || *value == "" || *value == false || *value == json!([])));
         let row = Row {
-            anchor: match *self
-                .repeats
-                .entry(subject.id)
-                .and_modify(|count| *count += 1)
-                .or_insert(1)
-            {
+            anchor: match *self.repeats.entry(subject.id).and_modify(|count| *count += 1).or_insert(1) {
                 1 => subject.id.to_string(),
                 repeat => format!("{}-{repeat}", subject.id),
             },
@@ -163,16 +144,10 @@ impl Html {
 impl Reporter for Html {
     fn report(&mut self, event: &Event, out: &mut dyn Write) -> io::Result<()> {
         match event {
-            Event::RunStart(start) => {
-                (self.start, self.files) = (start.clone(), Sources::new(&start.root))
-            }
+            Event::RunStart(start) => (self.start, self.files) = (start.clone(), Sources::new(&start.root)),
             Event::TestEnd(result) => {
                 let (test, failure) = (&result.test, result.failure.as_deref());
-                let retries: Vec<_> = result
-                    .retries
-                    .iter()
-                    .map(|retry| self.problems(test, &retry.failure))
-                    .collect();
+                let retries: Vec<_> = result.retries.iter().map(|retry| self.problems(test, &retry.failure)).collect();
                 let extras = json!({
                     "problems": failure.map(|failure| self.problems(test, failure)),
                     "rerun": failure.map(|failure| &failure.rerun),
@@ -187,7 +162,8 @@ impl Reporter for Html {
             }
             Event::Fault(fault) => {
                 let problems = self.problems(&fault.subject, &fault.failure);
-                let extras = json!({ "problems": problems, "rerun": fault.failure.rerun, "output": text::block(&fault.output) });
+                let extras =
+                    json!({ "problems": problems, "rerun": fault.failure.rerun, "output": text::block(&fault.output) });
                 self.add(&fault.subject, Status::Failed, fault.duration, extras);
             }
             Event::RunEnd(end) => self.write(end, out)?,

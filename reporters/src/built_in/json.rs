@@ -29,8 +29,7 @@ impl Reporter for Json {
             Event::RunEnd(end) => {
                 let report = Report {
                     stats: Stats::new(&self.start, end),
-                    tests: self
-                        .with_status(&[Status::Passed, Status::Failed, Status::Pending].map(Some)),
+                    tests: self.with_status(&[Status::Passed, Status::Failed, Status::Pending].map(Some)),
                     pending: self.with_status(&[Some(Status::Pending)]),
                     failures: self.with_status(&[Some(Status::Failed), None]),
                     passes: self.with_status(&[Some(Status::Passed)]),

@@ -56,11 +56,7 @@ impl Reporter for JsonStream {
             (Some(Failed { failure, .. }), _) => {
                 let (actual, expected) = (failure.actual.as_deref(), failure.expected.as_deref());
                 let stack = failure::stack(failure);
-                write_line(
-                    "fail",
-                    Failing { entry, err: &failure.message, stack, actual, expected },
-                    out,
-                )
+                write_line("fail", Failing { entry, err: &failure.message, stack, actual, expected }, out)
             }
             (_, Some(Status::Passed)) => write_line("pass", entry, out),
             (_, Some(Status::Pending)) => write_line("pending", entry, out),

@@ -12,10 +12,7 @@ pub struct Landing {
 impl Landing {
     pub fn new(settings: &Settings) -> Result<Animation<Landing>, String> {
         let length = (settings.width * 3 / 4).saturating_sub(2);
-        Animation::new(
-            Landing { painter: Painter::new(settings), length, crashed_at: None },
-            settings,
-        )
+        Animation::new(Landing { painter: Painter::new(settings), length, crashed_at: None }, settings)
     }
 }
 
@@ -28,12 +25,10 @@ impl Picture for Landing {
 
     fn lines(&self, counts: &Counts, total: u64) -> Vec<String> {
         let position = self.crashed_at.unwrap_or(covered(self.length, counts, total));
-        let runway =
-            |mark: &str, count: usize| self.painter.paint(style::LIGHT, mark.repeat(count));
+        let runway = |mark: &str, count: usize| self.painter.paint(style::LIGHT, mark.repeat(count));
         let plane = Painter(self.painter.0 && self.crashed_at.is_some()).paint(style::RED, '✈');
         let edge = format!("  {}", runway("-", self.length + 1));
-        let middle =
-            format!("  {}{plane}{}", runway("⋅", position), runway("⋅", self.length - position));
+        let middle = format!("  {}{plane}{}", runway("⋅", position), runway("⋅", self.length - position));
         vec![String::new(), edge.clone(), middle, edge]
     }
 }

@@ -22,18 +22,13 @@ impl Reporter for List {
         let painter = self.painter;
         match (event, Failed::of(event)) {
             (_, Some(failed)) => {
-                let line =
-                    format!("{}) {}", self.epilogue.next_number(), failed.subject.full_title());
+                let line = format!("{}) {}", self.epilogue.next_number(), failed.subject.full_title());
                 writeln!(out, "  {}", painter.paint(style::RED, text::line(&line)))?;
             }
             (Event::RunStart(_), _) => writeln!(out)?,
             (Event::TestEnd(result), _) if result.status == Status::Passed => {
-                let title = painter
-                    .paint(style::LIGHT, format!("{}:", text::line(&result.test.full_title())));
-                let time = painter.paint(
-                    style::of_speed(result.speed),
-                    format!("{}ms", result.duration.as_millis()),
-                );
+                let title = painter.paint(style::LIGHT, format!("{}:", text::line(&result.test.full_title())));
+                let time = painter.paint(style::of_speed(result.speed), format!("{}ms", result.duration.as_millis()));
                 writeln!(out, "  {} {title} {time}", painter.paint(style::GREEN, "✔"))?;
             }
             (Event::TestEnd(result), _) if result.status == Status::Pending => {

@@ -24,25 +24,19 @@ impl Markdown {
         let words = lower.split(|c: char| c.is_whitespace() || c == '-');
         let words = words.map(|word| word.replace(|c: char| !c.is_alphanumeric() && c != '_', ""));
         let mut slug = words.filter(|word| !word.is_empty()).collect::<Vec<_>>().join("-");
-        if let twins @ 2.. =
-            *self.slugs.entry(slug.clone()).and_modify(|count| *count += 1).or_insert(1)
-        {
+        if let twins @ 2.. = *self.slugs.entry(slug.clone()).and_modify(|count| *count += 1).or_insert(1) {
             slug = format!("{slug}--{twins}");
         }
         let (depth, title) = (suite.suites.len(), escaped(&suite.title));
         self.contents += &format!("   {}- [{title}](#{slug})\n", "  ".repeat(depth));
-        self.body +=
-            &format!("<a name=\"{slug}\"></a>\n{} {title}\n", "#".repeat((depth + 1).min(6)));
+        self.body += &format!("<a name=\"{slug}\"></a>\n{} {title}\n", "#".repeat((depth + 1).min(6)));
     }
 
     fn entry(&mut self, lead: &str, subject: &Subject, language: &str, code: &str) {
         let longest_run = code.split(|c| c != '`').map(str::len).max().unwrap_or(0);
         let fence = "`".repeat(3.max(longest_run + 1));
-        self.body += &format!(
-            "{lead}{}.\n\n{fence}{language}\n{}\n{fence}\n\n",
-            escaped(&subject.title),
-            text::block(code)
-        );
+        self.body +=
+            &format!("{lead}{}.\n\n{fence}{language}\n{}\n{fence}\n\n", escaped(&subject.title), text::block(code));
     }
 }
 
@@ -51,8 +45,7 @@ fn escaped(title: &str) -> String {
     let numbering = title.find(|c: char| !c.is_ascii_digit()).unwrap_or(0);
     let mut safe = String::new();
     for (at, c) in title.char_indices() {
-        let starts_a_block =
-            at == numbering && if at == 0 { "-+=".contains(c) } else { ".)".contains(c) };
+        let starts_a_block = at == numbering && if at == 0 { "-+=".contains(c) } else { ".)".contains(c) };
         match c {
             '<' => safe.push_str("&lt;"),
             '>' => safe.push_str("&gt;"),

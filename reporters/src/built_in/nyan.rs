@@ -45,8 +45,7 @@ impl Picture for Nyan {
             .into_iter()
             .find_map(|(count, eye)| (count > 0).then_some(eye))
             .unwrap_or('-');
-        let (stretch, belly, tail) =
-            if self.frame.is_multiple_of(2) { (" ", "__", '^') } else { ("", "_", '~') };
+        let (stretch, belly, tail) = if self.frame.is_multiple_of(2) { (" ", "__", '^') } else { ("", "_", '~') };
         let cat = [
             "_,------,".to_owned(),
             format!("_|{stretch}  /\\_/\\"),
@@ -54,8 +53,7 @@ impl Picture for Nyan {
             format!("{stretch} \"\"  \"\""),
         ];
         let width = total.to_string().len().max(3);
-        let score =
-            |style, count: u64| self.painter.paint(style, format!("{count:<width$}")).to_string();
+        let score = |style, count: u64| self.painter.paint(style, format!("{count:<width$}")).to_string();
         let scores = [
             score(style::GREEN, counts.passes),
             score(style::RED, counts.failures),

@@ -34,8 +34,7 @@ impl Progress {
 impl Picture for Progress {
     fn lines(&self, counts: &Counts, total: u64) -> Vec<String> {
         let done = covered(self.width, counts, total);
-        let count =
-            if self.verbose { format!(" {} of {total}", counts.tests) } else { String::new() };
+        let count = if self.verbose { format!(" {} of {total}", counts.tests) } else { String::new() };
         let open = self.painter.paint(style::LIGHT, &self.open);
         let close = self.painter.paint(style::LIGHT, format!("{}{count}", self.close));
         let bar = self.complete.repeat(done) + &self.incomplete.repeat(self.width - done);

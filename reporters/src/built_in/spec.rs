@@ -15,38 +15,20 @@ pub struct Spec {
 impl Spec {
     pub fn new(settings: &Settings) -> Result<Spec, String> {
         let epilogue = Epilogue::without_output(settings)?;
-        Ok(Spec {
-            painter: Painter::new(settings),
-            show_output: settings.show_output,
-            indent: "  ".into(),
-            epilogue,
-        })
+        Ok(Spec { painter: Painter::new(settings), show_output: settings.show_output, indent: "  ".into(), epilogue })
     }
 
     fn passed(&self, result: &TestResult, out: &mut dyn Write) -> io::Result<()> {
         let Spec { painter, indent, .. } = self;
         let title = text::line(&result.test.title);
-        write!(
-            out,
-            "{indent}{} {}",
-            painter.paint(style::GREEN, "✔"),
-            painter.paint(style::LIGHT, title)
-        )?;
+        write!(out, "{indent}{} {}", painter.paint(style::GREEN, "✔"), painter.paint(style::LIGHT, title))?;
         if result.speed != Speed::Fast {
             let ms = result.duration.as_millis();
-            write!(
-                out,
-                " {}",
-                painter.paint(style::of_speed(result.speed), format_args!("({ms}ms)"))
-            )?;
+            write!(out, " {}", painter.paint(style::of_speed(result.speed), format_args!("({ms}ms)")))?;
         }
         if result.is_flaky() {
             let attempt = result.retries.len() + 1;
-            write!(
-                out,
-                " {}",
-                painter.paint(style::YELLOW, format_args!("(flaky: passed on attempt {attempt})"))
-            )?;
+            write!(out, " {}", painter.paint(style::YELLOW, format_args!("(flaky: passed on attempt {attempt})")))?;
         }
         out.write_all(b"\n")
     }
@@ -95,12 +77,7 @@ impl Reporter for Spec {
             Event::Fault(fault) => self.failed(&fault.subject, out)?,
             Event::Output(output) if self.show_output => {
                 let title = text::line(&output.subject.title);
-                writeln!(
-                    out,
-                    "{}{}",
-                    self.indent,
-                    self.painter.paint(style::LIGHT, format_args!("{title}:"))
-                )?;
+                writeln!(out, "{}{}", self.indent, self.painter.paint(style::LIGHT, format_args!("{title}:")))?;
                 write_output(&output.text, self.indent.len() + 4, out)?;
             }
             _ => {}

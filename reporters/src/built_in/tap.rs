@@ -19,31 +19,17 @@ pub struct Tap {
 impl Tap {
     pub fn new(settings: &Settings) -> Result<Tap, String> {
         match settings.parse_option("tapVersion")?.unwrap_or(12) {
-            version @ 12..=14 => Ok(Tap {
-                version,
-                differ: Differ::new(settings)?,
-                show_output: settings.show_output,
-                points: 0,
-            }),
+            version @ 12..=14 => {
+                Ok(Tap { version, differ: Differ::new(settings)?, show_output: settings.show_output, points: 0 })
+            }
             other => Err(format!("the option tapVersion={other}: use 12, 13 or 14")),
         }
     }
 
-    fn point(
-        &mut self,
-        verdict: &str,
-        subject: &Subject,
-        directive: &str,
-        out: &mut dyn Write,
-    ) -> io::Result<()> {
+    fn point(&mut self, verdict: &str, subject: &Subject, directive: &str, out: &mut dyn Write) -> io::Result<()> {
         self.points += 1;
         let dash = if self.version == 14 { "- " } else { "" };
-        writeln!(
-            out,
-            "{verdict} {} {dash}{}{directive}",
-            self.points,
-            escaped(&subject.full_title())
-        )
+        writeln!(out, "{verdict} {} {dash}{}{directive}", self.points, escaped(&subject.full_title()))
     }
 
     fn diagnose(&self, failed: Failed<'_>, out: &mut dyn Write) -> io::Result<()> {
@@ -51,11 +37,8 @@ impl Tap {
         let output = (!output.is_empty()).then_some(output);
         if self.version == 12 {
             let rerun = failure.rerun.as_ref().map(|command| format!("rerun: {command}"));
-            let parts = [
-                Some(failure::plain(failure, self.differ)),
-                output.map(|text| format!("output:\n{text}")),
-                rerun,
-            ];
+            let parts =
+                [Some(failure::plain(failure, self.differ)), output.map(|text| format!("output:\n{text}")), rerun];
             return parts.iter().flatten().try_for_each(|part| write_free_text(part, "  ", out));
         }
         let stack: Vec<String> = failure.all().map(failure::stack).collect();
@@ -79,15 +62,9 @@ impl Tap {
 
     fn finish(&self, end: &RunEnd, out: &mut dyn Write) -> io::Result<()> {
         let (passes, failures) = (end.counts.passes, end.counts.failures);
-        writeln!(
-            out,
-            "# tests {}\n# pass {passes}\n# fail {failures}\n1..{}",
-            passes + failures,
-            self.points
-        )?;
+        writeln!(out, "# tests {}\n# pass {passes}\n# fail {failures}\n1..{}", passes + failures, self.points)?;
         // Tests that were not run count as skipped, so without this an interrupted run would read as a pass.
-        end.signal
-            .map_or(Ok(()), |signal| writeln!(out, "Bail out! interrupted by signal {signal}"))
+        end.signal.map_or(Ok(()), |signal| writeln!(out, "Bail out! interrupted by signal {signal}"))
     }
 }
 
@@ -98,8 +75,7 @@ fn escaped(title: &str) -> String {
 fn write_free_text(text: &str, lead: &str, out: &mut dyn Write) -> io::Result<()> {
     text::lines(text).try_for_each(|line| {
         let start = line.trim_start().to_ascii_lowercase();
-        let lead =
-            if KEYWORDS.iter().any(|keyword| start.starts_with(keyword)) { "# | " } else { lead };
+        let lead = if KEYWORDS.iter().any(|keyword| start.starts_with(keyword)) { "# | " } else { lead };
         writeln!(out, "{lead}{line}")
     })
 }

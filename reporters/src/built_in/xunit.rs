@@ -5,9 +5,7 @@ use std::time::Duration;
 
 use quick_junit::{NonSuccessKind, Report, TestCase, TestCaseStatus, TestRerun, TestSuite};
 
-use crate::event::{
-    Attempt, Event, Failure, FailureKind, RunEnd, RunStart, Status, Subject, TestResult,
-};
+use crate::event::{Attempt, Event, Failure, FailureKind, RunEnd, RunStart, Status, Subject, TestResult};
 use crate::support::diff::Differ;
 use crate::support::{absolute, failure};
 use crate::{Reporter, Settings, text};
@@ -37,21 +35,15 @@ impl Xunit {
     }
 
     fn add(&mut self, subject: &Subject, status: TestCaseStatus, duration: Duration, output: &str) {
-        let (class, mut name) = (
-            text::line(&subject.suites.join(" ")).into_owned(),
-            text::line(&subject.title).into_owned(),
-        );
-        if let twins @ 2.. = *self
-            .twins
-            .entry((class.clone(), name.clone()))
-            .and_modify(|count| *count += 1)
-            .or_insert(1)
+        let (class, mut name) =
+            (text::line(&subject.suites.join(" ")).into_owned(), text::line(&subject.title).into_owned());
+        if let twins @ 2.. =
+            *self.twins.entry((class.clone(), name.clone())).and_modify(|count| *count += 1).or_insert(1)
         {
             name = format!("{name} #{twins}");
         }
         let file = &subject.location.file;
-        let path =
-            if self.relative_paths { file.to_string() } else { absolute(&self.start.root, file) };
+        let path = if self.relative_paths { file.to_string() } else { absolute(&self.start.root, file) };
         let mut case = TestCase::new(name, status);
         case.set_classname(class).set_time(duration);
         case.extra.insert("file".into(), text::line(&path).as_ref().into());
@@ -76,10 +68,7 @@ impl Xunit {
 
     fn rerun(&self, attempt: &Attempt) -> TestRerun {
         let mut rerun = TestRerun::new(NonSuccessKind::Failure);
-        rerun
-            .set_time(attempt.duration)
-            .set_message(headline(&attempt.failure))
-            .set_type(type_name(&attempt.failure));
+        rerun.set_time(attempt.duration).set_message(headline(&attempt.failure)).set_type(type_name(&attempt.failure));
         rerun.set_stack_trace(failure::plain(&attempt.failure, self.differ));
         if !attempt.output.is_empty() {
             rerun.set_system_out(text::block(&attempt.output));
@@ -106,8 +95,7 @@ impl Xunit {
         if let Some(signal) = end.signal {
             let mut subject = Subject::default();
             (subject.title, subject.location.file) = ("the run".into(), "rspec-run".into());
-            let failure =
-                Failure::new(FailureKind::Error, format!("interrupted by signal {signal}"));
+            let failure = Failure::new(FailureKind::Error, format!("interrupted by signal {signal}"));
             self.add(&subject, self.failed(NonSuccessKind::Error, &failure), Duration::ZERO, "");
         }
         let mut report = Report::new(text::line(&self.name).as_ref());
@@ -134,9 +122,7 @@ impl Reporter for Xunit {
     fn report(&mut self, event: &Event, out: &mut dyn Write) -> io::Result<()> {
         match event {
             Event::RunStart(start) => self.start = start.clone(),
-            Event::TestEnd(result) => {
-                self.add(&result.test, self.status(result), result.duration, &result.output)
-            }
+            Event::TestEnd(result) => self.add(&result.test, self.status(result), result.duration, &result.output),
             Event::Fault(fault) => {
                 self.add(
                     &fault.subject,

@@ -27,12 +27,7 @@ impl Differ {
     /// Reads `--no-diff`, `--inline-diffs` and the option `maxDiffSize`.
     pub fn new(settings: &Settings) -> Result<Differ, String> {
         let max_size = settings.parse_option("maxDiffSize")?.unwrap_or(8192);
-        Ok(Differ {
-            painter: Painter::new(settings),
-            enabled: settings.diff,
-            inline: settings.inline_diffs,
-            max_size,
-        })
+        Ok(Differ { painter: Painter::new(settings), enabled: settings.diff, inline: settings.inline_diffs, max_size })
     }
 
     /// The same for a format that holds no colour codes.
@@ -42,9 +37,7 @@ impl Differ {
 
     /// The lines of the diff, legend first; none if there is nothing to compare.
     pub fn lines(self, failure: &Failure) -> Vec<String> {
-        let (true, Some(actual), Some(expected)) =
-            (self.enabled, &failure.actual, &failure.expected)
-        else {
+        let (true, Some(actual), Some(expected)) = (self.enabled, &failure.actual, &failure.expected) else {
             return Vec::new();
         };
         if actual == expected {
@@ -73,8 +66,7 @@ impl Differ {
 
     fn unified(self, config: &TextDiffConfig, actual: &str, expected: &str) -> Vec<String> {
         let paint = |style, text: &str| self.painter.paint(style, text).to_string();
-        let legend =
-            format!("{} {}", paint(style::GREEN, "+ expected"), paint(style::RED, "- actual"));
+        let legend = format!("{} {}", paint(style::GREEN, "+ expected"), paint(style::RED, "- actual"));
         let mut lines = vec![legend, String::new()];
         let diff = config.diff_lines(actual, expected);
         for group in diff.grouped_ops(CONTEXT_LINES) {
@@ -82,15 +74,10 @@ impl Differ {
                 lines.push("--".to_owned());
             }
             for op in &group {
-                let (old, new) =
-                    (diff.old_slice(op.old_range().start), diff.new_slice(op.new_range().start));
+                let (old, new) = (diff.old_slice(op.old_range().start), diff.new_slice(op.new_range().start));
                 let shared = old.zip(new).map_or(0, |(old, new)| shared_start(old, new));
                 for change in diff.iter_changes(op) {
-                    let skip = if change.tag() == ChangeTag::Equal || self.max_size == 0 {
-                        0
-                    } else {
-                        shared
-                    };
+                    let skip = if change.tag() == ChangeTag::Equal || self.max_size == 0 { 0 } else { shared };
                     let line = self.excerpt(change.value().trim_end_matches('\n'), skip);
                     lines.push(match change.tag() {
                         ChangeTag::Equal => format!(" {}", text::line(&line)),
@@ -128,12 +115,7 @@ impl Differ {
         };
         let diff = config.diff_words(actual, expected);
         let marked = |change: similar::Change<&str>| {
-            change
-                .value()
-                .split('\n')
-                .map(|part| mark(change.tag(), part))
-                .collect::<Vec<_>>()
-                .join("\n")
+            change.value().split('\n').map(|part| mark(change.tag(), part)).collect::<Vec<_>>().join("\n")
         };
         let merged: String = diff.iter_all_changes().map(marked).collect();
         let count = merged.lines().count();
@@ -142,15 +124,8 @@ impl Differ {
             ..=4 => line.to_owned(),
             _ => format!("{:>width$} | {line}", index + 1),
         };
-        let legend = format!(
-            "{} {}",
-            mark(ChangeTag::Delete, "actual"),
-            mark(ChangeTag::Insert, "expected")
-        );
-        [legend, String::new()]
-            .into_iter()
-            .chain(merged.lines().enumerate().map(numbered))
-            .collect()
+        let legend = format!("{} {}", mark(ChangeTag::Delete, "actual"), mark(ChangeTag::Insert, "expected"));
+        [legend, String::new()].into_iter().chain(merged.lines().enumerate().map(numbered)).collect()
     }
 }
 

@@ -67,11 +67,7 @@ impl Epilogue {
     fn write_totals(&self, end: &RunEnd, out: &mut dyn Write) -> io::Result<()> {
         let Counts { passes, pending, failures, flaky, not_run, .. } = end.counts;
         let passing = self.painter.paint(style::GREEN, format!("{passes} passing"));
-        writeln!(
-            out,
-            "\n  {passing} {}",
-            self.painter.paint(style::LIGHT, format!("({})", rounded(end.duration)))
-        )?;
+        writeln!(out, "\n  {passing} {}", self.painter.paint(style::LIGHT, format!("({})", rounded(end.duration))))?;
         let others = [
             (flaky, "flaky", style::YELLOW),
             (pending, "pending", style::CYAN),
@@ -82,28 +78,15 @@ impl Epilogue {
             writeln!(out, "  {}", self.painter.paint(style, format_args!("{count} {word}")))?;
         }
         if let Some(signal) = end.signal {
-            writeln!(
-                out,
-                "  {}",
-                self.painter.paint(style::RED, format_args!("interrupted by signal {signal}"))
-            )?;
+            writeln!(out, "  {}", self.painter.paint(style::RED, format_args!("interrupted by signal {signal}")))?;
         }
         if let Some(seed) = self.seed {
-            writeln!(
-                out,
-                "  {}",
-                self.painter.paint(style::LIGHT, format_args!("in random order: --seed {seed}"))
-            )?;
+            writeln!(out, "  {}", self.painter.paint(style::LIGHT, format_args!("in random order: --seed {seed}")))?;
         }
         writeln!(out)
     }
 
-    fn write_failure(
-        &self,
-        number: usize,
-        failed: Failed<'_>,
-        out: &mut dyn Write,
-    ) -> io::Result<()> {
+    fn write_failure(&self, number: usize, failed: Failed<'_>, out: &mut dyn Write) -> io::Result<()> {
         write!(out, "  {number}) ")?;
         for (depth, title) in failed.subject.path().enumerate() {
             if depth > 0 {
@@ -117,8 +100,7 @@ impl Epilogue {
             if index > 0 || compares {
                 writeln!(out)?;
             }
-            for (index, line) in failure::lines(part, self.differ, self.painter).iter().enumerate()
-            {
+            for (index, line) in failure::lines(part, self.differ, self.painter).iter().enumerate() {
                 let indent = if index == 0 && !compares { 5 } else { 6 };
                 writeln!(out, "{:1$}{line}", "", if line.is_empty() { 0 } else { indent })?;
             }
@@ -128,12 +110,7 @@ impl Epilogue {
             write_output(failed.output, 8, out)?;
         }
         if let Some(command) = &failed.failure.rerun {
-            writeln!(
-                out,
-                "\n      {} {}",
-                self.painter.paint(style::LIGHT, "rerun:"),
-                text::line(command)
-            )?;
+            writeln!(out, "\n      {} {}", self.painter.paint(style::LIGHT, "rerun:"), text::line(command))?;
         }
         writeln!(out)
     }
@@ -153,11 +130,7 @@ impl Epilogue {
             writeln!(out)?;
         }
         for NotRun { reason, count, titles } in &self.not_run {
-            writeln!(
-                out,
-                "  {}",
-                self.painter.paint(style::YELLOW, format_args!("not run: {}", text::line(reason)))
-            )?;
+            writeln!(out, "  {}", self.painter.paint(style::YELLOW, format_args!("not run: {}", text::line(reason))))?;
             titles.iter().try_for_each(|title| writeln!(out, "    {}", text::line(title)))?;
             if *count > NAMED {
                 writeln!(out, "    and {} more", count - NAMED)?;
@@ -178,10 +151,7 @@ impl Reporter for Epilogue {
             }
             Event::TestEnd(result) => {
                 if let (true, Some(first)) = (result.is_flaky(), result.retries.first()) {
-                    let cause = text::shortened(
-                        first.failure.message.lines().next().unwrap_or_default(),
-                        100,
-                    );
+                    let cause = text::shortened(first.failure.message.lines().next().unwrap_or_default(), 100);
                     self.flaky.push(format!("{} (first: {cause})", result.test.full_title()));
                 }
                 if self.show_output && !result.output.is_empty() {

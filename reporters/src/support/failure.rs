@@ -18,17 +18,14 @@ pub fn lines(failure: &Failure, differ: Differ, painter: Painter) -> Vec<String>
         lines.extend(diff);
         lines.push(String::new());
     }
-    lines.extend(
-        whereabouts(failure).into_iter().map(|line| painter.paint(style::LIGHT, line).to_string()),
-    );
+    lines.extend(whereabouts(failure).into_iter().map(|line| painter.paint(style::LIGHT, line).to_string()));
     lines.extend(notes(failure));
     lines
 }
 
 /// All of a failure and its further ones, without colour.
 pub fn plain(failure: &Failure, differ: Differ) -> String {
-    let parts: Vec<String> =
-        failure.all().map(|part| lines(part, differ.plain(), Painter(false)).join("\n")).collect();
+    let parts: Vec<String> = failure.all().map(|part| lines(part, differ.plain(), Painter(false)).join("\n")).collect();
     parts.join("\n\n")
 }
 
@@ -56,8 +53,7 @@ pub fn whereabouts(failure: &Failure) -> Vec<String> {
         lines.push("backtrace:".to_owned());
     }
     for calls in failure.frames.chunk_by(|one, other| one == other) {
-        let repeats =
-            if calls.len() > 1 { format!(", {} times", calls.len()) } else { String::new() };
+        let repeats = if calls.len() > 1 { format!(", {} times", calls.len()) } else { String::new() };
         lines.push(format!("  at {}{repeats}", text::line(&frame_text(&calls[0]))));
     }
     lines

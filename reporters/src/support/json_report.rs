@@ -6,10 +6,7 @@ use std::time::Duration;
 use serde::{Deserialize, Serialize};
 
 use super::{absolute, failure, timestamp};
-use crate::event::{
-    Attempt, Counts, Event, Failure, Fault, Id, RunEnd, RunStart, Speed, Status, Subject,
-    TestResult,
-};
+use crate::event::{Attempt, Counts, Event, Failure, Fault, Id, RunEnd, RunStart, Speed, Status, Subject, TestResult};
 
 /// It changes only if a key is removed or changes its meaning.
 pub const FORMAT_VERSION: u32 = 1;
@@ -31,12 +28,7 @@ impl Stats {
     pub fn new(start: &RunStart, end: &RunEnd) -> Stats {
         let duration = end.duration.as_millis() as u64;
         let ended_at = start.started_at.saturating_add(duration);
-        Stats {
-            counts: end.counts,
-            start: timestamp(start.started_at),
-            end: timestamp(ended_at),
-            duration,
-        }
+        Stats { counts: end.counts, start: timestamp(start.started_at), end: timestamp(ended_at), duration }
     }
 }
 
@@ -90,20 +82,14 @@ pub struct Entry {
 impl Entry {
     /// The entry for a test's result or a fault.
     pub fn of(event: &Event, root: &str, order: u64) -> Option<Entry> {
-        let entry = |subject: &Subject,
-                     duration: Duration,
-                     failure: Option<&Failure>,
-                     output: &str| Entry {
+        let entry = |subject: &Subject, duration: Duration, failure: Option<&Failure>, output: &str| Entry {
             title: subject.title.clone(),
             full_title: subject.full_title(),
             file: absolute(root, &subject.location.file),
             duration: Some(duration.as_millis() as u64),
             current_retry: 0,
             speed: None,
-            err: Some(Error {
-                stack: failure.map(failure::stack),
-                failure: failure.cloned().map(Box::new),
-            }),
+            err: Some(Error { stack: failure.map(failure::stack), failure: failure.cloned().map(Box::new) }),
             id: subject.id,
             status: None,
             order,
@@ -118,16 +104,11 @@ impl Entry {
             output: output.to_owned(),
         };
         match event {
-            Event::Fault(fault) => {
-                Some(entry(&fault.subject, fault.duration, Some(&fault.failure), &fault.output))
-            }
+            Event::Fault(fault) => Some(entry(&fault.subject, fault.duration, Some(&fault.failure), &fault.output)),
             Event::TestEnd(result) => {
-                let entry =
-                    entry(&result.test, result.duration, result.failure.as_deref(), &result.output);
+                let entry = entry(&result.test, result.duration, result.failure.as_deref(), &result.output);
                 Some(Entry {
-                    duration: entry
-                        .duration
-                        .filter(|_| matches!(result.status, Status::Passed | Status::Failed)),
+                    duration: entry.duration.filter(|_| matches!(result.status, Status::Passed | Status::Failed)),
                     current_retry: result.retries.len(),
                     speed: (result.status == Status::Passed).then_some(result.speed),
                     status: Some(result.status),
@@ -144,8 +125,7 @@ impl Entry {
     /// The event that the entry was made from.
     pub fn into_event(self, root: &str) -> Event {
         let mut subject = Subject::default();
-        (subject.id, subject.title, subject.suites, subject.tags) =
-            (self.id, self.title, self.suites, self.tags);
+        (subject.id, subject.title, subject.suites, subject.tags) = (self.id, self.title, self.suites, self.tags);
         let file = std::path::Path::new(&self.file);
         subject.location.file = file.strip_prefix(root).unwrap_or(file).to_string_lossy().into();
         (subject.location.line, subject.location.column) = (self.line, self.column);
@@ -199,22 +179,17 @@ impl Report<Entry> {
         struct Version {
             format_version: u32,
         }
-        let not_a_report = |error: serde_json::Error| {
-            format!("it is not a whole JSON report of rspec-run: {error}")
-        };
+        let not_a_report = |error: serde_json::Error| format!("it is not a whole JSON report of rspec-run: {error}");
         match serde_json::from_str::<Version>(json).map_err(not_a_report)?.format_version {
             FORMAT_VERSION => serde_json::from_str(json).map_err(not_a_report),
-            other => Err(format!(
-                "it has format version {other}; upgrade rspec-run, which reads {FORMAT_VERSION}"
-            )),
+            other => Err(format!("it has format version {other}; upgrade rspec-run, which reads {FORMAT_VERSION}")),
         }
     }
 
     /// Every test and fault once, in report order.
     pub fn take_entries(&mut self) -> Vec<Entry> {
         let faults = self.failures.drain(..).filter(|entry| entry.status.is_none());
-        let mut entries: Vec<Entry> =
-            self.tests.drain(..).chain(self.not_run.drain(..)).chain(faults).collect();
+        let mut entries: Vec<Entry> = self.tests.drain(..).chain(self.not_run.drain(..)).chain(faults).collect();
         entries.sort_by_key(|entry| entry.order);
         entries
     }

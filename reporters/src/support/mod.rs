@@ -28,16 +28,12 @@ impl Failed<'_> {
     /// The failure that `event` reports, if it is one.
     pub fn of(event: &Event) -> Option<Failed<'_>> {
         match event {
-            Event::TestEnd(result) if result.status == Status::Failed => Some(Failed {
-                subject: &result.test,
-                failure: result.failure.as_deref()?,
-                output: &result.output,
-            }),
-            Event::Fault(fault) => Some(Failed {
-                subject: &fault.subject,
-                failure: &fault.failure,
-                output: &fault.output,
-            }),
+            Event::TestEnd(result) if result.status == Status::Failed => {
+                Some(Failed { subject: &result.test, failure: result.failure.as_deref()?, output: &result.output })
+            }
+            Event::Fault(fault) => {
+                Some(Failed { subject: &fault.subject, failure: &fault.failure, output: &fault.output })
+            }
             _ => None,
         }
     }
@@ -51,19 +47,14 @@ pub fn absolute(root: &str, file: &str) -> String {
 /// Milliseconds since 1970 in the form of JavaScript's `toISOString`.
 pub fn timestamp(millis: u64) -> String {
     const YEAR_9999: u64 = 253_402_300_799_000;
-    humantime::format_rfc3339_millis(
-        SystemTime::UNIX_EPOCH + Duration::from_millis(millis.min(YEAR_9999)),
-    )
-    .to_string()
+    humantime::format_rfc3339_millis(SystemTime::UNIX_EPOCH + Duration::from_millis(millis.min(YEAR_9999))).to_string()
 }
 
 /// A duration as mocha rounds it: `12ms`, `3s`, `2m`.
 pub fn rounded(duration: Duration) -> String {
     let ms = duration.as_millis();
-    let (unit, name) = [(3_600_000, "h"), (60_000, "m"), (1000, "s")]
-        .into_iter()
-        .find(|(unit, _)| ms >= *unit)
-        .unwrap_or((1, "ms"));
+    let (unit, name) =
+        [(3_600_000, "h"), (60_000, "m"), (1000, "s")].into_iter().find(|(unit, _)| ms >= *unit).unwrap_or((1, "ms"));
     format!("{}{name}", (ms + unit / 2) / unit)
 }
 

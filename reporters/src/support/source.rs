@@ -39,8 +39,7 @@ impl Sources {
                 .read_to_end(&mut bytes)
                 .ok()?;
             let text = String::from_utf8_lossy(&bytes).into_owned();
-            let line_starts =
-                std::iter::once(0).chain(text.match_indices('\n').map(|(at, _)| at + 1)).collect();
+            let line_starts = std::iter::once(0).chain(text.match_indices('\n').map(|(at, _)| at + 1)).collect();
             Some(File { text, line_starts })
         };
         let index = location.line.checked_sub(1)? as usize;
@@ -92,9 +91,7 @@ fn closure_body(call: &str) -> Option<&str> {
         } else if c == ')' && depth == 0 {
             let body = (bars == 2).then(|| call[start..at].trim().trim_end_matches(','))?;
             let block = if body.starts_with("->") { &body[body.find('{')?..] } else { body };
-            return Some(
-                block.strip_prefix('{').and_then(|inner| inner.strip_suffix('}')).unwrap_or(body),
-            );
+            return Some(block.strip_prefix('{').and_then(|inner| inner.strip_suffix('}')).unwrap_or(body));
         }
     }
     None
@@ -104,8 +101,7 @@ fn closure_body(call: &str) -> Option<&str> {
 pub fn dedent(text: &str) -> String {
     let indent = |line: &str| line.len() - line.trim_start_matches([' ', '\t']).len();
     let shared = text.lines().filter(|line| !line.trim().is_empty()).map(indent).min().unwrap_or(0);
-    let lines: Vec<&str> =
-        text.lines().map(|line| line.get(shared..).unwrap_or_default().trim_end()).collect();
+    let lines: Vec<&str> = text.lines().map(|line| line.get(shared..).unwrap_or_default().trim_end()).collect();
     lines.join("\n").trim_matches('\n').to_owned()
 }
 
@@ -129,9 +125,7 @@ pub fn code(text: &str) -> impl Iterator<Item = (usize, char)> {
 
 /// The length of the comment or literal that `text` starts with.
 fn skipped_length(text: &str) -> Option<usize> {
-    let through = |from: usize, end: &str| {
-        text[from..].find(end).map_or(text.len(), |at| from + at + end.len())
-    };
+    let through = |from: usize, end: &str| text[from..].find(end).map_or(text.len(), |at| from + at + end.len());
     match text.as_bytes() {
         [b'/', b'/', ..] => Some(through(2, "\n")),
         [b'/', b'*', ..] => Some(through(2, "*/")),
@@ -146,9 +140,7 @@ fn skipped_length(text: &str) -> Option<usize> {
         }
         [b'r', b'"' | b'#', ..] => {
             let hashes = text[1..].bytes().take_while(|&byte| byte == b'#').count();
-            text[1 + hashes..]
-                .starts_with('"')
-                .then(|| through(2 + hashes, &format!("\"{}", "#".repeat(hashes))))
+            text[1 + hashes..].starts_with('"').then(|| through(2 + hashes, &format!("\"{}", "#".repeat(hashes))))
         }
         [b'\'', b'\\', escaped, ..] if escaped.is_ascii() => Some(through(3, "'")),
         // Without a closing quote after one character it is a lifetime.

@@ -22,8 +22,7 @@ pub const BRIGHT_YELLOW: Style = AnsiColor::BrightYellow.on_default();
 /// The actual value in an inline diff.
 pub const ON_RED: Style = AnsiColor::Black.on_default().bg_color(Some(Color::Ansi(AnsiColor::Red)));
 /// The expected value in an inline diff.
-pub const ON_GREEN: Style =
-    AnsiColor::Black.on_default().bg_color(Some(Color::Ansi(AnsiColor::Green)));
+pub const ON_GREEN: Style = AnsiColor::Black.on_default().bg_color(Some(Color::Ansi(AnsiColor::Green)));
 
 /// Hides the cursor.
 pub const HIDE_CURSOR: &str = "\x1b[?25l";
@@ -51,8 +50,6 @@ impl Painter {
 
     /// `text` in `style`.
     pub fn paint(self, style: Style, text: impl Display) -> impl Display {
-        fmt::from_fn(
-            move |to| if self.0 { write!(to, "{style}{text}{style:#}") } else { text.fmt(to) },
-        )
+        fmt::from_fn(move |to| if self.0 { write!(to, "{style}{text}{style:#}") } else { text.fmt(to) })
     }
 }

@@ -33,24 +33,13 @@ fn with_call<T>(use_call: impl FnOnce(&mut Call) -> T) -> Option<T> {
 }
 
 /// Makes one call into the library, and gathers what it tells the host.
-pub fn observe(
-    timeout_ms: u64,
-    test: Option<CurrentTest>,
-    call: &mut dyn FnMut() -> Ending,
-) -> StepReport {
+pub fn observe(timeout_ms: u64, test: Option<CurrentTest>, call: &mut dyn FnMut() -> Ending) -> StepReport {
     let started = Instant::now();
-    *lock(&CALL) = Some(Call {
-        since: started,
-        timeout_ms,
-        test,
-        failures: Vec::new(),
-        reason: None,
-        wants_cleanup: false,
-    });
+    *lock(&CALL) =
+        Some(Call { since: started, timeout_ms, test, failures: Vec::new(), reason: None, wants_cleanup: false });
     let ending = call();
     let overdue = LocalHost.time_left().is_zero();
-    let Some(Call { timeout_ms, mut failures, reason, wants_cleanup, .. }) = lock(&CALL).take()
-    else {
+    let Some(Call { timeout_ms, mut failures, reason, wants_cleanup, .. }) = lock(&CALL).take() else {
         return StepReport::default();
     };
     if ending == Ending::GaveUp || (overdue && ending == Ending::Passed) {
@@ -107,8 +96,7 @@ impl Host for LocalHost {
     fn scratch_dir(&self) -> Option<PathBuf> {
         let mut scratch = lock(&SCRATCH);
         if scratch.is_none() {
-            let folder =
-                env::temp_dir().join(format!("rspec-run-{:016x}", RandomState::new().hash_one(())));
+            let folder = env::temp_dir().join(format!("rspec-run-{:016x}", RandomState::new().hash_one(())));
             let mut builder = fs::DirBuilder::new();
             #[cfg(unix)]
             std::os::unix::fs::DirBuilderExt::mode(&mut builder, 0o700);
@@ -118,9 +106,7 @@ impl Host for LocalHost {
     }
 
     fn export_env(&self, _: &str, _: &str) {
-        panic!(
-            "export_env() belongs in a global_setup, in a library passed to `rspec-run --require`"
-        );
+        panic!("export_env() belongs in a global_setup, in a library passed to `rspec-run --require`");
     }
 
     fn current_test(&self) -> Option<CurrentTest> {

@@ -60,8 +60,7 @@ fn run(arguments: &Arguments) -> Result<bool, Box<Failure>> {
     }
     say(&format!("\nrunning {}\n", count_tests(tests.len())));
     let started = Instant::now();
-    let mut printer =
-        Printer { names, terse: arguments.terse, counts: Counts::default(), failures: Vec::new() };
+    let mut printer = Printer { names, terse: arguments.terse, counts: Counts::default(), failures: Vec::new() };
     session.run(&tests, Defaults::default(), Policy::default(), &mut |event| printer.print(&event));
     printer.finish(all.len() - tests.len(), started);
     Ok(printer.counts.all_well())
@@ -78,15 +77,10 @@ impl Printer {
     fn print(&mut self, event: &Event) {
         self.counts.add(event);
         let (name, status, failure, reason) = match event {
-            Event::TestEnd(result) => (
-                self.names[&result.test.id].clone(),
-                result.status,
-                result.failure.as_ref(),
-                result.reason.as_ref(),
-            ),
-            Event::Fault(fault) => {
-                (name(&fault.subject), Status::Failed, Some(&fault.failure), None)
+            Event::TestEnd(result) => {
+                (self.names[&result.test.id].clone(), result.status, result.failure.as_ref(), result.reason.as_ref())
             }
+            Event::Fault(fault) => (name(&fault.subject), Status::Failed, Some(&fault.failure), None),
             _ => return,
         };
         let (mark, word) = match status {
@@ -96,20 +90,14 @@ impl Printer {
             Status::NotRun => ("i", "ignored, not run"),
         };
         let reason = reason.map(|reason| format!(", {}", one_line(reason))).unwrap_or_default();
-        say(&if self.terse {
-            mark.to_owned()
-        } else {
-            format!("test {name} ... {word}{reason}\n")
-        });
+        say(&if self.terse { mark.to_owned() } else { format!("test {name} ... {word}{reason}\n") });
         self.failures.extend(failure.map(|failure| (name, explain(failure))));
     }
 
     fn finish(&self, filtered_out: usize, started: Instant) {
         if !self.failures.is_empty() {
             say("\nfailures:\n");
-            self.failures
-                .iter()
-                .for_each(|(name, details)| say(&format!("\n---- {name} ----\n{details}\n")));
+            self.failures.iter().for_each(|(name, details)| say(&format!("\n---- {name} ----\n{details}\n")));
             say("\nfailures:\n");
             self.failures.iter().for_each(|(name, _)| say(&format!("    {name}\n")));
         }
@@ -134,9 +122,7 @@ fn count_tests(count: usize) -> String {
 }
 
 fn one_line(text: &str) -> String {
-    text.chars()
-        .map(|c| if c.is_control() { c.escape_default().to_string() } else { c.to_string() })
-        .collect()
+    text.chars().map(|c| if c.is_control() { c.escape_default().to_string() } else { c.to_string() }).collect()
 }
 
 /// nextest passes a name back as an argument, where a leading `-` would make it an option.
@@ -152,10 +138,7 @@ fn unique_names(tests: impl Iterator<Item = Subject>) -> HashMap<Id, String> {
         let plain = name(&test);
         let mut name = plain.clone();
         while !taken.insert(name.clone()) {
-            name = format!(
-                "{plain} #{}",
-                twins.entry(plain.clone()).and_modify(|count| *count += 1).or_insert(2)
-            );
+            name = format!("{plain} #{}", twins.entry(plain.clone()).and_modify(|count| *count += 1).or_insert(2));
         }
         (test.id, name)
     };
@@ -169,11 +152,7 @@ fn explain(failure: &Failure) -> String {
         if let (Some(actual), Some(expected)) = (actual, expected) {
             let _ = write!(text, "\n  actual: {actual}\nexpected: {expected}");
         }
-        let _ = writeln!(
-            text,
-            "{}",
-            location.as_ref().map(|at| format!("\n  at {at}")).unwrap_or_default()
-        );
+        let _ = writeln!(text, "{}", location.as_ref().map(|at| format!("\n  at {at}")).unwrap_or_default());
     }
     text
 }

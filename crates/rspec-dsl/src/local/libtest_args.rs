@@ -36,14 +36,9 @@ impl Arguments {
     pub fn parse(mut words: impl Iterator<Item = String>) -> Result<Arguments, String> {
         let mut arguments = Arguments::default();
         while let Some(word) = words.next() {
-            let (flag, attached) =
-                word.split_once('=').map_or((&*word, None), |(flag, value)| (flag, Some(value)));
-            let mut value = || {
-                attached
-                    .map(str::to_owned)
-                    .or_else(|| words.next())
-                    .ok_or_else(|| format!("{flag} needs a value"))
-            };
+            let (flag, attached) = word.split_once('=').map_or((&*word, None), |(flag, value)| (flag, Some(value)));
+            let mut value =
+                || attached.map(str::to_owned).or_else(|| words.next()).ok_or_else(|| format!("{flag} needs a value"));
             match flag {
                 "-h" | "--help" => arguments.help = true,
                 "--list" => arguments.list = true,
@@ -57,9 +52,7 @@ impl Arguments {
                     "terse" => arguments.terse = true,
                     "pretty" => arguments.terse = false,
                     other => {
-                        return Err(format!(
-                            "--format {other} is not supported; `rspec-run --reporter` has more"
-                        ));
+                        return Err(format!("--format {other} is not supported; `rspec-run --reporter` has more"));
                     }
                 },
                 // Specs always run in order, on one thread, uncaptured and without colour.
@@ -76,8 +69,7 @@ impl Arguments {
     }
 
     pub fn selects(&self, name: &str) -> bool {
-        let matches =
-            |filter: &String| if self.exact { name == filter } else { name.contains(filter) };
+        let matches = |filter: &String| if self.exact { name == filter } else { name.contains(filter) };
         !self.benchmarks
             && (self.filters.is_empty() || self.filters.iter().any(matches))
             && !self.skips.iter().any(matches)

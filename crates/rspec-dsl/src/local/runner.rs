@@ -106,9 +106,7 @@ impl<'a> Runner<'a> {
                 _ => {}
             }
         };
-        if let Err(failure) =
-            self.try_run(&mut || declarations.take().map_or((), |declare| declare()), &mut on_event)
-        {
+        if let Err(failure) = self.try_run(&mut || declarations.take().map_or((), |declare| declare()), &mut on_event) {
             let mut subject = Subject::default();
             subject.title = "declaring the specs".into();
             on_event(Event::Fault(Fault::new(subject, *failure, String::new())));
@@ -121,16 +119,11 @@ impl<'a> Runner<'a> {
         self.run(registry::call_spec_functions)
     }
 
-    fn try_run(
-        &self,
-        declarations: &mut dyn FnMut(),
-        on_event: &mut dyn FnMut(Event),
-    ) -> Result<(), Box<Failure>> {
+    fn try_run(&self, declarations: &mut dyn FnMut(), on_event: &mut dyn FnMut(Event)) -> Result<(), Box<Failure>> {
         let session = Session::load(declarations)?;
         let (tree, focus) = (&session.tree, session.focus()?);
         let tests = select::narrow(tree, &session.all_tests(), &mut |test| {
-            focus.keeps(tree, test)
-                && self.filter.as_ref().is_none_or(|wanted| wanted(&tree.subject(test)))
+            focus.keeps(tree, test) && self.filter.as_ref().is_none_or(|wanted| wanted(&tree.subject(test)))
         });
         session.run(&tests, self.defaults, self.policy, on_event);
         Ok(())

@@ -6,8 +6,8 @@ use rspec_abi::TEST_SCOPE;
 use rspec_engine::event::{Failure, FailureKind};
 use rspec_engine::select::{self, Focus, Order};
 use rspec_engine::{
-    Action, Declaration, Defaults, Event, Kind, LibraryBuilder, Narrator, NodeId, Outcome, Plan,
-    Policy, Role, TestProgress, Tree,
+    Action, Declaration, Defaults, Event, Kind, LibraryBuilder, Narrator, NodeId, Outcome, Plan, Policy, Role,
+    TestProgress, Tree,
 };
 
 use super::host::{self, LocalHost};
@@ -34,12 +34,8 @@ impl Session {
             );
             panics::install_hook();
         });
-        let mut session = Session {
-            tree: Tree::default(),
-            _turn: TURN.lock().unwrap_or_else(PoisonError::into_inner),
-        };
-        if let Some(failure) = host::observe(0, None, &mut || registry::load(declarations)).failure
-        {
+        let mut session = Session { tree: Tree::default(), _turn: TURN.lock().unwrap_or_else(PoisonError::into_inner) };
+        if let Some(failure) = host::observe(0, None, &mut || registry::load(declarations)).failure {
             return Err(failure);
         }
         session.build_tree()?;
@@ -49,8 +45,7 @@ impl Session {
     /// Takes the `skip` mark from all that has something to run.
     pub fn unskip(&mut self) -> Result<(), Box<Failure>> {
         registry::with_nodes(|nodes| {
-            let runnable =
-                nodes.iter_mut().filter(|node| node.kind == Kind::Suite || node.body.is_some());
+            let runnable = nodes.iter_mut().filter(|node| node.kind == Kind::Suite || node.body.is_some());
             runnable.filter_map(|node| node.marks.as_mut()).for_each(|marks| marks.skip = None);
         });
         self.build_tree()
@@ -73,8 +68,7 @@ impl Session {
             }
             builder.finish()
         });
-        self.tree.libraries =
-            vec![library.map_err(|problem| Failure::new(FailureKind::Error, problem))?];
+        self.tree.libraries = vec![library.map_err(|problem| Failure::new(FailureKind::Error, problem))?];
         Ok(())
     }
 
@@ -87,10 +81,7 @@ impl Session {
         let focus = Focus::new(&self.tree, &|_| true);
         match focus.marked().first() {
             Some(&marked) if select::is_ci(std::env::var_os("CI").as_deref()) => {
-                let mut failure = Failure::new(
-                    FailureKind::Error,
-                    "`only` is forbidden when CI is set; remove it",
-                );
+                let mut failure = Failure::new(FailureKind::Error, "`only` is forbidden when CI is set; remove it");
                 failure.location = Some(self.tree[marked].location.clone());
                 Err(failure.into())
             }
@@ -98,13 +89,7 @@ impl Session {
         }
     }
 
-    pub fn run(
-        &self,
-        tests: &[NodeId],
-        defaults: Defaults,
-        policy: Policy,
-        on_event: &mut dyn FnMut(Event),
-    ) {
+    pub fn run(&self, tests: &[NodeId], defaults: Defaults, policy: Policy, on_event: &mut dyn FnMut(Event)) {
         let plan = Plan::new(&self.tree, tests, defaults, policy);
         let mut narrator = Narrator::start(&self.tree, &plan, defaults, 0, None);
         loop {

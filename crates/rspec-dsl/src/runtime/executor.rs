@@ -26,13 +26,10 @@ impl Wake for Wakeup {
 pub fn block_on(mut body: Pin<&mut dyn Future<Output = Ending>>) -> Ending {
     let mut wakeup: Option<Arc<Wakeup>> = None;
     backend::block_on(pin!(poll_fn(|context| {
-        let new = || {
-            Arc::new(Wakeup { wanted: AtomicBool::new(true), executor: context.waker().clone() })
-        };
+        let new = || Arc::new(Wakeup { wanted: AtomicBool::new(true), executor: context.waker().clone() });
         let wakeup = wakeup.get_or_insert_with(new);
         if wakeup.wanted.swap(false, Ordering::Acquire)
-            && let Poll::Ready(ending) =
-                body.as_mut().poll(&mut Context::from_waker(&wakeup.clone().into()))
+            && let Poll::Ready(ending) = body.as_mut().poll(&mut Context::from_waker(&wakeup.clone().into()))
         {
             return Poll::Ready(ending);
         }
@@ -96,9 +93,7 @@ mod backend {
     }
 
     pub fn with_clock(paused: bool, code: &mut dyn FnMut() -> Ending) -> Ending {
-        let own = paused
-            .then(|| Builder::new_current_thread().enable_all().start_paused(true).build())
-            .transpose();
+        let own = paused.then(|| Builder::new_current_thread().enable_all().start_paused(true).build()).transpose();
         if let Some(error) = SHARED.as_ref().err().or(own.as_ref().err()) {
             return host::fail(format!("cannot start a tokio runtime: {error}"));
         }

@@ -64,8 +64,7 @@ pub fn fail(message: String) -> Ending {
 
 pub fn failure_at(message: String, place: Option<&panic::Location<'_>>) -> Failure {
     let mut failure = Failure::new(FailureKind::Error, message);
-    failure.location =
-        place.map(|at| Location { file: at.file().into(), line: at.line(), column: at.column() });
+    failure.location = place.map(|at| Location { file: at.file().into(), line: at.line(), column: at.column() });
     failure
 }
 

@@ -31,8 +31,7 @@ pub fn leave(scope: u32) -> Ending {
     let mut ending = Ending::Passed;
     while let Some(cleanup) = scope::pop(scope) {
         let mut cleanup = Some(cleanup);
-        let mut clean =
-            || cleanup.take().map(|cleanup| cleanup()).map_or(Ending::Failed, |()| Ending::Passed);
+        let mut clean = || cleanup.take().map(|cleanup| cleanup()).map_or(Ending::Failed, |()| Ending::Passed);
         if executor::with_clock(false, &mut || guarded(&mut clean)) == Ending::Failed {
             ending = Ending::Failed;
         }

@@ -29,8 +29,7 @@ pub fn install_hook() {
 /// Returns whether the panic is taken care of.
 fn on_panic(info: &PanicHookInfo<'_>) -> bool {
     let message = message_of(info.payload());
-    let prepared =
-        take_last().filter(|failure| failure.message == message && failure.actual.is_some());
+    let prepared = take_last().filter(|failure| failure.message == message && failure.actual.is_some());
     let mut failure = host::failure_at(message, info.location());
     if let Some(prepared) = prepared {
         (failure.actual, failure.expected) = (prepared.actual, prepared.expected);
@@ -81,9 +80,7 @@ pub fn message_of(payload: &(dyn Any + Send)) -> String {
         Box<dyn std::error::Error + Send + Sync>
     ) {
         Some(value) => format!("panicked with the value {value}"),
-        None if payload.is::<Skip>() => {
-            "skip() was called on a thread other than the test's own".to_owned()
-        }
+        None if payload.is::<Skip>() => "skip() was called on a thread other than the test's own".to_owned(),
         None => "panicked with a value that is not text".to_owned(),
     }
 }

@@ -3,6 +3,7 @@
 use std::cell::RefCell;
 use std::panic::Location;
 use std::path::Path;
+use std::sync::{Mutex, PoisonError};
 
 use rspec_abi::TEST_SCOPE;
 use rspec_engine::limits::Budget;
@@ -12,16 +13,19 @@ use super::host::Ending;
 use crate::body::Runnable;
 
 /// A function marked `#[spec]`.
-pub struct SpecFunction {
-    /// Its source file.
-    pub file: &'static str,
-    /// The line of the attribute.
-    pub line: u32,
-    /// The function.
-    pub declare: fn(),
+#[derive(Clone, Copy)]
+struct SpecFunction {
+    file: &'static str,
+    line: u32,
+    declare: fn(),
 }
 
-inventory::collect!(SpecFunction);
+static SPEC_FUNCTIONS: Mutex<Vec<SpecFunction>> = Mutex::new(Vec::new());
+
+/// Called for each `#[spec]` function as the library or program is loaded.
+pub fn register(file: &'static str, line: u32, declare: fn()) {
+    SPEC_FUNCTIONS.lock().unwrap_or_else(PoisonError::into_inner).push(SpecFunction { file, line, declare });
+}
 
 pub struct Node {
     pub kind: Kind,
@@ -63,7 +67,7 @@ fn registry() -> &'static RefCell<Registry> {
 
 /// Calls every `#[spec]` function, by file and then by line.
 pub fn call_spec_functions() {
-    let mut functions: Vec<&SpecFunction> = inventory::iter::<SpecFunction>.into_iter().collect();
+    let mut functions = SPEC_FUNCTIONS.lock().unwrap_or_else(PoisonError::into_inner).clone();
     functions.sort_by_key(|function| (Path::new(function.file), function.line));
     for function in functions {
         registry().borrow_mut().origin = function.file;
@@ -80,9 +84,7 @@ pub fn load(declarations: &mut dyn FnMut()) -> Ending {
     });
     registry().borrow_mut().declaring = false;
     match ending {
-        Ending::Skipped => {
-            super::host::fail("skip() belongs in a test or hook; use .skip() on a suite".into())
-        }
+        Ending::Skipped => super::host::fail("skip() belongs in a test or hook; use .skip() on a suite".into()),
         ending => ending,
     }
 }
@@ -173,16 +175,9 @@ pub fn take_call(number: u32) -> Option<Call> {
         outer = nodes[outer - 1].parent as usize;
     }
     let node = &mut nodes[number as usize - 1];
-    let scope = if matches!(node.kind, Kind::Test | Kind::BeforeEach | Kind::AfterEach) {
-        TEST_SCOPE
-    } else {
-        node.parent
-    };
-    Some(Call {
-        body: node.body.take()?,
-        scope,
-        paused_clock: paused_clock && matches!(node.kind, Kind::Test),
-    })
+    let scope =
+        if matches!(node.kind, Kind::Test | Kind::BeforeEach | Kind::AfterEach) { TEST_SCOPE } else { node.parent };
+    Some(Call { body: node.body.take()?, scope, paused_clock: paused_clock && matches!(node.kind, Kind::Test) })
 }
 
 pub fn put_back(number: u32, body: Box<dyn Runnable>) {

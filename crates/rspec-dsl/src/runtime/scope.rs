@@ -73,17 +73,12 @@ pub fn push_sendable(scope: u32, cleanup: Box<dyn FnOnce() + Send>) {
 /// Takes the newest clean-up of `scope`.
 pub fn pop(scope: u32) -> Option<Box<dyn FnOnce()>> {
     fn newest<F: ?Sized>(entries: &[Entry<F>], scope: u32) -> Option<(u64, usize)> {
-        entries
-            .iter()
-            .rposition(|entry| entry.scope == scope)
-            .map(|index| (entries[index].serial, index))
+        entries.iter().rposition(|entry| entry.scope == scope).map(|index| (entries[index].serial, index))
     }
     LOCAL.with(|local| {
         let (mut local, mut sendable) = (local.borrow_mut(), sendable());
         match (newest(&local, scope), newest(&sendable, scope)) {
-            (mine, Some(theirs)) if Some(theirs) > mine => {
-                Some(sendable.remove(theirs.1).cleanup as Box<dyn FnOnce()>)
-            }
+            (mine, Some(theirs)) if Some(theirs) > mine => Some(sendable.remove(theirs.1).cleanup as Box<dyn FnOnce()>),
             (mine, _) => mine.map(|(_, index)| local.remove(index).cleanup),
         }
     })

@@ -41,8 +41,7 @@ impl FromStr for Id {
 
     fn from_str(text: &str) -> Result<Id, Self::Err> {
         let bits = u64::from_str_radix(text, 16).ok().filter(|_| text.len() == 16);
-        bits.map(Id)
-            .ok_or("an id is 16 hexadecimal digits, as `--list --reporter json` prints them")
+        bits.map(Id).ok_or("an id is 16 hexadecimal digits, as `--list --reporter json` prints them")
     }
 }
 

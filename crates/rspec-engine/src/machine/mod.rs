@@ -83,12 +83,7 @@ pub struct Machine {
 
 impl Machine {
     /// Moves to the first step. `failures` so far count towards the policy's limit.
-    pub fn start(
-        plan: &Plan,
-        failures: u64,
-        halted: Option<Cause>,
-        notes: &mut Vec<Note>,
-    ) -> Machine {
+    pub fn start(plan: &Plan, failures: u64, halted: Option<Cause>, notes: &mut Vec<Note>) -> Machine {
         let mut machine = Machine {
             phase: Phase::Choose,
             cursor: 0,
@@ -114,9 +109,7 @@ impl Machine {
             Phase::Before { level, index } => call(&self.suite(plan, level).before[index]),
             Phase::BeforeEach { level, index } => call(&self.suite(plan, level).before_each[index]),
             Phase::Body => call(&self.test(plan).body),
-            Phase::AfterEach { levels_left, index } => {
-                call(&self.suite(plan, levels_left - 1).after_each[index])
-            }
+            Phase::AfterEach { levels_left, index } => call(&self.suite(plan, levels_left - 1).after_each[index]),
             Phase::LeaveTest => (Action::LeaveTest, self.test(plan).body.timeout_ms),
             Phase::After { index } => call(&innermost().after[index]),
             Phase::LeaveSuite => (Action::LeaveSuite(innermost().node), innermost().timeout_ms),
@@ -137,10 +130,7 @@ impl Machine {
         if end.outcome == Outcome::Interrupted {
             self.halted.get_or_insert(Cause::Interrupt);
         }
-        self.count_failures(
-            plan,
-            u64::from(end.stray_failures) + u64::from(failed && self.phase != Phase::Body),
-        );
+        self.count_failures(plan, u64::from(end.stray_failures) + u64::from(failed && self.phase != Phase::Body));
         if step.test.is_some() {
             self.attempt.started = true;
             self.attempt.wants_cleanup |= end.wants_cleanup;
@@ -161,9 +151,7 @@ impl Machine {
                 }
                 if passed { Phase::Before { level, index: index + 1 } } else { Phase::Choose }
             }
-            Phase::BeforeEach { level, index } if passed => {
-                Phase::BeforeEach { level, index: index + 1 }
-            }
+            Phase::BeforeEach { level, index } if passed => Phase::BeforeEach { level, index: index + 1 },
             Phase::BeforeEach { level, .. } => {
                 abandon(self, level, true);
                 self.attempt.outcome = (!failed).then_some(end.outcome);
@@ -173,9 +161,7 @@ impl Machine {
                 self.attempt.outcome = Some(end.outcome);
                 Phase::AfterEach { levels_left: self.open.len(), index: 0 }
             }
-            Phase::AfterEach { levels_left, index } if passed => {
-                Phase::AfterEach { levels_left, index: index + 1 }
-            }
+            Phase::AfterEach { levels_left, index } if passed => Phase::AfterEach { levels_left, index: index + 1 },
             Phase::AfterEach { levels_left, .. } => {
                 abandon(self, levels_left - 1, false);
                 Phase::AfterEach { levels_left: levels_left - 1, index: 0 }
@@ -207,10 +193,14 @@ impl Machine {
         self.halt(plan, cause, notes);
     }
 
+    /// How many of the plan's tests have their verdict.
+    pub fn decided(&self) -> usize {
+        self.cursor
+    }
+
     /// How many `after_each` and `after` hooks are owed once the current step is over.
     pub fn owed_hooks(&self, plan: &Plan) -> usize {
-        let after_each =
-            |levels: usize| (0..levels).map(|level| self.suite(plan, level).after_each.len()).sum();
+        let after_each = |levels: usize| (0..levels).map(|level| self.suite(plan, level).after_each.len()).sum();
         let each: usize = match self.phase {
             Phase::BeforeEach { level, .. } => after_each(level + 1),
             Phase::Body => after_each(self.open.len()),
@@ -241,10 +231,7 @@ impl Machine {
     }
 
     fn in_attempt(&self) -> bool {
-        matches!(
-            self.phase,
-            Phase::BeforeEach { .. } | Phase::Body | Phase::AfterEach { .. } | Phase::LeaveTest
-        )
+        matches!(self.phase, Phase::BeforeEach { .. } | Phase::Body | Phase::AfterEach { .. } | Phase::LeaveTest)
     }
 
     fn count_failures(&mut self, plan: &Plan, more: u64) {
@@ -279,12 +266,8 @@ impl Machine {
                     Phase::Choose
                 }
                 Phase::BeforeEach { level, .. } if level == self.open.len() => Phase::Body,
-                Phase::BeforeEach { level, index } if halted => {
-                    unwind(level + usize::from(index > 0))
-                }
-                Phase::BeforeEach { level, index }
-                    if index == self.suite(plan, level).before_each.len() =>
-                {
+                Phase::BeforeEach { level, index } if halted => unwind(level + usize::from(index > 0)),
+                Phase::BeforeEach { level, index } if index == self.suite(plan, level).before_each.len() => {
                     Phase::BeforeEach { level: level + 1, index: 0 }
                 }
                 Phase::Body if halted => unwind(self.open.len()),
@@ -296,9 +279,7 @@ impl Machine {
                     Phase::AfterEach { levels_left: levels_left - 1, index: 0 }
                 }
                 Phase::LeaveTest if !self.attempt.wants_cleanup => self.end_attempt(plan, notes),
-                Phase::After { index }
-                    if index == self.suite(plan, self.open.len() - 1).after.len() =>
-                {
+                Phase::After { index } if index == self.suite(plan, self.open.len() - 1).after.len() => {
                     Phase::LeaveSuite
                 }
                 Phase::LeaveSuite if plan.policy.dry_run => self.close_suite(plan, notes),
@@ -314,11 +295,7 @@ impl Machine {
         if let Some(open) = innermost
             && next.and_then(|test| plan.ancestor(test, self.open.len() - 1)) != Some(open.suite)
         {
-            return if open.set_up == SetUp::Live {
-                Phase::After { index: 0 }
-            } else {
-                self.close_suite(plan, notes)
-            };
+            return if open.set_up == SetUp::Live { Phase::After { index: 0 } } else { self.close_suite(plan, notes) };
         }
         let Some(test) = next else { return Phase::Done };
         if let Some(verdict) = self.kept_from_running(plan) {
@@ -326,8 +303,7 @@ impl Machine {
         }
         let skipped = innermost.is_some_and(|open| open.skipped);
         let awaits_set_up = self.open.iter().position(|open| open.set_up != SetUp::Live);
-        if let (Some(OpenSuite { set_up: SetUp::NotYet, .. }), Some(level)) =
-            (innermost, awaits_set_up)
+        if let (Some(OpenSuite { set_up: SetUp::NotYet, .. }), Some(level)) = (innermost, awaits_set_up)
             && !skipped
         {
             return Phase::Before { level, index: 0 };
@@ -338,24 +314,17 @@ impl Machine {
         }
         if let Some(suite) = plan.ancestor(test, self.open.len()) {
             let planned = &plan.suites[suite as usize];
-            self.open.push(OpenSuite {
-                suite,
-                set_up: SetUp::NotYet,
-                skipped: skipped || planned.skipped,
-            });
+            self.open.push(OpenSuite { suite, set_up: SetUp::NotYet, skipped: skipped || planned.skipped });
             notes.extend(planned.node.map(Note::Entered));
             return Phase::Choose;
         }
-        if let Some(verdict) =
-            (skipped || test.skipped).then_some(Verdict::Pending(None)).or(obstacle)
-        {
+        if let Some(verdict) = (skipped || test.skipped).then_some(Verdict::Pending(None)).or(obstacle) {
             return self.decide(plan, verdict, notes);
         }
         if let Some(level) = awaits_set_up {
             return Phase::Before { level, index: 0 };
         }
-        self.attempt =
-            Attempt { number: self.attempt.number, worker: self.worker, ..Attempt::default() };
+        self.attempt = Attempt { number: self.attempt.number, worker: self.worker, ..Attempt::default() };
         Phase::BeforeEach { level: 0, index: 0 }
     }
 
@@ -403,11 +372,7 @@ impl Machine {
             verdict => verdict,
         };
         if plan.has_needs {
-            self.ledger.record(
-                test,
-                verdict,
-                if self.attempt.started { self.attempt.worker } else { self.worker },
-            );
+            self.ledger.record(test, verdict, if self.attempt.started { self.attempt.worker } else { self.worker });
         }
         self.count_failures(plan, u64::from(verdict.is_failure()));
         notes.push(Note::Decided(test.body.node, verdict));

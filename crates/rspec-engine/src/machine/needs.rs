@@ -25,9 +25,7 @@ impl Ledger {
             Verdict::Passed => Standing::Done(worker),
             Verdict::Failed if test.continue_on_failure => Standing::Done(worker),
             Verdict::Pending(_) => Standing::Skipped((!test.needs.is_empty()).then_some(worker)),
-            Verdict::NotRun(cause @ (Cause::Prerequisite(_) | Cause::StateLost(_))) => {
-                Standing::Broken(cause)
-            }
+            Verdict::NotRun(cause @ (Cause::Prerequisite(_) | Cause::StateLost(_))) => Standing::Broken(cause),
             _ => Standing::Broken(Cause::Prerequisite(test.body.node)),
         });
     }
@@ -39,9 +37,7 @@ impl Ledger {
             let node = plan.tests[need.test as usize].body.node;
             match self.0[need.test as usize] {
                 Standing::Broken(cause) => return Some(Verdict::NotRun(cause)),
-                Standing::Skipped(_) if !need.is_step => {
-                    skipped = Some(Verdict::Pending(Some(node)))
-                }
+                Standing::Skipped(_) if !need.is_step => skipped = Some(Verdict::Pending(Some(node))),
                 Standing::Done(then) | Standing::Skipped(Some(then)) if then != worker => {
                     return Some(Verdict::NotRun(Cause::StateLost(node)));
                 }

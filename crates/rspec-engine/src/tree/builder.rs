@@ -70,13 +70,10 @@ impl<'a> LibraryBuilder<'a> {
         }
         let origin = origin.map(|origin| self.intern(origin)).transpose()?;
         let location = Location { file: self.file.clone(), line, column };
-        let refuse =
-            |problem: &str| format!("the {} {title:?} at {location} {problem}", noun(kind));
+        let refuse = |problem: &str| format!("the {} {title:?} at {location} {problem}", noun(kind));
 
         let number = self.library.nodes.len() as u32;
-        let Some(outer @ Node { suite: Some(outer_suite), .. }) =
-            self.library.nodes.get(parent as usize)
-        else {
+        let Some(outer @ Node { suite: Some(outer_suite), .. }) = self.library.nodes.get(parent as usize) else {
             return Err(refuse("names a parent that is not an earlier suite"));
         };
         self.budget.admit(&title, outer_suite.titles.len() + usize::from(kind == Kind::Suite))?;
@@ -99,26 +96,10 @@ impl<'a> LibraryBuilder<'a> {
             let titles = outer_suite.titles.iter().chain([&title]).cloned().collect();
             Box::new(Suite { titles, ..Suite::default() })
         });
-        let origin = if parent == 0 {
-            origin.unwrap_or_else(|| self.file.clone())
-        } else {
-            outer.origin.clone()
-        };
-        let only =
-            marks.is_some_and(|marks| marks.only) && matches!(kind, Kind::Suite | Kind::Test);
+        let origin = if parent == 0 { origin.unwrap_or_else(|| self.file.clone()) } else { outer.origin.clone() };
+        let only = marks.is_some_and(|marks| marks.only) && matches!(kind, Kind::Suite | Kind::Test);
         self.library.has_dependencies |= inherited.steps.is_some() || !inherited.needs.is_empty();
-        let node = Node {
-            kind,
-            id,
-            title,
-            location,
-            origin,
-            only,
-            parent,
-            previous_step: 0,
-            inherited,
-            suite,
-        };
+        let node = Node { kind, id, title, location, origin, only, parent, previous_step: 0, inherited, suite };
         self.library.nodes.push(node);
         if let Some(outer) = &mut self.library.nodes[parent as usize].suite {
             match kind {
@@ -139,33 +120,26 @@ impl<'a> LibraryBuilder<'a> {
 
     fn intern(&mut self, file: String) -> Result<Arc<str>, String> {
         if file.len() > limits::TEXT_BYTES {
-            return Err(format!(
-                "a source path is longer than the limit of {} bytes",
-                limits::TEXT_BYTES
-            ));
+            return Err(format!("a source path is longer than the limit of {} bytes", limits::TEXT_BYTES));
         }
         Ok(self.files.entry(file).or_insert_with_key(|file| (self.locate)(file)).clone())
     }
 
     fn check_place(&self, kind: Kind, parent: u32) -> Result<(), &'static str> {
         match (self.library.role, kind) {
-            (Role::Support, Kind::Suite | Kind::Test) => Err(
-                "would never run: a --require library holds hooks only; move it to a spec library",
-            ),
+            (Role::Support, Kind::Suite | Kind::Test) => {
+                Err("would never run: a --require library holds hooks only; move it to a spec library")
+            }
             (Role::Specs, Kind::GlobalSetup | Kind::GlobalTeardown) => {
                 Err("would never run: it belongs in a library of its own, passed to --require")
             }
-            (_, Kind::GlobalSetup | Kind::GlobalTeardown) if parent != 0 => {
-                Err("belongs outside every suite")
-            }
+            (_, Kind::GlobalSetup | Kind::GlobalTeardown) if parent != 0 => Err("belongs outside every suite"),
             _ => Ok(()),
         }
     }
 
     fn check_marks(&self, marks: &Marks) -> Result<(), &'static str> {
-        let is_test = |&need: &u32| {
-            self.library.nodes.get(need as usize).is_some_and(|node| node.kind == Kind::Test)
-        };
+        let is_test = |&need: &u32| self.library.nodes.get(need as usize).is_some_and(|node| node.kind == Kind::Test);
         if marks.tags.len() > limits::LIST || marks.needs.len() > limits::LIST {
             Err("has more tags or needs than the limit of 100")
         } else if marks.tags.iter().chain(&marks.skip).any(|text| text.len() > limits::TEXT_BYTES) {
@@ -210,9 +184,7 @@ fn link_dependencies(library: &mut Library) -> Result<(), String> {
     let mut previous: u32 = 0;
     for test in library.tests_in_order(&|_, is_suite| is_suite) {
         let inherited = library.nodes[test as usize].inherited.clone();
-        if inherited.steps.is_some()
-            && inherited.steps == library.nodes[previous as usize].inherited.steps
-        {
+        if inherited.steps.is_some() && inherited.steps == library.nodes[previous as usize].inherited.steps {
             library.nodes[test as usize].previous_step = previous;
         }
         for &need in &inherited.needs {

@@ -91,10 +91,7 @@ pub struct Library {
 
 impl Library {
     pub(crate) fn suite(&self, number: u32) -> &Suite {
-        self.nodes[number as usize]
-            .suite
-            .as_deref()
-            .expect("the builder lets only suites be parents")
+        self.nodes[number as usize].suite.as_deref().expect("the builder lets only suites be parents")
     }
 
     pub(crate) fn suite_titles(&self, number: u32) -> &Arc<[Arc<str>]> {
@@ -160,11 +157,7 @@ impl Library {
         let mut hook_twins: HashMap<Id, u64> = HashMap::new();
         for Node { kind, title, location, parent, .. } in &self.nodes[1..] {
             let place = u64::from(location.line) << 32 | u64::from(location.column);
-            let key = keys[*parent as usize]
-                .child(title)
-                .child(&location.file)
-                .mixed(place)
-                .mixed(*kind as u64);
+            let key = keys[*parent as usize].child(title).child(&location.file).mixed(place).mixed(*kind as u64);
             keys.push(match kind {
                 Kind::Suite | Kind::Test => key,
                 _ => key.mixed(*hook_twins.entry(key).and_modify(|count| *count += 1).or_default()),

@@ -52,6 +52,11 @@ impl Tree {
         libraries.map(|(library, _)| NodeId { library, number: 0 })
     }
 
+    /// Whether there is such a node.
+    pub fn contains(&self, id: NodeId) -> bool {
+        self.libraries.get(id.library as usize).is_some_and(|library| (id.number as usize) < library.nodes.len())
+    }
+
     /// Every node.
     pub fn nodes(&self) -> impl Iterator<Item = NodeId> {
         (0..).zip(&self.libraries).flat_map(|(library, Library { nodes, .. })| {
@@ -72,6 +77,11 @@ impl Tree {
     /// The node's ancestor directly below the top level, or the node itself.
     pub fn outermost(&self, id: NodeId) -> NodeId {
         self.lineage(id).find(|&id| self[id].parent == 0).unwrap_or(id)
+    }
+
+    /// A suite's tests and suites, as declared.
+    pub fn children(&self, suite: NodeId) -> impl Iterator<Item = NodeId> {
+        self[suite].suite.iter().flat_map(|suite| &suite.children).map(move |&number| suite.sibling(number))
     }
 
     /// A suite's hooks of one kind, in order.

@@ -1,0 +1,73 @@
+//! Turns a file's keys into the flags that they name.
+
+use std::path::Path;
+
+use clap::ArgAction;
+use heck::ToKebabCase;
+
+use super::entries::{Entry, Value};
+use super::error_at;
+use crate::cli::{self, Flag, Parser};
+use crate::error::{Result, suggestion};
+
+/// What only makes sense when it is typed.
+pub const COMMAND_LINE_ONLY: [&str; 5] = ["config", "no-config", "help", "version", "list-reporters"];
+
+pub fn to_flags(parser: &mut Parser, path: &Path, entries: Vec<Entry>) -> Result<Vec<Flag>> {
+    let mut flags: Vec<Flag> = Vec::new();
+    for Entry { key, line, value } in entries.into_iter().filter(|entry| entry.key != "$schema") {
+        let problem = |problem: String| error_at(path, line, format_args!("key `{key}`: {problem}"));
+        let new = entry_flags(parser, &key.to_kebab_case(), value).map_err(problem)?;
+        if new.iter().any(|new| flags.iter().any(|old| old.name == new.name || old.name == cli::opposite(&new.name))) {
+            return Err(problem("it is set twice; keep one".to_owned()));
+        }
+        flags.extend(new);
+        parser.parse(cli::to_arguments(&flags)).map_err(problem)?;
+    }
+    Ok(flags)
+}
+
+fn entry_flags(parser: &Parser, key: &str, value: Value) -> std::result::Result<Vec<Flag>, String> {
+    let Some(arg) = parser.find(key) else {
+        return Err(format!(
+            "there is no such key{}. Keys are the long flags of --help",
+            suggestion(key, parser.names()).replace('?', "")
+        ));
+    };
+    let name = arg.get_long().unwrap_or(cli::SPEC);
+    if COMMAND_LINE_ONLY.contains(&name) {
+        return Err("this belongs on the command line".to_owned());
+    }
+    if !arg.get_action().takes_values() {
+        let is_on = match value {
+            Value::Null => return Ok(Vec::new()),
+            Value::Switch(is_on) => Some(is_on),
+            Value::Text(text) => text.trim().to_lowercase().parse().ok(),
+            _ => None,
+        };
+        let is_on = is_on.ok_or("give true or false")?;
+        return Ok(vec![Flag::switch(&if is_on { name.to_owned() } else { cli::opposite(name) })]);
+    }
+    let text = |value: Value| match value {
+        Value::Text(text) => Ok(text),
+        Value::Switch(switch) if matches!(name, "env" | "reporter-option") => Ok(switch.to_string()),
+        _ => Err("give a string or a number".to_owned()),
+    };
+    let values = match value {
+        Value::Null => Vec::new(),
+        Value::Switch(false) if name == "timeout" => vec!["0".to_owned()],
+        Value::List(items) if matches!(arg.get_action(), ArgAction::Append) => {
+            items.into_iter().map(text).collect::<std::result::Result<_, _>>()?
+        }
+        Value::List(_) => return Err("give one value, not a list".to_owned()),
+        Value::Table(entries) if matches!(name, "env" | "reporter-option") => {
+            let pair = |entry: Entry| text(entry.value).map(|value| format!("{}={value}", entry.key));
+            entries.into_iter().map(pair).collect::<std::result::Result<_, _>>()?
+        }
+        value => vec![text(value)?],
+    };
+    if name == "reporter" {
+        values.iter().try_for_each(|value| crate::report::Choice::parse(value).map(drop))?;
+    }
+    Ok(values.iter().map(|value| Flag::with(name, value)).collect())
+}

@@ -1,0 +1,147 @@
+//! From LLVM's counts for regions of code to a count for each line.
+
+use std::collections::BTreeMap;
+use std::fmt;
+use std::panic::{self, AssertUnwindSafe};
+use std::path::{Path, PathBuf};
+
+use llvm_profparser::instrumentation_profile::types::InstrumentationProfile;
+use llvm_profparser::{CoverageMapping, SourceLocation};
+
+use super::Build;
+use crate::error::{Error, Result, bail};
+use crate::paths;
+
+/// The versions of LLVM's raw profile that llvm_profparser reads, and that supported toolchains write.
+const KNOWN_FORMATS: std::ops::RangeInclusive<u32> = 8..=10;
+
+pub struct FileCoverage {
+    pub path: PathBuf,
+    /// How often each line that holds code was run.
+    pub counts: BTreeMap<usize, usize>,
+}
+
+#[derive(Clone, Copy, Default)]
+pub struct Tally {
+    pub lines: usize,
+    pub covered: usize,
+}
+
+impl FileCoverage {
+    pub fn tally(&self) -> Tally {
+        Tally { lines: self.counts.len(), covered: self.counts.values().filter(|&&count| count > 0).count() }
+    }
+}
+
+impl Tally {
+    pub fn percent(self) -> f64 {
+        100.0 * self.covered as f64 / self.lines.max(1) as f64
+    }
+}
+
+/// Rounded down, so that only full coverage reads as 100%.
+impl fmt::Display for Tally {
+    fn fmt(&self, to: &mut fmt::Formatter<'_>) -> fmt::Result {
+        let tenths = 1000 * self.covered / self.lines.max(1);
+        to.pad(&format!("{}.{}%", tenths / 10, tenths % 10))
+    }
+}
+
+impl std::iter::Sum for Tally {
+    fn sum<I: Iterator<Item = Tally>>(tallies: I) -> Tally {
+        tallies.fold(Tally::default(), |sum, more| Tally {
+            lines: sum.lines + more.lines,
+            covered: sum.covered + more.covered,
+        })
+    }
+}
+
+type Regions = BTreeMap<SourceLocation, usize>;
+
+pub fn measure(build: &Build) -> Result<Vec<FileCoverage>> {
+    // The parser asserts what it expects of the format.
+    let hook = panic::take_hook();
+    panic::set_hook(Box::new(|_| {}));
+    let regions =
+        panic::catch_unwind(AssertUnwindSafe(|| regions_by_file(build, &read_profiles(build.profiles.path())?)));
+    panic::set_hook(hook);
+    let mut regions = regions.unwrap_or_else(|_| Err(unknown_format("its data cannot be parsed")))?;
+    regions.retain(|path, _| build.counts(path));
+    Ok(regions.into_iter().map(|(path, regions)| FileCoverage { path, counts: count_lines(&regions) }).collect())
+}
+
+fn unknown_format(detail: impl fmt::Display) -> Error {
+    Error::new(format_args!(
+        "this toolchain's coverage format is unknown to this rspec-run ({detail}); upgrade rspec-run, or use Rust 1.95"
+    ))
+}
+
+fn read_profiles(folder: &Path) -> Result<InstrumentationProfile> {
+    let mut merged: Option<InstrumentationProfile> = None;
+    for entry in std::fs::read_dir(folder).map_err(|error| Error::at("read", folder, error))?.flatten() {
+        let bytes = std::fs::read(entry.path()).map_err(|error| Error::at("read", &entry.path(), error))?;
+        // A process that was killed leaves its file empty.
+        let Some(&[a, b, c, d]) = bytes.get(8..12) else { continue };
+        let version = u32::from_le_bytes([a, b, c, d]);
+        if !KNOWN_FORMATS.contains(&version) {
+            return Err(unknown_format(format_args!("raw profile version {version}")));
+        }
+        let profile = llvm_profparser::parse_bytes(&bytes).map_err(unknown_format)?;
+        match &mut merged {
+            Some(merged) => merged.merge(&profile),
+            None => merged = Some(profile),
+        }
+    }
+    let Some(merged) = merged else {
+        bail!("no coverage counts were written: every worker crashed or was killed, and its counts were lost")
+    };
+    Ok(merged)
+}
+
+fn regions_by_file(build: &Build, profile: &InstrumentationProfile) -> Result<BTreeMap<PathBuf, Regions>> {
+    // A function that is in several objects has the same merged count in each, so it must count once.
+    let mut functions: BTreeMap<(PathBuf, String), Regions> = BTreeMap::new();
+    for object in build.objects.iter().cloned().chain(build.link_archives()) {
+        let objects = [object];
+        let report = CoverageMapping::new(&objects, profile, true).and_then(|mapping| mapping.generate_report());
+        let report = match report {
+            Err(error) if error.to_string().starts_with("missing section") => continue,
+            report => report.map_err(unknown_format)?,
+        };
+        for (path, result) in report.files {
+            let path = paths::resolved(&path);
+            for (function, regions) in result.hits_by_function {
+                let known = functions.entry((path.clone(), function)).or_default();
+                regions.into_iter().for_each(|(region, count)| {
+                    _ = known.entry(region).and_modify(|known| *known = count.max(*known)).or_insert(count)
+                });
+            }
+        }
+    }
+    let mut files: BTreeMap<PathBuf, Regions> = BTreeMap::new();
+    for ((path, _), regions) in functions {
+        let file = files.entry(path).or_default();
+        // Counters are not atomic, so with threads a difference of two can come out below zero.
+        regions
+            .into_iter()
+            .for_each(|(region, count)| *file.entry(region).or_default() += (count as isize).max(0) as usize);
+    }
+    Ok(files)
+}
+
+/// As llvm-cov does it: the highest count among the regions that start on a line and the innermost one around it.
+fn count_lines(regions: &Regions) -> BTreeMap<usize, usize> {
+    let mut outermost_first: Vec<(&SourceLocation, usize)> =
+        regions.iter().map(|(region, &count)| (region, count)).collect();
+    outermost_first.sort_by_key(|(region, _)| {
+        (region.line_start, region.column_start, std::cmp::Reverse((region.line_end, region.column_end)))
+    });
+    let mut counts = BTreeMap::new();
+    for (region, count) in &outermost_first {
+        counts.extend((region.line_start + 1..=region.line_end).map(|line| (line, *count)));
+    }
+    for (region, count) in outermost_first {
+        counts.entry(region.line_start).and_modify(|known| *known = count.max(*known)).or_insert(count);
+    }
+    counts
+}

@@ -1,0 +1,99 @@
+//! A path that may end in a glob.
+
+use std::path::{Path, PathBuf};
+
+use globset::{GlobBuilder, GlobMatcher};
+use walkdir::{DirEntry, WalkDir};
+
+use crate::error::{Error, Result};
+use crate::paths;
+
+#[derive(Clone, Debug)]
+pub struct PathPattern {
+    /// The part that is taken literally: absolute and normalised.
+    pub base: PathBuf,
+    glob: Option<GlobMatcher>,
+}
+
+impl PathPattern {
+    pub fn new(pattern: &Path) -> Result<PathPattern> {
+        let whole = paths::absolute(pattern);
+        let mut base = PathBuf::new();
+        let mut parts = whole.iter().peekable();
+        // A name that exists is that name, even with brackets in it.
+        while let Some(part) =
+            parts.next_if(|part| !part.to_string_lossy().contains(['*', '?', '[', '{']) || base.join(part).exists())
+        {
+            base.push(part);
+        }
+        let rest: PathBuf = parts.collect();
+        if rest.as_os_str().is_empty() {
+            return Ok(PathPattern { base, glob: None });
+        }
+        let glob = GlobBuilder::new(&rest.to_string_lossy()).literal_separator(true).empty_alternates(true).build();
+        let glob = glob
+            .map_err(|error| Error::new(format_args!("{} is not a valid glob: {}", pattern.display(), error.kind())))?;
+        Ok(PathPattern { base, glob: Some(glob.compile_matcher()) })
+    }
+
+    pub fn literal(path: PathBuf) -> PathPattern {
+        PathPattern { base: path, glob: None }
+    }
+
+    pub fn all(patterns: &[PathBuf]) -> Result<Vec<PathPattern>> {
+        patterns.iter().map(|pattern| PathPattern::new(pattern)).collect()
+    }
+
+    pub fn is_glob(&self) -> bool {
+        self.glob.is_some()
+    }
+
+    pub fn matches(&self, path: &Path) -> bool {
+        path.strip_prefix(&self.base)
+            .is_ok_and(|rest| self.glob.as_ref().map_or(rest == Path::new(""), |glob| glob.is_match(rest)))
+    }
+
+    /// Whether it matches `path` or a folder that holds it.
+    pub fn covers(&self, path: &Path) -> bool {
+        path.ancestors().any(|path| self.matches(path))
+    }
+
+    /// How far below the base a match can be.
+    pub fn depth(&self) -> usize {
+        match self.glob.as_ref().map(|glob| glob.glob().glob()) {
+            None => 0,
+            Some(glob) if glob.contains("**") => usize::MAX,
+            Some(glob) => glob.split('/').count(),
+        }
+    }
+
+    /// Whether it asks for hidden files, which are otherwise passed over.
+    pub fn wants_hidden(&self) -> bool {
+        self.glob.as_ref().is_some_and(|glob| glob.glob().glob().split('/').any(|part| part.starts_with('.')))
+    }
+}
+
+/// What is in `folder` down to `depth`, in order of name. Links are followed, but not round a loop.
+pub fn walk(
+    folder: &Path,
+    depth: usize,
+    mut enters: impl FnMut(&DirEntry) -> bool,
+) -> impl Iterator<Item = Result<DirEntry>> {
+    let entries = WalkDir::new(folder).max_depth(depth).follow_links(true).sort_by_file_name().into_iter();
+    entries.filter_entry(move |entry| entry.depth() == 0 || enters(entry)).filter_map(|entry| {
+        match entry {
+            Ok(entry) => Some(Ok(entry)),
+            // A loop, or a link that leads nowhere, hides nothing.
+            Err(error) if error.io_error().is_none_or(|cause| cause.kind() != std::io::ErrorKind::PermissionDenied) => {
+                None
+            }
+            Err(error) => {
+                Some(Err(Error::at("read", error.path().unwrap_or(Path::new("a folder")), "permission denied")))
+            }
+        }
+    })
+}
+
+pub fn is_hidden(entry: &DirEntry) -> bool {
+    entry.file_name().as_encoded_bytes().starts_with(b".")
+}

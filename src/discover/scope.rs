@@ -1,0 +1,104 @@
+//! Which of a library's specs were asked for. One target compiles many files, so files are chosen after loading.
+
+use std::collections::{HashMap, HashSet};
+use std::path::PathBuf;
+use std::sync::Arc;
+
+use rspec_engine::{Kind, NodeId, Tree};
+use rspec_reporters::support::source::Sources;
+
+use super::finder::{Source, Via};
+use super::pattern::PathPattern;
+use crate::error::{Result, bail};
+use crate::library::shown_source;
+use crate::paths;
+
+/// What was asked for, before there is a tree.
+#[derive(Default)]
+pub struct Request {
+    pub sources: Vec<Source>,
+    pub folders: Vec<PathBuf>,
+    pub ignored: Vec<PathPattern>,
+    /// For each library, the root file of its target. A prebuilt library has none, and runs whole.
+    pub roots: Vec<Option<PathBuf>>,
+}
+
+#[derive(Default)]
+pub struct Scope {
+    is_whole: Vec<bool>,
+    /// By library: the rank of each spec file that is chosen whole.
+    ranks: Vec<HashMap<Arc<str>, usize>>,
+    /// Files that were named. Their tests are chosen even if another file's `#[spec]` declares them.
+    named: HashSet<Arc<str>>,
+    at_lines: HashSet<NodeId>,
+}
+
+impl Scope {
+    pub fn new(request: &Request, tree: &Tree) -> Result<Scope> {
+        let mut scope = Scope { is_whole: request.roots.iter().map(Option::is_none).collect(), ..Scope::default() };
+        let mut chosen: HashMap<Arc<str>, &Source> = HashMap::new();
+        for source in &request.sources {
+            let file = shown_source(&source.path);
+            if let Some(line) = source.line {
+                scope.at_lines.extend(nodes_at(tree, &file, line)?);
+                continue;
+            }
+            scope.named.extend((source.via == Via::Name).then(|| file.clone()));
+            chosen.entry(file).or_insert(source);
+        }
+        for (library, root) in (0..).zip(&request.roots) {
+            let Some(root) = root.as_deref().map(shown_source) else {
+                scope.ranks.push(HashMap::new());
+                continue;
+            };
+            let origins: HashSet<&Arc<str>> =
+                tree.children(NodeId { library, number: 0 }).map(|node| &tree[node].origin).collect();
+            // Specs from outside the searched folders (by `#[path]`, or a macro) go with their target's root.
+            let rank_with_root = |origin: &str| {
+                let (path, source) = (paths::absolute(origin), chosen.get(&root)?);
+                let is_wanted = match source.via {
+                    Via::Folder => !request.folders.iter().any(|folder| path.starts_with(paths::resolved(folder))),
+                    Via::Name => !origins.contains(&root),
+                    Via::Glob => false,
+                };
+                (is_wanted && !request.ignored.iter().any(|pattern| pattern.covers(&path))).then_some(source.rank)
+            };
+            let rank =
+                |origin: &Arc<str>| chosen.get(origin).map(|source| source.rank).or_else(|| rank_with_root(origin));
+            scope.ranks.push(origins.iter().filter_map(|&origin| Some((origin.clone(), rank(origin)?))).collect());
+        }
+        Ok(scope)
+    }
+
+    pub fn contains(&self, tree: &Tree, node: NodeId) -> bool {
+        self.is_whole[node.library as usize]
+            || self.ranks[node.library as usize].contains_key(&tree[node].origin)
+            || self.named.contains(&tree[node].location.file)
+            || tree.lineage(node).any(|outer| self.at_lines.contains(&outer))
+    }
+
+    /// Where a top-level node's file comes among the arguments.
+    pub fn rank(&self, tree: &Tree, node: NodeId) -> usize {
+        self.ranks[node.library as usize].get(&tree[node].origin).copied().unwrap_or(usize::MAX)
+    }
+}
+
+/// The innermost test or suite whose statement spans `line`. A loop or a table declares several there.
+fn nodes_at(tree: &Tree, file: &Arc<str>, line: u32) -> Result<Vec<NodeId>> {
+    let mut sources = Sources::new(paths::start());
+    let mut candidates: Vec<NodeId> =
+        tree.nodes().filter(|&node| matches!(tree[node].kind, Kind::Test | Kind::Suite)).collect();
+    candidates.retain(|&node| tree[node].location.file == *file && tree[node].location.line <= line);
+    candidates.sort_by_key(|&node| std::cmp::Reverse(tree[node].location.line));
+    let mut spans_line = |nodes: &&[NodeId]| {
+        let location = &tree[nodes[0]].location;
+        line < location.line + sources.statement(location).map_or(1, |statement| statement.lines().count() as u32)
+    };
+    match candidates
+        .chunk_by(|&one, &other| tree[one].location.line == tree[other].location.line)
+        .find(|nodes| spans_line(nodes))
+    {
+        Some(nodes) => Ok(nodes.to_vec()),
+        None => bail!("there is no test or suite at {file}:{line}; `rspec-run --list {file}` shows their lines"),
+    }
+}

@@ -1,0 +1,58 @@
+//! Paths as the user typed them, as we compare them, and as we show them.
+
+use std::path::{Component, Path, PathBuf};
+use std::sync::LazyLock;
+
+static START: LazyLock<std::io::Result<PathBuf>> = LazyLock::new(std::env::current_dir);
+
+/// Fails if the working folder has been removed.
+pub fn check_start() -> crate::error::Result<()> {
+    START
+        .as_ref()
+        .map(drop)
+        .map_err(|error| crate::error::Error::new(format!("cannot use the working folder: {error}")))
+}
+
+/// The folder that the runner was started in. An `--in-process` spec may have left it since.
+pub fn start() -> &'static Path {
+    START.as_deref().unwrap_or(Path::new("/"))
+}
+
+/// An absolute path without `.` and `..`.
+pub fn absolute(path: impl AsRef<Path>) -> PathBuf {
+    let mut normal = PathBuf::new();
+    for component in start().join(path).components() {
+        if component != Component::ParentDir {
+            normal.push(component);
+            continue;
+        }
+        if normal.is_symlink() {
+            normal = resolved(&normal);
+        }
+        normal.pop();
+    }
+    normal
+}
+
+/// The path without symbolic links, if it exists.
+pub fn resolved(path: &Path) -> PathBuf {
+    path.canonicalize().unwrap_or_else(|_| path.to_owned())
+}
+
+/// Relative to the starting folder if it is below that.
+pub fn shown(path: &Path) -> String {
+    match path.strip_prefix(start()) {
+        Ok(relative) if relative.as_os_str().is_empty() => ".".to_owned(),
+        relative => relative.unwrap_or(path).to_string_lossy().into_owned(),
+    }
+}
+
+/// The nearest `Cargo.toml` at or above `path`.
+pub fn nearest_manifest(path: &Path) -> Option<PathBuf> {
+    path.ancestors().map(|folder| folder.join("Cargo.toml")).find(|manifest| manifest.is_file())
+}
+
+/// The folder that holds `path`.
+pub fn folder_of(path: &Path) -> &Path {
+    path.parent().unwrap_or(path)
+}

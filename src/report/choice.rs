@@ -1,0 +1,139 @@
+//! What `--reporter` and `--reporter-option` take.
+
+use std::collections::BTreeMap;
+use std::path::{Path, PathBuf};
+
+use rspec_reporters::built_in::{self, Audience, BuiltIn};
+
+use crate::cli::ReportOptions;
+use crate::error::{Error, Result, bail, suggestion, warn};
+
+#[derive(Clone)]
+pub enum Maker {
+    BuiltIn(&'static BuiltIn),
+    Plugin(PathBuf),
+    Program(String),
+}
+
+#[derive(Clone)]
+pub struct Choice {
+    pub maker: Maker,
+    /// `None` is standard output.
+    pub file: Option<PathBuf>,
+}
+
+impl Choice {
+    pub fn parse(text: &str) -> std::result::Result<Choice, String> {
+        if let Some(command) = text.strip_prefix("exec:") {
+            let is_empty = command.trim().is_empty();
+            return if is_empty {
+                Err("exec: needs a command after it".to_owned())
+            } else {
+                Ok(Choice { maker: Maker::Program(command.to_owned()), file: None })
+            };
+        }
+        let (name, file) = text.split_once('=').map_or((text, None), |(name, file)| (name, Some(file)));
+        if file == Some("") {
+            return Err(format!("the reporter `{text}` needs a file after the `=`"));
+        }
+        let maker = match built_in::find(&name.to_lowercase()) {
+            Some(built_in) => Maker::BuiltIn(built_in),
+            None if name.contains('/') || name.ends_with(".so") => Maker::Plugin(name.into()),
+            None => {
+                let hint = suggestion(name, built_in::ALL.iter().flat_map(|reporter| reporter.names).copied());
+                return Err(format!(
+                    "there is no reporter called `{name}`{} --list-reporters shows them",
+                    if hint.is_empty() { ";" } else { &hint }
+                ));
+            }
+        };
+        Ok(Choice { maker, file: file.filter(|file| *file != "-").map(PathBuf::from) })
+    }
+
+    pub fn name(&self) -> String {
+        match &self.maker {
+            Maker::BuiltIn(built_in) => built_in.names[0].to_owned(),
+            Maker::Plugin(path) => path.display().to_string(),
+            Maker::Program(command) => format!("exec:{command}"),
+        }
+    }
+
+    /// The choice as text again, with its paths starting at `base`.
+    pub fn written_from(mut self, base: &Path) -> String {
+        if let Maker::Plugin(path) = &mut self.maker {
+            *path = base.join(&path);
+        }
+        self.name() + &self.file.map(|file| format!("={}", base.join(file).display())).unwrap_or_default()
+    }
+
+    pub fn plugin(self) -> Option<PathBuf> {
+        match self.maker {
+            Maker::Plugin(path) => Some(path),
+            _ => None,
+        }
+    }
+
+    pub fn audience(&self) -> Audience {
+        match self.maker {
+            Maker::BuiltIn(built_in) => built_in.audience,
+            _ => Audience::Files,
+        }
+    }
+}
+
+/// `a=1,b` is `a=1` and `b=true`, as in mocha. A comma that no option's name follows is part of the value.
+pub fn option_pairs(text: &str) -> Vec<(String, String)> {
+    let is_name =
+        |name: &str| !name.is_empty() && name.chars().all(|c| c.is_ascii_alphanumeric() || c == '-' || c == '_');
+    let mut pairs: Vec<(String, String)> = Vec::new();
+    for part in text.split(',') {
+        let (name, value) = part.split_once('=').unwrap_or((part, "true"));
+        match pairs.last_mut() {
+            Some((_, earlier)) if !is_name(name) => *earlier = format!("{earlier},{part}"),
+            _ => pairs.push((name.to_owned(), value.to_owned())),
+        }
+    }
+    pairs
+}
+
+impl ReportOptions {
+    /// The reporters, with `-O output=…` applied, and their options.
+    pub fn choices(&self) -> Result<(Vec<Choice>, BTreeMap<String, String>)> {
+        let names = self.reporter.iter().map(String::as_str).chain(self.reporter.is_empty().then_some("spec"));
+        let mut choices: Vec<Choice> =
+            names.map(|name| Choice::parse(name).map_err(Error::new)).collect::<Result<_>>()?;
+        let options: BTreeMap<String, String> =
+            self.reporter_option.iter().flat_map(|text| option_pairs(text)).collect();
+
+        // A config may hold options for a reporter that is not in use today, so any built-in's will do.
+        let known =
+            || built_in::ALL.iter().flat_map(|reporter| reporter.options).chain(&built_in::COMMON_OPTIONS).copied();
+        let unknown = options.keys().find(|name| known().all(|known| known != *name));
+        if let (Some(name), true) = (unknown, choices.iter().all(|choice| matches!(choice.maker, Maker::BuiltIn(_)))) {
+            bail!("no built-in reporter has the option `{name}`{}", suggestion(name, known()));
+        }
+        if let Some(output) = options.get("output") {
+            let takes_it = |choice: &&mut Choice| {
+                choice.file.is_none()
+                    && choice.audience() == Audience::Files
+                    && !matches!(choice.maker, Maker::Program(_))
+            };
+            let takers = choices.iter_mut().filter(takes_it).map(|choice| choice.file = Some(output.into())).count();
+            if takers == 0 {
+                warn(format_args!(
+                    "-O output={output} is for json, xunit, html and plug-ins; for any reporter, use -R NAME={output}"
+                ));
+            }
+        }
+        Ok((choices, options))
+    }
+
+    /// Makes `--color` and `--no-color` count for errors and warnings too.
+    pub fn apply_color_to_messages(&self) {
+        match (self.color, self.no_color) {
+            (true, _) => anstream::ColorChoice::Always.write_global(),
+            (_, true) => anstream::ColorChoice::Never.write_global(),
+            _ => {}
+        }
+    }
+}

@@ -1,0 +1,100 @@
+//! Where a report goes.
+
+use std::fs::{self, File};
+use std::io::{self, IsTerminal, Write};
+use std::os::fd::AsFd;
+use std::path::{Path, PathBuf};
+use std::time::Duration;
+
+use rspec_reporters::Settings;
+
+use crate::cli::ReportOptions;
+use crate::error::{Error, Result};
+use crate::os::files::Stamp;
+use crate::os::terminal;
+use crate::paths;
+
+pub struct Destination {
+    pub file: File,
+    /// `None` for standard output.
+    pub path: Option<PathBuf>,
+}
+
+/// Creates a file and its folder, and leaves what is in it for now.
+pub fn open_file(path: &Path) -> Result<File> {
+    let open = fs::create_dir_all(paths::folder_of(path))
+        .and_then(|()| File::options().write(true).create(true).truncate(false).open(path));
+    open.map_err(|error| Error::at("write the report", path, error))
+}
+
+impl Destination {
+    pub fn open(path: Option<&Path>) -> Result<Destination> {
+        // Opening these by name would start a redirected file over.
+        let path = path.map(paths::absolute).filter(|path| path != Path::new("/dev/stdout"));
+        let stream = match &path {
+            Some(path) if path == Path::new("/dev/stderr") => io::stderr().as_fd().try_clone_to_owned(),
+            Some(file) => return Ok(Destination { file: open_file(file)?, path }),
+            None => io::stdout().as_fd().try_clone_to_owned(),
+        };
+        Ok(Destination {
+            file: stream.map_err(|error| Error::new(format_args!("cannot write the report: {error}")))?.into(),
+            path,
+        })
+    }
+
+    pub fn name(&self) -> String {
+        self.path.as_deref().map_or_else(|| "standard output".to_owned(), paths::shown)
+    }
+
+    fn is_own_file(&self) -> bool {
+        self.path.as_ref().is_some_and(|path| !path.starts_with("/dev"))
+            && self.file.metadata().is_ok_and(|metadata| metadata.is_file())
+    }
+
+    pub fn is_same(&self, other: &Destination) -> bool {
+        let identity =
+            |destination: &Destination| destination.file.metadata().ok().map(|metadata| Stamp::of(&metadata).identity);
+        match (&self.path, &other.path) {
+            (Some(path), _) if path == Path::new("/dev/null") => false,
+            (one, other) if one == other => true,
+            _ => (self.is_own_file() || other.is_own_file()) && identity(self) == identity(other),
+        }
+    }
+
+    /// Empties a file, so that neither an old report nor half of this one can pass for the result.
+    pub fn clear(&self) -> Result<()> {
+        let cleared = if self.is_own_file() { self.file.set_len(0) } else { Ok(()) };
+        cleared.map_err(|error| self.error(&error))
+    }
+
+    pub fn error(&self, cause: &io::Error) -> Error {
+        Error::new(format_args!("cannot write the report to {}: {cause}", self.name()))
+    }
+
+    pub fn settings(&self, options: &ReportOptions) -> Settings {
+        let mut settings = Settings::default();
+        settings.terminal = self.file.is_terminal() && std::env::var_os("TERM").is_none_or(|term| term != "dumb");
+        settings.width = terminal::width(&self.file).unwrap_or(settings.width);
+        let suits = || self.path.is_none() && anstream::AutoStream::choice(&self.file) != anstream::ColorChoice::Never;
+        settings.color = options.color || (!options.no_color && suits());
+        (settings.diff, settings.inline_diffs, settings.show_output) =
+            (!options.no_diff, options.inline_diffs, options.show_output);
+        settings
+    }
+}
+
+impl Write for Destination {
+    fn write(&mut self, bytes: &[u8]) -> io::Result<usize> {
+        loop {
+            match self.file.write(bytes) {
+                // Node.js, for one, hands its children pipes that do not block.
+                Err(error) if error.kind() == io::ErrorKind::WouldBlock => std::thread::sleep(Duration::from_millis(1)),
+                written => return written,
+            }
+        }
+    }
+
+    fn flush(&mut self) -> io::Result<()> {
+        Ok(())
+    }
+}

@@ -1,0 +1,162 @@
+//! All the reporters of a run. One that fails costs the others nothing.
+
+use std::fs::File;
+use std::io::{self, BufWriter, Write};
+use std::path::PathBuf;
+use std::process::{Command, Stdio};
+
+use rspec_engine::Event;
+use rspec_reporters::Reporter;
+use rspec_reporters::built_in::{self, Audience};
+
+use super::choice::{Choice, Maker};
+use super::destination::Destination;
+use super::plugin_host::PLUGIN_FLAG;
+use super::program::Program;
+use crate::cli::ReportOptions;
+use crate::error::{Error, Result, bail};
+use crate::library::{Export, inspect};
+use crate::os::{process, signals};
+use crate::paths;
+
+const BUFFER_BYTES: usize = 64 * 1024;
+
+struct Local {
+    reporter: Box<dyn Reporter>,
+    out: BufWriter<Destination>,
+}
+
+pub struct Outputs {
+    locals: Vec<Local>,
+    programs: Vec<(String, Program)>,
+    /// The report files.
+    pub files: Vec<PathBuf>,
+    /// Whether a parser is reading standard output, so that all else must go to standard error.
+    stdout_is_taken: bool,
+    errors: Vec<Error>,
+}
+
+impl Outputs {
+    /// Starts the reporters and empties their files, so that whatever happens next, no old report is left.
+    pub fn open(options: &ReportOptions) -> Result<Outputs> {
+        let (mut choices, reporter_options) = options.choices()?;
+        // Bazel's way to ask for JUnit.
+        if let (Some(path), Some(junit)) =
+            (std::env::var_os("XML_OUTPUT_FILE").filter(|path| !path.is_empty()), built_in::find("junit"))
+            && choices.iter().all(|choice| choice.file.as_deref() != Some(path.as_ref()))
+        {
+            choices.push(Choice { maker: Maker::BuiltIn(junit), file: Some(path.into()) });
+        }
+        let opened: Vec<Result<Destination>> =
+            choices.iter().map(|choice| Destination::open(choice.file.as_deref())).collect();
+        let writers = || {
+            choices
+                .iter()
+                .zip(&opened)
+                .filter(|(choice, _)| !matches!(choice.maker, Maker::Program(_)))
+                .filter_map(|(choice, opened)| Some((choice, opened.as_ref().ok()?)))
+        };
+        for (index, (choice, destination)) in writers().enumerate() {
+            if let Some((earlier, _)) = writers().take(index).find(|(_, earlier)| earlier.is_same(destination)) {
+                let (one, other, place) = (earlier.name(), choice.name(), destination.name());
+                bail!(
+                    "the reporters {one} and {other} would both write to {place}; give one a file of its own, as in -R {other}=FILE"
+                );
+            }
+        }
+        writers().try_for_each(|(_, destination)| destination.clear())?;
+        let stdout_is_taken =
+            writers().any(|(choice, destination)| destination.path.is_none() && choice.audience() != Audience::People);
+
+        let mut outputs = Outputs {
+            locals: Vec::new(),
+            programs: Vec::new(),
+            files: Vec::new(),
+            stdout_is_taken,
+            errors: Vec::new(),
+        };
+        for (choice, destination) in choices.iter().zip(opened) {
+            let destination = destination?;
+            let mut settings = destination.settings(options);
+            settings.options.clone_from(&reporter_options);
+            outputs.files.extend(destination.path.clone());
+            let (command, output): (Command, Stdio) = match &choice.maker {
+                Maker::BuiltIn(built_in) => {
+                    let reporter = (built_in.new)(&settings).map_err(Error::new)?;
+                    outputs.locals.push(Local { reporter, out: BufWriter::with_capacity(BUFFER_BYTES, destination) });
+                    continue;
+                }
+                Maker::Plugin(path) => (plugin_command(paths::absolute(path))?, destination.file.into()),
+                Maker::Program(line) => {
+                    let mut shell = Command::new("/bin/sh");
+                    shell.arg("-c").arg(line);
+                    (shell, if stdout_is_taken { io::stderr().into() } else { destination.file.into() })
+                }
+            };
+            let program = Program::start(command, &settings, output).map_err(|error| failed(&choice.name(), error))?;
+            outputs.programs.push((choice.name(), program));
+        }
+        Ok(outputs)
+    }
+
+    pub fn send(&mut self, events: &[Event]) {
+        self.programs.iter_mut().for_each(|(_, program)| program.send(events));
+        for mut local in std::mem::take(&mut self.locals) {
+            let written = events.iter().try_for_each(|event| local.reporter.report(event, &mut local.out));
+            match written.and_then(|()| local.out.flush()) {
+                Ok(()) => self.locals.push(local),
+                Err(error) => self.give_up(&local.out.into_parts().0, &error),
+            }
+        }
+    }
+
+    fn give_up(&mut self, destination: &Destination, error: &io::Error) {
+        if error.kind() == io::ErrorKind::BrokenPipe && destination.path.is_none() {
+            return signals::interrupt_as(signals::SIGPIPE);
+        }
+        self.errors.push(destination.error(error));
+        self.errors.extend(destination.clear().err());
+    }
+
+    /// Writes text that is part of no report, where it harms none.
+    pub fn print(&mut self, bytes: &[u8]) {
+        let stream = self.stdout_is_taken.then_some("/dev/stderr".as_ref());
+        if let Ok(mut destination) = Destination::open(stream)
+            && destination.write_all(bytes).is_err_and(|error| error.kind() == io::ErrorKind::BrokenPipe)
+        {
+            signals::interrupt_as(signals::SIGPIPE);
+        }
+    }
+
+    /// Whether [`Outputs::print`] can use colour.
+    pub fn prints_color(&self) -> bool {
+        let choice = if self.stdout_is_taken {
+            anstream::AutoStream::choice(&io::stderr())
+        } else {
+            anstream::AutoStream::choice(&io::stdout())
+        };
+        choice != anstream::ColorChoice::Never
+    }
+
+    /// Waits for the programs, and fails if any report is not whole.
+    pub fn finish(&mut self) -> Result<()> {
+        for (name, program) in self.programs.drain(..) {
+            self.errors.extend(program.finish().map_err(|problem| failed(&name, problem)).err());
+        }
+        let last = self.errors.pop();
+        self.errors.drain(..).for_each(|error| error.print());
+        last.map_or(Ok(()), Err)
+    }
+}
+
+fn failed(reporter: &str, problem: impl std::fmt::Display) -> Error {
+    Error::new(format_args!("the reporter `{reporter}` failed: {problem}"))
+}
+
+fn plugin_command(path: PathBuf) -> Result<Command> {
+    let file = File::open(&path).map_err(|error| Error::at("load the reporter", &path, error))?;
+    inspect(&file, Export::Reporter).map_err(|unfit| Error::at("load the reporter", &path, unfit))?;
+    let mut command = process::this_program();
+    command.arg(PLUGIN_FLAG).arg(path);
+    Ok(command)
+}

@@ -1,0 +1,79 @@
+//! The process that loads a reporter plug-in, and hands it the events on standard input through the C ABI.
+#![allow(unsafe_code)]
+
+use std::ffi::OsString;
+use std::io::{self, BufRead, BufReader, Write};
+use std::path::Path;
+use std::sync::{Mutex, MutexGuard, PoisonError};
+
+use libloading::os::unix::{Library, RTLD_LOCAL, RTLD_NOW};
+use rspec_abi::{self as abi, Growable, Str, status};
+
+use super::program::SETTINGS_VARIABLE;
+use crate::error::{Error, Exit, Result, bail};
+
+pub const PLUGIN_FLAG: &str = "--as-plugin";
+
+static HOST: abi::ReporterHost = abi::ReporterHost { size: size_of::<abi::ReporterHost>(), write, error };
+/// What the plug-in has written and we have not, and its latest error message.
+static SAID: Mutex<(Vec<u8>, String)> = Mutex::new((Vec::new(), String::new()));
+
+fn said() -> MutexGuard<'static, (Vec<u8>, String)> {
+    SAID.lock().unwrap_or_else(PoisonError::into_inner)
+}
+
+unsafe extern "C" fn write(bytes: *const u8, length: usize) {
+    if length > 0 {
+        // SAFETY: the ABI has the plug-in pass that many bytes.
+        said().0.extend(unsafe { std::slice::from_raw_parts(bytes, length) });
+    }
+}
+
+unsafe extern "C" fn error(message: Str) {
+    // SAFETY: the ABI has the plug-in pass valid text.
+    said().1 = unsafe { message.read() }.unwrap_or_default().into_owned();
+}
+
+pub fn host_plugin(arguments: &[OsString]) -> Result<Exit> {
+    crate::os::process::name_this_process();
+    let [path] = arguments else { bail!("{PLUGIN_FLAG} is for rspec-run's own use") };
+    let path = Path::new(path);
+    let table =
+        open(path).map_err(|cause| Error::at("load", path, std::error::Error::source(&cause).unwrap_or(&cause)))?;
+    let Some(abi::Reporter { start: Some(start), event: Some(event), .. }) = table else {
+        return Err(Error::at("load", path, "its entry point gave no `start` and `event` functions; see rspec.h"));
+    };
+    let call = |function: unsafe extern "C" fn(Str) -> u32, json: &str, is_last_for_now: bool| {
+        // SAFETY: `json` outlives the call.
+        let passed = unsafe { function(Str::new(json)) } == status::PASSED;
+        let (written, message) = &mut *said();
+        if is_last_for_now || !passed {
+            let mut stdout = io::stdout();
+            stdout
+                .write_all(&std::mem::take(written))
+                .and_then(|()| stdout.flush())
+                .map_err(|error| Error::at("write the report of", path, error))?;
+        }
+        if passed { Ok(()) } else { Err(Error::new(format_args!("{}: {message}", crate::paths::shown(path)))) }
+    };
+    call(start, &std::env::var(SETTINGS_VARIABLE).unwrap_or_default(), true)?;
+    let mut input = BufReader::new(io::stdin());
+    let mut line = String::new();
+    while input.read_line(&mut line).map_err(Error::new)? > 0 {
+        call(event, line.trim_end(), input.buffer().is_empty())?;
+        line.clear();
+    }
+    Ok(Exit::Success)
+}
+
+fn open(path: &Path) -> std::result::Result<Option<abi::Reporter>, libloading::Error> {
+    // SAFETY: running the user's plug-in is this process's job. The entry point has the ABI's type, by its name.
+    unsafe {
+        let library = Library::open(Some(path), RTLD_NOW | RTLD_LOCAL)?;
+        let entry =
+            *library.get::<abi::ReporterEntry>(format!("{}{}", abi::REPORTER_ENTRY_PREFIX, abi::VERSION).as_bytes())?;
+        library.into_raw();
+        let table = entry(&HOST);
+        Ok((!table.is_null()).then(|| abi::Reporter::read(table)))
+    }
+}

@@ -1,0 +1,129 @@
+//! Tells a save from noise. File events only say when to look; what counts is how the inputs differ from before.
+
+use std::collections::{BTreeMap, BTreeSet, HashMap, HashSet};
+use std::hash::{DefaultHasher, Hasher};
+use std::path::{Path, PathBuf};
+use std::time::{Instant, SystemTime};
+
+use super::inputs::{Inputs, Snapshot};
+use crate::os::files::Stamp;
+use crate::os::process;
+
+const LARGEST_HASHED: u64 = 16 << 20;
+/// What people edit, and tests hardly ever write.
+const SOURCE_ENDINGS: [&str; 5] = [".rs", ".toml", ".so", ".opts", "rspec-run.json"];
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Phase {
+    Idle,
+    Building,
+    Testing,
+}
+
+#[derive(Default)]
+pub struct Verdict {
+    pub saved: Vec<PathBuf>,
+    /// Files that are taken to be written by a test, when that first happens.
+    pub written_by_tests: Vec<PathBuf>,
+}
+
+#[derive(Default)]
+pub struct Changes {
+    pub inputs: Inputs,
+    pub folders: BTreeSet<PathBuf>,
+    stamps: BTreeMap<PathBuf, Stamp>,
+    /// Changes that were found while taking in new inputs.
+    pending: BTreeSet<PathBuf>,
+    /// Of the files that have changed: their contents then.
+    contents: HashMap<PathBuf, Option<u64>>,
+    /// Files that cancelled a run since the last idle time. A second time, that would be a loop.
+    cancellers: HashSet<PathBuf>,
+    mentioned: HashSet<PathBuf>,
+}
+
+impl Changes {
+    fn refresh(&mut self) -> Vec<PathBuf> {
+        let Snapshot { stamps, folders } = self.inputs.snapshot();
+        let differs = |path: &&PathBuf| self.stamps.get(*path) != stamps.get(*path);
+        let changed: BTreeSet<PathBuf> = stamps.keys().chain(self.stamps.keys()).filter(differs).cloned().collect();
+        (self.stamps, self.folders) = (stamps, folders);
+        changed.into_iter().collect()
+    }
+
+    /// Takes the files as they are now as what the next run sees.
+    pub fn accept_all(&mut self) {
+        self.pending.clear();
+        self.refresh();
+    }
+
+    /// Watches `inputs` from now on. A new one counts as changed if it is newer than the run that found it.
+    pub fn learn(&mut self, inputs: Inputs, run_started: SystemTime) {
+        let changed = self.refresh();
+        self.pending.extend(changed);
+        self.inputs = inputs;
+        let is_newer = |path: &PathBuf| {
+            path.metadata()
+                .and_then(|metadata| metadata.modified())
+                .is_ok_and(|time| time > run_started && time <= SystemTime::now())
+        };
+        let newer: Vec<PathBuf> =
+            self.refresh().into_iter().filter(|path| self.stamps.contains_key(path) && is_newer(path)).collect();
+        self.pending.extend(newer);
+        let ignored = &self.inputs.ignored;
+        self.pending.retain(|path| !ignored.contains(&*path.to_string_lossy()));
+    }
+
+    /// What has changed since the last look. `tests_were_silent` if no test can have written anything meanwhile.
+    pub fn look(&mut self, phase: Phase, tests_were_silent: bool) -> Verdict {
+        let changed = self.refresh();
+        self.pending.extend(changed);
+        let mut verdict = Verdict::default();
+        for path in std::mem::take(&mut self.pending) {
+            let contents = hash_of(&path);
+            let is_rewrite = self.contents.insert(path.clone(), contents) == Some(contents) && contents.is_some();
+            let is_source = SOURCE_ENDINGS.iter().any(|ending| path.to_string_lossy().ends_with(ending));
+            match phase {
+                Phase::Idle => {
+                    self.cancellers.clear();
+                    verdict.saved.push(path);
+                }
+                _ if is_rewrite || path.ends_with("Cargo.lock") => {}
+                Phase::Building => verdict.saved.push(path),
+                Phase::Testing if is_source || (tests_were_silent && self.cancellers.insert(path.clone())) => {
+                    verdict.saved.push(path)
+                }
+                Phase::Testing => verdict.written_by_tests.extend(self.mentioned.insert(path.clone()).then_some(path)),
+            }
+        }
+        verdict
+    }
+}
+
+fn hash_of(path: &Path) -> Option<u64> {
+    path.metadata().ok().filter(|metadata| metadata.is_file() && metadata.len() <= LARGEST_HASHED)?;
+    let mut hasher = DefaultHasher::new();
+    hasher.write(&std::fs::read(path).ok()?);
+    Some(hasher.finish())
+}
+
+/// The kernel does not say who changed a file. It does count each process's writes, which can clear the tests.
+pub struct Alibi {
+    counts: Vec<(u32, Option<u64>)>,
+    silent_since: Instant,
+}
+
+impl Alibi {
+    pub fn new() -> Alibi {
+        Alibi { counts: Vec::new(), silent_since: Instant::now() }
+    }
+
+    /// Whether the workers of `run`, and all that they started, have written nothing since before `moment`.
+    pub fn holds(&mut self, run: u32, moment: Instant) -> bool {
+        let counts: Vec<(u32, Option<u64>)> =
+            process::descendants(run).into_iter().map(|id| (id, process::write_calls(id))).collect();
+        if counts != self.counts || counts.is_empty() || counts.iter().any(|(_, count)| count.is_none()) {
+            (self.counts, self.silent_since) = (counts, Instant::now());
+        }
+        self.silent_since < moment
+    }
+}

@@ -1,0 +1,61 @@
+//! The process that loads spec libraries and runs their bodies. It knows nothing of reporters or options.
+
+mod failure;
+mod ffi;
+mod layout;
+mod rescue;
+mod state;
+mod steps;
+mod strays;
+
+use std::convert::Infallible;
+use std::fs::OpenOptions;
+use std::io::{self, BufReader, Write};
+use std::os::fd::OwnedFd;
+use std::os::unix::net::UnixStream;
+use std::sync::{Arc, mpsc};
+use std::thread;
+
+use crate::os;
+use crate::protocol::{self, Board, Command, JournalWriter, Setup};
+
+/// The `main` of a worker process.
+pub fn main() -> ! {
+    os::process::name_this_process();
+    let Err(error) = os::worker::detach().and_then(|(socket, output)| serve(socket, Some(output)));
+    eprintln!("the worker cannot start: {error}");
+    os::worker::exit_now(2)
+}
+
+/// Does as the supervisor says on `socket`. Without an `output` pipe, this is a thread of the supervisor's process.
+pub fn serve(socket: UnixStream, output: Option<OwnedFd>) -> io::Result<Infallible> {
+    let doorbell = socket.try_clone()?;
+    let mut commands = BufReader::new(socket);
+    let setup: Setup = protocol::receive(&mut commands)?;
+    if let Some(lifeline) = &setup.lifeline {
+        os::worker::die_with(lifeline)?;
+        os::crash::handle_fatal_signals(rescue::on_crash);
+    }
+    let board = Arc::new(Board::map(&OpenOptions::new().read(true).write(true).open(&setup.board)?)?);
+    // A spec that has closed the socket only makes the supervisor look a little later.
+    let journal = JournalWriter::new(board.clone(), Box::new(move || drop((&doorbell).write(&[0]))));
+    let state = state::install(setup, board, journal, output)?;
+
+    // A second thread reads, so that it can hear of a rescue while this one is stuck.
+    let (sender, receiver) = mpsc::channel();
+    thread::Builder::new().name("rspec-run".into()).spawn(move || {
+        while let Ok(command) = protocol::receive(&mut commands) {
+            match command {
+                Command::Rescue { anyway } => rescue::rescue(state, anyway),
+                command => drop(sender.send(command)),
+            }
+        }
+    })?;
+    os::threads::follow_children();
+    let mut runner = steps::Runner::new(state);
+    for command in receiver {
+        runner.obey(command);
+        state.lock().journal.ring();
+    }
+    Err(io::Error::other("its connection to the runner was closed"))
+}
