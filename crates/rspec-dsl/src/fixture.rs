@@ -246,6 +246,18 @@ macro_rules! handles_and_guards {
             }
         }
 
+        impl<T: AsRef<U>, U: ?Sized> AsRef<U> for $guard<T> {
+            fn as_ref(&self) -> &U {
+                T::as_ref(self)
+            }
+        }
+
+        impl<T: PartialOrd<U>, U> PartialOrd<U> for $guard<T> {
+            fn partial_cmp(&self, other: &U) -> Option<std::cmp::Ordering> {
+                T::partial_cmp(self, other)
+            }
+        }
+
         impl<T: PartialEq<U>, U> PartialEq<U> for $guard<T> {
             fn eq(&self, other: &U) -> bool {
                 T::eq(self, other)

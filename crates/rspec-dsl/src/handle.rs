@@ -77,6 +77,8 @@ macro_rules! settings {
     };
 }
 
+pub(crate) use settings;
+
 macro_rules! node_settings {
     ($($handle:ident)*) => {$(
         impl $handle {

@@ -31,11 +31,15 @@ mod body;
 mod context;
 mod declare;
 mod done;
+mod expect;
 mod ffi;
 mod fixture;
 mod handle;
+mod interfaces;
 mod local;
 mod runtime;
+mod spy;
+mod table;
 
 pub use body::{Body, Outcome};
 pub use context::{CurrentTest, cargo_bin, current_test, defer, export_env, set_timeout, skip, temp_dir};
@@ -44,22 +48,28 @@ pub use declare::{
     steps,
 };
 pub use done::Done;
+pub use expect::{Checked, Expectation, Matcher, Should, expect, matchers, shapes};
 pub use fixture::{
     AsyncFixture, Fixture, FixtureMut, FixtureRef, async_fixture, fixture, shared_async_fixture, shared_fixture,
 };
 pub use handle::{Hook, Suite, Test};
+pub use interfaces::{exports, qunit, tdd};
 pub use local::{Report, Runner};
 pub use rspec_dsl_macros::spec;
 pub use rspec_engine::event::{self, Status};
+pub use spy::{Spy, spy, stub};
+pub use table::{Callable, Calling, Given, Row, RowOutcome, Table, Tests, calling, each, each_named, row, table};
 
 /// All that a spec file needs: `use rspec_dsl::prelude::*;`.
 pub mod prelude {
     pub use std::time::Duration;
 
+    pub use crate::matchers::*;
     pub use crate::{
-        AsyncFixture, Done, Fixture, after, after_each, async_fixture, before, before_each, cargo_bin, context,
-        current_test, defer, describe, export_env, fixture, global_setup, global_teardown, it, pending, set_timeout,
-        shared_async_fixture, shared_fixture, skip, spec, specify, steps, temp_dir,
+        AsyncFixture, Done, Fixture, Matcher, Should, Spy, Status, after, after_each, async_fixture, before,
+        before_each, calling, cargo_bin, context, current_test, defer, describe, each, each_named, expect, export_env,
+        fixture, global_setup, global_teardown, it, match_pattern, pending, row, set_timeout, shared_async_fixture,
+        shared_fixture, skip, spec, specify, spy, steps, stub, table, temp_dir,
     };
 }
 

@@ -14,6 +14,7 @@ pub struct Skip;
 
 thread_local! {
     static CATCHING: Cell<bool> = const { Cell::new(false) };
+    static PREPARED: RefCell<Option<Failure>> = const { RefCell::new(None) };
     static LAST_PANIC: RefCell<Option<Failure>> = const { RefCell::new(None) };
 }
 
@@ -29,11 +30,8 @@ pub fn install_hook() {
 /// Returns whether the panic is taken care of.
 fn on_panic(info: &PanicHookInfo<'_>) -> bool {
     let message = message_of(info.payload());
-    let prepared = take_last().filter(|failure| failure.message == message && failure.actual.is_some());
-    let mut failure = host::failure_at(message, info.location());
-    if let Some(prepared) = prepared {
-        (failure.actual, failure.expected) = (prepared.actual, prepared.expected);
-    }
+    let prepared = PREPARED.try_with(RefCell::take).ok().flatten().filter(|failure| failure.message == message);
+    let failure = prepared.unwrap_or_else(|| host::failure_at(message, info.location()));
     let host_owns_process = host::installed().is_some_and(|host| host.panicked(&failure));
     let catching = CATCHING.get();
     if host_owns_process && !catching {
@@ -43,13 +41,16 @@ fn on_panic(info: &PanicHookInfo<'_>) -> bool {
         let line = format!("thread '{name}' panicked at {place}:\n{}\n", failure.message);
         let _ = std::io::stderr().write_all(line.as_bytes());
     }
-    remember(failure);
+    let _ = LAST_PANIC.try_with(|last| last.replace(Some(failure)));
     host_owns_process || catching
 }
 
-/// Keeps the details of a panic that is about to start or under way on this thread.
-pub fn remember(failure: Failure) {
-    let _ = LAST_PANIC.try_with(|last| last.replace(Some(failure)));
+/// Panics with the failure's message, which any hook can print, and leaves the details for ours.
+#[track_caller]
+pub fn raise(failure: Failure) -> ! {
+    let message = failure.message.clone();
+    let _ = PREPARED.try_with(|prepared| prepared.replace(Some(failure)));
+    panic::panic_any(message)
 }
 
 pub fn take_last() -> Option<Failure> {

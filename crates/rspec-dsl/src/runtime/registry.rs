@@ -35,6 +35,8 @@ pub struct Node {
     pub origin: &'static str,
     pub marks: Option<Box<Marks>>,
     pub paused_clock: bool,
+    /// A suite that no closure ends: the next one does, or the end of what it is in.
+    pub is_flat: bool,
     pub body: Option<Box<dyn Runnable>>,
 }
 
@@ -72,6 +74,7 @@ pub fn call_spec_functions() {
     for function in functions {
         registry().borrow_mut().origin = function.file;
         (function.declare)();
+        close_flat_suite();
     }
 }
 
@@ -135,6 +138,7 @@ pub fn add(kind: Kind, title: &str, body: Option<Box<dyn Runnable>>) -> u32 {
         origin: registry.origin,
         marks: None,
         paused_clock: false,
+        is_flat: false,
         body,
     });
     let number = registry.nodes.len() as u32;
@@ -144,10 +148,18 @@ pub fn add(kind: Kind, title: &str, body: Option<Box<dyn Runnable>>) -> u32 {
     number
 }
 
-/// Ends the open suite, if one is open.
 pub fn close_suite() {
+    close_flat_suite();
+    close_if(|_| true);
+}
+
+pub fn close_flat_suite() {
+    close_if(|suite| suite.is_flat);
+}
+
+fn close_if(should_close: fn(&Node) -> bool) {
     let registry = &mut *registry().borrow_mut();
-    if registry.suite != 0 {
+    if registry.suite != 0 && should_close(&registry.nodes[registry.suite as usize - 1]) {
         registry.suite = registry.nodes[registry.suite as usize - 1].parent;
         registry.depth -= 1;
     }

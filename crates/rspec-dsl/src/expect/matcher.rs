@@ -1,0 +1,145 @@
+//! The one type that every matcher is.
+
+use std::fmt::{self, Debug, Display, Write};
+use std::ops::Not;
+use std::rc::Rc;
+
+use super::shapes::Is;
+
+/// Why a value does not match, beyond that it does not.
+#[derive(Default)]
+pub(crate) struct Explanation {
+    /// Completes "…, but".
+    pub remark: Option<String>,
+    /// The actual and the expected value, for a diff.
+    pub values: Option<(String, String)>,
+}
+
+type Question<'a, T, Answer> = Rc<dyn Fn(&T) -> Answer + 'a>;
+
+/// A property that a `T` may have. It is a type, not a trait, so that closures in matchers need no annotations.
+///
+/// Your own matchers are functions that return one:
+///
+/// ```
+/// use rspec_dsl::prelude::*;
+///
+/// fn be_a_multiple_of(factor: u32) -> Matcher<'static, u32> {
+///     Matcher::new(format!("be a multiple of {factor}"), move |n| n % factor == 0)
+///         .remarking(move |n| format!("it leaves {}", n % factor))
+/// }
+///
+/// expect(12).to(be_a_multiple_of(4).and(!be_a_multiple_of(5)));
+/// ```
+#[must_use = "a matcher checks nothing until it is given to `expect(…).to(…)` or `should(…)`"]
+pub struct Matcher<'a, T: ?Sized> {
+    description: String,
+    is_negated: bool,
+    test: Question<'a, T, bool>,
+    explain: Option<Question<'a, T, Explanation>>,
+}
+
+impl<T: ?Sized> Matcher<'_, T> {
+    /// Whether `value` has the property.
+    pub fn matches(&self, value: &T) -> bool {
+        (self.test)(value) != self.is_negated
+    }
+
+    pub(crate) fn explain(&self, value: &T) -> Explanation {
+        self.explain.as_ref().filter(|_| !self.is_negated).map(|explain| explain(value)).unwrap_or_default()
+    }
+
+    pub(crate) fn infinitive(&self) -> String {
+        format!("{}to {}", if self.is_negated { "not " } else { "" }, self.description)
+    }
+}
+
+impl<'a, T: ?Sized + 'a> Matcher<'a, T> {
+    /// A matcher whose `description` completes "expected 3 to …".
+    pub fn new(description: impl Into<String>, test: impl Fn(&T) -> bool + 'a) -> Self {
+        Matcher { description: description.into(), is_negated: false, test: Rc::new(test), explain: None }
+    }
+
+    /// Adds to a failure's message what completes "…, but".
+    pub fn remarking(self, remark: impl Fn(&T) -> String + 'a) -> Self {
+        self.explaining(move |value| Explanation { remark: Some(remark(value)), values: None })
+    }
+
+    pub(crate) fn explaining(self, explain: impl Fn(&T) -> Explanation + 'a) -> Self {
+        Matcher { explain: Some(Rc::new(explain)), ..self }
+    }
+
+    /// Matches if both do.
+    pub fn and(self, other: Self) -> Self {
+        let both = [self.clone(), other.clone()];
+        Matcher::new(format!("{self} and {other}"), move |value| self.matches(value) && other.matches(value))
+            .explaining(move |value| {
+                both.iter().find(|part| !part.matches(value)).map(|part| part.explain(value)).unwrap_or_default()
+            })
+    }
+
+    /// Matches if either does.
+    pub fn or(self, other: Self) -> Self {
+        Matcher::new(format!("{self} or {other}"), move |value| self.matches(value) || other.matches(value))
+    }
+
+    /// A matcher for what holds a `T`, or may: it matches if `part` finds one, and that matches.
+    pub(crate) fn inside<Outer: Is + 'a>(
+        self,
+        lead: &str,
+        part: fn(&Outer::Target) -> Option<&T>,
+    ) -> Matcher<'a, Outer> {
+        let (description, inner) = (format!("{lead} {self}"), self.clone());
+        Matcher::new(description, move |outer: &Outer| part(outer.target()).is_some_and(|value| self.matches(value)))
+            .explaining(move |outer| part(outer.target()).map(|value| inner.explain(value)).unwrap_or_default())
+    }
+}
+
+impl<T: ?Sized> Not for Matcher<'_, T> {
+    type Output = Self;
+
+    fn not(self) -> Self {
+        Matcher { is_negated: !self.is_negated, ..self }
+    }
+}
+
+impl<T: ?Sized> Clone for Matcher<'_, T> {
+    fn clone(&self) -> Self {
+        Matcher {
+            description: self.description.clone(),
+            test: self.test.clone(),
+            explain: self.explain.clone(),
+            ..*self
+        }
+    }
+}
+
+/// Its description, such as `equal 3`.
+impl<T: ?Sized> Display for Matcher<'_, T> {
+    fn fmt(&self, to: &mut fmt::Formatter<'_>) -> fmt::Result {
+        write!(to, "{}{}", if self.is_negated { "not " } else { "" }, self.description)
+    }
+}
+
+/// The start of a value's `Debug` form. Formatting stops there, so a huge value costs no more than a small one.
+pub(crate) fn shown(value: &dyn Debug, most_bytes: usize) -> String {
+    struct Limited(String, usize);
+    impl Write for Limited {
+        fn write_str(&mut self, text: &str) -> fmt::Result {
+            let end = text.floor_char_boundary(self.1 - self.0.len());
+            self.0.push_str(&text[..end]);
+            if end == text.len() { Ok(()) } else { Err(fmt::Error) }
+        }
+    }
+    let mut limited = Limited(String::new(), most_bytes);
+    if write!(limited, "{value:?}").is_err() { limited.0 + "…" } else { limited.0 }
+}
+
+/// A value over several lines, for a diff. A string gets a line for each of its own.
+pub(crate) fn spread(value: &dyn Debug) -> String {
+    let text = format!("{value:#?}");
+    if !text.starts_with('"') {
+        return text;
+    }
+    text.split("\\\\").map(|part| part.replace("\\n", "\\n\n")).collect::<Vec<_>>().join("\\\\")
+}

@@ -1,0 +1,157 @@
+//! Every built-in [`Matcher`]. They are all in the prelude.
+
+use std::fmt::Debug;
+use std::ops::RangeBounds;
+use std::rc::Rc;
+
+pub use super::containers::*;
+use super::matcher::{Explanation, Matcher, shown, spread};
+use super::shapes::Is;
+pub use crate::spy::{be_called, be_called_before, be_called_times, be_called_with};
+
+/// How much of an expected value a description shows.
+pub(crate) const SHOWN: usize = 200;
+
+/// `==`, with a diff when it fails.
+pub fn equal<'a, T: PartialEq<E> + Debug + ?Sized + 'a, E: Debug + 'a>(expected: E) -> Matcher<'a, T> {
+    let expected = Rc::new(expected);
+    let other = expected.clone();
+    Matcher::new(format!("equal {}", shown(&expected, SHOWN)), move |actual: &T| *actual == *expected)
+        .explaining(move |actual| Explanation { remark: None, values: Some((spread(&actual), spread(&other))) })
+}
+
+/// Whatever `test` accepts. The description completes "expected 3 to …".
+pub fn satisfy<'a, T: ?Sized + 'a>(description: &str, test: impl Fn(&T) -> bool + 'a) -> Matcher<'a, T> {
+    Matcher::new(description, test)
+}
+
+/// `true`.
+pub fn be_true() -> Matcher<'static, bool> {
+    Matcher::new("be true", |actual| *actual)
+}
+
+/// `false`.
+pub fn be_false() -> Matcher<'static, bool> {
+    Matcher::new("be false", |actual: &bool| !*actual)
+}
+
+macro_rules! orderings {
+    ($($(#[$doc:meta])* $name:ident $words:literal $operator:tt,)*) => {$(
+        $(#[$doc])*
+        pub fn $name<'a, T: PartialOrd<E> + ?Sized + 'a, E: Debug + 'a>(bound: E) -> Matcher<'a, T> {
+            Matcher::new(format!("be {} {}", $words, shown(&bound, SHOWN)), move |actual: &T| *actual $operator bound)
+        }
+    )*};
+}
+
+orderings! {
+    /// `>`.
+    be_greater_than "greater than" >,
+    /// `>=`.
+    be_at_least "at least" >=,
+    /// `<`.
+    be_less_than "less than" <,
+    /// `<=`.
+    be_at_most "at most" <=,
+}
+
+/// Inside a range such as `1..10`, `1..=10` or `1..`.
+pub fn be_within<'a, T: PartialOrd + 'a>(range: impl RangeBounds<T> + Debug + 'a) -> Matcher<'a, T> {
+    Matcher::new(format!("be within {}", shown(&range, SHOWN)), move |actual| range.contains(actual))
+}
+
+/// No further than `tolerance` from `expected`. NaN is close to nothing.
+pub fn be_close_to<'a, T: Copy + Debug + Into<f64> + 'a>(expected: T, tolerance: T) -> Matcher<'a, T> {
+    let distance = move |actual: &T| ((*actual).into() - expected.into()).abs();
+    let is_close = move |actual: &T| (*actual).into() == expected.into() || distance(actual) <= tolerance.into();
+    Matcher::new(format!("be within {tolerance:?} of {expected:?}"), is_close)
+        .remarking(move |actual| format!("it is off by {:?}", distance(actual)))
+}
+
+/// Text that starts with `prefix`.
+pub fn start_with<'a, T: AsRef<str> + ?Sized + 'a>(prefix: &'a str) -> Matcher<'a, T> {
+    Matcher::new(format!("start with {}", shown(&prefix, SHOWN)), move |actual: &T| actual.as_ref().starts_with(prefix))
+}
+
+/// Text that ends with `suffix`.
+pub fn end_with<'a, T: AsRef<str> + ?Sized + 'a>(suffix: &'a str) -> Matcher<'a, T> {
+    Matcher::new(format!("end with {}", shown(&suffix, SHOWN)), move |actual: &T| actual.as_ref().ends_with(suffix))
+}
+
+/// Text in which a regular expression finds a match. It needs the `regex` feature.
+#[cfg(feature = "regex")]
+#[track_caller]
+pub fn match_regex<'a, T: AsRef<str> + ?Sized + 'a>(pattern: &str) -> Matcher<'a, T> {
+    match regex_lite::Regex::new(pattern) {
+        Ok(regex) => Matcher::new(format!("match /{pattern}/"), move |actual: &T| regex.is_match(actual.as_ref())),
+        Err(error) => panic!("/{pattern}/ is not a regular expression: {error}"),
+    }
+}
+
+/// A matcher for a Rust pattern, with an optional guard, as in `matches!`.
+///
+/// ```
+/// use rspec_dsl::prelude::*;
+///
+/// expect(Some(7)).to(match_pattern!(Some(n) if n % 2 == 1));
+/// ```
+#[macro_export]
+macro_rules! match_pattern {
+    ($pattern:pat $(if $guard:expr)? $(,)?) => {
+        $crate::Matcher::new(
+            ::core::concat!("match `", ::core::stringify!($pattern $(if $guard)?), "`"),
+            |actual| ::core::matches!(actual, $pattern $(if $guard)?),
+        )
+    };
+}
+
+/// A value of which `get` gives a part, called `name`, that matches.
+pub fn have_field<'a, T: ?Sized + 'a, U: Debug + 'a>(
+    name: &str,
+    get: impl Fn(&T) -> U + 'a,
+    matcher: Matcher<'a, U>,
+) -> Matcher<'a, T> {
+    let get = Rc::new(get);
+    let (get_again, inner) = (get.clone(), matcher.clone());
+    Matcher::new(format!("have its {name} {matcher}"), move |actual| matcher.matches(&get(actual))).explaining(
+        move |actual| {
+            let part = get_again(actual);
+            Explanation { remark: Some(format!("it is {}", shown(&part, SHOWN))), ..inner.explain(&part) }
+        },
+    )
+}
+
+/// `Some`.
+pub fn be_some<'a, T: Is<Target = Option<U>> + 'a, U>() -> Matcher<'a, T> {
+    Matcher::new("be Some", |actual: &T| actual.target().is_some())
+}
+
+/// `None`.
+pub fn be_none<'a, T: Is<Target = Option<U>> + 'a, U>() -> Matcher<'a, T> {
+    Matcher::new("be None", |actual: &T| actual.target().is_none())
+}
+
+/// `Ok`.
+pub fn be_ok<'a, T: Is<Target = Result<U, E>> + 'a, U, E>() -> Matcher<'a, T> {
+    Matcher::new("be Ok", |actual: &T| actual.target().is_ok())
+}
+
+/// `Err`.
+pub fn be_err<'a, T: Is<Target = Result<U, E>> + 'a, U, E>() -> Matcher<'a, T> {
+    Matcher::new("be Err", |actual: &T| actual.target().is_err())
+}
+
+/// `Some`, of a value that matches.
+pub fn be_some_and<'a, T: Is<Target = Option<U>> + 'a, U: 'a>(matcher: Matcher<'a, U>) -> Matcher<'a, T> {
+    matcher.inside("be Some and", Option::as_ref)
+}
+
+/// `Ok`, of a value that matches.
+pub fn be_ok_and<'a, T: Is<Target = Result<U, E>> + 'a, U: 'a, E>(matcher: Matcher<'a, U>) -> Matcher<'a, T> {
+    matcher.inside::<T>("be Ok and", |result| result.as_ref().ok())
+}
+
+/// `Err`, of an error that matches.
+pub fn be_err_and<'a, T: Is<Target = Result<U, E>> + 'a, U, E: 'a>(matcher: Matcher<'a, E>) -> Matcher<'a, T> {
+    matcher.inside::<T>("be Err and", |result| result.as_ref().err())
+}

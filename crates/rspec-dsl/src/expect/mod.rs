@@ -1,0 +1,225 @@
+//! Expectations: a value, and [`Matcher`]s that it must satisfy.
+
+mod containers;
+mod matcher;
+pub mod matchers;
+pub mod shapes;
+
+use std::fmt::{Debug, Display};
+use std::panic::{self, AssertUnwindSafe, Location};
+
+pub use matcher::Matcher;
+pub(crate) use matcher::shown;
+
+use crate::Outcome;
+use crate::runtime::{host, panics};
+use matchers::{be_err_and, equal};
+
+/// Starts an expectation about `value`.
+///
+/// ```
+/// use rspec_dsl::prelude::*;
+///
+/// expect(2 + 2).to(equal(4));
+/// expect(vec![3, 1]).to(have_length(2)).and(contain(3)).and_not(be_empty());
+/// expect("7".parse::<u8>()).because("7 fits in a byte").to(be_ok_and(be_less_than(10)));
+/// expect(|| u8::try_from(300).expect("too big")).to_panic_with("too big");
+/// ```
+#[track_caller]
+pub fn expect<T>(value: T) -> Expectation<T> {
+    Expectation { value, context: Context { place: Location::caller(), name: None, reason: None, is_soft: false } }
+}
+
+#[derive(Clone)]
+struct Context {
+    place: &'static Location<'static>,
+    /// What the value is a field of.
+    name: Option<String>,
+    reason: Option<String>,
+    is_soft: bool,
+}
+
+impl Context {
+    #[track_caller]
+    fn check<T: Debug + ?Sized>(&self, value: &T, matcher: &Matcher<'_, T>) {
+        if !matcher.matches(value) {
+            let name = self.name.as_ref().map(|name| format!("{name} ")).unwrap_or_default();
+            let (wanted, explanation) = (matcher.infinitive(), matcher.explain(value));
+            let remark = explanation.remark.map(|remark| format!(", but {remark}")).unwrap_or_default();
+            self.fail(format!("expected {name}{} {wanted}{remark}", shown(&value, 200)), explanation.values);
+        }
+    }
+
+    #[track_caller]
+    fn fail(&self, message: String, values: Option<(String, String)>) {
+        let reason = self.reason.as_ref().map(|reason| format!("{reason}: ")).unwrap_or_default();
+        let mut failure = host::failure_at(reason + &message, Some(self.place));
+        (failure.actual, failure.expected) = values.unzip();
+        match host::installed() {
+            Some(host) if self.is_soft => host.fail(&failure),
+            _ => panics::raise(failure),
+        }
+    }
+}
+
+/// A value that awaits a matcher; see [`expect`].
+#[must_use = "an expectation checks nothing until it is finished, as with `.to(equal(…))`"]
+#[derive(Clone)]
+pub struct Expectation<T> {
+    value: T,
+    context: Context,
+}
+
+impl<T> Expectation<T> {
+    /// Puts `reason` before the message of a failure.
+    pub fn because(mut self, reason: impl Display) -> Self {
+        self.context.reason = Some(reason.to_string());
+        self
+    }
+
+    /// Lets the test go on after a failure. It fails at its end, with every such failure.
+    pub fn softly(mut self) -> Self {
+        self.context.is_soft = true;
+        self
+    }
+
+    /// The same expectation, from the same line, about another value.
+    pub(crate) fn about<U>(self, value: U) -> Expectation<U> {
+        Expectation { value, context: self.context }
+    }
+
+    /// Goes on with a part of the value, which failures call `name`.
+    pub fn field<U>(mut self, name: &str, get: impl FnOnce(T) -> U) -> Expectation<U> {
+        self.context.name = Some(self.context.name.map_or_else(|| name.to_owned(), |outer| format!("{outer}.{name}")));
+        Expectation { value: get(self.value), context: self.context }
+    }
+}
+
+impl<T: Debug> Expectation<T> {
+    /// Fails unless the value matches.
+    #[track_caller]
+    pub fn to(self, matcher: Matcher<'_, T>) -> Checked<T> {
+        self.context.check(&self.value, &matcher);
+        Checked(self)
+    }
+
+    /// Fails if the value matches.
+    #[track_caller]
+    pub fn not_to<'a>(self, matcher: Matcher<'a, T>) -> Checked<T>
+    where
+        T: 'a,
+    {
+        self.to(!matcher)
+    }
+}
+
+impl<F: FnOnce() -> R, R> Expectation<F> {
+    /// Calls the closure, and fails unless it panics.
+    #[track_caller]
+    pub fn to_panic(self) {
+        self.to_panic_with("");
+    }
+
+    /// Calls the closure, and fails unless it panics with a message that contains `text`.
+    #[track_caller]
+    pub fn to_panic_with(self, text: &str) {
+        let wanted = if text.is_empty() { String::new() } else { format!(" with {text:?}") };
+        match panic_of(self.value) {
+            Some(message) if message.contains(text) => {}
+            Some(message) => {
+                self.context.fail(format!("expected a panic{wanted}, but its message was {message:?}"), None)
+            }
+            None => self.context.fail(format!("expected a panic{wanted}, but there was none"), None),
+        }
+    }
+
+    /// Calls the closure, and fails if it panics.
+    #[track_caller]
+    pub fn not_to_panic(self) {
+        if let Some(message) = panic_of(self.value) {
+            self.context.fail(format!("expected no panic, but there was one: {message}"), None);
+        }
+    }
+}
+
+fn panic_of<R>(code: impl FnOnce() -> R) -> Option<String> {
+    let payload = panic::catch_unwind(AssertUnwindSafe(code)).err()?;
+    if payload.is::<panics::Skip>() {
+        panic::resume_unwind(payload);
+    }
+    Some(panics::message_of(&*payload))
+}
+
+impl<F: IntoFuture<Output: Debug>> Expectation<F> {
+    /// Awaits the future, and fails unless its output matches.
+    pub async fn to_resolve(self, matcher: Matcher<'_, F::Output>) -> Checked<F::Output> {
+        Expectation { value: self.value.await, context: self.context }.to(matcher)
+    }
+
+    /// Awaits the future, and fails unless its output equals `expected`.
+    pub async fn to_resolve_to<E: Debug>(self, expected: E) -> Checked<F::Output>
+    where
+        F::Output: PartialEq<E>,
+    {
+        self.to_resolve(equal(expected)).await
+    }
+
+    /// Awaits the future, and fails unless its output is an `Err` that equals `expected`.
+    pub async fn to_fail_with<V: Debug, Error: Debug + PartialEq<E>, E: Debug>(self, expected: E) -> Checked<F::Output>
+    where
+        F: IntoFuture<Output = Result<V, Error>>,
+    {
+        self.to_resolve(be_err_and(equal(expected))).await
+    }
+}
+
+/// A value that has been checked, and can be checked further.
+pub struct Checked<T>(Expectation<T>);
+
+impl<T: Debug> Checked<T> {
+    /// Fails unless the value matches this too.
+    #[track_caller]
+    pub fn and(self, matcher: Matcher<'_, T>) -> Self {
+        self.0.to(matcher)
+    }
+
+    /// Fails if the value matches this.
+    #[track_caller]
+    pub fn and_not<'a>(self, matcher: Matcher<'a, T>) -> Self
+    where
+        T: 'a,
+    {
+        self.0.not_to(matcher)
+    }
+
+    /// Gives the value back.
+    pub fn into_inner(self) -> T {
+        self.0.value
+    }
+}
+
+impl<T> Outcome for Checked<T> {
+    fn into_failure(self) -> Option<String> {
+        None
+    }
+}
+
+/// The same matchers as methods of any value: `total.should(equal(3))`. The value is only borrowed.
+pub trait Should: Debug {
+    /// Fails unless the value matches.
+    #[track_caller]
+    fn should(&self, matcher: Matcher<'_, Self>) {
+        expect(()).context.check(self, &matcher);
+    }
+
+    /// Fails if the value matches.
+    #[track_caller]
+    fn should_not<'a>(&self, matcher: Matcher<'a, Self>)
+    where
+        Self: 'a,
+    {
+        self.should(!matcher);
+    }
+}
+
+impl<T: Debug + ?Sized> Should for T {}

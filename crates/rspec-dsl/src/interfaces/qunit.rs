@@ -1,0 +1,31 @@
+//! Mocha's flat QUnit style, without nesting.
+//!
+//! ```
+//! use rspec_dsl::qunit::*;
+//!
+//! #[spec]
+//! fn basics() {
+//!     suite("numbers");
+//!     test("add", || assert_eq!(1 + 1, 2));
+//!
+//!     suite("strings");
+//!     test("join", || assert_eq!(["a", "b"].concat(), "ab"));
+//! }
+//! # assert_eq!(rspec_dsl::Runner::new().run(basics).tests[1].test.full_title(), "strings join");
+//! ```
+
+use rspec_engine::Kind;
+
+use crate::Suite;
+pub use crate::it as test;
+pub use crate::prelude::*;
+use crate::runtime::registry;
+
+/// Starts a suite that holds what follows, up to the next such suite or the end of the function.
+#[track_caller]
+pub fn suite(title: impl AsRef<str>) -> Suite {
+    registry::close_flat_suite();
+    let number = registry::add(Kind::Suite, title.as_ref(), None);
+    registry::change(number, &mut |node| node.is_flat = true);
+    Suite(number)
+}

@@ -1,0 +1,165 @@
+//! Tests of one function, with titles that write themselves.
+
+use std::fmt::Debug;
+use std::rc::Rc;
+
+use super::rows::arguments;
+use super::{Table, Tests, each};
+use crate::expect::matchers::{be_err_and, be_ok_and, equal, satisfy};
+use crate::expect::shown;
+use crate::{Expectation, expect};
+
+const LONGEST_RESULT: usize = 100;
+
+/// A function that can be called with `Arguments`: one value, or a tuple of two to six. `Arity` is always inferred.
+#[diagnostic::on_unimplemented(
+    message = "this function cannot be called with `{Arguments}`",
+    note = "give one argument as it is, and several as a tuple"
+)]
+pub trait Callable<Arguments, Arity>: 'static {
+    /// What it returns.
+    type Output;
+    /// Calls it.
+    fn call_with(&self, arguments: Arguments) -> Self::Output;
+}
+
+pub struct Takes<const N: usize>;
+
+macro_rules! callables {
+    ($($count:literal $arguments:tt $pattern:tt: $($kind:ident $value:ident),*;)*) => {$(
+        impl<Function: Fn($($kind),*) -> R + 'static, R, $($kind),*> Callable<$arguments, Takes<$count>> for Function {
+            type Output = R;
+
+            fn call_with(&self, $pattern: $arguments) -> R {
+                self($($value),*)
+            }
+        }
+    )*};
+}
+
+callables! {
+    1 A a: A a;
+    2 (A, B) (a, b): A a, B b;
+    3 (A, B, C) (a, b, c): A a, B b, C c;
+    4 (A, B, C, D) (a, b, c, d): A a, B b, C c, D d;
+    5 (A, B, C, D, E) (a, b, c, d, e): A a, B b, C c, D d, E e;
+    6 (A, B, C, D, E, F) (a, b, c, d, e, f): A a, B b, C c, D d, E e, F f;
+}
+
+/// A function under test; see [`calling`].
+#[must_use = "say what it is `given`, and what it then returns"]
+pub struct Calling<F>(Rc<F>);
+
+/// Declares tests of `function` by what it is given and what it must return.
+///
+/// ```
+/// use rspec_dsl::prelude::*;
+///
+/// let report = rspec_dsl::Runner::new().run(|| {
+///     let power_of_two = calling(u32::is_power_of_two);
+///     power_of_two.given(8).returns(true);
+///     power_of_two.given_each([0, 7]).returns(false);
+///     calling(u32::pow).given((2, 3)).returns(8);
+/// });
+/// assert_eq!(&*report.tests[2].test.title, "returns false when given 7");
+/// assert_eq!(&*report.tests[3].test.title, "returns 8 when given 2, 3");
+/// ```
+pub fn calling<F>(function: F) -> Calling<F> {
+    Calling(Rc::new(function))
+}
+
+impl<F> Calling<F> {
+    /// One call: a single argument, or a tuple of several.
+    #[track_caller]
+    pub fn given<A: Debug, Arity>(&self, arguments: A) -> Given<A, F::Output>
+    where
+        F: Callable<A, Arity>,
+    {
+        self.given_each([arguments])
+    }
+
+    /// Several calls that share an expectation. Each is a test.
+    #[track_caller]
+    pub fn given_each<A: Debug, Arity>(&self, calls: impl IntoIterator<Item = A>) -> Given<A, F::Output>
+    where
+        F: Callable<A, Arity>,
+    {
+        let (function, calls) = (self.0.clone(), each(calls).titled(|call| format!("when given {}", arguments(call))));
+        Given { calls, function: Rc::new(move |arguments| function.call_with(arguments)) }
+    }
+}
+
+/// Calls that await their expectation.
+#[must_use = "no test is declared until `returns`, `fails_with`, `panics_with` or `satisfies` is called"]
+pub struct Given<A, R> {
+    calls: Table<A>,
+    function: Rc<dyn Fn(A) -> R>,
+}
+
+impl<A: Clone + 'static, R: 'static> Given<A, R> {
+    /// The function panics with a message that contains `text`.
+    #[track_caller]
+    pub fn panics_with(self, text: &str) -> Tests {
+        let (function, here, text) = (self.function, expect(()), text.to_owned());
+        self.calls.it(format!("panics with {text:?}"), move |call| here.about(|| function(call)).to_panic_with(&text))
+    }
+
+    /// The function is async, and its output equals `expected`.
+    #[track_caller]
+    pub fn resolves_to<E: Debug + Clone + 'static>(self, expected: E) -> Tests
+    where
+        R: Future<Output: PartialEq<E> + Debug>,
+    {
+        let (function, here) = (self.function, expect(()));
+        let title = format!("resolves to {}", shown(&expected, LONGEST_RESULT));
+        self.calls.it(title, move |call| async move { here.about(function(call).await).to(equal(expected)) })
+    }
+
+    #[track_caller]
+    fn check(self, title: String, check: impl FnOnce(Expectation<R>) + Clone + 'static) -> Tests {
+        let (function, here) = (self.function, expect(()));
+        self.calls.it(title, move |call| check(here.about(function(call))))
+    }
+}
+
+impl<A: Clone + 'static, R: Debug + 'static> Given<A, R> {
+    /// The result equals `expected`.
+    #[track_caller]
+    pub fn returns<E: Debug + Clone + 'static>(self, expected: E) -> Tests
+    where
+        R: PartialEq<E>,
+    {
+        self.check(format!("returns {}", shown(&expected, LONGEST_RESULT)), |result| _ = result.to(equal(expected)))
+    }
+
+    /// `test` accepts the result. `description` completes "returns …", as "an even number" does.
+    #[track_caller]
+    pub fn satisfies(self, description: &str, test: impl Fn(&R) -> bool + Clone + 'static) -> Tests {
+        let wanted = format!("be {description}");
+        self.check(format!("returns {description}"), move |result| _ = result.to(satisfy(&wanted, test)))
+    }
+}
+
+impl<A: Clone + 'static, V: Debug + 'static, Error: Debug + 'static> Given<A, Result<V, Error>> {
+    /// The result is an `Ok` that equals `expected`.
+    #[track_caller]
+    pub fn succeeds_with<E: Debug + Clone + 'static>(self, expected: E) -> Tests
+    where
+        V: PartialEq<E>,
+    {
+        self.check(format!("succeeds with {}", shown(&expected, LONGEST_RESULT)), |result| {
+            _ = result.to(be_ok_and(equal(expected)))
+        })
+    }
+
+    /// The result is an `Err` that equals `expected`.
+    #[track_caller]
+    pub fn fails_with<E: Debug + Clone + 'static>(self, expected: E) -> Tests
+    where
+        Error: PartialEq<E>,
+    {
+        self.check(format!("fails with {}", shown(&expected, LONGEST_RESULT)), |result| {
+            _ = result.to(be_err_and(equal(expected)))
+        })
+    }
+}
