@@ -123,7 +123,7 @@ function drawTree({ suites, sources }, rows, linked) {
     const summary = element("summary", "", icon, title, ...badges, ...tags, element("span", "aside", ran ? duration(row.ms) : label));
     const open = row === linked || (row.status === "failed" && !linked && failuresToOpen-- > 0);
     const details = lazyDetails(`test ${row.status}`, summary, () => testDetails(row, sources[row.source]), open);
-    details.id = row.anchor;
+    summary.id = row.anchor;
     details.classList.toggle("linked", row === linked);
     return details;
   };
@@ -229,7 +229,7 @@ function main() {
   const followLink = (change) => {
     const linked = rows.find((row) => `#${row.anchor}` === location.hash);
     show(change, linked);
-    const summary = linked && byId(linked.anchor)?.firstChild;
+    const summary = linked && byId(linked.anchor);
     summary?.focus();
     summary?.scrollIntoView({ block: "center" });
   };

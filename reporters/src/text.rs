@@ -62,7 +62,8 @@ fn escaped(text: &str, keep_tabs: bool) -> String {
     safe
 }
 
-fn without_colors(mut text: &str) -> String {
+/// `text` without the codes that set colours.
+pub fn without_colors(mut text: &str) -> String {
     let mut plain = String::with_capacity(text.len());
     while let Some((before, after)) = text.split_once("\x1b[") {
         plain.push_str(before);

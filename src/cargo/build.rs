@@ -10,7 +10,7 @@ use super::{SpecTarget, Workspace, dep_info, record};
 use crate::cli::CargoOptions;
 use crate::coverage;
 use crate::error::{Result, bail};
-use crate::library::{Pinned, Unfit, Writer};
+use crate::library::{Loading, Pinned, Unfit};
 
 /// What cargo said about one spec target and its package.
 #[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize)]
@@ -66,7 +66,7 @@ pub fn build(
             if options.no_build {
                 record::warn_if_stale(&artifacts.library, &inputs);
             }
-            let file = Pinned::open(&artifacts.library, Writer::Cargo)?;
+            let file = Pinned::open(&artifacts.library, Loading::InPlace)?;
             built.insert(index, Built { file, artifacts, inputs, manifests: local_manifests(&messages) });
         }
     }

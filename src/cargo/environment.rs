@@ -39,7 +39,7 @@ pub fn test_environment(
         ("PKG_LICENSE", text(&package.license)),
         ("PKG_LICENSE_FILE", path(&package.license_file)),
         ("PKG_README", path(&package.readme)),
-        ("PKG_RUST_VERSION", package.rust_version.as_ref().map(ToString::to_string).unwrap_or_default()),
+        ("PKG_RUST_VERSION", text(&workspace.rust_version(package))),
     ];
     let artifacts = &built.artifacts;
     let mut variables = configured_variables();

@@ -3,6 +3,7 @@
 use std::path::{Path, PathBuf};
 
 use cargo_metadata::{CrateType, Metadata, Package, Target};
+use serde::Deserialize;
 
 use crate::cli::CargoOptions;
 use crate::error::{Error, Result, bail, suggestion};
@@ -10,9 +11,22 @@ use crate::paths;
 
 pub struct Workspace {
     metadata: Metadata,
+    as_written: AsWritten,
     /// The one that cargo was pointed at.
     pub manifest: PathBuf,
     pub target_dir: PathBuf,
+}
+
+/// What `cargo_metadata` would normalise.
+#[derive(Default, Deserialize)]
+struct AsWritten {
+    packages: Vec<PackageAsWritten>,
+}
+
+#[derive(Deserialize)]
+struct PackageAsWritten {
+    name: String,
+    rust_version: Option<String>,
 }
 
 /// An example that is a cdylib.
@@ -48,11 +62,15 @@ impl Workspace {
             serde_json::from_slice(&json).map_err(|error| Error::at("understand cargo's view of", &manifest, error))?;
         let target_dir =
             options.target_dir.as_ref().map_or_else(|| metadata.target_directory.clone().into(), paths::absolute);
-        Ok(Workspace { metadata, manifest, target_dir })
+        Ok(Workspace { metadata, as_written: serde_json::from_slice(&json).unwrap_or_default(), manifest, target_dir })
     }
 
     pub fn root(&self) -> &Path {
         self.metadata.workspace_root.as_std_path()
+    }
+
+    pub fn rust_version(&self, package: &Package) -> Option<String> {
+        self.as_written.packages.iter().find(|written| package.name == written.name)?.rust_version.clone()
     }
 
     pub fn packages(&self) -> &[Package] {

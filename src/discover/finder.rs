@@ -9,7 +9,7 @@ use rspec_reporters::support::source::code;
 use super::pattern::{PathPattern, is_hidden, walk};
 use crate::cli::FileOptions;
 use crate::error::{Error, Result, bail, suggestion};
-use crate::library::{Pinned, Unfit, Writer};
+use crate::library::{Loading, Pinned, Unfit};
 use crate::os::files;
 use crate::paths;
 
@@ -53,10 +53,11 @@ pub struct Finder {
     pub ignored_some: bool,
     seen: HashSet<(u64, u64)>,
     rank: usize,
+    loading: Loading,
 }
 
 impl Finder {
-    pub fn new(options: &FileOptions) -> Result<Finder> {
+    pub fn new(options: &FileOptions, loading: Loading) -> Result<Finder> {
         let mut extensions: Vec<String> =
             options.extension.iter().map(|extension| format!(".{}", extension.trim_start_matches('.'))).collect();
         if extensions.is_empty() {
@@ -72,6 +73,7 @@ impl Finder {
             ignored_some: false,
             seen: HashSet::new(),
             rank: 0,
+            loading,
         })
     }
 
@@ -146,7 +148,7 @@ impl Finder {
         match is_source(path) {
             true => declares_specs(path),
             false => {
-                matches!(Pinned::open(path, Writer::Cargo), Ok(Ok(file)) if !self.seen.contains(&file.stamp.identity))
+                matches!(Pinned::open(path, Loading::InPlace), Ok(Ok(file)) if !self.seen.contains(&file.stamp.identity))
             }
         }
     }
@@ -176,7 +178,7 @@ impl Finder {
             return Ok(());
         }
         files::allow_open_files(2 * self.prebuilt.len());
-        match Pinned::open(&path, Writer::Anyone)? {
+        match Pinned::open(&path, self.loading)? {
             Ok(file) if self.prebuilt.iter().any(|known| known.file.stamp.identity == file.stamp.identity) => {}
             Ok(file) => self.prebuilt.push(Prebuilt { file, role, rank: self.rank }),
             Err(Unfit::NoExport(_)) if via != Via::Name => {}

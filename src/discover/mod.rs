@@ -16,7 +16,7 @@ pub use scope::{Request, Scope};
 
 use crate::cargo::{self, Workspace};
 use crate::error::{Result, bail};
-use crate::library::{Launch, SpecLibrary};
+use crate::library::{Launch, Loading, SpecLibrary};
 use crate::settings::Settings;
 use crate::watch::Tracker;
 use crate::{coverage, paths};
@@ -44,7 +44,9 @@ struct Found {
 
 pub fn discover(settings: &Settings, tracker: &mut Tracker) -> Result<Specs> {
     let options = &settings.options;
-    let mut finder = Finder::new(&options.files)?;
+    // A debugger must see the real file.
+    let loading = if options.running.in_process { Loading::InPlace } else { Loading::FromCopy };
+    let mut finder = Finder::new(&options.files, loading)?;
     let manifest = cargo::chosen_manifest(options.cargo.manifest_path.as_deref())?;
     let arguments = options.files.require.iter().chain(&options.files.file).chain(&options.spec);
     arguments.for_each(|argument| tracker.add_specs(argument, &finder.extensions));

@@ -10,7 +10,7 @@ use std::sync::Arc;
 use rspec_engine::Role;
 
 pub use inspect::{Export, Unfit, inspect};
-pub use pin::{Pinned, Writer};
+pub use pin::{Loading, Pinned};
 
 use crate::paths;
 

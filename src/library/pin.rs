@@ -8,13 +8,12 @@ use super::inspect::{Export, Facts, Unfit, inspect};
 use crate::error::{Error, Result};
 use crate::os::files::{self, Stamp};
 
-/// Who may write the file next.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub enum Writer {
-    /// Cargo puts a new file in its place, so keeping the old one open is enough.
-    Cargo,
-    /// `cp` writes over it, which kills a process that has it mapped. So workers load a copy.
-    Anyone,
+pub enum Loading {
+    /// Enough for what cargo builds: it puts a new file in place of the old one, which stays open here.
+    InPlace,
+    /// `cp` writes over a file, which kills a process that has it mapped.
+    FromCopy,
 }
 
 pub struct Pinned {
@@ -27,7 +26,7 @@ pub struct Pinned {
 
 impl Pinned {
     /// The inner error says that the file is readable, but no library to load.
-    pub fn open(path: &Path, writer: Writer) -> Result<std::result::Result<Pinned, Unfit>> {
+    pub fn open(path: &Path, loading: Loading) -> Result<std::result::Result<Pinned, Unfit>> {
         let cannot_read = |error: io::Error| Error::at("read", path, error);
         if !path.metadata().map_err(cannot_read)?.is_file() {
             return Ok(Err(Unfit::NotALibrary));
@@ -38,7 +37,7 @@ impl Pinned {
             Ok(facts) => facts,
             Err(unfit) => return Ok(Err(unfit)),
         };
-        let copy = (writer == Writer::Anyone && !facts.is_anchored).then(|| copy(&original, &facts));
+        let copy = (loading == Loading::FromCopy && !facts.is_anchored).then(|| copy(&original, &facts));
         Ok(Ok(Pinned { path: path.to_owned(), facts, stamp, copy: copy.transpose().map_err(cannot_read)?, original }))
     }
 

@@ -12,31 +12,44 @@ pub const MOST_FRAMES: usize = 96;
 
 unsafe extern "C" {
     fn _Unwind_Backtrace(visit: extern "C" fn(*mut c_void, *mut c_void) -> c_int, state: *mut c_void) -> c_int;
+    fn _Unwind_GetCFA(frame: *mut c_void) -> usize;
     fn _Unwind_GetIPInfo(frame: *mut c_void, is_exact: *mut c_int) -> usize;
 }
 
 /// Calls `visit` with an address inside each call on this thread's stack. It allocates nothing.
 pub fn walk(visit: &mut dyn FnMut(usize, u64)) {
-    type State<'a> = (usize, &'a mut dyn FnMut(usize, u64));
+    walk_from(0, visit);
+}
+
+/// Leaves out the calls that are deeper than `position` on the stack.
+fn walk_from(position: usize, visit: &mut dyn FnMut(usize, u64)) {
+    type State<'a> = (usize, usize, &'a mut dyn FnMut(usize, u64));
     extern "C" fn each(frame: *mut c_void, state: *mut c_void) -> c_int {
         let mut is_exact = 0;
-        // SAFETY: the unwinder passes a live frame, and the pointer that `walk` gave it.
-        let (address, (depth, visit)) =
-            unsafe { (_Unwind_GetIPInfo(frame, &mut is_exact), &mut *state.cast::<State<'_>>()) };
-        // A return address is just past its call, which may be another line.
-        visit(*depth, address.saturating_sub(usize::from(is_exact == 0)) as u64);
-        *depth += 1;
+        // SAFETY: the unwinder passes a live frame, and the pointer that `walk_from` gave it.
+        let (address, here, (position, depth, visit)) = unsafe {
+            (_Unwind_GetIPInfo(frame, &mut is_exact), _Unwind_GetCFA(frame), &mut *state.cast::<State<'_>>())
+        };
+        if here >= *position {
+            // A return address is just past its call, which may be another line.
+            visit(*depth, address.saturating_sub(usize::from(is_exact == 0)) as u64);
+            *depth += 1;
+        }
         c_int::from(*depth == MOST_FRAMES)
     }
-    let mut state: State<'_> = (0, visit);
+    let mut state: State<'_> = (position, 0, visit);
     // SAFETY: `state` outlives the call.
     unsafe { _Unwind_Backtrace(each, (&raw mut state).cast()) };
 }
 
-pub fn capture() -> Vec<u64> {
+pub fn capture_from(position: usize) -> Vec<u64> {
     let mut addresses = Vec::new();
-    walk(&mut |_, address| addresses.push(address));
+    walk_from(position, &mut |_, address| addresses.push(address));
     addresses
+}
+
+pub fn capture() -> Vec<u64> {
+    capture_from(0)
 }
 
 /// A file that the loader has mapped.

@@ -22,7 +22,8 @@ pub struct Life {
     pub joined: AtomicBool,
     pub detached: AtomicBool,
     pub ended: AtomicBool,
-    /// The stack at the place where its latest panic was caught.
+    handler: AtomicUsize,
+    /// The stack at the place where its latest panic is caught. Empty until the unwinder has found that.
     catch_site: Mutex<Vec<u64>>,
 }
 
@@ -157,13 +158,25 @@ unsafe extern "C" fn pthread_detach(thread: pthread_t) -> c_int {
     unsafe { real(&REAL, c"pthread_detach")(thread) }
 }
 
-/// Rust calls this where a panic is caught.
+/// The start of the unwinder's `_Unwind_Exception`.
+#[repr(C)]
+struct Exception {
+    _class_cleanup_and_stop: [usize; 3],
+    /// Where on the stack the search for a handler ended.
+    handler: usize,
+}
+
+/// Before each clean-up or catch during a panic, Rust's personality routine calls this to hand over the exception.
 #[unsafe(no_mangle)]
-unsafe extern "C" fn _Unwind_DeleteException(exception: *mut c_void) {
-    static REAL: OnceLock<unsafe extern "C" fn(*mut c_void)> = OnceLock::new();
-    if let Some(life) = current() {
-        *life.catch_site() = stack::capture();
+unsafe extern "C" fn _Unwind_SetGR(frame: *mut c_void, register: c_int, value: usize) {
+    static REAL: OnceLock<unsafe extern "C" fn(*mut c_void, c_int, usize)> = OnceLock::new();
+    if let (0, Some(life)) = (register, current()) {
+        // SAFETY: on x86-64 and AArch64, register 0 is the one that takes the exception.
+        let handler = unsafe { (*(value as *const Exception)).handler };
+        if life.handler.swap(handler, SeqCst) != handler || life.catch_site().is_empty() {
+            *life.catch_site() = stack::capture_from(handler);
+        }
     }
-    // SAFETY: the caller's argument goes to the real function.
-    unsafe { real(&REAL, c"_Unwind_DeleteException")(exception) }
+    // SAFETY: the caller's arguments go to the real function.
+    unsafe { real(&REAL, c"_Unwind_SetGR")(frame, register, value) }
 }

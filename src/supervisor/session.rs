@@ -145,8 +145,10 @@ impl<'a> Session<'a> {
 
     fn set_up(&mut self) -> Result<()> {
         let tree = &self.shared.tree;
-        self.owes_teardown
-            .set(tree.root_hooks(Kind::GlobalSetup).chain(tree.root_hooks(Kind::GlobalTeardown)).next().is_some());
+        let mut hooks = tree.root_hooks(Kind::GlobalSetup).chain(tree.root_hooks(Kind::GlobalTeardown));
+        let shares_worker = self.shared.options.in_process && !tree.libraries.is_empty();
+        self.owes_teardown.set(hooks.next().is_some() || shares_worker);
+        drop(hooks);
         if !self.owes_teardown.get() {
             return Ok(());
         }

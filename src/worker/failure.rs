@@ -2,6 +2,8 @@
 
 use std::path::Path;
 
+use rspec_reporters::text;
+
 use super::layout;
 use crate::protocol::RawFailure;
 
@@ -19,7 +21,11 @@ pub fn bounded(message: &str, values: Option<(&str, &str)>) -> RawFailure {
         }
         (None, None) => None,
     };
-    RawFailure { values, ..RawFailure::new(head_and_tail(message)) }
+    // Each side of a huge comparison keeps its start.
+    let shortened = |line: &str| text::shortened(line, LONGEST_MESSAGE / 8).into_owned();
+    let is_huge_comparison = message.len() > LONGEST_MESSAGE && compared_values(message).is_some();
+    let short = is_huge_comparison.then(|| message.lines().map(shortened).collect::<Vec<_>>().join("\n"));
+    RawFailure { values, ..RawFailure::new(text::without_colors(&head_and_tail(short.as_deref().unwrap_or(message)))) }
 }
 
 /// The left and right of a failed `assert_eq!`. By custom the left is the actual value.

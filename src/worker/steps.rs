@@ -86,6 +86,10 @@ impl Runner {
     fn run(&mut self, plan: &Plan, mut machine: Machine) {
         let mut notes = Vec::new();
         let mut obeyed = Wish::Pause;
+        if self.state.output.is_none() {
+            self.state.record(&Record::Paused);
+            self.state.lock().journal.wait_until_read();
+        }
         while let Some(step) = machine.step(plan) {
             match self.state.board.wish() {
                 Wish::Pause => {
@@ -103,15 +107,17 @@ impl Runner {
         }
     }
 
-    fn take(&mut self, step: Step, may_export: bool) -> StepEnd {
+    fn take(&mut self, step: Step, is_global: bool) -> StepEnd {
         let test = step.test.map(|test| test.node);
         let owner = match step.action {
             Action::Call(node) => Owner { node: test.or(Some(node)), is_test_body: test == Some(node) },
             Action::LeaveTest => Owner { node: test, is_test_body: false },
             Action::LeaveSuite(suite) => Owner { node: suite, is_test_body: false },
         };
-        let call = Call { timeout_ms: step.timeout_ms, test: step.test, may_export, ..Call::default() };
-        self.call(call, owner, &mut |runner| runner.act(step.action, test))
+        let call = Call { timeout_ms: step.timeout_ms, test: step.test, may_export: is_global, ..Call::default() };
+        // In the supervisor's process the global hooks share this worker, and what they hold must outlast every job.
+        let is_put_off = step.action == Action::LeaveSuite(None) && self.state.output.is_none() && !is_global;
+        self.call(call, owner, &mut |runner| if is_put_off { status::PASSED } else { runner.act(step.action, test) })
     }
 
     fn act(&self, action: Action, test: Option<NodeId>) -> u32 {

@@ -12,8 +12,9 @@ use crate::os::stack::Module;
 use crate::os::threads::{self, Life};
 use crate::protocol::RawFailure;
 
-/// How long a step's end waits for a thread to finish unwinding, and the run's end for threads to finish.
+/// How long a step's end waits to learn where a thread's panic is caught.
 const PATIENCE: Duration = Duration::from_millis(50);
+const LAST_CHANCE: Duration = Duration::from_millis(10);
 const MOST_KEPT: usize = 100;
 
 pub struct Stray {
@@ -60,7 +61,7 @@ fn wait_until(condition: impl Fn() -> bool) {
 /// Gives a thread that a last test has only just started the time to fail.
 pub fn let_threads_finish() {
     let since = Instant::now();
-    wait_until(|| threads::running_count() == 0 || since.elapsed() > PATIENCE / 5);
+    wait_until(|| threads::running_count() == 0 || since.elapsed() > LAST_CHANCE);
 }
 
 /// Takes the failures whose fate is known. Those that `reported` already tell of are dropped.

@@ -6,8 +6,7 @@ use crate::support::{Failed, failure};
 use crate::{Reporter, Settings, text};
 
 /// A parser could take a line that starts so for TAP, however far it is indented.
-const KEYWORDS: [&str; 10] =
-    ["ok", "not ok", "bail out!", "1..", "tap version", "pragma", "---", "...", "}", "# subtest"];
+const KEYWORDS: [&str; 9] = ["ok", "not ok", "bail out!", "1..", "tap version", "pragma", "---", "...", "# subtest"];
 
 pub struct Tap {
     version: u32,

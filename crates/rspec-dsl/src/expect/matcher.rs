@@ -17,7 +17,7 @@ pub(crate) struct Explanation {
 
 type Question<'a, T, Answer> = Rc<dyn Fn(&T) -> Answer + 'a>;
 
-/// A property that a `T` may have. It is a type, not a trait, so that closures in matchers need no annotations.
+/// A property that a `T` may have.
 ///
 /// Your own matchers are functions that return one:
 ///
@@ -58,6 +58,12 @@ impl<'a, T: ?Sized + 'a> Matcher<'a, T> {
     /// A matcher whose `description` completes "expected 3 to …".
     pub fn new(description: impl Into<String>, test: impl Fn(&T) -> bool + 'a) -> Self {
         Matcher { description: description.into(), is_negated: false, test: Rc::new(test), explain: None }
+    }
+
+    /// Unlike a generic argument, a boxed closure gets its parameter's type from where the matcher is used.
+    #[doc(hidden)]
+    pub fn __boxed(description: &str, test: Box<dyn Fn(&T) -> bool + 'a>) -> Self {
+        Matcher::new(description, test)
     }
 
     /// Adds to a failure's message what completes "…, but".

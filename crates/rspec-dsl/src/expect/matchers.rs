@@ -21,6 +21,8 @@ pub fn equal<'a, T: PartialEq<E> + Debug + ?Sized + 'a, E: Debug + 'a>(expected:
 }
 
 /// Whatever `test` accepts. The description completes "expected 3 to …".
+///
+/// [`to_satisfy`](crate::Expectation::to_satisfy) is the same, and its closure never needs a type annotation.
 pub fn satisfy<'a, T: ?Sized + 'a>(description: &str, test: impl Fn(&T) -> bool + 'a) -> Matcher<'a, T> {
     Matcher::new(description, test)
 }
@@ -98,9 +100,9 @@ pub fn match_regex<'a, T: AsRef<str> + ?Sized + 'a>(pattern: &str) -> Matcher<'a
 #[macro_export]
 macro_rules! match_pattern {
     ($pattern:pat $(if $guard:expr)? $(,)?) => {
-        $crate::Matcher::new(
+        $crate::Matcher::__boxed(
             ::core::concat!("match `", ::core::stringify!($pattern $(if $guard)?), "`"),
-            |actual| ::core::matches!(actual, $pattern $(if $guard)?),
+            ::std::boxed::Box::new(|actual| ::core::matches!(actual, $pattern $(if $guard)?)),
         )
     };
 }

@@ -56,7 +56,7 @@ impl Context {
         let mut failure = host::failure_at(reason + &message, Some(self.place));
         (failure.actual, failure.expected) = values.unzip();
         match host::installed() {
-            Some(host) if self.is_soft => host.fail(&failure),
+            Some(host) if self.is_soft && panics::is_catching() => host.fail(&failure),
             _ => panics::raise(failure),
         }
     }
@@ -78,6 +78,8 @@ impl<T> Expectation<T> {
     }
 
     /// Lets the test go on after a failure. It fails at its end, with every such failure.
+    ///
+    /// On any thread but the test's own, a failure panics as usual.
     pub fn softly(mut self) -> Self {
         self.context.is_soft = true;
         self
@@ -101,6 +103,12 @@ impl<T: Debug> Expectation<T> {
     pub fn to(self, matcher: Matcher<'_, T>) -> Checked<T> {
         self.context.check(&self.value, &matcher);
         Checked(self)
+    }
+
+    /// Fails unless `test` accepts the value. The description completes "expected 3 to …".
+    #[track_caller]
+    pub fn to_satisfy(self, description: &str, test: impl Fn(&T) -> bool) -> Checked<T> {
+        self.to(Matcher::new(description, test))
     }
 
     /// Fails if the value matches.

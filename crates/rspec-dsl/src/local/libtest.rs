@@ -9,16 +9,18 @@ use std::time::Instant;
 use rspec_engine::event::{Counts, Failure, Id, Subject};
 use rspec_engine::{Defaults, Event, NodeId, Policy, select};
 
+use super::exit_guard::ExitGuard;
 use super::libtest_args::{Arguments, Ignored, USAGE};
 use super::session::Session;
 use crate::Status;
 use crate::runtime::registry;
 
 /// libtest's exit status for any failure.
-const FAILED: u8 = 101;
+pub const FAILED: u8 = 101;
 
 /// Runs or lists the `#[spec]` functions of this program, as its command line asks.
 pub fn libtest_main() -> ExitCode {
+    let _guard = ExitGuard::arm();
     let words = std::env::args_os().skip(1).map(|word| word.to_string_lossy().into_owned());
     let run = |arguments: Arguments| run(&arguments).map_err(|failure| explain(&failure));
     match Arguments::parse(words).and_then(run) {

@@ -1,0 +1,177 @@
+//! Specs as sources in a cargo package or workspace.
+
+use crate::support::*;
+
+fn with_specs(files: &[(&str, &str)]) -> Sandbox {
+    let sandbox = Sandbox::project();
+    std::fs::remove_file(sandbox.path("spec/getting_started.rs")).unwrap();
+    let declare = |(index, (path, _)): (usize, &(&str, &str))| format!("#[path = \"{path}\"]\nmod file{index};\n");
+    sandbox.write("spec/lib.rs", files.iter().enumerate().map(declare).collect::<String>());
+    files.iter().for_each(|(path, body)| sandbox.spec(&format!("spec/{path}"), body));
+    sandbox
+}
+
+#[track_caller]
+fn ran(runner: Runner) -> String {
+    runner.report(0).titles("tests").join(", ")
+}
+
+#[test]
+fn files_folders_and_lines_choose_among_one_targets_specs() {
+    let cart = "describe(\"cart\", || {\n    it(\"adds\", || {\n        let _ = \")\";\n    });\n\n    it(\"empties\", || {});\n});";
+    let files = [
+        ("cart.rs", cart),
+        ("basket.rs", "describe(\"basket\", || { it(\"b\", || {}); });"),
+        ("deep/er.rs", "it(\"deep\", || {});"),
+        ("../extra/x.rs", "it(\"extra\", || {});"),
+    ];
+    let sandbox = with_specs(&files);
+    let choices = [
+        ("", "extra, deep, basket b, cart adds, cart empties"),
+        ("--ignore spec/deep --ignore spec/cart.rs --ignore extra", "basket b"),
+        ("spec/cart.rs", "cart adds, cart empties"),
+        ("spec/cart.rs spec/basket", "cart adds, cart empties, basket b"),
+        ("spec/cart.rs spec/basket.rs --sort", "basket b, cart adds, cart empties"),
+        ("--file spec/cart.rs 'spec/b*.rs'", "cart adds, cart empties, basket b"),
+        ("spec/deep", "deep"),
+        ("extra/x.rs", "extra"),
+        ("spec/cart.rs:6", "cart adds"),
+        ("spec/cart.rs:7:9", "cart adds"),
+        ("spec/cart.rs:9", "cart adds, cart empties"),
+        ("spec/cart.rs:10 spec/basket.rs:5", "basket b, cart empties"),
+    ];
+    for (arguments, expected) in choices {
+        assert_eq!(ran(sandbox.command(arguments)), expected, "{arguments}");
+    }
+    sandbox.run("spec/cart.rs:2").refuses(&["no test or suite at spec/cart.rs:2"]);
+    assert_eq!(ran(sandbox.command("er.rs").within("spec/deep")), "deep");
+    assert_eq!(ran(sandbox.command("-g deep").within("src")), "deep");
+    sandbox
+        .run("--no-recursive")
+        .expect(0)
+        .prints("4 passing")
+        .complains("spec/deep/er.rs, were left out; add --recursive");
+
+    sandbox.spec("spec/forgotten.rs", "it(\"fails\", || panic!());");
+    sandbox.write("spec/notes.rs", "// #[spec] in a comment");
+    let warned = sandbox.run("").complains("no spec target compiles spec/forgotten.rs").complains("`mod forgotten;`");
+    assert_lacks(&warned.stderr, "notes.rs");
+    sandbox.run("spec/forgotten.rs").refuses(&["spec/forgotten.rs"]);
+}
+
+#[test]
+fn nobody_runs_a_stale_library_or_a_failed_build() {
+    let sandbox = with_specs(&[("price.rs", "it(\"costs 3\", || assert_eq!(shop::price(), 3));")]);
+    sandbox.run("--no-build").refuses(&["--no-build", "has not built"]);
+    sandbox.run("").expect(0).complains("Compiling shop");
+
+    sandbox.write("src/lib.rs", "pub fn price() -> u32 { 4 }");
+    sandbox.run("--no-build").expect(0).complains("src/lib.rs has changed since");
+    let failed = sandbox.run("").expect(1).prints("at spec/price.rs:5:").prints("--grep '^costs 3$'");
+    let rerun = failed.stdout.split("rerun: ").nth(1).unwrap().trim();
+    sandbox.program("sh", "-c").arg(rerun).run().expect(1).prints("1 failing");
+
+    sandbox.write("src/lib.rs", "pub fn price() -> u32 { \"free\" }");
+    let ran = sandbox.run("");
+    assert_eq!(ran.stdout, "");
+    ran.refuses(&["error[E0308]", "the build failed"]);
+}
+
+#[test]
+fn specs_get_what_cargo_test_gives() {
+    let body = r#"it("looks around", || {
+        let mut lines: Vec<String> = std::env::vars().map(|(name, value)| format!("{name}={value}")).collect();
+        lines.retain(|line| ["CARGO_PKG_", "CARGO_MANIFEST_", "FROM_", "OUT_DIR"].iter().any(|prefix| line.starts_with(prefix)));
+        lines.sort();
+        lines.push(format!("in {}", std::env::current_dir().unwrap().display()));
+        lines.push(String::from_utf8(std::process::Command::new(cargo_bin("shop")).output().unwrap().stdout).unwrap());
+        assert!(std::env::var("LD_LIBRARY_PATH").unwrap().contains("target/debug/deps"));
+        std::fs::write(std::env::var("MARKS").unwrap(), lines.join("\n")).unwrap();
+    });"#;
+    let sandbox = with_specs(&[("env.rs", body)]);
+    sandbox.append("spec/lib.rs", "rspec_dsl::main!();");
+    sandbox.write(
+        "Cargo.toml",
+        sandbox.read("Cargo.toml").replacen("version", "authors = [\"a\", \"b\"]\nrust-version = \"1.90\"\nversion", 1),
+    );
+    sandbox.write("README.md", "");
+    sandbox.write("src/main.rs", "fn main() { println!(\"the program ran\"); }");
+    sandbox.write(
+        "build.rs",
+        "fn main() { println!(\"cargo::rustc-env=FROM_SCRIPT=1\"); println!(\"cargo::rerun-if-changed=build.rs\"); }",
+    );
+    sandbox.write(".cargo/config.toml", "[env]\nFROM_CONFIG = { value = \"data\", relative = true }\n");
+
+    sandbox.command("").within("src").run().expect(0);
+    let ours = sandbox.take_marks();
+    sandbox.program(env!("CARGO"), "test --examples").within("src").run().expect(0);
+    assert_eq!(ours, sandbox.take_marks());
+    assert!(ours.len() > 18 && ours.contains(&"the program ran".to_owned()), "{ours:?}");
+
+    sandbox.run("--env CARGO_PKG_NAME=other --cwd src").expect(0);
+    assert_eq!(
+        (sandbox.marks("CARGO_PKG_NAME="), sandbox.marks("in ")),
+        (vec!["other".into()], vec![sandbox.path("src").display().to_string()])
+    );
+}
+
+#[test]
+fn cargos_flags_are_passed_on() {
+    let body = r#"it(format!("{} {} {}", cfg!(feature = "usual"), cfg!(feature = "rare"), cfg!(debug_assertions)), || {});
+        it("panics", || assert!(std::env::var_os("PANIC").is_none(), "the message survives")).tag("panic");
+        it("follows", || {}).tag("panic");"#;
+    let sandbox = with_specs(&[("flags.rs", body)]);
+    let profiles = "[profile.release]\nopt-level = 0\n[profile.fatal]\ninherits = \"dev\"\npanic = \"abort\"\n";
+    sandbox.append("Cargo.toml", &format!("[features]\ndefault = [\"usual\"]\nusual = []\nrare = []\n{profiles}"));
+    sandbox.run("--locked --offline").refuses(&["--locked"]);
+    let builds = [
+        ("--features rare", "true true true"),
+        ("--no-default-features --locked --offline", "false false true"),
+        ("--all-features", "true true true"),
+        ("--release --target-dir elsewhere", "true false false"),
+        ("--release --target-dir elsewhere --no-build", "true false false"),
+    ];
+    for (flags, title) in builds {
+        assert_eq!(ran(sandbox.command(flags).args("--exclude-tag panic")), title, "{flags}");
+    }
+    assert!(sandbox.path("elsewhere/release").is_dir());
+    sandbox.run("--no-build").refuses(&["with these options"]);
+
+    let report = sandbox.command("--profile fatal --tag panic").env("PANIC", "1").report(1);
+    assert_eq!(report.outcomes(), ["failed: panics", "passed: follows"]);
+    assert_has(report.text("panics", "err/message"), "the message survives");
+}
+
+#[test]
+fn each_package_of_a_workspace_runs_in_its_own_folder() {
+    let sandbox = Sandbox::new();
+    sandbox.write(
+        "all/Cargo.toml",
+        "[workspace]\nmembers = [\"one\", \"two\", \"bare\"]\ndefault-members = [\"two\"]\nresolver = \"3\"\n",
+    );
+    ["one", "two", "bare"].iter().for_each(|name| sandbox.package(&format!("all/{name}"), name, "2024"));
+    for name in ["one", "two"] {
+        sandbox.command(&format!("init -p {name}")).within("all").run().expect(0);
+        // One name for both targets, so that cargo writes both to one file.
+        let manifest = format!("all/{name}/Cargo.toml");
+        sandbox.write(&manifest, sandbox.read(&manifest).replace(&format!("{name}_spec"), "spec"));
+        sandbox.write(format!("all/{name}/spec/lib.rs"), "mod nested { mod here; }");
+        let body = format!("it(\"{name}\", || assert!(std::env::current_dir().unwrap().ends_with(\"{name}\")));");
+        sandbox.spec(&format!("all/{name}/spec/nested/here.rs"), &body);
+        std::fs::remove_file(sandbox.path(format!("all/{name}/spec/getting_started.rs"))).unwrap();
+    }
+    let choices = [
+        ("all", "", "two"),
+        ("all", "--workspace", "one, two"),
+        ("all", "--workspace --isolate", "one, two"),
+        ("all/two", "-p one", "one"),
+        ("all/one/src", "", "one"),
+        ("", "--manifest-path all/one/Cargo.toml", "one"),
+        ("", "all/two/spec/nested/here.rs", "two"),
+    ];
+    for (folder, flags, expected) in choices {
+        assert_eq!(ran(sandbox.command(flags).within(folder)), expected, "{flags} in {folder}");
+    }
+    sandbox.command("-p onw").within("all").run().refuses(&["`onw`", "`one`"]);
+    sandbox.command("-p bare").within("all").run().refuses(&["bare/spec/", "rspec-run init"]);
+}

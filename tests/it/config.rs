@@ -1,0 +1,137 @@
+//! Config files, and which layer wins.
+
+use crate::support::*;
+
+fn with_catalogue() -> Sandbox {
+    let sandbox = Sandbox::new();
+    sandbox.library("out/catalogue.so");
+    sandbox
+}
+
+fn runner(sandbox: &Sandbox, arguments: &str) -> Runner {
+    sandbox.command(arguments).env("CASE", "catalogue")
+}
+
+#[track_caller]
+fn first(runner: Runner) -> String {
+    runner.report(0).titles("tests")[0].to_owned()
+}
+
+#[test]
+fn stronger_layers_win() {
+    let sandbox = with_catalogue();
+    let member = |arguments: &str| runner(&sandbox, arguments).within("member/src");
+    sandbox.package("member", "member", "2024");
+    sandbox.write(
+        "Cargo.toml",
+        "[workspace]\nmembers = [\"member\"]\n[workspace.metadata.rspec-run]\nspec = \"out\"\ngrep = \"bird\"\n",
+    );
+    assert_eq!(first(member("")), "bird bird.one");
+    sandbox.append("member/Cargo.toml", "[package.metadata.rspec-run]\ngrep = \"cat\"\n");
+    assert_eq!(first(member("")), "cat cat.one");
+    assert_eq!(first(runner(&sandbox, "-p member")), "cat cat.one");
+    sandbox.write(".rspec-run.toml", "grep = \"dog\"");
+    assert_eq!(first(member("")), "dog dog.one");
+    sandbox.write("member/spec/rspec-run.opts", "# nearer\n--fgrep\n  'eel eel'\n");
+    assert_eq!(first(member("")), "eel eel.one");
+    assert_eq!(first(member("").env("RSPEC_RUN_OPTIONS", "-g fox")), "fox fox.one");
+    assert_eq!(first(member("-g api").env("RSPEC_RUN_OPTIONS", "-g fox")), "api GET /api/users");
+    assert_eq!(first(member("--no-config ../../out")), "stands alone");
+}
+
+#[test]
+fn every_switch_can_be_undone() {
+    let sandbox = with_catalogue();
+    sandbox.write(".rspec-run.toml", "spec = [\"out\"]\ndry-run = true\nfail-zero = false\ncolor = true\n");
+    assert_has(&runner(&sandbox, "").run().stdout, "\x1b[32m");
+    assert_eq!(sandbox.take_marks().len(), 0);
+    assert_lacks(&runner(&sandbox, "--no-dry-run --no-color").run().stdout, "\x1b");
+    assert_eq!(sandbox.take_marks().len(), 19);
+    runner(&sandbox, "-g unheard").run().expect(0);
+    runner(&sandbox, "-g unheard --fail-zero").run().expect(2);
+}
+
+#[test]
+fn the_command_line_replaces_the_spec_list_and_paths_start_at_the_file() {
+    let sandbox = with_catalogue();
+    sandbox.tiny_library("sub/other.so", "other");
+    sandbox.write(
+        ".rspec-run.toml",
+        "spec = [\"out/*.so\"]\nreporter = [\"dot\", \"json=reports/r.json\"]\n[env]\nCASE = \"twins\"\n",
+    );
+    sandbox.command("").within("sub").run().expect(1);
+    assert_eq!(Report::parse(&sandbox.read("reports/r.json")).titles("tests"), ["twin", "twin"]);
+    assert_eq!(sandbox.command("other.so").within("sub").report(0).titles("tests"), ["other"]);
+}
+
+#[test]
+fn files_work_as_people_save_them() {
+    let sandbox = with_catalogue();
+    let files = [
+        ("c.toml", "# é\nexclude_grep = \"alone\"\nexcludeTag = \"network\"\ntimeout = \"90s\"\n"),
+        (
+            "c.json",
+            "// é\n{\n  \"excludeGrep\": [\"alone\",], /* too */\n  \"exclude-tag\": \"network\",\n  \"timeout\": 90000,\n}\n",
+        ),
+        ("c.opts", "# é\n--exclude-grep alone\n--exclude-tag=network -t 90s\n"),
+    ];
+    for (name, text) in files {
+        let utf16 = |text: &str, encode: fn(u16) -> [u8; 2]| text.encode_utf16().flat_map(encode).collect::<Vec<u8>>();
+        let marked = format!("\u{feff}{}", text.replace('\n', "\r\n"));
+        let forms = [
+            text.into(),
+            text.replace('\n', "\r").into(),
+            utf16(text, u16::to_le_bytes),
+            utf16(&marked, u16::to_le_bytes),
+            utf16(&marked, u16::to_be_bytes),
+            marked.into(),
+        ];
+        for form in forms {
+            sandbox.write(name, form);
+            assert_eq!(first(runner(&sandbox, &format!("out --config {name}"))), "bird bird.one", "{name}");
+        }
+    }
+}
+
+#[test]
+fn errors_name_the_file_the_line_and_the_key() {
+    let sandbox = with_catalogue();
+    let mistakes: [(&str, &[u8], &[&str]); 12] = [
+        ("c.toml", b"bail = true\nrecursve = true", &["c.toml:2", "`recursve`", "did you mean `recursive`"]),
+        ("c.toml", b"\n\ntimeout = 'banana'", &["c.toml:3", "`timeout`", "banana"]),
+        ("c.toml", b"bail = 3", &["c.toml:1", "`bail`", "true or false"]),
+        ("c.toml", b"bail = true\nslow = ", &["c.toml:2", "not TOML", "slow"]),
+        ("c.toml", b"\nreporter = 'spce'", &["c.toml:2", "`reporter`", "`spec`"]),
+        ("c.toml", b"\ngrep = 'caf\xe9'", &["c.toml:2", "save the file as UTF-8"]),
+        ("c.json", b"{\n\"retries\": [1, 2]}", &["c.json:2", "`retries`", "not a list"]),
+        ("c.json", b"{\"dryRun\": true,\n\"dry-run\": false}", &["c.json:2", "set twice"]),
+        ("c.json", b"{\n\"bail\": }", &["c.json:2", "not JSON"]),
+        ("c.opts", b"--bail\n--slow\n5\n--bial\n--sort", &["c.opts:4", "--bial", "--bail"]),
+        ("c.opts", b"--bail\n--grep 'open", &["c.opts:2", "quote"]),
+        ("c.yml", b"bail: true", &["c.yml", ".toml, .json or .opts"]),
+    ];
+    for (name, contents, parts) in mistakes {
+        sandbox.write(name, contents);
+        runner(&sandbox, &format!("out --config {name}")).run().refuses(parts);
+    }
+    runner(&sandbox, "out --config absent.toml").run().refuses(&["absent.toml"]);
+    runner(&sandbox, "out").env("RSPEC_RUN_OPTIONS", "--bial").run().refuses(&["RSPEC_RUN_OPTIONS", "--bial"]);
+    sandbox.write("Cargo.toml", "[package]\nname = \"x\"\n\n[package.metadata.rspec-run]\nbale = true\n");
+    runner(&sandbox, "out").run().refuses(&["Cargo.toml:5", "`bale`"]);
+}
+
+#[test]
+fn a_mocharc_works_with_warnings_for_its_javascript() {
+    let sandbox = Sandbox::new();
+    sandbox.library("test/catalogue.so");
+    let mocharc = r#"{
+        "$schema": "mocharc.json", "diff": true, "timeout": "90000", "reporter": "tap", "fgrep": "fox", "watch-files": ["lib/**"],
+        "ui": "bdd", "checkLeaks": true, "require": ["ts-node/register"], "extension": ["js", "cjs"],
+        "spec": "test/**/*.spec.{js,ts}", "package": "./package.json", "reporter-option": ["tapVersion=13"]
+    }"#;
+    sandbox.write(".mocharc.json", mocharc);
+    let ran = runner(&sandbox, "--config .mocharc.json").run().expect(0).prints("TAP version 13\nok 1 fox fox.one");
+    for key in ["3: key `ui`", "3: key `checkLeaks`", "3: key `require`", "4: key `spec`", "4: key `package`"] {
+        assert_has(&ran.stderr, &format!(".mocharc.json:{key}"));
+    }
+}

@@ -1,0 +1,70 @@
+//! `--coverage`.
+
+use crate::support::*;
+
+const LIBRARY: &str = "pub mod unreached;
+pub fn price(is_member: bool) -> u32 {
+    if is_member {
+        1 << 1
+    } else {
+        3
+    }
+}
+";
+
+fn counts(lcov: &str, file: &str) -> String {
+    let record = lcov
+        .split("SF:")
+        .find(|record| record.lines().next().is_some_and(|path| path.ends_with(file)))
+        .unwrap_or_default();
+    record.lines().filter_map(|line| line.strip_prefix("DA:")).collect::<Vec<_>>().join(" ")
+}
+
+#[test]
+fn the_users_lines_are_counted_and_nothing_else() {
+    let sandbox = Sandbox::project();
+    sandbox.write("src/lib.rs", LIBRARY);
+    sandbox.write("src/unreached.rs", "pub fn never() -> &'static str {\n    \"<b>\"\n}\n");
+    sandbox.write("src/main.rs", "fn main() {\n    shop::price(false);\n}\n");
+    let specs = "it(\"prices\", || assert_eq!(shop::price(false), 3));
+        it(\"runs the program\", || assert!(std::process::Command::new(cargo_bin(\"shop\")).status().unwrap().success()));
+        it(\"crashes\", || std::process::abort()).tag(\"crash\");
+        it(\"follows\", || {});";
+    sandbox.spec("spec/getting_started.rs", specs);
+
+    let ran = sandbox.run("--coverage --exclude-tag crash").expect(0);
+    let table: Vec<String> = ran
+        .stdout
+        .lines()
+        .skip_while(|line| !line.contains("Covered"))
+        .map(|line| line.split_whitespace().collect::<Vec<_>>().join(" "))
+        .collect();
+    assert_eq!(
+        table[1..5],
+        ["src/lib.rs 80.0% 4/5 4", "src/main.rs 100.0% 3/3", "src/unreached.rs 0.0% 0/3 1-3", "All files 63.6% 7/11"]
+    );
+    assert_eq!(counts(&sandbox.read("coverage/lcov.info"), "src/lib.rs"), "2,2 3,2 4,0 6,2 8,2");
+    assert_has(
+        &sandbox.read("coverage/index.html"),
+        "<tr class=\"missed\"><th>2<td>0×<td>    &#34;&#60;b&#62;&#34;</tr>",
+    );
+    assert!(!sandbox.path("target/debug").exists(), "the normal build is left alone");
+
+    sandbox.run("--coverage-min 63 --exclude-tag crash --isolate").expect(0);
+    let below =
+        sandbox.run("--coverage-min 64 --exclude-tag crash -R json").expect(1).complains("below --coverage-min 64");
+    assert_eq!(below.report().list("passes").len(), 3);
+    sandbox.run("--coverage").expect(1).complains("the counts of 1 worker were lost");
+
+    std::fs::remove_file(sandbox.path("src/main.rs")).unwrap();
+    sandbox.spec("spec/getting_started.rs", "it(\"uses nothing\", || {});");
+    sandbox.run("--coverage").expect(0).prints("0/8");
+
+    // As a later toolchain might write it.
+    let forge = "it(\"forges\", || { let path = std::env::var(\"LLVM_PROFILE_FILE\").unwrap().replace(\"%m\", \"new\");
+        std::fs::write(path, b\"\\x81rforpl\\xff\\x63\\0\\0\\0\\0\\0\\0\\0\").unwrap(); });";
+    sandbox.spec("spec/getting_started.rs", forge);
+    sandbox.run("--coverage").refuses(&["coverage format is unknown", "version 99"]);
+    assert!(!sandbox.path("coverage/lcov.info").exists());
+    sandbox.case("nothing", "--coverage").run().refuses(&["--coverage needs spec sources"]);
+}

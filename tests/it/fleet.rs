@@ -1,0 +1,147 @@
+//! Several workers, several machines, and joining their reports.
+
+use rustix::process::Signal;
+
+use crate::support::*;
+
+fn shard(sandbox: &Sandbox, case: &str, index: u32, count: u32, flags: &str) -> Report {
+    sandbox.case(case, &format!("--shard {index}/{count} -R json={index}.json {flags}")).run();
+    Report::parse(&sandbox.read(&format!("{index}.json")))
+}
+
+#[test]
+fn parallel_suites_overlap_and_are_reported_in_serial_order() {
+    let report = Sandbox::new().case("meeting", "--parallel --jobs 2 --exclude-grep dawdles").report(0);
+    assert_eq!(
+        report.titles("passes"),
+        ["left waits for the right", "left goes on", "right is quick", "third comes last"]
+    );
+}
+
+#[test]
+fn parallel_results_equal_a_serial_runs() {
+    let sandbox = Sandbox::new();
+    for case in ["mixed", "catalogue", "steps", "abort"] {
+        let outcomes =
+            |flags: &str| sandbox.case(case, flags).args("-R json").env("BREAK", "build").run().report().outcomes();
+        assert_eq!(outcomes("--parallel -j 3"), outcomes(""), "{case}");
+    }
+}
+
+#[test]
+fn bail_and_interrupts_stop_every_worker() {
+    let sandbox = Sandbox::new();
+    let report = sandbox.case("meeting", "--parallel -j 2 --bail").env("BREAK", "1").report(1);
+    assert_eq!(report.titles("failures"), ["right is quick"]);
+    assert_eq!(
+        report.titles("notRun").iter().rev().take(2).collect::<Vec<_>>(),
+        [&"third comes last", &"left dawdles"]
+    );
+
+    sandbox.take_marks();
+    let running = sandbox.case("meeting", "--parallel -j 2 -R json").env("HANG", "1").spawn();
+    let workers = wait_for("both to hang", || Some(sandbox.marks("worker ")).filter(|workers| workers.len() == 3));
+    running.signal(Signal::INT);
+    assert_eq!(running.finish().expect(130).report().titles("passes"), ["right is quick"]);
+    assert!(workers.iter().all(|worker| process_state(worker).is_none()));
+}
+
+#[test]
+fn shards_are_disjoint_and_complete_and_may_be_empty() {
+    let sandbox = Sandbox::new();
+    let whole = sandbox.case("catalogue", "").report(0);
+    for count in [3, 12] {
+        let shards: Vec<Report> = (1..=count)
+            .map(|index| sandbox.case("catalogue", &format!("--shard {index}/{count} --seed {index}")).report(0))
+            .collect();
+        let (mut joined, mut expected) =
+            (shards.iter().flat_map(|shard| shard.titles("tests")).collect::<Vec<_>>(), whole.titles("tests"));
+        joined.sort();
+        expected.sort();
+        assert_eq!(joined, expected);
+        assert_eq!(
+            shards.iter().filter(|shard| shard.titles("tests").iter().any(|title| title.starts_with("cat"))).count(),
+            1
+        );
+    }
+    sandbox.case("catalogue", "--shard 1/2 -g unheard").run().refuses(&["unheard"]);
+}
+
+#[test]
+fn timings_make_shards_even() {
+    let sandbox = Sandbox::new();
+    let mut timings = sandbox.case("catalogue", "").report(0).0;
+    for test in timings["tests"].as_array_mut().unwrap() {
+        test["micros"] = if test["title"] == "dog.two" { 9_000_000 } else { 1000 }.into();
+    }
+    sandbox.write("timings.json", timings.to_string());
+    assert_eq!(
+        shard(&sandbox, "catalogue", 1, 2, "--timings timings.json").titles("tests"),
+        ["dog dog.one", "dog dog.two", "dog dog.three"]
+    );
+    assert_eq!(shard(&sandbox, "catalogue", 2, 2, "--timings timings.json").list("tests").len(), 16);
+    sandbox.case("catalogue", "--shard 1/2 --timings absent.json").run().refuses(&["absent.json"]);
+}
+
+#[test]
+fn bazels_variables_are_honoured() {
+    let sandbox = Sandbox::new();
+    let in_bazel =
+        |index: &str| sandbox.case("catalogue", "").env("TEST_SHARD_INDEX", index).env("TEST_TOTAL_SHARDS", "3");
+    let report = in_bazel("1").env("TEST_SHARD_STATUS_FILE", "status").env("XML_OUTPUT_FILE", "test.xml").report(0);
+    assert_eq!(report.outcomes(), shard(&sandbox, "catalogue", 2, 3, "").outcomes());
+    assert_has(&sandbox.read("test.xml"), &format!("tests=\"{}\"", report.list("tests").len()));
+    assert!(sandbox.path("status").exists());
+    in_bazel("3").run().refuses(&["TEST_SHARD_INDEX=3"]);
+}
+
+#[test]
+fn merged_shards_read_like_one_run() {
+    let sandbox = Sandbox::new();
+    for (case, status) in [("mixed", 1), ("catalogue", 0)] {
+        (1..=3).for_each(|index| drop(shard(&sandbox, case, index, 3, "")));
+        let (merged, whole) =
+            (sandbox.command("merge 3.json 1.json 2.json").report(status), sandbox.case(case, "").report(status));
+        assert_eq!((merged.outcomes(), &merged.0["stats"]["suites"]), (whole.outcomes(), &whole.0["stats"]["suites"]));
+        assert_eq!(sandbox.run("merge 1.json 2.json 3.json -R tap").stdout, sandbox.case(case, "-R tap").run().stdout);
+    }
+}
+
+#[test]
+fn merge_refuses_what_is_not_one_whole_run() {
+    let sandbox = Sandbox::new();
+    (1..=3).for_each(|index| drop(shard(&sandbox, "catalogue", index, 3, "")));
+    sandbox.run("merge 1.json 3.json").refuses(&["shard 2/3 is missing"]);
+    sandbox.run("merge 1.json 2.json 3.json 2.json").refuses(&["shard 2/3 is repeated"]);
+    shard(&sandbox, "catalogue", 3, 3, "--exclude-grep fox");
+    sandbox.run("merge 1.json 2.json 3.json").refuses(&["different runs"]);
+    sandbox.write("3.json", "");
+    sandbox.run("merge 1.json 2.json 3.json -R json=1.json").refuses(&["3.json", "not a whole JSON report"]);
+    assert_has(&sandbox.read("1.json"), "formatVersion");
+}
+
+#[test]
+fn a_report_of_the_first_format_opens_whole() {
+    let sandbox = Sandbox::new();
+    let saved = include_str!("../data/v1/report.json");
+    sandbox.write("old.json", saved);
+    let (old, new) = (Report::parse(saved), sandbox.command("merge old.json").report(1));
+    assert_eq!(new.entries().len(), 8);
+    for (old, new) in old.entries().iter().zip(new.entries()) {
+        old.as_object().unwrap().iter().for_each(|(key, value)| assert_eq!(&new[key], value, "{key}"));
+    }
+}
+
+#[test]
+fn compiled_libraries_run_without_a_toolchain() {
+    let sandbox = Sandbox::new();
+    sandbox.library("spec/copied.so");
+    sandbox
+        .command("")
+        .env("CASE", "catalogue")
+        .env("PATH", "/nowhere")
+        .env("CARGO", "cargo")
+        .run()
+        .expect(0)
+        .prints("19 passing");
+}

@@ -1,0 +1,56 @@
+//! The binary installed outside the checkout. Each test builds it from nothing.
+
+use std::path::Path;
+
+use crate::support::*;
+
+/// Commits a copy of the working tree in `checkout/`.
+fn copy_checkout(sandbox: &Sandbox) {
+    let script = "mkdir checkout && cd \"$0\" && git ls-files -z --cached --others --exclude-standard | tar --null --ignore-failed-read -T - -cf - \
+                  | tar -xf - -C \"$OLDPWD/checkout\" && cd \"$OLDPWD/checkout\" && git init -q && git add -A \
+                  && git -c user.name=test -c user.email=test@example.com commit -qm copy";
+    sandbox.program("sh", "-c").arg(script).arg(ROOT).run().expect(0);
+}
+
+fn install(sandbox: &Sandbox, source: &str) -> Runner {
+    let target_dir = Path::new(env!("CARGO_TARGET_TMPDIR")).join("install");
+    sandbox.program(env!("CARGO"), "install --debug --root installed").args(source).env("CARGO_TARGET_DIR", target_dir)
+}
+
+/// Returns the manifest that `init` leaves.
+fn init_and_run(sandbox: &Sandbox) -> String {
+    sandbox.package("shop", "shop", "2024");
+    let installed = |arguments: &str| {
+        sandbox.program(sandbox.path("installed/bin/rspec-run"), arguments).within("shop").run().expect(0)
+    };
+    installed("init");
+    installed("").prints("2 passing");
+    sandbox.read("shop/Cargo.toml")
+}
+
+#[test]
+#[ignore = "needs git, and takes minutes"]
+fn from_git_and_from_packaged_crates() {
+    let sandbox = Sandbox::new();
+    copy_checkout(&sandbox);
+    let url = format!("file://{}/checkout", sandbox.root.display()).replace(' ', "%20");
+    install(&sandbox, &format!("--locked --git {url} rspec-run")).run().expect(0);
+    let revision = sandbox.program("git", "rev-parse HEAD").within("checkout").run().stdout;
+    assert_has(&init_and_run(&sandbox), &format!("rev = \"{}\"", revision.trim()));
+
+    let sandbox = Sandbox::new();
+    copy_checkout(&sandbox);
+    sandbox.program(env!("CARGO"), "package --workspace --no-verify").within("checkout").run().expect(0);
+    sandbox
+        .program(
+            "sh",
+            "-c 'for crate in checkout/target/package/rspec-*.crate; do tar -xzf $crate; done; rm -rf checkout'",
+        )
+        .run()
+        .expect(0);
+    let version = env!("CARGO_PKG_VERSION");
+    let patch = |name| format!("--config 'patch.crates-io.{name}.path=\"{name}-{version}\"' ");
+    let patches: String = ["rspec-abi", "rspec-engine", "rspec-reporters"].map(patch).concat();
+    install(&sandbox, &format!("--path rspec-run-{version} {patches}")).run().expect(0);
+    assert_has(&init_and_run(&sandbox), &format!("/rspec-dsl-{version}\""));
+}

@@ -1,0 +1,55 @@
+//! Past a stated limit comes a refusal or a marked cut, in bounded memory.
+
+use crate::support::*;
+
+fn within_memory(runner: Runner) -> Runner {
+    runner.in_shell("ulimit -v 1500000; exec \"$@\"")
+}
+
+#[test]
+fn a_tree_past_a_limit_is_refused() {
+    let sandbox = Sandbox::new();
+    let limits = [
+        ("endless_nesting", "deeper than the limit of 256"),
+        ("endless_tests", "than the limit of 2000000"),
+        ("endless_table", "more rows than the limit of 2000000"),
+        ("long_title", "longer than the limit of 16384 bytes"),
+    ];
+    for (misdeed, refusal) in limits {
+        within_memory(sandbox.case(misdeed, "").env("PLACE", "describe")).run().expect(1).prints(refusal);
+    }
+}
+
+#[test]
+fn the_runner_holds_a_library_in_c_to_the_same_limits() {
+    let sandbox = Sandbox::new();
+    let endless = "'-DTITLE=\"t\"' '-DNODE=grown.node.kind = RSPEC_SUITE; for (;;) grown.node.parent = host->declare(&grown.node)'";
+    sandbox.compile("deep.so", include_str!("../data/tiny.c"), endless);
+    within_memory(sandbox.command("deep.so --timeout 0")).run().expect(1).prints("deeper than the limit of 256");
+}
+
+#[test]
+fn endless_output_fits_in_memory() {
+    within_memory(Sandbox::new().case("print_forever", "")).run().expect(1).prints("bytes of output cut]");
+}
+
+#[test]
+fn huge_values_are_cut_around_their_difference() {
+    let sandbox = Sandbox::new();
+    let ran = within_memory(sandbox.case("huge_values", ""))
+        .run()
+        .expect(1)
+        .prints(" 1999999]\n      +…")
+        .prints(" 2000000]");
+    assert!(ran.stdout.len() < 20_000);
+    within_memory(sandbox.case("scrambled_values", "")).run().expect(1).prints("more lines of diff");
+}
+
+#[test]
+fn a_huge_or_endless_config_is_refused() {
+    let sandbox = Sandbox::new();
+    std::os::unix::fs::symlink("/dev/zero", sandbox.path(".rspec-run.toml")).unwrap();
+    within_memory(sandbox.case("nothing", "")).run().refuses(&[".rspec-run.toml", "limit of 1 MiB"]);
+    sandbox.write("deep.json", format!("{{\"tag\": {}", "[".repeat(500_000)));
+    within_memory(sandbox.case("nothing", "--config deep.json")).run().refuses(&["deep.json:1"]);
+}

@@ -1,0 +1,30 @@
+//! Black-box tests of the real binary.
+//!
+//! Tests that need tools besides Rust are ignored by default; `.ci/run` installs those tools and runs them.
+
+mod abi;
+mod cargo_projects;
+mod cargo_test;
+mod chaos;
+mod command_line;
+mod config;
+mod coverage;
+mod discovery;
+mod docs;
+mod fleet;
+mod hooks_and_steps;
+mod html;
+mod install;
+mod limits;
+mod misbehaving_specs;
+mod other_parsers;
+mod parity;
+mod plugins;
+mod reporters;
+mod scaffold;
+mod selection;
+mod spec_language;
+mod support;
+mod surroundings;
+mod terminal;
+mod watch;

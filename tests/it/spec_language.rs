@@ -1,0 +1,73 @@
+//! The DSL as a user meets it: the example, other crates beside it, and what the compiler says about mistakes.
+
+use std::path::Path;
+
+use crate::support::*;
+
+fn in_checkout(folder: &str, arguments: &str) -> Runner {
+    let runner = Runner::new(RSPEC_RUN, &Path::new(ROOT).join(folder)).args(arguments).args("--timeout 200s");
+    runner.env("CARGO_TARGET_DIR", Path::new(env!("CARGO_TARGET_TMPDIR")).join("examples"))
+}
+
+#[test]
+fn the_example_passes() {
+    let report = in_checkout("", "-p example").report(0);
+    assert_eq!((report.list("passes").len(), report.list("pending").len()), (35, 3));
+    let hooked = in_checkout("fixtures/example", "--require support/hooks.rs -g guest").report(0);
+    assert_eq!(hooked.list("passes").len(), 1);
+    assert_eq!(in_checkout("fixtures/example", "--isolate --tag network").report(0).list("passes").len(), 5);
+}
+
+#[test]
+fn mockall_proptest_pretty_assertions_and_insta_work_inside_specs() {
+    let report = in_checkout("fixtures/ecosystem", "").env("INSTA_UPDATE", "no").report(1);
+    assert_eq!(
+        report.titles("passes"),
+        ["mockall", "proptest", "pretty_assertions", "insta"].map(|name| format!("(right) {name}"))
+    );
+    let told = |failure: &serde_json::Value| format!("{} {}", failure["err"]["message"], failure["output"]);
+    let failures: Vec<String> = report.list("failures").iter().map(told).collect();
+    assert_eq!(failures.len(), 4);
+    failures
+        .iter()
+        .zip(["fewer than expected 2", "n = 100", "lemon", "coffee"])
+        .for_each(|(told, part)| assert_has(told, part));
+}
+
+#[test]
+fn expectations_reach_the_report_with_their_line_and_values() {
+    let sandbox = Sandbox::project();
+    let body = "it(\"is soft\", || {\nexpect(vec![1, 2]).softly().to(equal([1, 3]));\nexpect(\"tea\").softly().to(be_empty());\n});";
+    sandbox.spec("spec/getting_started.rs", body);
+    let failure = &sandbox.command("").report(1).0["failures"][0]["err"];
+    assert_eq!(
+        (&failure["actual"], &failure["expected"]),
+        (&"[\n    1,\n    2,\n]".into(), &"[\n    1,\n    3,\n]".into())
+    );
+    assert_eq!((&failure["location"]["line"], &failure["also"][0]["location"]["line"]), (&6.into(), &7.into()));
+    sandbox.run("").prints("      -    2,\n      +    3,\n").prints("expected \"tea\" to be empty");
+}
+
+#[test]
+fn the_compiler_explains_common_mistakes() {
+    let sandbox = Sandbox::project();
+    let mistakes = [
+        ("let n = fixture(|| 1); it(\"x\", || assert_eq!(*n.get(), 1));", "use the `move` keyword"),
+        ("it(\"x\", || 1 + 1 == 2);", "is a `;` missing"),
+        ("it(\"x\", || -> Option<()> { None });", "`Result<(), E>`"),
+        ("it(\"x\", async || 5);", "`Result<(), E>`"),
+        ("it(\"x\", |done| done.ok());", "closure parameter an explicit type"),
+        ("let name = String::new(); it(\"x\", move || drop(name));", "move"),
+        ("each([1]).it(\"x\", |n| n + 1);", "a test cannot return"),
+        ("it(\"x\", || { expect(5).to(be_empty()); });", "has no length"),
+        ("#[spec] async fn inner() {}", "make the `it` body async"),
+        ("#[spec] fn inner(_: u8) {}", "no parameters"),
+        ("it(\"x\", || { expect(1); });", "warning: unused `Expectation`"),
+        ("it(\"x\", async || { expect(async { 1 }).to_resolve_to(2); });", "warning: unused implementer of `Future`"),
+        ("calling(u8::is_power_of_two).given(1);", "no test is declared until"),
+    ];
+    for (body, advice) in mistakes {
+        sandbox.spec("spec/getting_started.rs", body);
+        sandbox.program(env!("CARGO"), "check --examples").run().complains(advice);
+    }
+}

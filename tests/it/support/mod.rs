@@ -1,0 +1,161 @@
+//! A folder to run in, the command to run there, and ways to look at what it did.
+
+mod fixtures;
+mod pty;
+mod report;
+mod runner;
+
+use std::fs;
+use std::path::{Path, PathBuf};
+use std::time::{Duration, Instant};
+
+pub use fixtures::{ROOT, fixture};
+pub use pty::Terminal;
+pub use report::Report;
+pub use runner::{Ran, Runner, Running};
+
+pub const RSPEC_RUN: &str = env!("CARGO_BIN_EXE_rspec-run");
+/// Only a test that is going to fail waits this long.
+pub const PATIENCE: Duration = Duration::from_secs(90);
+
+pub struct Sandbox {
+    pub root: PathBuf,
+    _folder: tempfile::TempDir,
+}
+
+impl Sandbox {
+    /// Every test gets a path with a space, an accent and brackets in it.
+    pub fn new() -> Sandbox {
+        let folder = tempfile::TempDir::with_prefix("rspec é [t] ").unwrap();
+        Sandbox { root: folder.path().canonicalize().unwrap(), _folder: folder }
+    }
+
+    /// A cargo package called `shop`, after `rspec-run init`.
+    pub fn project() -> Sandbox {
+        let sandbox = Sandbox::new();
+        sandbox.package("", "shop", "2024");
+        sandbox.run("init").expect(0);
+        sandbox
+    }
+
+    pub fn package(&self, folder: &str, name: &str, edition: &str) {
+        let manifest = format!("[package]\nname = \"{name}\"\nversion = \"1.2.3\"\nedition = \"{edition}\"\n");
+        self.write(Path::new(folder).join("Cargo.toml"), manifest);
+        self.write(Path::new(folder).join("src/lib.rs"), "pub fn price() -> u32 {\n    3\n}\n");
+    }
+
+    /// Writes a spec file whose `#[spec]` function holds `body`, which starts on line 5.
+    pub fn spec(&self, path: &str, body: &str) {
+        self.write(path, format!("use rspec_dsl::prelude::*;\n\n#[spec]\nfn specs() {{\n{body}\n}}\n"));
+    }
+
+    pub fn path(&self, relative: impl AsRef<Path>) -> PathBuf {
+        self.root.join(relative)
+    }
+
+    pub fn write(&self, relative: impl AsRef<Path>, contents: impl AsRef<[u8]>) {
+        let path = self.path(relative);
+        fs::create_dir_all(path.parent().unwrap()).unwrap();
+        fs::write(path, contents).unwrap();
+    }
+
+    pub fn append(&self, relative: &str, text: &str) {
+        let mut file = fs::File::options().create(true).append(true).open(self.path(relative)).unwrap();
+        std::io::Write::write_all(&mut file, text.as_bytes()).unwrap();
+    }
+
+    pub fn read(&self, relative: &str) -> String {
+        fs::read_to_string(self.path(relative)).unwrap_or_else(|error| panic!("{relative}: {error}"))
+    }
+
+    /// Copies the `faults` library to `relative`.
+    pub fn library(&self, relative: &str) {
+        self.write(relative, fs::read(fixture("faults")).unwrap());
+    }
+
+    /// Compiles C source that includes `rspec.h` into a shared library.
+    pub fn compile(&self, library: &str, source: &str, flags: &str) {
+        self.write("source.c", source);
+        fs::create_dir_all(self.path(library).parent().unwrap()).unwrap();
+        let include = format!("-I{ROOT}/crates/rspec-abi/include");
+        self.program("cc", "-shared -fPIC -g -Wall -Werror source.c -o")
+            .arg(library)
+            .arg(include)
+            .args(flags)
+            .run()
+            .expect(0);
+    }
+
+    /// A library whose one test, called `title`, passes.
+    pub fn tiny_library(&self, library: &str, title: &str) {
+        self.compile(library, include_str!("../../data/tiny.c"), &format!("'-DTITLE=\"{title}\"'"));
+    }
+
+    pub fn program(&self, program: impl AsRef<std::ffi::OsStr>, arguments: &str) -> Runner {
+        Runner::new(program, &self.root).args(arguments)
+    }
+
+    pub fn command(&self, arguments: &str) -> Runner {
+        self.program(RSPEC_RUN, arguments)
+    }
+
+    pub fn run(&self, arguments: &str) -> Ran {
+        self.command(arguments).run()
+    }
+
+    /// Runs a case of the `faults` library, with limits that a busy machine does not reach by chance.
+    pub fn case(&self, name: &str, arguments: &str) -> Runner {
+        let options = "--timeout 200s --slow 400s";
+        self.command(arguments).arg(fixture("faults")).env("CASE", name).env("RSPEC_RUN_OPTIONS", options)
+    }
+
+    /// What the bodies have marked since this was last called.
+    pub fn take_marks(&self) -> Vec<String> {
+        let marks = self.marks("");
+        self.write("marks", "");
+        marks
+    }
+
+    /// The rest of each mark that starts with `prefix`.
+    pub fn marks(&self, prefix: &str) -> Vec<String> {
+        let text = fs::read_to_string(self.path("marks")).unwrap_or_default();
+        text.split_inclusive('\n')
+            .filter_map(|line| Some(line.strip_suffix('\n')?.strip_prefix(prefix)?.to_owned()))
+            .collect()
+    }
+
+    pub fn wait_for_mark(&self, prefix: &str) -> String {
+        wait_for(&format!("the mark {prefix:?}"), || self.marks(prefix).pop())
+    }
+}
+
+pub fn wait_for<T>(what: &str, mut attempt: impl FnMut() -> Option<T>) -> T {
+    let since = Instant::now();
+    loop {
+        if let Some(value) = attempt() {
+            return value;
+        }
+        assert!(since.elapsed() < PATIENCE, "gave up waiting for {what}");
+        std::thread::sleep(Duration::from_millis(5));
+    }
+}
+
+/// The state letter of a process that has not ended.
+pub fn process_state(id: &str) -> Option<char> {
+    let status = fs::read_to_string(format!("/proc/{id}/stat")).ok()?;
+    status.rsplit_once(") ")?.1.chars().next().filter(|state| !"ZX".contains(*state))
+}
+
+pub fn wait_until_gone(id: &str) {
+    wait_for(&format!("process {id} to end"), || process_state(id).is_none().then_some(()));
+}
+
+#[track_caller]
+pub fn assert_has(text: &str, part: &str) {
+    assert!(text.contains(part), "{part:?} is not in:\n{text}");
+}
+
+#[track_caller]
+pub fn assert_lacks(text: &str, part: &str) {
+    assert!(!text.contains(part), "{part:?} is in:\n{text}");
+}

@@ -1,0 +1,226 @@
+//! Starts a program, and collects what it prints.
+
+use std::ffi::OsStr;
+use std::io::{Read, Write};
+use std::os::unix::process::{CommandExt, ExitStatusExt};
+use std::path::Path;
+use std::process::{Child, Command, Stdio};
+use std::sync::{Arc, Mutex};
+use std::thread::{self, JoinHandle};
+
+use rustix::process::{Pid, Signal};
+
+use super::{Report, assert_has, wait_for};
+
+/// What would change the runner's behaviour if the tests' own environment had it.
+const UNSET: [&str; 12] = [
+    "CARGO_TARGET_DIR",
+    "CARGO_TERM_COLOR",
+    "CI",
+    "CLICOLOR",
+    "CLICOLOR_FORCE",
+    "GITHUB_STEP_SUMMARY",
+    "GITHUB_WORKSPACE",
+    "LD_LIBRARY_PATH",
+    "NO_COLOR",
+    "RSPEC_RUN_OPTIONS",
+    "RUST_BACKTRACE",
+    "XML_OUTPUT_FILE",
+];
+
+pub struct Runner(pub Command);
+
+impl Runner {
+    pub fn new(program: impl AsRef<OsStr>, folder: &Path) -> Runner {
+        let mut command = Command::new(program);
+        command.current_dir(folder).env("MARKS", folder.join("marks")).env("TERM", "xterm-256color");
+        UNSET.iter().for_each(|name| _ = command.env_remove(name));
+        Runner(command)
+    }
+
+    /// Adds arguments, split as a shell would.
+    pub fn args(mut self, line: &str) -> Runner {
+        self.0.args(shell_words::split(line).unwrap());
+        self
+    }
+
+    pub fn arg(mut self, argument: impl AsRef<OsStr>) -> Runner {
+        self.0.arg(argument);
+        self
+    }
+
+    pub fn env(mut self, name: &str, value: impl AsRef<OsStr>) -> Runner {
+        self.0.env(name, value);
+        self
+    }
+
+    pub fn within(mut self, folder: impl AsRef<Path>) -> Runner {
+        let folder = self.0.get_current_dir().unwrap().join(folder);
+        self.0.current_dir(folder);
+        self
+    }
+
+    /// The same command, as `"$@"` in a shell script.
+    pub fn in_shell(self, script: &str) -> Runner {
+        let mut shell = Command::new("bash");
+        shell.args(["-c", script, "bash"]).arg(self.0.get_program()).args(self.0.get_args());
+        shell.current_dir(self.0.get_current_dir().unwrap());
+        for (name, value) in self.0.get_envs() {
+            match value {
+                Some(value) => shell.env(name, value),
+                None => shell.env_remove(name),
+            };
+        }
+        Runner(shell)
+    }
+
+    /// Starts it with nobody reading its standard output yet.
+    pub fn spawn_unread(mut self) -> Running {
+        let mut child = self
+            .0
+            .process_group(0)
+            .stdin(Stdio::piped())
+            .stdout(Stdio::piped())
+            .stderr(Stdio::piped())
+            .spawn()
+            .unwrap();
+        Running { stderr: Collector::start(child.stderr.take().unwrap()), stdout: None, child }
+    }
+
+    pub fn spawn(self) -> Running {
+        let mut running = self.spawn_unread();
+        running.start_reading();
+        running
+    }
+
+    pub fn run(self) -> Ran {
+        self.spawn().finish()
+    }
+
+    /// Runs with the JSON reporter, and checks the exit status.
+    #[track_caller]
+    pub fn report(self, status: i32) -> Report {
+        self.args("-R json").run().expect(status).report()
+    }
+}
+
+pub struct Collector {
+    pub bytes: Arc<Mutex<Vec<u8>>>,
+    thread: Option<JoinHandle<()>>,
+}
+
+impl Collector {
+    pub fn start(mut from: impl Read + Send + 'static) -> Collector {
+        let bytes: Arc<Mutex<Vec<u8>>> = Arc::default();
+        let shared = bytes.clone();
+        let thread = thread::spawn(move || {
+            let mut buffer = [0; 65536];
+            while let Ok(length @ 1..) = from.read(&mut buffer) {
+                shared.lock().unwrap().extend(&buffer[..length]);
+            }
+        });
+        Collector { bytes, thread: Some(thread) }
+    }
+
+    pub fn text(&self) -> String {
+        String::from_utf8_lossy(&self.bytes.lock().unwrap()).into_owned()
+    }
+
+    /// All of it, which takes that no process is left that holds the pipe.
+    pub fn finish(&mut self) -> String {
+        wait_for("the end of the output", || self.thread.take_if(|thread| thread.is_finished()));
+        self.text()
+    }
+}
+
+pub struct Running {
+    child: Child,
+    stdout: Option<Collector>,
+    stderr: Collector,
+}
+
+impl Running {
+    pub fn id(&self) -> String {
+        self.child.id().to_string()
+    }
+
+    pub fn start_reading(&mut self) {
+        self.stdout = self.child.stdout.take().map(Collector::start);
+    }
+
+    pub fn signal(&self, signal: Signal) {
+        rustix::process::kill_process(Pid::from_child(&self.child), signal).unwrap();
+    }
+
+    pub fn say(&mut self, text: &str) {
+        self.child.stdin.as_mut().unwrap().write_all(text.as_bytes()).unwrap();
+    }
+
+    pub fn stdout(&self) -> String {
+        self.stdout.as_ref().map(Collector::text).unwrap_or_default()
+    }
+
+    pub fn stderr(&self) -> String {
+        self.stderr.text()
+    }
+
+    pub fn finish(mut self) -> Ran {
+        let status = wait_for("the program to end", || self.child.try_wait().unwrap());
+        let stdout = self.stdout.as_mut().map(Collector::finish).unwrap_or_default();
+        Ran { status: status.code().unwrap_or_else(|| -status.signal().unwrap()), stdout, stderr: self.stderr.finish() }
+    }
+}
+
+impl Drop for Running {
+    fn drop(&mut self) {
+        if let Ok(None) = self.child.try_wait() {
+            if thread::panicking() {
+                eprintln!("still running, after printing:\n{}\n{}", self.stdout(), self.stderr());
+            }
+            let _ = rustix::process::kill_process_group(Pid::from_child(&self.child), Signal::KILL);
+            let _ = self.child.wait();
+        }
+    }
+}
+
+pub struct Ran {
+    /// Negative if a signal ended it.
+    pub status: i32,
+    pub stdout: String,
+    pub stderr: String,
+}
+
+impl Ran {
+    #[track_caller]
+    pub fn expect(self, status: i32) -> Ran {
+        let start = |text: &str| text.chars().take(6000).collect::<String>();
+        assert_eq!(self.status, status, "stdout:\n{}\nstderr:\n{}", start(&self.stdout), start(&self.stderr));
+        self
+    }
+
+    #[track_caller]
+    pub fn prints(self, part: &str) -> Ran {
+        assert_has(&self.stdout, part);
+        self
+    }
+
+    #[track_caller]
+    pub fn complains(self, part: &str) -> Ran {
+        assert_has(&self.stderr, part);
+        self
+    }
+
+    /// Exit status 2, with a message that has each of `parts`.
+    #[track_caller]
+    pub fn refuses(self, parts: &[&str]) {
+        let ran = self.expect(2);
+        for part in parts {
+            assert_has(&ran.stderr, part);
+        }
+    }
+
+    #[track_caller]
+    pub fn report(&self) -> Report {
+        Report::parse(&self.stdout)
+    }
+}

@@ -1,0 +1,182 @@
+//! `--watch`.
+//!
+//! That something starts no run is shown by a later save: its run must be the very next one.
+
+use std::fs;
+
+use rustix::process::Signal;
+
+use crate::support::*;
+
+const IDLE: &str = "waiting for changes";
+
+struct Watching {
+    running: Running,
+    runs: usize,
+    seen: usize,
+}
+
+impl Watching {
+    fn start(runner: Runner) -> Watching {
+        Watching { running: runner.arg("--watch").in_shell("exec \"$@\" 2>&1").spawn(), runs: 0, seen: 0 }
+    }
+
+    /// All that is printed up to the next idle time.
+    fn next(&mut self) -> String {
+        self.runs += 1;
+        let end = wait_for("the next run to end", || {
+            self.running.stdout().match_indices(IDLE).nth(self.runs - 1).map(|(at, _)| at)
+        });
+        self.running.stdout()[std::mem::replace(&mut self.seen, end)..end].to_owned()
+    }
+
+    /// Exactly one run follows, because of `file`, and prints `result`.
+    #[track_caller]
+    fn expect_run(&mut self, file: &str, result: &str) {
+        let printed = self.next();
+        assert_has(&printed, &format!("\n{file}"));
+        assert_has(&printed, result);
+        assert_eq!(printed.matches(" changed\n").count(), 1, "{printed}");
+    }
+}
+
+/// Saves as editors do that write a new file and rename it.
+fn save_by_renaming(sandbox: &Sandbox, path: &str, contents: &str) {
+    sandbox.write("new~", contents);
+    fs::rename(sandbox.path("new~"), sandbox.path(path)).unwrap();
+}
+
+#[test]
+fn every_input_of_the_build_starts_one_run() {
+    let sandbox = Sandbox::new();
+    sandbox.package("shop", "shop", "2024");
+    sandbox.package("till", "till", "2024");
+    sandbox.append("shop/Cargo.toml", "[dependencies]\ntill = { path = \"../till\" }\n");
+    sandbox.command("init").within("shop").run().expect(0);
+    sandbox.write("shop/data/name.txt", "tea");
+    let spec = "it(format!(\"{} {} {}\", include_str!(\"../data/name.txt\"), shop::price(), till::price()), || {});";
+    sandbox.spec("shop/spec/getting_started.rs", spec);
+    sandbox.write("till/src/lib.rs", "broken from the start");
+    let mut watching =
+        Watching::start(sandbox.command("-R spec -R json=data/report.json --watch-files 'data/*.json'").within("shop"));
+    assert_has(&watching.next(), "the build failed");
+
+    sandbox.write("till/src/lib.rs", "pub fn price() -> u32 { 5 }");
+    watching.expect_run("/", "✔ tea 3 5");
+    save_by_renaming(&sandbox, "shop/src/lib.rs", "pub fn price() -> u32 { 4 }");
+    watching.expect_run("src/lib.rs", "✔ tea 4 5");
+
+    sandbox.read("shop/src/lib.rs");
+    for noise in ["shop/notes.txt", "shop/target/x.rs", "shop/spec/.lib.rs.swp", "shop/src/unused.rs"] {
+        sandbox.write(noise, "");
+    }
+    sandbox.program(env!("CARGO"), "clean").within("shop").run().expect(0);
+    sandbox.write("shop/data/name.txt", "milk");
+    watching.expect_run("data/name.txt changed", "✔ milk 4 5");
+
+    sandbox.spec("shop/spec/fresh.rs", "");
+    watching.expect_run("spec/fresh.rs", "no spec target compiles spec/fresh.rs");
+    fs::remove_file(sandbox.path("shop/spec/fresh.rs")).unwrap();
+    watching.expect_run("spec/fresh.rs", "1 passing");
+    sandbox.write("shop/.rspec-run.toml", "bial = true");
+    watching.expect_run(".rspec-run.toml", "`bial`");
+    sandbox.write("shop/.rspec-run.toml", "seed = 7");
+    watching.expect_run(".rspec-run.toml", "--seed 7");
+
+    // A branch switch takes folders away, and brings them back.
+    fs::rename(sandbox.path("shop/spec"), sandbox.path("away")).unwrap();
+    assert_has(&watching.next(), "error");
+    sandbox.spec("away/getting_started.rs", "it(\"is on another branch\", || {});");
+    fs::rename(sandbox.path("away"), sandbox.path("shop/spec")).unwrap();
+    assert_has(&watching.next(), "✔ is on another branch");
+    sandbox.spec("shop/spec/getting_started.rs", "it(\"is still watched\", || {});");
+    watching.expect_run("spec/getting_started.rs", "✔ is still watched");
+}
+
+#[test]
+fn prebuilt_libraries_and_chosen_files_start_runs() {
+    let sandbox = Sandbox::new();
+    sandbox.tiny_library("spec/a.so", "old");
+    sandbox.tiny_library("new.so", "new");
+    sandbox.write("data/skipped/x.csv", "");
+    let mut watching = Watching::start(sandbox.command("--watch-files 'data/**/*.csv' --watch-ignore data/skipped"));
+    assert_has(&watching.next(), "✔ old");
+    fs::rename(sandbox.path("new.so"), sandbox.path("spec/a.so")).unwrap();
+    watching.expect_run("spec/a.so", "✔ new");
+
+    sandbox.write("data/skipped/x.csv", "1");
+    sandbox.write("data/x.txt", "1");
+    sandbox.write("data/new/folder/x.csv", "1");
+    watching.expect_run("data/new/folder/x.csv changed", "1 passing");
+    watching.running.say("noise\nrs\n");
+    assert_has(&watching.next(), "1 passing");
+
+    let switches = || {
+        let threads = fs::read_dir(format!("/proc/{}/task", watching.running.id())).unwrap();
+        threads
+            .map(|thread| fs::read_to_string(thread.unwrap().path().join("schedstat")).unwrap_or_default())
+            .collect::<String>()
+    };
+    wait_for("the watcher to use no CPU at all", || {
+        let before = switches();
+        std::thread::sleep(std::time::Duration::from_millis(1100));
+        (switches() == before).then_some(())
+    });
+    watching.running.signal(Signal::TERM);
+    watching.running.finish().expect(143);
+}
+
+#[test]
+fn a_file_that_a_test_writes_starts_no_run() {
+    let sandbox = Sandbox::new();
+    let mut watching = Watching::start(sandbox.case("catalogue", "--watch-files ."));
+    assert_has(&watching.next(), "marks changed while tests ran");
+    sandbox.write("saved.txt", "");
+    watching.expect_run("saved.txt changed", "19 passing");
+    assert_eq!(sandbox.take_marks().len(), 2 * 19);
+}
+
+#[test]
+fn a_save_cancels_a_run_that_hangs() {
+    let sandbox = Sandbox::new();
+    sandbox.library("spec/a.so");
+    sandbox.write(".rspec-run.toml", "env = \"CASE=hang\"\ntimeout = 0");
+    let mut watching = Watching::start(sandbox.command(""));
+    let worker = sandbox.wait_for_mark("worker ");
+    sandbox.write(".rspec-run.toml", "env = \"CASE=nothing\"\ntimeout = 0");
+    watching.expect_run(".rspec-run.toml", "3 passing");
+    assert_eq!(process_state(&worker), None);
+
+    sandbox.take_marks();
+    sandbox.write(".rspec-run.toml", "env = \"CASE=hang\"\ntimeout = 0");
+    let worker = sandbox.wait_for_mark("worker ");
+    watching.running.signal(Signal::KILL);
+    wait_until_gone(&worker);
+}
+
+#[test]
+fn keys_choose_what_runs_on_a_terminal() {
+    let sandbox = Sandbox::new();
+    sandbox.write("broken", "cat.two\n");
+    let mut terminal = Terminal::start(sandbox.case("catalogue", "--watch -R dot").env("BROKEN", "broken"));
+    let mut runs = 0;
+    let mut tests_after = |terminal: &mut Terminal, keys: &str| {
+        terminal.press(keys);
+        runs += 1;
+        terminal.wait_for(IDLE, runs);
+        sandbox.take_marks().len()
+    };
+    assert_eq!(["", "f", "\r", "\x1b[Aa"].map(|keys| tests_after(&mut terminal, keys)), [19, 1, 1, 19]);
+    terminal.press("g");
+    terminal.wait_for("pattern: ", 1);
+    assert_eq!(tests_after(&mut terminal, "^fox\r"), 3);
+    terminal.press("q");
+    assert_eq!(terminal.finish(), 0);
+    assert!(terminal.is_in_line_mode());
+
+    let mut terminal = Terminal::start(sandbox.case("hang", "--watch"));
+    sandbox.wait_for_mark("worker ");
+    terminal.press("\x03");
+    assert_eq!(terminal.finish(), 130);
+    assert!(terminal.is_in_line_mode());
+}
