@@ -1,1 +1,119 @@
-//!
+//! The README and the manual.
+
+use std::fs;
+use std::path::{Path, PathBuf};
+
+use crate::support::*;
+
+fn pages() -> Vec<(PathBuf, String)> {
+    let manual = fs::read_dir(Path::new(ROOT).join("docs")).unwrap().map(|entry| entry.unwrap().path());
+    let paths = manual.filter(|path| path.is_file()).chain([Path::new(ROOT).join("README.md")]);
+    paths.map(|path| (path.clone(), fs::read_to_string(path).unwrap())).collect()
+}
+
+fn blocks(language: &str) -> Vec<String> {
+    let of_page = |(_, text): (PathBuf, String)| {
+        text.split("```")
+            .skip(1)
+            .step_by(2)
+            .filter_map(|block| Some(block.strip_prefix(language)?.strip_prefix('\n')?.to_owned()))
+            .collect::<Vec<_>>()
+    };
+    pages().into_iter().flat_map(of_page).collect()
+}
+
+fn matches<'a>(pattern: &str, text: &'a str) -> Vec<&'a str> {
+    regress::Regex::new(pattern).unwrap().find_iter(text).map(|found| found.as_str(text)).collect()
+}
+
+#[test]
+fn every_rust_block_builds_without_warnings_and_runs() {
+    let sandbox = Sandbox::new();
+    sandbox.package("", "shop", "2024");
+    let dependencies = format!(
+        "[dev-dependencies]\ntokio = \"1\"\nrspec-dsl = {{ path = \"{ROOT}/crates/rspec-dsl\", features = [\"tokio\"] }}\n\
+         rspec-reporters = {{ path = \"{ROOT}/reporters\", default-features = false }}\n"
+    );
+    sandbox.append("Cargo.toml", &dependencies);
+    fs::copy(Path::new(ROOT).join("Cargo.lock"), sandbox.path("Cargo.lock")).unwrap();
+    let mut specs = 0;
+    for block in blocks("rust") {
+        let kinds = [("global_setup", "support"), ("export_reporter!", "plugin"), ("fn main", "program")];
+        let Some((_, name)) = kinds.into_iter().find(|(sign, _)| block.contains(sign)) else {
+            specs += 1;
+            sandbox.write(format!("spec/block{specs}.rs"), block);
+            sandbox.append("spec/lib.rs", &format!("mod block{specs};\n"));
+            continue;
+        };
+        sandbox.write(format!("examples/{name}.rs"), block);
+        let kind = if name == "program" { "bin" } else { "cdylib" };
+        sandbox.append("Cargo.toml", &format!("[[example]]\nname = \"{name}\"\ncrate-type = [\"{kind}\"]\n"));
+    }
+    sandbox.run("init").expect(0);
+    assert_lacks(&sandbox.program(env!("CARGO"), "build --examples").run().expect(0).stderr, "warning");
+    sandbox.program(sandbox.path("target/debug/examples/program"), "").run().expect(0);
+    let ran = sandbox
+        .run("--require examples/support.rs -t 200s -R json=out.json -R target/debug/examples/libplugin.so")
+        .expect(0);
+    let report = Report::parse(&sandbox.read("out.json"));
+    let files: std::collections::HashSet<_> = report.list("passes").iter().map(|test| &test["file"]).collect();
+    assert_eq!((files.len(), ran.stdout), (specs, format!("{} to 0\n", report.list("passes").len())));
+}
+
+#[test]
+fn the_toml_blocks_are_what_init_writes_and_a_valid_config() {
+    let (manifests, configs): (Vec<String>, Vec<String>) =
+        blocks("toml").into_iter().partition(|block| block.contains("[[example]]"));
+    let written = Sandbox::project().read("Cargo.toml");
+    manifests[0].lines().for_each(|line| assert_has(&written, line));
+
+    let sandbox = Sandbox::new();
+    sandbox.tiny_library("spec/a.so", "a");
+    sandbox.write(".rspec-run.toml", &configs[0]);
+    sandbox.run("").expect(0);
+    assert!(sandbox.path("target/junit.xml").is_file());
+}
+
+#[test]
+fn the_commands_of_the_ci_recipes_run() {
+    let recipes = blocks("yaml");
+    assert_eq!(recipes.len(), 3);
+    for recipe in recipes {
+        let sandbox = Sandbox::new();
+        ["spec/a.so", "libraries/a.so"].iter().for_each(|path| sandbox.library(path));
+        let commands = matches("(?<=rspec-run ).*", &recipe);
+        let shell =
+            |arguments: &str| sandbox.command("").env("CASE", "catalogue").in_shell(&format!("\"$@\" {arguments}"));
+        for (from_zero, from_one) in [("0", "1"), ("1", "2"), ("2", "3")] {
+            let shard =
+                shell(commands[0]).env("SHARD", from_one).env("CI_NODE_INDEX", from_one).env("CI_NODE_TOTAL", "3");
+            shard.env("JOB_COMPLETION_INDEX", from_zero).run().expect(0);
+        }
+        shell(commands.get(1).unwrap_or(&"merge shards/*.json")).run().expect(0).prints("19 passing");
+    }
+}
+
+#[test]
+fn the_flags_and_links_that_the_docs_name_exist() {
+    const OF_OTHER_PROGRAMS: [&str; 9] =
+        ["--args", "--exact", "--ignored", "--include-ignored", "--nocapture", "--open", "--path", "--skip", "--test"];
+    let sandbox = Sandbox::new();
+    let help = sandbox.run("--help").stdout + &sandbox.run("init --help").stdout;
+    let known = matches("--[a-z][a-z-]*", &help);
+    for (path, text) in pages() {
+        for flag in matches(r"(?<![\w-])--[a-z][a-z-]*", &text) {
+            assert!(known.contains(&flag) || OF_OTHER_PROGRAMS.contains(&flag), "{flag} in {}", path.display());
+        }
+        for link in matches(r"(?<=\]\()[^)\s]+(?=\))", &text) {
+            let (file, anchor) = link.split_once('#').unwrap_or((link, ""));
+            let target = if file.is_empty() { path.clone() } else { path.with_file_name(file) };
+            let slug = |heading: &str| heading.to_lowercase().replace('`', "").replace(' ', "-");
+            let has_anchor = || {
+                matches("(?<=\n#+ ).*", &fs::read_to_string(&target).unwrap())
+                    .into_iter()
+                    .any(|heading| slug(heading) == anchor)
+            };
+            assert!(target.exists() && (anchor.is_empty() || has_anchor()), "{link} in {}", path.display());
+        }
+    }
+}

@@ -12,11 +12,14 @@ mod machine;
 mod narrator;
 mod plan;
 pub mod select;
+#[cfg(feature = "runner")]
 pub mod split;
+mod table;
 mod tree;
 
 pub use event::Event;
 pub use machine::{Action, Cause, Machine, Note, Outcome, Step, StepEnd, TestProgress, Verdict};
 pub use narrator::{Narrator, StepReport};
 pub use plan::{Defaults, Plan, Policy};
+pub use table::IdTable;
 pub use tree::{Declaration, Kind, Library, LibraryBuilder, Marks, Node, NodeId, Role, Tree};

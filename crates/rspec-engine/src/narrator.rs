@@ -1,6 +1,5 @@
 //! Drives a [`Machine`] and joins its notes with titles, messages and output into [`Event`]s.
 
-use std::collections::HashMap;
 use std::mem;
 use std::time::Duration;
 
@@ -42,8 +41,8 @@ pub struct Narrator<'a> {
     machine: Machine,
     notes: Vec<Note>,
     current: Current,
-    /// The title and message of each failed hook.
-    failed_hooks: HashMap<NodeId, (String, String)>,
+    /// Each hook that has failed, with its title and message.
+    failed_hooks: Vec<(NodeId, String, String)>,
     /// Why a `before` hook skipped the open suite, and which that is.
     suite_skip: Option<(NodeId, String)>,
     /// The events so far. The caller takes them out as it likes.
@@ -62,7 +61,7 @@ impl<'a> Narrator<'a> {
             machine,
             notes,
             current: Current::default(),
-            failed_hooks: HashMap::new(),
+            failed_hooks: Vec::new(),
             suite_skip: None,
             events: Vec::new(),
         };
@@ -139,7 +138,7 @@ impl<'a> Narrator<'a> {
 
     fn hook_failed(&mut self, step: Step, mut fault: Fault) {
         if let Action::Call(hook) = step.action {
-            self.failed_hooks.insert(hook, (fault.subject.title.to_string(), fault.failure.message.clone()));
+            self.failed_hooks.push((hook, fault.subject.title.to_string(), fault.failure.message.clone()));
         }
         if step.test.is_some() {
             fault.output.clone_from(&self.current.output);
@@ -192,7 +191,7 @@ impl<'a> Narrator<'a> {
             }
             Verdict::PendingForbidden => failed("Pending test forbidden".into()),
             Verdict::HookAffected(hook) => {
-                let (title, message) = &self.failed_hooks[&hook];
+                let (title, message) = self.failed_hook(hook).unwrap_or_default();
                 failed(format!("Test skipped due to failure in hook \"{title}\": {message}"))
             }
             Verdict::NotRun(cause) => (Status::NotRun, None, Some(self.explain(cause))),
@@ -220,12 +219,16 @@ impl<'a> Narrator<'a> {
         self.events.extend(faults.into_iter().map(Event::Fault));
     }
 
+    fn failed_hook(&self, hook: NodeId) -> Option<(&str, &str)> {
+        self.failed_hooks.iter().rfind(|(failed, ..)| *failed == hook).map(|(_, title, message)| (&**title, &**message))
+    }
+
     fn explain(&self, cause: Cause) -> String {
         match cause {
             Cause::Bail => "the run bailed after a failure".into(),
             Cause::Interrupt => "the run was interrupted".into(),
             Cause::Library => "a library that it needs failed".into(),
-            Cause::Hook(hook) => match self.failed_hooks.get(&hook) {
+            Cause::Hook(hook) => match self.failed_hook(hook) {
                 Some((title, _)) => format!("{title} failed"),
                 None => format!("the \"{}\" hook failed", self.tree[hook].kind.name()),
             },

@@ -1,8 +1,6 @@
 //! All that the [`Machine`](crate::Machine) must know of the selected tests. It has no text, so it is cheap to send.
 
-use std::collections::HashMap;
-
-use crate::{Kind, NodeId, Tree};
+use crate::{IdTable, Kind, NodeId, Tree};
 
 /// The settings of nodes that neither set nor inherit their own.
 #[derive(Clone, Copy, Debug)]
@@ -98,7 +96,7 @@ impl Plan {
     /// Plans `tests`, which are in run order and include the tests that they need.
     pub fn new(tree: &Tree, tests: &[NodeId], defaults: Defaults, policy: Policy) -> Plan {
         let plan = Plan { suites: Vec::new(), tests: Vec::with_capacity(tests.len()), policy, has_needs: false };
-        let mut planner = Planner { tree, defaults, plan, suites: HashMap::new(), tests: HashMap::new() };
+        let mut planner = Planner { tree, defaults, plan, indexes: IdTable::default() };
         planner.push_suite(None, 0, 0);
         let mut last_suite: Option<(NodeId, u32)> = None;
         for &test in tests {
@@ -132,8 +130,8 @@ struct Planner<'a> {
     tree: &'a Tree,
     defaults: Defaults,
     plan: Plan,
-    suites: HashMap<NodeId, u32>,
-    tests: HashMap<NodeId, u32>,
+    /// Of each suite, and of each test that may be needed, in the plan's lists.
+    indexes: IdTable,
 }
 
 impl Planner<'_> {
@@ -142,13 +140,13 @@ impl Planner<'_> {
     }
 
     fn suite(&mut self, node: NodeId) -> u32 {
-        if let Some(&index) = self.suites.get(&node) {
+        if let Some(index) = self.indexes.get(node.key()) {
             return index;
         }
         let parent = self.tree.parent(node).map_or(0, |parent| self.suite(parent));
         let index = self.plan.suites.len() as u32;
         self.push_suite(Some(node), parent, self.plan.suites[parent as usize].depth + 1);
-        self.suites.insert(node, index);
+        self.indexes.set(node.key(), index);
         index
     }
 
@@ -176,9 +174,9 @@ impl Planner<'_> {
         let node = &self.tree[test];
         let mut needs = Vec::new();
         if self.tree.libraries[test.library as usize].has_dependencies {
-            self.tests.insert(test, self.plan.tests.len() as u32);
+            self.indexes.set(test.key(), self.plan.tests.len() as u32);
             needs.extend(node.prerequisites().filter_map(|number| {
-                let index = *self.tests.get(&test.sibling(number))?;
+                let index = self.indexes.get(test.sibling(number).key())?;
                 Some(Need { test: index, is_step: !node.inherited.needs.contains(&number) })
             }));
             self.plan.has_needs |= !needs.is_empty();

@@ -1,9 +1,9 @@
 //! Which tests run, and in what order.
 
-use std::collections::HashSet;
 use std::ffi::OsStr;
 
-use crate::{NodeId, Role, Tree};
+use crate::tree::sorted;
+use crate::{IdTable, NodeId, Role, Tree};
 
 /// How the tests and suites inside each suite are ordered.
 #[derive(Clone, Copy)]
@@ -16,22 +16,23 @@ pub enum Order<'a> {
 
 /// Every test, in run order.
 pub fn in_order(tree: &Tree, order: Order<'_>) -> Vec<NodeId> {
-    let mut tops: Vec<NodeId> = tree.tops(Role::Specs).collect();
-    if let Order::Random(seed) = order {
-        tops.sort_by_key(|&top| tree[top].id.mixed(seed));
+    let shuffled = |node: NodeId| if let Order::Random(seed) = order { tree[node].id.mixed(seed).bits() } else { 0 };
+    let mut libraries = Vec::new();
+    for top in tree.tops(Role::Specs) {
+        libraries.push((0, false, shuffled(top), top.library));
     }
     let mut tests = Vec::new();
-    for top in tops {
-        let key = |number: u32, is_suite: bool| {
-            let id = top.sibling(number);
+    for &(.., library) in &sorted(libraries) {
+        let key = |number: u32| {
+            let node = NodeId { library, number };
             match order {
-                Order::Declared(rank) if tree[id].parent == 0 => (rank(id), is_suite, 0),
-                Order::Declared(_) => (0, is_suite, 0),
-                Order::Random(seed) => (0, is_suite, tree[id].id.mixed(seed).bits()),
+                Order::Declared(rank) if tree[node].parent == 0 => (rank(node), 0),
+                _ => (0, shuffled(node)),
             }
         };
-        let numbers = tree.libraries[top.library as usize].tests_in_order(&key);
-        tests.extend(numbers.into_iter().map(|number| top.sibling(number)));
+        for &number in &tree.libraries[library as usize].tests_in_order(&key) {
+            tests.push(NodeId { library, number });
+        }
     }
     tests
 }
@@ -44,19 +45,22 @@ pub fn is_ci(variable: Option<&OsStr>) -> bool {
 /// The effect of `only` marks.
 pub struct Focus {
     marked: Vec<NodeId>,
-    /// Marked nodes that hold no deeper mark.
-    innermost: HashSet<NodeId>,
+    /// 1 for what holds a deeper mark, and 0 for the other marked nodes.
+    holds_deeper: IdTable,
 }
 
 impl Focus {
     /// Finds the marks among the nodes that are `in_scope`.
     pub fn new(tree: &Tree, in_scope: &dyn Fn(NodeId) -> bool) -> Focus {
         let marked: Vec<NodeId> = tree.nodes().filter(|&id| tree[id].only && in_scope(id)).collect();
-        let mut innermost: HashSet<NodeId> = marked.iter().copied().collect();
-        for outer in marked.iter().flat_map(|&id| tree.lineage(id).skip(1)) {
-            innermost.remove(&outer);
+        // Suites come before what they hold, so a deeper mark has the last word.
+        let mut holds_deeper = IdTable::default();
+        for &node in &marked {
+            for outer in tree.lineage(node) {
+                holds_deeper.set(outer.key(), u32::from(outer != node));
+            }
         }
-        Focus { marked, innermost }
+        Focus { marked, holds_deeper }
     }
 
     /// The nodes marked `only`.
@@ -66,17 +70,19 @@ impl Focus {
 
     /// Whether the marks let `test` run.
     pub fn keeps(&self, tree: &Tree, test: NodeId) -> bool {
-        self.marked.is_empty() || tree.lineage(test).any(|id| self.innermost.contains(&id))
+        self.marked.is_empty() || tree.lineage(test).any(|id| self.holds_deeper.get(id.key()) == Some(0))
     }
 }
 
 /// Narrows `tests`, which are in run order, to those that are `wanted` and the tests that those need.
 pub fn narrow(tree: &Tree, tests: &[NodeId], wanted: &mut dyn FnMut(NodeId) -> bool) -> Vec<NodeId> {
-    let mut needed: HashSet<NodeId> = HashSet::new();
+    let mut needed = IdTable::default();
     let mut kept = Vec::new();
     for &test in tests.iter().rev() {
-        if wanted(test) || (!needed.is_empty() && needed.contains(&test)) {
-            needed.extend(tree[test].prerequisites().map(|number| test.sibling(number)));
+        if wanted(test) || needed.get(test.key()).is_some() {
+            for number in tree[test].prerequisites() {
+                needed.set(test.sibling(number).key(), 0);
+            }
             kept.push(test);
         }
     }

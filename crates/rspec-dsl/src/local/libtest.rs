@@ -1,13 +1,12 @@
 //! The `main` of a spec target under `cargo test` and nextest: libtest's protocol, on the same engine.
 
-use std::collections::{HashMap, HashSet};
 use std::fmt::Write as _;
 use std::io::Write as _;
 use std::process::ExitCode;
 use std::time::Instant;
 
 use rspec_engine::event::{Counts, Failure, Id, Subject};
-use rspec_engine::{Defaults, Event, NodeId, Policy, select};
+use rspec_engine::{Defaults, Event, IdTable, NodeId, Policy, select};
 
 use super::exit_guard::ExitGuard;
 use super::libtest_args::{Arguments, Ignored, USAGE};
@@ -40,19 +39,24 @@ fn run(arguments: &Arguments) -> Result<bool, Box<Failure>> {
     }
     let mut session = Session::load(&mut registry::call_spec_functions)?;
     let (all, focus) = (session.all_tests(), session.focus()?);
-    let names = unique_names(all.iter().map(|&test| session.tree.subject(test)));
+    let mut names = Names::default();
+    for &test in &all {
+        names.add(&session.tree.subject(test));
+    }
     let tree = &session.tree;
     let mut wanted = |test: NodeId| {
         focus.keeps(tree, test)
-            && arguments.selects(&names[&tree[test].id])
+            && arguments.selects(names.of(tree[test].id))
             && (arguments.ignored != Ignored::Only || tree[test].skip().is_some())
     };
     if arguments.list {
-        let listed: Vec<&String> =
-            all.iter().filter(|&&test| wanted(test)).map(|&test| &names[&tree[test].id]).collect();
-        listed.iter().for_each(|name| say(&format!("{name}: test\n")));
+        let mut listed = 0;
+        for &test in all.iter().filter(|&&test| wanted(test)) {
+            say(&format!("{}: test\n", names.of(tree[test].id)));
+            listed += 1;
+        }
         if !arguments.terse {
-            say(&format!("\n{}, 0 benchmarks\n", count_tests(listed.len())));
+            say(&format!("\n{}, 0 benchmarks\n", count_tests(listed)));
         }
         return Ok(true);
     }
@@ -69,7 +73,7 @@ fn run(arguments: &Arguments) -> Result<bool, Box<Failure>> {
 }
 
 struct Printer {
-    names: HashMap<Id, String>,
+    names: Names,
     terse: bool,
     counts: Counts,
     failures: Vec<(String, String)>,
@@ -79,9 +83,12 @@ impl Printer {
     fn print(&mut self, event: &Event) {
         self.counts.add(event);
         let (name, status, failure, reason) = match event {
-            Event::TestEnd(result) => {
-                (self.names[&result.test.id].clone(), result.status, result.failure.as_ref(), result.reason.as_ref())
-            }
+            Event::TestEnd(result) => (
+                self.names.of(result.test.id).to_owned(),
+                result.status,
+                result.failure.as_ref(),
+                result.reason.as_ref(),
+            ),
             Event::Fault(fault) => (name(&fault.subject), Status::Failed, Some(&fault.failure), None),
             _ => return,
         };
@@ -133,18 +140,27 @@ fn name(subject: &Subject) -> String {
     if name.is_empty() || name.starts_with('-') { format!("_{name}") } else { name }
 }
 
-fn unique_names(tests: impl Iterator<Item = Subject>) -> HashMap<Id, String> {
-    let mut taken: HashSet<String> = HashSet::new();
-    let mut twins: HashMap<String, u32> = HashMap::new();
-    let unique = |test: Subject| {
-        let plain = name(&test);
-        let mut name = plain.clone();
-        while !taken.insert(name.clone()) {
-            name = format!("{plain} #{}", twins.entry(plain.clone()).and_modify(|count| *count += 1).or_insert(2));
+/// A name for each test that no other has.
+#[derive(Default)]
+struct Names {
+    names: Vec<String>,
+    indexes: IdTable,
+    uses: IdTable,
+}
+
+impl Names {
+    fn add(&mut self, test: &Subject) {
+        let mut name = name(test);
+        while let earlier @ 1.. = self.uses.count(Id::default().child(&name)) {
+            name = format!("{name} #{}", earlier + 1);
         }
-        (test.id, name)
-    };
-    tests.map(unique).collect()
+        self.indexes.set(test.id, self.names.len() as u32);
+        self.names.push(name);
+    }
+
+    fn of(&self, test: Id) -> &str {
+        self.indexes.get(test).map_or("", |index| &self.names[index as usize])
+    }
 }
 
 fn explain(failure: &Failure) -> String {

@@ -20,11 +20,14 @@ struct SpecFunction {
     declare: fn(),
 }
 
+/// By file, and then by line.
 static SPEC_FUNCTIONS: Mutex<Vec<SpecFunction>> = Mutex::new(Vec::new());
 
 /// Called for each `#[spec]` function as the library or program is loaded.
 pub fn register(file: &'static str, line: u32, declare: fn()) {
-    SPEC_FUNCTIONS.lock().unwrap_or_else(PoisonError::into_inner).push(SpecFunction { file, line, declare });
+    let mut functions = SPEC_FUNCTIONS.lock().unwrap_or_else(PoisonError::into_inner);
+    let at = functions.partition_point(|known| (Path::new(known.file), known.line) <= (Path::new(file), line));
+    functions.insert(at, SpecFunction { file, line, declare });
 }
 
 pub struct Node {
@@ -67,11 +70,10 @@ fn registry() -> &'static RefCell<Registry> {
     REGISTRY.with(|registry| *registry)
 }
 
-/// Calls every `#[spec]` function, by file and then by line.
+/// Calls every `#[spec]` function.
 pub fn call_spec_functions() {
-    let mut functions = SPEC_FUNCTIONS.lock().unwrap_or_else(PoisonError::into_inner).clone();
-    functions.sort_by_key(|function| (Path::new(function.file), function.line));
-    for function in functions {
+    let functions = SPEC_FUNCTIONS.lock().unwrap_or_else(PoisonError::into_inner).clone();
+    for function in &functions {
         registry().borrow_mut().origin = function.file;
         (function.declare)();
         close_flat_suite();

@@ -87,8 +87,8 @@ pub fn pop(scope: u32) -> Option<Box<dyn FnOnce()>> {
 /// Runs all the clean-up that can run on this thread: the test's, then the suites' from the inside out.
 pub fn rescue() {
     let mut entries = std::mem::take(&mut *sendable());
-    entries.sort_by_key(|entry| (entry.scope, entry.serial));
-    for entry in entries.into_iter().rev() {
+    while let Some(last) = (0..entries.len()).max_by_key(|&index| (entries[index].scope, entries[index].serial)) {
+        let entry = entries.swap_remove(last);
         // The panic hook has printed the message, and the rest must still run.
         std::mem::forget(panic::catch_unwind(AssertUnwindSafe(entry.cleanup)));
     }

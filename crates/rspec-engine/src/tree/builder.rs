@@ -1,39 +1,21 @@
 //! Checks declarations, which may come from anywhere, and builds a [`Library`] of them.
 
-use std::collections::HashMap;
-use std::hash::{BuildHasherDefault, Hasher};
 use std::sync::Arc;
 
 use super::library::{Inherited, Suite};
 use super::{Declaration, Kind, Library, Marks, Node, Role};
+use crate::IdTable;
 use crate::event::{Id, Location};
 use crate::limits::{self, Budget};
-
-/// Ids are hashes already.
-#[derive(Default)]
-struct IdHasher(u64);
-
-impl Hasher for IdHasher {
-    fn finish(&self) -> u64 {
-        self.0
-    }
-
-    fn write(&mut self, bytes: &[u8]) {
-        self.0 = bytes.iter().fold(self.0, |hash, &byte| hash.rotate_left(8) ^ u64::from(byte));
-    }
-
-    fn write_u64(&mut self, bits: u64) {
-        self.0 = bits;
-    }
-}
 
 /// Builds a [`Library`] one declaration at a time.
 pub struct LibraryBuilder<'a> {
     library: Library,
     budget: Budget,
-    twins: HashMap<Id, u32, BuildHasherDefault<IdHasher>>,
+    twins: IdTable,
     locate: &'a dyn Fn(&str) -> Arc<str>,
-    files: HashMap<String, Arc<str>>,
+    files: Vec<Arc<str>>,
+    file_indexes: IdTable,
     file: Arc<str>,
 }
 
@@ -55,9 +37,10 @@ impl<'a> LibraryBuilder<'a> {
         LibraryBuilder {
             library: Library { role, nodes: vec![top], has_dependencies: false },
             budget: Budget::default(),
-            twins: HashMap::default(),
+            twins: IdTable::default(),
             locate,
-            files: HashMap::new(),
+            files: Vec::new(),
+            file_indexes: IdTable::default(),
             file: path.into(),
         }
     }
@@ -87,9 +70,8 @@ impl<'a> LibraryBuilder<'a> {
         };
 
         let first_id = outer.id.child(&title).mixed(kind as u64);
-        let twins = self.twins.entry(first_id).or_default();
-        let id = if *twins == 0 { first_id } else { first_id.mixed(u64::from(*twins)) };
-        *twins += 1;
+        let twins = self.twins.count(first_id);
+        let id = if twins == 0 { first_id } else { first_id.mixed(u64::from(twins)) };
 
         let title: Arc<str> = title.into();
         let suite = (kind == Kind::Suite).then(|| {
@@ -122,7 +104,13 @@ impl<'a> LibraryBuilder<'a> {
         if file.len() > limits::TEXT_BYTES {
             return Err(format!("a source path is longer than the limit of {} bytes", limits::TEXT_BYTES));
         }
-        Ok(self.files.entry(file).or_insert_with_key(|file| (self.locate)(file)).clone())
+        let key = Id::default().child(&file);
+        let index = self.file_indexes.get(key).unwrap_or(self.files.len() as u32);
+        if index as usize == self.files.len() {
+            self.file_indexes.set(key, index);
+            self.files.push((self.locate)(&file));
+        }
+        Ok(self.files[index as usize].clone())
     }
 
     fn check_place(&self, kind: Kind, parent: u32) -> Result<(), &'static str> {
@@ -182,7 +170,7 @@ fn inherit(outer: &Inherited, marks: &Marks, number: u32) -> Inherited {
 fn link_dependencies(library: &mut Library) -> Result<(), String> {
     let mut has_run = vec![false; library.nodes.len()];
     let mut previous: u32 = 0;
-    for test in library.tests_in_order(&|_, is_suite| is_suite) {
+    for test in library.tests_in_order(&|_| (0, 0)) {
         let inherited = library.nodes[test as usize].inherited.clone();
         if inherited.steps.is_some() && inherited.steps == library.nodes[previous as usize].inherited.steps {
             library.nodes[test as usize].previous_step = previous;

@@ -1,6 +1,6 @@
 //! One library's checked tree, with settings passed down.
 
-use std::collections::HashMap;
+use std::collections::BinaryHeap;
 use std::sync::Arc;
 
 use super::Kind;
@@ -110,8 +110,9 @@ impl Library {
         }
     }
 
-    /// The tests in run order: a suite's own tests, then its suites, each group sorted by `key`.
-    pub(crate) fn tests_in_order<K: Ord>(&self, key: &dyn Fn(u32, bool) -> K) -> Vec<u32> {
+    /// The tests in run order. A suite's children are sorted by the first part of their `key`, then tests before
+    /// suites, then by its second part, and then as declared.
+    pub(crate) fn tests_in_order(&self, key: &dyn Fn(u32) -> (usize, u64)) -> Vec<u32> {
         let mut tests = Vec::new();
         let mut stack = vec![0];
         while let Some(number) = stack.pop() {
@@ -119,50 +120,23 @@ impl Library {
                 tests.push(number);
                 continue;
             };
-            let is_suite = |child: u32| self.nodes[child as usize].kind == Kind::Suite;
-            let first = stack.len();
-            stack.extend(&suite.children);
-            let children = &mut stack[first..];
-            match (inherited.steps, suite.fixed_order) {
-                (Some(_), _) => {}
-                (None, true) => children.sort_by_key(|&child| is_suite(child)),
-                (None, false) => children.sort_by_key(|&child| key(child, is_suite(child))),
+            let mut children = Vec::with_capacity(suite.children.len());
+            for &child in &suite.children {
+                let is_steps = inherited.steps.is_some();
+                let (first, second) = if is_steps || suite.fixed_order { (0, 0) } else { key(child) };
+                children.push((first, !is_steps && self.nodes[child as usize].kind == Kind::Suite, second, child));
             }
-            children.reverse();
+            for &(.., child) in sorted(children).iter().rev() {
+                stack.push(child);
+            }
         }
         tests
     }
+}
 
-    /// For each node here, its number in `reloaded`, the same library as another process declared it.
-    ///
-    /// A node is `None` if it is gone, or if it cannot be told from a twin with the same title and location.
-    pub fn numbers_in(&self, reloaded: &Library) -> Vec<Option<u32>> {
-        let mut numbers: HashMap<Id, Option<u32>> = HashMap::new();
-        for (number, key) in (0..).zip(reloaded.keys()) {
-            numbers.entry(key).and_modify(|twin| *twin = None).or_insert(Some(number));
-        }
-        let keys = self.keys();
-        let mut seen = std::collections::HashSet::new();
-        for key in &keys {
-            if !seen.insert(key) {
-                numbers.remove(key);
-            }
-        }
-        keys.iter().map(|key| numbers.get(key).copied().flatten()).collect()
-    }
+pub(crate) type SortKey = (usize, bool, u64, u32);
 
-    /// Names for the nodes that do not depend on the order of declaration.
-    fn keys(&self) -> Vec<Id> {
-        let mut keys = vec![Id::default()];
-        let mut hook_twins: HashMap<Id, u64> = HashMap::new();
-        for Node { kind, title, location, parent, .. } in &self.nodes[1..] {
-            let place = u64::from(location.line) << 32 | u64::from(location.column);
-            let key = keys[*parent as usize].child(title).child(&location.file).mixed(place).mixed(*kind as u64);
-            keys.push(match kind {
-                Kind::Suite | Kind::Test => key,
-                _ => key.mixed(*hook_twins.entry(key).and_modify(|count| *count += 1).or_default()),
-            });
-        }
-        keys
-    }
+/// A heap compiles in a fraction of the time of `sort`, and the usual input is in order already.
+pub(crate) fn sorted(keys: Vec<SortKey>) -> Vec<SortKey> {
+    if keys.is_sorted() { keys } else { BinaryHeap::from(keys).into_sorted_vec() }
 }

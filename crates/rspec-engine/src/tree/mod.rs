@@ -3,15 +3,18 @@
 mod builder;
 mod declaration;
 mod library;
+#[cfg(feature = "runner")]
+mod reload;
 
 use std::ops::Index;
 use std::sync::Arc;
 
 pub use builder::LibraryBuilder;
 pub use declaration::{Declaration, Kind, Marks};
+pub(crate) use library::sorted;
 pub use library::{Library, Node, Role};
 
-use crate::event::Subject;
+use crate::event::{Id, Subject};
 
 /// A node's address: its library's place in the tree, and its number there. Number 0 is the library's top level.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
@@ -24,6 +27,10 @@ pub struct NodeId {
 }
 
 impl NodeId {
+    pub(crate) fn key(self) -> Id {
+        Id::default().mixed(u64::from(self.library) << 32 | u64::from(self.number))
+    }
+
     /// Another node of the same library.
     pub fn sibling(self, number: u32) -> NodeId {
         NodeId { library: self.library, number }
