@@ -12,7 +12,8 @@ use crate::os::files::{self, Stamp};
 pub enum Loading {
     /// Enough for what cargo builds: it puts a new file in place of the old one, which stays open here.
     InPlace,
-    /// `cp` writes over a file, which kills a process that has it mapped.
+    /// `cp` writes over a file, which kills a process that has it mapped. What is still in cargo's target folder is
+    /// loaded in place even so.
     FromCopy,
 }
 
@@ -37,7 +38,8 @@ impl Pinned {
             Ok(facts) => facts,
             Err(unfit) => return Ok(Err(unfit)),
         };
-        let copy = (loading == Loading::FromCopy && !facts.is_anchored).then(|| copy(&original, &facts));
+        let is_cargos = path.ancestors().skip(1).take(2).any(|folder| folder.join(".cargo-lock").exists());
+        let copy = (loading == Loading::FromCopy && !is_cargos && !facts.is_anchored).then(|| copy(&original, &facts));
         Ok(Ok(Pinned { path: path.to_owned(), facts, stamp, copy: copy.transpose().map_err(cannot_read)?, original }))
     }
 

@@ -23,6 +23,16 @@ pub fn name_this_process() {
     let _ = rustix::thread::set_name(c"rspec-run");
 }
 
+/// Has the allocator take memory in large steps. By default a second thread's heap grows a page at a time, and each
+/// step interrupts the other cores. Workers are left as they are: their allocator is the specs' too.
+pub fn prefer_speed_to_memory() {
+    #[cfg(target_env = "gnu")]
+    for (setting, value) in [(libc::M_ARENA_MAX, 1), (libc::M_TOP_PAD, 4 << 20), (libc::M_MMAP_THRESHOLD, 4 << 20)] {
+        // SAFETY: it only sets a number in the allocator.
+        unsafe { libc::mallopt(setting, value) };
+    }
+}
+
 /// A child that leads a process group. Dropping it kills the group.
 pub struct Group {
     child: Child,

@@ -26,12 +26,21 @@ pub const WORKER_FLAG: &str = "--as-worker";
 #[derive(Debug, Serialize, Deserialize)]
 pub struct Setup {
     pub board: PathBuf,
-    /// A pipe that closes when the supervisor ends. A worker in the supervisor's own process has none.
-    pub lifeline: Option<PathBuf>,
+    /// A worker in the supervisor's own process has none.
+    pub pipes: Option<Pipes>,
     /// The folder to create if a spec asks for one.
     pub scratch: String,
     pub backtraces: bool,
     pub timeouts: bool,
+}
+
+#[derive(Debug, Serialize, Deserialize)]
+pub struct Pipes {
+    /// It closes when the supervisor ends.
+    pub lifeline: PathBuf,
+    /// A byte says that the current step seems stuck. If it is overdue, or the byte is 1, the worker says where it is,
+    /// runs what was deferred, and exits.
+    pub rescue: PathBuf,
 }
 
 #[derive(Debug, Serialize, Deserialize)]
@@ -44,8 +53,6 @@ pub enum Command<'a> {
     Run { plan: Cow<'a, Plan>, machine: Cow<'a, Machine> },
     /// Take one step.
     Perform(Step),
-    /// The current step seems stuck: if it is overdue, or `anyway`, say where, run what it deferred, and exit.
-    Rescue { anyway: bool },
     /// Run the exit handlers and exit.
     Exit { timeout_ms: u64 },
 }
@@ -68,7 +75,7 @@ pub enum Record {
     Halted(Wish),
     /// The current step has not begun, because of [`Wish::Pause`].
     Paused,
-    /// The answer to [`Command::Rescue`] if the step is not overdue by the worker's clock.
+    /// The answer to [`Pipes::rescue`] if the step is not overdue by the worker's clock.
     NotStuck,
     /// The answer if it is: the stack of the stuck thread.
     Stuck(Vec<u64>),

@@ -31,6 +31,7 @@ pub fn run(settings: &Settings, tracker: &mut Tracker) -> Result<Exit> {
     // A debugger has its own use for signals.
     let exit_guard = options.running.in_process.then(os::worker::ExitGuard::arm);
     if exit_guard.is_none() {
+        os::process::prefer_speed_to_memory();
         signals::handle_interrupts().and_then(|()| signals::handle_suspension()).map_err(Error::new)?;
     }
     // Before the reports are emptied, since it may be one of them.

@@ -10,6 +10,7 @@ use rspec_engine::{Action, Cause, Event, Narrator, NodeId, Plan, Role, Step, Ste
 
 use super::control::{Outbox, Post};
 use super::load::{Loaded, library_event};
+use super::nursery::Nursery;
 use super::session::{Job, Shared};
 use super::worker::{News, Worker};
 use crate::library::{Launch, SpecLibrary};
@@ -18,27 +19,35 @@ use crate::protocol::{Command, RawFailure};
 /// Exit handlers get at least this long, since they may be writing coverage counts.
 const EXIT_TIMEOUT_MS: u64 = 2000;
 /// Events are posted at least this often, so that reporting overlaps with running.
-const BATCH: usize = 256;
+const BATCH: usize = 1024;
 
 pub struct Lane<'a> {
     pub shared: &'a Shared<'a>,
     pub outbox: Outbox,
     pub worker: Option<Worker>,
+    nursery: Option<Nursery>,
+    workers_started: usize,
 }
 
-impl Lane<'_> {
+impl<'a> Lane<'a> {
+    pub fn new(shared: &'a Shared<'a>, outbox: Outbox) -> Lane<'a> {
+        Lane { shared, outbox, worker: None, nursery: None, workers_started: 0 }
+    }
+
     pub fn run(&mut self, job: &Job<'_>, halted: Option<Cause>) {
         let Shared { tree, options, .. } = self.shared;
         let control = self.outbox.control.clone();
         let plan = Plan::new(tree, job.tests, options.defaults, options.policy);
         let mut narrator =
             Narrator::start(tree, &plan, options.defaults, control.failures.load(Relaxed), halted.or(control.halted()));
+        // A `before` at the top level expects to run once in its process, as it does in a serial run.
+        let ends_worker = !options.in_process && (job.ends_worker || (options.lanes > 1 && plan.has_outer_hooks()));
         while let Some(step) = narrator.step() {
             self.flush(&mut narrator);
             // The step may be an `after` hook of suites whose tests, all pending, have had their verdicts.
             let later_tests = &job.tests[narrator.machine().decided().saturating_sub(1)..];
             match self.prepare(later_tests.iter().map(|test| test.library).collect()) {
-                Ok(()) => self.follow(&plan, &mut narrator, step),
+                Ok(()) => self.follow(&plan, &mut narrator, step, ends_worker),
                 Err(cause) => narrator.halt_without_worker(cause),
             }
             if let Some(cause) = control.halted().filter(|_| self.worker.is_none()) {
@@ -46,8 +55,7 @@ impl Lane<'_> {
             }
         }
         self.flush(&mut narrator);
-        // A `before` at the top level expects to run once in its process, as it does in a serial run.
-        if !options.in_process && (job.ends_worker || (options.lanes > 1 && plan.has_outer_hooks())) {
+        if ends_worker {
             self.retire();
         }
     }
@@ -61,7 +69,7 @@ impl Lane<'_> {
         if self.worker.as_ref().is_some_and(|worker| worker.launch != *launch) && !shared.options.in_process {
             self.retire();
         }
-        let mut worker = match self.worker.take().map_or_else(|| shared.take_worker(launch), Ok) {
+        let mut worker = match self.worker.take().map_or_else(|| self.next_worker(launch), Ok) {
             Ok(worker) => worker,
             Err(failure) => return Err(self.library_failed(last, failure, String::new())),
         };
@@ -82,6 +90,18 @@ impl Lane<'_> {
         Ok(())
     }
 
+    fn next_worker(&mut self, launch: &Arc<Launch>) -> Result<Worker, Box<Failure>> {
+        let shared = self.shared;
+        if let Some(worker) = shared.idle_worker(launch) {
+            return Ok(worker);
+        }
+        self.workers_started += 1;
+        if self.workers_started > 2 && self.nursery.as_ref().is_none_or(|nursery| nursery.launch != *launch) {
+            self.nursery = Some(Nursery::start(launch, &shared.exported, shared.options));
+        }
+        self.nursery.as_ref().and_then(Nursery::take).map_or_else(|| shared.take_worker(launch), Ok)
+    }
+
     fn library_failed(&self, index: u32, failure: Box<Failure>, output: String) -> Cause {
         let library = &self.shared.tree.libraries[index as usize];
         self.outbox
@@ -90,12 +110,15 @@ impl Lane<'_> {
     }
 
     /// Replays the worker's journal until the plan ends or the worker is lost.
-    fn follow(&mut self, plan: &Plan, narrator: &mut Narrator<'_>, first: Step) {
+    fn follow(&mut self, plan: &Plan, narrator: &mut Narrator<'_>, first: Step, then_exit: bool) {
         let Some(mut worker) = self.worker.take() else { return };
         let control = self.outbox.control.clone();
         (worker.capture.streaming, worker.in_step_with_report) =
             (!self.shared.options.capture, self.shared.options.in_process);
         worker.send(&Command::Run { plan: Cow::Borrowed(plan), machine: Cow::Borrowed(narrator.machine()) }, &control);
+        if then_exit {
+            self.send_exit(&mut worker);
+        }
         worker.begin(first.timeout_ms);
         let mut current = Some(first);
         while let Some(step) = current {
@@ -110,10 +133,7 @@ impl Lane<'_> {
                 }
                 Some(News::Halted(wish)) => narrator.halt(wish.cause()),
                 Some(lost @ News::Lost(_)) => {
-                    return self
-                        .step_report(&worker, lost, step)
-                        .into_iter()
-                        .for_each(|report| narrator.advance(report));
+                    return narrator.advance(self.step_report(&worker, lost, step).unwrap_or_default());
                 }
                 Some(other) => {
                     self.flush(narrator);
@@ -199,13 +219,20 @@ impl Lane<'_> {
         }
     }
 
+    /// Returns how long the exit may take.
+    fn send_exit(&self, worker: &mut Worker) -> u64 {
+        let timeout_ms = self.shared.options.defaults.timeout_ms.max(EXIT_TIMEOUT_MS);
+        if !std::mem::replace(&mut worker.is_exiting, true) {
+            worker.send(&Command::Exit { timeout_ms }, &self.outbox.control);
+        }
+        timeout_ms
+    }
+
     /// Lets the worker exit, and reports whatever goes wrong or is printed on the way.
     pub fn retire(&mut self) {
         let Some(mut worker) = self.worker.take() else { return };
-        let Shared { options, tree, .. } = self.shared;
-        let timeout_ms = options.defaults.timeout_ms.max(EXIT_TIMEOUT_MS);
+        let (tree, timeout_ms) = (&self.shared.tree, self.send_exit(&mut worker));
         let step = Step { action: Action::LeaveSuite(None), timeout_ms, test: None };
-        worker.send(&Command::Exit { timeout_ms }, &self.outbox.control);
         worker.begin(timeout_ms);
         let (failure, output) = loop {
             match worker.news() {

@@ -10,8 +10,10 @@ mod death;
 mod global;
 mod lane;
 mod load;
+mod nursery;
 mod order;
 mod session;
+mod spawn;
 mod watchdog;
 mod worker;
 

@@ -36,7 +36,7 @@ pub struct Shared<'a> {
     pub tree: Tree,
     /// Of each library's declarations, to tell whether a reload gave the same.
     pub hashes: Vec<u64>,
-    exported: Vec<(OsString, OsString)>,
+    pub exported: Vec<(OsString, OsString)>,
     /// The workers that did the first load, kept so that their libraries need not be loaded twice.
     idle: Mutex<Vec<Worker>>,
 }
@@ -46,12 +46,15 @@ impl Shared<'_> {
         Loader { index, library: &self.libraries[index as usize], options: &self.options, control }
     }
 
-    pub fn take_worker(&self, launch: &Arc<Launch>) -> std::result::Result<Worker, Box<Failure>> {
+    pub fn idle_worker(&self, launch: &Arc<Launch>) -> Option<Worker> {
         let mut idle = self.idle.lock().unwrap_or_else(PoisonError::into_inner);
-        let fits = |worker: &Worker| self.options.in_process || worker.launch == *launch;
-        let ready = idle.iter().position(fits).map(|position| idle.swap_remove(position));
-        drop(idle);
-        ready.map_or_else(|| Worker::spawn(launch, &self.exported, &self.options).map_err(cannot_start), Ok)
+        let position = idle.iter().position(|worker| self.options.in_process || worker.launch == *launch)?;
+        Some(idle.swap_remove(position))
+    }
+
+    pub fn take_worker(&self, launch: &Arc<Launch>) -> std::result::Result<Worker, Box<Failure>> {
+        let spawn = || Worker::spawn(launch, &self.exported, &self.options).map_err(cannot_start);
+        self.idle_worker(launch).map_or_else(spawn, Ok)
     }
 
     fn keep(&self, worker: Option<Worker>) {
@@ -115,7 +118,7 @@ impl<'a> Session<'a> {
     }
 
     fn lane(&self) -> Lane<'_> {
-        Lane { shared: &self.shared, outbox: self.outbox(), worker: None }
+        Lane::new(&self.shared, self.outbox())
     }
 
     fn load_library(&mut self, index: u32) {
@@ -135,7 +138,8 @@ impl<'a> Session<'a> {
             Loaded::Interrupted => (loader.empty(), None, None),
         };
         lane.outbox.post(Post::Events(library_event(&library, "loading", failure, output).into_iter().collect()));
-        self.shared.keep(lane.worker.filter(|_| hash.is_some() || self.shared.options.in_process));
+        self.shared.keep(lane.worker.take().filter(|_| hash.is_some() || self.shared.options.in_process));
+        drop(lane);
         if hash.is_none() && library.role == Role::Support {
             self.halted = Some(Cause::Library);
         }
@@ -155,6 +159,7 @@ impl<'a> Session<'a> {
         let mut exported = Vec::new();
         let mut lane = self.lane();
         let (halted, worker) = (lane.set_up(&mut exported), lane.worker.take());
+        drop(lane);
         (self.halted, self.shared.exported) = (halted, exported);
         if self.shared.options.in_process {
             self.shared.keep(worker);
@@ -185,7 +190,7 @@ impl<'a> Session<'a> {
         }
         let (isolate, parallel) = (options.isolate, options.lanes > 1);
         (0..rounds).flat_map(move |_| parts.clone()).map(move |part| {
-            let ends_round = rounds > 1 && (parallel || part.end == tests.len());
+            let ends_round = part.end == tests.len() || (rounds > 1 && parallel);
             Job { tests: &tests[part], ends_worker: isolate || ends_round }
         })
     }
@@ -202,7 +207,7 @@ impl<'a> Session<'a> {
             for _ in 0..shared.options.lanes {
                 let outbox = Outbox { control: self.control.clone(), sender: sender.clone(), job: 0 };
                 let work = || {
-                    let mut lane = Lane { shared, outbox, worker: None };
+                    let mut lane = Lane::new(shared, outbox);
                     while let Some((number, job)) = next_job() {
                         lane.outbox.job = number;
                         last_job.fetch_max(number, Relaxed);

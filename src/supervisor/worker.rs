@@ -2,12 +2,9 @@
 
 use std::collections::HashSet;
 use std::ffi::OsString;
-use std::fs::File;
-use std::hash::{BuildHasher, RandomState};
-use std::io::{self, PipeReader, PipeWriter, Read};
-use std::os::fd::{AsFd, OwnedFd};
-use std::os::unix::net::UnixStream;
-use std::path::Path;
+use std::io::{self, Read, Write};
+use std::os::fd::AsFd;
+use std::os::unix::process::ExitStatusExt;
 use std::process::ExitStatus;
 use std::sync::Arc;
 use std::sync::atomic::Ordering::Relaxed;
@@ -20,19 +17,19 @@ use super::Options;
 use super::capture::Capture;
 use super::control::Control;
 use super::death::{self, Evidence};
+use super::spawn::{self, Connection};
 use super::watchdog::{Order, Watchdog};
 use crate::library::{Launch, SpecLibrary};
-use crate::os::process::{self, Group, Signal};
+use crate::os::process::{self, Signal};
+use crate::os::signals;
 use crate::os::stack::Module;
-use crate::os::{self, files, signals};
-use crate::protocol::{self, Board, Command, Corrupt, Entry, Finished, JournalReader, RawFailure, Record, Setup, Wish};
+use crate::protocol::{self, Command, Corrupt, Entry, Finished, JournalReader, RawFailure, Record, Wish};
 
-const SHORTEST_NAP: Duration = Duration::from_micros(500);
+const SHORTEST_NAP: Duration = Duration::from_millis(2);
 const LONGEST_NAP: Duration = Duration::from_millis(16);
 /// A longer gap between two looks means that we were stopped or starved, which is not the test's fault.
 const LONGEST_TICK: Duration = Duration::from_millis(100);
 const PANICS_KEPT: usize = 3;
-const MAIN_STACK_BYTES: usize = 8 << 20;
 
 /// What a worker has to say that its lane must act on.
 pub enum News {
@@ -58,12 +55,6 @@ pub struct Loss {
     pub thread_of: Option<NodeId>,
 }
 
-struct Process {
-    group: Group,
-    member: signals::Member,
-    _lifeline: (PipeReader, PipeWriter),
-}
-
 pub struct Worker {
     pub launch: Arc<Launch>,
     pub loaded: HashSet<u32>,
@@ -71,14 +62,11 @@ pub struct Worker {
     /// A worker in this process waits after each step until its journal is released. This holds that back until
     /// the step is reported, so that results and uncaptured output come out in order.
     pub in_step_with_report: bool,
-    /// `None` if it is a thread of this process.
-    process: Option<Process>,
-    socket: UnixStream,
+    /// It has been told to exit.
+    pub is_exiting: bool,
+    connection: Connection,
     socket_is_open: bool,
-    board: Arc<Board>,
-    _board_file: File,
     journal: JournalReader,
-    scratch: String,
     timeouts: bool,
     watchdog: Watchdog,
     modules: Vec<Module>,
@@ -94,43 +82,16 @@ pub struct Worker {
 
 impl Worker {
     pub fn spawn(launch: &Arc<Launch>, exported: &[(OsString, OsString)], options: &Options) -> io::Result<Worker> {
-        let board_file = files::anonymous("rspec-run journal")?;
-        let board = Arc::new(Board::map(&board_file)?);
-        let (socket, their_socket) = UnixStream::pair()?;
-        // Only a worker that is stopped or broken fails to read, and the watchdog deals with that.
-        socket.set_write_timeout(Some(Duration::from_secs(5)))?;
-        let scratch = crate::paths::absolute(std::env::temp_dir())
-            .join(format!("rspec-run-{:016x}", RandomState::new().hash_one(())));
-        let mut setup = Setup {
-            board: files::shared_path(&board_file),
-            lifeline: None,
-            scratch: scratch.to_string_lossy().into_owned(),
-            backtraces: options.backtraces,
-            timeouts: options.timeouts,
-        };
-        let (process, pipe) = if options.in_process {
-            start_thread(launch, their_socket)?;
-            (None, None)
-        } else {
-            let lifeline = io::pipe()?;
-            setup.lifeline = Some(files::shared_path(&lifeline.0));
-            let (group, pipe) = start_process(launch, exported, their_socket)?;
-            (Some(Process { member: signals::Member::new(group.id()), group, _lifeline: lifeline }), Some(pipe))
-        };
-        // A worker that has died already is noticed at the first wait.
-        let _ = protocol::send(&setup, &socket);
+        let (connection, pipe) = spawn::spawn(launch, exported, options)?;
         Ok(Worker {
             launch: launch.clone(),
             loaded: HashSet::new(),
             capture: Capture::new(pipe),
             in_step_with_report: false,
-            process,
-            socket,
+            is_exiting: false,
             socket_is_open: true,
-            journal: JournalReader::new(board.clone()),
-            board,
-            _board_file: board_file,
-            scratch: setup.scratch,
+            journal: JournalReader::new(connection.board.clone()),
+            connection,
             timeouts: options.timeouts,
             watchdog: Watchdog::default(),
             modules: Vec::new(),
@@ -150,8 +111,8 @@ impl Worker {
         if control.wish() == Wish::Interrupt {
             self.watchdog.unwinding();
         }
-        // As above.
-        let _ = protocol::send(command, &self.socket);
+        // A worker that has died is noticed at the next wait.
+        let _ = protocol::send(command, &self.connection.socket);
         self.last_look = Instant::now();
     }
 
@@ -191,17 +152,17 @@ impl Worker {
         }
 
         let pipe = self.capture.pipe.as_ref().filter(|_| !holding_up).map(AsFd::as_fd);
-        let doorbell = self.socket_is_open.then(|| self.socket.as_fd());
-        let exit = self.process.as_ref().and_then(|process| process.group.exit_notice());
+        let doorbell = self.socket_is_open.then(|| self.connection.socket.as_fd());
+        let exit = self.connection.process.as_ref().and_then(|process| process.group.exit_notice());
         let can_hear_exit = exit.is_some();
         let [printed, rang, exited] = process::wait_readable([pipe, doorbell, exit], self.nap);
         if rang {
-            self.socket_is_open = (&self.socket).read(&mut [0; 256]).is_ok_and(|length| length > 0);
+            self.socket_is_open = (&self.connection.socket).read(&mut [0; 256]).is_ok_and(|length| length > 0);
         }
         if printed {
-            self.capture.read(&self.board);
+            self.capture.read(&self.connection.board);
         }
-        match &self.process {
+        match &self.connection.process {
             Some(process) if (exited || !can_hear_exit) && process.group.has_ended() => self.kill(),
             _ => {}
         }
@@ -216,10 +177,10 @@ impl Worker {
 
     /// Writes all that we own on the board, over whatever a spec may have put there.
     fn publish(&self, control: &Control) {
-        let was_stopped = self.process.as_ref().filter(|process| process.member.take_stopped());
-        self.board.set_wish(control.wish());
-        self.board.set_stalled(self.stalled + signals::suspended_time());
-        self.capture.publish(&self.board);
+        let was_stopped = self.connection.process.as_ref().filter(|process| process.member.take_stopped());
+        self.connection.board.set_wish(control.wish());
+        self.connection.board.set_stalled(self.stalled + signals::suspended_time());
+        self.capture.publish(&self.connection.board);
         if !self.in_step_with_report || control.backlog.load(Relaxed) == 0 {
             self.journal.release();
         }
@@ -229,18 +190,19 @@ impl Worker {
     fn obey(&mut self, order: Order) {
         match order {
             Order::Rescue { anyway } => {
-                let _ = protocol::send(&Command::Rescue { anyway }, &self.socket);
+                let Some(process) = &self.connection.process else { return };
+                let _ = (&process.rescue.1).write(&[u8::from(anyway)]);
                 // It may have stopped itself.
-                self.process.iter().for_each(|process| process.group.signal(Signal::CONT));
+                process.group.signal(Signal::CONT);
             }
             Order::Kill => self.kill(),
         }
     }
 
     fn kill(&mut self) {
-        if let Some(process) = &mut self.process {
+        if let Some(process) = &mut self.connection.process {
             self.status = Some(process.group.finish());
-            self.capture.read_rest(&self.board);
+            self.capture.read_rest(&self.connection.board);
         }
     }
 
@@ -258,7 +220,7 @@ impl Worker {
                     self.watchdog.unwinding();
                 }
                 self.panics.clear();
-                let output = self.capture.end_step(&self.board, finished.printed);
+                let output = self.capture.end_step(&self.connection.board, finished.printed);
                 return Some(News::Finished(finished, output));
             }
             Record::Halted(wish) => {
@@ -289,14 +251,12 @@ impl Worker {
     }
 
     fn loss(&mut self, status: ExitStatus) -> Loss {
-        let (crash, given_up, corrupt) = (self.board.crash_note(), self.watchdog.reason(), self.corrupt);
+        let (crash, given_up, corrupt) = (self.connection.board.crash_note(), self.watchdog.reason(), self.corrupt);
         let thread_of = crash.as_ref().and_then(|crash| protocol::labelled_owner(crash.owner));
         let (stuck_at, panics) = (std::mem::take(&mut self.stuck_at), std::mem::take(&mut self.panics));
         let mut failures = death::explain(Evidence { status, given_up, corrupt, crash, stuck_at, panics });
         // Ctrl-C also reaches a worker that has yet to leave the terminal's process group.
-        if signals::interrupt()
-            .is_some_and(|signal| std::os::unix::process::ExitStatusExt::signal(&status) == Some(signal))
-        {
+        if signals::interrupt().is_some_and(|signal| status.signal() == Some(signal)) {
             failures.clear();
         }
         let outcome = if failures.is_empty() { Outcome::Interrupted } else { Outcome::Failed };
@@ -337,40 +297,8 @@ impl Worker {
     }
 }
 
-impl Drop for Worker {
-    fn drop(&mut self) {
-        self.kill();
-        if let Err(error) = files::remove_folder(Path::new(&self.scratch))
-            && Path::new(&self.scratch).exists()
-        {
-            crate::error::warn(format_args!("cannot remove the temporary folder {}: {error}", self.scratch));
-        }
-    }
-}
-
 /// The file and the address in it of a frame that has no name yet.
 pub fn parse_frame(frame: &Frame) -> Option<(&str, u64)> {
     let (path, address) = frame.function.rsplit_once("+0x")?;
     Some((path, u64::from_str_radix(address, 16).ok()?))
-}
-
-fn start_process(
-    launch: &Launch,
-    exported: &[(OsString, OsString)],
-    socket: UnixStream,
-) -> io::Result<(Group, PipeReader)> {
-    let (reader, writer) = io::pipe()?;
-    process::set_nonblocking(&reader)?;
-    let mut command = process::this_program();
-    command.arg(protocol::WORKER_FLAG).stdin(OwnedFd::from(socket)).stdout(writer.try_clone()?).stderr(writer);
-    command.envs(launch.env.iter().chain(exported).map(|(name, value)| (name, value)));
-    launch.folder.iter().for_each(|folder| _ = command.current_dir(folder));
-    Ok((Group::spawn(&mut command)?, reader))
-}
-
-fn start_thread(launch: &Launch, socket: UnixStream) -> io::Result<()> {
-    launch.env.iter().for_each(|(name, value)| os::worker::set_env(name, value));
-    launch.folder.iter().try_for_each(std::env::set_current_dir)?;
-    let thread = std::thread::Builder::new().name("specs".into()).stack_size(MAIN_STACK_BYTES);
-    thread.spawn(move || crate::worker::serve(socket, None)).map(drop)
 }

@@ -13,17 +13,17 @@ use std::fs::OpenOptions;
 use std::io::{self, BufReader, Write};
 use std::os::fd::OwnedFd;
 use std::os::unix::net::UnixStream;
-use std::sync::{Arc, mpsc};
+use std::sync::Arc;
 use std::thread;
 
 use crate::os;
-use crate::protocol::{self, Board, Command, JournalWriter, Setup};
+use crate::protocol::{self, Board, JournalWriter, Setup};
 
 /// The `main` of a worker process.
 pub fn main() -> ! {
     os::process::name_this_process();
     let Err(error) = os::worker::detach().and_then(|(socket, output)| serve(socket, Some(output)));
-    eprintln!("the worker cannot start: {error}");
+    eprintln!("the worker has no connection to the runner: {error}");
     os::worker::exit_now(2)
 }
 
@@ -32,8 +32,8 @@ pub fn serve(socket: UnixStream, output: Option<OwnedFd>) -> io::Result<Infallib
     let doorbell = socket.try_clone()?;
     let mut commands = BufReader::new(socket);
     let setup: Setup = protocol::receive(&mut commands)?;
-    if let Some(lifeline) = &setup.lifeline {
-        os::worker::die_with(lifeline)?;
+    if let Some(pipes) = &setup.pipes {
+        os::worker::die_with(&pipes.lifeline)?;
         os::crash::handle_fatal_signals(rescue::on_crash);
     }
     let board = Arc::new(Board::map(&OpenOptions::new().read(true).write(true).open(&setup.board)?)?);
@@ -41,21 +41,16 @@ pub fn serve(socket: UnixStream, output: Option<OwnedFd>) -> io::Result<Infallib
     let journal = JournalWriter::new(board.clone(), Box::new(move || drop((&doorbell).write(&[0]))));
     let state = state::install(setup, board, journal, output)?;
 
-    // A second thread reads, so that it can hear of a rescue while this one is stuck.
-    let (sender, receiver) = mpsc::channel();
-    thread::Builder::new().name("rspec-run".into()).spawn(move || {
-        while let Ok(command) = protocol::receive(&mut commands) {
-            match command {
-                Command::Rescue { anyway } => rescue::rescue(state, anyway),
-                command => drop(sender.send(command)),
-            }
-        }
-    })?;
+    if let Some(pipes) = &state.setup.pipes {
+        thread::Builder::new().name("rspec-run".into()).spawn(|| rescue::stand_by(state, &pipes.rescue))?;
+    }
     os::threads::follow_children();
     let mut runner = steps::Runner::new(state);
-    for command in receiver {
-        runner.obey(command);
-        state.lock().journal.ring();
+    loop {
+        runner.obey(protocol::receive(&mut commands)?);
+        // If another command is here already, its end will do for both.
+        if commands.buffer().is_empty() {
+            state.lock().journal.ring();
+        }
     }
-    Err(io::Error::other("its connection to the runner was closed"))
 }

@@ -1,5 +1,8 @@
 //! What can still be saved when a body is stuck or has crashed.
 
+use std::fs::File;
+use std::io::{self, Read};
+use std::path::Path;
 use std::time::Duration;
 
 use super::state::{self, State};
@@ -9,8 +12,17 @@ use crate::protocol::Record;
 
 const STACK_PATIENCE: Duration = Duration::from_millis(100);
 
-/// Runs on the thread that reads commands. It returns only if the body turns out not to be stuck.
-pub fn rescue(state: &State, anyway: bool) {
+/// The life of the worker's second thread.
+pub fn stand_by(state: &State, requests: &Path) -> io::Result<()> {
+    let (mut requests, mut anyway) = (File::open(requests)?, [0]);
+    loop {
+        requests.read_exact(&mut anyway)?;
+        rescue(state, anyway == [1]);
+    }
+}
+
+/// Returns only if the body turns out not to be stuck.
+fn rescue(state: &State, anyway: bool) {
     let tell = |record: Record| {
         let mut shared = state.lock();
         shared.journal.write(&record);

@@ -49,7 +49,6 @@ impl Runner {
             Command::Run { plan, machine } => self.run(&plan, machine.into_owned()),
             Command::Perform(step) => drop(self.take(step, true)),
             Command::Exit { timeout_ms } => self.exit(timeout_ms),
-            Command::Rescue { .. } => {}
         }
     }
 

@@ -180,9 +180,12 @@ fn watch(lab: &Lab) -> Result<Findings> {
 fn first_compile(lab: &Lab) -> Result<Findings> {
     let (specs, tests) = projects(lab)?;
     let (tiny, _) = lab.specs("specs-1", &suites::specs(1))?;
-    let from_nothing = || {
+    // Cargo compiles a path dependency incrementally, which is slower at first, and any other without that.
+    let from_nothing = |incremental: &str| {
         std::fs::remove_dir_all(tiny.root.join("cold")).ok();
-        Ok(command("cargo", &tiny.root, "build --example spec --target-dir cold"))
+        let mut cargo = command("cargo", &tiny.root, "build --example spec --target-dir cold");
+        cargo.env("CARGO_INCREMENTAL", incremental);
+        Ok(cargo)
     };
     let results = race(
         7,
@@ -195,13 +198,14 @@ fn first_compile(lab: &Lab) -> Result<Findings> {
                 || tests.forget_tests(),
                 peer("`#[test]` functions", "cargo", &tests.root, "build --test all", "Compiling subject".into()),
             ),
-            Contender::new("rspec-dsl and one spec, from cold", "Compiling rspec-dsl", from_nothing),
+            Contender::new("rspec-dsl and one spec, as from git", "Compiling rspec-dsl", || from_nothing("0")),
+            Contender::new("the same from a path", "Compiling rspec-dsl", || from_nothing("1")),
         ],
     )?;
-    let [ours, theirs, dsl] = results.each_ref().map(ms);
+    let [ours, theirs, dsl, _] = results.each_ref().map(ms);
     Ok(Findings::new("first compile of 1,000 tests", results)
         .claim("of `#[test]`", ours / theirs, Bound::AtMost(1.2))
-        .claim("s for rspec-dsl", dsl / 1000.0, Bound::AtMost(3.0)))
+        .claim("s for rspec-dsl from git", dsl / 1000.0, Bound::AtMost(3.0)))
 }
 
 fn scale(lab: &Lab) -> Result<Findings> {

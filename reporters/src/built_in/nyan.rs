@@ -1,5 +1,3 @@
-use std::f64::consts::TAU;
-
 use anstyle::Ansi256Color;
 
 use crate::Settings;
@@ -24,11 +22,12 @@ impl Nyan {
 
     fn trail(&self) -> String {
         let segment = |frame: usize| {
-            let level = |third: f64| {
-                let angle = TAU * (frame as f64 / RAINBOW_PERIOD as f64 + third / 3.0);
-                (2.5 + 2.5 * angle.sin()).round() as u8
+            // Each channel of the 6×6×6 colour cube rises and falls, a third of a period after the one before.
+            let level = |third: usize| {
+                let phase = (frame + third * RAINBOW_PERIOD / 3) % RAINBOW_PERIOD;
+                (phase.abs_diff(RAINBOW_PERIOD / 2).saturating_sub(7) * 5 / 7).min(5) as u8
             };
-            let color = Ansi256Color(16 + 36 * level(0.0) + 6 * level(1.0) + level(2.0));
+            let color = Ansi256Color(16 + 36 * level(0) + 6 * level(2) + level(1));
             self.painter.paint(color.on_default(), ['-', '_'][frame % 2]).to_string()
         };
         ((self.frame + 1).saturating_sub(self.longest_trail)..=self.frame).map(segment).collect()
