@@ -129,8 +129,10 @@ function drawTree({ suites, sources }, rows, linked) {
   };
   const drawSuite = (node) => {
     const failed = node.failed > 0 && element("span", "badge failed", `${node.failed} failed`);
-    const totals = element("span", "aside", `${node.count} · ${duration(node.ms)}`);
-    const open = onLinkedPath.has(node) || rows.length <= BATCH || drawn < (node.failed > 0 ? 3 * BATCH : BATCH - node.count);
+    const totals = element("span", "aside", `${node.count} ${node.count === 1 ? "test" : "tests"} · ${duration(node.ms)}`);
+    // Where something failed, that is what the reader came for.
+    const hasRoom = rows.length <= BATCH || drawn + node.count < BATCH;
+    const open = onLinkedPath.has(node) || (node.failed > 0 ? drawn < 3 * BATCH : hasRoom && nodeFor(0).failed === 0);
     return lazyDetails("suite", element("summary", "", element("span", "title", node.title), failed, totals), () => drawChildren(node), open);
   };
   const drawChildren = ({ children }, list = element("div", ""), from = 0) => {

@@ -10,6 +10,9 @@ use super::error_at;
 use crate::cli::{self, Flag, Parser};
 use crate::error::{Result, suggestion};
 
+/// A file without the key `config-version` has this one.
+const VERSION: &str = "1";
+
 /// What only makes sense when it is typed.
 pub const COMMAND_LINE_ONLY: [&str; 5] = ["config", "no-config", "help", "version", "list-reporters"];
 
@@ -17,6 +20,12 @@ pub fn to_flags(parser: &mut Parser, path: &Path, entries: Vec<Entry>) -> Result
     let mut flags: Vec<Flag> = Vec::new();
     for Entry { key, line, value } in entries.into_iter().filter(|entry| entry.key != "$schema") {
         let problem = |problem: String| error_at(path, line, format_args!("key `{key}`: {problem}"));
+        if key.to_kebab_case() == "config-version" {
+            match value {
+                Value::Text(version) if version == VERSION => continue,
+                _ => return Err(problem(format!("this rspec-run reads version {VERSION}; upgrade it"))),
+            }
+        }
         let new = entry_flags(parser, &key.to_kebab_case(), value).map_err(problem)?;
         if new.iter().any(|new| flags.iter().any(|old| old.name == new.name || old.name == cli::opposite(&new.name))) {
             return Err(problem("it is set twice; keep one".to_owned()));

@@ -71,7 +71,7 @@ fn file_flags(parser: &mut Parser, path: &Path) -> Result<Vec<Flag>> {
     let name = path.file_name().unwrap_or_default().to_string_lossy();
     let text = read_text(path, LARGEST_FILE)?;
     let mut base = paths::folder_of(path);
-    let flags = match path.extension().and_then(|extension| extension.to_str()) {
+    let flags = match path.extension().map(|extension| extension.to_string_lossy().to_lowercase()).as_deref() {
         Some("toml") => keys::to_flags(parser, path, entries::from_toml(path, &text, &[])?.unwrap_or_default())?,
         Some("json" | "jsonc") if name.contains("mocharc") => {
             let entries = mocharc::without_javascript(path, entries::from_json(path, &text)?);

@@ -77,7 +77,7 @@ fn unknown_format(detail: impl fmt::Display) -> Error {
 }
 
 fn read_profiles(folder: &Path) -> Result<InstrumentationProfile> {
-    let mut merged: Option<InstrumentationProfile> = None;
+    let mut merged = InstrumentationProfile::default();
     for entry in std::fs::read_dir(folder).map_err(|error| Error::at("read", folder, error))?.flatten() {
         let bytes = std::fs::read(entry.path()).map_err(|error| Error::at("read", &entry.path(), error))?;
         // A process that was killed leaves its file empty.
@@ -86,15 +86,12 @@ fn read_profiles(folder: &Path) -> Result<InstrumentationProfile> {
         if !KNOWN_FORMATS.contains(&version) {
             return Err(unknown_format(format_args!("raw profile version {version}")));
         }
-        let profile = llvm_profparser::parse_bytes(&bytes).map_err(unknown_format)?;
-        match &mut merged {
-            Some(merged) => merged.merge(&profile),
-            None => merged = Some(profile),
-        }
+        // Merging also adds up a function's records within one file: each crate that inlines it has its own.
+        merged.merge(&llvm_profparser::parse_bytes(&bytes).map_err(unknown_format)?);
     }
-    let Some(merged) = merged else {
-        bail!("no coverage counts were written: every worker crashed or was killed, and its counts were lost")
-    };
+    if merged.version().is_none() {
+        bail!("no coverage counts were written: every worker crashed or was killed, and its counts were lost");
+    }
     Ok(merged)
 }
 

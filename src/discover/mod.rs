@@ -82,7 +82,7 @@ pub fn discover(settings: &Settings, tracker: &mut Tracker) -> Result<Specs> {
         };
         tracker.add_workspace(&workspace);
         specs.target_dir = workspace.target_dir.clone();
-        found = targets::build(settings, &workspace, &finder, &mut specs, tracker)?;
+        found = targets::build(settings, &workspace, &mut finder, &mut specs, tracker)?;
     } else if options.coverage.coverage {
         bail!("--coverage needs spec sources in a cargo package, to build them with counters");
     }

@@ -7,7 +7,7 @@ use std::sync::Arc;
 use rspec_engine::{Kind, NodeId, Tree};
 use rspec_reporters::support::source::Sources;
 
-use super::finder::{Source, Via};
+use super::finder::{Source, Via, declares_specs};
 use super::pattern::PathPattern;
 use crate::error::{Result, bail};
 use crate::library::shown_source;
@@ -21,6 +21,25 @@ pub struct Request {
     pub ignored: Vec<PathPattern>,
     /// For each library, the root file of its target. A prebuilt library has none, and runs whole.
     pub roots: Vec<Option<PathBuf>>,
+}
+
+impl Request {
+    /// Warnings for the files that have a `#[spec]`, and of which nothing is in the tree.
+    pub fn silent_files(&self, tree: &Tree) -> Vec<String> {
+        let mut origins: HashSet<&Arc<str>> = HashSet::new();
+        for library in 0..tree.libraries.len() as u32 {
+            origins.extend(tree.top_level(library).map(|node| &tree[node].origin));
+        }
+        let is_silent =
+            |source: &&Source| !origins.contains(&shown_source(&source.path)) && declares_specs(&source.path);
+        let warning = |source: &Source| {
+            let file = paths::shown(&source.path);
+            format!(
+                "the #[spec] functions of {file} declared nothing; if they are under a `cfg`, note that `cfg(test)` is off here"
+            )
+        };
+        self.sources.iter().filter(is_silent).map(warning).collect()
+    }
 }
 
 #[derive(Default)]

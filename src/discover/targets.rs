@@ -24,7 +24,7 @@ struct Wanted<'a> {
 pub fn build(
     settings: &Settings,
     workspace: &Workspace,
-    finder: &Finder,
+    finder: &mut Finder,
     specs: &mut Specs,
     tracker: &mut Tracker,
 ) -> Result<Vec<Found>> {
@@ -53,6 +53,8 @@ pub fn build(
             specs.warnings.push(not_compiled(source, &targets));
         }
     }
+
+    finder.sources.retain(|source| compiled.contains(&source.path));
 
     let mut found: Vec<Found> = Vec::new();
     for (Wanted { target, role, rank }, built) in wanted.into_iter().zip(built) {

@@ -4,7 +4,7 @@ use std::fmt;
 use std::fs::File;
 use std::os::unix::fs::FileExt;
 
-use object::read::elf::{ElfFile64, FileHeader, ProgramHeader};
+use object::read::elf::{ElfFile64, FileHeader};
 use object::{Endianness, Object, ObjectSection, ObjectSegment, ReadCache, elf};
 use rspec_abi as abi;
 
@@ -76,11 +76,7 @@ pub fn inspect(file: &File, wanted: Export) -> Result<Facts, Unfit> {
         return Err(Unfit::NotALibrary);
     }
     let ends = elf.segments().map(|segment| segment.file_range()).map(|(start, size)| start.saturating_add(size));
-    let is_program = elf.elf_program_headers().iter().any(|header| header.p_type(elf.endian()) == elf::PT_INTERP);
     let loaded_bytes = ends.max().filter(|&end| end <= length).ok_or(Unfit::Truncated)?;
-    if is_program {
-        return Err(Unfit::NotALibrary);
-    }
 
     // The dynamic string table has the names of exports, dependencies and search paths. One read gets them all.
     let strings = elf.section_by_name(".dynstr").and_then(|section| section.data().ok()).unwrap_or_default();

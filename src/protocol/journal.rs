@@ -10,9 +10,12 @@ use std::time::Duration;
 use super::Record;
 use super::board::{Board, RING_WORDS};
 
-/// More than the worker's limits on messages and values let any entry be.
-const LARGEST_ENTRY: usize = 32 << 20;
-const NODES_BIT: u64 = 1 << 31;
+// The first word of an entry, from the lowest bit: length, kind, a check of those two, a check of the bytes.
+/// The worker's limits on messages and values keep every entry within this.
+const LENGTH_BITS: u64 = (1 << 25) - 1;
+const NODES_BIT: u64 = 1 << 25;
+const SHAPE_BITS: u64 = LENGTH_BITS | NODES_BIT;
+const CHECKED_SHAPE_BITS: u64 = (1 << 40) - 1;
 
 /// The journal holds bytes that no worker wrote on purpose.
 #[derive(Debug, PartialEq, Eq)]
@@ -31,10 +34,17 @@ fn words_of(bytes: &[u8]) -> impl Iterator<Item = u64> {
     whole.iter().map(|&word| u64::from_le_bytes(word)).chain(last)
 }
 
-fn header(serial: u64, kind_and_length: u64, bytes: &[u8]) -> u64 {
-    let mix = |hash: u64, word: u64| (hash.rotate_left(29) ^ word).wrapping_mul(0x9e37_79b9_7f4a_7c15);
-    let checksum = mix(words_of(bytes).fold(mix(!serial, kind_and_length), mix), 0);
-    checksum & !0xffff_ffff | kind_and_length
+fn mix(hash: u64, word: u64) -> u64 {
+    (hash.rotate_left(29) ^ word).wrapping_mul(0x9e37_79b9_7f4a_7c15)
+}
+
+/// The length has a check of its own, or a wrong one would have the reader wait for bytes that never come.
+fn checked_shape(serial: u64, shape: u64) -> u64 {
+    (mix(mix(!serial, shape), 0) >> 24) & CHECKED_SHAPE_BITS & !SHAPE_BITS | shape
+}
+
+fn header(serial: u64, shape: u64, bytes: &[u8]) -> u64 {
+    mix(words_of(bytes).fold(mix(serial, shape), mix), 0) & !CHECKED_SHAPE_BITS | checked_shape(serial, shape)
 }
 
 pub struct JournalWriter {
@@ -137,12 +147,12 @@ impl JournalReader {
             return Ok(None);
         };
         let first = u64::from_le_bytes(first);
-        let length = (first & (NODES_BIT - 1)) as usize;
-        if length > LARGEST_ENTRY {
+        let length = (first & LENGTH_BITS) as usize;
+        if first & CHECKED_SHAPE_BITS != checked_shape(self.serial, first & SHAPE_BITS) {
             return Err(Corrupt);
         }
         let Some(bytes) = rest.get(..length) else { return Ok(None) };
-        if first != header(self.serial, first & 0xffff_ffff, bytes) {
+        if first != header(self.serial, first & SHAPE_BITS, bytes) {
             return Err(Corrupt);
         }
         self.serial += 1;

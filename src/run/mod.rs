@@ -48,6 +48,8 @@ pub fn run(settings: &Settings, tracker: &mut Tracker) -> Result<Exit> {
     }
     let started = (SystemTime::now(), Instant::now());
     let session = Session::load(&specs.libraries, settings.supervisor)?;
+    let has_loaded = session.failures() == 0 && signals::interrupt().is_none();
+    let silent_files = if has_loaded { specs.request.silent_files(session.tree()) } else { Vec::new() };
     let last_run = LastRun::read(&specs.target_dir, options.selection.only_failures);
     let selection = Selection::new(settings, session.tree(), &specs.request, &last_run, timings.as_ref());
     let selection = selection.inspect_err(|_| session.deliver_waiting(&mut teller::print_faults))?;
@@ -60,7 +62,7 @@ pub fn run(settings: &Settings, tracker: &mut Tracker) -> Result<Exit> {
         None if options.selection.list => list::list(settings, &session, &selection),
         None => bisect::bisect(settings, &session, &selection.tests),
     };
-    specs.warnings.iter().for_each(warn);
+    specs.warnings.iter().chain(&silent_files).for_each(warn);
     signals::interrupt().map_or(exit, |signal| Ok(Exit::Signal(signal)))
 }
 

@@ -56,7 +56,11 @@ fn files_folders_and_lines_choose_among_one_targets_specs() {
     sandbox.write("spec/notes.rs", "// #[spec] in a comment");
     let warned = sandbox.run("").complains("no spec target compiles spec/forgotten.rs").complains("`mod forgotten;`");
     assert_lacks(&warned.stderr, "notes.rs");
+    assert_eq!(warned.stderr.matches("warning").count(), 1);
     sandbox.run("spec/forgotten.rs").refuses(&["spec/forgotten.rs"]);
+
+    sandbox.write("spec/basket.rs", "#[cfg(test)]\n#[rspec_dsl::spec]\nfn by_habit() {}");
+    sandbox.run("").complains("the #[spec] functions of spec/basket.rs declared nothing");
 }
 
 #[test]

@@ -68,9 +68,9 @@ fn the_command_line_replaces_the_spec_list_and_paths_start_at_the_file() {
 fn files_work_as_people_save_them() {
     let sandbox = with_catalogue();
     let files = [
-        ("c.toml", "# é\nexclude_grep = \"alone\"\nexcludeTag = \"network\"\ntimeout = \"90s\"\n"),
+        ("c.toml", "# é\nconfig-version = 1\nexclude_grep = \"alone\"\nexcludeTag = \"network\"\ntimeout = \"90s\"\n"),
         (
-            "c.json",
+            "C.JSON",
             "// é\n{\n  \"excludeGrep\": [\"alone\",], /* too */\n  \"exclude-tag\": \"network\",\n  \"timeout\": 90000,\n}\n",
         ),
         ("c.opts", "# é\n--exclude-grep alone\n--exclude-tag=network -t 90s\n"),
@@ -96,7 +96,8 @@ fn files_work_as_people_save_them() {
 #[test]
 fn errors_name_the_file_the_line_and_the_key() {
     let sandbox = with_catalogue();
-    let mistakes: [(&str, &[u8], &[&str]); 12] = [
+    let mistakes: [(&str, &[u8], &[&str]); 13] = [
+        ("c.toml", b"config-version = 2", &["c.toml:1", "upgrade"]),
         ("c.toml", b"bail = true\nrecursve = true", &["c.toml:2", "`recursve`", "did you mean `recursive`"]),
         ("c.toml", b"\n\ntimeout = 'banana'", &["c.toml:3", "`timeout`", "banana"]),
         ("c.toml", b"bail = 3", &["c.toml:1", "`bail`", "true or false"]),

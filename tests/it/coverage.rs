@@ -2,7 +2,7 @@
 
 use crate::support::*;
 
-const LIBRARY: &str = "pub mod unreached;
+const LIBRARY: &str = "pub mod unreached; #[inline(always)]
 pub fn price(is_member: bool) -> u32 {
     if is_member {
         1 << 1
@@ -24,7 +24,8 @@ fn counts(lcov: &str, file: &str) -> String {
 fn the_users_lines_are_counted_and_nothing_else() {
     let sandbox = Sandbox::project();
     sandbox.write("src/lib.rs", LIBRARY);
-    sandbox.write("src/unreached.rs", "pub fn never() -> &'static str {\n    \"<b>\"\n}\n");
+    sandbox
+        .write("src/unreached.rs", "pub fn never() -> &'static str {\n    [\"<b>\"][crate::price(true) as usize]\n}\n");
     sandbox.write("src/main.rs", "fn main() {\n    shop::price(false);\n}\n");
     let specs = "it(\"prices\", || assert_eq!(shop::price(false), 3));
         it(\"runs the program\", || assert!(std::process::Command::new(cargo_bin(\"shop\")).status().unwrap().success()));
@@ -44,10 +45,7 @@ fn the_users_lines_are_counted_and_nothing_else() {
         ["src/lib.rs 80.0% 4/5 4", "src/main.rs 100.0% 3/3", "src/unreached.rs 0.0% 0/3 1-3", "All files 63.6% 7/11"]
     );
     assert_eq!(counts(&sandbox.read("coverage/lcov.info"), "src/lib.rs"), "2,2 3,2 4,0 6,2 8,2");
-    assert_has(
-        &sandbox.read("coverage/index.html"),
-        "<tr class=\"missed\"><th>2<td>0×<td>    &#34;&#60;b&#62;&#34;</tr>",
-    );
+    assert_has(&sandbox.read("coverage/index.html"), "<tr class=\"missed\"><th>2<td>0×<td>    [&#34;&#60;b&#62;&#34;]");
     assert!(!sandbox.path("target/debug").exists(), "the normal build is left alone");
 
     sandbox.run("--coverage-min 63 --exclude-tag crash --isolate").expect(0);

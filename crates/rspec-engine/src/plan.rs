@@ -55,6 +55,8 @@ pub(crate) struct PlannedSuite {
     pub parent: u32,
     pub depth: u32,
     pub skipped: bool,
+    /// Whether it or a suite around it has `before_each` or `after_each` hooks.
+    pub wraps_tests: bool,
     pub timeout_ms: u64,
     pub before: Vec<Body>,
     pub after: Vec<Body>,
@@ -156,7 +158,10 @@ impl Planner<'_> {
             Some(suite) => self.tree.hooks(suite, kind).map(|hook| self.body(hook)).collect(),
             None => self.tree.root_hooks(kind).map(|hook| self.body(hook)).collect(),
         };
+        let (before_each, after_each) = (hooks(Kind::BeforeEach), hooks(Kind::AfterEach));
+        let is_wrapped = self.plan.suites.get(parent as usize).is_some_and(|parent| parent.wraps_tests);
         let suite = PlannedSuite {
+            wraps_tests: is_wrapped || !before_each.is_empty() || !after_each.is_empty(),
             node,
             parent,
             depth,
@@ -164,8 +169,8 @@ impl Planner<'_> {
             timeout_ms: node.map_or(self.defaults.timeout_ms, |node| self.body(node).timeout_ms),
             before: hooks(Kind::Before),
             after: hooks(Kind::After),
-            before_each: hooks(Kind::BeforeEach),
-            after_each: hooks(Kind::AfterEach),
+            before_each,
+            after_each,
         };
         self.plan.suites.push(suite);
     }

@@ -26,6 +26,15 @@ fn an_entry_larger_than_the_ring_arrives_whole() {
     assert!(matches!(received, Some(Entry::Nodes(bytes)) if bytes == sent));
 }
 
+#[test]
+fn a_wrong_length_is_noticed_without_waiting_for_that_many_bytes() {
+    let (board, mut writer, mut reader) = journal();
+    writer.write(&Record::Paused);
+    board.ring(0).fetch_add(1000, Relaxed);
+    assert_eq!(reader.refill(), Ok(true));
+    assert!(matches!(reader.next(), Err(Corrupt)));
+}
+
 proptest! {
     #![proptest_config(crate::seeded(512))]
 

@@ -159,7 +159,7 @@ impl Machine {
             }
             Phase::Body => {
                 self.attempt.outcome = Some(end.outcome);
-                Phase::AfterEach { levels_left: self.open.len(), index: 0 }
+                Phase::AfterEach { levels_left: self.levels_with_hooks(plan), index: 0 }
             }
             Phase::AfterEach { levels_left, index } if passed => Phase::AfterEach { levels_left, index: index + 1 },
             Phase::AfterEach { levels_left, .. } => {
@@ -228,6 +228,11 @@ impl Machine {
 
     fn test<'a>(&self, plan: &'a Plan) -> &'a PlannedTest {
         &plan.tests[self.cursor]
+    }
+
+    /// How many levels the current test's each-hooks must be looked for in: all, or as a short cut none.
+    fn levels_with_hooks(&self, plan: &Plan) -> usize {
+        if plan.suites[self.test(plan).suite as usize].wraps_tests { self.open.len() } else { 0 }
     }
 
     fn in_attempt(&self) -> bool {
@@ -325,7 +330,7 @@ impl Machine {
             return Phase::Before { level, index: 0 };
         }
         self.attempt = Attempt { number: self.attempt.number, worker: self.worker, ..Attempt::default() };
-        Phase::BeforeEach { level: 0, index: 0 }
+        Phase::BeforeEach { level: self.open.len() - self.levels_with_hooks(plan), index: 0 }
     }
 
     fn kept_from_running(&self, plan: &Plan) -> Option<Verdict> {

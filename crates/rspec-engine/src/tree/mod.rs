@@ -91,6 +91,12 @@ impl Tree {
         self[suite].suite.iter().flat_map(|suite| &suite.children).map(move |&number| suite.sibling(number))
     }
 
+    /// The tests, suites and hooks of a library that are in no suite.
+    pub fn top_level(&self, library: u32) -> impl Iterator<Item = NodeId> {
+        let top = self.libraries[library as usize].suite(0);
+        top.children.iter().chain(&top.hooks).map(move |&number| NodeId { library, number })
+    }
+
     /// A suite's hooks of one kind, in order.
     pub fn hooks(&self, suite: NodeId, kind: Kind) -> impl Iterator<Item = NodeId> {
         let hooks = self[suite].suite.iter().flat_map(|suite| &suite.hooks);
