@@ -22,8 +22,10 @@ pub struct Settings {
     pub typed: Vec<Flag>,
     /// The folder whose config applies.
     pub project: PathBuf,
-    /// Whether each package of a workspace may say for itself if its spec folder is searched recursively.
-    pub packages_choose_recursion: bool,
+    /// What the command line and the environment say.
+    given: Vec<Flag>,
+    /// What the project's config says.
+    configured: Vec<Flag>,
     pub seed: Option<u64>,
     pub shard: Option<ShardChoice>,
     pub forbid_only: bool,
@@ -38,15 +40,15 @@ impl Settings {
         };
         let options = if given == typed { typed_options } else { parse(parser, &given)? };
         let project = project_folder(&options)?;
-        let packages_choose_recursion = !options.no_config
-            && options.config.is_none()
-            && !given.iter().any(|flag| flag.name.ends_with("recursive"));
         let configured =
             if options.no_config { Vec::new() } else { config::read(parser, &project, options.config.as_deref())? };
         // A minimum in a config waits for --coverage. Typed, it must not pass unmeasured.
         let wants_coverage = options.coverage.coverage_min.is_some();
-        let mut options =
-            if configured.is_empty() { options } else { parse(parser, &config::layer(configured, given))? };
+        let mut options = if configured.is_empty() {
+            options
+        } else {
+            parse(parser, &config::layer(configured.clone(), given.clone()))?
+        };
         options.coverage.coverage |= wants_coverage;
         check_combinations(&options)?;
         options.report.apply_color_to_messages();
@@ -57,7 +59,8 @@ impl Settings {
             program: program.to_owned(),
             typed,
             project,
-            packages_choose_recursion,
+            given,
+            configured,
             seed: is_random.then(|| running.seed.unwrap_or_else(|| RandomState::new().hash_one(()) % 100_000)),
             shard: options.selection.shard.map_or_else(bazel_shard, |shard| Ok(Some(shard)))?,
             forbid_only: verdict.forbid_only
@@ -67,15 +70,46 @@ impl Settings {
         })
     }
 
-    /// Whether the default spec folder of the package at `root` is searched recursively.
-    pub fn is_recursive_in(&self, root: &Path) -> Result<bool> {
-        if !self.packages_choose_recursion || self.project.starts_with(root) {
-            return Ok(self.options.files.recursive);
-        }
-        let flags = config::read(&mut Parser::new(), root, None)?;
-        let chosen = flags.iter().rev().find(|flag| flag.name.ends_with("recursive"));
-        Ok(chosen.map_or(self.options.files.recursive, |flag| flag.name == "recursive"))
+    /// Whether the specs to run depend on which packages are chosen.
+    pub fn packages_choose_specs(&self) -> bool {
+        let Options { spec, cargo, config, .. } = &self.options;
+        let is_fixed = config.is_some() || self.given.iter().any(|flag| flag.name == "spec");
+        spec.is_empty() || (!is_fixed && (cargo.workspace || cargo.package.len() > 1))
     }
+
+    /// How to find the specs of the package at `root`. Its own config has a say, even if it is not the project's.
+    pub fn search_in(&self, root: &Path) -> Result<Search> {
+        let Options { spec, files, config, no_config, .. } = &self.options;
+        let is_project =
+            self.project == root || paths::nearest_manifest(&self.project) == Some(root.join("Cargo.toml"));
+        if *no_config || config.is_some() || is_project {
+            return Ok(Search { spec: spec.clone(), recursive: files.recursive, unused_keys: Vec::new() });
+        }
+        let own = config::read(&mut Parser::new(), root, None)?;
+        let recursion = own.iter().chain(&self.given).rfind(|flag| flag.name.ends_with("recursive"));
+        let is_unused = |flag: &&Flag| {
+            !["spec", "recursive", "no-recursive"].contains(&flag.name.as_str())
+                && !self.configured.contains(flag)
+                && !self.given.contains(flag)
+        };
+        let mut unused_keys: Vec<String> = own.iter().filter(is_unused).map(|flag| flag.name.clone()).collect();
+        unused_keys.dedup();
+        let spec = own.iter().filter(|flag| flag.name == "spec").filter_map(|flag| flag.value.as_ref());
+        Ok(Search {
+            spec: spec.map(PathBuf::from).collect(),
+            recursive: recursion.map_or(files.recursive, |flag| flag.name == "recursive"),
+            unused_keys,
+        })
+    }
+}
+
+/// Where one package keeps its specs.
+pub struct Search {
+    /// Empty for the default folders.
+    pub spec: Vec<PathBuf>,
+    pub recursive: bool,
+    /// The other keys of its config, which one run cannot vary by package.
+    pub unused_keys: Vec<String>,
 }
 
 /// Whether `RUST_BACKTRACE` is on.

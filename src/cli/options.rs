@@ -104,7 +104,7 @@ pub struct Merge {
     /// What `--reporter json` wrote for each shard
     #[arg(required = true)]
     pub reports: Vec<PathBuf>,
-    /// Fail if a test passed only after a retry
+    /// Fail if a test needed a retry
     #[arg(long)]
     pub fail_flaky: bool,
     #[command(flatten)]
@@ -254,7 +254,7 @@ pub struct VerdictOptions {
     /// Exit with 0 when no test is selected, which is otherwise an error (--fail-zero)
     #[arg(long)]
     pub no_fail_zero: bool,
-    /// Fail the run if a test passed only after a retry
+    /// Fail the run if a test needed a retry
     #[arg(long)]
     pub fail_flaky: bool,
     /// Fail the tests that a failed `before` or `before_each` hook kept from running

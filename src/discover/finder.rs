@@ -193,11 +193,22 @@ fn is_source(path: &Path) -> bool {
     path.extension().is_some_and(|extension| extension == "rs")
 }
 
-/// Whether a source file has a `#[spec]` outside comments and strings.
+/// Whether a source file has a `#[spec]`.
 pub fn declares_specs(path: &Path) -> bool {
-    let text = std::fs::read(path).unwrap_or_default();
-    let code: String = code(&String::from_utf8_lossy(&text)).map(|(_, c)| c).filter(|c| !c.is_whitespace()).collect();
-    code.contains("#[spec]") || code.contains("rspec_dsl::spec]")
+    has_code(path, ["#[spec]", "rspec_dsl::spec]"])
+}
+
+/// Whether a source file has a `#[test]`, or the like of `#[tokio::test]`.
+pub fn declares_libtest_tests(path: &Path) -> bool {
+    has_code(path, ["#[test]", "::test]"])
+}
+
+/// Whether one of `pieces` is in the file, outside comments and strings.
+fn has_code(path: &Path, pieces: [&str; 2]) -> bool {
+    let bytes = std::fs::read(path).unwrap_or_default();
+    let text = String::from_utf8_lossy(&bytes);
+    let has_piece = |text: &str| pieces.iter().any(|piece| text.contains(piece));
+    has_piece(&text) && has_piece(&code(&text).map(|(_, c)| c).collect::<String>())
 }
 
 /// `FILE:LINE`, or `FILE:LINE:COLUMN` as reports print it.

@@ -1,12 +1,13 @@
 //! From the arguments to libraries that are built, checked and in order.
 
 mod finder;
+mod packages;
 mod pattern;
 mod scope;
 mod targets;
 
 use std::collections::HashMap;
-use std::path::{Path, PathBuf};
+use std::path::PathBuf;
 use std::sync::Arc;
 
 use rspec_engine::Role;
@@ -21,8 +22,7 @@ use crate::settings::Settings;
 use crate::watch::Tracker;
 use crate::{coverage, paths};
 use finder::Finder;
-
-const DEFAULT_FOLDERS: [&str; 2] = ["spec", "test"];
+use packages::Searched;
 
 pub struct Specs {
     /// The `--require` ones first.
@@ -54,11 +54,12 @@ pub fn discover(settings: &Settings, tracker: &mut Tracker) -> Result<Specs> {
     options.files.require.iter().try_for_each(|path| finder.add_one(path, Role::Support))?;
     options.files.file.iter().try_for_each(|path| finder.add_one(path, Role::Specs))?;
     let first_sorted_rank = finder.next_rank();
-    options.spec.iter().try_for_each(|argument| finder.add_argument(argument, options.files.recursive))?;
-    let mut workspace = None;
-    let looked_in = match options.spec.as_slice() {
-        [] => add_default_folders(settings, manifest.as_deref(), &mut finder, &mut workspace, tracker)?,
-        arguments => arguments.iter().map(|argument| argument.display().to_string()).collect(),
+    let Searched { names: looked_in, workspace, mut warnings } = if settings.packages_choose_specs() {
+        packages::search(settings, manifest.as_deref(), &mut finder, tracker)?
+    } else {
+        options.spec.iter().try_for_each(|argument| finder.add_argument(argument, options.files.recursive))?;
+        let names = options.spec.iter().map(|argument| argument.display().to_string()).collect();
+        Searched { names, ..Searched::default() }
     };
     finder::require_some(&finder, &looked_in.join(", "))?;
     if options.files.sort {
@@ -67,11 +68,12 @@ pub fn discover(settings: &Settings, tracker: &mut Tracker) -> Result<Specs> {
 
     let missed =
         |path: &PathBuf| format!("specs in subfolders, such as {}, were left out; add --recursive", paths::shown(path));
+    warnings.extend(finder.missed.iter().map(missed));
     let mut specs = Specs {
         libraries: Vec::new(),
         request: Request::default(),
         target_dir: cargo::likely_target_dir(&options.cargo),
-        warnings: finder.missed.iter().map(missed).collect(),
+        warnings,
         coverage: None,
     };
     let mut found = Vec::new();
@@ -102,40 +104,6 @@ pub fn discover(settings: &Settings, tracker: &mut Tracker) -> Result<Specs> {
     (specs.libraries, roots) = found.into_iter().map(|found| (found.library, found.root)).unzip();
     specs.request = Request { sources: finder.sources, folders: finder.folders, ignored: finder.ignored, roots };
     Ok(specs)
-}
-
-/// Searches `spec/`, else `test/`: here, or in each chosen package. Returns their names.
-fn add_default_folders(
-    settings: &Settings,
-    manifest: Option<&Path>,
-    finder: &mut Finder,
-    workspace: &mut Option<Workspace>,
-    tracker: &mut Tracker,
-) -> Result<Vec<String>> {
-    let (here, cargo) = (paths::start(), &settings.options.cargo);
-    let has_own_specs = !here.join("Cargo.toml").exists() && here.join(DEFAULT_FOLDERS[0]).is_dir();
-    let asks_for_cargo = manifest.is_some() || cargo.workspace || !cargo.package.is_empty();
-    let mut roots = vec![(here.to_owned(), settings.options.files.recursive)];
-    if asks_for_cargo || (!has_own_specs && paths::nearest_manifest(here).is_some()) {
-        let packages = workspace.insert(Workspace::load(manifest, here, cargo)?).chosen_packages(cargo)?;
-        let with_recursion = |root: &Path| Ok((root.to_owned(), settings.is_recursive_in(root)?));
-        roots = packages.into_iter().map(cargo::package_root).map(with_recursion).collect::<Result<_>>()?;
-    }
-    let mut names = Vec::new();
-    for (root, recursive) in roots {
-        let before = (finder.count(), finder.missed.len());
-        for folder in DEFAULT_FOLDERS.map(|name| root.join(name)) {
-            tracker.add_specs(&folder, &finder.extensions);
-            names.push(format!("{}/", paths::shown(&folder)));
-            if folder.is_dir() {
-                finder.add_argument(&folder, recursive)?;
-            }
-            if (finder.count(), finder.missed.len()) != before {
-                break;
-            }
-        }
-    }
-    Ok(names)
 }
 
 fn sort_by_path(finder: &mut Finder, first_rank: usize) {

@@ -107,7 +107,13 @@ fn nodes_at(tree: &Tree, file: &Arc<str>, line: u32) -> Result<Vec<NodeId>> {
     let mut sources = Sources::new(paths::start());
     let mut candidates: Vec<NodeId> =
         tree.nodes().filter(|&node| matches!(tree[node].kind, Kind::Test | Kind::Suite)).collect();
-    candidates.retain(|&node| tree[node].location.file == *file && tree[node].location.line <= line);
+    candidates.retain(|&node| tree[node].location.file == *file);
+    // A table is located at its `.it`, which may be below its rows.
+    let below = candidates.iter().map(|&node| &tree[node].location).filter(|location| location.line > line);
+    let next = below.min_by_key(|location| location.line);
+    let last_line =
+        next.filter(|next| sources.first_line(next).is_some_and(|first| first <= line)).map_or(line, |next| next.line);
+    candidates.retain(|&node| tree[node].location.line <= last_line);
     candidates.sort_by_key(|&node| std::cmp::Reverse(tree[node].location.line));
     let mut spans_line = |nodes: &&[NodeId]| {
         let location = &tree[nodes[0]].location;

@@ -6,7 +6,7 @@ use std::sync::Arc;
 
 use rspec_engine::Role;
 
-use super::finder::{Finder, Source, Via, declares_specs};
+use super::finder::{Finder, Source, Via, declares_libtest_tests, declares_specs};
 use super::{Found, Specs, with_overrides};
 use crate::cargo::{self, Built, SpecTarget, Workspace};
 use crate::error::{Error, Result, bail};
@@ -52,6 +52,15 @@ pub fn build(
         } else if declares_specs(&source.path) {
             specs.warnings.push(not_compiled(source, &targets));
         }
+    }
+
+    for source in finder.sources.iter().filter(|source| {
+        compiled.contains(&source.path) && reported.insert(&source.path) && declares_libtest_tests(&source.path)
+    }) {
+        let file = paths::shown(&source.path);
+        specs
+            .warnings
+            .push(format!("nothing runs the #[test] functions of {file}; make each an `it`, or move them to tests/"));
     }
 
     finder.sources.retain(|source| compiled.contains(&source.path));

@@ -63,8 +63,10 @@ pub enum Record {
     Finished(Finished),
     /// Files that the last load mapped.
     Modules(Vec<Module>),
-    /// A panic has started. It explains an abort, should one follow.
+    /// A panic has started. It explains an abort or a hang, should one follow.
     Panicked(RawFailure),
+    /// The step has failed, and goes on. [`Record::Finished`] repeats this, if the step gets that far.
+    Failed(RawFailure),
     /// The current step has this many milliseconds from now on.
     Timeout(u64),
     /// A global set-up exports a variable.

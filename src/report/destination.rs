@@ -22,6 +22,15 @@ pub struct Destination {
 
 /// Creates a file and its folder, and leaves what is in it for now.
 pub fn open_file(path: &Path) -> Result<File> {
+    if path.extension().is_some_and(|extension| ["rs", "so", "toml"].iter().any(|kept| extension == *kept))
+        && path.exists()
+    {
+        return Err(Error::at(
+            "write the report",
+            path,
+            "it would replace a source, a library or a config; choose another file",
+        ));
+    }
     let open = fs::create_dir_all(paths::folder_of(path))
         .and_then(|()| File::options().write(true).create(true).truncate(false).open(path));
     open.map_err(|error| Error::at("write the report", path, error))

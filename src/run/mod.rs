@@ -133,8 +133,7 @@ impl Run<'_> {
 fn verdict(counts: &Counts, fail_flaky: bool) -> Exit {
     let is_too_flaky = fail_flaky && counts.flaky > 0;
     if is_too_flaky {
-        Error::new(format_args!("--fail-flaky: {} passed only after a retry", counted(counts.flaky as usize, "test")))
-            .print();
+        Error::new(format_args!("--fail-flaky: {} needed a retry", counted(counts.flaky as usize, "test"))).print();
     }
     if counts.all_well() && !is_too_flaky { Exit::Success } else { Exit::Failure }
 }

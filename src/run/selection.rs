@@ -44,6 +44,13 @@ impl Selection {
                 "`only` is forbidden, by --forbid-only or because CI is set; remove it, or pass --no-forbid-only{places}"
             );
         }
+        if let Some(&first) = focus.marked().first() {
+            let left_out = all.iter().filter(|&&test| scope.contains(tree, test) && !focus.keeps(tree, test)).count();
+            if left_out > 0 {
+                note(format_args!("`only`, as at {}, leaves out {}", tree[first].location, counted(left_out, "test")));
+            }
+        }
+        require_known(tree, &options.id)?;
         let mut filter = Filter { options, ids: options.id.iter().copied().collect(), title: String::new() };
         let mut select = |only_failures: bool| {
             select::narrow(tree, &all, &mut |test| {
@@ -76,6 +83,17 @@ impl Selection {
                 counted(count, "test")
             ),
         }
+    }
+}
+
+fn require_known(tree: &Tree, ids: &[Id]) -> Result<()> {
+    let mut unknown: HashSet<Id> = ids.iter().copied().collect();
+    if !unknown.is_empty() {
+        tree.nodes().for_each(|node| _ = unknown.remove(&tree[node].id));
+    }
+    match ids.iter().find(|id| unknown.contains(id)) {
+        Some(id) => bail!("--id {id} names no test or suite; `--list -R json` shows their ids"),
+        None => Ok(()),
     }
 }
 

@@ -14,6 +14,7 @@ const TEMPLATE: &str = include_str!("templates/new.rs.txt");
 /// Modules with these names need `r#`.
 const KEYWORDS: &str = "abstract as async await become box break const continue do dyn else enum extern false final fn for gen if impl in let loop \
     macro match move mut override priv pub ref return static struct trait true try type typeof unsafe unsized use virtual where while yield";
+const RESERVED: [&str; 5] = ["crate", "mod", "self", "super", "rspec_dsl"];
 
 pub fn new_spec(options: &New) -> Result<Exit> {
     let modules = module_path(&options.name)?;
@@ -50,8 +51,10 @@ fn module_path(name: &str) -> Result<Vec<String>> {
     let is_usable = |part: &str| {
         part.starts_with(|c: char| c.is_ascii_alphabetic())
             && part.chars().all(|c| c.is_ascii_alphanumeric() || "_- ".contains(c))
-            && !["crate", "mod", "self", "super", "rspec_dsl"].contains(&&*part.to_snake_case())
     };
+    if let Some(part) = relative.split('/').find(|part| RESERVED.contains(&&*part.to_snake_case())) {
+        bail!("`{part}` cannot be the name of a module, since it means something else there; choose another");
+    }
     if let Some(part) = relative.split('/').find(|part| !is_usable(part)) {
         bail!(
             "`{part}` cannot be the name of a module; use ASCII letters, digits and `_`, such as `cart` or `billing/invoice`"

@@ -55,7 +55,10 @@ pub fn explain(Evidence { status, given_up, corrupt, crash, stuck_at, panics }: 
         (None, Some(Reason::Timeout(limit_ms))) => {
             let mut failure = RawFailure { stack: stuck_at, ..RawFailure::timeout(limit_ms) };
             failure.message += "\nIt was blocked, so its process was killed.";
-            vec![failure]
+            if !panics.is_empty() {
+                failure.message += "\nThere was a panic before that, which may be the cause.";
+            }
+            std::iter::once(failure).chain(panics).collect()
         }
         (None, None) => {
             let meaning = status.signal().map_or("", meaning);

@@ -6,7 +6,7 @@ use std::sync::Arc;
 use std::sync::atomic::{AtomicBool, Ordering};
 use std::thread::{self, JoinHandle};
 
-use rspec_engine::event::{Fault, Output};
+use rspec_engine::event::{Failure, FailureKind, Fault, Output};
 use rspec_engine::{Action, Cause, Event, Kind, NodeId, Outcome, Step};
 
 use super::control::Control;
@@ -52,7 +52,7 @@ impl Lane<'_> {
         };
         worker.send(&Command::Perform(step), &self.outbox.control);
         worker.begin(step.timeout_ms);
-        let report = loop {
+        let mut report = loop {
             match worker.news() {
                 None => worker.wait(&self.outbox.control),
                 Some(News::Env(name, value)) => exported.push((name.into(), value.into())),
@@ -65,6 +65,15 @@ impl Lane<'_> {
         worker.begin(0);
         self.worker = (!report.end.worker_lost).then_some(worker);
         let subject = self.shared.tree.step_subject(step, None);
+        let is_set_up = matches!(step.action, Action::Call(hook) if self.shared.tree[hook].kind == Kind::GlobalSetup);
+        if is_set_up && report.end.outcome == Outcome::Skipped {
+            let reason = report.reason.unwrap_or_default();
+            let message =
+                format!("a global set-up cannot be skipped; to skip every test, do so in `before` (reason: {reason})");
+            let mut failure = Failure::new(FailureKind::Error, message);
+            failure.location = Some(subject.location.clone());
+            (report.end.outcome, report.failure) = (Outcome::Failed, Some(failure.into()));
+        }
         if report.end.outcome == Outcome::Failed {
             self.outbox.event(Event::Fault(Fault::new(subject, *report.failure.unwrap_or_default(), report.output)));
         } else if !report.output.is_empty() {

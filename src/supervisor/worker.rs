@@ -71,6 +71,8 @@ pub struct Worker {
     watchdog: Watchdog,
     modules: Vec<Module>,
     panics: Vec<RawFailure>,
+    /// What the current step has reported so far.
+    failures: Vec<RawFailure>,
     stuck_at: Vec<u64>,
     corrupt: bool,
     status: Option<ExitStatus>,
@@ -96,6 +98,7 @@ impl Worker {
             watchdog: Watchdog::default(),
             modules: Vec::new(),
             panics: Vec::new(),
+            failures: Vec::new(),
             stuck_at: Vec::new(),
             corrupt: false,
             status: None,
@@ -220,6 +223,7 @@ impl Worker {
                     self.watchdog.unwinding();
                 }
                 self.panics.clear();
+                self.failures.clear();
                 let output = self.capture.end_step(&self.connection.board, finished.printed);
                 return Some(News::Finished(finished, output));
             }
@@ -238,6 +242,7 @@ impl Worker {
                 self.panics.drain(..self.panics.len().saturating_sub(PANICS_KEPT - 1));
                 self.panics.push(panic);
             }
+            Record::Failed(failure) => self.failures.push(failure),
             Record::Timeout(limit_ms) => self.watchdog.begin(if self.timeouts { limit_ms } else { 0 }),
             Record::Paused => self.watchdog.restart(),
             Record::NotStuck => self.watchdog.not_stuck(),
@@ -259,6 +264,7 @@ impl Worker {
         if signals::interrupt().is_some_and(|signal| status.signal() == Some(signal)) {
             failures.clear();
         }
+        failures.splice(..0, self.failures.drain(..));
         let outcome = if failures.is_empty() { Outcome::Interrupted } else { Outcome::Failed };
         let end = StepEnd { outcome, worker_lost: true, ..StepEnd::default() };
         let micros = self.step_seen.map_or(0, |since| since.elapsed().as_micros() as u64);

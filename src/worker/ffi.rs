@@ -155,7 +155,11 @@ unsafe extern "C" fn fail(failure: *const abi::Failure) {
     let shared = &mut *state::get().lock();
     match (&mut shared.call, os::threads::current_owner()) {
         (Some(call), None) => {
-            failure.stack = call.last_panic.take_if(|(message, _)| *message == failure.message).unwrap_or_default().1;
+            match call.last_panic.take_if(|(message, _)| *message == failure.message) {
+                Some((_, stack)) => failure.stack = stack,
+                None if call.has_room() => shared.journal.write(&Record::Failed(failure.clone())),
+                None => {}
+            }
             call.fail(failure);
         }
         (_, owner) => shared.strays.failed(owner.unwrap_or(0), failure),

@@ -35,12 +35,16 @@ pub struct Call {
 }
 
 impl Call {
-    pub fn fail(&mut self, failure: RawFailure) {
+    pub fn has_room(&self) -> bool {
         let bytes = |failure: &RawFailure| {
             failure.message.len()
                 + failure.values.as_ref().map_or(0, |(actual, expected)| actual.len() + expected.len())
         };
-        if self.failures.len() < MOST_FAILURES && self.failures.iter().map(bytes).sum::<usize>() < MOST_FAILURE_BYTES {
+        self.failures.len() < MOST_FAILURES && self.failures.iter().map(bytes).sum::<usize>() < MOST_FAILURE_BYTES
+    }
+
+    pub fn fail(&mut self, failure: RawFailure) {
+        if self.has_room() {
             self.failures.push(failure);
         } else {
             self.failures_left_out += 1;

@@ -43,6 +43,7 @@ fn files_folders_and_lines_choose_among_one_targets_specs() {
     for (arguments, expected) in choices {
         assert_eq!(ran(sandbox.command(arguments)), expected, "{arguments}");
     }
+    sandbox.run("-R json=spec/cart.rs").refuses(&["spec/cart.rs", "would replace a source"]);
     sandbox.run("spec/cart.rs:2").refuses(&["no test or suite at spec/cart.rs:2"]);
     assert_eq!(ran(sandbox.command("er.rs").within("spec/deep")), "deep");
     assert_eq!(ran(sandbox.command("-g deep").within("src")), "deep");
@@ -61,6 +62,16 @@ fn files_folders_and_lines_choose_among_one_targets_specs() {
 
     sandbox.write("spec/basket.rs", "#[cfg(test)]\n#[rspec_dsl::spec]\nfn by_habit() {}");
     sandbox.run("").complains("the #[spec] functions of spec/basket.rs declared nothing");
+
+    sandbox.append("spec/cart.rs", "#[test]\nfn by_habit() {}");
+    sandbox.run("").complains("nothing runs the #[test] functions of spec/cart.rs");
+
+    let table = "for _ in 0..1 {\n}\neach([\n1,\n2,\n])\n.it(\"row\", |_| {});\nit(\"other\", || {});";
+    sandbox.spec("spec/basket.rs", table);
+    for line in [7, 9, 11] {
+        assert_eq!(ran(sandbox.command(&format!("spec/basket.rs:{line}"))), "row [1], row [2]");
+    }
+    sandbox.run("spec/basket.rs:6").refuses(&["no test or suite"]);
 }
 
 #[test]
@@ -178,4 +189,16 @@ fn each_package_of_a_workspace_runs_in_its_own_folder() {
     }
     sandbox.command("-p onw").within("all").run().refuses(&["`onw`", "`one`"]);
     sandbox.command("-p bare").within("all").run().refuses(&["bare/spec/", "rspec-run init"]);
+    sandbox.command("-p one -p bare").within("all").run().refuses(&["no specs of bare"]);
+
+    // A member keeps its specs elsewhere.
+    std::fs::rename(sandbox.path("all/one/spec"), sandbox.path("all/one/checks")).unwrap();
+    let manifest = sandbox.read("all/one/Cargo.toml").replace("spec/lib.rs", "checks/lib.rs");
+    sandbox.write("all/one/Cargo.toml", manifest);
+    sandbox.command("--workspace").within("all").run().prints("1 passing").complains("no specs of one were found");
+    sandbox.write("all/one/.rspec-run.toml", "spec = [\"checks\"]\nforbid-pending = true\n");
+    for (folder, flags) in [("all", "--workspace"), ("all", "-p one -p two"), ("all/one", "--workspace")] {
+        assert_eq!(ran(sandbox.command(flags).within(folder)), "one, two", "{flags} in {folder}");
+    }
+    sandbox.command("--workspace").within("all").run().complains("the config of one says of forbid-pending");
 }

@@ -91,7 +91,7 @@ fn flags_decide_what_counts_as_a_failure() {
     sandbox.case("mixed", "-g coupons").run().expect(0);
     sandbox.case("mixed", "-g coupons --forbid-pending").run().expect(1).prints("Pending test forbidden");
     sandbox.case("mixed", "-g settles").run().expect(0).prints("1 flaky");
-    sandbox.case("mixed", "-g settles --fail-flaky").run().expect(1).complains("1 test passed only after a retry");
+    sandbox.case("mixed", "-g settles --fail-flaky").run().expect(1).complains("1 test needed a retry");
     sandbox.case("mixed", "--pass-on-failing-test-suite --posix-exit-codes").run().expect(0).prints("2 failing");
 
     let report = sandbox.case("mixed", "-g checkout --fail-hook-affected-tests").report(1);

@@ -48,9 +48,11 @@ fn the_global_set_up_passes_variables_to_specs() {
 #[test]
 fn a_failed_global_hook_fails_the_run() {
     let sandbox = Sandbox::new();
-    for (variable, teardown) in
-        [("SUPPORT", &["teardown without setup", "defer"][..]), ("SUPPORT_CRASH", &["teardown without setup"])]
-    {
+    for (variable, teardown) in [
+        ("SUPPORT", &["teardown without setup", "defer"][..]),
+        ("SUPPORT_SKIP", &["teardown without setup", "defer"]),
+        ("SUPPORT_CRASH", &["teardown without setup"]),
+    ] {
         let report = supported(&sandbox, "nothing", "").env(variable, "global setup").report(1);
         assert_eq!(
             (report.list("notRun").len(), report.text("first", "reason")),

@@ -109,6 +109,29 @@ fn a_panic_on_a_thread_fails_its_test_unless_someone_handles_it() {
 }
 
 #[test]
+fn a_spec_that_replaces_the_panic_hook_hides_nothing_of_later_tests() {
+    let sandbox = Sandbox::new();
+    let report = sandbox.case("hook_thrown_away", "").env("PLACE", "describe").report(1);
+    assert_eq!(report.titles("failures"), ["has a bad thread", "has another"]);
+    assert_eq!(sandbox.marks("own hook").len(), 1);
+}
+
+#[test]
+fn what_failed_before_a_crash_or_a_hang_is_reported_too() {
+    assert_has(fails_alone("soft_then_abort", "expected 1 to equal 2").text("bad", "err/also/0/message"), "SIGABRT");
+    assert_eq!(fails_alone("stuck_unwinding", "There was a panic before").text("bad", "err/also/0/actual"), "11");
+}
+
+#[test]
+fn a_skip_on_the_retry_does_not_hide_the_failure() {
+    let sandbox = Sandbox::new();
+    let run = |flags| sandbox.case("skip_on_retry", flags).env("PLACE", "describe").run();
+    run("-R spec -R junit=out.xml").expect(0).prints("1 pending").prints("retreats (first: a real failure)");
+    assert_has(&sandbox.read("out.xml"), "giving up (first: a real failure)");
+    run("--fail-flaky").expect(1).complains("1 test needed a retry");
+}
+
+#[test]
 fn a_later_test_is_never_blamed_for_a_thread_without_saying_whose() {
     let sandbox = Sandbox::new();
     let report = sandbox.case("late_threads", "").report(1);

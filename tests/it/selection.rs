@@ -61,6 +61,13 @@ fn listed_ids_are_stable_and_select() {
     assert!(std::path::Path::new(test["file"].as_str().unwrap()).is_file() && test["line"].as_u64() > Some(1));
     assert_eq!(chosen(&sandbox, &format!("--id {}", test["id"])), ["Deletes"]);
     assert_eq!(chosen(&sandbox, &format!("--id {}", suite["id"])).len(), 3);
+    sandbox.case("catalogue", "--id d3f55c4df928cfd9 --id 00000000000000ff").run().refuses(&["--id 00000000000000ff"]);
+}
+
+#[test]
+fn only_says_what_it_leaves_out() {
+    let ran = Sandbox::new().case("focus", "").env("PLACE", "describe").run();
+    ran.expect(0).prints("1 passing").complains("misdeeds.rs:").complains("leaves out 3 tests");
 }
 
 #[test]

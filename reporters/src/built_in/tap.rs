@@ -98,7 +98,8 @@ impl Reporter for Tap {
                 };
                 self.point("ok", &result.test, &directive, out)?;
                 if result.is_flaky() {
-                    writeln!(out, "# flaky: passed on attempt {}", result.retries.len() + 1)?;
+                    let ending = if result.status == Status::Passed { "passed" } else { "skipped" };
+                    writeln!(out, "# flaky: {ending} on attempt {}", result.retries.len() + 1)?;
                 }
                 if self.show_output { write_free_text(&result.output, "# | ", out) } else { Ok(()) }
             }

@@ -84,7 +84,9 @@ impl Xunit {
         };
         if let Some(reason) = &result.reason {
             let lead = if result.status == Status::NotRun { "not run: " } else { "" };
-            status.set_message(format!("{lead}{}", text::line(reason)));
+            // A skipped case has no element for reruns.
+            let first = result.retries.first().map(|first| format!(" (first: {})", first.failure.message));
+            status.set_message(text::line(&format!("{lead}{reason}{}", first.unwrap_or_default())).into_owned());
         }
         status.add_reruns(result.retries.iter().map(|attempt| self.rerun(attempt)));
         status

@@ -66,6 +66,26 @@ impl Sources {
         Some(&rest[..rest[end..].find('\n').map_or(rest.len(), |newline| end + newline)])
     }
 
+    /// The line on which the statement around the location starts. It is an earlier one for a call late in a chain.
+    pub fn first_line(&mut self, location: &Location) -> Option<u32> {
+        let rest = self.rest(location)?;
+        let from_end = rest.len() - column_offset(rest, location)?;
+        let text = &self.files.get(&location.file)?.as_ref()?.text;
+        let (mut start, mut outer_starts, mut previous) = (None, Vec::new(), ' ');
+        for (at, c) in code(&text[..text.len() - from_end]).filter(|(_, c)| !c.is_whitespace()) {
+            start = start.filter(|_| previous != '}' || c == '.').or(Some(at));
+            match c {
+                '(' | '[' | '{' => outer_starts.push(start.take()),
+                ')' | ']' | '}' => start = outer_starts.pop().flatten(),
+                ';' | ',' => start = None,
+                _ => {}
+            }
+            previous = c;
+        }
+        let start = start.filter(|_| previous != '}');
+        Some(start.map_or(location.line, |start| text[..start].matches('\n').count() as u32 + 1))
+    }
+
     /// The body of the closure that the call at the location takes; or else the whole statement.
     pub fn body(&mut self, location: &Location) -> Option<String> {
         let statement = self.statement(location)?;

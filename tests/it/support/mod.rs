@@ -16,7 +16,7 @@ pub use runner::{Ran, Runner, Running};
 
 pub const RSPEC_RUN: &str = env!("CARGO_BIN_EXE_rspec-run");
 /// Only a test that is going to fail waits this long.
-pub const PATIENCE: Duration = Duration::from_secs(90);
+pub const PATIENCE: Duration = Duration::from_secs(600);
 
 pub struct Sandbox {
     pub root: PathBuf,

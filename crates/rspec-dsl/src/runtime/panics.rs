@@ -3,6 +3,7 @@
 use std::any::Any;
 use std::cell::{Cell, RefCell};
 use std::panic::{self, AssertUnwindSafe, PanicHookInfo};
+use std::sync::atomic::{AtomicBool, Ordering::Relaxed};
 use std::thread;
 
 use rspec_engine::event::Failure;
@@ -18,10 +19,23 @@ thread_local! {
     static LAST_PANIC: RefCell<Option<Failure>> = const { RefCell::new(None) };
 }
 
+static HOOK_IS_GONE: AtomicBool = AtomicBool::new(false);
+
+/// Lives in our hook, to tell when a spec has thrown that away.
+struct Sentinel;
+
+impl Drop for Sentinel {
+    fn drop(&mut self) {
+        HOOK_IS_GONE.store(true, Relaxed);
+    }
+}
+
 pub fn install_hook() {
-    let previous = panic::take_hook();
+    let (previous, sentinel) = (panic::take_hook(), Sentinel);
+    let is_the_specs_own = HOOK_IS_GONE.swap(false, Relaxed);
     panic::set_hook(Box::new(move |info| {
-        if !on_panic(info) {
+        let _held = &sentinel;
+        if !on_panic(info) || is_the_specs_own {
             previous(info);
         }
     }));
@@ -92,6 +106,10 @@ pub fn is_catching() -> bool {
 }
 
 pub fn catch(code: &mut dyn FnMut() -> Ending) -> Ending {
+    // Without our hook, a panic on another thread would go unheard.
+    if HOOK_IS_GONE.load(Relaxed) {
+        install_hook();
+    }
     CATCHING.set(true);
     let ending = match panic::catch_unwind(AssertUnwindSafe(code)) {
         Ok(ending) => ending,

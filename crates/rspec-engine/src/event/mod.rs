@@ -127,9 +127,9 @@ pub struct TestResult {
 }
 
 impl TestResult {
-    /// Whether the test passed only after a retry.
+    /// Whether the test failed, and on a retry passed or skipped itself.
     pub fn is_flaky(&self) -> bool {
-        self.status == Status::Passed && !self.retries.is_empty()
+        matches!(self.status, Status::Passed | Status::Pending) && !self.retries.is_empty()
     }
 }
 

@@ -73,7 +73,7 @@ pub struct Counts {
     pub failures: u64,
     /// Tests that something kept from running.
     pub not_run: u64,
-    /// Tests that passed after a retry.
+    /// Tests that failed, and on a retry passed or skipped themselves.
     pub flaky: u64,
 }
 

@@ -53,7 +53,10 @@ impl<'a> LibraryBuilder<'a> {
         }
         let origin = origin.map(|origin| self.intern(origin)).transpose()?;
         let location = Location { file: self.file.clone(), line, column };
-        let refuse = |problem: &str| format!("the {} {title:?} at {location} {problem}", noun(kind));
+        let refuse = |problem: &str| match &*title {
+            "" => format!("the {} at {location} {problem}", noun(kind)),
+            _ => format!("the {} {title:?} at {location} {problem}", noun(kind)),
+        };
 
         let number = self.library.nodes.len() as u32;
         let Some(outer @ Node { suite: Some(outer_suite), .. }) = self.library.nodes.get(parent as usize) else {
