@@ -1,10 +1,11 @@
 //! Where to look when the command line names no specs: here, or in each package that cargo's flags choose.
 
-use std::path::Path;
+use std::path::{Path, PathBuf};
 
-use cargo_metadata::Package;
+use cargo_metadata::{DependencyKind, Package};
 
-use super::finder::Finder;
+use super::finder::{Finder, declares_specs};
+use super::pattern::{is_hidden, walk};
 use crate::cargo::{self, Workspace};
 use crate::error::{Result, bail};
 use crate::paths;
@@ -47,6 +48,11 @@ pub fn search(
                  move that to the workspace's config, or run -p {name} alone"
             ));
         }
+        searched.warnings.extend(
+            unit_specs(&workspace, package).map(|path| {
+                format!("nothing runs the #[spec] functions of {}; move them to spec/", paths::shown(&path))
+            }),
+        );
         if searched.add(root, &search, finder, tracker)? || packages.len() == 1 {
             continue;
         }
@@ -85,6 +91,22 @@ impl Searched {
         }
         Ok(finder.ignored_some && root.join(DEFAULT_FOLDERS[0]).is_dir())
     }
+}
+
+/// A file of `src/` with specs that can only be under `cfg(test)`, since the DSL is just a dev-dependency.
+fn unit_specs(workspace: &Workspace, package: &Package) -> Option<PathBuf> {
+    let source = paths::resolved(&cargo::package_root(package).join("src"));
+    let mut uses = package.dependencies.iter().filter(|dependency| dependency.name == "rspec-dsl");
+    if !has_spec_target(workspace, package)
+        || uses.any(|dependency| dependency.kind == DependencyKind::Normal)
+        || workspace.spec_targets().iter().any(|target| target.root.starts_with(&source))
+    {
+        return None;
+    }
+    let files =
+        walk(&source, usize::MAX, |entry| !is_hidden(entry)).flatten().filter(|entry| entry.file_type().is_file());
+    let mut paths = files.map(walkdir::DirEntry::into_path);
+    paths.find(|path| path.extension().is_some_and(|extension| extension == "rs") && declares_specs(path))
 }
 
 fn has_spec_target(workspace: &Workspace, package: &Package) -> bool {

@@ -64,7 +64,11 @@ fn files_folders_and_lines_choose_among_one_targets_specs() {
     sandbox.run("").complains("the #[spec] functions of spec/basket.rs declared nothing");
 
     sandbox.append("spec/cart.rs", "#[test]\nfn by_habit() {}");
-    sandbox.run("").complains("nothing runs the #[test] functions of spec/cart.rs");
+    sandbox.append("src/lib.rs", "#[cfg(test)]\n#[rspec_dsl::spec]\nfn by_habit() {}");
+    sandbox
+        .run("")
+        .complains("nothing runs the #[test] functions of spec/cart.rs")
+        .complains("#[spec] functions of src/lib.rs");
 
     let table = "for _ in 0..1 {\n}\neach([\n1,\n2,\n])\n.it(\"row\", |_| {});\nit(\"other\", || {});";
     sandbox.spec("spec/basket.rs", table);
