@@ -73,7 +73,7 @@ impl Settings {
     /// Whether the specs to run depend on which packages are chosen.
     pub fn packages_choose_specs(&self) -> bool {
         let Options { spec, cargo, config, .. } = &self.options;
-        let is_fixed = config.is_some() || self.given.iter().any(|flag| flag.name == "spec");
+        let is_fixed = config.is_some() || self.given.iter().any(|flag| flag.name == cli::SPEC);
         spec.is_empty() || (!is_fixed && (cargo.workspace || cargo.package.len() > 1))
     }
 
@@ -88,13 +88,13 @@ impl Settings {
         let own = config::read(&mut Parser::new(), root, None)?;
         let recursion = own.iter().chain(&self.given).rfind(|flag| flag.name.ends_with("recursive"));
         let is_unused = |flag: &&Flag| {
-            !["spec", "recursive", "no-recursive"].contains(&flag.name.as_str())
+            ![cli::SPEC, "recursive", "no-recursive"].contains(&flag.name.as_str())
                 && !self.configured.contains(flag)
                 && !self.given.contains(flag)
         };
         let mut unused_keys: Vec<String> = own.iter().filter(is_unused).map(|flag| flag.name.clone()).collect();
         unused_keys.dedup();
-        let spec = own.iter().filter(|flag| flag.name == "spec").filter_map(|flag| flag.value.as_ref());
+        let spec = own.iter().filter(|flag| flag.name == cli::SPEC).filter_map(|flag| flag.value.as_ref());
         Ok(Search {
             spec: spec.map(PathBuf::from).collect(),
             recursive: recursion.map_or(files.recursive, |flag| flag.name == "recursive"),

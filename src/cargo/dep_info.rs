@@ -16,8 +16,8 @@ pub fn inputs_of_crate(artifact: &Path, root: &Path) -> Vec<PathBuf> {
     // A program is reported by its second name, a hard link in the folder above.
     let twins = std::fs::read_dir(folder.join("deps")).into_iter().flatten().flatten().map(|entry| entry.path());
     let identity = |path: &Path| Stamp::at(path).map(|stamp| stamp.identity);
-    let original =
-        twins.into_iter().find(|twin| identity(twin) == identity(artifact)).unwrap_or_else(|| artifact.to_owned());
+    let wanted = identity(artifact);
+    let original = twins.into_iter().find(|twin| identity(twin) == wanted).unwrap_or_else(|| artifact.to_owned());
     let stem = original.file_stem().unwrap_or_default().to_string_lossy();
     let name = if original.extension().is_some() { stem.strip_prefix("lib").unwrap_or(&stem) } else { &stem };
     read(&original.with_file_name(format!("{name}.d")), root)

@@ -43,7 +43,7 @@ pub fn test_environment(
     ];
     let artifacts = &built.artifacts;
     let mut variables = configured_variables();
-    variables.push(("CARGO".into(), env::var_os("CARGO").unwrap_or_else(|| "cargo".into())));
+    variables.push(("CARGO".into(), super::program()));
     variables.extend(about_package.map(|(name, value)| (format!("CARGO_{name}").into(), value.into())));
     variables.extend(artifacts.env.iter().map(|(name, value)| (name.into(), value.into())));
     variables

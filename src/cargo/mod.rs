@@ -6,6 +6,7 @@ mod environment;
 mod record;
 mod workspace;
 
+use std::ffi::OsString;
 use std::path::{Path, PathBuf};
 use std::process::{Child, Command, Stdio};
 use std::time::Duration;
@@ -14,7 +15,7 @@ use std::{env, io};
 pub use build::{Built, build};
 pub use dep_info::inputs_of_crate;
 pub use environment::{config_files, test_environment};
-pub use workspace::{SpecTarget, Workspace, package_root};
+pub use workspace::{SpecTarget, Workspace, dsl_dependencies, package_root};
 
 use crate::cli::CargoOptions;
 use crate::error::{Error, Result, bail};
@@ -38,8 +39,12 @@ pub fn likely_target_dir(options: &CargoOptions) -> PathBuf {
     paths::absolute(chosen.filter(|path| !path.as_os_str().is_empty()).unwrap_or_else(|| "target".into()))
 }
 
+fn program() -> OsString {
+    env::var_os("CARGO").unwrap_or_else(|| "cargo".into())
+}
+
 fn command(subcommand: &str, manifest: &Path, options: &CargoOptions) -> Command {
-    let mut command = Command::new(env::var_os("CARGO").unwrap_or_else(|| "cargo".into()));
+    let mut command = Command::new(program());
     command.arg(subcommand).arg("--manifest-path").arg(manifest);
     command.args(options.locked.then_some("--locked")).args(options.offline.then_some("--offline"));
     match anstream::ColorChoice::global() {

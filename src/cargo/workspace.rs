@@ -2,7 +2,7 @@
 
 use std::path::{Path, PathBuf};
 
-use cargo_metadata::{CrateType, Metadata, Package, Target};
+use cargo_metadata::{CrateType, Dependency, Metadata, Package, Target};
 use serde::Deserialize;
 
 use crate::cli::CargoOptions;
@@ -46,6 +46,11 @@ impl SpecTarget<'_> {
 
 pub fn package_root(package: &Package) -> &Path {
     paths::folder_of(package.manifest_path.as_std_path())
+}
+
+/// Each way in which the package depends on `rspec-dsl`.
+pub fn dsl_dependencies(package: &Package) -> impl Iterator<Item = &Dependency> {
+    package.dependencies.iter().filter(|dependency| dependency.name == "rspec-dsl")
 }
 
 impl Workspace {

@@ -4,7 +4,7 @@ use std::path::{Path, PathBuf};
 
 use cargo_metadata::{DependencyKind, Package};
 
-use super::finder::{Finder, declares_specs};
+use super::finder::{Finder, declares_specs, is_source};
 use super::pattern::{is_hidden, walk};
 use crate::cargo::{self, Workspace};
 use crate::error::{Result, bail};
@@ -96,9 +96,8 @@ impl Searched {
 /// A file of `src/` with specs that can only be under `cfg(test)`, since the DSL is just a dev-dependency.
 fn unit_specs(workspace: &Workspace, package: &Package) -> Option<PathBuf> {
     let source = paths::resolved(&cargo::package_root(package).join("src"));
-    let mut uses = package.dependencies.iter().filter(|dependency| dependency.name == "rspec-dsl");
     if !has_spec_target(workspace, package)
-        || uses.any(|dependency| dependency.kind == DependencyKind::Normal)
+        || cargo::dsl_dependencies(package).any(|dependency| dependency.kind == DependencyKind::Normal)
         || workspace.spec_targets().iter().any(|target| target.root.starts_with(&source))
     {
         return None;
@@ -106,10 +105,10 @@ fn unit_specs(workspace: &Workspace, package: &Package) -> Option<PathBuf> {
     let files =
         walk(&source, usize::MAX, |entry| !is_hidden(entry)).flatten().filter(|entry| entry.file_type().is_file());
     let mut paths = files.map(walkdir::DirEntry::into_path);
-    paths.find(|path| path.extension().is_some_and(|extension| extension == "rs") && declares_specs(path))
+    paths.find(|path| is_source(path) && declares_specs(path))
 }
 
 fn has_spec_target(workspace: &Workspace, package: &Package) -> bool {
-    package.dependencies.iter().any(|dependency| dependency.name == "rspec-dsl")
+    cargo::dsl_dependencies(package).next().is_some()
         && workspace.spec_targets().iter().any(|target| target.package.id == package.id)
 }

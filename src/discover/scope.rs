@@ -44,9 +44,8 @@ impl Request {
 
 #[derive(Default)]
 pub struct Scope {
-    is_whole: Vec<bool>,
-    /// By library: the rank of each spec file that is chosen whole.
-    ranks: Vec<HashMap<Arc<str>, usize>>,
+    /// By library: the rank of each spec file that is chosen whole. `None` if the library is.
+    ranks: Vec<Option<HashMap<Arc<str>, usize>>>,
     /// Files that were named. Their tests are chosen even if another file's `#[spec]` declares them.
     named: HashSet<Arc<str>>,
     at_lines: HashSet<NodeId>,
@@ -54,7 +53,7 @@ pub struct Scope {
 
 impl Scope {
     pub fn new(request: &Request, tree: &Tree) -> Result<Scope> {
-        let mut scope = Scope { is_whole: request.roots.iter().map(Option::is_none).collect(), ..Scope::default() };
+        let mut scope = Scope::default();
         let mut chosen: HashMap<Arc<str>, &Source> = HashMap::new();
         for source in &request.sources {
             let file = shown_source(&source.path);
@@ -67,7 +66,7 @@ impl Scope {
         }
         for (library, root) in (0..).zip(&request.roots) {
             let Some(root) = root.as_deref().map(shown_source) else {
-                scope.ranks.push(HashMap::new());
+                scope.ranks.push(None);
                 continue;
             };
             let origins: HashSet<&Arc<str>> =
@@ -84,21 +83,22 @@ impl Scope {
             };
             let rank =
                 |origin: &Arc<str>| chosen.get(origin).map(|source| source.rank).or_else(|| rank_with_root(origin));
-            scope.ranks.push(origins.iter().filter_map(|&origin| Some((origin.clone(), rank(origin)?))).collect());
+            let ranks = origins.iter().filter_map(|&origin| Some((origin.clone(), rank(origin)?)));
+            scope.ranks.push(Some(ranks.collect()));
         }
         Ok(scope)
     }
 
     pub fn contains(&self, tree: &Tree, node: NodeId) -> bool {
-        self.is_whole[node.library as usize]
-            || self.ranks[node.library as usize].contains_key(&tree[node].origin)
+        self.ranks[node.library as usize].as_ref().is_none_or(|ranks| ranks.contains_key(&tree[node].origin))
             || self.named.contains(&tree[node].location.file)
             || tree.lineage(node).any(|outer| self.at_lines.contains(&outer))
     }
 
     /// Where a top-level node's file comes among the arguments.
     pub fn rank(&self, tree: &Tree, node: NodeId) -> usize {
-        self.ranks[node.library as usize].get(&tree[node].origin).copied().unwrap_or(usize::MAX)
+        let ranks = self.ranks[node.library as usize].as_ref();
+        ranks.and_then(|ranks| ranks.get(&tree[node].origin)).copied().unwrap_or(usize::MAX)
     }
 }
 

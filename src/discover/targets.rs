@@ -43,26 +43,16 @@ pub fn build(
 
     let compiled: HashSet<PathBuf> =
         built.iter().flat_map(|built| &built.inputs).map(|path| paths::resolved(path)).collect();
-    let mut reported = HashSet::new();
-    for source in
-        finder.sources.iter().filter(|source| !compiled.contains(&source.path) && reported.insert(&source.path))
-    {
-        if source.via == Via::Name {
+    let mut seen = HashSet::new();
+    for source in finder.sources.iter().filter(|source| seen.insert(&source.path)) {
+        if compiled.contains(&source.path) {
+            specs.warnings.extend(declares_libtest_tests(&source.path).then(|| not_run(source)));
+        } else if source.via == Via::Name {
             bail!("{}", not_compiled(source, &targets));
         } else if declares_specs(&source.path) {
             specs.warnings.push(not_compiled(source, &targets));
         }
     }
-
-    for source in finder.sources.iter().filter(|source| {
-        compiled.contains(&source.path) && reported.insert(&source.path) && declares_libtest_tests(&source.path)
-    }) {
-        let file = paths::shown(&source.path);
-        specs
-            .warnings
-            .push(format!("nothing runs the #[test] functions of {file}; make each an `it`, or move them to tests/"));
-    }
-
     finder.sources.retain(|source| compiled.contains(&source.path));
 
     let mut found: Vec<Found> = Vec::new();
@@ -138,6 +128,11 @@ fn wanted_targets<'a>(workspace: &'a Workspace, sources: &[Source]) -> Result<Ve
         }
     }
     Ok(wanted)
+}
+
+fn not_run(source: &Source) -> String {
+    let file = paths::shown(&source.path);
+    format!("nothing runs the #[test] functions of {file}; make each an `it`, or move them to tests/")
 }
 
 fn not_compiled(source: &Source, targets: &[SpecTarget<'_>]) -> String {

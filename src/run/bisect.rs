@@ -2,8 +2,9 @@
 
 use std::collections::HashSet;
 
-use rspec_engine::event::{Id, Status, Subject};
-use rspec_engine::{Event, NodeId, select};
+use rspec_engine::event::{Id, Subject};
+use rspec_engine::{NodeId, select};
+use rspec_reporters::support::Failed;
 use rspec_reporters::text;
 
 use super::teller::print_faults;
@@ -33,16 +34,17 @@ impl Trials<'_> {
         self.session.start_over();
         self.session.run(self.session.jobs(&tests, 1), &mut |post| {
             let Post::Events(events) = post else { return };
-            failures.extend(events.into_iter().filter_map(|event| match event {
-                Event::TestEnd(result) if result.status == Status::Failed => Some(result.test),
-                Event::Fault(fault) => Some(fault.subject),
-                _ => None,
-            }));
+            failures.extend(events.iter().filter_map(Failed::of).map(|failed| failed.subject.clone()));
         })?;
         if signals::interrupt().is_some() {
             bail!("interrupted");
         }
         Ok(failures)
+    }
+
+    /// Whether a run of `chosen` has this failure.
+    fn shows(&self, chosen: &[NodeId], failure: &Subject) -> Result<bool> {
+        Ok(self.failures(chosen)?.iter().any(|other| other.id == failure.id && other.location == failure.location))
     }
 }
 
@@ -65,8 +67,7 @@ pub fn bisect(settings: &Settings, session: &Session<'_>, tests: &[NodeId]) -> R
         let Some(position) = tests.iter().position(|&test| is_under(test, failure.id)) else {
             continue;
         };
-        let is_same = |other: &Subject| other.id == failure.id && other.location == failure.location;
-        if !trials.failures(&tests[position..=position])?.iter().any(is_same) {
+        if !trials.shows(&tests[position..=position], failure)? {
             victim = Some((failure, position));
             break;
         }
@@ -83,10 +84,7 @@ pub fn bisect(settings: &Settings, session: &Session<'_>, tests: &[NodeId]) -> R
         return Ok(Exit::Failure);
     };
 
-    let shows = |others: &[NodeId]| {
-        let failures = trials.failures(&[others, &[tests[position]]].concat())?;
-        Ok(failures.iter().any(|other| other.id == failure.id && other.location == failure.location))
-    };
+    let shows = |others: &[NodeId]| trials.shows(&[others, &[tests[position]]].concat(), failure);
     // A suite's `after` hook can be broken by a later test as well.
     let last = tests.iter().rposition(|&test| is_under(test, failure.id)).unwrap_or(position);
     let suspects = [&tests[..position], &tests[position + 1..=last]].concat();

@@ -4,7 +4,7 @@ use cargo_metadata::Edition;
 use toml_edit::{Array, InlineTable};
 
 use super::{create, dependency, manifest};
-use crate::cargo::package_root;
+use crate::cargo::{dsl_dependencies, package_root};
 use crate::cli::{self, Init};
 use crate::error::{Exit, Result, bail};
 use crate::paths;
@@ -21,7 +21,7 @@ pub fn init(options: &Init) -> Result<Exit> {
     }
     let (folder, mut done) = (package_root(package), Vec::new());
     let root = folder.join(ROOT_FILE);
-    let has_dependency = package.dependencies.iter().any(|dependency| dependency.name == "rspec-dsl");
+    let has_dependency = dsl_dependencies(package).next().is_some();
     let dependency = (!has_dependency).then(|| dependency::resolve(options.dsl.as_deref())).transpose()?;
     let spec_folder = paths::resolved(paths::folder_of(&root));
     let has_target = workspace.spec_targets().iter().any(|target| target.root.starts_with(&spec_folder));

@@ -19,6 +19,16 @@ pub enum Loaded<T> {
     Interrupted,
 }
 
+impl<T> Loaded<T> {
+    fn and_then<U>(self, next: impl FnOnce(T) -> Loaded<U>) -> Loaded<U> {
+        match self {
+            Loaded::Done(value) => next(value),
+            Loaded::Failed(failure) => Loaded::Failed(failure),
+            Loaded::Interrupted => Loaded::Interrupted,
+        }
+    }
+}
+
 pub struct Loader<'a> {
     pub index: u32,
     pub library: &'a SpecLibrary,
@@ -32,11 +42,8 @@ impl Loader<'_> {
         let locate = |file: &str| self.library.locate(file);
         let mut builder = self.builder(&locate);
         let (loaded, output) = self.exchange(worker, &mut |nodes| add_nodes(&mut builder, nodes));
-        let loaded = match loaded {
-            Loaded::Done(hash) => builder.finish().map_or_else(refused, |library| Loaded::Done((library, hash))),
-            Loaded::Failed(failure) => Loaded::Failed(failure),
-            Loaded::Interrupted => Loaded::Interrupted,
-        };
+        let loaded =
+            loaded.and_then(|hash| builder.finish().map_or_else(refused, |library| Loaded::Done((library, hash))));
         (loaded, output)
     }
 
@@ -47,20 +54,18 @@ impl Loader<'_> {
             encoded.extend_from_slice(nodes);
             Ok(())
         });
-        let loaded = match loaded {
-            Loaded::Done(hash) if hash == known_hash => Loaded::Done(()),
-            Loaded::Done(_) => {
-                let locate = |file: &str| self.library.locate(file);
-                let mut builder = self.builder(&locate);
-                add_nodes(&mut builder, &encoded).and_then(|()| builder.finish()).map_or_else(refused, |reloaded| {
-                    let numbers = known.numbers_in(&reloaded);
-                    worker.send(&Command::Renumber { library: self.index, numbers }, self.control);
-                    Loaded::Done(())
-                })
+        let loaded = loaded.and_then(|hash| {
+            if hash == known_hash {
+                return Loaded::Done(());
             }
-            Loaded::Failed(failure) => Loaded::Failed(failure),
-            Loaded::Interrupted => Loaded::Interrupted,
-        };
+            let locate = |file: &str| self.library.locate(file);
+            let mut builder = self.builder(&locate);
+            add_nodes(&mut builder, &encoded).and_then(|()| builder.finish()).map_or_else(refused, |reloaded| {
+                let numbers = known.numbers_in(&reloaded);
+                worker.send(&Command::Renumber { library: self.index, numbers }, self.control);
+                Loaded::Done(())
+            })
+        });
         (loaded, output)
     }
 

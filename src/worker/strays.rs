@@ -43,7 +43,7 @@ impl Strays {
         }
     }
 
-    /// A thread has reported a failure itself, as a soft expectation does.
+    /// A thread has reported a failure itself, as one in a C library can.
     pub fn failed(&mut self, owner: u64, failure: RawFailure) {
         if self.certain.len() < MOST_KEPT {
             self.certain.push(Stray { owner, failure, caught: false });

@@ -95,7 +95,6 @@ pub fn message_of(payload: &(dyn Any + Send)) -> String {
         Box<dyn std::error::Error + Send + Sync>
     ) {
         Some(value) => format!("panicked with the value {value}"),
-        None if payload.is::<Skip>() => "skip() was called on a thread other than the test's own".to_owned(),
         None => "panicked with a value that is not text".to_owned(),
     }
 }
