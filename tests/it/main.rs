@@ -20,6 +20,7 @@ mod misbehaving_specs;
 mod other_parsers;
 mod parity;
 mod plugins;
+mod releases;
 mod reporters;
 mod scaffold;
 mod selection;

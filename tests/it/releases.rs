@@ -1,0 +1,87 @@
+//! What was written or compiled for a release goes on working. The release's files come from this repository's history.
+
+use std::fs;
+use std::path::{Path, PathBuf};
+
+use crate::support::*;
+
+const RELEASE: &str = "f5d2346";
+
+/// Unpacks `paths` of the release. They keep the commit's date, so cargo builds them only once.
+fn unpack(name: &str, paths: &str) -> PathBuf {
+    let folder = Path::new(env!("CARGO_TARGET_TMPDIR")).join(RELEASE).join(name);
+    fs::create_dir_all(&folder).unwrap();
+    let script = format!("git -C \"$1\" archive {RELEASE} {paths} | tar -x; exit $((PIPESTATUS[0] + PIPESTATUS[1]))");
+    Runner::new(ROOT, &folder).in_shell(&script).run().expect(0);
+    folder
+}
+
+fn cargo(folder: &Path, arguments: &str) -> Ran {
+    Runner::new(env!("CARGO"), folder).args(arguments).run().expect(0)
+}
+
+#[test]
+#[ignore = "needs git and the repository's history"]
+fn its_libraries_and_plug_ins_run() {
+    let release = unpack("whole", "");
+    cargo(&release, "build --locked --lib --examples -p faults -p sample-plugin");
+    let built = |file: &str| release.join("target/debug").join(file);
+    let sandbox = Sandbox::new();
+    let old = |case: &str| sandbox.command("--timeout 200s").arg(built("libfaults.so")).env("CASE", case);
+
+    let cases = ["mixed", "waiting", "steps", "exit", "null_write", "spin", "thread_panic", "thread_joined", "output"];
+    for case in cases {
+        let today = sandbox.case(case, "-R json").run();
+        let ids = |report: &Report| report.entries().iter().map(|entry| entry["id"].clone()).collect::<Vec<_>>();
+        let (report, expected) = (old(case).report(today.status), today.report());
+        assert_eq!((report.outcomes(), ids(&report)), (expected.outcomes(), ids(&expected)), "{case}");
+    }
+    let report = old("mixed").report(1);
+    assert_eq!((report.list("passes").len(), report.text("compares", "output")), (3, "looking at the cart\n"));
+    assert_has(report.text("compares", "err/expected"), "total: 4");
+
+    sandbox.take_marks();
+    old("surroundings").arg("--require").arg(built("examples/libsupport.so")).run().expect(0);
+    let marks = sandbox.take_marks().join("\n");
+    for part in ["global setup", " hello ", "root after_each: two Passed", "global teardown\nglobal defer"] {
+        assert_has(&marks, part);
+    }
+    old("mixed").arg("-R").arg(built("libsample_plugin.so")).run().expect(1).prints("3 passed, 2 failed");
+}
+
+#[test]
+#[ignore = "needs git and the repository's history"]
+fn its_sources_compile_unchanged_and_pass() {
+    let members = "fixtures/example fixtures/faults fixtures/scenario reporters/sample-plugin";
+    let old = unpack("sources", &format!("{members} crates/rspec-dsl/tests"));
+    let (dsl, reporters) = (format!("{ROOT}/crates/rspec-dsl"), format!("{ROOT}/reporters"));
+    let manifest = format!(
+        r#"package = {{ name = "language", edition = "2024" }}
+        test = [{{ name = "it", path = "crates/rspec-dsl/tests/it/main.rs" }}]
+        features = {{ default = ["tokio", "regex"], tokio = [], regex = [] }}
+        dependencies = {{ tokio = "1", rspec-dsl = {{ workspace = true, features = ["tokio", "regex"] }} }}
+        [workspace]
+        members = {:?}
+        package.edition = "2024"
+        lints = {{}}
+        dependencies = {{ rspec-dsl.path = {dsl:?}, serde = {{ version = "1", features = ["derive"] }}, serde_json = "1" }}"#,
+        members.split(' ').collect::<Vec<_>>()
+    );
+    fs::write(old.join("Cargo.toml"), manifest).unwrap();
+    fs::copy(Path::new(ROOT).join("Cargo.lock"), old.join("Cargo.lock")).unwrap();
+    let todays = [
+        ("fixtures/example", "../../crates/rspec-dsl", &dsl),
+        ("fixtures/faults", "../../reporters", &reporters),
+        ("reporters/sample-plugin", "..", &reporters),
+    ];
+    for (member, relative, today) in todays {
+        let path = old.join(member).join("Cargo.toml");
+        let text = fs::read_to_string(&path).unwrap().replace(&format!("{relative:?}"), &format!("{today:?}"));
+        fs::write(path, text).unwrap();
+    }
+
+    assert_lacks(&cargo(&old, "check --workspace --all-targets").stderr, "warning");
+    cargo(&old, "test -p language -p example").prints("35 passed; 0 failed; 3 ignored").prints("runner::hooks_see");
+    let report = Runner::new(RSPEC_RUN, &old).args("-p example --timeout 200s").report(0);
+    assert_eq!((report.list("passes").len(), report.list("pending").len()), (35, 3));
+}
