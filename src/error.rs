@@ -24,6 +24,11 @@ impl Error {
         Error(format!("cannot {action} {}: {cause}", crate::paths::shown(path)))
     }
 
+    /// An error at a line of a file.
+    pub fn at_line(path: &Path, line: usize, problem: impl Display) -> Error {
+        Error(format!("{}:{line}: {problem}", crate::paths::shown(path)))
+    }
+
     pub fn print(&self) {
         say("error:", AnsiColor::Red.on_default().bold(), self);
     }
@@ -79,7 +84,7 @@ fn say(label: &str, style: Style, message: impl Display) {
 
 /// "; did you mean `x`?" if one of `known` is close to `typed`.
 pub fn suggestion<'a>(typed: &str, known: impl IntoIterator<Item = &'a str>) -> String {
-    let scored = known.into_iter().map(|name| (strsim::jaro(typed, name), name));
+    let scored = known.into_iter().map(|name| (strsim::jaro(&typed.to_lowercase(), &name.to_lowercase()), name));
     let best = scored.filter(|(score, _)| *score > 0.75).max_by(|one, other| one.0.total_cmp(&other.0));
     best.map(|(_, name)| format!("; did you mean `{name}`?")).unwrap_or_default()
 }

@@ -1,16 +1,13 @@
 //! Paths as the user typed them, as we compare them, and as we show them.
 
 use std::path::{Component, Path, PathBuf};
-use std::sync::LazyLock;
+use std::sync::{Arc, LazyLock};
 
 static START: LazyLock<std::io::Result<PathBuf>> = LazyLock::new(std::env::current_dir);
 
-/// Fails if the working folder has been removed.
-pub fn check_start() -> crate::error::Result<()> {
-    START
-        .as_ref()
-        .map(drop)
-        .map_err(|error| crate::error::Error::new(format!("cannot use the working folder: {error}")))
+/// Why there is no working folder, as when it has been removed.
+pub fn start_error() -> Option<&'static std::io::Error> {
+    START.as_ref().err()
 }
 
 /// The folder that the runner was started in. An `--in-process` spec may have left it since.
@@ -55,4 +52,9 @@ pub fn nearest_manifest(path: &Path) -> Option<PathBuf> {
 /// The folder that holds `path`.
 pub fn folder_of(path: &Path) -> &Path {
     path.parent().unwrap_or(path)
+}
+
+/// The one spelling of a source file's path.
+pub fn shown_source(path: &Path) -> Arc<str> {
+    shown(&resolved(path)).into()
 }

@@ -10,14 +10,24 @@ pub fn inputs_of(artifact: &Path, root: &Path) -> Vec<PathBuf> {
     read(&artifact.with_extension("d"), root)
 }
 
+/// The name with a hash in it, in `folder`, of a file that cargo has also linked to a plain name.
+///
+/// A build with other features gives the plain name to another file, and leaves this one alone.
+pub fn hashed_twin(identity: (u64, u64), plain: &Path, folder: &Path) -> Option<PathBuf> {
+    let stem = plain.file_stem()?.to_string_lossy().replace('-', "_") + "-";
+    let entries = std::fs::read_dir(folder).ok()?.flatten();
+    let mut named =
+        entries.filter(|entry| entry.file_name().to_string_lossy().starts_with(&stem)).map(|entry| entry.path());
+    named.find(|twin| Stamp::at(twin).is_some_and(|stamp| stamp.identity == identity))
+}
+
 /// The files of one crate, without its dependencies', from the `.d` file that rustc itself writes in `deps/`.
 pub fn inputs_of_crate(artifact: &Path, root: &Path) -> Vec<PathBuf> {
-    let folder = paths::folder_of(artifact);
-    // A program is reported by its second name, a hard link in the folder above.
-    let twins = std::fs::read_dir(folder.join("deps")).into_iter().flatten().flatten().map(|entry| entry.path());
-    let identity = |path: &Path| Stamp::at(path).map(|stamp| stamp.identity);
-    let wanted = identity(artifact);
-    let original = twins.into_iter().find(|twin| identity(twin) == wanted).unwrap_or_else(|| artifact.to_owned());
+    let deps = paths::folder_of(artifact).join("deps");
+    let twin = Stamp::at(artifact).and_then(|stamp| hashed_twin(stamp.identity, artifact, &deps));
+    // A shared library has no hash in its name.
+    let same_name = artifact.file_name().map(|name| deps.join(name)).filter(|path| path.exists());
+    let original = twin.or(same_name).unwrap_or_else(|| artifact.to_owned());
     let stem = original.file_stem().unwrap_or_default().to_string_lossy();
     let name = if original.extension().is_some() { stem.strip_prefix("lib").unwrap_or(&stem) } else { &stem };
     read(&original.with_file_name(format!("{name}.d")), root)

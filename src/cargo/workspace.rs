@@ -1,11 +1,15 @@
 //! The packages and spec targets of a workspace.
 
+use std::collections::HashSet;
 use std::path::{Path, PathBuf};
 
 use cargo_metadata::{CrateType, Dependency, Metadata, Package, Target};
 use serde::Deserialize;
+use toml_edit::DocumentMut;
 
-use crate::cli::CargoOptions;
+use super::command::{command, run};
+use super::config::Config;
+use super::options::Options;
 use crate::error::{Error, Result, bail, suggestion};
 use crate::paths;
 
@@ -15,6 +19,8 @@ pub struct Workspace {
     /// The one that cargo was pointed at.
     pub manifest: PathBuf,
     pub target_dir: PathBuf,
+    /// `build.build-dir`, if that is another folder.
+    build_dir: Option<PathBuf>,
 }
 
 /// What `cargo_metadata` would normalise.
@@ -55,19 +61,22 @@ pub fn dsl_dependencies(package: &Package) -> impl Iterator<Item = &Dependency> 
 
 impl Workspace {
     /// The workspace of `manifest`, or else the one around `near`.
-    pub fn load(manifest: Option<&Path>, near: &Path, options: &CargoOptions) -> Result<Workspace> {
+    pub fn load(manifest: Option<&Path>, near: &Path, options: &Options) -> Result<Workspace> {
         let Some(manifest) = manifest.map(Path::to_owned).or_else(|| paths::nearest_manifest(near)) else {
             bail!("there is no Cargo.toml at or above {}; `cargo new` starts a package", paths::shown(near));
         };
-        let mut command = super::command("metadata", &manifest, options);
-        let Some(json) = super::output_of(command.args(["--format-version=1", "--no-deps"]))? else {
+        let (mut command, mut json) = (command("metadata", &manifest, options), Vec::new());
+        if !run(command.args(["--format-version=1", "--no-deps"]), &mut |line| json.extend_from_slice(line))? {
             bail!("cargo cannot read {}", paths::shown(&manifest));
-        };
+        }
         let metadata: Metadata =
             serde_json::from_slice(&json).map_err(|error| Error::at("understand cargo's view of", &manifest, error))?;
         let target_dir =
             options.target_dir.as_ref().map_or_else(|| metadata.target_directory.clone().into(), paths::absolute);
-        Ok(Workspace { metadata, as_written: serde_json::from_slice(&json).unwrap_or_default(), manifest, target_dir })
+        let own_build_dir = metadata.build_directory.as_ref().filter(|&folder| *folder != metadata.target_directory);
+        let build_dir = own_build_dir.map(PathBuf::from);
+        let as_written = serde_json::from_slice(&json).unwrap_or_default();
+        Ok(Workspace { metadata, as_written, manifest, target_dir, build_dir })
     }
 
     pub fn root(&self) -> &Path {
@@ -82,21 +91,78 @@ impl Workspace {
         &self.metadata.packages
     }
 
-    pub fn package(&self, name: &str) -> Result<&Package> {
-        let name = name.split('@').next().unwrap_or(name);
-        self.packages().iter().find(|package| package.name == name).ok_or_else(|| {
-            let hint = suggestion(name, self.packages().iter().map(|package| package.name.as_str()));
-            Error::new(format_args!("the workspace has no package called `{name}`{hint}"))
+    /// Where cargo keeps the intermediate files for a folder in the target folder.
+    pub fn in_build_dir(&self, folder: &Path) -> PathBuf {
+        let moved = self.build_dir.as_ref().zip(folder.strip_prefix(&self.target_dir).ok());
+        moved.map_or_else(|| folder.to_owned(), |(build_dir, relative)| build_dir.join(relative))
+    }
+
+    /// The packages that a name, `name@version`, id or glob stands for.
+    fn matching(&self, spec: &str) -> Vec<&Package> {
+        let (name, version) = spec.split_once('@').unwrap_or((spec, ""));
+        let glob =
+            globset::Glob::new(name).ok().filter(|_| name.contains(['*', '?', '['])).map(|glob| glob.compile_matcher());
+        let is_meant = |package: &&Package| {
+            let has_name =
+                package.name == name || glob.as_ref().is_some_and(|glob| glob.is_match(package.name.as_str()));
+            package.id.repr == spec || (has_name && package.version.to_string().starts_with(version))
+        };
+        self.packages().iter().filter(is_meant).collect()
+    }
+
+    /// Like [`Workspace::matching`], but there must be one at least.
+    pub fn named(&self, spec: &str) -> Result<Vec<&Package>> {
+        Some(self.matching(spec)).filter(|packages| !packages.is_empty()).ok_or_else(|| {
+            let hint = suggestion(spec, self.packages().iter().map(|package| package.name.as_str()));
+            Error::new(format_args!("the workspace has no package called `{spec}`{hint}"))
         })
     }
 
+    /// The packages that one value of `--exclude` stands for.
+    pub fn excluded_by(&self, value: &Path) -> Vec<&Package> {
+        // A config file's values have been made absolute.
+        let name = value.file_name().filter(|_| value.is_absolute() && !value.to_string_lossy().contains('*'));
+        self.matching(&name.unwrap_or(value.as_os_str()).to_string_lossy())
+    }
+
+    pub fn is_excluded(&self, package: &Package, options: &Options) -> bool {
+        options.excluded.iter().any(|value| self.excluded_by(value).iter().any(|excluded| excluded.id == package.id))
+    }
+
     /// The packages that `cargo test` would take with these options.
-    pub fn chosen_packages(&self, options: &CargoOptions) -> Result<Vec<&Package>> {
-        match options.package.as_slice() {
-            _ if options.workspace => Ok(self.packages().iter().collect()),
-            [] => Ok(self.metadata.workspace_default_packages()),
-            names => names.iter().map(|name| self.package(name)).collect(),
-        }
+    pub fn chosen_packages(&self, options: &Options) -> Result<Vec<&Package>> {
+        let mut chosen: Vec<&Package> = match options.packages.as_slice() {
+            _ if options.workspace => self.packages().iter().collect(),
+            [] => self.metadata.workspace_default_packages(),
+            specs => specs.iter().map(|spec| self.named(spec)).collect::<Result<Vec<_>>>()?.concat(),
+        };
+        let mut seen = HashSet::new();
+        chosen.retain(|package| seen.insert(&package.id) && !self.is_excluded(package, options));
+        Ok(chosen)
+    }
+
+    /// The package that a file without links is in.
+    pub fn package_of(&self, file: &Path) -> Option<&Package> {
+        let around = self.packages().iter().filter(|package| file.starts_with(paths::resolved(package_root(package))));
+        around.max_by_key(|package| package.manifest_path.as_str().len())
+    }
+
+    /// The profile, among `profile` and those that it inherits from, that keeps a panic from unwinding.
+    pub fn aborting_profile(&self, profile: &str, config: &Config) -> Option<String> {
+        let manifest: DocumentMut = std::fs::read_to_string(self.root().join("Cargo.toml")).ok()?.parse().ok()?;
+        let setting = |profile: &str, key: &str| {
+            let in_manifest = || Some(manifest.get("profile")?.get(profile)?.get(key)?.as_str()?.to_owned());
+            config.text(&["profile", profile, key]).or_else(in_manifest)
+        };
+        let built_in =
+            |profile: &str| [("test", "dev"), ("bench", "release")].into_iter().find(|pair| pair.0 == profile);
+        let parent = |profile: &String| setting(profile, "inherits").or_else(|| Some(built_in(profile)?.1.to_owned()));
+        // Cargo refuses a circle, and ignores `panic` in the profiles that are for tests.
+        let lineage = std::iter::successors(Some(profile.to_owned()), parent).take(100);
+        let mut strategies = lineage
+            .filter(|profile| built_in(profile).is_none())
+            .filter_map(|profile| Some((setting(&profile, "panic")?, profile)));
+        strategies.next().filter(|(strategy, _)| strategy != "unwind").map(|(_, profile)| profile)
     }
 
     pub fn spec_targets(&self) -> Vec<SpecTarget<'_>> {
@@ -112,12 +178,12 @@ impl Workspace {
             .collect()
     }
 
-    /// Whether another package has an example of the same name, which cargo would write to the same file.
-    pub fn is_name_shared(&self, spec: &SpecTarget<'_>) -> bool {
-        let others =
-            self.packages().iter().filter(|package| package.id != spec.package.id).flat_map(|package| &package.targets);
-        others
-            .filter(|target| target.is_example())
-            .any(|target| target.name.replace('-', "_") == spec.name().replace('-', "_"))
+    /// The other packages that have an example of the same name, which cargo would write to the same file.
+    pub fn namesakes<'a>(&'a self, spec: &'a SpecTarget<'_>) -> impl Iterator<Item = &'a Package> {
+        let is_namesake =
+            |target: &Target| target.is_example() && target.name.replace('-', "_") == spec.name().replace('-', "_");
+        self.packages()
+            .iter()
+            .filter(move |package| package.id != spec.package.id && package.targets.iter().any(is_namesake))
     }
 }

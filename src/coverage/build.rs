@@ -5,25 +5,26 @@
 
 use std::collections::BTreeSet;
 use std::ffi::OsString;
-use std::os::unix::process::CommandExt;
 use std::path::{Path, PathBuf};
 use std::process::Command;
 use std::{env, fs};
 
-use cargo_metadata::Message;
+use cargo_metadata::Artifact;
+use rspec_engine::event::Id;
 use tempfile::TempDir;
 
-use crate::cargo::{self, SpecTarget, Workspace};
-use crate::cli::CoverageOptions;
+use crate::cargo::{self, Workspace, dep_info};
 use crate::error::{Error, Exit, Result, bail, warn};
-use crate::paths;
+use crate::{os, paths};
 
 pub const LCOV_FILE: &str = "lcov.info";
 pub const PAGE_FILE: &str = "index.html";
+/// It names the folder where the wrapper keeps a file for each `--remap-path-prefix` that it has seen.
 const WRAPPER_VARIABLE: &str = "RSPEC_RUN_WRAPS_RUSTC";
+const REMAPS_FOLDER: &str = "remaps";
 
 pub struct Build {
-    target_dir: PathBuf,
+    pub target_dir: PathBuf,
     /// Where this run's counts are written.
     pub profiles: TempDir,
     /// The libraries and programs that hold counters.
@@ -39,20 +40,15 @@ pub struct Build {
 }
 
 impl Build {
-    pub fn prepare(workspace: &Workspace, targets: &[SpecTarget<'_>], options: &CoverageOptions) -> Result<Build> {
+    pub fn prepare(workspace: &Workspace, report_folder: &Path) -> Result<Build> {
         for name in [LCOV_FILE, PAGE_FILE] {
             // An old report must not pass for this run's. If it cannot be removed, writing the new one fails too.
-            let _ = fs::remove_file(options.folder().join(name));
+            let _ = fs::remove_file(report_folder.join(name));
         }
         let target_dir = workspace.target_dir.join("rspec-run/coverage");
         let profiles = fs::create_dir_all(&target_dir).and_then(|()| TempDir::with_prefix_in("profiles-", &target_dir));
         let package_roots: Vec<PathBuf> =
             workspace.packages().iter().map(|package| paths::resolved(cargo::package_root(package))).collect();
-        let is_own_folder =
-            |folder: &&Path| !package_roots.iter().any(|root| root.starts_with(folder) || root.join("src") == *folder);
-        let specs = targets.iter().map(|target| {
-            Some(paths::folder_of(&target.root)).filter(is_own_folder).unwrap_or(&target.root).to_owned()
-        });
         Ok(Build {
             profiles: profiles.map_err(|error| Error::at("create a folder in", &target_dir, error))?,
             target_dir,
@@ -60,18 +56,21 @@ impl Build {
             archives: BTreeSet::new(),
             sources: BTreeSet::new(),
             workspace_root: workspace.root().to_owned(),
-            excluded: specs.chain([paths::resolved(&workspace.target_dir)]).collect(),
+            excluded: vec![paths::resolved(&workspace.target_dir)],
             package_roots,
         })
     }
 
-    pub fn instrument(&self, cargo: &mut Command) -> Result<()> {
+    /// The variables that make cargo instrument the build.
+    pub fn cargo_variables(&self) -> Result<Vec<(OsString, OsString)>> {
         let this = env::current_exe()
             .map_err(|error| Error::new(format_args!("cannot find this program's own path: {error}")))?;
-        cargo.arg("--target-dir").arg(&self.target_dir).env("RUSTC_WORKSPACE_WRAPPER", this).env(WRAPPER_VARIABLE, "1");
-        // A build script that uses one of the workspace's libraries would leave a profile in its package.
-        cargo.env("LLVM_PROFILE_FILE", "/dev/null");
-        Ok(())
+        Ok(vec![
+            ("RUSTC_WORKSPACE_WRAPPER".into(), this.into()),
+            (WRAPPER_VARIABLE.into(), self.target_dir.join(REMAPS_FOLDER).into()),
+            // A build script that uses one of the workspace's libraries would leave a profile in its package.
+            ("LLVM_PROFILE_FILE".into(), os::files::NOWHERE.into()),
+        ])
     }
 
     /// Makes each process add its counts to one file for each library or program.
@@ -79,9 +78,15 @@ impl Build {
         ("LLVM_PROFILE_FILE".into(), self.profiles.path().join("%m.profraw").into())
     }
 
-    pub fn note_artifacts(&mut self, messages: &[Message]) {
-        for message in messages {
-            let Message::CompilerArtifact(artifact) = message else { continue };
+    /// Takes in what was built. `spec_roots` are the root files of the spec targets.
+    pub fn note_build<'a>(&mut self, artifacts: &[Artifact], spec_roots: impl Iterator<Item = &'a Path>) {
+        let is_own_folder = |folder: &&Path| {
+            !self.package_roots.iter().any(|root| root.starts_with(folder) || root.join("src") == *folder)
+        };
+        let specs =
+            spec_roots.map(|root| Some(paths::folder_of(root)).filter(is_own_folder).unwrap_or(root).to_owned());
+        self.excluded.extend(specs);
+        for artifact in artifacts {
             let target = &artifact.target;
             if !self.package_roots.contains(&paths::resolved(paths::folder_of(artifact.manifest_path.as_std_path())))
                 || target.is_custom_build()
@@ -89,8 +94,7 @@ impl Build {
             {
                 continue;
             }
-            let libraries =
-                artifact.filenames.iter().filter(|file| file.extension() == Some(env::consts::DLL_EXTENSION));
+            let libraries = artifact.filenames.iter().filter(|file| file.extension() == Some(os::library::EXTENSION));
             self.objects.extend(libraries.chain(&artifact.executable).map(PathBuf::from));
             if !target.is_example() {
                 self.archives.extend(
@@ -99,7 +103,7 @@ impl Build {
                 let inputs = artifact
                     .filenames
                     .iter()
-                    .flat_map(|file| cargo::inputs_of_crate(file.as_std_path(), &self.workspace_root));
+                    .flat_map(|file| dep_info::inputs_of_crate(file.as_std_path(), &self.workspace_root));
                 self.sources.extend(inputs.map(|path| paths::resolved(&path)));
             }
         }
@@ -109,11 +113,9 @@ impl Build {
     /// those must count as not covered.
     pub fn link_archives(&self) -> impl Iterator<Item = PathBuf> {
         self.archives.iter().enumerate().filter_map(|(index, archive)| {
-            let linked = self.profiles.path().join(format!("{index}.so"));
+            let linked = self.profiles.path().join(format!("{index}.{}", os::library::EXTENSION));
             let mut linker = Command::new("cc");
-            linker
-                .args(["-shared", "-nostdlib", "-Wl,--noinhibit-exec,--strip-debug,--whole-archive", "-o"])
-                .args([&linked, archive]);
+            linker.args(os::library::LINK_WHOLE_ARCHIVE).arg("-o").args([&linked, archive]);
             if linker.output().is_ok() && linked.exists() {
                 return Some(linked);
             }
@@ -123,6 +125,18 @@ impl Build {
             ));
             None
         })
+    }
+
+    /// The path without links of a file that the compiler may have been told to call something else.
+    pub fn original_path(&self, recorded: &Path) -> PathBuf {
+        let remaps = fs::read_dir(self.target_dir.join(REMAPS_FOLDER)).into_iter().flatten().flatten();
+        let undo = |remap: String| {
+            let (from, to) = remap.rsplit_once('=')?;
+            Some(paths::resolved(&self.workspace_root.join(from).join(recorded.strip_prefix(to).ok()?)))
+        };
+        let plain = paths::resolved(&self.workspace_root.join(recorded));
+        let undone = remaps.filter_map(|entry| undo(fs::read_to_string(entry.path()).ok()?));
+        [plain.clone()].into_iter().chain(undone).find(|path| self.sources.contains(path)).unwrap_or(plain)
     }
 
     /// Whether a file is the user's code, as opposed to a spec, a dependency or generated code.
@@ -147,5 +161,14 @@ pub fn wrap_compiler(arguments: &[OsString]) -> Result<Exit> {
     if !arguments.iter().any(is_for_the_build) {
         compiler.arg("-Cinstrument-coverage");
     }
-    bail!("cannot run {}: {}", arguments[0].display(), compiler.exec())
+    let folder = PathBuf::from(env::var_os(WRAPPER_VARIABLE).unwrap_or_default());
+    for pair in arguments.windows(2).filter_map(|pair| pair[0].to_str().zip(pair[1].to_str())) {
+        let remap =
+            if pair.0 == "--remap-path-prefix" { Some(pair.1) } else { pair.1.strip_prefix("--remap-path-prefix=") };
+        if let Some(remap) = remap {
+            let file = folder.join(Id::default().child(remap).to_string());
+            os::files::replace(&file, remap.as_bytes()).map_err(|error| Error::at("write", &file, error))?;
+        }
+    }
+    bail!("cannot run {}: {}", arguments[0].display(), os::process::replace_with(&mut compiler))
 }

@@ -8,9 +8,8 @@ use std::path::{Path, PathBuf};
 use llvm_profparser::instrumentation_profile::types::InstrumentationProfile;
 use llvm_profparser::{CoverageMapping, SourceLocation};
 
-use super::Build;
+use super::build::Build;
 use crate::error::{Error, Result, bail};
-use crate::paths;
 
 /// The versions of LLVM's raw profile that llvm_profparser reads, and that supported toolchains write.
 const KNOWN_FORMATS: std::ops::RangeInclusive<u32> = 8..=10;
@@ -106,12 +105,12 @@ fn regions_by_file(build: &Build, profile: &InstrumentationProfile) -> Result<BT
             report => report.map_err(unknown_format)?,
         };
         for (path, result) in report.files {
-            let path = paths::resolved(&path);
+            let path = build.original_path(&path);
             for (function, regions) in result.hits_by_function {
                 let known = functions.entry((path.clone(), function)).or_default();
-                regions.into_iter().for_each(|(region, count)| {
-                    _ = known.entry(region).and_modify(|known| *known = count.max(*known)).or_insert(count)
-                });
+                for (region, count) in regions {
+                    known.entry(region).and_modify(|known| *known = count.max(*known)).or_insert(count);
+                }
             }
         }
     }
@@ -119,9 +118,9 @@ fn regions_by_file(build: &Build, profile: &InstrumentationProfile) -> Result<BT
     for ((path, _), regions) in functions {
         let file = files.entry(path).or_default();
         // Counters are not atomic, so with threads a difference of two can come out below zero.
-        regions
-            .into_iter()
-            .for_each(|(region, count)| *file.entry(region).or_default() += (count as isize).max(0) as usize);
+        for (region, count) in regions {
+            *file.entry(region).or_default() += (count as isize).max(0) as usize;
+        }
     }
     Ok(files)
 }

@@ -1,4 +1,4 @@
-//! `--coverage`: which lines of the user's code the specs ran. It needs no LLVM tools.
+//! The stage of `--coverage`: which lines of the user's code the specs ran. It needs no LLVM tools.
 
 mod build;
 mod html;
@@ -10,53 +10,64 @@ use std::path::PathBuf;
 
 pub use build::{Build, is_compiler_call, wrap_compiler};
 
-use crate::cli::CoverageOptions;
-use crate::error::{Error, Result, counted, warn};
+use crate::error::{Error, Result, counted};
 use crate::os::files;
 use crate::paths;
-use crate::report::Outputs;
 use lines::{FileCoverage, Tally};
 
-impl CoverageOptions {
-    pub fn folder(&self) -> PathBuf {
-        paths::absolute(self.coverage_dir.as_deref().unwrap_or("coverage".as_ref()))
-    }
+#[derive(Clone, Debug)]
+pub struct Settings {
+    /// Where the files go.
+    pub folder: PathBuf,
+    /// In percent.
+    pub minimum: Option<f64>,
 }
 
-/// Writes the table and the files, and says whether the minimum is met.
-pub fn report(build: &Build, options: &CoverageOptions, lost_workers: usize, outputs: &mut Outputs) -> Result<bool> {
+pub struct Summary {
+    /// For a terminal.
+    pub table: String,
+    pub warning: Option<String>,
+    /// If the minimum is not met.
+    pub shortfall: Option<Error>,
+}
+
+/// Measures, and writes the files.
+pub fn report(build: &Build, settings: &Settings, lost_workers: usize, color: bool) -> Result<Summary> {
     let files = lines::measure(build)?;
     let total: Tally = files.iter().map(FileCoverage::tally).sum();
     let page = html::page(&files, total).map_err(Error::new)?;
     for (name, contents) in [(build::LCOV_FILE, lcov(&files)), (build::PAGE_FILE, page)] {
-        let path = options.folder().join(name);
+        let path = settings.folder.join(name);
         files::replace(&path, contents.as_bytes()).map_err(|error| Error::at("write", &path, error))?;
     }
-    let table = table::table(&files, total, outputs.prints_color());
-    outputs.print(format!("{table}\n  {}\n\n", paths::shown(&options.folder().join(build::PAGE_FILE))).as_bytes());
-    if lost_workers > 0 {
-        warn(format_args!(
+    let page = paths::shown(&settings.folder.join(build::PAGE_FILE));
+    let warning = if lost_workers > 0 {
+        Some(format!(
             "coverage is too low: the counts of {} were lost, for every test run there before it crashed or was \
              killed; --isolate keeps the loss to that one test",
             counted(lost_workers, "worker")
-        ));
-    }
-    let missed = options.coverage_min.filter(|&least| total.percent() < least || (total.lines == 0 && least > 0.0));
-    if let Some(least) = missed {
+        ))
+    } else {
+        (total.lines == 0)
+            .then(|| "coverage found no line of code in the libraries and programs of the workspace".into())
+    };
+    let missed = settings.minimum.filter(|&least| total.percent() < least || (total.lines == 0 && least > 0.0));
+    let shortfall = missed.map(|least| {
         Error::new(format_args!(
             "coverage is {total} of {}, below --coverage-min {least}",
             counted(total.lines, "line")
         ))
-        .print();
-    }
-    Ok(missed.is_none())
+    });
+    Ok(Summary { table: format!("{}\n  {page}\n\n", table::table(&files, total, color)), warning, shortfall })
 }
 
 fn lcov(files: &[FileCoverage]) -> String {
     let mut text = String::new();
     for file in files {
         let _ = writeln!(text, "SF:{}", file.path.display());
-        file.counts.iter().for_each(|(line, count)| _ = writeln!(text, "DA:{line},{count}"));
+        for (line, count) in &file.counts {
+            let _ = writeln!(text, "DA:{line},{count}");
+        }
         let _ = writeln!(text, "LF:{}\nLH:{}\nend_of_record", file.tally().lines, file.tally().covered);
     }
     text

@@ -1,49 +1,13 @@
-//! A spec library that is ready to be loaded.
+//! Spec libraries and their sources, as the stages hand them on.
 
 mod inspect;
 mod pin;
-
-use std::ffi::OsString;
-use std::path::{Path, PathBuf};
-use std::sync::Arc;
-
-use rspec_engine::Role;
+mod source;
+mod spec_library;
+mod symbols;
 
 pub use inspect::{Export, Unfit, inspect};
 pub use pin::{Loading, Pinned};
-
-use crate::paths;
-
-/// What a worker is started with. Libraries with equal launches share a worker.
-#[derive(Clone, Debug, Default, PartialEq, Eq)]
-pub struct Launch {
-    pub folder: Option<PathBuf>,
-    pub env: Vec<(OsString, OsString)>,
-}
-
-pub struct SpecLibrary {
-    /// The name that ids derive from: the file's, unless two libraries share that.
-    pub name: String,
-    pub file: Pinned,
-    pub role: Role,
-    pub launch: Arc<Launch>,
-    /// The folder that the compiler ran in, if we know.
-    pub compiled_in: Option<PathBuf>,
-}
-
-impl SpecLibrary {
-    /// The path that reports show for a source file that the compiler called `file`.
-    pub fn locate(&self, file: &str) -> Arc<str> {
-        let guesses = self.file.path.ancestors().skip(1).chain([paths::start()]);
-        let mut candidates = self.compiled_in.as_deref().into_iter().chain(guesses).map(|root| root.join(file));
-        match candidates.find(|path| path.is_file()) {
-            Some(path) => shown_source(&path),
-            None => file.into(),
-        }
-    }
-}
-
-/// The one spelling of a source file's path.
-pub fn shown_source(path: &Path) -> Arc<str> {
-    paths::shown(&paths::resolved(path)).into()
-}
+pub use source::{Source, Via, declares_libtest_tests, declares_specs, is_source};
+pub use spec_library::{Launch, SpecLibrary};
+pub use symbols::{Address, Symbolizer};

@@ -4,9 +4,10 @@ use std::fs::File;
 use std::io::{self, Read, Seek};
 use std::path::{Path, PathBuf};
 
-use super::inspect::{Export, Facts, Unfit, inspect};
+use super::inspect::{Export, Unfit, inspect};
 use crate::error::{Error, Result};
 use crate::os::files::{self, Stamp};
+use crate::os::{LibraryFacts, NotLoadable};
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum Loading {
@@ -14,12 +15,17 @@ pub enum Loading {
     InPlace,
     /// `cp` writes over a file, which kills a process that has it mapped. What is still in cargo's target folder is
     /// loaded in place even so.
-    FromCopy,
+    FromCopy {
+        /// Most of a debug build is of use only to a library that prints backtraces itself, as anyhow does.
+        with_debug_info: bool,
+    },
 }
 
 pub struct Pinned {
     pub path: PathBuf,
-    pub facts: Facts,
+    /// Another name of the same file, if it has one that other builds leave alone.
+    pub lasting_path: PathBuf,
+    pub facts: LibraryFacts,
     pub stamp: Stamp,
     original: File,
     copy: Option<File>,
@@ -30,7 +36,7 @@ impl Pinned {
     pub fn open(path: &Path, loading: Loading) -> Result<std::result::Result<Pinned, Unfit>> {
         let cannot_read = |error: io::Error| Error::at("read", path, error);
         if !path.metadata().map_err(cannot_read)?.is_file() {
-            return Ok(Err(Unfit::NotALibrary));
+            return Ok(Err(Unfit::File(NotLoadable::NotALibrary)));
         }
         let original = File::open(path).map_err(cannot_read)?;
         let stamp = Stamp::of(&original.metadata().map_err(cannot_read)?);
@@ -39,17 +45,29 @@ impl Pinned {
             Err(unfit) => return Ok(Err(unfit)),
         };
         let is_cargos = path.ancestors().skip(1).take(2).any(|folder| folder.join(".cargo-lock").exists());
-        let copy = (loading == Loading::FromCopy && !is_cargos && !facts.is_anchored).then(|| copy(&original, &facts));
-        Ok(Ok(Pinned { path: path.to_owned(), facts, stamp, copy: copy.transpose().map_err(cannot_read)?, original }))
+        let copy = match loading {
+            Loading::FromCopy { with_debug_info } if !is_cargos && !facts.is_anchored => {
+                Some(copy(&original, &facts, with_debug_info).map_err(cannot_read)?)
+            }
+            _ => None,
+        };
+        Ok(Ok(Pinned { path: path.to_owned(), lasting_path: path.to_owned(), facts, stamp, original, copy }))
     }
 
     /// What a worker should open.
     pub fn load_path(&self) -> PathBuf {
         match &self.copy {
             Some(copy) => files::shared_path(copy),
-            None if Stamp::at(&self.path).is_some_and(|now| now.identity == self.stamp.identity) => self.path.clone(),
+            None if Stamp::at(&self.lasting_path).is_some_and(|now| now.identity == self.stamp.identity) => {
+                self.lasting_path.clone()
+            }
             None => self.symbols_path(),
         }
+    }
+
+    /// Whether [`Pinned::load_path`] can have given `path`.
+    pub fn is_called(&self, path: &Path) -> bool {
+        path == self.lasting_path || path == files::shared_path(self.copy.as_ref().unwrap_or(&self.original))
     }
 
     /// Where its debug information is, for as long as [`Pinned::stamp`] holds.
@@ -58,9 +76,8 @@ impl Pinned {
     }
 }
 
-fn copy(mut original: &File, facts: &Facts) -> io::Result<File> {
-    // Most of a debug build is of use only to a library that prints backtraces itself, as anyhow does.
-    let length = if crate::settings::backtraces_asked_for() { u64::MAX } else { facts.loaded_bytes };
+fn copy(mut original: &File, facts: &LibraryFacts, is_whole: bool) -> io::Result<File> {
+    let length = if is_whole { u64::MAX } else { facts.loaded_bytes };
     let mut copy = files::anonymous("spec library")?;
     original.rewind()?;
     io::copy(&mut original.take(length), &mut copy)?;

@@ -1,15 +1,14 @@
-//! Every call into the operating system that std does not make for us. It is written for Linux with glibc.
+//! Every call that the runner makes into the operating system, beyond those of std, and all that it knows of a
+//! platform's signals, paths and file formats. Each platform's folder has these same modules.
+//!
+//! What a worker does to its own process is in `rspec_worker::os`.
 #![allow(unsafe_code)]
 
-#[cfg(not(target_os = "linux"))]
-compile_error!("rspec-run runs on Linux only");
+#[cfg(not(all(target_os = "linux", any(target_arch = "x86_64", target_arch = "aarch64"))))]
+compile_error!("rspec-run runs on Linux only, on x86-64 or AArch64");
 
-pub mod crash;
-pub mod files;
-pub mod process;
-pub mod shared_memory;
-pub mod signals;
-pub mod stack;
-pub mod terminal;
-pub mod threads;
-pub mod worker;
+mod linux;
+mod types;
+
+pub use linux::{crash, files, interrupts, library, pipes, process, symbols, terminal, thread_tracker, worker};
+pub use types::{LibraryFacts, NotLoadable, Program, Symbol};

@@ -5,17 +5,17 @@ use std::path::{Path, PathBuf};
 
 use rspec_reporters::built_in::{self, Audience, BuiltIn};
 
-use crate::cli::ReportOptions;
-use crate::error::{Error, Result, bail, suggestion, warn};
+use crate::error::{Result, bail, suggestion, warn};
+use crate::os;
 
-#[derive(Clone)]
+#[derive(Clone, Debug)]
 pub enum Maker {
     BuiltIn(&'static BuiltIn),
     Plugin(PathBuf),
     Program(String),
 }
 
-#[derive(Clone)]
+#[derive(Clone, Debug)]
 pub struct Choice {
     pub maker: Maker,
     /// `None` is standard output.
@@ -38,7 +38,11 @@ impl Choice {
         }
         let maker = match built_in::find(&name.to_lowercase()) {
             Some(built_in) => Maker::BuiltIn(built_in),
-            None if name.contains('/') || name.ends_with(".so") => Maker::Plugin(name.into()),
+            None if name.contains(std::path::is_separator)
+                || Path::new(name).extension() == Some(os::library::EXTENSION.as_ref()) =>
+            {
+                Maker::Plugin(name.into())
+            }
             None => {
                 let hint = suggestion(name, built_in::ALL.iter().flat_map(|reporter| reporter.names).copied());
                 return Err(format!(
@@ -66,8 +70,8 @@ impl Choice {
         self.name() + &self.file.map(|file| format!("={}", base.join(file).display())).unwrap_or_default()
     }
 
-    pub fn plugin(self) -> Option<PathBuf> {
-        match self.maker {
+    pub fn plugin(&self) -> Option<&Path> {
+        match &self.maker {
             Maker::Plugin(path) => Some(path),
             _ => None,
         }
@@ -96,44 +100,29 @@ pub fn option_pairs(text: &str) -> Vec<(String, String)> {
     pairs
 }
 
-impl ReportOptions {
-    /// The reporters, with `-O output=…` applied, and their options.
-    pub fn choices(&self) -> Result<(Vec<Choice>, BTreeMap<String, String>)> {
-        let names = self.reporter.iter().map(String::as_str).chain(self.reporter.is_empty().then_some("spec"));
-        let mut choices: Vec<Choice> =
-            names.map(|name| Choice::parse(name).map_err(Error::new)).collect::<Result<_>>()?;
-        let options: BTreeMap<String, String> =
-            self.reporter_option.iter().flat_map(|text| option_pairs(text)).collect();
-
-        // A config may hold options for a reporter that is not in use today, so any built-in's will do.
-        let known =
-            || built_in::ALL.iter().flat_map(|reporter| reporter.options).chain(&built_in::COMMON_OPTIONS).copied();
-        let unknown = options.keys().find(|name| known().all(|known| known != *name));
-        if let (Some(name), true) = (unknown, choices.iter().all(|choice| matches!(choice.maker, Maker::BuiltIn(_)))) {
-            bail!("no built-in reporter has the option `{name}`{}", suggestion(name, known()));
-        }
-        if let Some(output) = options.get("output") {
-            let takes_it = |choice: &&mut Choice| {
-                choice.file.is_none()
-                    && choice.audience() == Audience::Files
-                    && !matches!(choice.maker, Maker::Program(_))
-            };
-            let takers = choices.iter_mut().filter(takes_it).map(|choice| choice.file = Some(output.into())).count();
-            if takers == 0 {
-                warn(format_args!(
-                    "-O output={output} is for json, xunit, html and plug-ins; for any reporter, use -R NAME={output}"
-                ));
-            }
-        }
-        Ok((choices, options))
+/// The reporters, or the default one, with `-O output=…` applied, and their options.
+pub fn with_options(mut choices: Vec<Choice>, options: &[String]) -> Result<(Vec<Choice>, BTreeMap<String, String>)> {
+    if choices.is_empty() {
+        choices.extend(Choice::parse("spec"));
     }
+    let options: BTreeMap<String, String> = options.iter().flat_map(|text| option_pairs(text)).collect();
 
-    /// Makes `--color` and `--no-color` count for errors and warnings too.
-    pub fn apply_color_to_messages(&self) {
-        match (self.color, self.no_color) {
-            (true, _) => anstream::ColorChoice::Always.write_global(),
-            (_, true) => anstream::ColorChoice::Never.write_global(),
-            _ => {}
+    // A config may hold options for a reporter that is not in use today, so any built-in's will do.
+    let known = || built_in::ALL.iter().flat_map(|reporter| reporter.options).chain(&built_in::COMMON_OPTIONS).copied();
+    let unknown = options.keys().find(|name| known().all(|known| known != *name));
+    if let (Some(name), true) = (unknown, choices.iter().all(|choice| matches!(choice.maker, Maker::BuiltIn(_)))) {
+        bail!("no built-in reporter has the option `{name}`{}", suggestion(name, known()));
+    }
+    if let Some(output) = options.get("output") {
+        let takes_it = |choice: &&mut Choice| {
+            choice.file.is_none() && choice.audience() == Audience::Files && !matches!(choice.maker, Maker::Program(_))
+        };
+        let takers = choices.iter_mut().filter(takes_it).map(|choice| choice.file = Some(output.into())).count();
+        if takers == 0 {
+            warn(format_args!(
+                "-O output={output} is for json, xunit, html and plug-ins; for any reporter, use -R NAME={output}"
+            ));
         }
     }
+    Ok((choices, options))
 }

@@ -2,16 +2,13 @@
 
 use std::fs::{self, File};
 use std::io::{self, IsTerminal, Write};
-use std::os::fd::AsFd;
 use std::path::{Path, PathBuf};
 use std::time::Duration;
 
-use rspec_reporters::Settings;
-
-use crate::cli::ReportOptions;
+use super::settings::Settings;
 use crate::error::{Error, Result};
-use crate::os::files::Stamp;
-use crate::os::terminal;
+use crate::os::files::{self, Stamp};
+use crate::os::{library, terminal};
 use crate::paths;
 
 pub struct Destination {
@@ -22,7 +19,9 @@ pub struct Destination {
 
 /// Creates a file and its folder, and leaves what is in it for now.
 pub fn open_file(path: &Path) -> Result<File> {
-    if path.extension().is_some_and(|extension| ["rs", "so", "toml"].iter().any(|kept| extension == *kept))
+    if path
+        .extension()
+        .is_some_and(|extension| ["rs", library::EXTENSION, "toml"].iter().any(|kept| extension == *kept))
         && path.exists()
     {
         return Err(Error::at(
@@ -38,15 +37,14 @@ pub fn open_file(path: &Path) -> Result<File> {
 
 impl Destination {
     pub fn open(path: Option<&Path>) -> Result<Destination> {
-        // Opening these by name would start a redirected file over.
-        let path = path.map(paths::absolute).filter(|path| path != Path::new("/dev/stdout"));
+        let path = path.map(paths::absolute).filter(|path| path != Path::new(files::STANDARD_OUTPUT));
         let stream = match &path {
-            Some(path) if path == Path::new("/dev/stderr") => io::stderr().as_fd().try_clone_to_owned(),
+            Some(path) if path == Path::new(files::STANDARD_ERROR) => files::of_stream(io::stderr()),
             Some(file) => return Ok(Destination { file: open_file(file)?, path }),
-            None => io::stdout().as_fd().try_clone_to_owned(),
+            None => files::of_stream(io::stdout()),
         };
         Ok(Destination {
-            file: stream.map_err(|error| Error::new(format_args!("cannot write the report: {error}")))?.into(),
+            file: stream.map_err(|error| Error::new(format_args!("cannot write the report: {error}")))?,
             path,
         })
     }
@@ -56,7 +54,7 @@ impl Destination {
     }
 
     fn is_own_file(&self) -> bool {
-        self.path.as_ref().is_some_and(|path| !path.starts_with("/dev"))
+        self.path.as_ref().is_some_and(|path| !files::is_device(path))
             && self.file.metadata().is_ok_and(|metadata| metadata.is_file())
     }
 
@@ -64,7 +62,7 @@ impl Destination {
         let identity =
             |destination: &Destination| destination.file.metadata().ok().map(|metadata| Stamp::of(&metadata).identity);
         match (&self.path, &other.path) {
-            (Some(path), _) if path == Path::new("/dev/null") => false,
+            (Some(path), _) if path == Path::new(files::NOWHERE) => false,
             (one, other) if one == other => true,
             _ => (self.is_own_file() || other.is_own_file()) && identity(self) == identity(other),
         }
@@ -80,14 +78,16 @@ impl Destination {
         Error::new(format_args!("cannot write the report to {}: {cause}", self.name()))
     }
 
-    pub fn settings(&self, options: &ReportOptions) -> Settings {
-        let mut settings = Settings::default();
+    pub fn settings(&self, asked: &Settings) -> rspec_reporters::Settings {
+        let mut settings = rspec_reporters::Settings::default();
         settings.terminal = self.file.is_terminal() && std::env::var_os("TERM").is_none_or(|term| term != "dumb");
         settings.width = terminal::width(&self.file).unwrap_or(settings.width);
         let suits = || self.path.is_none() && anstream::AutoStream::choice(&self.file) != anstream::ColorChoice::Never;
-        settings.color = options.color || (!options.no_color && suits());
-        (settings.diff, settings.inline_diffs, settings.show_output) =
-            (!options.no_diff, options.inline_diffs, options.show_output);
+        settings.color = asked.color.unwrap_or_else(suits);
+        settings.diff = asked.diff;
+        settings.inline_diffs = asked.inline_diffs;
+        settings.show_output = asked.show_output;
+        settings.options.clone_from(&asked.options);
         settings
     }
 }

@@ -1,17 +1,19 @@
-//! From events to every report that was asked for.
+//! The stage that turns events into every report that was asked for.
 
+mod annotator;
 mod choice;
 mod destination;
+mod frames;
 mod outputs;
 mod plugin_host;
-mod polish;
 mod program;
 mod rerun;
-mod symbols;
+mod settings;
 
-pub use choice::{Choice, option_pairs};
+pub use annotator::Annotator;
+pub use choice::{Choice, option_pairs, with_options};
 pub use destination::open_file;
 pub use outputs::Outputs;
 pub use plugin_host::{PLUGIN_FLAG, host_plugin};
-pub use polish::Polisher;
 pub use rerun::Rerun;
+pub use settings::Settings;

@@ -3,7 +3,7 @@
 use std::fs::File;
 use std::io::{self, BufWriter, Write};
 use std::path::PathBuf;
-use std::process::{Command, Stdio};
+use std::process::Command;
 
 use rspec_engine::Event;
 use rspec_reporters::Reporter;
@@ -13,10 +13,10 @@ use super::choice::{Choice, Maker};
 use super::destination::Destination;
 use super::plugin_host::PLUGIN_FLAG;
 use super::program::Program;
-use crate::cli::ReportOptions;
+use super::settings::Settings;
 use crate::error::{Error, Result, bail};
 use crate::library::{Export, inspect};
-use crate::os::{process, signals};
+use crate::os::{files, interrupts, process};
 use crate::paths;
 
 const BUFFER_BYTES: usize = 64 * 1024;
@@ -38,8 +38,8 @@ pub struct Outputs {
 
 impl Outputs {
     /// Starts the reporters and empties their files, so that whatever happens next, no old report is left.
-    pub fn open(options: &ReportOptions) -> Result<Outputs> {
-        let (mut choices, reporter_options) = options.choices()?;
+    pub fn open(asked: &Settings) -> Result<Outputs> {
+        let mut choices = asked.choices.clone();
         // Bazel's way to ask for JUnit.
         if let (Some(path), Some(junit)) =
             (std::env::var_os("XML_OUTPUT_FILE").filter(|path| !path.is_empty()), built_in::find("junit"))
@@ -77,30 +77,31 @@ impl Outputs {
         };
         for (choice, destination) in choices.iter().zip(opened) {
             let destination = destination?;
-            let mut settings = destination.settings(options);
-            settings.options.clone_from(&reporter_options);
+            let settings = destination.settings(asked);
             outputs.files.extend(destination.path.clone());
-            let (command, output): (Command, Stdio) = match &choice.maker {
+            let (command, output): (Command, File) = match &choice.maker {
                 Maker::BuiltIn(built_in) => {
                     let reporter = (built_in.new)(&settings).map_err(Error::new)?;
                     outputs.locals.push(Local { reporter, out: BufWriter::with_capacity(BUFFER_BYTES, destination) });
                     continue;
                 }
-                Maker::Plugin(path) => (plugin_command(paths::absolute(path))?, destination.file.into()),
+                Maker::Plugin(path) => (plugin_command(paths::absolute(path))?, destination.file),
                 Maker::Program(line) => {
-                    let mut shell = Command::new("/bin/sh");
-                    shell.arg("-c").arg(line);
-                    (shell, if stdout_is_taken { io::stderr().into() } else { destination.file.into() })
+                    let stream = Destination::open(stdout_is_taken.then_some(files::STANDARD_ERROR.as_ref()))?;
+                    (process::shell(line), stream.file)
                 }
             };
-            let program = Program::start(command, &settings, output).map_err(|error| failed(&choice.name(), error))?;
+            let program = Program::start(command, &settings, output, asked.time_limit)
+                .map_err(|error| failed(&choice.name(), error))?;
             outputs.programs.push((choice.name(), program));
         }
         Ok(outputs)
     }
 
     pub fn send(&mut self, events: &[Event]) {
-        self.programs.iter_mut().for_each(|(_, program)| program.send(events));
+        for (_, program) in &mut self.programs {
+            program.send(events);
+        }
         for mut local in std::mem::take(&mut self.locals) {
             let written = events.iter().try_for_each(|event| local.reporter.report(event, &mut local.out));
             match written.and_then(|()| local.out.flush()) {
@@ -112,7 +113,7 @@ impl Outputs {
 
     fn give_up(&mut self, destination: &Destination, error: &io::Error) {
         if error.kind() == io::ErrorKind::BrokenPipe && destination.path.is_none() {
-            return signals::interrupt_as(signals::SIGPIPE);
+            return interrupts::interrupt_as(interrupts::BROKEN_PIPE);
         }
         self.errors.push(destination.error(error));
         self.errors.extend(destination.clear().err());
@@ -120,11 +121,11 @@ impl Outputs {
 
     /// Writes text that is part of no report, where it harms none.
     pub fn print(&mut self, bytes: &[u8]) {
-        let stream = self.stdout_is_taken.then_some("/dev/stderr".as_ref());
+        let stream = self.stdout_is_taken.then_some(files::STANDARD_ERROR.as_ref());
         if let Ok(mut destination) = Destination::open(stream)
             && destination.write_all(bytes).is_err_and(|error| error.kind() == io::ErrorKind::BrokenPipe)
         {
-            signals::interrupt_as(signals::SIGPIPE);
+            interrupts::interrupt_as(interrupts::BROKEN_PIPE);
         }
     }
 
@@ -144,7 +145,9 @@ impl Outputs {
             self.errors.extend(program.finish().map_err(|problem| failed(&name, problem)).err());
         }
         let last = self.errors.pop();
-        self.errors.drain(..).for_each(|error| error.print());
+        for error in self.errors.drain(..) {
+            error.print();
+        }
         last.map_or(Ok(()), Err)
     }
 }
@@ -156,7 +159,7 @@ fn failed(reporter: &str, problem: impl std::fmt::Display) -> Error {
 fn plugin_command(path: PathBuf) -> Result<Command> {
     let file = File::open(&path).map_err(|error| Error::at("load the reporter", &path, error))?;
     inspect(&file, Export::Reporter).map_err(|unfit| Error::at("load the reporter", &path, unfit))?;
-    let mut command = process::this_program();
+    let mut command = process::this_program().map_err(|error| Error::at("load the reporter", &path, error))?;
     command.arg(PLUGIN_FLAG).arg(path);
     Ok(command)
 }

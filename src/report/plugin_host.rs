@@ -6,7 +6,6 @@ use std::io::{self, BufRead, BufReader, Write};
 use std::path::Path;
 use std::sync::{Mutex, MutexGuard, PoisonError};
 
-use libloading::os::unix::{Library, RTLD_LOCAL, RTLD_NOW};
 use rspec_abi::{self as abi, Growable, Str, status};
 
 use super::program::SETTINGS_VARIABLE;
@@ -35,11 +34,14 @@ unsafe extern "C" fn error(message: Str) {
 }
 
 pub fn host_plugin(arguments: &[OsString]) -> Result<Exit> {
-    crate::os::process::name_this_process();
     let [path] = arguments else { bail!("{PLUGIN_FLAG} is for rspec-run's own use") };
     let path = Path::new(path);
-    let table =
-        open(path).map_err(|cause| Error::at("load", path, std::error::Error::source(&cause).unwrap_or(&cause)))?;
+    let entry = crate::os::library::open_reporter(path).map_err(|cause| Error::at("load", path, cause))?;
+    // SAFETY: the ABI has the entry point take a host that lives for good, and return a table or null.
+    let table = unsafe {
+        let table = entry(&HOST);
+        (!table.is_null()).then(|| abi::Reporter::read(table))
+    };
     let Some(abi::Reporter { start: Some(start), event: Some(event), .. }) = table else {
         return Err(Error::at("load", path, "its entry point gave no `start` and `event` functions; see rspec.h"));
     };
@@ -64,16 +66,4 @@ pub fn host_plugin(arguments: &[OsString]) -> Result<Exit> {
         line.clear();
     }
     Ok(Exit::Success)
-}
-
-fn open(path: &Path) -> std::result::Result<Option<abi::Reporter>, libloading::Error> {
-    // SAFETY: running the user's plug-in is this process's job. The entry point has the ABI's type, by its name.
-    unsafe {
-        let library = Library::open(Some(path), RTLD_NOW | RTLD_LOCAL)?;
-        let entry =
-            *library.get::<abi::ReporterEntry>(format!("{}{}", abi::REPORTER_ENTRY_PREFIX, abi::VERSION).as_bytes())?;
-        library.into_raw();
-        let table = entry(&HOST);
-        Ok((!table.is_null()).then(|| abi::Reporter::read(table)))
-    }
 }

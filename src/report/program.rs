@@ -1,54 +1,109 @@
 //! A reporter in another process, which reads the events as JSON lines. Plug-ins run so too, and so cannot harm a run.
 
 use std::fs::File;
-use std::io::{self, BufWriter, Write};
-use std::os::unix::fs::OpenOptionsExt;
-use std::os::unix::process::CommandExt;
-use std::process::{Child, ChildStdin, Command, Stdio};
+use std::io::{self, PipeReader, PipeWriter, Write};
+use std::process::{Child, Command, ExitStatus};
+use std::time::{Duration, Instant};
 
 use rspec_engine::Event;
 use rspec_reporters::Settings;
 
-use crate::os::{files, process};
+use crate::os::{crash, pipes, process};
 
 pub const SETTINGS_VARIABLE: &str = "RSPEC_RUN_REPORTER_SETTINGS";
 
+const LONGEST_NAP: Duration = Duration::from_millis(20);
+const ENDED_EARLY: &str = "it ended before it had read every event";
+
 pub struct Program {
     child: Child,
-    input: BufWriter<ChildStdin>,
-    stopped_reading: bool,
+    input: Option<PipeWriter>,
+    /// A short run fits in the pipe, so a program that never reads shows only by what it leaves there.
+    unread: PipeReader,
+    output: File,
+    time_limit: Duration,
+    problem: Option<String>,
 }
 
 impl Program {
-    pub fn start(mut command: Command, settings: &Settings, output: Stdio) -> io::Result<Program> {
-        // In a group of its own it outlives Ctrl-C, and gets the partial run like any other reporter.
-        command.env(SETTINGS_VARIABLE, serde_json::to_string(settings)?).process_group(0);
-        let mut child = command.stdin(Stdio::piped()).stdout(output).spawn()?;
-        let input = BufWriter::new(child.stdin.take().ok_or(io::ErrorKind::BrokenPipe)?);
-        Ok(Program { child, input, stopped_reading: false })
+    pub fn start(mut command: Command, settings: &Settings, output: File, time_limit: Duration) -> io::Result<Program> {
+        let (unread, input) = io::pipe()?;
+        pipes::set_nonblocking(&input)?;
+        // It outlives Ctrl-C, and gets the partial run like any other reporter.
+        process::detach(command.env(SETTINGS_VARIABLE, serde_json::to_string(settings)?));
+        let child = command.stdin(unread.try_clone()?).stdout(output.try_clone()?).spawn()?;
+        Ok(Program { child, input: Some(input), unread, output, time_limit, problem: None })
     }
 
     pub fn send(&mut self, events: &[Event]) {
-        let mut write = |event: &Event| {
-            serde_json::to_writer(&mut self.input, event)?;
-            self.input.write_all(b"\n")
-        };
-        self.stopped_reading =
-            self.stopped_reading || events.iter().try_for_each(&mut write).is_err() || self.input.flush().is_err();
+        let mut lines = Vec::new();
+        for event in events.iter().filter(|_| self.problem.is_none()) {
+            let _ = serde_json::to_writer(&mut lines, event);
+            lines.push(b'\n');
+        }
+        let (mut rest, mut waiting) = (lines.as_slice(), Waiting::new());
+        while let (Some(mut input), None, false) = (self.input.as_ref(), &self.problem, rest.is_empty()) {
+            if let Ok(written) = input.write(rest) {
+                rest = &rest[written..];
+                waiting = Waiting::new();
+            } else if !pipes::wait_for_room(input, LONGEST_NAP) {
+                self.problem = match self.look(&mut waiting, "read no event") {
+                    Ok(None) => None,
+                    Ok(Some(status)) => Some(explain(status).unwrap_or_else(|| ENDED_EARLY.to_owned())),
+                    Err(problem) => Some(problem),
+                };
+            }
+        }
     }
 
     /// Waits for it to end, and says what went wrong.
     pub fn finish(mut self) -> Result<(), String> {
-        // A short run fits in the pipe, so a program that never reads shows only by what it leaves there.
-        let leftovers =
-            File::options().read(true).custom_flags(libc::O_NONBLOCK).open(files::shared_path(self.input.get_ref()));
-        drop(self.input.into_parts());
-        match self.child.wait().map_err(|error| error.to_string())? {
-            status if !status.success() => Err(format!("it {}", process::describe_end(status))),
-            _ if self.stopped_reading || leftovers.is_ok_and(|pipe| process::unread_bytes(pipe) > 0) => {
-                Err("it ended before it had read every event".to_owned())
+        self.problem.take().map_or(Ok(()), Err)?;
+        self.input = None;
+        let (mut waiting, mut nap) = (Waiting::new(), Duration::from_micros(200));
+        loop {
+            if let Some(status) = self.look(&mut waiting, "had every event and not ended")? {
+                let left_some = (pipes::unread_bytes(&self.unread) > 0).then(|| ENDED_EARLY.to_owned());
+                return explain(status).or(left_some).map_or(Ok(()), Err);
             }
-            _ => Ok(()),
+            std::thread::sleep(nap);
+            nap = (nap * 2).min(LONGEST_NAP);
         }
+    }
+
+    /// How it ended, if it has. It is killed if it has `done` nothing for too long.
+    fn look(&mut self, waiting: &mut Waiting, done: &str) -> Result<Option<ExitStatus>, String> {
+        // If it waits for whoever reads its report, that is not its fault.
+        let is_to_blame = pipes::wait_for_room(&self.output, Duration::ZERO);
+        let status = self.child.try_wait().map_err(|error| error.to_string())?;
+        if status.is_none() && waiting.count(is_to_blame) > self.time_limit {
+            process::kill_detached(&self.child);
+            let _ = self.child.wait();
+            let limit = humantime::format_duration(self.time_limit);
+            return Err(format!("it has {done} for {limit}, so it was killed; --reporter-timeout gives it longer"));
+        }
+        Ok(status)
+    }
+}
+
+fn explain(status: ExitStatus) -> Option<String> {
+    (!status.success()).then(|| format!("it {}", crash::describe_end(status)))
+}
+
+/// Time that is counted in naps, so that Ctrl-Z adds none.
+struct Waiting {
+    last_look: Instant,
+    total: Duration,
+}
+
+impl Waiting {
+    fn new() -> Waiting {
+        Waiting { last_look: Instant::now(), total: Duration::ZERO }
+    }
+
+    fn count(&mut self, counts: bool) -> Duration {
+        let nap = std::mem::replace(&mut self.last_look, Instant::now()).elapsed().min(5 * LONGEST_NAP);
+        self.total += nap * u32::from(counts);
+        self.total
     }
 }

@@ -2,70 +2,43 @@
 
 use std::cell::OnceCell;
 use std::collections::HashMap;
+use std::ffi::OsString;
 
 use rspec_engine::event::{Id, Subject};
 use rspec_engine::{Kind, Tree};
 use rspec_reporters::text;
 
-use crate::cli::{self, Flag, Pattern};
-use crate::settings::Settings;
+use crate::os::process::shell_line;
 
-/// Flags that choose among the tests, or say how to report many, as opposed to which libraries to load and how.
-const DROPPED: [&str; 29] = [
-    "bail",
-    "bisect",
-    "color",
-    "coverage",
-    "coverage-dir",
-    "coverage-min",
-    "fail-flaky",
-    "fgrep",
-    "grep",
-    "id",
-    "invert",
-    "jobs",
-    "list",
-    "max-failures",
-    "no-color",
-    "only-failures",
-    "order",
-    "parallel",
-    "pass-on-failing-test-suite",
-    "posix-exit-codes",
-    "repeat",
-    "reporter",
-    "reporter-option",
-    "seed",
-    "shard",
-    "timings",
-    "watch",
-    "watch-files",
-    "watch-ignore",
-];
 const LONGEST_GREP: usize = 160;
 
 pub struct Rerun<'a> {
-    settings: &'a Settings,
+    /// The command that was typed, less all that chooses among the tests.
+    typed: &'a [OsString],
     tree: &'a Tree,
     /// For the hash of each full title, its test; `None` if there are several.
     owners: OnceCell<HashMap<Id, Option<Id>>>,
 }
 
 impl<'a> Rerun<'a> {
-    pub fn new(settings: &'a Settings, tree: &'a Tree) -> Rerun<'a> {
-        Rerun { settings, tree, owners: OnceCell::new() }
+    pub fn new(typed: &'a [OsString], tree: &'a Tree) -> Rerun<'a> {
+        Rerun { typed, tree, owners: OnceCell::new() }
     }
 
     /// By title where that is unique and can be typed, else by id.
     pub fn of(&self, subject: &Subject) -> String {
         let title = subject.full_title();
         let is_unique = self.owners().get(&Id::default().child(&title)) == Some(&Some(subject.id));
-        let by_title = self.command(vec![Flag::with("grep", Pattern::exactly(&title))]);
+        let by_title = self.command(&["--grep", &exactly(&title)]);
         if is_unique && title.len() <= LONGEST_GREP && text::line(&by_title) == by_title {
             by_title
         } else {
-            self.command(vec![Flag::with("id", subject.id.to_string())])
+            self.of_ids([subject.id])
         }
+    }
+
+    pub fn of_ids(&self, ids: impl IntoIterator<Item = Id>) -> String {
+        self.command(&["--id", &ids.into_iter().map(|id| id.to_string()).collect::<Vec<String>>().join(",")])
     }
 
     /// Whether `--id` would find tests under `id`.
@@ -76,14 +49,8 @@ impl<'a> Rerun<'a> {
     }
 
     /// The command that was typed, with `selection` in place of its own.
-    pub fn command(&self, selection: Vec<Flag>) -> String {
-        let kept = self.settings.typed.iter().filter(|flag| !DROPPED.contains(&&*flag.name)).cloned();
-        let words = [
-            vec![self.settings.program.clone()],
-            cli::to_arguments(&kept.collect::<Vec<_>>()),
-            cli::to_arguments(&selection),
-        ];
-        shell_words::join(words.concat().iter().map(|word| word.to_string_lossy()))
+    pub fn command(&self, selection: &[&str]) -> String {
+        shell_line(&self.typed.iter().cloned().chain(selection.iter().map(OsString::from)).collect::<Vec<_>>())
     }
 
     fn owners(&self) -> &HashMap<Id, Option<Id>> {
@@ -100,4 +67,10 @@ impl<'a> Rerun<'a> {
             owners
         })
     }
+}
+
+/// The pattern that matches `title` and nothing else.
+fn exactly(title: &str) -> String {
+    let escape = |c: char| "\\^$.|?*+()[]{}".contains(c).then_some('\\').into_iter().chain([c]);
+    format!("^{}$", title.chars().flat_map(escape).collect::<String>())
 }

@@ -1,128 +1,110 @@
 //! Global set-up and teardown. They share a worker that runs no tests, so no test can take it down.
 
 use std::collections::BTreeSet;
-use std::ffi::OsString;
 use std::sync::Arc;
 use std::sync::atomic::{AtomicBool, Ordering};
 use std::thread::{self, JoinHandle};
 
-use rspec_engine::event::{Failure, FailureKind, Fault, Output};
+use rspec_engine::event::{Fault, Output};
 use rspec_engine::{Action, Cause, Event, Kind, NodeId, Outcome, Step};
 
 use super::control::Control;
 use super::lane::Lane;
-use super::worker::{News, Worker};
-use crate::protocol::Command;
+use super::target::News;
+use super::worker::{Answer, Worker};
 
-impl Lane<'_> {
-    /// Runs the set-ups up to the first that fails, and returns why no test may run.
-    pub fn set_up(&mut self, exported: &mut Vec<(OsString, OsString)>) -> Option<Cause> {
-        for hook in self.shared.tree.root_hooks(Kind::GlobalSetup) {
-            match self.perform(self.step(hook), exported) {
-                Outcome::Passed | Outcome::Skipped => {}
-                Outcome::Failed => return Some(Cause::Hook(hook)),
-                Outcome::Interrupted => return Some(Cause::Interrupt),
+/// How many panics of its threads are kept during the run.
+const MAX_UNHEARD: usize = 1000;
+
+/// Runs the set-ups up to the first that fails, and returns why no test may run.
+pub fn set_up(lane: &mut Lane<'_>) -> Option<Cause> {
+    for hook in lane.context.tree.root_hooks(Kind::GlobalSetup) {
+        match call(lane, hook) {
+            Outcome::Passed | Outcome::Skipped => {}
+            Outcome::Failed => return Some(Cause::Hook(hook)),
+            Outcome::Interrupted => return Some(Cause::Interrupt),
+        }
+    }
+    None
+}
+
+/// Runs every teardown, and then what the global hooks deferred.
+pub fn tear_down(lane: &mut Lane<'_>) {
+    for hook in lane.context.tree.root_hooks(Kind::GlobalTeardown) {
+        call(lane, hook);
+    }
+    if lane.worker.is_some() {
+        let timeout_ms = lane.context.settings.defaults.timeout_ms;
+        take(lane, Step { action: Action::LeaveSuite(None), timeout_ms, test: None });
+    }
+}
+
+fn call(lane: &mut Lane<'_>, hook: NodeId) -> Outcome {
+    let timeout_ms = lane.context.settings.defaults.timeout_ms(&lane.context.tree, hook);
+    take(lane, Step { action: Action::Call(hook), timeout_ms, test: None })
+}
+
+fn take(lane: &mut Lane<'_>, step: Step) -> Outcome {
+    let (Ok(()), Some(mut worker)) = (lane.prepare(BTreeSet::new()), lane.worker.take()) else {
+        return Outcome::Failed;
+    };
+    let Lane { context, outbox, .. } = &*lane;
+    let report = worker.missing(step).unwrap_or_else(|| {
+        loop {
+            worker.run(std::iter::once(step), outbox.control.stop_request(), false);
+            if let Answer::Ended { report, .. } = worker.await_answer(step.owner(), context, outbox) {
+                break report.checked(&context.tree, step);
             }
         }
-        None
+    });
+    let subject = context.tree.step_subject(step, None);
+    if report.end.outcome == Outcome::Failed {
+        outbox.send_events([Event::Fault(Fault::new(subject, *report.failure.unwrap_or_default(), report.output))]);
+    } else if !report.output.is_empty() {
+        outbox.send_events([Event::Output(Output::new(subject, report.output))]);
     }
-
-    /// Runs every teardown, and then what the global hooks deferred.
-    pub fn tear_down(&mut self) {
-        for hook in self.shared.tree.root_hooks(Kind::GlobalTeardown) {
-            self.perform(self.step(hook), &mut Vec::new());
-        }
-        if self.worker.is_some() {
-            let timeout_ms = self.shared.options.defaults.timeout_ms;
-            self.perform(Step { action: Action::LeaveSuite(None), timeout_ms, test: None }, &mut Vec::new());
-        }
-    }
-
-    fn step(&self, hook: NodeId) -> Step {
-        Step {
-            action: Action::Call(hook),
-            timeout_ms: self.shared.options.defaults.timeout_ms(&self.shared.tree, hook),
-            test: None,
-        }
-    }
-
-    fn perform(&mut self, step: Step, exported: &mut Vec<(OsString, OsString)>) -> Outcome {
-        let (Ok(()), Some(mut worker)) = (self.prepare(BTreeSet::new()), self.worker.take()) else {
-            return Outcome::Failed;
-        };
-        worker.send(&Command::Perform(step), &self.outbox.control);
-        worker.begin(step.timeout_ms);
-        let mut report = loop {
-            match worker.news() {
-                None => worker.wait(&self.outbox.control),
-                Some(News::Env(name, value)) => exported.push((name.into(), value.into())),
-                Some(news) => match self.step_report(&worker, news, step) {
-                    Some(report) => break report,
-                    None => continue,
-                },
-            }
-        };
-        worker.begin(0);
-        self.worker = (!report.end.worker_lost).then_some(worker);
-        let subject = self.shared.tree.step_subject(step, None);
-        let is_set_up = matches!(step.action, Action::Call(hook) if self.shared.tree[hook].kind == Kind::GlobalSetup);
-        if is_set_up && report.end.outcome == Outcome::Skipped {
-            let reason = report.reason.unwrap_or_default();
-            let message =
-                format!("a global set-up cannot be skipped; to skip every test, do so in `before` (reason: {reason})");
-            let mut failure = Failure::new(FailureKind::Error, message);
-            failure.location = Some(subject.location.clone());
-            (report.end.outcome, report.failure) = (Outcome::Failed, Some(failure.into()));
-        }
-        if report.end.outcome == Outcome::Failed {
-            self.outbox.event(Event::Fault(Fault::new(subject, *report.failure.unwrap_or_default(), report.output)));
-        } else if !report.output.is_empty() {
-            self.outbox.event(Event::Output(Output::new(subject, report.output)));
-        }
-        report.end.outcome
-    }
-
-    /// Takes the worker back from its keeper, and reports its death if it has died meanwhile.
-    pub fn resume(&mut self, keeper: Keeper) {
-        keeper.released.store(true, Ordering::SeqCst);
-        let Ok((worker, loss)) = keeper.thread.join() else { return };
-        let step = Step { action: Action::LeaveSuite(None), timeout_ms: 0, test: None };
-        let Some(report) = loss.and_then(|loss| self.step_report(&worker, loss, step)) else {
-            self.worker = Some(worker);
-            return;
-        };
-        let event = super::load::library_event(
-            &self.shared.tree.libraries[0],
-            "the global set-up's process, of",
-            report.failure,
-            report.output,
-        );
-        event.into_iter().for_each(|event| self.outbox.event(event));
-    }
+    lane.worker = (!report.end.worker_lost).then_some(worker);
+    report.end.outcome
 }
 
 /// Reads what the global worker prints during the run, or a server in it would block on its log.
 pub struct Keeper {
-    released: Arc<AtomicBool>,
-    thread: JoinHandle<(Worker, Option<News>)>,
+    is_released: Arc<AtomicBool>,
+    thread: JoinHandle<Worker>,
 }
 
 impl Keeper {
     pub fn start(mut worker: Worker) -> std::io::Result<Keeper> {
-        let released = Arc::new(AtomicBool::new(false));
-        let is_released = released.clone();
+        let is_released = Arc::new(AtomicBool::new(false));
+        let is_over = is_released.clone();
         let thread = thread::Builder::new().spawn(move || {
             // It has nothing to cut short: after an interrupt it must live on for the teardown.
             let calm = Control { ignores_interrupts: true, ..Control::default() };
-            while !is_released.load(Ordering::SeqCst) {
-                match worker.news() {
-                    Some(lost @ News::Lost(_)) => return (worker, Some(lost)),
+            while !is_over.load(Ordering::SeqCst) && !matches!(worker.unheard.back(), Some(News::Lost(_))) {
+                match worker.target.news() {
+                    Some(news) if worker.unheard.len() < MAX_UNHEARD || matches!(news, News::Lost(_)) => {
+                        worker.unheard.push_back(news);
+                    }
                     Some(_) => {}
-                    None => worker.wait(&calm),
+                    None => worker.target.wait(&calm),
                 }
             }
-            (worker, None)
+            worker
         })?;
-        Ok(Keeper { released, thread })
+        Ok(Keeper { is_released, thread })
+    }
+
+    /// Gives the worker to `lane`, or reports its death if it has died meanwhile.
+    pub fn hand_over(self, lane: &mut Lane<'_>) {
+        self.is_released.store(true, Ordering::SeqCst);
+        let Ok(mut worker) = self.thread.join() else { return };
+        let Lane { context, outbox, .. } = &*lane;
+        match worker.answer(None, context, outbox, &mut |message| outbox.send(message)) {
+            Answer::Ended { report, .. } => {
+                let doing = "the global set-up's process, of";
+                outbox.send_events(context.library_event(0, doing, report.failure, report.output));
+            }
+            _ => lane.worker = Some(worker),
+        }
     }
 }

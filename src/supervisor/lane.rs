@@ -1,89 +1,92 @@
 //! Runs jobs one after another, replacing the worker whenever it is lost.
 
-use std::borrow::Cow;
 use std::collections::BTreeSet;
 use std::sync::Arc;
 use std::sync::atomic::Ordering::Relaxed;
 
-use rspec_engine::event::{Failure, FailureKind, Fault};
-use rspec_engine::{Action, Cause, Event, Narrator, NodeId, Plan, Role, Step, StepReport};
+use rspec_engine::event::Failure;
+use rspec_engine::{Cause, Forecast, Narrator, NodeId, Plan, Role};
 
-use super::control::{Outbox, Post};
-use super::load::{Loaded, library_event};
-use super::nursery::Nursery;
-use super::session::{Job, Shared};
-use super::worker::{News, Worker};
-use crate::library::{Launch, SpecLibrary};
-use crate::protocol::{Command, RawFailure};
+use super::context::Context;
+use super::control::StopRequest;
+use super::load::{Loader, NotLoaded};
+use super::outbox::{Message, Outbox};
+use super::pool::{Spares, WorkerPool};
+use super::settings::Hosting;
+use super::worker::{Answer, Worker};
+use crate::library::Launch;
 
 /// Exit handlers get at least this long, since they may be writing coverage counts.
 const EXIT_TIMEOUT_MS: u64 = 2000;
-/// Events are posted at least this often, so that reporting overlaps with running.
+/// Events are sent at least this often, so that reporting overlaps with running.
 const BATCH: usize = 1024;
 
+/// Tests that one worker runs in one go, if it survives.
+pub struct Job<'a> {
+    pub tests: &'a [NodeId],
+    /// Whether the next job must have a new worker.
+    pub ends_worker: bool,
+}
+
 pub struct Lane<'a> {
-    pub shared: &'a Shared<'a>,
+    pub context: &'a Context<'a>,
     pub outbox: Outbox,
     pub worker: Option<Worker>,
-    nursery: Option<Nursery>,
+    pool: &'a WorkerPool,
+    spares: Option<Spares>,
     workers_started: usize,
 }
 
 impl<'a> Lane<'a> {
-    pub fn new(shared: &'a Shared<'a>, outbox: Outbox) -> Lane<'a> {
-        Lane { shared, outbox, worker: None, nursery: None, workers_started: 0 }
+    pub fn new(context: &'a Context<'a>, pool: &'a WorkerPool, outbox: Outbox) -> Lane<'a> {
+        Lane { context, outbox, worker: None, pool, spares: None, workers_started: 0 }
     }
 
     pub fn run(&mut self, job: &Job<'_>, halted: Option<Cause>) {
-        let Shared { tree, options, .. } = self.shared;
+        let Context { tree, settings, .. } = self.context;
         let control = self.outbox.control.clone();
-        let plan = Plan::new(tree, job.tests, options.defaults, options.policy);
-        let mut narrator =
-            Narrator::start(tree, &plan, options.defaults, control.failures.load(Relaxed), halted.or(control.halted()));
-        // A `before` at the top level expects to run once in its process, as it does in a serial run.
-        let ends_worker = !options.in_process && (job.ends_worker || (options.lanes > 1 && plan.has_outer_hooks()));
-        while let Some(step) = narrator.step() {
-            self.flush(&mut narrator);
+        let plan = Arc::new(Plan::new(tree, job.tests, settings.defaults, settings.policy));
+        let (failures, halted) = (control.failures.load(Relaxed), halted.or(control.halted()));
+        let mut narrator = Narrator::start(tree, &plan, settings.defaults, failures, halted);
+        while narrator.step().is_some() {
             // The step may be an `after` hook of suites whose tests, all pending, have had their verdicts.
             let later_tests = &job.tests[narrator.machine().decided().saturating_sub(1)..];
+            flush(&mut narrator, &self.outbox);
             match self.prepare(later_tests.iter().map(|test| test.library).collect()) {
-                Ok(()) => self.follow(&plan, &mut narrator, step, ends_worker),
+                Ok(()) => self.follow(&plan, &mut narrator),
                 Err(cause) => narrator.halt_without_worker(cause),
             }
-            if let Some(cause) = control.halted().filter(|_| self.worker.is_none()) {
+            if let Some(cause) = control.halted() {
                 narrator.halt(cause);
             }
         }
-        self.flush(&mut narrator);
-        if ends_worker {
+        flush(&mut narrator, &self.outbox);
+        // A `before` at the top level expects to run once in its process, as it does in a serial run.
+        let ends_worker = job.ends_worker || (settings.lanes > 1 && plan.has_outer_hooks());
+        if ends_worker && settings.hosting != Hosting::InProcess {
             self.retire();
         }
     }
 
     /// Makes sure of a worker that has loaded these libraries and the `--require` ones.
     pub fn prepare(&mut self, libraries: BTreeSet<u32>) -> Result<(), Cause> {
-        let shared = self.shared;
-        let needed: Vec<u32> = shared.tree.tops(Role::Support).map(|top| top.library).chain(libraries).collect();
+        let context = self.context;
+        let needed: Vec<u32> = context.tree.tops(Role::Support).map(|top| top.library).chain(libraries).collect();
         let Some(&last) = needed.last() else { return Err(Cause::Library) };
-        let launch: &Arc<Launch> = &shared.libraries[last as usize].launch;
-        if self.worker.as_ref().is_some_and(|worker| worker.launch != *launch) && !shared.options.in_process {
+        let launch: &Arc<Launch> = &context.libraries[last as usize].launch;
+        if self.worker.as_ref().is_some_and(|worker| !self.pool.suits(worker, launch)) {
             self.retire();
         }
         let mut worker = match self.worker.take().map_or_else(|| self.next_worker(launch), Ok) {
             Ok(worker) => worker,
             Err(failure) => return Err(self.library_failed(last, failure, String::new())),
         };
-        for index in needed {
-            if worker.loaded.contains(&index) {
-                continue;
-            }
-            let known = &shared.tree.libraries[index as usize];
-            match shared.loader(index, &self.outbox.control).again(&mut worker, known, shared.hashes[index as usize]) {
-                (Loaded::Done(()), _) => {}
-                (Loaded::Failed(failure), output) => {
-                    return Err(self.library_failed(index, failure, output));
-                }
-                (Loaded::Interrupted, _) => return Err(Cause::Interrupt),
+        for number in needed {
+            let mut loader = Loader::new(number, context, &self.outbox);
+            match if worker.loaded.contains(&number) { Ok(()) } else { loader.again(&mut worker) } {
+                Ok(()) => {}
+                Err(NotLoaded::Failed(failure)) => return Err(self.library_failed(number, failure, loader.output)),
+                Err(NotLoaded::Interrupted) => return Err(Cause::Interrupt),
             }
         }
         self.worker = Some(worker);
@@ -91,174 +94,86 @@ impl<'a> Lane<'a> {
     }
 
     fn next_worker(&mut self, launch: &Arc<Launch>) -> Result<Worker, Box<Failure>> {
-        let shared = self.shared;
-        if let Some(worker) = shared.idle_worker(launch) {
+        if let Some(worker) = self.pool.take_idle(launch) {
             return Ok(worker);
         }
         self.workers_started += 1;
-        if self.workers_started > 2 && self.nursery.as_ref().is_none_or(|nursery| nursery.launch != *launch) {
-            self.nursery = Some(Nursery::start(launch, &shared.exported, shared.options));
+        if self.workers_started > 2 && self.spares.as_ref().is_none_or(|spares| spares.launch != *launch) {
+            self.spares = Some(self.pool.spares(launch));
         }
-        self.nursery.as_ref().and_then(Nursery::take).map_or_else(|| shared.take_worker(launch), Ok)
+        self.spares.as_ref().and_then(Spares::take).map_or_else(|| self.pool.take(launch), Ok)
     }
 
-    fn library_failed(&self, index: u32, failure: Box<Failure>, output: String) -> Cause {
-        let library = &self.shared.tree.libraries[index as usize];
-        self.outbox
-            .post(Post::Events(library_event(library, "reloading", Some(failure), output).into_iter().collect()));
+    fn library_failed(&self, library: u32, failure: Box<Failure>, output: String) -> Cause {
+        self.outbox.send_events(self.context.library_event(library, "reloading", Some(failure), output));
         Cause::Library
     }
 
-    /// Replays the worker's journal until the plan ends or the worker is lost.
-    fn follow(&mut self, plan: &Plan, narrator: &mut Narrator<'_>, first: Step, then_exit: bool) {
+    /// Has the worker take steps until the plan ends or the worker is lost.
+    fn follow(&mut self, plan: &Arc<Plan>, narrator: &mut Narrator<'_>) {
         let Some(mut worker) = self.worker.take() else { return };
-        let control = self.outbox.control.clone();
-        (worker.capture.streaming, worker.in_step_with_report) =
-            (!self.shared.options.capture, self.shared.options.in_process);
-        worker.send(&Command::Run { plan: Cow::Borrowed(plan), machine: Cow::Borrowed(narrator.machine()) }, &control);
-        if then_exit {
-            self.send_exit(&mut worker);
-        }
-        worker.begin(first.timeout_ms);
-        let mut current = Some(first);
-        while let Some(step) = current {
-            let news = worker.news();
-            if news.is_none() || narrator.events.len() >= BATCH || !worker.capture.streamed.is_empty() {
-                self.flush(narrator);
-                self.outbox.post(Post::Printed(std::mem::take(&mut worker.capture.streamed)));
-            }
-            match news {
-                Some(News::Finished(finished, output)) => {
-                    narrator.advance(worker.report(finished, output, self.library_of(step)))
-                }
-                Some(News::Halted(wish)) => narrator.halt(wish.cause()),
-                Some(lost @ News::Lost(_)) => {
-                    return narrator.advance(self.step_report(&worker, lost, step).unwrap_or_default());
-                }
-                Some(other) => {
-                    self.flush(narrator);
-                    self.step_report(&worker, other, step);
+        let (context, outbox) = (self.context, &self.outbox);
+        let (mut is_running, mut obeyed) = (false, None);
+        while let Some(step) = narrator.step() {
+            if !is_running {
+                flush(narrator, outbox);
+                let request = outbox.control.stop_request();
+                if let Some(cause) = request.filter(|_| request > obeyed).and_then(StopRequest::cause) {
+                    narrator.halt(cause);
+                    obeyed = request;
                     continue;
-                }
-                None => {
-                    worker.wait(&control);
+                } else if let Some(report) = worker.missing(step) {
+                    narrator.advance(report);
                     continue;
+                } else if request != Some(StopRequest::Pause) {
+                    worker.run(Forecast::new(plan.clone(), narrator.machine()), obeyed, true);
+                    is_running = true;
                 }
             }
-            current = narrator.step();
-            worker.begin(current.map_or(0, |step| step.timeout_ms));
+            let mut tell = |message: Message| {
+                flush(narrator, outbox);
+                outbox.send(message);
+            };
+            match worker.answer(step.owner(), context, outbox, &mut tell) {
+                Answer::Ended { report, .. } if report.end.worker_lost => return narrator.advance(report),
+                Answer::Ended { report, ends_script } => {
+                    narrator.advance(report);
+                    is_running = !ends_script;
+                }
+                Answer::Stopped => is_running = false,
+                Answer::Pending | Answer::Nodes(_) | Answer::Exited(_) => {
+                    flush(narrator, outbox);
+                    worker.wait(outbox);
+                }
+            }
+            if narrator.events.len() >= BATCH {
+                flush(narrator, outbox);
+            }
         }
-        (worker.capture.streaming, worker.in_step_with_report) = (false, false);
         self.worker = Some(worker);
-    }
-
-    /// The report of `step`, if `news` ends it. A stray failure is posted.
-    pub fn step_report(&self, worker: &Worker, news: News, step: Step) -> Option<StepReport> {
-        match news {
-            News::Finished(finished, output) => Some(worker.report(finished, output, self.library_of(step))),
-            News::Lost(loss) => {
-                self.outbox.control.lost_workers.fetch_add(1, Relaxed);
-                let mut report = worker.report(loss.finished, loss.output, self.library_of(step));
-                let own = [step.test.map(|test| test.node), acted_on(step)];
-                if let (Some(failure), Some(owner)) = (&mut report.failure, self.known(loss.thread_of))
-                    && !own.contains(&Some(owner))
-                {
-                    failure
-                        .notes
-                        .push(format!("it crashed on a thread started by {}, which may be to blame", self.name(owner)));
-                }
-                Some(report)
-            }
-            News::Stray { owner, failure, caught } => {
-                self.post_stray(worker, self.known(owner), *failure, caught);
-                None
-            }
-            News::Nodes(_) | News::Env(..) | News::Halted(_) => None,
-        }
-    }
-
-    fn post_stray(&self, worker: &Worker, owner: Option<NodeId>, failure: RawFailure, caught: bool) {
-        let mut failure = worker.failure(failure, owner.map(|owner| &self.shared.libraries[owner.library as usize]));
-        let thread =
-            format!("a thread started by {}", owner.map_or_else(|| "a spec".to_owned(), |owner| self.name(owner)));
-        if caught {
-            let place = failure.location.map(|location| format!(" at {location}")).unwrap_or_default();
-            let message = rspec_reporters::text::shortened(&failure.message, 200);
-            return self.outbox.post(Post::Warning(format!("{thread} caught a panic{place} and went on: {message}")));
-        }
-        let mut subject = owner.map(|owner| self.shared.tree.subject(owner)).unwrap_or_default();
-        subject.title = thread.into();
-        failure.location.get_or_insert_with(|| subject.location.clone());
-        self.outbox.event(Event::Fault(Fault::new(subject, failure, String::new())));
-    }
-
-    /// A worker's word for a node is checked like all else that it says.
-    fn known(&self, node: Option<NodeId>) -> Option<NodeId> {
-        node.filter(|&node| self.shared.tree.contains(node))
-    }
-
-    fn name(&self, node: NodeId) -> String {
-        let step = Step { action: Action::Call(node), timeout_ms: 0, test: None };
-        match self.shared.tree[node].kind {
-            rspec_engine::Kind::Suite | rspec_engine::Kind::Test => {
-                format!("\"{}\"", self.shared.tree[node].title)
-            }
-            _ => format!("the {}", self.shared.tree.step_subject(step, None).title),
-        }
-    }
-
-    fn library_of(&self, step: Step) -> Option<&SpecLibrary> {
-        let node = acted_on(step).or(step.test.map(|test| test.node));
-        self.shared.libraries.get(node.map_or(0, |node| node.library as usize))
-    }
-
-    fn flush(&self, narrator: &mut Narrator<'_>) {
-        if !narrator.events.is_empty() {
-            let capacity = narrator.events.len();
-            self.outbox.post(Post::Events(std::mem::replace(&mut narrator.events, Vec::with_capacity(capacity))));
-        }
-    }
-
-    /// Returns how long the exit may take.
-    fn send_exit(&self, worker: &mut Worker) -> u64 {
-        let timeout_ms = self.shared.options.defaults.timeout_ms.max(EXIT_TIMEOUT_MS);
-        if !std::mem::replace(&mut worker.is_exiting, true) {
-            worker.send(&Command::Exit { timeout_ms }, &self.outbox.control);
-        }
-        timeout_ms
     }
 
     /// Lets the worker exit, and reports whatever goes wrong or is printed on the way.
     pub fn retire(&mut self) {
         let Some(mut worker) = self.worker.take() else { return };
-        let (tree, timeout_ms) = (&self.shared.tree, self.send_exit(&mut worker));
-        let step = Step { action: Action::LeaveSuite(None), timeout_ms, test: None };
-        worker.begin(timeout_ms);
+        worker.exit(self.context.settings.defaults.timeout_ms.max(EXIT_TIMEOUT_MS));
         let (failure, output) = loop {
-            match worker.news() {
-                None => worker.wait(&self.outbox.control),
-                Some(News::Lost(loss)) if loss.exited_cleanly => break (None, loss.output),
-                Some(news) => match self.step_report(&worker, news, step) {
-                    Some(report) => break (report.failure, report.output),
-                    None => continue,
-                },
+            match worker.await_answer(None, self.context, &self.outbox) {
+                Answer::Exited(output) => break (None, output),
+                Answer::Ended { report, .. } => break (report.failure, report.output),
+                Answer::Pending | Answer::Nodes(_) | Answer::Stopped => {}
             }
         };
         if let Some(&last) = worker.loaded.iter().max() {
             let doing = if worker.loaded.len() > 1 { "the exit of the process that ran" } else { "the exit of" };
-            let event = library_event(&tree.libraries[last as usize], doing, failure, output);
-            self.outbox.post(Post::Events(event.into_iter().collect()));
+            self.outbox.send_events(self.context.library_event(last, doing, failure, output));
         }
     }
 }
 
-fn acted_on(step: Step) -> Option<NodeId> {
-    match step.action {
-        Action::Call(node) | Action::LeaveSuite(Some(node)) => Some(node),
-        Action::LeaveTest | Action::LeaveSuite(None) => None,
+fn flush(narrator: &mut Narrator<'_>, outbox: &Outbox) {
+    if !narrator.events.is_empty() {
+        let capacity = narrator.events.len();
+        outbox.send(Message::Events(std::mem::replace(&mut narrator.events, Vec::with_capacity(capacity))));
     }
-}
-
-pub fn cannot_start(error: std::io::Error) -> Box<Failure> {
-    Failure::new(FailureKind::Error, format!("cannot start a worker process: {error}")).into()
 }

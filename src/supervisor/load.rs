@@ -1,72 +1,69 @@
 //! Has a worker load a library: for the first time, to get its tree, or again after a restart.
 
 use std::hash::{DefaultHasher, Hasher};
-use std::os::unix::ffi::OsStringExt;
+use std::sync::Arc;
 
-use rspec_engine::event::{Failure, FailureKind, Fault, Output, Subject};
-use rspec_engine::{Event, Library, LibraryBuilder, Outcome, Role};
+use rspec_engine::event::{Failure, FailureKind};
+use rspec_engine::{Library, LibraryBuilder, NodeId, Outcome, StepReport};
+use rspec_worker::protocol::declarations;
 
-use super::Options;
-use super::control::Control;
-use super::worker::{News, Worker};
-use crate::library::SpecLibrary;
-use crate::protocol::Command;
+use super::context::Context;
+use super::outbox::Outbox;
+use super::settings::Hosting;
+use super::worker::{Answer, Worker};
+use crate::paths;
 
-/// How a load went. After any failure the worker may be gone, or hold half a library, and is not used again.
-pub enum Loaded<T> {
-    Done(T),
+/// Why a load gave no tree. The worker may be gone, or hold half a library.
+pub enum NotLoaded {
     Failed(Box<Failure>),
     Interrupted,
 }
 
-impl<T> Loaded<T> {
-    fn and_then<U>(self, next: impl FnOnce(T) -> Loaded<U>) -> Loaded<U> {
-        match self {
-            Loaded::Done(value) => next(value),
-            Loaded::Failed(failure) => Loaded::Failed(failure),
-            Loaded::Interrupted => Loaded::Interrupted,
-        }
-    }
+fn refused(problem: String) -> NotLoaded {
+    NotLoaded::Failed(Failure::new(FailureKind::Error, problem).into())
 }
 
 pub struct Loader<'a> {
-    pub index: u32,
-    pub library: &'a SpecLibrary,
-    pub options: &'a Options,
-    pub control: &'a Control,
+    number: u32,
+    context: &'a Context<'a>,
+    outbox: &'a Outbox,
+    /// What the library has printed.
+    pub output: String,
 }
 
-impl Loader<'_> {
-    /// The library's tree, the hash of its declarations, and what it printed.
-    pub fn first(&self, worker: &mut Worker) -> (Loaded<(Library, u64)>, String) {
-        let locate = |file: &str| self.library.locate(file);
-        let mut builder = self.builder(&locate);
-        let (loaded, output) = self.exchange(worker, &mut |nodes| add_nodes(&mut builder, nodes));
-        let loaded =
-            loaded.and_then(|hash| builder.finish().map_or_else(refused, |library| Loaded::Done((library, hash))));
-        (loaded, output)
+impl<'a> Loader<'a> {
+    pub fn new(number: u32, context: &'a Context<'a>, outbox: &'a Outbox) -> Loader<'a> {
+        Loader { number, context, outbox, output: String::new() }
     }
 
-    /// Loads it in a new worker, and tells that worker which of its nodes are which of `known`.
-    pub fn again(&self, worker: &mut Worker, known: &Library, known_hash: u64) -> (Loaded<()>, String) {
+    fn locator(&self) -> impl Fn(&str) -> Arc<str> + use<'a> {
+        let library = &self.context.libraries[self.number as usize];
+        |file| library.locate(file)
+    }
+
+    /// The library's tree, and the hash of its declarations.
+    pub fn first(&mut self, worker: &mut Worker) -> Result<(Library, u64), NotLoaded> {
+        let locate = self.locator();
+        let mut builder = self.builder(&locate);
+        let hash = self.exchange(worker, &mut |nodes| add_nodes(&mut builder, nodes))?;
+        Ok((builder.finish().map_err(refused)?, hash))
+    }
+
+    /// Loads it in a new worker, and works out which of its nodes there are which of the tree's.
+    pub fn again(&mut self, worker: &mut Worker) -> Result<(), NotLoaded> {
         let mut encoded = Vec::new();
-        let (loaded, output) = self.exchange(worker, &mut |nodes| {
+        let hash = self.exchange(worker, &mut |nodes| {
             encoded.extend_from_slice(nodes);
             Ok(())
-        });
-        let loaded = loaded.and_then(|hash| {
-            if hash == known_hash {
-                return Loaded::Done(());
-            }
-            let locate = |file: &str| self.library.locate(file);
+        })?;
+        if hash != self.context.hashes[self.number as usize] {
+            let locate = self.locator();
             let mut builder = self.builder(&locate);
-            add_nodes(&mut builder, &encoded).and_then(|()| builder.finish()).map_or_else(refused, |reloaded| {
-                let numbers = known.numbers_in(&reloaded);
-                worker.send(&Command::Renumber { library: self.index, numbers }, self.control);
-                Loaded::Done(())
-            })
-        });
-        (loaded, output)
+            let reloaded = add_nodes(&mut builder, &encoded).and_then(|()| builder.finish()).map_err(refused)?;
+            let numbers = self.context.tree.libraries[self.number as usize].numbers_in(&reloaded);
+            worker.numbering.0.insert(self.number, numbers.into());
+        }
+        Ok(())
     }
 
     /// What stands in the tree for a library that did not load.
@@ -74,91 +71,57 @@ impl Loader<'_> {
         self.builder(&|file| file.into()).finish().expect("an empty library has no order to get wrong")
     }
 
-    fn builder<'b>(&self, locate: &'b dyn Fn(&str) -> std::sync::Arc<str>) -> LibraryBuilder<'b> {
-        LibraryBuilder::new(
-            &self.library.name,
-            &crate::paths::shown(&self.library.file.path),
-            self.library.role,
-            locate,
-        )
+    fn builder<'b>(&self, locate: &'b dyn Fn(&str) -> Arc<str>) -> LibraryBuilder<'b> {
+        let library = &self.context.libraries[self.number as usize];
+        LibraryBuilder::new(&library.name, &paths::shown(&library.file.path), library.role, locate)
     }
 
+    /// Returns the hash of the declarations.
     fn exchange(
-        &self,
+        &mut self,
         worker: &mut Worker,
         on_nodes: &mut dyn FnMut(&[u8]) -> Result<(), String>,
-    ) -> (Loaded<u64>, String) {
-        let (file, timeout_ms) = (&self.library.file, self.options.load_timeout_ms);
-        let command = Command::Load {
-            library: self.index,
-            path: file.load_path().into_os_string().into_vec(),
-            symbols: file.symbols_path().to_string_lossy().into_owned(),
-            is_support: self.library.role == Role::Support,
-            timeout_ms,
-        };
-        worker.send(&command, self.control);
-        worker.begin(timeout_ms);
-        let mut hasher = DefaultHasher::new();
-        let mut stray = None;
-        let (finished, output) = loop {
-            match worker.news() {
-                None => worker.wait(self.control),
-                Some(News::Nodes(nodes)) => {
+    ) -> Result<u64, NotLoaded> {
+        let Loader { number, context, outbox, .. } = *self;
+        let timeout_ms = context.settings.load_timeout_ms;
+        worker.target.load(number, &context.libraries[number as usize], timeout_ms);
+        let (mut hasher, mut accepted) = (DefaultHasher::new(), Ok(()));
+        let StepReport { end, failure, output, .. } = loop {
+            match worker.await_answer(Some(NodeId { library: number, number: 0 }), context, outbox) {
+                Answer::Nodes(nodes) => {
                     hasher.write(&nodes);
-                    if let Err(problem) = on_nodes(&nodes) {
-                        return (refused(problem), worker.capture.take_rest());
+                    accepted = accepted.and_then(|()| on_nodes(&nodes));
+                    // A process may be declaring without end, and is thrown away. This one must be heard out.
+                    if context.settings.hosting != Hosting::InProcess {
+                        accepted.clone().map_err(refused)?;
                     }
                 }
-                Some(News::Finished(finished, output)) => break (finished, output),
-                Some(News::Lost(loss)) => break (loss.finished, loss.output),
-                Some(News::Stray { failure, caught: false, .. }) => stray = Some(*failure),
-                Some(_) => {}
+                Answer::Ended { report, .. } => break report,
+                Answer::Pending | Answer::Stopped | Answer::Exited(_) => {}
             }
         };
-        let report = worker.report(finished, output, Some(self.library));
-        let stray = stray.map(|failure| Box::new(worker.failure(failure, Some(self.library))));
-        let loaded = match (report.end.outcome, report.failure.or(stray)) {
-            (Outcome::Interrupted, _) => Loaded::Interrupted,
+        self.output = output;
+        accepted.map_err(refused)?;
+        match (end.outcome, failure) {
+            (Outcome::Interrupted, _) => Err(NotLoaded::Interrupted),
             (_, Some(mut failure)) => {
                 if failure.kind == FailureKind::Timeout {
-                    failure.message = format!(
-                        "Timeout of {timeout_ms}ms exceeded while loading. If it needs longer, use --load-timeout."
-                    );
+                    let advice = "If it needs longer, use --load-timeout.";
+                    failure.message = format!("Timeout of {timeout_ms}ms exceeded while loading. {advice}");
                 }
-                Loaded::Failed(failure)
+                Err(NotLoaded::Failed(failure))
             }
             (Outcome::Passed, None) => {
-                worker.loaded.insert(self.index);
-                Loaded::Done(hasher.finish())
+                worker.loaded.push(number);
+                Ok(hasher.finish())
             }
-            (_, None) => refused("its `declare` function failed without a message".to_owned()),
-        };
-        (loaded, report.output)
+            (_, None) => Err(refused("its `declare` function failed without a message".to_owned())),
+        }
     }
 }
 
-fn refused<T>(problem: String) -> Loaded<T> {
-    Loaded::Failed(Failure::new(FailureKind::Error, problem).into())
-}
-
-fn add_nodes(builder: &mut LibraryBuilder<'_>, mut encoded: &[u8]) -> Result<(), String> {
-    while !encoded.is_empty() {
-        let (declaration, rest) =
-            postcard::take_from_bytes(encoded).map_err(|_| "its tree arrived damaged".to_owned())?;
-        builder.add(declaration)?;
-        encoded = rest;
-    }
-    Ok(())
-}
-
-/// The event for something that a library did outside any step, such as "loading": a failure, or just output.
-pub fn library_event(library: &Library, doing: &str, failure: Option<Box<Failure>>, output: String) -> Option<Event> {
-    let mut subject: Subject = library.subject(0);
-    subject.title = format!("{doing} {}", subject.location.file).into();
-    match failure {
-        Some(failure) => Some(Event::Fault(Fault::new(subject, *failure, output))),
-        None => (!output.is_empty()).then(|| Event::Output(Output::new(subject, output))),
-    }
+fn add_nodes(builder: &mut LibraryBuilder<'_>, encoded: &[u8]) -> Result<(), String> {
+    declarations(encoded, &mut |node| builder.add(node))
 }
 
 #[cfg(test)]
@@ -166,7 +129,8 @@ mod tests {
     use proptest::collection::vec;
     use proptest::prelude::*;
     use rspec_engine::select::{self, Order};
-    use rspec_engine::{Declaration, Defaults, Kind, Marks, Narrator, Plan, Policy, StepEnd, StepReport, Tree};
+    use rspec_engine::{Declaration, Defaults, Event, Kind, Marks, Narrator, Plan, Policy, Role, StepEnd, Tree};
+    use rspec_worker::protocol::Wire;
 
     use super::*;
 
@@ -194,7 +158,9 @@ mod tests {
                     origin: None,
                     marks,
                 };
-                postcard::to_stdvec(&node).unwrap()
+                let mut bytes = Vec::new();
+                node.write(&mut bytes);
+                bytes
             },
         )
     }
@@ -206,7 +172,9 @@ mod tests {
         fn any_tree_is_refused_or_runs_to_its_end(nodes in vec(declaration(), 1..7), damage in vec(any::<(usize, u8)>(), 0..2)) {
             let mut bytes = nodes.concat();
             let length = bytes.len();
-            damage.into_iter().for_each(|(at, byte)| bytes[at % length] = byte);
+            for (at, byte) in damage {
+                bytes[at % length] = byte;
+            }
             let mut builder = LibraryBuilder::new("lib", "lib", Role::Specs, &|file| file.into());
             if let Ok(library) = add_nodes(&mut builder, &bytes).and_then(|()| builder.finish()) {
                 let tree = Tree { libraries: vec![library] };

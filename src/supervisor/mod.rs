@@ -1,38 +1,26 @@
-//! Runs libraries in worker processes, and never loads spec code itself.
+//! The stage that runs tests. It never loads spec code itself, unless it is told to run in this process.
 //!
-//! A [`Session`] loads every library to get the tree, and then runs jobs in lanes. Each lane is a thread that watches
-//! one worker at a time. Lanes never write reports and so never block on a reader: they post events to the main
-//! thread, and ask their worker to pause between steps if too many are waiting.
+//! A [`Session`] loads every library to get the tree, and then runs jobs in lanes. Each lane is a thread that drives
+//! one target at a time. Lanes never write reports and so never block on a reader: they send messages to the main
+//! thread, and stop between steps if too many are waiting.
 
-mod capture;
+mod context;
 mod control;
-mod death;
 mod global;
+mod in_process;
 mod lane;
+mod layout;
 mod load;
-mod nursery;
 mod order;
+mod outbox;
+mod pool;
+mod process;
 mod session;
-mod spawn;
-mod watchdog;
+mod settings;
+mod target;
+mod thread_panics;
 mod worker;
 
-use rspec_engine::{Defaults, Policy};
-
-pub use control::Post;
+pub use outbox::Message;
 pub use session::Session;
-pub use worker::parse_frame;
-
-/// How workers are run.
-#[derive(Clone, Copy, Debug)]
-pub struct Options {
-    pub defaults: Defaults,
-    pub policy: Policy,
-    pub load_timeout_ms: u64,
-    pub timeouts: bool,
-    pub backtraces: bool,
-    pub capture: bool,
-    pub in_process: bool,
-    pub isolate: bool,
-    pub lanes: usize,
-}
+pub use settings::{Hosting, Settings};

@@ -1,71 +1,33 @@
 //! A set of loaded libraries, from the first load to the global teardown.
 
 use std::cell::{Cell, RefCell};
-use std::ffi::OsString;
 use std::sync::atomic::{AtomicUsize, Ordering::Relaxed};
 use std::sync::mpsc::{self, Receiver, Sender};
 use std::sync::{Arc, Mutex, PoisonError};
 use std::thread;
 
-use rspec_engine::event::Failure;
 use rspec_engine::split::{self, Grain};
 use rspec_engine::{Cause, Kind, NodeId, Role, Tree};
 
-use super::Options;
-use super::control::{Control, Letter, Outbox, Post};
-use super::global::Keeper;
-use super::lane::{Lane, cannot_start};
-use super::load::{Loaded, Loader, library_event};
+use super::context::Context;
+use super::control::Control;
+use super::global::{self, Keeper};
+use super::lane::{Job, Lane};
+use super::load::{Loader, NotLoaded};
 use super::order::Sequencer;
-use super::worker::Worker;
+use super::outbox::{Envelope, Message, Outbox};
+use super::pool::WorkerPool;
+use super::settings::{Hosting, Settings};
 use crate::error::{Error, Result};
-use crate::library::{Launch, SpecLibrary};
-use crate::os::process::Reaper;
-
-/// Tests that one worker runs in one go, if it survives.
-pub struct Job<'a> {
-    pub tests: &'a [NodeId],
-    /// Whether the next job must have a new worker.
-    pub ends_worker: bool,
-}
-
-/// What every lane reads.
-pub struct Shared<'a> {
-    pub libraries: &'a [SpecLibrary],
-    pub options: Options,
-    pub tree: Tree,
-    /// Of each library's declarations, to tell whether a reload gave the same.
-    pub hashes: Vec<u64>,
-    pub exported: Vec<(OsString, OsString)>,
-    /// The workers that did the first load, kept so that their libraries need not be loaded twice.
-    idle: Mutex<Vec<Worker>>,
-}
-
-impl Shared<'_> {
-    pub fn loader<'a>(&'a self, index: u32, control: &'a Control) -> Loader<'a> {
-        Loader { index, library: &self.libraries[index as usize], options: &self.options, control }
-    }
-
-    pub fn idle_worker(&self, launch: &Arc<Launch>) -> Option<Worker> {
-        let mut idle = self.idle.lock().unwrap_or_else(PoisonError::into_inner);
-        let position = idle.iter().position(|worker| self.options.in_process || worker.launch == *launch)?;
-        Some(idle.swap_remove(position))
-    }
-
-    pub fn take_worker(&self, launch: &Arc<Launch>) -> std::result::Result<Worker, Box<Failure>> {
-        let spawn = || Worker::spawn(launch, &self.exported, &self.options).map_err(cannot_start);
-        self.idle_worker(launch).map_or_else(spawn, Ok)
-    }
-
-    fn keep(&self, worker: Option<Worker>) {
-        self.idle.lock().unwrap_or_else(PoisonError::into_inner).extend(worker);
-    }
-}
+use crate::library::SpecLibrary;
+use crate::os::worker::Reaper;
 
 pub struct Session<'a> {
-    shared: Shared<'a>,
+    context: Context<'a>,
+    pool: WorkerPool,
     control: Arc<Control>,
-    mail: (Sender<Letter>, Receiver<Letter>),
+    /// For what happens outside any job.
+    mail: (Sender<Envelope>, Receiver<Envelope>),
     keeper: RefCell<Option<Keeper>>,
     owes_teardown: Cell<bool>,
     /// Why no test may run.
@@ -76,36 +38,33 @@ pub struct Session<'a> {
 
 impl<'a> Session<'a> {
     /// Loads `libraries`, the `--require` ones first. Unless it is a dry run, the global set-up comes in between.
-    pub fn load(libraries: &'a [SpecLibrary], options: Options) -> Result<Session<'a>> {
-        let shared = Shared {
-            libraries,
-            options,
-            tree: Tree::default(),
-            hashes: Vec::new(),
-            exported: Vec::new(),
-            idle: Mutex::default(),
-        };
-        let control = Arc::new(Control { max_failures: options.policy.max_failures, ..Control::default() });
+    pub fn load(libraries: &'a [SpecLibrary], settings: Settings) -> Result<Session<'a>> {
         let mut session = Session {
-            shared,
-            control,
+            context: Context::new(libraries, settings),
+            pool: WorkerPool::new(settings),
+            control: Arc::new(Control { max_failures: settings.policy.max_failures, ..Control::default() }),
             mail: mpsc::channel(),
             keeper: RefCell::default(),
             owes_teardown: Cell::default(),
             halted: None,
-            _reaper: Reaper::start(),
+            // In this process a spec's own children cannot be told from orphans, so none could be reaped in time.
+            _reaper: Reaper::start(settings.hosting != Hosting::InProcess),
         };
-        let support = libraries.iter().take_while(|library| library.role == Role::Support).count();
-        (0..support).for_each(|index| session.load_library(index as u32));
-        if session.halted.is_none() && !options.policy.dry_run {
+        let support = libraries.iter().take_while(|library| library.role == Role::Support).count() as u32;
+        for number in 0..support {
+            session.load_library(number);
+        }
+        if session.halted.is_none() && !settings.policy.dry_run {
             session.set_up()?;
         }
-        (support..libraries.len()).for_each(|index| session.load_library(index as u32));
+        for number in support..libraries.len() as u32 {
+            session.load_library(number);
+        }
         Ok(session)
     }
 
     pub fn tree(&self) -> &Tree {
-        &self.shared.tree
+        &self.context.tree
     }
 
     /// How many failures there have been, in loading too.
@@ -113,73 +72,73 @@ impl<'a> Session<'a> {
         self.control.failures.load(Relaxed)
     }
 
+    fn is_in_process(&self) -> bool {
+        self.context.settings.hosting == Hosting::InProcess
+    }
+
     fn outbox(&self) -> Outbox {
         Outbox { control: self.control.clone(), sender: self.mail.0.clone(), job: 0 }
     }
 
     fn lane(&self) -> Lane<'_> {
-        Lane::new(&self.shared, self.outbox())
+        Lane::new(&self.context, &self.pool, self.outbox())
     }
 
-    fn load_library(&mut self, index: u32) {
-        let loader = self.shared.loader(index, &self.control);
-        let mut lane = self.lane();
-        let ready = match self.control.halted() {
-            Some(Cause::Interrupt) => Err(Loaded::Interrupted),
-            _ => self.shared.take_worker(&loader.library.launch).map_err(Loaded::Failed),
+    fn load_library(&mut self, number: u32) {
+        let (outbox, mut worker) = (self.outbox(), None);
+        let mut loader = Loader::new(number, &self.context, &outbox);
+        let started = match self.control.is_interrupted() {
+            true => Err(NotLoaded::Interrupted),
+            false => self.pool.take(&self.context.libraries[number as usize].launch).map_err(NotLoaded::Failed),
         };
-        let (loaded, output) = match ready {
-            Ok(worker) => loader.first(lane.worker.insert(worker)),
-            Err(loaded) => (loaded, String::new()),
-        };
+        let loaded = started.and_then(|started| loader.first(worker.insert(started)));
+        let is_loaded = loaded.is_ok();
         let (library, hash, failure) = match loaded {
-            Loaded::Done((library, hash)) => (library, Some(hash), None),
-            Loaded::Failed(failure) => (loader.empty(), None, Some(failure)),
-            Loaded::Interrupted => (loader.empty(), None, None),
+            Ok((library, hash)) => (library, hash, None),
+            Err(NotLoaded::Failed(failure)) => (loader.empty(), 0, Some(failure)),
+            Err(NotLoaded::Interrupted) => (loader.empty(), 0, None),
         };
-        lane.outbox.post(Post::Events(library_event(&library, "loading", failure, output).into_iter().collect()));
-        self.shared.keep(lane.worker.take().filter(|_| hash.is_some() || self.shared.options.in_process));
-        drop(lane);
-        if hash.is_none() && library.role == Role::Support {
+        let output = loader.output;
+        self.pool.idle().extend(worker.filter(|_| is_loaded || self.is_in_process()));
+        if !is_loaded && library.role == Role::Support {
             self.halted = Some(Cause::Library);
         }
-        self.shared.tree.libraries.push(library);
-        self.shared.hashes.push(hash.unwrap_or(0));
+        self.context.tree.libraries.push(library);
+        self.context.hashes.push(hash);
+        outbox.send_events(self.context.library_event(number, "loading", failure, output));
     }
 
     fn set_up(&mut self) -> Result<()> {
-        let tree = &self.shared.tree;
-        let mut hooks = tree.root_hooks(Kind::GlobalSetup).chain(tree.root_hooks(Kind::GlobalTeardown));
-        let shares_worker = self.shared.options.in_process && !tree.libraries.is_empty();
-        self.owes_teardown.set(hooks.next().is_some() || shares_worker);
-        drop(hooks);
+        let tree = &self.context.tree;
+        let has_hooks =
+            [Kind::GlobalSetup, Kind::GlobalTeardown].iter().any(|&kind| tree.root_hooks(kind).next().is_some());
+        self.owes_teardown.set(has_hooks || (self.is_in_process() && !tree.libraries.is_empty()));
         if !self.owes_teardown.get() {
             return Ok(());
         }
-        let mut exported = Vec::new();
         let mut lane = self.lane();
-        let (halted, worker) = (lane.set_up(&mut exported), lane.worker.take());
+        let (halted, mut worker) = (global::set_up(&mut lane), lane.worker.take());
         drop(lane);
-        (self.halted, self.shared.exported) = (halted, exported);
-        if self.shared.options.in_process {
-            self.shared.keep(worker);
+        self.halted = halted;
+        if self.is_in_process() {
+            self.pool.idle().extend(worker);
             return Ok(());
         }
+        self.pool.exported = worker.as_mut().map(|worker| std::mem::take(&mut worker.exported)).unwrap_or_default();
         // Any other worker was started before there was anything to export.
-        self.shared.idle = Mutex::default();
+        self.pool.idle().clear();
         self.keeper.replace(worker.map(Keeper::start).transpose().map_err(cannot_start_thread)?);
         Ok(())
     }
 
     /// Cuts `tests` into jobs, `rounds` times over.
-    pub fn jobs<'t>(&self, tests: &'t [NodeId], rounds: u32) -> impl Iterator<Item = Job<'t>> + Send + use<'t> {
-        let Shared { tree, options, libraries, .. } = &self.shared;
-        let grain = if options.isolate {
-            Grain::Test
-        } else if options.lanes > 1 {
-            Grain::Suite
-        } else {
-            Grain::Library
+    fn jobs<'t>(&self, tests: &'t [NodeId], rounds: u32) -> impl Iterator<Item = Job<'t>> + Send + use<'t> {
+        let Context { tree, settings, libraries, .. } = &self.context;
+        let (is_isolated, is_parallel) = (settings.hosting == Hosting::Isolated, settings.lanes > 1);
+        let grain = match (is_isolated, is_parallel) {
+            (true, _) => Grain::Test,
+            (false, true) => Grain::Suite,
+            (false, false) => Grain::Library,
         };
         let mut parts = split::parts(tree, tests, grain);
         // The hooks of `--require` wrap all the libraries that can share a process.
@@ -188,26 +147,25 @@ impl<'a> Session<'a> {
             let groups = parts.chunk_by(|one, other| launch(one.start) == launch(other.start));
             parts = groups.map(|group| group[0].start..group[group.len() - 1].end).collect();
         }
-        let (isolate, parallel) = (options.isolate, options.lanes > 1);
         (0..rounds).flat_map(move |_| parts.clone()).map(move |part| {
-            let ends_round = part.end == tests.len() || (rounds > 1 && parallel);
-            Job { tests: &tests[part], ends_worker: isolate || ends_round }
+            let ends_round = part.end == tests.len() || (rounds > 1 && is_parallel);
+            Job { tests: &tests[part], ends_worker: is_isolated || ends_round }
         })
     }
 
-    /// Runs `jobs`, and delivers all that there is to tell, in order, on this thread.
-    pub fn run<'t>(&self, jobs: impl Iterator<Item = Job<'t>> + Send, deliver: &mut dyn FnMut(Post)) -> Result<()> {
+    /// Runs `tests`, `rounds` times over, and delivers all that there is to tell, in order, on this thread.
+    pub fn run(&self, tests: &[NodeId], rounds: u32, deliver: &mut dyn FnMut(Message)) -> Result<()> {
         self.deliver_waiting(deliver);
-        let (shared, halted) = (&self.shared, self.halted);
-        let jobs = Mutex::new(jobs.enumerate());
+        let (context, pool, halted, is_in_process) = (&self.context, &self.pool, self.halted, self.is_in_process());
+        let jobs = Mutex::new(self.jobs(tests, rounds).enumerate());
         let next_job = || jobs.lock().unwrap_or_else(PoisonError::into_inner).next();
         let last_job = AtomicUsize::new(0);
         let (sender, receiver) = mpsc::channel();
         thread::scope(|scope| {
-            for _ in 0..shared.options.lanes {
+            for _ in 0..context.settings.lanes {
                 let outbox = Outbox { control: self.control.clone(), sender: sender.clone(), job: 0 };
                 let work = || {
-                    let mut lane = Lane::new(shared, outbox);
+                    let mut lane = Lane::new(context, pool, outbox);
                     while let Some((number, job)) = next_job() {
                         lane.outbox.job = number;
                         last_job.fetch_max(number, Relaxed);
@@ -216,15 +174,15 @@ impl<'a> Session<'a> {
                     }
                     // What the exit has to tell comes after every job.
                     lane.outbox.job = last_job.load(Relaxed) + 1;
-                    if shared.options.in_process { shared.keep(lane.worker.take()) } else { lane.retire() }
+                    if is_in_process { pool.idle().extend(lane.worker.take()) } else { lane.retire() }
                 };
                 thread::Builder::new().spawn_scoped(scope, work).map_err(cannot_start_thread)?;
             }
             drop(sender);
-            let mut sequencer = Sequencer::new(shared.options.isolate, deliver);
-            for Letter { job, post, weight } in receiver {
-                sequencer.take(job, post);
-                self.control.backlog.fetch_sub(weight, Relaxed);
+            let mut sequencer = Sequencer::new(context.settings.hosting == Hosting::Isolated, deliver);
+            for Envelope { job, message, bytes } in receiver {
+                sequencer.take(job, message);
+                self.control.backlog.fetch_sub(bytes, Relaxed);
             }
             sequencer.finish();
             Ok(())
@@ -237,19 +195,20 @@ impl<'a> Session<'a> {
     }
 
     /// Ends every worker and runs the global teardown. Returns how many workers were lost in all.
-    pub fn finish(&self, deliver: &mut dyn FnMut(Post)) -> usize {
-        let (keeper, owes_teardown) = (self.keeper.take(), self.owes_teardown.take());
-        let mut idle = std::mem::take(&mut *self.shared.idle.lock().unwrap_or_else(PoisonError::into_inner));
+    pub fn finish(&self, deliver: &mut dyn FnMut(Message)) -> usize {
+        let mut idle = std::mem::take(&mut *self.pool.idle());
         let mut lane = self.lane();
-        let own_worker = idle.pop_if(|_| self.shared.options.in_process);
+        let own_worker = idle.pop_if(|_| self.is_in_process());
         for worker in idle {
             lane.worker = Some(worker);
             lane.retire();
         }
         lane.worker = own_worker;
-        keeper.into_iter().for_each(|keeper| lane.resume(keeper));
-        if owes_teardown {
-            lane.tear_down();
+        if let Some(keeper) = self.keeper.take() {
+            keeper.hand_over(&mut lane);
+        }
+        if self.owes_teardown.take() {
+            global::tear_down(&mut lane);
         }
         lane.retire();
         self.deliver_waiting(deliver);
@@ -257,10 +216,12 @@ impl<'a> Session<'a> {
     }
 
     /// Delivers what loading and the global set-up had to tell.
-    pub fn deliver_waiting(&self, deliver: &mut dyn FnMut(Post)) {
-        for Letter { post, weight, .. } in self.mail.1.try_iter() {
-            post.into_iter().for_each(&mut *deliver);
-            self.control.backlog.fetch_sub(weight, Relaxed);
+    pub fn deliver_waiting(&self, deliver: &mut dyn FnMut(Message)) {
+        for Envelope { message, bytes, .. } in self.mail.1.try_iter() {
+            if let Some(message) = message {
+                deliver(message);
+            }
+            self.control.backlog.fetch_sub(bytes, Relaxed);
         }
     }
 }

@@ -49,7 +49,7 @@ fn the_header_and_the_rust_types_agree() {
         RspecFailure abi::Failure { message location actual expected }
         RspecTestInfo abi::TestInfo { title full_title attempt status }
         RspecHost abi::Host { declare fail skip panicked set_timeout time_left_ms request_cleanup scratch_dir export_env current_test }
-        RspecLibrary abi::Library { declare run leave rescue flush }
+        RspecLibrary abi::Library { declare run leave rescue flush start_thread join_thread }
         RspecReporterHost abi::ReporterHost { write error }
         RspecReporter abi::Reporter { start event }
     };

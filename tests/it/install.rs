@@ -50,7 +50,7 @@ fn from_git_and_from_packaged_crates() {
         .expect(0);
     let version = env!("CARGO_PKG_VERSION");
     let patch = |name| format!("--config 'patch.crates-io.{name}.path=\"{name}-{version}\"' ");
-    let patches: String = ["rspec-abi", "rspec-engine", "rspec-reporters"].map(patch).concat();
+    let patches: String = ["rspec-abi", "rspec-engine", "rspec-reporters", "rspec-worker"].map(patch).concat();
     install(&sandbox, &format!("--path rspec-run-{version} {patches}")).run().expect(0);
     assert_has(&init_and_run(&sandbox), &format!("/rspec-dsl-{version}\""));
 }

@@ -136,7 +136,7 @@ fn a_later_test_is_never_blamed_for_a_thread_without_saying_whose() {
     let sandbox = Sandbox::new();
     let report = sandbox.case("late_threads", "").report(1);
     assert_eq!(report.titles("passes"), ["starts a thread", "is a bystander"]);
-    assert_eq!(report.titles("failures"), ["a thread started by \"starts a thread\""]);
+    assert_eq!(report.titles("failures"), ["a thread started by \"starts a thread\", while \"is a bystander\" ran"]);
 
     sandbox.take_marks();
     let report = sandbox.case("late_threads", "").env("CRASH", "1").report(1);
@@ -271,7 +271,7 @@ fn clean_up_runs_last_in_first_out_even_after_a_hang() {
     let hanging = ["second defer", "first defer", "suite's defer"];
     let in_the_new_worker = ["after_each", "first defer", "after", "suite's defer"];
     assert_eq!(sandbox.take_marks(), [&passing[..], &hanging, &in_the_new_worker].concat());
-    assert_has(report.text("clean-up for \"has a bad fixture\"", "err/message"), "the panic in drop");
+    assert_has(report.text("has a bad fixture", "err/message"), "the panic in drop");
 
     sandbox.case("cleanup", "--grep '^suite passes'").run().expect(0);
     assert_eq!(sandbox.take_marks()[4..], ["after", "shared fixture", "suite's defer"]);

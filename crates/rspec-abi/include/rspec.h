@@ -133,6 +133,11 @@ typedef struct {
     void (*rescue)(void);
     /* Optional. Writes out buffered output; called as the process crashes. */
     void (*flush)(void);
+    /* Optional. Called once, first: starts a thread with this much stack that calls main(argument), and returns a
+     * status. That is then the thread that `declare`, `run` and `leave` are called on. */
+    uint32_t (*start_thread)(void (*main)(void *), void *argument, size_t stack_bytes);
+    /* Goes with `start_thread`: waits until that thread has ended. */
+    void (*join_thread)(void);
 } RspecLibrary;
 
 /* A spec library exports this. The result must live as long as the process. */

@@ -1,5 +1,7 @@
 //! The ABI of spec libraries.
 
+use std::ffi::c_void;
+
 use crate::{Growable, Str};
 
 /// The name of a spec library's entry point, less the version.
@@ -7,6 +9,9 @@ pub const SPEC_ENTRY_PREFIX: &str = "rspec_spec_v";
 
 /// A spec library's entry point. Both tables live as long as the process.
 pub type SpecEntry = unsafe extern "C" fn(host: *const Host) -> *const Library;
+
+/// What the thread of [`Library::start_thread`] runs.
+pub type ThreadMain = extern "C" fn(argument: *mut c_void);
 
 /// The argument of [`Library::leave`] that stands for the current test.
 pub const TEST_SCOPE: u32 = u32::MAX;
@@ -178,6 +183,11 @@ pub struct Library {
     pub rescue: Option<extern "C" fn()>,
     /// Optional. Writes out buffered output; called as the process crashes.
     pub flush: Option<extern "C" fn()>,
+    /// Optional. Called once, first: starts a thread with this much stack that calls `main(argument)`, and returns a
+    /// status. That is then the thread that `declare`, `run` and `leave` are called on.
+    pub start_thread: Option<unsafe extern "C" fn(main: ThreadMain, argument: *mut c_void, stack_bytes: usize) -> u32>,
+    /// Goes with `start_thread`: waits until that thread has ended.
+    pub join_thread: Option<extern "C" fn()>,
 }
 
 // SAFETY: integers and raw pointers after the size.

@@ -1,49 +1,12 @@
 //! The kinds of closure that a test or hook can be.
 
-use std::fmt::Debug;
 use std::marker::PhantomData;
 use std::pin::pin;
 
-use crate::Done;
 use crate::runtime::executor;
 use crate::runtime::host::{self, Ending};
-
-/// What a body can return: `()`, `!`, a finished expectation, or a `Result` of one of those.
-#[diagnostic::on_unimplemented(
-    message = "a test or hook cannot return `{Self}`",
-    note = "end the last statement with `;`, or return `Result<(), E>` where `E: Debug`"
-)]
-pub trait Outcome {
-    /// The failure message, if this is a failure.
-    fn into_failure(self) -> Option<String>;
-}
-
-impl Outcome for () {
-    fn into_failure(self) -> Option<String> {
-        None
-    }
-}
-
-impl<T: Outcome, E: Debug> Outcome for Result<T, E> {
-    fn into_failure(self) -> Option<String> {
-        self.map_or_else(|error| Some(format!("returned Err: {error:?}")), T::into_failure)
-    }
-}
-
-/// Stable Rust can name `!` only as a return type.
-pub trait Returns {
-    type Output;
-}
-
-impl<T> Returns for fn() -> T {
-    type Output = T;
-}
-
-impl Outcome for <fn() -> ! as Returns>::Output {
-    fn into_failure(self) -> Option<String> {
-        self
-    }
-}
+use crate::runtime::registry::Runnable;
+use crate::{Done, Outcome};
 
 pub fn ending_of(outcome: impl Outcome) -> Ending {
     match outcome.into_failure() {
@@ -90,11 +53,6 @@ impl<F: FnMut(Done) -> R + 'static, R: Outcome> Body<Callback<R>> for F {
     fn call(&mut self) -> Ending {
         Done::wait_for(&mut |done| ending_of(self(done)))
     }
-}
-
-/// A body of any kind.
-pub trait Runnable {
-    fn run(&mut self) -> Ending;
 }
 
 impl<Kind: 'static> Runnable for Box<dyn Body<Kind>> {

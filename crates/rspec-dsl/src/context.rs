@@ -7,22 +7,8 @@ use std::sync::{Mutex, PoisonError};
 use std::time::Duration;
 use std::{env, fs, panic};
 
-use crate::Status;
-use crate::runtime::{host, panics, scope};
-
-/// The test that is running; see [`current_test`].
-#[derive(Clone, Debug, PartialEq, Eq)]
-#[non_exhaustive]
-pub struct CurrentTest {
-    /// Its own title.
-    pub title: String,
-    /// The titles of its suites and its own, joined by spaces.
-    pub full_title: String,
-    /// 0 for the first attempt, 1 for the first retry.
-    pub attempt: u32,
-    /// How this attempt went. `None` until the body has run, so it is for `after_each` hooks.
-    pub status: Option<Status>,
-}
+use crate::runtime::host::{self, CurrentTest};
+use crate::runtime::{panics, scope};
 
 /// The test that this body or each-hook is running for. `None` in `before` and `after`.
 pub fn current_test() -> Option<CurrentTest> {

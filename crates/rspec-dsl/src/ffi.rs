@@ -1,38 +1,58 @@
 //! The C ABI of a spec library, on top of the runtime.
 #![allow(unsafe_code)]
 
-use std::path::PathBuf;
+use std::ffi::c_void;
 use std::ptr;
-use std::time::Duration;
+use std::sync::{Mutex, PoisonError};
+use std::thread::{self, JoinHandle};
 
 use rspec_abi::{self as abi, Str, flag, kind, status};
-use rspec_engine::event::Failure;
 use rspec_engine::{Kind, Marks};
 
-use crate::runtime::host::{self, Ending, Host};
+use crate::runtime::host::{self, Ending};
 use crate::runtime::{self, panics, registry, scope};
-use crate::{CurrentTest, Status};
 
-static RUNNER: std::sync::OnceLock<abi::Host> = std::sync::OnceLock::new();
-
-static LIBRARY: abi::Library = abi::Library {
+const LIBRARY: abi::Library = abi::Library {
     size: size_of::<abi::Library>(),
     declare: Some(declare),
     run: Some(run),
     leave: Some(leave),
     rescue: Some(rescue),
     flush: Some(flush),
+    start_thread: Some(start_thread),
+    join_thread: Some(join_thread),
 };
+
+static THREAD: Mutex<Option<JoinHandle<()>>> = Mutex::new(None);
 
 /// # Safety
 /// `runner` points at a host table of version 1.
 #[unsafe(no_mangle)]
 unsafe extern "C" fn rspec_spec_v1(runner: *const abi::Host) -> *const abi::Library {
     // SAFETY: every version 1 host has at least the fields of this first header.
-    if host::install(RUNNER.get_or_init(|| unsafe { runner.read() })) {
+    if host::install(unsafe { runner.read() }, true) {
         panics::install_hook();
     }
     &LIBRARY
+}
+
+/// The entry point for a worker in this program, which has had the nodes declared already.
+pub extern "C" fn local_entry(_: *const abi::Host) -> *const abi::Library {
+    &abi::Library { declare: Some(export_nodes), start_thread: None, join_thread: None, ..LIBRARY }
+}
+
+unsafe extern "C" fn start_thread(main: abi::ThreadMain, argument: *mut c_void, stack_bytes: usize) -> u32 {
+    let argument = argument as usize;
+    let builder = thread::Builder::new().name("specs".to_owned()).stack_size(stack_bytes);
+    let Ok(thread) = builder.spawn(move || main(argument as *mut c_void)) else { return status::FAILED };
+    *THREAD.lock().unwrap_or_else(PoisonError::into_inner) = Some(thread);
+    status::PASSED
+}
+
+extern "C" fn join_thread() {
+    if let Some(thread) = THREAD.lock().unwrap_or_else(PoisonError::into_inner).take() {
+        let _ = thread.join();
+    }
 }
 
 fn code(ending: Ending) -> u32 {
@@ -45,14 +65,19 @@ fn code(ending: Ending) -> u32 {
 }
 
 extern "C" fn declare() -> u32 {
-    let ending = registry::load(&mut registry::call_spec_functions);
-    let (Ending::Passed, Some(runner)) = (ending, RUNNER.get()) else { return code(ending) };
-    // Only now are the nodes complete: settings come after the call that declares them.
-    let accepted = registry::with_nodes(|nodes| nodes.iter().all(|node| export(runner, node)));
+    match registry::load(&mut registry::call_spec_functions) {
+        Ending::Passed => export_nodes(),
+        ending => code(ending),
+    }
+}
+
+/// Only once all are declared are the nodes complete: settings come after the call that declares them.
+extern "C" fn export_nodes() -> u32 {
+    let accepted = registry::with_nodes(|nodes| nodes.iter().all(export));
     if accepted { status::PASSED } else { status::FAILED }
 }
 
-fn export(runner: &abi::Host, node: &registry::Node) -> bool {
+fn export(node: &registry::Node) -> bool {
     let location = node.location;
     let mut exported = abi::Node {
         size: size_of::<abi::Node>(),
@@ -83,8 +108,10 @@ fn export(runner: &abi::Host, node: &registry::Node) -> bool {
     let tags: Vec<Str>;
     if let Some(marks) = &node.marks {
         tags = marks.tags.iter().map(|tag| Str::new(tag)).collect();
-        (exported.tags, exported.tag_count) = (tags.as_ptr(), tags.len());
-        (exported.needs, exported.need_count) = (marks.needs.as_ptr(), marks.needs.len());
+        exported.tags = tags.as_ptr();
+        exported.tag_count = tags.len();
+        exported.needs = marks.needs.as_ptr();
+        exported.need_count = marks.needs.len();
         exported.flags = flags(marks);
         exported.retries = marks.retries.unwrap_or(0);
         exported.timeout_ms = marks.timeout_ms.unwrap_or(0);
@@ -92,7 +119,7 @@ fn export(runner: &abi::Host, node: &registry::Node) -> bool {
         exported.skip_reason = Str::optional(marks.skip.as_deref());
     }
     // SAFETY: all that `exported` points at outlives the call.
-    unsafe { (runner.declare)(&exported) != 0 }
+    unsafe { (host::get().table.declare)(&exported) != 0 }
 }
 
 fn flags(marks: &Marks) -> u32 {
@@ -121,77 +148,5 @@ extern "C" fn rescue() {
 }
 
 extern "C" fn flush() {
-    runtime::flush();
-}
-
-fn send(to: unsafe extern "C" fn(*const abi::Failure), failure: &Failure) {
-    let location = failure.location.as_ref().map(|at| abi::Location {
-        file: Str::new(&at.file),
-        line: at.line,
-        column: at.column,
-    });
-    let exported = abi::Failure {
-        size: size_of::<abi::Failure>(),
-        message: Str::new(&failure.message),
-        location: location.unwrap_or(abi::Location::ABSENT),
-        actual: Str::optional(failure.actual.as_deref()),
-        expected: Str::optional(failure.expected.as_deref()),
-    };
-    // SAFETY: all that `exported` points at outlives the call.
-    unsafe { to(&exported) }
-}
-
-impl Host for abi::Host {
-    fn fail(&self, failure: &Failure) {
-        send(self.fail, failure);
-    }
-
-    fn skip(&self, reason: &str) {
-        // SAFETY: `reason` outlives the call.
-        unsafe { (self.skip)(Str::new(reason)) }
-    }
-
-    fn panicked(&self, failure: &Failure) -> bool {
-        send(self.panicked, failure);
-        true
-    }
-
-    fn set_timeout(&self, ms: u64) {
-        (self.set_timeout)(ms);
-    }
-
-    fn time_left(&self) -> Duration {
-        Duration::from_millis((self.time_left_ms)())
-    }
-
-    fn request_cleanup(&self) {
-        (self.request_cleanup)();
-    }
-
-    fn scratch_dir(&self) -> Option<PathBuf> {
-        // SAFETY: the host keeps the string for good.
-        unsafe { (self.scratch_dir)().read() }.map(|path| PathBuf::from(&*path))
-    }
-
-    fn export_env(&self, name: &str, value: &str) {
-        // SAFETY: both strings outlive the call.
-        unsafe { (self.export_env)(Str::new(name), Str::new(value)) }
-    }
-
-    fn current_test(&self) -> Option<CurrentTest> {
-        let size = size_of::<abi::TestInfo>();
-        let mut info = abi::TestInfo { size, title: Str::ABSENT, full_title: Str::ABSENT, attempt: 0, status: 0 };
-        // SAFETY: `info` is as large as it says, and its strings are copied before this thread asks again.
-        let (title, full_title) = unsafe {
-            (self.current_test)(&mut info);
-            (info.title.read()?.into_owned(), info.full_title.read()?.into_owned())
-        };
-        let status = match info.status {
-            status::PASSED => Some(Status::Passed),
-            status::FAILED => Some(Status::Failed),
-            status::SKIPPED => Some(Status::Pending),
-            _ => None,
-        };
-        Some(CurrentTest { title, full_title, attempt: info.attempt, status })
-    }
+    panics::flush();
 }

@@ -37,12 +37,13 @@ mod fixture;
 mod handle;
 mod interfaces;
 mod local;
+mod outcome;
 mod runtime;
 mod spy;
 mod table;
 
-pub use body::{Body, Outcome};
-pub use context::{CurrentTest, cargo_bin, current_test, defer, export_env, set_timeout, skip, temp_dir};
+pub use body::Body;
+pub use context::{cargo_bin, current_test, defer, export_env, set_timeout, skip, temp_dir};
 pub use declare::{
     after, after_each, before, before_each, context, describe, global_setup, global_teardown, it, pending, specify,
     steps,
@@ -55,8 +56,10 @@ pub use fixture::{
 pub use handle::{Hook, Suite, Test};
 pub use interfaces::{exports, qunit, tdd};
 pub use local::{Report, Runner};
+pub use outcome::Outcome;
 pub use rspec_dsl_macros::spec;
 pub use rspec_engine::event::{self, Status};
+pub use runtime::host::CurrentTest;
 pub use spy::{Spy, spy, stub};
 pub use table::{Callable, Calling, Given, Row, RowOutcome, Table, Tests, calling, each, each_named, row, table};
 
@@ -88,24 +91,14 @@ macro_rules! main {
 #[macro_export]
 macro_rules! __register {
     ($function:ident) => {
-        // The inventory crate does the same, but its expansion warns in the user's crate on Rust 1.95.
-        const _: () = {
-            #[used]
-            #[cfg_attr(target_vendor = "apple", unsafe(link_section = "__DATA,__mod_init_func,mod_init_funcs"))]
-            #[cfg_attr(windows, unsafe(link_section = ".CRT$XCU"))]
-            #[cfg_attr(not(any(target_vendor = "apple", windows)), unsafe(link_section = ".init_array"))]
-            static __RSPEC_CONSTRUCTOR: extern "C" fn() = {
-                extern "C" fn __rspec_register() {
-                    $crate::__private::register(::core::file!(), ::core::line!(), $function);
-                }
-                __rspec_register
-            };
-        };
+        $crate::__private::at_load!($crate::__private::register(::core::file!(), ::core::line!(), $function));
     };
 }
 
 #[doc(hidden)]
 pub mod __private {
+    pub use rspec_worker::at_load;
+
     pub use crate::local::libtest_main;
     pub use crate::runtime::registry::register;
 }

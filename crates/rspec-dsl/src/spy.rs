@@ -162,6 +162,14 @@ impl<A, R> Clone for Spy<A, R> {
     }
 }
 
+impl<A, R> Is for Spy<A, R> {
+    type Target = Self;
+
+    fn target(&self) -> &Self {
+        self
+    }
+}
+
 impl<A: Debug, R> Debug for Spy<A, R> {
     fn fmt(&self, to: &mut fmt::Formatter<'_>) -> fmt::Result {
         to.write_str("a spy with the calls ")?;

@@ -7,6 +7,8 @@
 #![forbid(unsafe_code)]
 
 pub mod event;
+#[cfg(feature = "runner")]
+mod forecast;
 pub mod limits;
 mod machine;
 mod narrator;
@@ -18,6 +20,8 @@ mod table;
 mod tree;
 
 pub use event::Event;
+#[cfg(feature = "runner")]
+pub use forecast::Forecast;
 pub use machine::{Action, Cause, Machine, Note, Outcome, Step, StepEnd, TestProgress, Verdict};
 pub use narrator::{Narrator, StepReport};
 pub use plan::{Defaults, Plan, Policy};

@@ -4,6 +4,7 @@ use std::mem;
 use std::time::Duration;
 
 use crate::event::{Attempt, Failure, FailureKind, Fault, Output, Speed, Status, Subject, TestResult};
+use crate::machine::Blame;
 use crate::{Action, Cause, Defaults, Event, Kind, Machine, NodeId, Note, Outcome, Plan, Step, StepEnd, Tree, Verdict};
 
 /// All that is known of a finished step.
@@ -21,6 +22,22 @@ pub struct StepReport {
     pub output: String,
 }
 
+impl StepReport {
+    /// The same report, but a failure if `step` has skipped itself where there is nothing to skip.
+    pub fn checked(mut self, tree: &Tree, step: Step) -> StepReport {
+        let (Outcome::Skipped, Action::Call(hook)) = (self.end.outcome, step.action) else { return self };
+        let problem = match tree[hook].kind {
+            Kind::After => "an `after` hook cannot be skipped, since its tests have run; use `return`",
+            Kind::GlobalSetup => "a global set-up cannot be skipped; to skip every test, do so in `before`",
+            _ => return self,
+        };
+        let message = format!("{problem} (reason: {})", self.reason.take().unwrap_or_default());
+        self.failure = Some(Box::new(Failure { location: Some(tree[hook].location.clone()), ..error(message) }));
+        self.end.outcome = Outcome::Failed;
+        self
+    }
+}
+
 /// The test whose result is not out yet.
 #[derive(Default)]
 struct Current {
@@ -33,7 +50,7 @@ struct Current {
     faults: Vec<Fault>,
 }
 
-/// Tells the story of one [`Plan`].
+/// Turns the steps of one [`Plan`] into events.
 pub struct Narrator<'a> {
     tree: &'a Tree,
     plan: &'a Plan,
@@ -82,9 +99,8 @@ impl<'a> Narrator<'a> {
     /// Takes the report of the current step and moves to the next.
     pub fn advance(&mut self, report: StepReport) {
         let Some(step) = self.step() else { return };
-        let StepReport { end, duration, failure, reason, output } = report;
+        let StepReport { end, duration, failure, reason, output } = report.checked(self.tree, step);
         let failure = (end.outcome == Outcome::Failed).then(|| self.complete(failure, step, end));
-        let is_body = step.test.is_some_and(|test| step.action == Action::Call(test.node));
         if step.test.is_some() {
             self.current.output.push_str(&output);
             if end.outcome == Outcome::Skipped && self.current.reason.is_none() {
@@ -93,13 +109,18 @@ impl<'a> Narrator<'a> {
         } else if let (Outcome::Skipped, Action::Call(hook)) = (end.outcome, step.action) {
             self.suite_skip = self.tree.parent(hook).zip(reason).filter(|_| self.tree[hook].kind == Kind::Before);
         }
-        match failure {
-            _ if is_body => (self.current.failure, self.current.duration) = (failure, duration),
-            Some(failure) => self.hook_failed(step, Fault { subject: self.subject(step), failure, duration, output }),
-            None if step.test.is_none() && !output.is_empty() => {
+        if step.is_test_body() {
+            self.current.duration = duration;
+        }
+        match (failure, self.machine.blame(end)) {
+            (Some(failure), Blame::Test) => self.current.failure = Some(failure),
+            (Some(failure), Blame::Step) => {
+                self.hook_failed(step, Fault { duration, ..Fault::new(self.subject(step), *failure, output) });
+            }
+            _ if step.test.is_none() && !output.is_empty() => {
                 self.events.push(Event::Output(Output::new(self.subject(step), output)));
             }
-            None => {}
+            _ => {}
         }
         self.machine.advance(self.plan, end, &mut self.notes);
         self.tell_notes();
@@ -126,6 +147,9 @@ impl<'a> Narrator<'a> {
     fn complete(&self, failure: Option<Box<Failure>>, step: Step, end: StepEnd) -> Box<Failure> {
         let mut failure = failure.unwrap_or_else(|| Box::new(error("failed without a message".into())));
         failure.location.get_or_insert_with(|| self.subject(step).location);
+        if step.action == Action::LeaveTest {
+            failure.notes.push("this came after the body, as its fixtures were dropped and its `defer`s ran".into());
+        }
         let lost_hooks = if end.worker_lost { self.machine.owed_hooks(self.plan) } else { 0 };
         if lost_hooks > 0 {
             let hooks = if lost_hooks == 1 { "hook" } else { "hooks" };

@@ -1,4 +1,4 @@
-//! All that the [`Machine`](crate::Machine) must know of the selected tests. It has no text, so it is cheap to send.
+//! All that the [`Machine`](crate::Machine) must know of the selected tests.
 
 use crate::{IdTable, Kind, NodeId, Tree};
 
@@ -28,7 +28,6 @@ impl Defaults {
 
 /// The options that change the run rules.
 #[derive(Clone, Copy, Debug, Default)]
-#[cfg_attr(feature = "serde", derive(serde::Serialize, serde::Deserialize))]
 pub struct Policy {
     /// Start nothing new after this many failures.
     pub max_failures: Option<u64>,
@@ -41,14 +40,12 @@ pub struct Policy {
 }
 
 #[derive(Clone, Copy, Debug)]
-#[cfg_attr(feature = "serde", derive(serde::Serialize, serde::Deserialize))]
 pub(crate) struct Body {
     pub node: NodeId,
     pub timeout_ms: u64,
 }
 
 #[derive(Clone, Debug)]
-#[cfg_attr(feature = "serde", derive(serde::Serialize, serde::Deserialize))]
 pub(crate) struct PlannedSuite {
     /// `None` for the root, which holds the libraries and the `--require` hooks.
     pub node: Option<NodeId>,
@@ -58,6 +55,7 @@ pub(crate) struct PlannedSuite {
     /// Whether it or a suite around it has `before_each` or `after_each` hooks.
     pub wraps_tests: bool,
     pub timeout_ms: u64,
+    pub last_own_test: Option<NodeId>,
     pub before: Vec<Body>,
     pub after: Vec<Body>,
     pub before_each: Vec<Body>,
@@ -65,7 +63,6 @@ pub(crate) struct PlannedSuite {
 }
 
 #[derive(Clone, Copy, Debug)]
-#[cfg_attr(feature = "serde", derive(serde::Serialize, serde::Deserialize))]
 pub(crate) struct Need {
     /// An index in [`Plan::tests`].
     pub test: u32,
@@ -74,7 +71,6 @@ pub(crate) struct Need {
 }
 
 #[derive(Clone, Debug)]
-#[cfg_attr(feature = "serde", derive(serde::Serialize, serde::Deserialize))]
 pub(crate) struct PlannedTest {
     pub body: Body,
     pub suite: u32,
@@ -86,7 +82,6 @@ pub(crate) struct PlannedTest {
 
 /// Tests in run order, with the suites and hooks around them.
 #[derive(Clone, Debug)]
-#[cfg_attr(feature = "serde", derive(serde::Serialize, serde::Deserialize))]
 pub struct Plan {
     pub(crate) suites: Vec<PlannedSuite>,
     pub(crate) tests: Vec<PlannedTest>,
@@ -167,6 +162,7 @@ impl Planner<'_> {
             depth,
             skipped: node.is_some_and(|node| self.tree[node].skip().is_some()),
             timeout_ms: node.map_or(self.defaults.timeout_ms, |node| self.body(node).timeout_ms),
+            last_own_test: None,
             before: hooks(Kind::Before),
             after: hooks(Kind::After),
             before_each,
@@ -195,5 +191,6 @@ impl Planner<'_> {
             needs: needs.into(),
         };
         self.plan.tests.push(planned);
+        self.plan.suites[suite as usize].last_own_test = Some(test);
     }
 }

@@ -2,7 +2,6 @@
 
 use std::ffi::OsStr;
 
-use crate::tree::sorted;
 use crate::{IdTable, NodeId, Role, Tree};
 
 /// How the tests and suites inside each suite are ordered.
@@ -17,12 +16,14 @@ pub enum Order<'a> {
 /// Every test, in run order.
 pub fn in_order(tree: &Tree, order: Order<'_>) -> Vec<NodeId> {
     let shuffled = |node: NodeId| if let Order::Random(seed) = order { tree[node].id.mixed(seed).bits() } else { 0 };
-    let mut libraries = Vec::new();
+    // The same type of key as within a library, so that only one sort is compiled.
+    let mut libraries: Vec<(usize, bool, u64, u32)> = Vec::new();
     for top in tree.tops(Role::Specs) {
         libraries.push((0, false, shuffled(top), top.library));
     }
+    libraries.sort_unstable();
     let mut tests = Vec::new();
-    for &(.., library) in &sorted(libraries) {
+    for &(.., library) in &libraries {
         let key = |number: u32| {
             let node = NodeId { library, number };
             match order {

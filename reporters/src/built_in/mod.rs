@@ -33,6 +33,7 @@ pub enum Audience {
 }
 
 /// An entry in the list of reporters.
+#[derive(Debug)]
 pub struct BuiltIn {
     /// What `--reporter` takes; any further names are aliases.
     pub names: &'static [&'static str],

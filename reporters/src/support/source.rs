@@ -1,9 +1,12 @@
 //! Finds the source text of a test from the place where its declaration starts.
 
+use std::cell::OnceCell;
 use std::collections::HashMap;
 use std::io::Read;
 use std::path::PathBuf;
 use std::sync::Arc;
+
+use proc_macro2::{Span, TokenStream, TokenTree};
 
 use crate::event::Location;
 
@@ -12,7 +15,24 @@ const LARGEST_FILE: u64 = 16 << 20;
 struct File {
     text: String,
     line_starts: Vec<usize>,
+    code: OnceCell<Vec<(usize, char)>>,
 }
+
+impl File {
+    fn line_start(&self, location: &Location) -> Option<usize> {
+        self.line_starts.get(location.line.checked_sub(1)? as usize).copied()
+    }
+
+    /// The [`code`] before the location, and from there on.
+    fn code_around(&self, location: &Location) -> Option<(&Code, &Code)> {
+        let start = self.line_start(location)?;
+        let (column, _) = self.text[start..].char_indices().nth(location.column.saturating_sub(1) as usize)?;
+        let code = self.code.get_or_init(|| code(&self.text));
+        Some(code.split_at(code.partition_point(|&(at, _)| at < start + column)))
+    }
+}
+
+type Code = [(usize, char)];
 
 /// Source files, each read once.
 #[derive(Default)]
@@ -27,8 +47,7 @@ impl Sources {
         Sources { root: root.into(), files: HashMap::new() }
     }
 
-    /// The file's text from the start of the location's line.
-    fn rest(&mut self, location: &Location) -> Option<&str> {
+    fn file(&mut self, location: &Location) -> Option<&File> {
         let read = |name: &Arc<str>| {
             let path = self.root.join(&**name);
             // A location is a library's word: it could name a pipe or a device.
@@ -40,39 +59,31 @@ impl Sources {
                 .ok()?;
             let text = String::from_utf8_lossy(&bytes).into_owned();
             let line_starts = std::iter::once(0).chain(text.match_indices('\n').map(|(at, _)| at + 1)).collect();
-            Some(File { text, line_starts })
+            Some(File { text, line_starts, code: OnceCell::new() })
         };
-        let index = location.line.checked_sub(1)? as usize;
-        let file = self.files.entry(location.file.clone()).or_insert_with_key(read).as_ref()?;
-        Some(&file.text[*file.line_starts.get(index)?..])
+        self.files.entry(location.file.clone()).or_insert_with_key(read).as_ref()
     }
 
     /// The text of the location's line.
     pub fn line(&mut self, location: &Location) -> Option<&str> {
-        self.rest(location)?.lines().next()
+        let file = self.file(location)?;
+        file.text[file.line_start(location)?..].lines().next()
     }
 
     /// The whole lines of the statement that starts at the location, as they stand in the file.
     pub fn statement(&mut self, location: &Location) -> Option<&str> {
-        let rest = self.rest(location)?;
-        let start = column_offset(rest, location)?;
-        let mut depth = 0;
-        let ends = |&(_, c): &(usize, char)| {
-            depth += nesting(c);
-            depth < 0 || (depth == 0 && matches!(c, ';' | ','))
-        };
-        let end = code(&rest[start..]).find(ends).map_or(rest.len(), |(at, _)| start + at);
-        let end = rest[..end].trim_end().len();
-        Some(&rest[..rest[end..].find('\n').map_or(rest.len(), |newline| end + newline)])
+        let file = self.file(location)?;
+        let (start, (_, code)) = (file.line_start(location)?, file.code_around(location)?);
+        let end = code.get(statement(code).len()).map_or(start, |&(at, _)| file.text[..at].trim_end().len().max(start));
+        Some(&file.text[start..file.text[end..].find('\n').map_or(file.text.len(), |newline| end + newline)])
     }
 
     /// The line on which the statement around the location starts. It is an earlier one for a call late in a chain.
     pub fn first_line(&mut self, location: &Location) -> Option<u32> {
-        let rest = self.rest(location)?;
-        let from_end = rest.len() - column_offset(rest, location)?;
-        let text = &self.files.get(&location.file)?.as_ref()?.text;
+        let file = self.file(location)?;
+        let (text, (before, _)) = (&file.text, file.code_around(location)?);
         let (mut start, mut outer_starts, mut previous) = (None, Vec::new(), ' ');
-        for (at, c) in code(&text[..text.len() - from_end]).filter(|(_, c)| !c.is_whitespace()) {
+        for &(at, c) in before {
             start = start.filter(|_| previous != '}' || c == '.').or(Some(at));
             match c {
                 '(' | '[' | '{' => outer_starts.push(start.take()),
@@ -88,28 +99,35 @@ impl Sources {
 
     /// The body of the closure that the call at the location takes; or else the whole statement.
     pub fn body(&mut self, location: &Location) -> Option<String> {
-        let statement = self.statement(location)?;
-        let call = statement.get(column_offset(statement, location)?..)?;
-        Some(dedent(closure_body(call).unwrap_or(statement)))
+        let file = self.file(location)?;
+        let body = closure_body(&file.text, statement(file.code_around(location)?.1)).map(dedent);
+        body.or_else(|| self.statement(location).map(dedent))
     }
 }
 
-fn column_offset(text: &str, location: &Location) -> Option<usize> {
-    text.char_indices().nth(location.column.saturating_sub(1) as usize).map(|(at, _)| at)
+/// The start of `code`, up to what ends its first statement.
+fn statement(code: &Code) -> &Code {
+    let mut depth = 0;
+    let ends = |&(_, c): &(usize, char)| {
+        depth += nesting(c);
+        depth < 0 || (depth == 0 && matches!(c, ';' | ','))
+    };
+    &code[..code.iter().position(ends).unwrap_or(code.len())]
 }
 
 fn nesting(c: char) -> i32 {
     i32::from(matches!(c, '(' | '[' | '{')) - i32::from(matches!(c, ')' | ']' | '}'))
 }
 
-fn closure_body(call: &str) -> Option<&str> {
+fn closure_body<'a>(text: &'a str, call: &Code) -> Option<&'a str> {
     let (mut depth, mut bars, mut start) = (0, 0, 0);
-    for (at, c) in code(call) {
+    for &(at, c) in call {
         depth += nesting(c);
         if c == '|' && depth == 1 && bars < 2 {
-            (bars, start) = (bars + 1, at + 1);
+            bars += 1;
+            start = at + 1;
         } else if c == ')' && depth == 0 {
-            let body = (bars == 2).then(|| call[start..at].trim().trim_end_matches(','))?;
+            let body = (bars == 2).then(|| text[start..at].trim().trim_end_matches(','))?;
             let block = if body.starts_with("->") { &body[body.find('{')?..] } else { body };
             return Some(block.strip_prefix('{').and_then(|inner| inner.strip_suffix('}')).unwrap_or(body));
         }
@@ -125,48 +143,39 @@ pub fn dedent(text: &str) -> String {
     lines.join("\n").trim_matches('\n').to_owned()
 }
 
-/// The characters of Rust or C source that are outside comments and literals, with their offsets.
-pub fn code(text: &str) -> impl Iterator<Item = (usize, char)> {
-    let mut at = 0;
-    std::iter::from_fn(move || {
-        loop {
-            let rest = &text[at..];
-            let c = rest.chars().next()?;
-            match skipped_length(rest) {
-                Some(length) => at += length,
-                None => {
-                    at += c.len_utf8();
-                    return Some((at - c.len_utf8(), c));
+/// The characters of source text that are outside comments, literals and spaces, with their offsets.
+///
+/// There are none if it is not made of Rust's tokens. Most C is.
+pub fn code(text: &str) -> Vec<(usize, char)> {
+    let mut code = Vec::new();
+    let mut add = |span: Span| {
+        let range = span.byte_range();
+        // A doc comment comes as an attribute, each token of which spans the comment or an end of it.
+        let token = text.get(range.clone()).filter(|token| !token.starts_with("//") && !token.starts_with("/*"));
+        code.extend(token.unwrap_or_default().char_indices().map(|(at, c)| (range.start + at, c)));
+    };
+    let mut open = vec![(text.parse::<TokenStream>().unwrap_or_default().into_iter(), None)];
+    while let Some((tokens, close)) = open.last_mut() {
+        match tokens.next() {
+            Some(TokenTree::Group(group))
+                if text.get(group.span().byte_range()).is_some_and(|all| !all.starts_with('/')) =>
+            {
+                add(group.span_open());
+                open.push((group.stream().into_iter(), Some(group.span_close())));
+            }
+            Some(TokenTree::Group(_) | TokenTree::Literal(_)) => {}
+            Some(token) => add(token.span()),
+            None => {
+                if let Some(close) = close.take() {
+                    add(close);
                 }
+                open.pop();
             }
         }
-    })
-}
-
-/// The length of the comment or literal that `text` starts with.
-fn skipped_length(text: &str) -> Option<usize> {
-    let through = |from: usize, end: &str| text[from..].find(end).map_or(text.len(), |at| from + at + end.len());
-    match text.as_bytes() {
-        [b'/', b'/', ..] => Some(through(2, "\n")),
-        [b'/', b'*', ..] => Some(through(2, "*/")),
-        [b'"', rest @ ..] => {
-            let mut escaped = false;
-            let closes = |&byte: &u8| {
-                let closes = byte == b'"' && !escaped;
-                escaped = byte == b'\\' && !escaped;
-                closes
-            };
-            Some(rest.iter().position(closes).map_or(text.len(), |at| at + 2))
-        }
-        [b'r', b'"' | b'#', ..] => {
-            let hashes = text[1..].bytes().take_while(|&byte| byte == b'#').count();
-            text[1 + hashes..].starts_with('"').then(|| through(2 + hashes, &format!("\"{}", "#".repeat(hashes))))
-        }
-        [b'\'', b'\\', escaped, ..] if escaped.is_ascii() => Some(through(3, "'")),
-        // Without a closing quote after one character it is a lifetime.
-        [b'\'', ..] => text.char_indices().nth(2).filter(|(_, c)| *c == '\'').map(|(at, _)| at + 1),
-        _ => None,
     }
+    // Or the thread would keep a copy of every text.
+    proc_macro2::extra::invalidate_current_thread_spans();
+    code
 }
 
 #[cfg(test)]
@@ -175,15 +184,17 @@ mod tests {
 
     #[test]
     fn brackets_in_literals_and_comments_do_not_count() {
-        let source = r###"f(")\"", ')', '\'', r#"")"#, /* ) */ x as &'a T) // )"###;
-        assert_eq!(code(source).map(|(_, c)| c).collect::<String>(), "f(, , , ,  x as &'a T) ");
+        let source = r###"/** ( */ f("é)\"", ')', '\'', cr#"")"#, /* /* ) */ ) */ x as &'a T / 2) // )"###;
+        assert_eq!(code(source).iter().map(|(_, c)| c).collect::<String>(), "f(,,,,xas&'aT/)");
+        assert!(code(source).iter().all(|&(at, c)| source[at..].starts_with(c)));
     }
 
     #[test]
     fn the_body_is_what_the_closure_holds() {
-        assert_eq!(closure_body(r#"it("a|b", move || one(2 | 3)).skip();"#), Some("one(2 | 3)"));
-        let block = closure_body("it(\"x\", |done: Done| -> R<()> {\n    a();\n      b()\n});");
+        let body = |text: &'static str| closure_body(text, &code(text));
+        assert_eq!(body(r#"it("a|b", move || one(2 | 3)).skip();"#), Some("one(2 | 3)"));
+        let block = body("it(\"x\", |done: Done| -> R<()> {\n    a();\n      b()\n});");
         assert_eq!(block.map(dedent).as_deref(), Some("a();\n  b()"));
-        assert_eq!(closure_body(r#"it("x", named);"#), None);
+        assert_eq!(body(r#"it("x", named);"#), None);
     }
 }

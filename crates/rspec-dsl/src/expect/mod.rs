@@ -54,7 +54,10 @@ impl Context {
     fn fail(&self, message: String, values: Option<(String, String)>) {
         let reason = self.reason.as_ref().map(|reason| format!("{reason}: ")).unwrap_or_default();
         let mut failure = host::failure_at(reason + &message, Some(self.place));
-        (failure.actual, failure.expected) = values.unzip();
+        if let Some((actual, expected)) = values {
+            failure.actual = Some(actual);
+            failure.expected = Some(expected);
+        }
         match host::installed() {
             Some(host) if self.is_soft && panics::is_catching() => host.fail(&failure),
             _ => panics::raise(failure),

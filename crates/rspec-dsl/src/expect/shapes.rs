@@ -4,7 +4,7 @@ use std::collections::{BTreeMap, BTreeSet, BinaryHeap, HashMap, HashSet, LinkedL
 use std::rc::Rc;
 use std::sync::Arc;
 
-use crate::{FixtureMut, FixtureRef, Spy};
+use crate::{FixtureMut, FixtureRef};
 
 /// Has a length. A string's is in bytes, as `len` says.
 #[diagnostic::on_unimplemented(message = "`{Self}` has no length; it is not a string, a collection or a map")]
@@ -40,7 +40,7 @@ pub trait Keys {
     fn all_keys(&self) -> Vec<&Self::Key>;
 }
 
-/// Is an `Option`, a `Result` or a [`Spy`], or points at one.
+/// Is an `Option`, a `Result` or a [`Spy`](crate::Spy), or points at one.
 #[diagnostic::on_unimplemented(message = "`{Self}` is not the `Option`, `Result` or `Spy` that this matcher is for")]
 pub trait Is {
     /// What it is.
@@ -146,7 +146,7 @@ macro_rules! targets {
     )*};
 }
 
-targets!([T] Option<T>, [T, E] Result<T, E>, [A, R] Spy<A, R>);
+targets!([T] Option<T>, [T, E] Result<T, E>);
 
 macro_rules! pointers {
     ($([$($bound:tt)*] $pointer:ty),*) => {$(

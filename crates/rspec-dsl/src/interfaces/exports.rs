@@ -22,10 +22,9 @@ use std::panic::Location;
 use rspec_engine::{Kind, Marks};
 
 use crate::Body;
-use crate::body::Runnable;
 use crate::handle::settings;
 pub use crate::prelude::*;
-use crate::runtime::registry;
+use crate::runtime::registry::{self, Runnable};
 
 /// A suite, test or hook that is not declared yet.
 #[must_use = "an item declares nothing until it is passed to `export`"]

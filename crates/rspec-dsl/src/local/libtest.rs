@@ -7,19 +7,19 @@ use std::time::Instant;
 
 use rspec_engine::event::{Counts, Failure, Id, Subject};
 use rspec_engine::{Defaults, Event, IdTable, NodeId, Policy, select};
+use rspec_worker::ExitGuard;
 
-use super::exit_guard::ExitGuard;
 use super::libtest_args::{Arguments, Ignored, USAGE};
 use super::session::Session;
 use crate::Status;
 use crate::runtime::registry;
 
 /// libtest's exit status for any failure.
-pub const FAILED: u8 = 101;
+const FAILED: u8 = 101;
 
 /// Runs or lists the `#[spec]` functions of this program, as its command line asks.
 pub fn libtest_main() -> ExitCode {
-    let _guard = ExitGuard::arm();
+    let _guard = ExitGuard::arm("a spec called `exit`; rspec-run would fail that test and go on", FAILED);
     let words = std::env::args_os().skip(1).map(|word| word.to_string_lossy().into_owned());
     let run = |arguments: Arguments| run(&arguments).map_err(|failure| explain(&failure));
     match Arguments::parse(words).and_then(run) {
@@ -37,7 +37,7 @@ fn run(arguments: &Arguments) -> Result<bool, Box<Failure>> {
         say(&format!("{USAGE}\n"));
         return Ok(true);
     }
-    let mut session = Session::load(&mut registry::call_spec_functions)?;
+    let mut session = Session::load(&mut registry::call_spec_functions, true)?;
     let (all, focus) = (session.all_tests(), session.focus()?);
     let mut names = Names::default();
     for &test in &all {
@@ -62,7 +62,7 @@ fn run(arguments: &Arguments) -> Result<bool, Box<Failure>> {
     }
     let tests = select::narrow(tree, &all, &mut wanted);
     if arguments.ignored != Ignored::Report {
-        session.unskip()?;
+        session.build_tree(false)?;
     }
     say(&format!("\nrunning {}\n", count_tests(tests.len())));
     let started = Instant::now();

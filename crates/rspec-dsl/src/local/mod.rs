@@ -1,7 +1,5 @@
-//! Runs specs in this process, through the same engine as rspec-run: for `cargo test`, and for ordinary programs.
+//! Runs specs in this process, with the engine and the worker of rspec-run: for `cargo test`, and for ordinary programs.
 
-mod exit_guard;
-mod host;
 mod libtest;
 mod libtest_args;
 mod runner;

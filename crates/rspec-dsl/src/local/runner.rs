@@ -98,7 +98,9 @@ impl<'a> Runner<'a> {
         let mut report = Report::default();
         let mut listener = self.listener.take();
         let mut on_event = |event: Event| {
-            listener.iter_mut().for_each(|listener| listener(&event));
+            if let Some(listener) = &mut listener {
+                listener(&event);
+            }
             report.counts.add(&event);
             match event {
                 Event::TestEnd(result) => report.tests.push(result),
@@ -120,7 +122,7 @@ impl<'a> Runner<'a> {
     }
 
     fn try_run(&self, declarations: &mut dyn FnMut(), on_event: &mut dyn FnMut(Event)) -> Result<(), Box<Failure>> {
-        let session = Session::load(declarations)?;
+        let mut session = Session::load(declarations, false)?;
         let (tree, focus) = (&session.tree, session.focus()?);
         let tests = select::narrow(tree, &session.all_tests(), &mut |test| {
             focus.keeps(tree, test) && self.filter.as_ref().is_none_or(|wanted| wanted(&tree.subject(test)))

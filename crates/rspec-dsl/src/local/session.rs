@@ -1,73 +1,85 @@
 //! Loads declarations into a tree, and runs tests of it.
 
 use std::sync::{Mutex, MutexGuard, Once, PoisonError};
+use std::time::Duration;
 
-use rspec_abi::TEST_SCOPE;
 use rspec_engine::event::{Failure, FailureKind};
 use rspec_engine::select::{self, Focus, Order};
 use rspec_engine::{
-    Action, Declaration, Defaults, Event, Kind, LibraryBuilder, Narrator, NodeId, Outcome, Plan, Policy, Role,
-    TestProgress, Tree,
+    Defaults, Event, Kind, LibraryBuilder, Narrator, NodeId, Plan, Policy, Role, Step, StepReport, Tree,
 };
+use rspec_worker::protocol::{self, Finished, Record, Setup};
+use rspec_worker::{Link, Settings, Steps, Threading, Worker};
 
-use super::host::{self, LocalHost};
-use crate::runtime::host::Ending;
-use crate::runtime::{self, panics, registry};
-use crate::{CurrentTest, Status};
+use crate::ffi;
+use crate::runtime::{host, panics, registry};
 
 /// The runtime's state is the process's, so runs take turns.
 static TURN: Mutex<()> = Mutex::new(());
+/// The current session's nodes, as its worker sent them.
+static NODES: Mutex<Vec<u8>> = Mutex::new(Vec::new());
+
+fn lock<T>(mutex: &'static Mutex<T>) -> MutexGuard<'static, T> {
+    mutex.lock().unwrap_or_else(PoisonError::into_inner)
+}
+
+/// The other records are for a supervisor, which must know what happened before a crash.
+struct KeepNodes;
+
+impl Link for KeepNodes {
+    fn record(&mut self, _: u32, record: Record) {
+        if let Record::Nodes(nodes) = record {
+            lock(&NODES).extend_from_slice(&nodes);
+        }
+    }
+}
 
 pub struct Session {
     pub tree: Tree,
+    worker: Worker,
+    scratch: String,
     _turn: MutexGuard<'static, ()>,
 }
 
 impl Session {
-    pub fn load(declarations: &mut dyn FnMut()) -> Result<Session, Box<Failure>> {
+    /// Only a program that does nothing but run specs can have its folder and streams put back after each test.
+    pub fn load(declarations: &mut dyn FnMut(), restores_surroundings: bool) -> Result<Session, Box<Failure>> {
         assert!(!panics::is_catching(), "a Runner cannot be started from inside a spec");
         static INSTALL: Once = Once::new();
         INSTALL.call_once(|| {
-            assert!(
-                runtime::host::install(&LocalHost),
-                "a Runner cannot be started in a library that rspec-run loaded"
-            );
+            let is_first = host::install(rspec_worker::HOST, false);
+            assert!(is_first, "a Runner cannot be started in a library that rspec-run loaded");
             panics::install_hook();
         });
-        let mut session = Session { tree: Tree::default(), _turn: TURN.lock().unwrap_or_else(PoisonError::into_inner) };
-        if let Some(failure) = host::observe(0, None, &mut || registry::load(declarations)).failure {
+        let (turn, scratch) = (lock(&TURN), rspec_worker::scratch_path());
+        let setup = Setup { scratch: scratch.clone(), timeouts: true, ..Setup::default() };
+        let settings = Settings { setup, restores_surroundings, thread_tracker: None };
+        let worker = Worker::new(Box::new(KeepNodes), settings, Threading::Caller);
+        let mut session = Session { tree: Tree::default(), worker, scratch, _turn: turn };
+        let loaded = session.worker.load(0, false, 0, &mut || {
+            registry::load(declarations);
+            Ok(ffi::local_entry)
+        });
+        if let Some(failure) = report(loaded).failure {
             return Err(failure);
         }
-        session.build_tree()?;
+        session.build_tree(true)?;
         Ok(session)
     }
 
-    /// Takes the `skip` mark from all that has something to run.
-    pub fn unskip(&mut self) -> Result<(), Box<Failure>> {
-        registry::with_nodes(|nodes| {
-            let runnable = nodes.iter_mut().filter(|node| node.kind == Kind::Suite || node.body.is_some());
-            runnable.filter_map(|node| node.marks.as_mut()).for_each(|marks| marks.skip = None);
-        });
-        self.build_tree()
-    }
-
-    fn build_tree(&mut self) -> Result<(), Box<Failure>> {
-        let library = registry::with_nodes(|nodes| {
-            let mut builder = LibraryBuilder::new("specs", "", Role::Specs, &|file| file.into());
-            for node in nodes {
-                builder.add(Declaration {
-                    kind: node.kind,
-                    parent: node.parent,
-                    title: node.title.as_str().into(),
-                    file: Some(node.location.file().to_owned()),
-                    line: node.location.line(),
-                    column: node.location.column(),
-                    origin: None,
-                    marks: node.marks.clone(),
-                })?;
+    /// Without `keeps_skips`, all that has something to run loses its `skip` mark.
+    pub fn build_tree(&mut self, keeps_skips: bool) -> Result<(), Box<Failure>> {
+        let mut builder = LibraryBuilder::new("specs", "", Role::Specs, &|file| file.into());
+        let mut index = 0;
+        let added = protocol::declarations(&lock(&NODES), &mut |mut node| {
+            if let Some(marks) = node.marks.as_mut().filter(|_| !keeps_skips) {
+                let has_body = registry::with_nodes(|nodes| nodes[index].body.is_some());
+                marks.skip.take_if(|_| has_body || node.kind == Kind::Suite);
             }
-            builder.finish()
+            index += 1;
+            builder.add(node)
         });
+        let library = added.and_then(|()| builder.finish());
         self.tree.libraries = vec![library.map_err(|problem| Failure::new(FailureKind::Error, problem))?];
         Ok(())
     }
@@ -89,41 +101,42 @@ impl Session {
         }
     }
 
-    pub fn run(&self, tests: &[NodeId], defaults: Defaults, policy: Policy, on_event: &mut dyn FnMut(Event)) {
+    pub fn run(&mut self, tests: &[NodeId], defaults: Defaults, policy: Policy, on_event: &mut dyn FnMut(Event)) {
         let plan = Plan::new(&self.tree, tests, defaults, policy);
-        let mut narrator = Narrator::start(&self.tree, &plan, defaults, 0, None);
-        loop {
-            narrator.events.drain(..).for_each(&mut *on_event);
-            let Some(step) = narrator.step() else { return };
-            let test = step.test.map(|test| self.describe(test));
-            narrator.advance(host::observe(step.timeout_ms, test, &mut || match step.action {
-                Action::Call(node) => runtime::run(node.number),
-                Action::LeaveTest => runtime::leave(TEST_SCOPE),
-                Action::LeaveSuite(Some(suite)) => runtime::leave(suite.number),
-                Action::LeaveSuite(None) => Ending::Passed,
-            }));
-        }
-    }
-
-    fn describe(&self, test: TestProgress) -> CurrentTest {
-        let subject = self.tree.subject(test.node);
-        let status = test.outcome.map(|outcome| match outcome {
-            Outcome::Passed => Status::Passed,
-            Outcome::Skipped => Status::Pending,
-            Outcome::Failed | Outcome::Interrupted => Status::Failed,
-        });
-        CurrentTest {
-            title: subject.title.to_string(),
-            full_title: subject.full_title(),
-            attempt: test.attempt,
-            status,
-        }
+        self.worker.run(&mut Narrated { narrator: Narrator::start(&self.tree, &plan, defaults, 0, None), on_event });
     }
 }
 
 impl Drop for Session {
     fn drop(&mut self) {
         registry::clear();
-        host::remove_scratch();
+        *lock(&NODES) = Vec::new();
+        let _ = std::fs::remove_dir_all(&self.scratch);
+    }
+}
+
+struct Narrated<'a> {
+    narrator: Narrator<'a>,
+    on_event: &'a mut dyn FnMut(Event),
+}
+
+impl Steps for Narrated<'_> {
+    fn next_step(&mut self) -> Option<Step> {
+        self.narrator.events.drain(..).for_each(&mut *self.on_event);
+        self.narrator.step()
+    }
+
+    fn finished(&mut self, finished: Finished) {
+        self.narrator.advance(report(finished));
+    }
+}
+
+fn report(finished: Finished) -> StepReport {
+    StepReport {
+        end: finished.end(),
+        duration: Duration::from_micros(finished.micros),
+        failure: Failure::combine(finished.failures.into_iter().map(Failure::from)).map(Box::new),
+        reason: finished.reason,
+        output: String::new(),
     }
 }

@@ -1,13 +1,27 @@
-//! The runner, as the library sees it: rspec-run behind the C ABI, or the runner in this process.
+//! The worker, as the library sees it through the C ABI: one of rspec-run's, or one in this program.
+#![allow(unsafe_code)]
 
 use std::panic;
 use std::path::PathBuf;
 use std::sync::OnceLock;
 use std::time::Duration;
 
-use rspec_engine::event::{Failure, FailureKind, Location};
+use rspec_abi::{self as abi, Str, status};
+use rspec_engine::event::{Failure, FailureKind, Location, Status};
 
-use crate::CurrentTest;
+/// The test that is running; see [`current_test`](crate::current_test).
+#[derive(Clone, Debug, PartialEq, Eq)]
+#[non_exhaustive]
+pub struct CurrentTest {
+    /// Its own title.
+    pub title: String,
+    /// The titles of its suites and its own, joined by spaces.
+    pub full_title: String,
+    /// 0 for the first attempt, 1 for the first retry.
+    pub attempt: u32,
+    /// How this attempt went. `None` until the body has run, so it is for `after_each` hooks.
+    pub status: Option<Status>,
+}
 
 /// How a call into the library ended. The host has been told any details.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -18,42 +32,35 @@ pub enum Ending {
     GaveUp,
 }
 
-/// The functions of [`rspec_abi::Host`], in safe types.
-pub trait Host: Sync {
-    fn fail(&self, failure: &Failure);
-    fn skip(&self, reason: &str);
-    /// Returns whether the runner owns the process, so that no other panic hook need hear of it.
-    fn panicked(&self, failure: &Failure) -> bool;
-    fn set_timeout(&self, ms: u64);
-    fn time_left(&self) -> Duration;
-    fn request_cleanup(&self);
-    fn scratch_dir(&self) -> Option<PathBuf>;
-    fn export_env(&self, name: &str, value: &str);
-    fn current_test(&self) -> Option<CurrentTest>;
+/// The functions of [`abi::Host`], in safe types.
+pub struct Host {
+    pub table: abi::Host,
+    /// Whether the process is the runner's, so that no other panic hook need hear of a panic.
+    pub owns_process: bool,
 }
 
-static HOST: OnceLock<&'static dyn Host> = OnceLock::new();
+static HOST: OnceLock<Host> = OnceLock::new();
 
 /// The longest wait between two looks at the time left, which an interrupt can cut short.
-const PATIENCE: Duration = Duration::from_millis(50);
+const MAX_WAIT: Duration = Duration::from_millis(50);
 
-/// Returns whether `host` is the first.
-pub fn install(host: &'static dyn Host) -> bool {
-    HOST.set(host).is_ok()
+/// Returns whether this host is the first.
+pub fn install(table: abi::Host, owns_process: bool) -> bool {
+    HOST.set(Host { table, owns_process }).is_ok()
 }
 
-pub fn installed() -> Option<&'static dyn Host> {
-    HOST.get().copied()
+pub fn installed() -> Option<&'static Host> {
+    HOST.get()
 }
 
 #[track_caller]
-pub fn get() -> &'static dyn Host {
+pub fn get() -> &'static Host {
     installed().expect("this works only in a spec that is being run")
 }
 
 /// How long a waiting body may sleep before it asks again; `None` when it must give up.
 pub fn next_wait() -> Option<Duration> {
-    Some(get().time_left().min(PATIENCE)).filter(|wait| !wait.is_zero())
+    Some(get().time_left().min(MAX_WAIT)).filter(|wait| !wait.is_zero())
 }
 
 /// Fails the current call.
@@ -71,4 +78,75 @@ pub fn failure_at(message: String, place: Option<&panic::Location<'_>>) -> Failu
 /// Whole milliseconds, rounded up so that a short limit does not become "no limit".
 pub fn millis(duration: Duration) -> u64 {
     u64::try_from(duration.as_nanos().div_ceil(1_000_000)).unwrap_or(u64::MAX)
+}
+
+fn send(to: unsafe extern "C" fn(*const abi::Failure), failure: &Failure) {
+    let location = failure.location.as_ref().map(|at| abi::Location {
+        file: Str::new(&at.file),
+        line: at.line,
+        column: at.column,
+    });
+    let exported = abi::Failure {
+        size: size_of::<abi::Failure>(),
+        message: Str::new(&failure.message),
+        location: location.unwrap_or(abi::Location::ABSENT),
+        actual: Str::optional(failure.actual.as_deref()),
+        expected: Str::optional(failure.expected.as_deref()),
+    };
+    // SAFETY: all that `exported` points at outlives the call.
+    unsafe { to(&exported) }
+}
+
+impl Host {
+    pub fn fail(&self, failure: &Failure) {
+        send(self.table.fail, failure);
+    }
+
+    pub fn skip(&self, reason: &str) {
+        // SAFETY: `reason` outlives the call.
+        unsafe { (self.table.skip)(Str::new(reason)) }
+    }
+
+    pub fn panicked(&self, failure: &Failure) {
+        send(self.table.panicked, failure);
+    }
+
+    pub fn set_timeout(&self, ms: u64) {
+        (self.table.set_timeout)(ms);
+    }
+
+    pub fn time_left(&self) -> Duration {
+        Duration::from_millis((self.table.time_left_ms)())
+    }
+
+    pub fn request_cleanup(&self) {
+        (self.table.request_cleanup)();
+    }
+
+    pub fn scratch_dir(&self) -> Option<PathBuf> {
+        // SAFETY: the host keeps the string for good.
+        unsafe { (self.table.scratch_dir)().read() }.map(|path| PathBuf::from(&*path))
+    }
+
+    pub fn export_env(&self, name: &str, value: &str) {
+        // SAFETY: both strings outlive the call.
+        unsafe { (self.table.export_env)(Str::new(name), Str::new(value)) }
+    }
+
+    pub fn current_test(&self) -> Option<CurrentTest> {
+        let size = size_of::<abi::TestInfo>();
+        let mut info = abi::TestInfo { size, title: Str::ABSENT, full_title: Str::ABSENT, attempt: 0, status: 0 };
+        // SAFETY: `info` is as large as it says, and its strings are copied before this thread asks again.
+        let (title, full_title) = unsafe {
+            (self.table.current_test)(&mut info);
+            (info.title.read()?.into_owned(), info.full_title.read()?.into_owned())
+        };
+        let status = match info.status {
+            status::PASSED => Some(Status::Passed),
+            status::FAILED => Some(Status::Failed),
+            status::SKIPPED => Some(Status::Pending),
+            _ => None,
+        };
+        Some(CurrentTest { title, full_title, attempt: info.attempt, status })
+    }
 }

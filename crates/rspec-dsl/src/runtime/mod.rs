@@ -8,9 +8,8 @@ pub mod panics;
 pub mod registry;
 pub mod scope;
 
-use std::io::Write;
-
 use host::Ending;
+use panics::guarded;
 
 /// Runs the body of a test or hook.
 pub fn run(number: u32) -> Ending {
@@ -38,17 +37,4 @@ pub fn leave(scope: u32) -> Ending {
     }
     scope::set_current(scope::NONE);
     ending
-}
-
-/// Calls user code, so that a panic becomes a failure and an unfinished line is not left for the next test.
-pub fn guarded(code: &mut dyn FnMut() -> Ending) -> Ending {
-    let ending = panics::catch(code);
-    flush();
-    ending
-}
-
-/// Writes out this library's own buffer of standard output.
-pub fn flush() {
-    // A closed standard output is the spec's own doing, and no reason to fail it.
-    let _ = std::io::stdout().flush();
 }

@@ -2,6 +2,7 @@
 
 use std::any::Any;
 use std::cell::{Cell, RefCell};
+use std::io::Write;
 use std::panic::{self, AssertUnwindSafe, PanicHookInfo};
 use std::sync::atomic::{AtomicBool, Ordering::Relaxed};
 use std::thread;
@@ -46,10 +47,12 @@ fn on_panic(info: &PanicHookInfo<'_>) -> bool {
     let message = message_of(info.payload());
     let prepared = PREPARED.try_with(RefCell::take).ok().flatten().filter(|failure| failure.message == message);
     let failure = prepared.unwrap_or_else(|| host::failure_at(message, info.location()));
-    let host_owns_process = host::installed().is_some_and(|host| host.panicked(&failure));
+    let host_owns_process = host::installed().is_some_and(|host| {
+        host.panicked(&failure);
+        host.owns_process
+    });
     let catching = CATCHING.get();
     if host_owns_process && !catching {
-        use std::io::Write;
         let place = failure.location.as_ref().map(ToString::to_string).unwrap_or_default();
         let name = thread::current().name().unwrap_or("<unnamed>").to_owned();
         let line = format!("thread '{name}' panicked at {place}:\n{}\n", failure.message);
@@ -104,7 +107,7 @@ pub fn is_catching() -> bool {
     CATCHING.get()
 }
 
-pub fn catch(code: &mut dyn FnMut() -> Ending) -> Ending {
+fn catch(code: &mut dyn FnMut() -> Ending) -> Ending {
     // Without our hook, a panic on another thread would go unheard.
     if HOOK_IS_GONE.load(Relaxed) {
         install_hook();
@@ -131,4 +134,17 @@ fn report(payload: Box<dyn Any + Send>) -> Ending {
         std::mem::forget(second);
     }
     Ending::Failed
+}
+
+/// Calls user code, so that a panic becomes a failure and an unfinished line is not left for the next test.
+pub fn guarded(code: &mut dyn FnMut() -> Ending) -> Ending {
+    let ending = catch(code);
+    flush();
+    ending
+}
+
+/// Writes out this library's own buffer of standard output.
+pub fn flush() {
+    // A closed standard output is the spec's own doing, and no reason to fail it.
+    let _ = std::io::stdout().flush();
 }

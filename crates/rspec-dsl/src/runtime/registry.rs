@@ -10,7 +10,12 @@ use rspec_engine::limits::Budget;
 use rspec_engine::{Kind, Marks};
 
 use super::host::Ending;
-use crate::body::Runnable;
+use super::panics;
+
+/// A body of any kind.
+pub trait Runnable {
+    fn run(&mut self) -> Ending;
+}
 
 /// A function marked `#[spec]`.
 #[derive(Clone, Copy)]
@@ -83,7 +88,7 @@ pub fn call_spec_functions() {
 /// Collects the nodes that `declarations` declares.
 pub fn load(declarations: &mut dyn FnMut()) -> Ending {
     registry().borrow_mut().declaring = true;
-    let ending = super::guarded(&mut || {
+    let ending = panics::guarded(&mut || {
         declarations();
         Ending::Passed
     });
@@ -145,7 +150,8 @@ pub fn add(kind: Kind, title: &str, body: Option<Box<dyn Runnable>>) -> u32 {
     });
     let number = registry.nodes.len() as u32;
     if is_suite {
-        (registry.suite, registry.depth) = (number, depth);
+        registry.suite = number;
+        registry.depth = depth;
     }
     number
 }

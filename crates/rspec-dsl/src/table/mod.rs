@@ -10,10 +10,10 @@ use rspec_engine::{Kind, Marks};
 pub use cases::{Callable, Calling, Given, calling};
 pub use rows::{Row, Table, each, each_named, row, table};
 
-use crate::body::{Runnable, ending_of, ending_of_future};
+use crate::body::{ending_of, ending_of_future};
 use crate::handle::settings;
 use crate::runtime::host::{self, Ending};
-use crate::runtime::registry;
+use crate::runtime::registry::{self, Runnable};
 use crate::{Done, Outcome};
 
 /// What a row's body can return: an [`Outcome`], or a future of one. `Kind` tells them apart, and is always inferred.
@@ -59,7 +59,9 @@ impl Tests {
     #[cfg(feature = "tokio")]
     #[track_caller]
     pub fn paused_clock(self) -> Self {
-        self.0.iter().for_each(|(number, _)| _ = crate::Test(*number).paused_clock());
+        for (number, _) in &self.0 {
+            crate::Test(*number).paused_clock();
+        }
         self
     }
 

@@ -45,6 +45,27 @@ pub enum Event {
     Unknown,
 }
 
+impl Counts {
+    /// Adds what `event` reports.
+    pub fn add(&mut self, event: &Event) {
+        match event {
+            Event::SuiteStart(_) => self.suites += 1,
+            Event::Fault(_) => self.failures += 1,
+            Event::TestEnd(result) => {
+                self.tests += u64::from(result.status != Status::NotRun);
+                self.flaky += u64::from(result.is_flaky());
+                *match result.status {
+                    Status::Passed => &mut self.passes,
+                    Status::Failed => &mut self.failures,
+                    Status::Pending => &mut self.pending,
+                    Status::NotRun => &mut self.not_run,
+                } += 1;
+            }
+            _ => {}
+        }
+    }
+}
+
 /// The suite, test, hook or library that an event is about.
 #[derive(Clone, Debug, Default, PartialEq)]
 #[cfg_attr(feature = "serde", derive(serde::Serialize, serde::Deserialize), serde(default))]
@@ -161,12 +182,15 @@ pub struct Fault {
     pub duration: Duration,
     /// What it printed.
     pub output: String,
+    /// Other tests that it takes to see it again, such as the one that started a stray thread.
+    #[cfg_attr(feature = "serde", serde(skip_serializing_if = "Vec::is_empty"))]
+    pub related: Vec<Id>,
 }
 
 impl Fault {
     /// A fault that took no time to speak of.
     pub fn new(subject: Subject, failure: Failure, output: String) -> Fault {
-        Fault { subject, failure: Box::new(failure), duration: Duration::ZERO, output }
+        Fault { subject, failure: Box::new(failure), output, ..Fault::default() }
     }
 }
 

@@ -2,7 +2,7 @@
 
 use std::time::Duration;
 
-use super::{Event, Id, Status};
+use super::Id;
 
 /// What is known before the first test.
 #[derive(Clone, Debug, Default, PartialEq)]
@@ -78,27 +78,15 @@ pub struct Counts {
 }
 
 impl Counts {
-    /// Adds what `event` reports.
-    pub fn add(&mut self, event: &Event) {
-        match event {
-            Event::SuiteStart(_) => self.suites += 1,
-            Event::Fault(_) => self.failures += 1,
-            Event::TestEnd(result) => {
-                self.tests += u64::from(result.status != Status::NotRun);
-                self.flaky += u64::from(result.is_flaky());
-                *match result.status {
-                    Status::Passed => &mut self.passes,
-                    Status::Failed => &mut self.failures,
-                    Status::Pending => &mut self.pending,
-                    Status::NotRun => &mut self.not_run,
-                } += 1;
-            }
-            _ => {}
-        }
-    }
-
     /// Whether nothing failed and nothing was kept from running.
     pub fn all_well(&self) -> bool {
         self.failures == 0 && self.not_run == 0
+    }
+}
+
+impl RunEnd {
+    /// The end of a run that `signal`, if any, has interrupted.
+    pub fn new(counts: Counts, duration: Duration, signal: Option<i32>) -> RunEnd {
+        RunEnd { counts, duration, signal }
     }
 }

@@ -1,11 +1,12 @@
 //! The run rules as a deterministic state machine: an outcome goes in, the next step comes out.
 //!
-//! The worker drives one copy and journals the outcomes. The supervisor feeds them to another, so it always knows
-//! which step a dead worker was in, and can hand its own copy to the next worker.
+//! A supervisor feeds it the outcomes that a worker reports, so it always knows which step a dead worker was in, and
+//! where the next worker must go on.
 
 mod needs;
 mod step;
 
+pub(crate) use step::Blame;
 pub use step::{Action, Cause, Note, Outcome, Step, StepEnd, TestProgress, Verdict};
 
 use crate::NodeId;
@@ -14,7 +15,6 @@ use needs::Ledger;
 
 /// Levels are indexes in [`Machine::open`]; `index` counts within one suite's list of hooks.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
-#[cfg_attr(feature = "serde", derive(serde::Serialize, serde::Deserialize))]
 enum Phase {
     Choose,
     Before { level: usize, index: usize },
@@ -28,7 +28,6 @@ enum Phase {
 }
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
-#[cfg_attr(feature = "serde", derive(serde::Serialize, serde::Deserialize))]
 enum SetUp {
     NotYet,
     /// Its `before` hooks have begun in this worker, so its `after` hooks are owed.
@@ -38,7 +37,6 @@ enum SetUp {
 }
 
 #[derive(Clone, Copy, Debug)]
-#[cfg_attr(feature = "serde", derive(serde::Serialize, serde::Deserialize))]
 struct OpenSuite {
     suite: u32,
     set_up: SetUp,
@@ -47,7 +45,6 @@ struct OpenSuite {
 
 /// A failed hook has ended the suite at `level`.
 #[derive(Clone, Copy, Debug)]
-#[cfg_attr(feature = "serde", derive(serde::Serialize, serde::Deserialize))]
 struct Abandoned {
     level: usize,
     hook: NodeId,
@@ -55,7 +52,6 @@ struct Abandoned {
 }
 
 #[derive(Clone, Copy, Debug, Default)]
-#[cfg_attr(feature = "serde", derive(serde::Serialize, serde::Deserialize))]
 struct Attempt {
     number: u32,
     worker: u32,
@@ -66,7 +62,6 @@ struct Attempt {
 
 /// A position in a [`Plan`]. Every method takes the plan that the machine was started with.
 #[derive(Clone, Debug)]
-#[cfg_attr(feature = "serde", derive(serde::Serialize, serde::Deserialize))]
 pub struct Machine {
     phase: Phase,
     /// The first test without a verdict.
@@ -130,7 +125,7 @@ impl Machine {
         if end.outcome == Outcome::Interrupted {
             self.halted.get_or_insert(Cause::Interrupt);
         }
-        self.count_failures(plan, u64::from(end.stray_failures) + u64::from(failed && self.phase != Phase::Body));
+        self.count_failures(plan, u64::from(failed && self.blame(end) == Blame::Step));
         if step.test.is_some() {
             self.attempt.started = true;
             self.attempt.wants_cleanup |= end.wants_cleanup;
@@ -168,6 +163,9 @@ impl Machine {
             }
             Phase::LeaveTest => {
                 self.attempt.wants_cleanup = false;
+                if failed && self.blame(end) == Blame::Test {
+                    self.attempt.outcome = Some(Outcome::Failed);
+                }
                 Phase::LeaveTest
             }
             Phase::After { index } if passed => Phase::After { index: index + 1 },
@@ -215,11 +213,21 @@ impl Machine {
         each + (0..levels).map(|level| self.suite(plan, level).after.len()).sum::<usize>()
     }
 
+    /// Whose failure it is if the current step fails.
+    pub(crate) fn blame(&self, end: StepEnd) -> Blame {
+        match (self.phase, self.attempt.outcome) {
+            (Phase::Body, _) | (Phase::LeaveTest, Some(Outcome::Passed)) => Blame::Test,
+            (Phase::LeaveTest, _) if !end.worker_lost => Blame::Nobody,
+            _ => Blame::Step,
+        }
+    }
+
     /// The test that a `before` hook is running ahead of, or an `after` hook behind.
     pub(crate) fn nearest_test(&self, plan: &Plan) -> Option<NodeId> {
-        let behind = matches!(self.phase, Phase::After { .. } | Phase::LeaveSuite);
-        let test = plan.tests.get(self.cursor.checked_sub(usize::from(behind))?)?;
-        Some(test.body.node)
+        match self.phase {
+            Phase::After { .. } | Phase::LeaveSuite => self.suite(plan, self.open.len() - 1).last_own_test,
+            _ => Some(plan.tests.get(self.cursor)?.body.node),
+        }
     }
 
     fn suite<'a>(&self, plan: &'a Plan, level: usize) -> &'a PlannedSuite {

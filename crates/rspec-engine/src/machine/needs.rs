@@ -5,7 +5,6 @@ use crate::plan::{Plan, PlannedTest};
 
 /// What a decided test means for those that need it.
 #[derive(Clone, Copy, Debug)]
-#[cfg_attr(feature = "serde", derive(serde::Serialize, serde::Deserialize))]
 enum Standing {
     /// Its effects live in this worker.
     Done(u32),
@@ -16,7 +15,6 @@ enum Standing {
 
 /// The standing of every decided test, by its index in the plan. Empty for a plan without needs.
 #[derive(Clone, Debug, Default)]
-#[cfg_attr(feature = "serde", derive(serde::Serialize, serde::Deserialize))]
 pub(super) struct Ledger(Vec<Standing>);
 
 impl Ledger {

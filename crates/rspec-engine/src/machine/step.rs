@@ -4,7 +4,6 @@ use crate::NodeId;
 
 /// What the worker must do.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
-#[cfg_attr(feature = "serde", derive(serde::Serialize, serde::Deserialize))]
 pub enum Action {
     /// Run the body of a test or hook.
     Call(NodeId),
@@ -16,7 +15,6 @@ pub enum Action {
 
 /// The test that a step belongs to.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
-#[cfg_attr(feature = "serde", derive(serde::Serialize, serde::Deserialize))]
 pub struct TestProgress {
     /// Which test.
     pub node: NodeId,
@@ -28,7 +26,6 @@ pub struct TestProgress {
 
 /// One call into a library.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
-#[cfg_attr(feature = "serde", derive(serde::Serialize, serde::Deserialize))]
 pub struct Step {
     /// What to do.
     pub action: Action,
@@ -38,9 +35,27 @@ pub struct Step {
     pub test: Option<TestProgress>,
 }
 
+impl Step {
+    /// The test that the step belongs to, or else its hook or suite.
+    #[inline]
+    pub fn owner(&self) -> Option<NodeId> {
+        match (self.test, self.action) {
+            (Some(test), _) => Some(test.node),
+            (None, Action::Call(node)) => Some(node),
+            (None, Action::LeaveSuite(suite)) => suite,
+            (None, Action::LeaveTest) => None,
+        }
+    }
+
+    /// Whether it is a test's own body.
+    #[inline]
+    pub fn is_test_body(&self) -> bool {
+        matches!(self.test, Some(test) if self.action == Action::Call(test.node))
+    }
+}
+
 /// How a step went.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
-#[cfg_attr(feature = "serde", derive(serde::Serialize, serde::Deserialize))]
 pub enum Outcome {
     /// It passed.
     Passed,
@@ -55,7 +70,6 @@ pub enum Outcome {
 
 /// All that the machine must know of a finished step.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
-#[cfg_attr(feature = "serde", derive(serde::Serialize, serde::Deserialize))]
 pub struct StepEnd {
     /// How it went.
     pub outcome: Outcome,
@@ -63,13 +77,20 @@ pub struct StepEnd {
     pub wants_cleanup: bool,
     /// The process is gone, and with it all that hooks and tests had set up.
     pub worker_lost: bool,
-    /// Failures that came to light during the step but are not its own.
-    pub stray_failures: u32,
+}
+
+/// Whose failure a failed step is.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub(crate) enum Blame {
+    Test,
+    /// Its own: it is reported as a fault.
+    Step,
+    /// It is the clean-up of a test that ended early. A mock whose calls were never reached would only add noise.
+    Nobody,
 }
 
 /// Why a test was not run.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
-#[cfg_attr(feature = "serde", derive(serde::Serialize, serde::Deserialize))]
 pub enum Cause {
     /// The run had as many failures as it allows.
     Bail,
@@ -87,7 +108,6 @@ pub enum Cause {
 
 /// The fate of a test.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
-#[cfg_attr(feature = "serde", derive(serde::Serialize, serde::Deserialize))]
 pub enum Verdict {
     /// It passed.
     Passed,

@@ -4,7 +4,6 @@ use std::borrow::Cow;
 
 /// What a node is.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
-#[cfg_attr(feature = "serde", derive(serde::Serialize, serde::Deserialize))]
 pub enum Kind {
     /// A group of tests, hooks and suites.
     Suite,
@@ -25,6 +24,11 @@ pub enum Kind {
 }
 
 impl Kind {
+    /// Whether it is neither a suite nor a test.
+    pub fn is_hook(self) -> bool {
+        !matches!(self, Kind::Suite | Kind::Test)
+    }
+
     /// The word for this kind in titles and messages.
     pub fn name(self) -> &'static str {
         match self {
@@ -42,7 +46,6 @@ impl Kind {
 
 /// The settings that a node's own declaration makes.
 #[derive(Clone, Debug, Default, PartialEq)]
-#[cfg_attr(feature = "serde", derive(serde::Serialize, serde::Deserialize))]
 pub struct Marks {
     /// Run nothing but what is marked so.
     pub only: bool,
@@ -66,14 +69,12 @@ pub struct Marks {
 
 /// One suite, test or hook.
 #[derive(Clone, Debug, PartialEq)]
-#[cfg_attr(feature = "serde", derive(serde::Serialize, serde::Deserialize))]
 pub struct Declaration<'a> {
     /// What it is.
     pub kind: Kind,
     /// The number of the enclosing suite.
     pub parent: u32,
     /// The title, or a hook's name.
-    #[cfg_attr(feature = "serde", serde(borrow))]
     pub title: Cow<'a, str>,
     /// The source file, as the compiler saw it; `None` if it is that of the node before.
     pub file: Option<String>,

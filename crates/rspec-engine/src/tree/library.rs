@@ -1,6 +1,5 @@
 //! One library's checked tree, with settings passed down.
 
-use std::collections::BinaryHeap;
 use std::sync::Arc;
 
 use super::Kind;
@@ -126,17 +125,11 @@ impl Library {
                 let (first, second) = if is_steps || suite.fixed_order { (0, 0) } else { key(child) };
                 children.push((first, !is_steps && self.nodes[child as usize].kind == Kind::Suite, second, child));
             }
-            for &(.., child) in sorted(children).iter().rev() {
+            children.sort_unstable();
+            for &(.., child) in children.iter().rev() {
                 stack.push(child);
             }
         }
         tests
     }
-}
-
-pub(crate) type SortKey = (usize, bool, u64, u32);
-
-/// A heap compiles in a fraction of the time of `sort`, and the usual input is in order already.
-pub(crate) fn sorted(keys: Vec<SortKey>) -> Vec<SortKey> {
-    if keys.is_sorted() { keys } else { BinaryHeap::from(keys).into_sorted_vec() }
 }

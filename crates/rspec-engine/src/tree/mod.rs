@@ -11,14 +11,12 @@ use std::sync::Arc;
 
 pub use builder::LibraryBuilder;
 pub use declaration::{Declaration, Kind, Marks};
-pub(crate) use library::sorted;
 pub use library::{Library, Node, Role};
 
 use crate::event::{Id, Subject};
 
 /// A node's address: its library's place in the tree, and its number there. Number 0 is the library's top level.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
-#[cfg_attr(feature = "serde", derive(serde::Serialize, serde::Deserialize))]
 pub struct NodeId {
     /// The index in [`Tree::libraries`].
     pub library: u32,

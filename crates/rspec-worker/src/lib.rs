@@ -1,0 +1,28 @@
+//! The worker of rspec-run: it calls into spec libraries one step at a time, and judges how each step ends.
+//!
+//! The same [`Worker`] serves in a process under rspec-run's supervisor, in rspec-run's own process, and in a program
+//! that links `rspec-dsl`. It knows nothing of the run rules, reporters or options. It is in every user's build, so it
+//! has no outside dependency.
+//!
+//! None of this is a stable API. It serves `rspec-run` and `rspec-dsl`, and changes with them.
+
+mod body_thread;
+mod call;
+mod exit_guard;
+mod failure;
+mod host;
+mod link;
+pub mod os;
+mod outline;
+pub mod protocol;
+mod state;
+#[cfg(feature = "supervised")]
+pub mod supervised;
+mod surroundings;
+mod thread_panics;
+mod worker;
+
+pub use exit_guard::ExitGuard;
+pub use host::HOST;
+pub use link::{Link, Settings, ThreadTracker, scratch_path};
+pub use worker::{Opener, Steps, Threading, Worker};

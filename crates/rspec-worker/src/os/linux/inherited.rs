@@ -1,0 +1,118 @@
+//! What a worker inherits from its supervisor.
+
+use std::ffi::{OsString, c_int};
+use std::fs::File;
+use std::io::{self, Read, Write};
+use std::mem::ManuallyDrop;
+use std::os::fd::{AsRawFd, BorrowedFd, FromRawFd, OwnedFd, RawFd};
+use std::os::unix::net::UnixStream;
+use std::time::Duration;
+use std::{env, ptr, thread};
+
+use super::c;
+use super::streams::private_copy;
+
+/// It holds the highest version of the protocol that the supervisor speaks, and the numbers of the descriptors.
+const VARIABLE: &str = "RSPEC_RUN_WORKER";
+
+/// The ends of all that connects a worker to its supervisor.
+pub struct Inherited {
+    pub(crate) version: u32,
+    pub(crate) board: File,
+    pub(crate) doorbell: Doorbell,
+    pub(crate) rescue_requests: File,
+    pub(crate) output: OutputPipe,
+}
+
+impl Inherited {
+    /// The variable that tells a worker of the board, the doorbell's socket, the pipe for rescue requests, and a pipe
+    /// that closes when the supervisor ends.
+    pub fn variable(version: u32, descriptors: [BorrowedFd<'_>; 4]) -> (OsString, OsString) {
+        let numbers = descriptors.map(|descriptor| descriptor.as_raw_fd().to_string());
+        (VARIABLE.into(), format!("{version},{}", numbers.join(",")).into())
+    }
+
+    /// `None` unless a supervisor has started this process. The process must have no other thread yet.
+    pub(crate) fn claim() -> Option<io::Result<Inherited>> {
+        let text = env::var(VARIABLE).ok()?;
+        // SAFETY: no other thread reads the environment, and nothing has used the stream yet.
+        unsafe {
+            env::remove_var(VARIABLE);
+            // C's `printf` would hold a test's output back until some later test.
+            c::setvbuf(c::stdout, ptr::null_mut(), c::_IONBF, 0);
+        }
+        let numbers: Vec<RawFd> = text.split(',').map_while(|number| number.parse().ok()).collect();
+        let [version, board, doorbell, rescue, lifeline, ..] = numbers[..] else {
+            return Some(Err(io::Error::other(format!("{VARIABLE} is for rspec-run's own use"))));
+        };
+        let claim = || {
+            die_with(adopt(lifeline)?)?;
+            Ok(Inherited {
+                version: version as u32,
+                board: adopt(board)?.into(),
+                doorbell: Doorbell(ManuallyDrop::new(adopt(doorbell)?.into())),
+                rescue_requests: adopt(rescue)?.into(),
+                output: OutputPipe(private_copy(1)),
+            })
+        };
+        Some(claim())
+    }
+}
+
+fn adopt(inherited: RawFd) -> io::Result<OwnedFd> {
+    let copy @ 0.. = private_copy(inherited) else { return Err(io::Error::last_os_error()) };
+    // SAFETY: the supervisor has passed the one for us alone, and the other is new.
+    unsafe {
+        c::close(inherited);
+        Ok(OwnedFd::from_raw_fd(copy))
+    }
+}
+
+/// Has the kernel kill this process group when the other end of `pipe` closes, however its holder ends.
+///
+/// Unlike a thread that watches for it, this also works on a process that is stopped or broken.
+fn die_with(pipe: OwnedFd) -> io::Result<()> {
+    // It must outlast an `exec` by a spec.
+    let settings = [(c::F_SETFD, 0), (c::F_SETOWN, -c::getpgrp()), (c::F_SETSIG, c::SIGKILL), (c::F_SETFL, c::O_ASYNC)];
+    for (request, value) in settings {
+        // SAFETY: each request takes an integer, on a descriptor that we own.
+        if unsafe { c::fcntl(pipe.as_raw_fd(), request, value) } == -1 {
+            return Err(io::Error::last_os_error());
+        }
+    }
+    std::mem::forget(pipe);
+    Ok(())
+}
+
+/// Wakes the supervisor, and is woken by it. A spec that closes the socket only makes both look a little later.
+pub struct Doorbell(ManuallyDrop<UnixStream>);
+
+impl Doorbell {
+    pub(crate) fn ring(&self) {
+        let _ = (&*self.0).write(&[0]);
+    }
+
+    /// Fails if the supervisor is gone.
+    pub(crate) fn wait(&self, limit: Duration) -> io::Result<()> {
+        if self.0.set_read_timeout(Some(limit)).is_err() {
+            thread::sleep(Duration::from_micros(500));
+        } else if let Ok(0) = (&*self.0).read(&mut [0; 64]) {
+            return Err(io::ErrorKind::UnexpectedEof.into());
+        }
+        Ok(())
+    }
+}
+
+/// The pipe that standard output and error were at the start.
+pub struct OutputPipe(RawFd);
+
+impl OutputPipe {
+    /// How many bytes wait in it.
+    pub(crate) fn unread_bytes(&self) -> u64 {
+        let mut bytes: c_int = 0;
+        // If a spec has closed our copy, standard output may still be the pipe.
+        // SAFETY: the request writes one integer.
+        let _ = [self.0, 1].into_iter().find(|&pipe| unsafe { c::ioctl(pipe, c::FIONREAD, &raw mut bytes) } == 0);
+        bytes.try_into().unwrap_or(0)
+    }
+}

@@ -1,0 +1,155 @@
+//! The layout of the memory that the supervisor and a worker share.
+//!
+//! A spec can overwrite any of it. So each side keeps its own copy of what it owns and writes that again and again,
+//! and what the other side owns is only ever a hint.
+
+use std::fs::File;
+use std::io;
+use std::sync::atomic::AtomicU64;
+use std::sync::atomic::Ordering::{Acquire, Relaxed, Release, SeqCst};
+use std::time::Duration;
+
+use rspec_engine::NodeId;
+
+use super::messages::labelled_node;
+use crate::os::{Crash, MAX_FRAMES, SharedMemory};
+
+// Word offsets. The two sides' busy words are on different cache lines.
+const JOURNAL_HEAD: usize = 0;
+const JOURNAL_TAIL: usize = 16;
+const COMMANDS_HEAD: usize = 17;
+const CANCELLED: usize = 18;
+const INTERRUPTED: usize = 19;
+const STALLED_MICROS: usize = 20;
+/// Twice the number of bytes read from the output pipe, plus one while a read is under way.
+const DRAINED: usize = 21;
+const CRASH: usize = 32;
+const CRASH_STARTER: usize = 33;
+const CRASH_STACK: usize = 34;
+const JOURNAL: usize = 256;
+const COMMANDS: usize = JOURNAL + 16 * 1024;
+const END: usize = COMMANDS + 64 * 1024;
+
+/// The high half of a request or a crash note, which a stray write is unlikely to hit on.
+const SEAL: u64 = 0x5e41_ed5e << 32;
+const OVERFLOW_BIT: u64 = 1 << 16;
+
+/// One of the two rings.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Direction {
+    /// From the supervisor. It has no tail: the supervisor knows from the answers how much has been read.
+    Commands,
+    /// From the worker.
+    Journal,
+}
+
+/// What the handler of a crash leaves behind.
+#[derive(Debug)]
+pub struct CrashNote {
+    /// What happened.
+    pub crash: Crash,
+    /// Who started the thread, unless it is one that runs bodies.
+    pub starter: Option<NodeId>,
+    /// Where it happened.
+    pub stack: Vec<u64>,
+}
+
+/// The shared memory.
+pub struct Board(SharedMemory);
+
+impl Board {
+    /// Maps `file`, which is empty or another side's board.
+    pub fn map(file: &File) -> io::Result<Board> {
+        SharedMemory::map(file, END).map(Board)
+    }
+
+    #[inline]
+    fn word(&self, offset: usize) -> &AtomicU64 {
+        &self.0.words()[offset]
+    }
+
+    /// How many words have been written to a ring.
+    #[inline]
+    pub(super) fn head(&self, direction: Direction) -> &AtomicU64 {
+        self.word(if direction == Direction::Journal { JOURNAL_HEAD } else { COMMANDS_HEAD })
+    }
+
+    /// How many of them have been taken.
+    #[inline]
+    pub(super) fn tail(&self, direction: Direction) -> Option<&AtomicU64> {
+        (direction == Direction::Journal).then(|| self.word(JOURNAL_TAIL))
+    }
+
+    /// Its length is a power of two.
+    #[inline]
+    pub(super) fn ring(&self, direction: Direction) -> &[AtomicU64] {
+        &self.0.words()[if direction == Direction::Journal { JOURNAL..COMMANDS } else { COMMANDS..END }]
+    }
+
+    /// Asks the worker to begin no more steps of `script`.
+    pub fn set_cancelled(&self, script: u32) {
+        self.word(CANCELLED).store(SEAL | u64::from(script), Release);
+    }
+
+    /// See [`Board::set_cancelled`].
+    #[inline]
+    pub fn is_cancelled(&self, script: u32) -> bool {
+        self.word(CANCELLED).load(Acquire) == SEAL | u64::from(script)
+    }
+
+    /// Asks a body that is waiting to give up.
+    pub fn set_interrupted(&self, is_interrupted: bool) {
+        self.word(INTERRUPTED).store(if is_interrupted { SEAL } else { 0 }, Release);
+    }
+
+    /// See [`Board::set_interrupted`].
+    #[inline]
+    pub fn is_interrupted(&self) -> bool {
+        self.word(INTERRUPTED).load(Acquire) == SEAL
+    }
+
+    /// Sets the time that does not count against any limit, because the supervisor held the worker up.
+    pub fn set_stalled(&self, time: Duration) {
+        self.word(STALLED_MICROS).store(time.as_micros() as u64, SeqCst);
+    }
+
+    /// See [`Board::set_stalled`].
+    #[inline]
+    pub fn stalled(&self) -> Duration {
+        Duration::from_micros(self.word(STALLED_MICROS).load(Acquire))
+    }
+
+    /// Tells how much the supervisor has read from the output pipe, and whether it is reading more right now.
+    pub fn set_drained(&self, bytes: u64, is_reading: bool) {
+        self.word(DRAINED).store((bytes << 1) | u64::from(is_reading), SeqCst);
+    }
+
+    /// How many bytes have ever gone into the output pipe. `None` if the supervisor was reading it just then.
+    pub fn printed(&self, unread_bytes: impl FnOnce() -> u64) -> Option<u64> {
+        let drained = self.word(DRAINED).load(SeqCst);
+        let unread = unread_bytes();
+        (drained & 1 == 0 && drained == self.word(DRAINED).load(SeqCst)).then_some((drained >> 1) + unread)
+    }
+
+    /// Safe to call in a signal handler, as is [`Board::note_crash_frame`].
+    pub fn note_crash(&self, crash: Crash, starter_label: u64) {
+        let overflow = if crash.is_stack_overflow { OVERFLOW_BIT } else { 0 };
+        self.word(CRASH_STARTER).store(starter_label, Relaxed);
+        self.word(CRASH).store(SEAL | overflow | u64::from(crash.signal as u8), Release);
+    }
+
+    /// Adds to the stack of the crash.
+    pub fn note_crash_frame(&self, depth: usize, address: u64) {
+        self.word(CRASH_STACK + depth).store(address, Release);
+    }
+
+    /// What was noted, if the worker crashed.
+    pub fn crash_note(&self) -> Option<CrashNote> {
+        let word = self.word(CRASH).load(Acquire);
+        (word >> 32 == SEAL >> 32).then(|| CrashNote {
+            crash: Crash { signal: i32::from(word as u8), is_stack_overflow: word & OVERFLOW_BIT != 0 },
+            starter: labelled_node(self.word(CRASH_STARTER).load(Acquire)),
+            stack: (0..MAX_FRAMES).map(|depth| self.word(CRASH_STACK + depth).load(Acquire)).collect(),
+        })
+    }
+}

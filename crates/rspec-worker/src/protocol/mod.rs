@@ -1,0 +1,29 @@
+//! What a supervisor and a worker say to each other.
+//!
+//! The supervisor sends a *script*: the steps that follow as long as each one passes. The worker takes them without
+//! waiting, and stops at the first that does not pass. So a test costs no round trip, and the run rules stay with the
+//! supervisor, where they can change without changing this protocol.
+//!
+//! Commands and records go through two rings in shared memory, which cost no system call and survive the worker's
+//! death. A byte on a socket is only a doorbell, for when the other side should look at once.
+
+#[cfg(feature = "supervised")]
+mod board;
+#[cfg(feature = "supervised")]
+mod encoding;
+mod messages;
+#[cfg(feature = "supervised")]
+mod ring;
+mod wire;
+
+#[cfg(feature = "supervised")]
+pub use board::{Board, CrashNote, Direction};
+pub use messages::{
+    Command, Fate, Finished, RawFailure, Record, Setup, ThreadPanic, VERSION, Values, labelled_node, node_label,
+};
+#[cfg(feature = "supervised")]
+pub use ring::{Corrupt, Reader, Writer};
+pub use wire::{Wire, declarations};
+
+#[cfg(all(test, feature = "supervised"))]
+mod tests;

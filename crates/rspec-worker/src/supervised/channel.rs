@@ -1,0 +1,104 @@
+//! The worker's ends of the two rings.
+
+use std::io;
+use std::sync::Arc;
+use std::time::Duration;
+
+use crate::link::Link;
+use crate::os::{Doorbell, OutputPipe};
+use crate::protocol::{Board, Command, Corrupt, Direction, Finished, Reader, Record, Writer};
+use crate::state;
+
+/// How often an idle worker looks without being rung, in case a spec has written over the board.
+const NAP: Duration = Duration::from_millis(100);
+
+pub struct Journal {
+    board: Arc<Board>,
+    writer: Writer,
+    doorbell: Arc<Doorbell>,
+    output: OutputPipe,
+}
+
+impl Journal {
+    pub fn new(board: Arc<Board>, doorbell: Arc<Doorbell>, output: OutputPipe) -> Journal {
+        Journal { writer: Writer::new(board.clone(), Direction::Journal), board, doorbell, output }
+    }
+}
+
+impl Link for Journal {
+    fn record(&mut self, turn: u32, record: Record) {
+        let is_awaited = matches!(record, Record::Nodes(_) | Record::NotStuck | Record::Stuck(_) | Record::Rescued);
+        self.writer.write(&(turn, record), &|| self.doorbell.ring());
+        if is_awaited {
+            self.doorbell.ring();
+        }
+    }
+
+    fn repeat(&self) {
+        self.writer.publish();
+    }
+
+    fn stalled(&self) -> Duration {
+        self.board.stalled()
+    }
+
+    fn is_interrupted(&self) -> bool {
+        self.board.is_interrupted()
+    }
+
+    fn printed(&self) -> u64 {
+        let mut tries: u32 = 0;
+        loop {
+            match self.board.printed(|| self.output.unread_bytes()) {
+                Some(bytes) => return bytes,
+                None if tries < 100 => std::thread::yield_now(),
+                None => std::thread::sleep(Duration::from_millis(1)),
+            }
+            tries = tries.saturating_add(1);
+        }
+    }
+}
+
+/// Tells how a load or a step has ended, and starts the next turn.
+pub fn finish(finished: Finished) {
+    let mut state = state::lock();
+    state.record(Record::Finished(finished));
+    state.turn = state.turn.wrapping_add(1);
+}
+
+pub struct Commands {
+    reader: Reader,
+    doorbell: Arc<Doorbell>,
+    /// A command that was looked at, and left for later.
+    held: Option<Command>,
+}
+
+impl Commands {
+    pub fn new(board: Arc<Board>, doorbell: Arc<Doorbell>) -> Commands {
+        Commands { reader: Reader::new(board, Direction::Commands), doorbell, held: None }
+    }
+
+    /// Has the supervisor look at what is done, and waits for its next command.
+    pub fn wait(&mut self) -> io::Result<Command> {
+        if let Some(command) = self.held.take() {
+            return Ok(command);
+        }
+        self.doorbell.ring();
+        loop {
+            match self.reader.refill().and_then(|_| self.reader.read()) {
+                Ok(Some(command)) => return Ok(command),
+                Ok(None) => self.doorbell.wait(NAP)?,
+                Err(Corrupt) => {
+                    state::lock().record(Record::Corrupt);
+                    return Err(io::ErrorKind::InvalidData.into());
+                }
+            }
+            state::lock().link.repeat();
+        }
+    }
+
+    /// Makes `command` the next one again.
+    pub fn put_back(&mut self, command: Command) {
+        self.held = Some(command);
+    }
+}

@@ -1,0 +1,83 @@
+//! What can still be saved when a body is stuck or has crashed.
+
+use std::fs::File;
+use std::io::{self, Read};
+use std::sync::{Arc, OnceLock};
+use std::thread;
+use std::time::{Duration, Instant};
+
+use crate::call::Call;
+use crate::link::ThreadTracker;
+use crate::os::{self, Crash};
+use crate::protocol::{Board, Record};
+use crate::state::{self, TABLES};
+
+/// How long a stuck thread has to show its stack.
+const STACK_TIME: Duration = Duration::from_millis(100);
+
+static FOR_CRASHES: OnceLock<(Arc<Board>, Option<&dyn ThreadTracker>)> = OnceLock::new();
+
+/// From now on, notes a crash on the board, and answers each byte of `requests` on a thread of its own.
+///
+/// A byte says that the current step seems stuck. If it is overdue, or the byte is 1, the worker says where it is,
+/// runs what was deferred, and exits.
+pub fn stand_by(board: Arc<Board>, mut requests: File, tracker: Option<&'static dyn ThreadTracker>) -> io::Result<()> {
+    FOR_CRASHES.get_or_init(|| (board, tracker));
+    os::handle_crashes(on_crash);
+    // The thread inherits this, so that it never takes a signal that a spec means for its own.
+    let blocked = os::BlockedSignals::new();
+    let started = thread::Builder::new().name("rspec-run".into()).spawn(move || {
+        let mut anyway = [0];
+        while requests.read_exact(&mut anyway).is_ok() {
+            rescue(anyway == [1]);
+        }
+        // A spec may have closed it.
+        std::mem::forget(requests);
+    });
+    drop(blocked);
+    started.map(drop)
+}
+
+/// Makes the exit handlers count as a step, which can be stuck.
+pub fn expect_exit(timeout_ms: u64) {
+    os::mark_busy_thread();
+    let mut state = state::lock();
+    let since = state.time_at(Instant::now());
+    state.call = Some(Call { since, timeout_ms: state.limit(timeout_ms), ..Call::default() });
+}
+
+/// Returns only if the body turns out not to be stuck.
+fn rescue(anyway: bool) {
+    let mut state = state::lock();
+    state.is_rescuing = anyway || state.time_left() == Some(Duration::ZERO);
+    if !state.is_rescuing {
+        return state.record(Record::NotStuck);
+    }
+    drop(state);
+    let stack = os::busy_thread_stack(STACK_TIME);
+    state::lock().record(Record::Stuck(stack));
+    // Specs first, then the `--require` libraries around them.
+    let tables = TABLES.read().map(|tables| tables.clone()).unwrap_or_default();
+    for rescue in tables.iter().rev().filter_map(|table| table.rescue) {
+        rescue();
+    }
+    state::lock().record(Record::Rescued);
+    flush();
+    os::exit_now(1)
+}
+
+/// Runs in a signal handler, so the note comes first and what could go wrong comes last.
+fn on_crash(crash: Crash) {
+    let Some((board, tracker)) = FOR_CRASHES.get() else { return };
+    board.note_crash(crash, tracker.map_or(0, |tracker| tracker.label()));
+    os::walk_stack(&mut |depth, address| board.note_crash_frame(depth, address));
+    flush();
+}
+
+fn flush() {
+    if let Ok(tables) = TABLES.try_read() {
+        for flush in tables.iter().filter_map(|table| table.flush) {
+            flush();
+        }
+    }
+}

@@ -1,0 +1,70 @@
+//! Remembers where cargo last put each target, since `--no-build` cannot ask it and must not guess.
+
+use std::fs;
+use std::path::{Path, PathBuf};
+
+use rspec_engine::event::Id;
+use serde::{Deserialize, Serialize};
+
+use super::artifacts::Artifacts;
+use crate::cargo::{Options, SpecTarget, Workspace};
+use crate::error::{Result, bail, warn};
+use crate::paths;
+
+const VERSION: u32 = 1;
+
+#[derive(PartialEq, Serialize, Deserialize)]
+struct Record {
+    version: u32,
+    /// The flags of the build.
+    choices: Vec<String>,
+    artifacts: Artifacts,
+}
+
+/// One file for each profile and system. A build with other features replaces it.
+fn path(workspace: &Workspace, target: &SpecTarget<'_>, options: &Options) -> PathBuf {
+    let profile = options.profile.as_deref().unwrap_or("dev");
+    let key = Id::default().child(&target.package.name).child(target.name()).child(profile);
+    let key = options.target.as_ref().map_or(key, |triple| key.child(triple));
+    workspace.target_dir.join(format!("rspec-run/builds/{key}.json"))
+}
+
+fn read(path: &Path) -> Option<Record> {
+    serde_json::from_slice(&fs::read(path).ok()?).ok().filter(|record: &Record| record.version == VERSION)
+}
+
+pub fn remember(workspace: &Workspace, target: &SpecTarget<'_>, options: &Options, artifacts: &Artifacts) {
+    let path = path(workspace, target, options);
+    let record = Record { version: VERSION, choices: options.feature_flags(), artifacts: artifacts.clone() };
+    if read(&path).as_ref() != Some(&record) {
+        // Only --no-build needs it, and that says so if it is missing.
+        let _ = crate::os::files::replace(&path, &serde_json::to_vec(&record).unwrap_or_default());
+    }
+}
+
+pub fn last_build(workspace: &Workspace, target: &SpecTarget<'_>, options: &Options) -> Result<Artifacts> {
+    let features =
+        |choices: Vec<String>| choices.into_iter().filter(|choice| choice.contains("features")).collect::<Vec<_>>();
+    let record = read(&path(workspace, target, options)).filter(|record| record.artifacts.library.is_file());
+    match record.filter(|record| features(record.choices.clone()) == options.feature_flags()) {
+        _ if workspace.namesakes(target).next().is_some() => {
+            bail!(
+                "--no-build cannot tell which package's `{}` was built last; give each example its own name",
+                target.name()
+            )
+        }
+        Some(record) => Ok(record.artifacts),
+        None => bail!(
+            "--no-build: rspec-run has not built `{}` with these options; run once without it (--list builds and runs \
+             nothing), or name the compiled library",
+            target.name()
+        ),
+    }
+}
+
+pub fn warn_if_stale(library: &Path, inputs: &[PathBuf]) {
+    let modified = |path: &Path| fs::metadata(path).and_then(|metadata| metadata.modified()).ok();
+    if let Some(newer) = inputs.iter().find(|input| modified(input) > modified(library)) {
+        warn(format_args!("--no-build: {} has changed since {} was built", paths::shown(newer), paths::shown(library)));
+    }
+}

@@ -1,0 +1,65 @@
+//! Takes what the supervisor sends to everyone who wants to know.
+
+use rspec_engine::Event;
+use rspec_engine::event::Counts;
+
+use crate::error::Error;
+use crate::report::{Annotator, Outputs};
+use crate::select::LastRun;
+use crate::supervisor::Message;
+
+const MAX_WARNINGS: usize = 20;
+
+pub struct Dispatcher<'a> {
+    pub outputs: Outputs,
+    pub counts: Counts,
+    pub last_run: LastRun,
+    /// Kept for the end, so that they do not land in the middle of a report's line or picture.
+    pub warnings: Vec<String>,
+    annotator: Annotator<'a>,
+    streams_output: bool,
+}
+
+impl<'a> Dispatcher<'a> {
+    pub fn new(outputs: Outputs, annotator: Annotator<'a>, last_run: LastRun, streams_output: bool) -> Dispatcher<'a> {
+        Dispatcher { outputs, counts: Counts::default(), last_run, warnings: Vec::new(), annotator, streams_output }
+    }
+
+    pub fn dispatch(&mut self, message: Message) {
+        match message {
+            Message::Events(mut events) => {
+                // What libraries print outside any job is captured even so.
+                events.retain(|event| match event {
+                    Event::Output(output) if self.streams_output => {
+                        self.outputs.print(output.text.as_bytes());
+                        false
+                    }
+                    _ => true,
+                });
+                for event in &mut events {
+                    self.annotator.annotate(event);
+                    self.counts.add(event);
+                    self.last_run.note(event);
+                }
+                self.outputs.send(&events);
+            }
+            Message::Printed(bytes) => self.outputs.print(&bytes),
+            Message::Warning(_) if self.warnings.len() > MAX_WARNINGS => {}
+            Message::Warning(_) if self.warnings.len() == MAX_WARNINGS => {
+                self.warnings.push("there were more like these".to_owned())
+            }
+            Message::Warning(warning) => self.warnings.push(warning),
+        }
+    }
+}
+
+/// Shows failures where there is no report to hold them.
+pub fn print_faults(message: Message) {
+    let Message::Events(events) = message else { return };
+    for event in events {
+        if let Event::Fault(fault) = event {
+            let place = fault.failure.location.map(|location| format!(" (at {location})")).unwrap_or_default();
+            Error::new(format_args!("{}: {}{place}", fault.subject.full_title(), fault.failure.message)).print();
+        }
+    }
+}

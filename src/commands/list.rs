@@ -1,0 +1,91 @@
+//! `--list`: the selected tests, without running any.
+
+use std::fmt::Write as _;
+use std::io::Write as _;
+
+use rspec_engine::event::Subject;
+use rspec_engine::{NodeId, Tree};
+use rspec_reporters::support::absolute;
+use rspec_reporters::text;
+use serde_json::{Value, json};
+
+use super::dispatcher::print_faults;
+use super::print::print;
+use crate::error::{Error, Exit, Result, counted};
+use crate::paths;
+use crate::report::open_file;
+use crate::select::Selection;
+use crate::settings::Settings;
+use crate::supervisor::Session;
+
+const FORMAT_VERSION: u32 = 1;
+
+pub fn list(settings: &Settings, session: &Session<'_>, selection: &Selection) -> Result<Exit> {
+    session.deliver_waiting(&mut print_faults);
+    let (tree, tests) = (session.tree(), &selection.tests);
+    let printed = match settings.report.choices.iter().find(|choice| choice.name() == "json") {
+        None => print(as_text(tree, tests))?,
+        Some(json) => match json.file.as_ref().map(paths::absolute) {
+            None => print(as_json(tree, tests))?,
+            Some(path) => {
+                let mut file = open_file(&path)?;
+                let _ = file.set_len(0);
+                file.write_all(as_json(tree, tests).as_bytes()).map_err(|error| Error::at("write", &path, error))?;
+                Exit::Success
+            }
+        },
+    };
+    if session.failures() > 0 {
+        return Ok(Exit::Failure);
+    }
+    selection.require_some(&settings.select).map(|()| printed)
+}
+
+/// Each test, after those of its suites that the test before it was not in.
+fn outline<'a>(tree: &'a Tree, tests: &'a [NodeId]) -> impl Iterator<Item = (NodeId, bool)> + 'a {
+    let mut open: Vec<NodeId> = Vec::new();
+    tests.iter().flat_map(move |&test| {
+        let mut suites: Vec<NodeId> = tree.lineage(test).skip(1).filter(|suite| suite.number != 0).collect();
+        suites.reverse();
+        let shared = suites.iter().zip(&open).take_while(|(new, old)| new == old).count();
+        open.clone_from(&suites);
+        suites.into_iter().skip(shared).map(|suite| (suite, false)).chain([(test, true)])
+    })
+}
+
+fn as_text(tree: &Tree, tests: &[NodeId]) -> String {
+    let mut listing = String::new();
+    for (node, is_test) in outline(tree, tests) {
+        let Subject { title, suites, location, tags, .. } = tree.subject(node);
+        let pending = if is_test && tree[node].skip().is_some() { " (pending)" } else { "" };
+        let tags: String = tags.iter().filter(|_| is_test).map(|tag| format!(" [{tag}]")).collect();
+        let line = format!("{title}{pending}{tags}  {}:{}", location.file, location.line);
+        let _ = writeln!(listing, "{:indent$}{}", "", text::line(&line), indent = 2 * suites.len());
+    }
+    listing + &format!("\n{}\n", counted(tests.len(), "test"))
+}
+
+fn as_json(tree: &Tree, tests: &[NodeId]) -> String {
+    let root = paths::start().to_string_lossy();
+    let (mut suites, mut listed): (Vec<String>, Vec<String>) = (Vec::new(), Vec::new());
+    for (node, is_test) in outline(tree, tests) {
+        let subject = tree.subject(node);
+        let entry: Value = json!({
+            "id": subject.id,
+            "parent": tree.parent(node).filter(|parent| parent.number != 0).map(|parent| tree[parent].id),
+            "title": subject.title,
+            "fullTitle": subject.full_title(),
+            "suites": subject.suites,
+            "file": absolute(&root, &subject.location.file),
+            "line": subject.location.line,
+            "column": subject.location.column,
+            "tags": subject.tags,
+            "pending": tree[node].skip().is_some(),
+        });
+        if is_test { &mut listed } else { &mut suites }.push(format!("\n    {entry}"));
+    }
+    let (suites, listed) = (suites.join(","), listed.join(","));
+    format!(
+        "{{\n  \"formatVersion\": {FORMAT_VERSION},\n  \"suites\": [{suites}\n  ],\n  \"tests\": [{listed}\n  ]\n}}\n"
+    )
+}

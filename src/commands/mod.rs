@@ -1,0 +1,50 @@
+//! What the program can be asked to do. Each command takes settings through the stages that it needs.
+
+mod bisect;
+mod dispatcher;
+mod list;
+mod manual;
+mod merge;
+mod prepare;
+mod print;
+mod run;
+mod scaffold;
+mod verdict;
+mod watch;
+
+use std::ffi::OsString;
+
+use crate::error::{Exit, Result, bail};
+use crate::settings::{Command, Parser, Settings};
+use crate::{cargo, coverage, paths, report};
+
+pub fn dispatch(arguments: &[OsString]) -> Result<Exit> {
+    // The program has copies of itself started for these parts.
+    match arguments.get(1).and_then(|first| first.to_str()) {
+        Some(report::PLUGIN_FLAG) => return report::host_plugin(&arguments[2..]),
+        Some(watch::RUN_FLAG) => return watch::one_run(&arguments[2..]),
+        Some(cargo::ENVIRONMENT_COMMAND) => return cargo::print_environment(),
+        _ if coverage::is_compiler_call(arguments) => return coverage::wrap_compiler(&arguments[1..]),
+        _ => {}
+    }
+    let mut parser = Parser::new();
+    let (options, typed) = parser.parse_command_line(arguments);
+    if let Some(error) = paths::start_error() {
+        bail!("cannot use the working folder: {error}");
+    }
+    match &options.command {
+        Some(Command::Init(init)) => scaffold::init(init),
+        Some(Command::New(new)) => scaffold::new_spec(new),
+        Some(Command::Merge(merge)) => merge::merge(merge),
+        Some(Command::Completions { shell }) => manual::print_completions(*shell),
+        Some(Command::Man) => manual::print_man_page(),
+        None if options.list_reporters => manual::print_reporters(),
+        None => {
+            let settings = Settings::resolve(&mut parser, &arguments[0], options, &typed)?;
+            match &settings.watch {
+                Some(watching) => watch::watch(&settings, watching, arguments),
+                None => run::run(&settings),
+            }
+        }
+    }
+}

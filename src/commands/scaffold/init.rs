@@ -1,0 +1,81 @@
+//! `rspec-run init`.
+
+use cargo_metadata::Edition;
+use toml_edit::{Array, InlineTable};
+
+use super::files::create;
+use super::package::{chosen_package, load_workspace};
+use super::{dependency, manifest};
+use crate::cargo::{dsl_dependencies, package_root};
+use crate::commands::print::print;
+use crate::error::{Exit, Result, bail};
+use crate::paths;
+use crate::settings::Init;
+
+const ROOT_FILE: &str = "spec/lib.rs";
+const ROOT: &str = include_str!("templates/lib.rs.txt");
+const FIRST_SPEC: &str = include_str!("templates/first.rs.txt");
+
+pub fn init(options: &Init) -> Result<Exit> {
+    let workspace = load_workspace(&options.package)?;
+    let package = chosen_package(&workspace, &options.package)?;
+    if package.edition == Edition::E2015 {
+        bail!("specs need Rust 2018 or later; set `edition` in {}", paths::shown(package.manifest_path.as_std_path()));
+    }
+    let (folder, mut done) = (package_root(package), Vec::new());
+    let root = folder.join(ROOT_FILE);
+    let has_dependency = dsl_dependencies(package).next().is_some();
+    let dependency = (!has_dependency).then(|| dependency::resolve(options.dsl.as_deref())).transpose()?;
+    let spec_folder = paths::resolved(paths::folder_of(&root));
+    let has_target = workspace.spec_targets().iter().any(|target| target.root.starts_with(&spec_folder));
+    // Examples of all packages share a folder, so the name must be this package's own.
+    let name = format!("{}_spec", package.name.replace('-', "_"));
+    if !has_target
+        && package.targets.iter().any(|target| target.is_example() && (target.name == name || target.src_path == root))
+    {
+        bail!("an example is in the way of `{name}` at {ROOT_FILE}; give it crate-type = [\"cdylib\"], or rename it");
+    }
+
+    if !has_target && !root.exists() {
+        create(&folder.join("spec/getting_started.rs"), FIRST_SPEC, &mut done)?;
+        create(&root, ROOT, &mut done)?;
+    }
+    let has_main = std::fs::read_to_string(&root).is_ok_and(|text| text.contains("main!"));
+    let shown = paths::shown(package.manifest_path.as_std_path());
+    manifest::change(package.manifest_path.as_std_path(), |document| {
+        if let Some(dependency) = &dependency {
+            manifest::add(document, &["dev-dependencies"], "rspec-dsl", dependency.keys.clone())?;
+            done.push(format!("added to {shown}: the dev-dependency rspec-dsl = {}", dependency.keys));
+        }
+        if !has_target {
+            manifest::add_example(document, example(&name, has_main))?;
+            done.push(format!("added to {shown}: the spec target `{name}`"));
+        }
+        if manifest::add(document, &["package", "metadata", "rspec-run"], "recursive", true)? {
+            done.push(format!("added to {shown}: recursive = true"));
+        }
+        Some(())
+    })?;
+    for (name, folder) in dependency.iter().flat_map(|dependency| &dependency.patches) {
+        let path = workspace.root().join("Cargo.toml");
+        manifest::change(&path, |document| {
+            let added = manifest::add(document, &["patch", "crates-io"], name, dependency::path_keys(folder))?;
+            done.extend(added.then(|| format!("added to {}: where {name} is", paths::shown(&path))));
+            Some(())
+        })?;
+    }
+    done.push(
+        if done.is_empty() { "nothing to do: the package is set up" } else { "\nRun the specs with: rspec-run" }
+            .to_owned(),
+    );
+    print(done.join("\n") + "\n")
+}
+
+fn example(name: &str, has_main: bool) -> InlineTable {
+    let mut keys: InlineTable = [("name", name), ("path", ROOT_FILE)].into_iter().collect();
+    keys.insert("crate-type", Array::from_iter(["cdylib"]).into());
+    if has_main {
+        keys.extend([("test", true), ("harness", false)]);
+    }
+    keys
+}

@@ -1,0 +1,40 @@
+//! Additions to a Cargo.toml that leave the rest of it as it is.
+
+use std::path::Path;
+
+use toml_edit::{ArrayOfTables, DocumentMut, InlineTable, Item, Table, Value};
+
+use crate::error::{Error, Result};
+
+pub fn change(path: &Path, change: impl FnOnce(&mut DocumentMut) -> Option<()>) -> Result<()> {
+    super::files::edit(path, |text| {
+        let mut document: DocumentMut = text.parse().map_err(|error| Error::at("read", path, error))?;
+        change(&mut document).ok_or_else(|| Error::at("add to", path, "a key that should be a table is not"))?;
+        Ok(document.to_string())
+    })
+}
+
+/// Sets `key` in the table that `tables` lead to, unless it has a value. Returns whether it did.
+pub fn add(document: &mut DocumentMut, tables: &[&str], key: &str, value: impl Into<Value>) -> Option<bool> {
+    let mut item = document.as_item_mut();
+    for name in tables {
+        let mut new = Table::new();
+        new.set_implicit(true);
+        let new = if item.is_inline_table() { InlineTable::new().into() } else { Item::Table(new) };
+        item = item.as_table_like_mut()?.entry(name).or_insert(new);
+    }
+    let table = item.as_table_like_mut()?;
+    let is_new = !table.contains_key(key);
+    if is_new {
+        table.insert(key, Item::Value(value.into()));
+    }
+    Some(is_new)
+}
+
+pub fn add_example(document: &mut DocumentMut, keys: InlineTable) -> Option<()> {
+    match document.entry("example").or_insert(ArrayOfTables::new().into()) {
+        Item::ArrayOfTables(examples) => examples.push(keys.into_table()),
+        inline => inline.as_array_mut()?.push(keys),
+    }
+    Some(())
+}

@@ -1,0 +1,111 @@
+//! Tells a save from noise. File events only say when to look; what counts is how the inputs differ from before.
+
+use std::collections::{BTreeMap, BTreeSet, HashMap, HashSet};
+use std::hash::{DefaultHasher, Hasher};
+use std::path::{Path, PathBuf};
+use std::time::SystemTime;
+
+use super::inputs::{Inputs, Snapshot};
+use crate::os::files::Stamp;
+use crate::os::library;
+
+const LARGEST_HASHED: u64 = 16 << 20;
+/// What people edit, and tests hardly ever write.
+const SOURCE_EXTENSIONS: [&str; 4] = ["rs", "toml", "opts", library::EXTENSION];
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Phase {
+    Idle,
+    Building,
+    Testing,
+}
+
+#[derive(Default)]
+pub struct Changed {
+    pub saved: Vec<PathBuf>,
+    /// Files that are taken to be written by a test, when that first happens.
+    pub written_by_tests: Vec<PathBuf>,
+}
+
+#[derive(Default)]
+pub struct Changes {
+    pub inputs: Inputs,
+    pub folders: BTreeSet<PathBuf>,
+    stamps: BTreeMap<PathBuf, Stamp>,
+    /// Changes that were found while taking in new inputs.
+    pending: BTreeSet<PathBuf>,
+    /// Of the files that have changed: their contents then.
+    contents: HashMap<PathBuf, Option<u64>>,
+    /// Files that cancelled a run since the last idle time. A second time, that would be a loop.
+    cancellers: HashSet<PathBuf>,
+    mentioned: HashSet<PathBuf>,
+}
+
+impl Changes {
+    fn refresh(&mut self) -> Vec<PathBuf> {
+        let Snapshot { stamps, folders } = self.inputs.snapshot();
+        let differs = |path: &&PathBuf| self.stamps.get(*path) != stamps.get(*path);
+        let changed: BTreeSet<PathBuf> = stamps.keys().chain(self.stamps.keys()).filter(differs).cloned().collect();
+        (self.stamps, self.folders) = (stamps, folders);
+        changed.into_iter().collect()
+    }
+
+    /// Takes the files as they are now as what the next run sees.
+    pub fn accept_all(&mut self) {
+        self.pending.clear();
+        self.refresh();
+    }
+
+    /// Watches `inputs` from now on. A new one counts as changed if it is newer than the run that found it.
+    pub fn learn(&mut self, inputs: Inputs, run_started: SystemTime) {
+        let changed = self.refresh();
+        self.pending.extend(changed);
+        self.inputs = inputs;
+        let is_newer = |path: &PathBuf| {
+            path.metadata()
+                .and_then(|metadata| metadata.modified())
+                .is_ok_and(|time| time > run_started && time <= SystemTime::now())
+        };
+        let newer: Vec<PathBuf> =
+            self.refresh().into_iter().filter(|path| self.stamps.contains_key(path) && is_newer(path)).collect();
+        self.pending.extend(newer);
+        let ignored = &self.inputs.ignored;
+        self.pending.retain(|path| !ignored.contains(&*path.to_string_lossy()));
+    }
+
+    /// What has changed since the last look. Nothing says who changed a file, so while tests run, only a change to
+    /// source code or to an input of the build is taken for a save.
+    pub fn look(&mut self, phase: Phase) -> Changed {
+        let changed = self.refresh();
+        self.pending.extend(changed);
+        let mut changed_files = Changed::default();
+        for path in std::mem::take(&mut self.pending) {
+            let contents = hash_of(&path);
+            let is_rewrite = self.contents.insert(path.clone(), contents) == Some(contents) && contents.is_some();
+            let is_source = SOURCE_EXTENSIONS.iter().any(|source| path.extension() == Some(source.as_ref()));
+            let is_built_in = self.inputs.files.contains(&*path.to_string_lossy());
+            match phase {
+                Phase::Idle => {
+                    self.cancellers.clear();
+                    changed_files.saved.push(path);
+                }
+                _ if is_rewrite || path.ends_with("Cargo.lock") => {}
+                Phase::Building => changed_files.saved.push(path),
+                Phase::Testing if is_source || (is_built_in && self.cancellers.insert(path.clone())) => {
+                    changed_files.saved.push(path)
+                }
+                Phase::Testing => {
+                    changed_files.written_by_tests.extend(self.mentioned.insert(path.clone()).then_some(path))
+                }
+            }
+        }
+        changed_files
+    }
+}
+
+fn hash_of(path: &Path) -> Option<u64> {
+    path.metadata().ok().filter(|metadata| metadata.is_file() && metadata.len() <= LARGEST_HASHED)?;
+    let mut hasher = DefaultHasher::new();
+    hasher.write(&std::fs::read(path).ok()?);
+    Some(hasher.finish())
+}

@@ -1,0 +1,96 @@
+//! One run under a watcher. Between its stages, it tells the watcher what its inputs are.
+
+use std::ffi::OsString;
+use std::fs::File;
+use std::io::Write;
+use std::path::PathBuf;
+
+use serde::{Deserialize, Serialize};
+
+use super::inputs::Inputs;
+use crate::commands::prepare::{self, Specs};
+use crate::commands::run::Run;
+use crate::error::{Error, Exit, Result, bail};
+use crate::find::{self, Place};
+use crate::os::{files, interrupts, process};
+use crate::paths;
+use crate::settings::{Flag, Parser, Settings, to_arguments};
+
+/// Followed by a [`Narrowing`] and the user's own command line. Standard input is the pipe to the watcher.
+pub const RUN_FLAG: &str = "--as-watched";
+
+/// What keys have added to the command line.
+#[derive(Clone, Default, Serialize, Deserialize)]
+pub struct Narrowing {
+    pub only_failures: bool,
+    pub grep: Option<String>,
+}
+
+#[derive(Serialize, Deserialize)]
+pub struct Update {
+    pub inputs: Inputs,
+    /// The build is over, so these are all the inputs, and from now on a test may be what writes a file.
+    pub is_built: bool,
+}
+
+pub fn one_run(arguments: &[OsString]) -> Result<Exit> {
+    process::end_with_parent();
+    let pipe =
+        files::take_standard_input().map_err(|error| Error::new(format_args!("cannot reach the watcher: {error}")))?;
+    let [narrowing, command_line @ ..] = arguments else { bail!("{RUN_FLAG} is for rspec-run's own use") };
+    let narrowing: Narrowing = serde_json::from_slice(narrowing.as_encoded_bytes()).map_err(Error::new)?;
+    let mut parser = Parser::new();
+    let (_, typed) = parser.parse_command_line(command_line);
+    let mut keyed = vec![Flag::switch("watch")];
+    keyed.extend(narrowing.grep.map(|grep| Flag::with("grep", grep)));
+    keyed.extend(narrowing.only_failures.then(|| Flag::switch("only-failures")));
+    let (options, flags) = parser.parse(to_arguments(&parser.layer(typed, keyed))).map_err(Error::new)?;
+    let settings = Settings::resolve(&mut parser, &command_line[0], options, &flags)?;
+
+    let mut inputs = Inputs::of(&settings);
+    let prepared = prepare(&settings, &mut inputs, &pipe);
+    send(&pipe, &inputs, prepared.is_ok());
+    let (run, specs) = prepared?;
+    run.execute(&specs)
+}
+
+/// Adds to `inputs` as far as it gets.
+fn prepare<'a>(settings: &'a Settings, inputs: &mut Inputs, pipe: &File) -> Result<(Run<'a>, Specs)> {
+    let run = Run::open(settings)?;
+    inputs.ignore(run.report_files());
+    let mut places = settings.places()?;
+    let found = find::find(&settings.find, &places.places);
+    match &found {
+        Ok(found) => inputs.add_specs(&found.searched, &settings.find.extensions),
+        Err(_) => inputs.add_specs(
+            &places.places.iter().flat_map(Place::candidates).collect::<Vec<_>>(),
+            &settings.find.extensions,
+        ),
+    }
+    let found = found?;
+    let is_spec_folder = |folder: &&PathBuf| {
+        !folder.join("Cargo.toml").exists()
+            && found.sources.iter().any(|source| source.path.starts_with(paths::resolved(folder)))
+    };
+    inputs.add_data(found.folders.iter().filter(is_spec_folder));
+    let workspace = prepare::workspace(settings, &mut places, &found)?;
+    if let Some(workspace) = &workspace {
+        inputs.add_workspace(workspace);
+        send(pipe, inputs, false);
+    }
+    let specs = Specs::build(settings, workspace.as_ref(), places, found);
+    match (&specs, &workspace) {
+        (Ok(specs), _) => inputs.add_files(&specs.inputs),
+        (Err(_), Some(workspace)) if interrupts::interrupt().is_none() => {
+            inputs.add_packages(workspace, &settings.build.cargo)
+        }
+        (Err(_), _) => {}
+    }
+    Ok((run, specs?))
+}
+
+fn send(mut pipe: &File, inputs: &Inputs, is_built: bool) {
+    let json = serde_json::to_string(&Update { inputs: inputs.clone(), is_built }).unwrap_or_default();
+    // If the watcher is gone, this process is about to be.
+    let _ = pipe.write_all(format!("{json}\n").as_bytes());
+}

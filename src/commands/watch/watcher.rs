@@ -1,0 +1,282 @@
+//! The loop that waits for something to happen, and starts or cancels runs.
+
+use std::collections::HashMap;
+use std::ffi::OsString;
+use std::io::{self, BufRead, BufReader, Write};
+use std::path::PathBuf;
+use std::process::Child;
+use std::sync::Arc;
+use std::sync::mpsc::{self, Receiver, RecvTimeoutError, Sender};
+use std::thread;
+use std::time::{Duration, Instant, SystemTime};
+
+use notify::{EventKindMask, RecommendedWatcher, RecursiveMode, Watcher as _};
+
+use super::changes::{Changes, Phase};
+use super::child::{Narrowing, RUN_FLAG, Update};
+use super::inputs::Inputs;
+use super::keys::{self, Request};
+use crate::error::{Error, Exit, Result, note, warn};
+use crate::glob::PathPattern;
+use crate::os::files::Stamp;
+use crate::os::interrupts::{self, CTRL_C, Notice};
+use crate::os::process;
+use crate::os::terminal::KeyMode;
+use crate::paths;
+use crate::settings::{Settings, Watching};
+
+/// A save is several file operations. They are taken as one once this long has passed without another.
+const QUIET: Duration = Duration::from_millis(30);
+/// But a stream of events does not put the look off for longer than this.
+const LONGEST_WAIT: Duration = Duration::from_millis(500);
+const POLL_INTERVAL: Duration = Duration::from_millis(250);
+
+enum Event {
+    /// Something changed in a watched folder. If these folders themselves went away, so did their watches.
+    Files {
+        removed: Vec<PathBuf>,
+    },
+    Update(Update),
+    /// The run's pipe has closed.
+    RunEnded,
+    Key(Request),
+    Notice(Notice),
+}
+
+struct Run {
+    child: Child,
+    phase: Phase,
+    started: SystemTime,
+    cancelled: bool,
+}
+
+struct Watcher<'a> {
+    arguments: &'a [OsString],
+    sender: Sender<Event>,
+    /// `None` under `--watch-poll`.
+    notifier: Option<RecommendedWatcher>,
+    watched: HashMap<PathBuf, (u64, u64)>,
+    changes: Changes,
+    narrowing: Narrowing,
+    keys: Option<Arc<KeyMode>>,
+    run: Option<Run>,
+    /// The first and the latest file event since the last look.
+    burst: Option<(Instant, Instant)>,
+    is_due: bool,
+    exit: Option<Exit>,
+}
+
+pub fn watch(settings: &Settings, watching: &Watching, arguments: &[OsString]) -> Result<Exit> {
+    // Mistakes that no edit can mend end the program now.
+    PathPattern::all(&watching.files)?;
+    PathPattern::all(&watching.ignored)?;
+    let (sender, receiver) = mpsc::channel();
+    let keys = KeyMode::enter().map(Arc::new);
+    let ended = Watcher::new(arguments, sender, keys.clone(), watching.polls).and_then(|mut watcher| {
+        watcher.changes.inputs = Inputs::of(settings);
+        watcher.serve(&receiver)
+    });
+    // The thread that reads keys never ends, and so never drops its share.
+    if let Some(keys) = keys {
+        keys.pause();
+    }
+    ended
+}
+
+fn cannot_watch(cause: impl std::fmt::Display) -> Error {
+    Error::new(format_args!("cannot watch: {cause}"))
+}
+
+impl<'a> Watcher<'a> {
+    fn new(
+        arguments: &'a [OsString],
+        sender: Sender<Event>,
+        keys: Option<Arc<KeyMode>>,
+        polls: bool,
+    ) -> Result<Watcher<'a>> {
+        let (for_files, for_keys, for_signals, mode) = (sender.clone(), sender.clone(), sender.clone(), keys.clone());
+        let on_event = move |event: notify::Result<notify::Event>| {
+            let removed =
+                event.ok().filter(|event| event.kind.is_remove()).map(|event| event.paths).unwrap_or_default();
+            let _ = for_files.send(Event::Files { removed });
+        };
+        let config = notify::Config::default().with_event_kinds(EventKindMask::CORE);
+        let notifier = (!polls).then(|| RecommendedWatcher::new(on_event, config)).transpose();
+        let notifier = notifier.map_err(|error| cannot_watch(format_args!("{error}; --watch-poll needs no events")))?;
+        let mut notices = interrupts::notices().map_err(cannot_watch)?;
+        thread::spawn(move || notices.try_for_each(|notice| for_signals.send(Event::Notice(notice))));
+        thread::spawn(move || keys::listen(mode, |request| for_keys.send(Event::Key(request)).is_ok()));
+        let (watched, changes, narrowing) = Default::default();
+        Ok(Watcher {
+            arguments,
+            sender,
+            notifier,
+            watched,
+            changes,
+            narrowing,
+            keys,
+            run: None,
+            burst: None,
+            is_due: true,
+            exit: None,
+        })
+    }
+
+    fn serve(&mut self, receiver: &Receiver<Event>) -> Result<Exit> {
+        loop {
+            match (&mut self.run, self.exit) {
+                (None, Some(exit)) => return Ok(exit),
+                (None, None) if self.is_due && self.burst.is_none() => self.start_run().map_err(cannot_watch)?,
+                (Some(run), _) if (self.is_due || self.exit.is_some()) && !run.cancelled => {
+                    run.cancelled = true;
+                    process::ask_to_end(&run.child);
+                }
+                _ => {}
+            }
+            let look_at = self.burst.map(|(first, latest)| (latest + QUIET).min(first + LONGEST_WAIT));
+            let limit = look_at.map(|at| at.saturating_duration_since(Instant::now()));
+            let limit = limit.or(self.notifier.is_none().then_some(POLL_INTERVAL));
+            match receiver.recv_timeout(limit.unwrap_or(Duration::MAX)) {
+                Ok(event) => self.handle(event),
+                Err(RecvTimeoutError::Timeout) if look_at.is_none() => self.look(),
+                Err(_) => {}
+            }
+            if look_at.is_some_and(|at| at <= Instant::now()) {
+                self.look();
+            }
+        }
+    }
+
+    fn handle(&mut self, event: Event) {
+        match event {
+            Event::Files { removed } => {
+                for path in removed {
+                    self.watched.remove(&path);
+                }
+                self.burst = Some((self.burst.map_or_else(Instant::now, |(first, _)| first), Instant::now()));
+            }
+            Event::Update(Update { mut inputs, is_built }) => {
+                let Some(started) = self.run.as_ref().map(|run| run.started) else { return };
+                if !is_built {
+                    inputs.absorb(self.changes.inputs.clone());
+                }
+                self.changes.learn(inputs, started);
+                self.arm();
+                self.look();
+                if let Some(run) = self.run.as_mut().filter(|_| is_built) {
+                    run.phase = Phase::Testing;
+                }
+            }
+            Event::RunEnded => {
+                // What the run wrote last must not be taken for a save.
+                self.look();
+                if let Some(mut run) = self.run.take() {
+                    let _ = run.child.wait();
+                }
+                if !self.is_due && self.exit.is_none() {
+                    self.say_idle();
+                }
+            }
+            Event::Key(Request::Quit) => self.exit = Some(Exit::Success),
+            Event::Key(request) => {
+                self.is_due = true;
+                match request {
+                    Request::Failures => self.narrowing.only_failures = true,
+                    Request::Grep(pattern) => self.narrowing = Narrowing { only_failures: false, grep: Some(pattern) },
+                    Request::All => self.narrowing = Narrowing::default(),
+                    Request::Rerun | Request::Quit => {}
+                }
+            }
+            Event::Notice(Notice::Resumed) => {
+                if let Some(keys) = &self.keys {
+                    keys.resume();
+                }
+            }
+            Event::Notice(Notice::Interrupt(signal)) => {
+                let is_second = self.exit.replace(Exit::Signal(signal)).is_some();
+                if let Some(run) = self.run.as_mut().filter(|_| is_second && signal == CTRL_C) {
+                    let _ = run.child.kill();
+                }
+            }
+        }
+    }
+
+    fn look(&mut self) {
+        self.burst = None;
+        let changed = self.changes.look(self.run.as_ref().map_or(Phase::Idle, |run| run.phase));
+        self.arm();
+        for path in changed.written_by_tests {
+            note(format_args!(
+                "{} changed while tests ran, so it is taken as a test's own writing, and starts no run",
+                paths::shown(&path)
+            ));
+        }
+        if let (Some(first), false) = (changed.saved.first(), self.is_due) {
+            let more =
+                if changed.saved.len() > 1 { format!(" and {} more", changed.saved.len() - 1) } else { String::new() };
+            say(&format!("\n{}{more} changed", paths::shown(first)));
+            self.is_due = true;
+        }
+    }
+
+    /// Makes the watches those of the folders that matter now.
+    fn arm(&mut self) {
+        let Some(notifier) = &mut self.notifier else { return };
+        let identity = |folder: &PathBuf| Stamp::at(folder).map(|stamp| stamp.identity);
+        for (folder, _) in self
+            .watched
+            .extract_if(|folder, known| !self.changes.folders.contains(folder) || identity(folder) != Some(*known))
+        {
+            let _ = notifier.unwatch(&folder);
+        }
+        for folder in &self.changes.folders {
+            let (false, Some(identity)) = (self.watched.contains_key(folder), identity(folder)) else {
+                continue;
+            };
+            self.watched.insert(folder.clone(), identity);
+            match notifier.watch(folder, RecursiveMode::NonRecursive) {
+                Err(error) if matches!(error.kind, notify::ErrorKind::MaxFilesWatch) => {
+                    return warn(format_args!(
+                        "cannot watch {}: raise the system's limit of watches, or use --watch-ignore or --watch-poll",
+                        paths::shown(folder)
+                    ));
+                }
+                // A file may have come between the snapshot and the watch.
+                _ => _ = self.sender.send(Event::Files { removed: Vec::new() }),
+            }
+        }
+    }
+
+    fn start_run(&mut self) -> io::Result<()> {
+        self.is_due = false;
+        self.changes.accept_all();
+        self.arm();
+        let ((reader, writer), started) = (io::pipe()?, SystemTime::now());
+        let narrowing = serde_json::to_string(&self.narrowing)?;
+        let child = process::this_program()?.args([RUN_FLAG, &narrowing]).args(self.arguments).stdin(writer).spawn()?;
+        let sender = self.sender.clone();
+        thread::spawn(move || {
+            let updates = BufReader::new(reader)
+                .lines()
+                .map_while(io::Result::ok)
+                .filter_map(|line| serde_json::from_str(&line).ok());
+            updates.map(Event::Update).chain([Event::RunEnded]).try_for_each(|event| sender.send(event).map_err(drop))
+        });
+        self.run = Some(Run { child, phase: Phase::Building, started, cancelled: false });
+        Ok(())
+    }
+
+    fn say_idle(&self) {
+        let failures = if self.narrowing.only_failures { " (failures only)" } else { "" };
+        let grep = self.narrowing.grep.as_ref().map(|grep| format!(" (pattern {grep})")).unwrap_or_default();
+        say(&format!(
+            "waiting for changes{failures}{grep}   {}",
+            if self.keys.is_some() { keys::HELP } else { "`rs` reruns" }
+        ));
+    }
+}
+
+fn say(text: &str) {
+    let style = rspec_reporters::support::style::LIGHT;
+    let _ = writeln!(anstream::stderr(), "{style}{}{style:#}", rspec_reporters::text::block(text));
+}

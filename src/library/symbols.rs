@@ -1,0 +1,72 @@
+//! Turns addresses into function names and lines, in bounded time.
+
+use std::collections::HashMap;
+use std::path::PathBuf;
+use std::sync::mpsc::{self, Receiver, Sender};
+use std::time::Duration;
+
+use rspec_engine::event::{Frame, Location};
+
+use crate::os::Symbol;
+use crate::os::symbols::DebugInfo;
+use crate::paths;
+
+/// Reading the debug information of a huge library can take a while, but only once.
+const TIME_LIMIT: Duration = Duration::from_secs(3);
+
+/// A place in a compiled file.
+pub struct Address {
+    pub file: PathBuf,
+    pub offset: u64,
+}
+
+/// Questions out, answers in.
+type Channels = (Sender<Vec<Address>>, Receiver<Vec<Frame>>);
+
+#[derive(Default)]
+pub struct Symbolizer {
+    thread: Option<Channels>,
+    /// Answers that came too late, and must not be taken for later ones.
+    overdue: usize,
+}
+
+impl Symbolizer {
+    /// The frames at `addresses`; none if that takes too long.
+    pub fn resolve(&mut self, addresses: Vec<Address>) -> Vec<Frame> {
+        if addresses.is_empty() {
+            return Vec::new();
+        }
+        let (questions, answers) = self.thread.get_or_insert_with(start);
+        self.overdue -= answers.try_iter().count();
+        if self.overdue > 0 || questions.send(addresses).is_err() {
+            return Vec::new();
+        }
+        answers.recv_timeout(TIME_LIMIT).inspect_err(|_| self.overdue += 1).unwrap_or_default()
+    }
+}
+
+fn start() -> Channels {
+    let (questions, asked) = mpsc::channel::<Vec<Address>>();
+    let (answered, answers) = mpsc::channel();
+    // If there is no thread, sending fails, and there are no frames.
+    let _ = std::thread::Builder::new().spawn(move || {
+        let mut files: HashMap<PathBuf, Option<DebugInfo>> = HashMap::new();
+        for addresses in asked {
+            let mut frames = Vec::new();
+            for Address { file, offset } in addresses {
+                // The path is a worker's word: it could name a pipe or a device.
+                let open = |file: &PathBuf| file.is_file().then(|| DebugInfo::open(file)).flatten();
+                if let Some(info) = files.entry(file).or_insert_with_key(open) {
+                    frames.extend(info.symbols(offset).into_iter().map(frame));
+                }
+            }
+            let _ = answered.send(frames);
+        }
+    });
+    (questions, answers)
+}
+
+fn frame(Symbol { function, place }: Symbol) -> Frame {
+    let location = place.map(|(file, line, column)| Location { file: paths::shown_source(&file), line, column });
+    Frame { function, location }
+}

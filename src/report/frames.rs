@@ -1,0 +1,31 @@
+//! Tells the user's own frames from the rest.
+
+use std::path::Path;
+
+use rspec_engine::event::Frame;
+
+const NOT_THE_USERS: [&str; 7] =
+    ["rspec_dsl::", "rspec_engine::", "rspec_worker::", "std::", "core::", "alloc::", "__rust"];
+
+/// Whether a frame is in the user's own code, as opposed to std, a dependency or the DSL.
+pub fn is_users(frame: &Frame) -> bool {
+    let is_foreign = |file: &str| {
+        ["/rustc/", "/rust/deps/", "/registry/src/", "/git/checkouts/", "/lib/rustlib/"]
+            .iter()
+            .any(|part| file.contains(part))
+    };
+    let is_dsl =
+        |file: &str| file.contains("rspec-dsl/src/") || file.contains(concat!("rspec-dsl-", env!("CARGO_PKG_VERSION")));
+    match frame.location.as_ref().map(|location| &*location.file) {
+        Some(file) if is_foreign(file) || is_dsl(file) => false,
+        Some(file) if Path::new(file).exists() => true,
+        _ => is_users_by_name(frame),
+    }
+}
+
+fn is_users_by_name(frame: &Frame) -> bool {
+    let name = frame.function.trim_start_matches(['<', '&']);
+    name.contains("::")
+        && !name.contains(" as rspec_dsl::")
+        && !NOT_THE_USERS.iter().any(|prefix| name.starts_with(prefix))
+}

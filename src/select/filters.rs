@@ -1,0 +1,82 @@
+//! The flags that keep or drop a test by its title, tags or id.
+
+use std::collections::{BTreeSet, HashSet};
+
+use rspec_engine::event::Id;
+use rspec_engine::{NodeId, Tree};
+
+use super::pattern::Pattern;
+use crate::error::{Result, bail, suggestion};
+use crate::os::process::shell_line;
+
+#[derive(Clone, Debug, Default)]
+pub struct Filters {
+    pub grep: Vec<Pattern>,
+    pub fgrep: Vec<String>,
+    pub invert: bool,
+    pub exclude_grep: Vec<Pattern>,
+    pub tags: Vec<String>,
+    pub exclude_tags: Vec<String>,
+    pub ids: Vec<Id>,
+}
+
+impl Filters {
+    pub fn require_known_ids(&self, tree: &Tree) -> Result<()> {
+        let mut unknown: HashSet<Id> = self.ids.iter().copied().collect();
+        for node in tree.nodes().filter(|_| !self.ids.is_empty()) {
+            unknown.remove(&tree[node].id);
+        }
+        match self.ids.iter().find(|id| unknown.contains(id)) {
+            Some(id) => bail!("--id {id} names no test or suite; `--list -R json` shows their ids"),
+            None => Ok(()),
+        }
+    }
+
+    /// A warning for each tag that nothing has, since a misspelt one changes the selection without a sign.
+    pub fn unknown_tags(&self, tree: &Tree) -> Vec<String> {
+        let given = [("tag", &self.tags), ("exclude-tag", &self.exclude_tags)];
+        let given: Vec<(&str, &String)> =
+            given.iter().flat_map(|(flag, tags)| tags.iter().map(|tag| (*flag, tag))).collect();
+        let nodes = tree.nodes().filter(|_| !given.is_empty());
+        let known: BTreeSet<&str> = nodes.flat_map(|node| tree[node].tags()).map(|tag| &**tag).collect();
+        let warning = |(flag, tag): (&str, &String)| {
+            format!("--{flag} {tag}: no test has this tag{}", suggestion(tag, known.iter().copied()))
+        };
+        given.into_iter().filter(|(_, tag)| !known.contains(tag.as_str())).map(warning).collect()
+    }
+
+    /// The filters as flags.
+    pub fn describe(&self) -> String {
+        let patterns = |patterns: &[Pattern]| patterns.iter().map(|pattern| pattern.text.clone()).collect();
+        let filters: [(&str, Vec<String>); 6] = [
+            ("--grep", patterns(&self.grep)),
+            ("--fgrep", self.fgrep.clone()),
+            ("--exclude-grep", patterns(&self.exclude_grep)),
+            ("--tag", self.tags.clone()),
+            ("--exclude-tag", self.exclude_tags.clone()),
+            ("--id", self.ids.iter().map(Id::to_string).collect()),
+        ];
+        let words = filters.iter().flat_map(|(flag, values)| values.iter().flat_map(|value| [*flag, value]));
+        shell_line(&words.chain(self.invert.then_some("--invert")).map(Into::into).collect::<Vec<_>>())
+    }
+
+    /// What tells whether a test passes every filter.
+    pub fn matcher<'a>(&'a self, tree: &'a Tree) -> impl FnMut(NodeId) -> bool + 'a {
+        let Filters { grep, fgrep, invert, exclude_grep, tags, exclude_tags, ids } = self;
+        let (ids, mut title): (HashSet<&Id>, String) = (ids.iter().collect(), String::new());
+        let searches = !grep.is_empty() || !fgrep.is_empty();
+        move |test| {
+            let has_any =
+                |wanted: &[String]| tree[test].tags().iter().any(|tag| wanted.iter().any(|one| **one == **tag));
+            if searches || !exclude_grep.is_empty() {
+                tree.write_full_title(test, &mut title);
+            }
+            let matches = |patterns: &[Pattern]| patterns.iter().any(|pattern| pattern.matches(&title));
+            (!searches || (matches(grep) || fgrep.iter().any(|text| title.contains(text))) != *invert)
+                && !matches(exclude_grep)
+                && (tags.is_empty() || has_any(tags))
+                && !has_any(exclude_tags)
+                && (ids.is_empty() || tree.lineage(test).any(|node| ids.contains(&tree[node].id)))
+        }
+    }
+}

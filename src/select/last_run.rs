@@ -1,0 +1,106 @@
+//! The file behind `--only-failures`: for each library, the tests that failed or were kept from running.
+
+use std::collections::{BTreeMap, BTreeSet, HashSet};
+use std::path::{Path, PathBuf};
+
+use rspec_engine::event::{Id, Status};
+use rspec_engine::{Event, Kind, NodeId, Role, Tree};
+use serde::{Deserialize, Serialize};
+
+use crate::error::warn;
+use crate::os::files;
+use crate::paths;
+
+const VERSION: u32 = 1;
+
+#[derive(Clone, Default, PartialEq, Serialize, Deserialize)]
+struct Stored {
+    version: u32,
+    /// By the library's name. The id of the library itself stands for all its tests, when it failed to load.
+    #[serde(default)]
+    failures: BTreeMap<String, BTreeSet<Id>>,
+}
+
+pub struct LastRun {
+    path: PathBuf,
+    /// `None` if the file is damaged.
+    stored: Option<Stored>,
+    /// Tests, and the suites or libraries of failed hooks.
+    failed_now: HashSet<Id>,
+    /// A file from a later release is not ours to replace.
+    is_newer: bool,
+}
+
+impl LastRun {
+    pub fn read(target_dir: &Path, is_needed: bool) -> LastRun {
+        #[derive(Deserialize)]
+        struct Version {
+            version: u32,
+        }
+        let path = target_dir.join("rspec-run/last-run.json");
+        let bytes = std::fs::read(&path);
+        let version = bytes.as_ref().ok().and_then(|bytes| serde_json::from_slice::<Version>(bytes).ok());
+        let is_newer = version.is_some_and(|Version { version }| version > VERSION);
+        let stored = match bytes {
+            Err(_) if !path.exists() => Ok(Stored { version: VERSION, ..Stored::default() }),
+            _ if is_newer => Err("it is from a newer rspec-run".to_owned()),
+            Err(error) => Err(error.to_string()),
+            Ok(bytes) => serde_json::from_slice(&bytes).map_err(|error| format!("it is damaged ({error})")),
+        };
+        if let (Err(problem), true) = (&stored, is_needed || !is_newer) {
+            warn(format_args!("{} is ignored: {problem}", paths::shown(&path)));
+        }
+        LastRun { path, stored: stored.ok(), failed_now: HashSet::new(), is_newer }
+    }
+
+    pub fn failed(&self, tree: &Tree, test: NodeId) -> bool {
+        let library = &tree[test.sibling(0)];
+        let ids = self.stored.as_ref().and_then(|stored| stored.failures.get(&*library.title));
+        ids.is_some_and(|ids| ids.contains(&tree[test].id) || ids.contains(&library.id))
+    }
+
+    pub fn note(&mut self, event: &Event) {
+        match event {
+            Event::TestEnd(result) if matches!(result.status, Status::Failed | Status::NotRun) => {
+                self.failed_now.insert(result.test.id);
+            }
+            Event::Fault(fault) => self.failed_now.extend(fault.related.iter().chain([&fault.subject.id])),
+            _ => {}
+        }
+    }
+
+    /// Updates what is known of the `selected` tests, and keeps what is known of the others.
+    pub fn write(self, tree: &Tree, selected: &[NodeId]) {
+        let mut stored = self.stored.clone().unwrap_or(Stored { version: VERSION, ..Stored::default() });
+        if self.is_newer || (self.failed_now.is_empty() && stored.failures.is_empty() && self.stored.is_some()) {
+            return;
+        }
+        let selected: HashSet<NodeId> = selected.iter().copied().collect();
+        let mut ids: Vec<BTreeSet<Id>> = vec![BTreeSet::new(); tree.libraries.len()];
+        for test in tree.nodes().filter(|&node| tree[node].kind == Kind::Test) {
+            let has_failed = || tree.lineage(test).any(|node| self.failed_now.contains(&tree[node].id));
+            let is_owed = if selected.contains(&test) { has_failed() } else { self.failed(tree, test) };
+            if is_owed {
+                ids[test.library as usize].insert(tree[test].id);
+            }
+        }
+        for top in tree.tops(Role::Specs) {
+            let (name, mut ids) = (tree[top].title.to_string(), std::mem::take(&mut ids[top.library as usize]));
+            if tree.children(top).next().is_none() {
+                // It did not load, or the run was interrupted first: nothing is known of its tests.
+                ids = stored.failures.get(&name).cloned().unwrap_or_default();
+                ids.extend(self.failed_now.get(&tree[top].id));
+            }
+            stored.failures.insert(name, ids);
+        }
+        stored.failures.retain(|_, ids| !ids.is_empty());
+        if self.stored.as_ref() != Some(&stored)
+            && let Err(error) = files::replace(&self.path, &serde_json::to_vec(&stored).unwrap_or_default())
+        {
+            warn(format_args!(
+                "--only-failures will not know of this run: cannot write {}: {error}",
+                paths::shown(&self.path)
+            ));
+        }
+    }
+}

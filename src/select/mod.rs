@@ -1,0 +1,13 @@
+//! The stage that chooses among the loaded tests, and orders them.
+
+mod filters;
+mod last_run;
+mod pattern;
+mod scope;
+mod selection;
+
+pub use filters::Filters;
+pub use last_run::LastRun;
+pub use pattern::Pattern;
+pub use scope::Request;
+pub use selection::{Selection, Settings, ShardChoice};

@@ -1,0 +1,34 @@
+//! What `--grep` takes.
+
+use regress::Regex;
+
+const JAVASCRIPT_FLAGS: &str = "dgimsuvy";
+
+/// A JavaScript regular expression, bare or as `/source/flags`.
+#[derive(Clone, Debug)]
+pub struct Pattern {
+    /// As it was typed.
+    pub text: String,
+    regex: Regex,
+    /// The `y` flag: the match must be at the start.
+    sticky: bool,
+}
+
+impl Pattern {
+    pub fn parse(text: &str) -> Result<Pattern, String> {
+        // `/api/users` is a plain pattern, since "users" is no set of flags.
+        let are_flags =
+            |flags: &str| flags.chars().all(|flag| JAVASCRIPT_FLAGS.contains(flag) && flags.matches(flag).count() == 1);
+        let literal = text.strip_prefix('/').and_then(|rest| rest.rsplit_once('/'));
+        let (source, flags) =
+            literal.filter(|(source, flags)| !source.is_empty() && are_flags(flags)).unwrap_or((text, ""));
+        match Regex::with_flags(source, flags) {
+            Ok(regex) => Ok(Pattern { text: text.to_owned(), regex, sticky: flags.contains('y') }),
+            Err(error) => Err(format!("it is not a regular expression: {error}; to match plain text, use --fgrep")),
+        }
+    }
+
+    pub fn matches(&self, title: &str) -> bool {
+        self.regex.find(title).is_some_and(|found| !self.sticky || found.start() == 0)
+    }
+}

@@ -1,0 +1,128 @@
+//! Which of a library's specs were asked for. One target compiles many files, so files are chosen after loading.
+
+use std::collections::{HashMap, HashSet};
+use std::path::PathBuf;
+use std::sync::Arc;
+
+use rspec_engine::{Kind, NodeId, Tree};
+use rspec_reporters::support::source::Sources;
+
+use crate::error::{Result, bail};
+use crate::glob::PathPattern;
+use crate::library::{Source, Via, declares_specs};
+use crate::paths::{self, shown_source};
+
+/// What was asked for, before there is a tree.
+#[derive(Default)]
+pub struct Request {
+    pub sources: Vec<Source>,
+    pub folders: Vec<PathBuf>,
+    pub ignored: Vec<PathPattern>,
+    /// For each library, the root file of its target. A prebuilt library has none, and runs whole.
+    pub roots: Vec<Option<PathBuf>>,
+}
+
+impl Request {
+    /// Warnings for the files that have a `#[spec]`, and of which nothing is in the tree.
+    pub fn silent_files(&self, tree: &Tree) -> Vec<String> {
+        let mut origins: HashSet<&Arc<str>> = HashSet::new();
+        for library in 0..tree.libraries.len() as u32 {
+            origins.extend(tree.top_level(library).map(|node| &tree[node].origin));
+        }
+        let is_silent =
+            |source: &&Source| !origins.contains(&shown_source(&source.path)) && declares_specs(&source.path);
+        let warning = |source: &Source| {
+            let file = paths::shown(&source.path);
+            format!(
+                "the #[spec] functions of {file} declared nothing; if they are under a `cfg`, note that `cfg(test)` is off here"
+            )
+        };
+        self.sources.iter().filter(is_silent).map(warning).collect()
+    }
+}
+
+#[derive(Default)]
+pub struct Scope {
+    /// By library: the rank of each spec file that is chosen whole. `None` if the library is.
+    ranks: Vec<Option<HashMap<Arc<str>, usize>>>,
+    /// Files that were named. Their tests are chosen even if another file's `#[spec]` declares them.
+    named: HashSet<Arc<str>>,
+    at_lines: HashSet<NodeId>,
+}
+
+impl Scope {
+    pub fn new(request: &Request, tree: &Tree) -> Result<Scope> {
+        let mut scope = Scope::default();
+        let mut chosen: HashMap<Arc<str>, &Source> = HashMap::new();
+        for source in &request.sources {
+            let file = shown_source(&source.path);
+            if let Some(line) = source.line {
+                scope.at_lines.extend(nodes_at(tree, &file, line)?);
+                continue;
+            }
+            scope.named.extend((source.via == Via::Name).then(|| file.clone()));
+            chosen.entry(file).or_insert(source);
+        }
+        for (library, root) in (0..).zip(&request.roots) {
+            let Some(root) = root.as_deref().map(shown_source) else {
+                scope.ranks.push(None);
+                continue;
+            };
+            let origins: HashSet<&Arc<str>> =
+                tree.children(NodeId { library, number: 0 }).map(|node| &tree[node].origin).collect();
+            // Specs from outside the searched folders (by `#[path]`, or a macro) go with their target's root.
+            let rank_with_root = |origin: &str| {
+                let (path, source) = (paths::absolute(origin), chosen.get(&root)?);
+                let is_wanted = match source.via {
+                    Via::Folder => !request.folders.iter().any(|folder| path.starts_with(paths::resolved(folder))),
+                    Via::Name => !origins.contains(&root),
+                    Via::Glob => false,
+                };
+                (is_wanted && !request.ignored.iter().any(|pattern| pattern.covers(&path))).then_some(source.rank)
+            };
+            let rank =
+                |origin: &Arc<str>| chosen.get(origin).map(|source| source.rank).or_else(|| rank_with_root(origin));
+            let ranks = origins.iter().filter_map(|&origin| Some((origin.clone(), rank(origin)?)));
+            scope.ranks.push(Some(ranks.collect()));
+        }
+        Ok(scope)
+    }
+
+    pub fn contains(&self, tree: &Tree, node: NodeId) -> bool {
+        self.ranks[node.library as usize].as_ref().is_none_or(|ranks| ranks.contains_key(&tree[node].origin))
+            || self.named.contains(&tree[node].location.file)
+            || tree.lineage(node).any(|outer| self.at_lines.contains(&outer))
+    }
+
+    /// Where a top-level node's file comes among the arguments.
+    pub fn rank(&self, tree: &Tree, node: NodeId) -> usize {
+        let ranks = self.ranks[node.library as usize].as_ref();
+        ranks.and_then(|ranks| ranks.get(&tree[node].origin)).copied().unwrap_or(usize::MAX)
+    }
+}
+
+/// The innermost test or suite whose statement spans `line`. A loop or a table declares several there.
+fn nodes_at(tree: &Tree, file: &Arc<str>, line: u32) -> Result<Vec<NodeId>> {
+    let mut sources = Sources::new(paths::start());
+    let mut candidates: Vec<NodeId> =
+        tree.nodes().filter(|&node| matches!(tree[node].kind, Kind::Test | Kind::Suite)).collect();
+    candidates.retain(|&node| tree[node].location.file == *file);
+    // A table is located at its `.it`, which may be below its rows.
+    let below = candidates.iter().map(|&node| &tree[node].location).filter(|location| location.line > line);
+    let next = below.min_by_key(|location| location.line);
+    let last_line =
+        next.filter(|next| sources.first_line(next).is_some_and(|first| first <= line)).map_or(line, |next| next.line);
+    candidates.retain(|&node| tree[node].location.line <= last_line);
+    candidates.sort_by_key(|&node| std::cmp::Reverse(tree[node].location.line));
+    let mut spans_line = |nodes: &&[NodeId]| {
+        let location = &tree[nodes[0]].location;
+        line < location.line + sources.statement(location).map_or(1, |statement| statement.lines().count() as u32)
+    };
+    match candidates
+        .chunk_by(|&one, &other| tree[one].location.line == tree[other].location.line)
+        .find(|nodes| spans_line(nodes))
+    {
+        Some(nodes) => Ok(nodes.to_vec()),
+        None => bail!("there is no test or suite at {file}:{line}; `rspec-run --list {file}` shows their lines"),
+    }
+}

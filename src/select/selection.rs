@@ -1,0 +1,144 @@
+//! Applies every flag that chooses or orders tests.
+
+use std::collections::HashMap;
+use std::time::Duration;
+
+use rspec_engine::event::{Failure, FailureKind, Fault, Id, Shard};
+use rspec_engine::select::{self, Focus, Order};
+use rspec_engine::{Kind, NodeId, Tree, split};
+
+use super::filters::Filters;
+use super::last_run::LastRun;
+use super::scope::{Request, Scope};
+use crate::error::{Result, bail, counted, note};
+
+const ONLYS_NAMED: usize = 10;
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub struct ShardChoice {
+    /// Counted from 1.
+    pub index: u32,
+    pub count: u32,
+}
+
+#[derive(Clone, Debug)]
+pub struct Settings {
+    pub filters: Filters,
+    pub only_failures: bool,
+    pub forbid_only: bool,
+    pub forbid_pending: bool,
+    pub allows_none: bool,
+    /// Of a random order.
+    pub seed: Option<u64>,
+    pub shard: Option<ShardChoice>,
+}
+
+pub struct Selection {
+    /// In run order.
+    pub tests: Vec<NodeId>,
+    pub shard: Option<Shard>,
+    /// What `--forbid-pending` has against suites that are skipped and hold no test to fail.
+    pub faults: Vec<Fault>,
+    pub warnings: Vec<String>,
+    /// Before sharding: an empty shard is no mistake.
+    selected: usize,
+    in_scope: usize,
+}
+
+impl Selection {
+    pub fn new(
+        settings: &Settings,
+        tree: &Tree,
+        request: &Request,
+        last_run: &LastRun,
+        timings: Option<&HashMap<Id, Duration>>,
+    ) -> Result<Selection> {
+        let scope = Scope::new(request, tree)?;
+        let rank = |node: NodeId| scope.rank(tree, node);
+        let all = select::in_order(tree, settings.seed.map_or(Order::Declared(&rank), Order::Random));
+        let focus = Focus::new(tree, &|node| scope.contains(tree, node));
+        if settings.forbid_only && !focus.marked().is_empty() {
+            let place = |&node: &NodeId| format!("\n  {}: {:?}", tree[node].location, tree[node].title);
+            let places: String = focus.marked().iter().take(ONLYS_NAMED).map(place).collect();
+            bail!(
+                "`only` is forbidden, by --forbid-only or because CI is set; remove it, or pass --no-forbid-only{places}"
+            );
+        }
+        if let Some(&first) = focus.marked().first() {
+            let left_out = all.iter().filter(|&&test| scope.contains(tree, test) && !focus.keeps(tree, test)).count();
+            if left_out > 0 {
+                note(format_args!("`only`, as at {}, leaves out {}", tree[first].location, counted(left_out, "test")));
+            }
+        }
+        settings.filters.require_known_ids(tree)?;
+        let mut passes_filters = settings.filters.matcher(tree);
+        let mut select = |only_failures: bool| {
+            select::narrow(tree, &all, &mut |test| {
+                scope.contains(tree, test)
+                    && focus.keeps(tree, test)
+                    && (!only_failures || last_run.failed(tree, test))
+                    && passes_filters(test)
+            })
+        };
+        let mut tests = select(settings.only_failures);
+        if tests.is_empty() && settings.only_failures {
+            note("--only-failures: none of these tests failed last time, so all of them run");
+            tests = select(false);
+        }
+        let in_scope =
+            if tests.is_empty() { all.iter().filter(|&&test| scope.contains(tree, test)).count() } else { 0 };
+        let selected = tests.len();
+        let shard = settings.shard.map(|choice| take_shard(tree, &mut tests, choice, timings));
+        let is_forbidden = |&node: &NodeId| {
+            let is_skipped = tree[node].kind == Kind::Suite && tree[node].skip().is_some();
+            is_skipped && tree.children(node).next().is_none() && scope.contains(tree, node) && passes_filters(node)
+        };
+        // One shard is enough to report them.
+        let forbids = settings.forbid_pending && settings.shard.is_none_or(|choice| choice.index == 1);
+        let faults =
+            tree.nodes().filter(|_| forbids).filter(is_forbidden).map(|suite| forbidden(tree, suite)).collect();
+        Ok(Selection { tests, shard, faults, warnings: settings.filters.unknown_tags(tree), selected, in_scope })
+    }
+
+    pub fn require_some(&self, settings: &Settings) -> Result<()> {
+        const WAY_OUT: &str = "--no-fail-zero allows that";
+        match self.in_scope {
+            _ if self.selected > 0 || settings.allows_none => Ok(()),
+            0 => bail!("no test ran: the chosen specs declare none; {WAY_OUT}"),
+            count => bail!(
+                "no test ran: {} selects none of the {}; {WAY_OUT}",
+                Some(settings.filters.describe()).filter(|flags| !flags.is_empty()).unwrap_or_else(|| "`only`".into()),
+                counted(count, "test")
+            ),
+        }
+    }
+}
+
+fn forbidden(tree: &Tree, suite: NodeId) -> Fault {
+    let mut failure = Failure::new(FailureKind::Error, "Pending test forbidden");
+    failure.location = Some(tree[suite].location.clone());
+    Fault::new(tree.subject(suite), failure, String::new())
+}
+
+fn take_shard(
+    tree: &Tree,
+    tests: &mut Vec<NodeId>,
+    choice: ShardChoice,
+    timings: Option<&HashMap<Id, Duration>>,
+) -> Shard {
+    let shards = split::shards(tree, tests, choice.count, timings);
+    let mut shard = Shard::default();
+    shard.index = choice.index;
+    shard.count = choice.count;
+    // A sum, so that shards in different random orders still agree.
+    let placed = tests.iter().zip(&shards).map(|(&test, &number)| tree[test].id.mixed(number.into()).bits());
+    shard.split = Id::default().mixed(placed.fold(0, u64::wrapping_add));
+    let mut position = 0;
+    for run in shards.chunk_by(|one, other| one == other) {
+        shard.positions.extend((run[0] + 1 == choice.index).then_some((position, position + run.len() as u64)));
+        position += run.len() as u64;
+    }
+    let mut numbers = shards.iter();
+    tests.retain(|_| numbers.next() == Some(&(choice.index - 1)));
+    shard
+}

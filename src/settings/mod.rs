@@ -1,0 +1,16 @@
+//! Flags, environment and config files, resolved once into a small struct for each stage.
+
+mod config;
+mod layers;
+mod mocha;
+mod options;
+mod parser;
+mod places;
+mod resolved;
+mod traits;
+mod values;
+
+pub use options::{Command, Init, Merge, New, OnePackage};
+pub use parser::{Flag, Parser, to_arguments};
+pub use places::Places;
+pub use resolved::{Goal, Settings, Verdict, Watching};

@@ -1,0 +1,396 @@
+//! Every flag. This one definition feeds the parser, the config keys, `--help`, the man page and the completions,
+//! and says how layers of options combine and what a rerun command keeps.
+
+use std::path::PathBuf;
+
+use clap::{Args, Subcommand, ValueEnum, value_parser};
+use rspec_engine::event::Id;
+
+use super::traits::{AddsUp, HoldsPaths, NotInRerun, OppositeReplaces, Replaces, TakesTable, TypedOnly};
+use super::values;
+use crate::report::Choice;
+use crate::select::{Pattern, ShardChoice};
+
+/// A new pattern is not meant to be inverted by an old one's `invert`.
+const SEARCH: &[&str] = &["grep", "fgrep", "invert"];
+
+const EXAMPLES: &str = "\
+Examples:
+  rspec-run init                        Set a cargo package up, with a first spec
+  rspec-run --recursive -R spec         Build and run every spec under spec/
+  rspec-run --watch                     Run again on every save
+  rspec-run --grep 'adds up'            Run the tests whose full title matches
+  rspec-run spec/cart.rs:42             Run the test or suite at that line
+  rspec-run -b -R dot -R junit=out.xml  Stop at the first failure, and write JUnit too
+
+Every switch has an opposite: --no-bail undoes --bail, and --fail-zero undoes --no-fail-zero.
+
+Exit status: 0 all is well; 1 a test, hook or library failed; 2 the run could not happen as asked; 128+n signal n.";
+
+/// A mocha-style test runner for Rust: builds spec libraries, runs their suites, and survives hangs and crashes.
+#[derive(clap::Parser, Debug)]
+#[command(name = "rspec-run", version, after_help = EXAMPLES, max_term_width = 120)]
+#[command(args_conflicts_with_subcommands = true, args_override_self = true, disable_help_subcommand = true)]
+pub struct Options {
+    #[command(subcommand)]
+    pub command: Option<Command>,
+    /// Spec sources (FILE or FILE:LINE), compiled libraries, folders or globs [default: spec/, else test/]
+    pub spec: Vec<PathBuf>,
+    /// List the built-in reporters and exit
+    #[arg(long, add = TypedOnly)]
+    pub list_reporters: bool,
+    /// Read this config file instead of looking for one; a .mocharc.json works too
+    #[arg(long, value_name = "FILE", overrides_with = "no_config", add = TypedOnly)]
+    pub config: Option<PathBuf>,
+    /// Read no config file
+    #[arg(long, add = TypedOnly)]
+    pub no_config: bool,
+    #[command(flatten)]
+    pub files: FileOptions,
+    #[command(flatten)]
+    pub selection: SelectionOptions,
+    #[command(flatten)]
+    pub running: RunOptions,
+    #[command(flatten)]
+    pub verdict: VerdictOptions,
+    #[command(flatten)]
+    pub report: ReportOptions,
+    #[command(flatten)]
+    pub coverage: CoverageOptions,
+    #[command(flatten)]
+    pub cargo: CargoOptions,
+    #[command(flatten)]
+    pub watch: WatchOptions,
+}
+
+#[derive(Subcommand, Debug)]
+pub enum Command {
+    /// Set the cargo package up: the dev-dependency, a spec target and a first spec
+    Init(Init),
+    /// Create a spec file and its `mod` line
+    New(New),
+    /// Join the JSON reports of all the shards of a run
+    Merge(Merge),
+    /// Print a completion script for a shell
+    Completions { shell: clap_complete::Shell },
+    /// Print the man page
+    Man,
+}
+
+#[derive(Args, Debug)]
+pub struct Init {
+    /// Where rspec-dsl comes from: a folder, a version, or a git URL with an optional #REVISION [default: where this
+    /// program came from]
+    #[arg(long, value_name = "SOURCE")]
+    pub dsl: Option<String>,
+    #[command(flatten)]
+    pub package: OnePackage,
+}
+
+#[derive(Args, Debug)]
+pub struct New {
+    /// The file's name under spec/, such as `cart` or `billing/invoice`
+    pub name: String,
+    #[command(flatten)]
+    pub package: OnePackage,
+}
+
+#[derive(Args, Debug)]
+pub struct OnePackage {
+    /// The package of the workspace [default: the one in this folder]
+    #[arg(short, long, value_name = "NAME")]
+    pub package: Option<String>,
+    /// The package's Cargo.toml
+    #[arg(long, value_name = "FILE")]
+    pub manifest_path: Option<PathBuf>,
+}
+
+#[derive(Args, Debug)]
+pub struct Merge {
+    /// What `--reporter json` wrote for each shard
+    #[arg(required = true)]
+    pub reports: Vec<PathBuf>,
+    /// Fail if a test needed a retry
+    #[arg(long)]
+    pub fail_flaky: bool,
+    #[command(flatten)]
+    pub report: ReportOptions,
+}
+
+#[derive(Args, Debug)]
+#[command(next_help_heading = "Finding specs")]
+pub struct FileOptions {
+    /// Look in subfolders too
+    #[arg(long)]
+    pub recursive: bool,
+    /// Leave out these files, folders or globs
+    #[arg(long, value_name = "PATH", add = AddsUp)]
+    pub ignore: Vec<PathBuf>,
+    /// Leave out this package, as cargo does, or this path, as --ignore does
+    #[arg(long, value_name = "NAME|PATH", add = AddsUp)]
+    pub exclude: Vec<PathBuf>,
+    /// The extensions to look for in folders [default: rs, and that of shared libraries]
+    #[arg(long, value_name = "EXT", value_delimiter = ',')]
+    pub extension: Vec<String>,
+    /// Run this file's specs before the others
+    #[arg(long, value_name = "FILE", add = AddsUp)]
+    pub file: Vec<PathBuf>,
+    /// Sort files by path, instead of keeping the order of the arguments
+    #[arg(short = 'S', long)]
+    pub sort: bool,
+    /// A library, or its source, whose hooks cover every library; it may hold global set-up and teardown
+    #[arg(short, long, value_name = "LIB", add = AddsUp)]
+    pub require: Vec<PathBuf>,
+}
+
+#[derive(Args, Debug)]
+#[command(next_help_heading = "Selecting tests")]
+pub struct SelectionOptions {
+    /// Run tests whose full title matches this JavaScript regular expression, or /expression/flags; repeat for any of
+    /// several
+    #[arg(short, long, value_name = "PATTERN", value_parser = Pattern::parse, add = NotInRerun, add = Replaces(SEARCH))]
+    pub grep: Vec<Pattern>,
+    /// Run tests whose full title contains this text
+    #[arg(short, long, value_name = "TEXT", conflicts_with = "grep", add = NotInRerun, add = Replaces(SEARCH))]
+    pub fgrep: Vec<String>,
+    /// Run the tests that --grep or --fgrep does not match
+    #[arg(short, long, add = NotInRerun)]
+    pub invert: bool,
+    /// Leave out tests whose full title matches
+    #[arg(long, value_name = "PATTERN", value_parser = Pattern::parse)]
+    pub exclude_grep: Vec<Pattern>,
+    /// Run tests with this tag; repeat for any of several
+    #[arg(long)]
+    pub tag: Vec<String>,
+    /// Leave out tests with this tag
+    #[arg(long, value_name = "TAG")]
+    pub exclude_tag: Vec<String>,
+    /// Run the test or suite with this id, from --list or a report
+    #[arg(long, value_delimiter = ',', add = NotInRerun)]
+    pub id: Vec<Id>,
+    /// Run what failed or was kept from running last time
+    #[arg(long, add = NotInRerun)]
+    pub only_failures: bool,
+    /// Run part I of N, split by top-level suites
+    #[arg(long, value_name = "I/N", value_parser = values::shard, add = NotInRerun)]
+    pub shard: Option<ShardChoice>,
+    /// Make the shards even by the durations in this JSON report
+    #[arg(long, value_name = "REPORT", add = NotInRerun)]
+    pub timings: Option<PathBuf>,
+    /// Print the selected tests without running them; as JSON with --reporter json
+    #[arg(long, add = NotInRerun)]
+    pub list: bool,
+}
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq, ValueEnum)]
+pub enum Order {
+    #[value(alias = "defined")]
+    Declared,
+    Random,
+}
+
+#[derive(Args, Debug)]
+#[command(next_help_heading = "Running")]
+pub struct RunOptions {
+    /// Start nothing new after the first failure
+    #[arg(short, long, overrides_with = "max_failures", add = NotInRerun, add = OppositeReplaces(&["max-failures"]))]
+    pub bail: bool,
+    /// Start nothing new after this many failures
+    #[arg(long, value_name = "N", value_parser = value_parser!(u64).range(1..), add = NotInRerun)]
+    pub max_failures: Option<u64>,
+    /// The time limit of each test and hook: 500, 2s, or 0 for none [default: 2000]
+    #[arg(short, long, value_name = "TIME", value_parser = values::millis, overrides_with = "no_timeouts")]
+    pub timeout: Option<u64>,
+    /// Lift every time limit, those that specs set too
+    #[arg(long, alias = "no-timeout")]
+    pub no_timeouts: bool,
+    /// The time limit for loading a library [default: 5s, or --timeout if that is longer]
+    #[arg(long, value_name = "TIME", value_parser = values::millis)]
+    pub load_timeout: Option<u64>,
+    /// The duration from which a test is shown as slow [default: 75]
+    #[arg(short, long, value_name = "TIME", value_parser = values::millis)]
+    pub slow: Option<u64>,
+    /// Try a failed test up to this many more times
+    #[arg(long, value_name = "N")]
+    pub retries: Option<u32>,
+    /// Run the selection this many times, to hunt a flaky test
+    #[arg(long, value_name = "N", value_parser = value_parser!(u32).range(1..=1_000_000), add = NotInRerun)]
+    pub repeat: Option<u32>,
+    /// The order of the tests within each suite, and of the suites [default: declared]
+    #[arg(long, add = NotInRerun)]
+    pub order: Option<Order>,
+    /// Repeat a random order; implies --order random
+    #[arg(long, value_name = "N", add = NotInRerun)]
+    pub seed: Option<u64>,
+    /// Reduce a failure that depends on the order to the fewest tests that show it
+    #[arg(long, add = NotInRerun)]
+    pub bisect: bool,
+    /// Run top-level suites in several workers
+    #[arg(long, add = NotInRerun)]
+    pub parallel: bool,
+    /// The number of workers for --parallel [default: one for each core]
+    #[arg(short, long, value_name = "N", value_parser = value_parser!(u16).range(0..=256), add = NotInRerun)]
+    pub jobs: Option<u16>,
+    /// Give every test a new process
+    #[arg(long)]
+    pub isolate: bool,
+    /// Run in this process, without capture or time limits, for a debugger
+    #[arg(long)]
+    pub in_process: bool,
+    /// Report the tests as passed without running anything
+    #[arg(long)]
+    pub dry_run: bool,
+    /// Set an environment variable for the specs
+    #[arg(long, value_name = "NAME=VALUE", value_parser = values::variable, add = AddsUp, add = TakesTable)]
+    pub env: Vec<(String, String)>,
+    /// The specs' working folder [default: their package's root]
+    #[arg(long, value_name = "FOLDER")]
+    pub cwd: Option<PathBuf>,
+}
+
+#[derive(Args, Debug)]
+#[command(next_help_heading = "What counts as a failure")]
+pub struct VerdictOptions {
+    /// Refuse to run if anything is marked `only` [default when CI is set]
+    #[arg(long)]
+    pub forbid_only: bool,
+    /// Allow `only` even when CI is set
+    #[arg(long)]
+    pub no_forbid_only: bool,
+    /// Fail pending tests
+    #[arg(long)]
+    pub forbid_pending: bool,
+    /// Exit with 0 when no test is selected, which is otherwise an error (--fail-zero)
+    #[arg(long)]
+    pub no_fail_zero: bool,
+    /// Fail the run if a test needed a retry
+    #[arg(long, add = NotInRerun)]
+    pub fail_flaky: bool,
+    /// Fail the tests that a failed `before` or `before_each` hook kept from running
+    #[arg(long)]
+    pub fail_hook_affected_tests: bool,
+    /// Fail on every panic of another thread, even one that is caught or joined
+    #[arg(long)]
+    pub fail_thread_panics: bool,
+    /// Exit with 0 even if tests fail
+    #[arg(long, add = NotInRerun)]
+    pub pass_on_failing_test_suite: bool,
+    /// Accepted for mocha's sake: exit statuses are always so
+    #[arg(long, add = NotInRerun)]
+    pub posix_exit_codes: bool,
+}
+
+#[derive(Args, Debug)]
+#[command(next_help_heading = "Reporting")]
+pub struct ReportOptions {
+    /// NAME or a plug-in's path, each with an optional =FILE, or exec:COMMAND; repeat for several [default: spec]
+    #[arg(short = 'R', long, value_name = "NAME[=FILE]", value_parser = Choice::parse)]
+    #[arg(add = NotInRerun, add = HoldsPaths(values::reporter_from))]
+    pub reporter: Vec<Choice>,
+    /// Options for the reporters, as NAME=VALUE[,NAME=VALUE]
+    #[arg(short = 'O', long, alias = "reporter-options", value_name = "OPTIONS")]
+    #[arg(add = AddsUp, add = NotInRerun, add = TakesTable, add = HoldsPaths(values::reporter_options_from))]
+    pub reporter_option: Vec<String>,
+    /// How long a plug-in or an exec: reporter may keep the run waiting, or 0 for no limit [default: 20s]
+    #[arg(long, value_name = "TIME", value_parser = values::millis, add = NotInRerun)]
+    pub reporter_timeout: Option<u64>,
+    /// Use colour even when not on a terminal
+    #[arg(short, long, alias = "colors", add = NotInRerun)]
+    pub color: bool,
+    /// Use no colour, as when NO_COLOR is set
+    #[arg(short = 'C', long, alias = "no-colors", add = NotInRerun)]
+    pub no_color: bool,
+    /// Show no diffs
+    #[arg(long)]
+    pub no_diff: bool,
+    /// Show diffs word by word
+    #[arg(long)]
+    pub inline_diffs: bool,
+    /// Show backtraces with every frame; RUST_BACKTRACE=1 shows yours only
+    #[arg(long)]
+    pub full_trace: bool,
+    /// Show the output of tests that pass too
+    #[arg(long)]
+    pub show_output: bool,
+    /// Stream output as it is printed
+    #[arg(long)]
+    pub no_capture: bool,
+}
+
+#[derive(Args, Debug)]
+#[command(next_help_heading = "Coverage")]
+pub struct CoverageOptions {
+    /// Measure which lines the specs run: a table, lcov.info and annotated HTML
+    #[arg(long, add = NotInRerun)]
+    pub coverage: bool,
+    /// Fail if fewer of the lines are run; on the command line it implies --coverage
+    #[arg(long, value_name = "PERCENT", value_parser = values::percent, add = NotInRerun)]
+    pub coverage_min: Option<f64>,
+    /// Where the coverage files go [default: coverage]
+    #[arg(long, value_name = "FOLDER", add = NotInRerun)]
+    pub coverage_dir: Option<PathBuf>,
+}
+
+#[derive(Args, Debug)]
+#[command(next_help_heading = "Cargo")]
+pub struct CargoOptions {
+    /// Run this package's specs; a glob such as 'app-*' names several
+    #[arg(short, long, value_name = "NAME", add = Replaces(&["workspace"]))]
+    pub package: Vec<String>,
+    /// Run the specs of every package in the workspace
+    #[arg(long, alias = "all")]
+    pub workspace: bool,
+    /// The Cargo.toml to use
+    #[arg(long, value_name = "FILE")]
+    pub manifest_path: Option<PathBuf>,
+    /// Features to turn on
+    #[arg(short = 'F', long, add = AddsUp)]
+    pub features: Vec<String>,
+    /// Turn on every feature
+    #[arg(long)]
+    pub all_features: bool,
+    /// Do not turn on the default features
+    #[arg(long)]
+    pub no_default_features: bool,
+    /// Build with the release profile
+    #[arg(long, overrides_with = "profile")]
+    pub release: bool,
+    /// Build with this profile [default: test]
+    #[arg(long, value_name = "NAME")]
+    pub profile: Option<String>,
+    /// Build for this system, whose libraries this one must be able to load
+    #[arg(long, value_name = "TRIPLE")]
+    pub target: Option<String>,
+    /// Where cargo puts what it builds
+    #[arg(long, value_name = "FOLDER")]
+    pub target_dir: Option<PathBuf>,
+    /// Fail if Cargo.lock would change
+    #[arg(long)]
+    pub locked: bool,
+    /// Use no network
+    #[arg(long)]
+    pub offline: bool,
+    /// Both --locked and --offline
+    #[arg(long)]
+    pub frozen: bool,
+    /// Run what rspec-run last built with these options
+    #[arg(long)]
+    pub no_build: bool,
+}
+
+#[derive(Args, Debug)]
+#[command(next_help_heading = "Watching")]
+pub struct WatchOptions {
+    /// Build and run again whenever an input changes
+    #[arg(short, long, add = NotInRerun)]
+    pub watch: bool,
+    /// Also watch these files, folders or globs
+    #[arg(long, value_name = "PATH", add = AddsUp, add = NotInRerun)]
+    pub watch_files: Vec<PathBuf>,
+    /// Do not watch these
+    #[arg(long, value_name = "PATH", add = AddsUp, add = NotInRerun)]
+    pub watch_ignore: Vec<PathBuf>,
+    /// Look for changes four times a second, for a mount that sends no events; it implies --watch if it is typed
+    #[arg(long, add = NotInRerun)]
+    pub watch_poll: bool,
+}

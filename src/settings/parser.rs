@@ -1,0 +1,180 @@
+//! The command line, and the same flags wherever else they come from.
+
+use std::ffi::{OsStr, OsString};
+use std::path::Path;
+
+use clap::builder::ArgExt;
+use clap::parser::ValueSource;
+use clap::{Arg, ArgAction, ArgMatches, CommandFactory, FromArgMatches, ValueHint};
+
+use super::mocha::{opposite, respell};
+use super::options::{Command, Options};
+use super::traits::{AddsUp, HoldsPaths, NotInRerun, OppositeReplaces, Replaces, TypedOnly};
+use crate::paths;
+
+/// The name that stands for the arguments that are no flags.
+pub const SPEC: &str = "spec";
+
+/// One use of a flag, by its long name.
+#[derive(Clone, Debug, PartialEq, Eq)]
+pub struct Flag {
+    pub name: String,
+    pub value: Option<OsString>,
+}
+
+impl Flag {
+    pub fn switch(name: &str) -> Flag {
+        Flag { name: name.to_owned(), value: None }
+    }
+
+    pub fn with(name: &str, value: impl AsRef<OsStr>) -> Flag {
+        Flag { name: name.to_owned(), value: Some(value.as_ref().to_owned()) }
+    }
+}
+
+/// The arguments that say `flags`.
+pub fn to_arguments(flags: &[Flag]) -> Vec<OsString> {
+    let (specs, named): (Vec<&Flag>, Vec<&Flag>) = flags.iter().partition(|flag| flag.name == SPEC);
+    let mut arguments: Vec<OsString> = Vec::new();
+    for Flag { name, value } in named {
+        match value {
+            Some(value) if value.as_encoded_bytes().starts_with(b"-") => {
+                arguments.push([format!("--{name}=").as_ref(), value.as_os_str()].into_iter().collect());
+            }
+            _ => arguments.extend([format!("--{name}").into()].into_iter().chain(value.clone())),
+        }
+    }
+    // Written so, no path can pass for a flag or a command.
+    let is_doubtful = |path: &OsStr| {
+        path.as_encoded_bytes().starts_with(b"-")
+            || path.to_str().is_some_and(<Command as clap::Subcommand>::has_subcommand)
+    };
+    let paths = specs.into_iter().filter_map(|flag| flag.value.clone());
+    arguments.extend(
+        paths.map(|path| if is_doubtful(&path) { [OsStr::new("./"), &path].into_iter().collect() } else { path }),
+    );
+    arguments
+}
+
+pub struct Parser(pub clap::Command);
+
+impl Parser {
+    pub fn new() -> Parser {
+        let mut command = Options::command();
+        let switches = command.get_arguments().filter(|arg| matches!(arg.get_action(), ArgAction::SetTrue));
+        let switches: Vec<(clap::Id, String)> =
+            switches.filter_map(|arg| Some((arg.get_id().clone(), opposite(arg.get_long()?)))).collect();
+        for (id, opposite) in switches {
+            let declared =
+                command.get_arguments().find(|arg| arg.get_long() == Some(&opposite)).map(|arg| arg.get_id().clone());
+            command = match declared {
+                Some(declared) => command.mut_arg(declared, |arg| arg.overrides_with(id)),
+                None => command
+                    .arg(Arg::new(&opposite).long(opposite).action(ArgAction::SetTrue).hide(true).overrides_with(id)),
+            };
+        }
+        Parser(command)
+    }
+
+    /// The options, and the flags that were typed. On `--help` or a mistake, it prints and exits.
+    pub fn parse_command_line(&mut self, arguments: &[OsString]) -> (Options, Vec<Flag>) {
+        self.try_parse(arguments.iter().cloned()).unwrap_or_else(|error| error.exit())
+    }
+
+    /// The same for flags from elsewhere, with the mistake as one line.
+    pub fn parse(&mut self, words: impl IntoIterator<Item = OsString>) -> Result<(Options, Vec<Flag>), String> {
+        match self.try_parse([OsString::from("rspec-run")].into_iter().chain(words)) {
+            Ok((Options { command: Some(_), .. }, _)) => {
+                Err("a command such as `init` belongs on the command line".to_owned())
+            }
+            Ok(parsed) => Ok(parsed),
+            Err(error) if !error.use_stderr() => Err("--help and --version belong on the command line".to_owned()),
+            Err(error) => {
+                let text = error.to_string();
+                let lines = text
+                    .lines()
+                    .map(str::trim)
+                    .take_while(|line| !line.starts_with("Usage:") && !line.starts_with("For more"));
+                let lines: Vec<&str> = lines.filter(|line| !line.is_empty()).collect();
+                Err(lines.join("; ").trim_start_matches("error: ").to_owned())
+            }
+        }
+    }
+
+    fn try_parse(&mut self, arguments: impl Iterator<Item = OsString>) -> Result<(Options, Vec<Flag>), clap::Error> {
+        let takes_value = |name: &str| Some(self.find(name)?.get_action().takes_values());
+        let words = respell(arguments.collect(), takes_value);
+        let matches = self.0.try_get_matches_from_mut(words)?;
+        Ok((Options::from_arg_matches(&matches)?, self.given(&matches)))
+    }
+
+    fn given(&self, matches: &ArgMatches) -> Vec<Flag> {
+        let mut flags = Vec::new();
+        for arg in self.0.get_arguments() {
+            let (id, name) = (arg.get_id().as_str(), arg.get_long().unwrap_or(SPEC));
+            match matches.value_source(id) {
+                Some(ValueSource::CommandLine) if arg.get_action().takes_values() => {
+                    flags.extend(matches.get_raw(id).into_iter().flatten().map(|value| Flag::with(name, value)));
+                }
+                Some(ValueSource::CommandLine) => flags.push(Flag::switch(name)),
+                _ => {}
+            }
+        }
+        flags
+    }
+
+    /// The flag that is called `name`, or has that alias.
+    pub fn find(&self, name: &str) -> Option<&Arg> {
+        let is_called = |arg: &&Arg| {
+            arg.get_long().unwrap_or(SPEC) == name
+                || arg.get_all_aliases().is_some_and(|aliases| aliases.contains(&name))
+        };
+        self.0.get_arguments().find(is_called)
+    }
+
+    pub fn names(&self) -> impl Iterator<Item = &str> {
+        self.0.get_arguments().filter(|arg| !arg.is_hide_set()).map(|arg| arg.get_long().unwrap_or(SPEC))
+    }
+
+    fn has<Trait: ArgExt>(&self, name: &str) -> Option<&Trait> {
+        self.find(name)?.get()
+    }
+
+    pub fn is_typed_only(&self, name: &str) -> bool {
+        ["help", "version"].contains(&name) || self.has::<TypedOnly>(name).is_some()
+    }
+
+    /// Those of `flags` that say which libraries to load, and how.
+    pub fn for_rerun(&self, flags: &[Flag]) -> Vec<Flag> {
+        flags.iter().filter(|flag| self.has::<NotInRerun>(&flag.name).is_none()).cloned().collect()
+    }
+
+    /// `weaker`, with `stronger` on top.
+    pub fn layer(&self, mut weaker: Vec<Flag>, stronger: Vec<Flag>) -> Vec<Flag> {
+        let replaces = |strong: &Flag, name: &str| {
+            strong.name == name
+                || self.has(&strong.name).is_some_and(|Replaces(names)| names.contains(&name))
+                || self.has(&opposite(&strong.name)).is_some_and(|OppositeReplaces(names)| names.contains(&name))
+        };
+        weaker.retain(|weak| {
+            self.has::<AddsUp>(&weak.name).is_some() || !stronger.iter().any(|strong| replaces(strong, &weak.name))
+        });
+        weaker.extend(stronger);
+        weaker
+    }
+
+    /// Makes the paths among the flags of a config file in `base` mean the same from any working folder.
+    pub fn rebase(&self, base: &Path, flags: Vec<Flag>) -> Vec<Flag> {
+        let rebase = |flag: Flag| -> Vec<Flag> {
+            let is_path = self.find(&flag.name).is_some_and(|arg| arg.get_value_hint() == ValueHint::AnyPath);
+            match (&flag.value, self.has(&flag.name)) {
+                (Some(path), _) if is_path => vec![Flag::with(&flag.name, base.join(path))],
+                (Some(text), Some(HoldsPaths(rebase))) => {
+                    rebase(base, &text.to_string_lossy()).iter().map(|text| Flag::with(&flag.name, text)).collect()
+                }
+                _ => vec![flag],
+            }
+        };
+        if base == paths::start() { flags } else { flags.into_iter().flat_map(rebase).collect() }
+    }
+}

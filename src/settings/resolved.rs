@@ -1,0 +1,240 @@
+//! The settings of one run, as each stage takes them.
+
+use std::env;
+use std::ffi::{OsStr, OsString};
+use std::hash::{BuildHasher, RandomState};
+use std::path::PathBuf;
+use std::time::Duration;
+
+use anstream::ColorChoice;
+use rspec_engine::{Defaults, Policy};
+
+use super::layers::{Layers, cargo_options};
+use super::options::{Options, Order, ReportOptions};
+use super::parser::{Flag, Parser, to_arguments};
+use super::places::{self, Places};
+use super::values;
+use crate::error::{Error, Result, bail};
+use crate::library::Loading;
+use crate::select::{Filters, ShardChoice};
+use crate::supervisor::Hosting;
+use crate::{build, coverage, find, os, paths, report, select, supervisor};
+
+const LOAD_TIMEOUT_MS: u64 = 5000;
+const REPORTER_TIMEOUT_MS: u64 = 20_000;
+
+/// What a run does with the tests that it selects.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Goal {
+    /// Runs them this many times.
+    Run(u32),
+    List,
+    Bisect,
+}
+
+/// What decides the exit status, beside the results.
+#[derive(Clone, Copy, Debug, Default)]
+pub struct Verdict {
+    pub fail_flaky: bool,
+    pub pass_on_failures: bool,
+}
+
+pub struct Watching {
+    pub files: Vec<PathBuf>,
+    pub ignored: Vec<PathBuf>,
+    pub polls: bool,
+    /// The files that the settings themselves come from, or would if they existed.
+    pub config_files: Vec<PathBuf>,
+}
+
+pub struct Settings {
+    pub goal: Goal,
+    pub find: find::Settings,
+    pub build: build::Settings,
+    pub select: select::Settings,
+    pub supervise: supervisor::Settings,
+    pub report: report::Settings,
+    pub coverage: Option<coverage::Settings>,
+    pub verdict: Verdict,
+    pub watch: Option<Watching>,
+    /// `--timings`.
+    pub timings: Option<PathBuf>,
+    /// `--cwd` and `--env`.
+    pub folder: Option<PathBuf>,
+    pub env: Vec<(OsString, OsString)>,
+    /// The command that was typed, less all that chooses among the tests.
+    pub rerun: Vec<OsString>,
+    layers: Layers,
+}
+
+impl Settings {
+    /// `program` is how this program was called, and `typed` are the flags of `typed_options`.
+    pub fn resolve(parser: &mut Parser, program: &OsStr, typed_options: Options, typed: &[Flag]) -> Result<Settings> {
+        let layers = Layers::read(parser, typed_options, typed)?;
+        let Options { selection, running, verdict, coverage, .. } = &layers.options;
+        let goal = match (selection.list, running.bisect) {
+            (true, _) => Goal::List,
+            (false, true) => Goal::Bisect,
+            (false, false) => Goal::Run(running.repeat.unwrap_or(1)),
+        };
+        let coverage_folder = || paths::absolute(coverage.coverage_dir.as_deref().unwrap_or("coverage".as_ref()));
+        Ok(Settings {
+            goal,
+            report: layers.options.report.resolve()?,
+            find: find_settings(&layers.options),
+            build: build::Settings { cargo: cargo_options(&layers.options), no_build: layers.options.cargo.no_build },
+            select: select_settings(&layers.options)?,
+            supervise: supervisor_settings(&layers.options),
+            coverage: coverage
+                .coverage
+                .then(|| coverage::Settings { folder: coverage_folder(), minimum: coverage.coverage_min }),
+            verdict: Verdict { fail_flaky: verdict.fail_flaky, pass_on_failures: verdict.pass_on_failing_test_suite },
+            watch: layers.options.watch.watch.then(|| watching(&layers)),
+            timings: selection.timings.clone(),
+            folder: running.cwd.as_ref().map(paths::absolute),
+            env: running.env.iter().map(|(name, value)| (name.into(), value.into())).collect(),
+            rerun: [vec![program.to_owned()], to_arguments(&parser.for_rerun(typed))].concat(),
+            layers,
+        })
+    }
+
+    /// Where to find specs. That can take cargo to tell, and each package's config.
+    pub fn places(&self) -> Result<Places> {
+        places::places(&self.layers)
+    }
+}
+
+impl ReportOptions {
+    /// Also makes the choice of colour count for errors and warnings.
+    pub fn resolve(&self) -> Result<report::Settings> {
+        let forced = env::var_os("FORCE_COLOR").map(|level| level != "0" && level != "false");
+        let typed = (self.color || self.no_color).then_some(self.color);
+        if let Some(is_on) = typed.or(forced) {
+            if is_on { ColorChoice::Always } else { ColorChoice::Never }.write_global();
+        }
+        let (choices, options) = report::with_options(self.reporter.clone(), &self.reporter_option)?;
+        let limit_ms = self.reporter_timeout.unwrap_or(REPORTER_TIMEOUT_MS);
+        Ok(report::Settings {
+            choices,
+            options,
+            color: typed,
+            diff: !self.no_diff,
+            inline_diffs: self.inline_diffs,
+            show_output: self.show_output,
+            full_trace: self.full_trace,
+            time_limit: if limit_ms == 0 { Duration::MAX } else { Duration::from_millis(limit_ms) },
+        })
+    }
+}
+
+fn backtraces_asked_for() -> bool {
+    env::var_os("RUST_BACKTRACE").is_some_and(|value| !value.is_empty() && value != "0")
+}
+
+fn watching(layers: &Layers) -> Watching {
+    let Options { watch, config, no_config, .. } = &layers.options;
+    let configs = super::config::candidates(&layers.project).filter(|_| !no_config).chain(config.clone());
+    Watching {
+        files: watch.watch_files.clone(),
+        ignored: watch.watch_ignore.clone(),
+        polls: watch.watch_poll,
+        config_files: configs.chain(paths::nearest_manifest(&layers.project)).collect(),
+    }
+}
+
+fn find_settings(Options { files, running, .. }: &Options) -> find::Settings {
+    let mut extensions: Vec<&str> = files.extension.iter().map(|extension| extension.trim_start_matches('.')).collect();
+    if extensions.is_empty() {
+        extensions = vec!["rs", os::library::EXTENSION];
+    }
+    find::Settings {
+        required: files.require.clone(),
+        first: files.file.clone(),
+        ignored: [&files.ignore[..], &files.exclude].concat(),
+        extensions: extensions.iter().map(|extension| format!(".{extension}")).collect(),
+        sort: files.sort,
+        // A debugger must see the real file.
+        loading: match running.in_process {
+            true => Loading::InPlace,
+            false => Loading::FromCopy { with_debug_info: backtraces_asked_for() },
+        },
+    }
+}
+
+fn select_settings(Options { selection, running, verdict, .. }: &Options) -> Result<select::Settings> {
+    let is_random = running.order.map_or(running.seed.is_some(), |order| order == Order::Random);
+    let is_ci = rspec_engine::select::is_ci(env::var_os("CI").as_deref());
+    Ok(select::Settings {
+        filters: Filters {
+            grep: selection.grep.clone(),
+            fgrep: selection.fgrep.clone(),
+            invert: selection.invert,
+            exclude_grep: selection.exclude_grep.clone(),
+            tags: selection.tag.clone(),
+            exclude_tags: selection.exclude_tag.clone(),
+            ids: selection.id.clone(),
+        },
+        only_failures: selection.only_failures,
+        forbid_only: verdict.forbid_only || (is_ci && !verdict.no_forbid_only),
+        forbid_pending: verdict.forbid_pending,
+        allows_none: verdict.no_fail_zero,
+        seed: is_random.then(|| running.seed.unwrap_or_else(|| RandomState::new().hash_one(()) % 100_000)),
+        shard: selection.shard.map_or_else(bazel_shard, |shard| Ok(Some(shard)))?,
+    })
+}
+
+/// The shard that Bazel asks for. Its index starts at 0.
+fn bazel_shard() -> Result<Option<ShardChoice>> {
+    let (Ok(index), Ok(count)) = (env::var("TEST_SHARD_INDEX"), env::var("TEST_TOTAL_SHARDS")) else {
+        return Ok(None);
+    };
+    let from_one = index.parse::<u32>().ok().and_then(|index| index.checked_add(1));
+    let Some(shard) = from_one.and_then(|index| values::shard(&format!("{index}/{count}")).ok()) else {
+        bail!(
+            "TEST_SHARD_INDEX={index} and TEST_TOTAL_SHARDS={count} name no shard: the index goes from 0 to one less than the total"
+        );
+    };
+    // This file tells Bazel that the runner understood.
+    if let Some(path) = env::var_os("TEST_SHARD_STATUS_FILE") {
+        std::fs::File::options()
+            .create(true)
+            .append(true)
+            .open(&path)
+            .map_err(|error| Error::at("create", path.as_ref(), error))?;
+    }
+    Ok(Some(shard))
+}
+
+fn supervisor_settings(options: &Options) -> supervisor::Settings {
+    let Options { running, verdict, report, selection, .. } = options;
+    let built_in = Defaults::default();
+    let defaults = Defaults {
+        timeout_ms: running.timeout.unwrap_or(built_in.timeout_ms),
+        slow_ms: running.slow.unwrap_or(built_in.slow_ms),
+        retries: running.retries.unwrap_or(built_in.retries),
+    };
+    let cores = || std::thread::available_parallelism().map_or(1, usize::from);
+    supervisor::Settings {
+        defaults,
+        policy: Policy {
+            max_failures: running.max_failures.or(running.bail.then_some(1)),
+            forbid_pending: verdict.forbid_pending,
+            fail_hook_affected: verdict.fail_hook_affected_tests,
+            dry_run: running.dry_run || selection.list,
+        },
+        load_timeout_ms: running.load_timeout.unwrap_or(match defaults.timeout_ms {
+            0 => 0,
+            limit => limit.max(LOAD_TIMEOUT_MS),
+        }),
+        timeouts: !running.no_timeouts && !running.in_process,
+        backtraces: report.full_trace || backtraces_asked_for(),
+        capture: !report.no_capture,
+        fail_thread_panics: verdict.fail_thread_panics,
+        hosting: match (running.in_process, running.isolate) {
+            (true, _) => Hosting::InProcess,
+            (false, true) => Hosting::Isolated,
+            (false, false) => Hosting::Shared,
+        },
+        lanes: if running.parallel { running.jobs.map_or_else(cores, usize::from).max(1) } else { 1 },
+    }
+}

@@ -1,0 +1,51 @@
+//! The values that flags take.
+
+use std::path::Path;
+
+use crate::report::{Choice, option_pairs};
+use crate::select::ShardChoice;
+
+/// A time in milliseconds: a bare number is that many, and anything else has a unit.
+pub fn millis(text: &str) -> Result<u64, String> {
+    const ADVICE: &str = "give milliseconds (500), a time with a unit (2s, 1.5m), or 0 for none";
+    let text = text.trim();
+    let ms = match text.parse::<f64>() {
+        Ok(ms) if ms >= 0.0 && ms.is_finite() => ms,
+        Ok(_) => return Err(ADVICE.to_owned()),
+        Err(_) => humantime::parse_duration(&text.to_lowercase()).map_err(|_| ADVICE)?.as_nanos() as f64 / 1e6,
+    };
+    Ok(ms.ceil() as u64)
+}
+
+pub fn shard(text: &str) -> Result<ShardChoice, String> {
+    let numbers =
+        text.split_once('/').and_then(|(index, count)| index.trim().parse().ok().zip(count.trim().parse().ok()));
+    let choice = numbers.map(|(index, count)| ShardChoice { index, count });
+    choice
+        .filter(|choice| (1..=choice.count).contains(&choice.index))
+        .ok_or_else(|| "give I/N with I from 1 to N, such as 2/4".into())
+}
+
+pub fn variable(text: &str) -> Result<(String, String), String> {
+    let pair = text.split_once('=').filter(|(name, _)| !name.is_empty() && !text.contains('\0'));
+    pair.map(|(name, value)| (name.to_owned(), value.to_owned())).ok_or_else(|| "give NAME=VALUE".into())
+}
+
+pub fn percent(text: &str) -> Result<f64, String> {
+    let number = text.trim_end_matches('%').trim().parse().ok();
+    number.filter(|number| (0.0..=100.0).contains(number)).ok_or_else(|| "give a number from 0 to 100".into())
+}
+
+/// A `--reporter` with its paths starting at `base`.
+pub fn reporter_from(base: &Path, text: &str) -> Vec<String> {
+    vec![Choice::parse(text).map_or(text.to_owned(), |choice| choice.written_from(base))]
+}
+
+/// The pairs of a `--reporter-option`, with the `output` starting at `base`.
+pub fn reporter_options_from(base: &Path, text: &str) -> Vec<String> {
+    let pair = |(name, value): (String, String)| match name.as_str() {
+        "output" => format!("output={}", base.join(value).display()),
+        _ => format!("{name}={value}"),
+    };
+    option_pairs(text).into_iter().map(pair).collect()
+}

@@ -1,0 +1,84 @@
+//! What every lane reads.
+
+use std::sync::{Mutex, PoisonError};
+
+use rspec_engine::event::{Failure, Fault, Output};
+use rspec_engine::{Action, Event, NodeId, Step, Tree};
+use rspec_reporters::text;
+use rspec_worker::os::Module;
+use rspec_worker::protocol::RawFailure;
+
+use super::layout;
+use super::settings::Settings;
+use crate::library::{Address, SpecLibrary, Symbolizer};
+use crate::os::files::Stamp;
+use crate::paths;
+
+pub struct Context<'a> {
+    pub libraries: &'a [SpecLibrary],
+    pub settings: Settings,
+    /// It gains each library once that is loaded.
+    pub tree: Tree,
+    /// Of each library's declarations, to tell whether a reload gave the same.
+    pub hashes: Vec<u64>,
+    symbolizer: Mutex<Symbolizer>,
+}
+
+impl<'a> Context<'a> {
+    pub fn new(libraries: &'a [SpecLibrary], settings: Settings) -> Context<'a> {
+        Context { libraries, settings, tree: Tree::default(), hashes: Vec::new(), symbolizer: Mutex::default() }
+    }
+
+    /// Gives a failure in `library` the paths that reports show, values that suit a diff, and names for its frames.
+    pub fn failure(&self, mut raw: RawFailure, library: u32, modules: &[Module]) -> Failure {
+        if let Some(values) = raw.values.as_mut().filter(|values| values.are_from_message) {
+            values.actual = layout::spread(&values.actual);
+            values.expected = layout::spread(&values.expected);
+            values.are_from_message = false;
+        }
+        if let (Some(location), Some(library)) = (&mut raw.location, self.libraries.get(library as usize)) {
+            location.file = library.locate(&location.file);
+        }
+        let addresses = raw.stack.iter().filter_map(|&address| self.address(address, modules)).collect();
+        let mut failure = Failure::from(raw);
+        failure.message = text::without_colors(&failure.message);
+        failure.frames = self.symbolizer.lock().unwrap_or_else(PoisonError::into_inner).resolve(addresses);
+        failure
+    }
+
+    fn address(&self, address: u64, modules: &[Module]) -> Option<Address> {
+        let module = modules.iter().find(|module| module.addresses.contains(&address))?;
+        let own = self.libraries.iter().find(|library| library.file.is_called(module.path.as_ref()));
+        let file = own.map_or_else(|| module.path.clone().into(), |library| library.file.symbols_path());
+        // The runner's own frames, which have no path, are of no interest, and an overwritten file would mislead.
+        let is_overwritten = own.is_some_and(|library| Stamp::at(&file) != Some(library.file.stamp));
+        (!module.path.is_empty() && !is_overwritten)
+            .then(|| Address { file, offset: address.wrapping_sub(module.bias) })
+    }
+
+    /// What a message calls a node.
+    pub fn name(&self, node: NodeId) -> String {
+        let step = Step { action: Action::Call(node), timeout_ms: 0, test: None };
+        match node.number {
+            0 => paths::shown(&self.libraries[node.library as usize].file.path),
+            _ if !self.tree[node].kind.is_hook() => format!("\"{}\"", self.tree[node].title),
+            _ => format!("the {}", self.tree.step_subject(step, None).title),
+        }
+    }
+
+    /// The event for something that a library did outside any step, such as "loading": a failure, or just output.
+    pub fn library_event(
+        &self,
+        library: u32,
+        doing: &str,
+        failure: Option<Box<Failure>>,
+        output: String,
+    ) -> Option<Event> {
+        let mut subject = self.tree.subject(NodeId { library, number: 0 });
+        subject.title = format!("{doing} {}", subject.location.file).into();
+        match failure {
+            Some(failure) => Some(Event::Fault(Fault::new(subject, *failure, output))),
+            None => (!output.is_empty()).then(|| Event::Output(Output::new(subject, output))),
+        }
+    }
+}

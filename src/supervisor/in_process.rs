@@ -1,0 +1,155 @@
+//! The back end of `--in-process`: specs run in the runner's own process, without capture or time limits.
+
+use std::iter::Peekable;
+use std::sync::atomic::Ordering::Relaxed;
+use std::sync::mpsc::{self, Receiver, Sender};
+use std::time::Duration;
+use std::{env, io, thread};
+
+use rspec_engine::{Action, Role, Step, limits};
+use rspec_worker::protocol::{Finished, Record};
+use rspec_worker::{Link, Steps, Threading, Worker};
+
+use super::control::{Control, StopRequest};
+use super::settings::{Settings, remove_scratch};
+use super::target::{Loss, News, Script, Target};
+use crate::library::{Launch, SpecLibrary};
+use crate::os;
+
+struct Mailbox {
+    sender: Sender<News>,
+    /// Of the current load. Nobody reads the nodes until it ends, so an endless one must not be kept.
+    node_bytes: usize,
+}
+
+impl Link for Mailbox {
+    fn record(&mut self, _: u32, record: Record) {
+        let news = match record {
+            Record::Nodes(nodes) => {
+                self.node_bytes += nodes.len();
+                assert!(self.node_bytes < 4 * limits::TOTAL_TEXT_BYTES, "a library declares nodes without end");
+                News::Nodes(nodes)
+            }
+            Record::Env(name, value) => News::Env(name, value),
+            Record::ThreadPanicked(panic) => News::ThreadPanicked(panic.into()),
+            Record::ThreadFate(number, fate) => News::ThreadFate(number, fate),
+            // The rest matters only if the process is lost, and then so is the runner.
+            _ => return,
+        };
+        let _ = self.sender.send(news);
+    }
+}
+
+pub struct InProcess {
+    worker: Worker,
+    news: (Sender<News>, Receiver<News>),
+    steps: Peekable<Box<dyn Iterator<Item = Step> + Send>>,
+    despite: Option<StopRequest>,
+    is_job: bool,
+    cleanup_is_due: bool,
+    known_modules: usize,
+    scratch: String,
+}
+
+impl InProcess {
+    pub fn start(launch: &Launch, settings: &Settings) -> io::Result<InProcess> {
+        for (name, value) in &launch.env {
+            os::process::set_env(name, value);
+        }
+        if let Some(folder) = &launch.folder {
+            env::set_current_dir(folder)?;
+        }
+        let (news, setup) = (mpsc::channel(), settings.setup());
+        let (link, scratch) = (Mailbox { sender: news.0.clone(), node_bytes: 0 }, setup.scratch.clone());
+        let settings =
+            rspec_worker::Settings { setup, restores_surroundings: true, thread_tracker: os::thread_tracker() };
+        let nothing: Box<dyn Iterator<Item = Step> + Send> = Box::new(std::iter::empty());
+        Ok(InProcess {
+            worker: Worker::new(Box::new(link), settings, Threading::Own),
+            news,
+            steps: nothing.peekable(),
+            despite: None,
+            is_job: false,
+            cleanup_is_due: false,
+            known_modules: 0,
+            scratch,
+        })
+    }
+
+    fn tell(&self, news: News) {
+        let _ = self.news.0.send(news);
+    }
+
+    fn take(&mut self, step: Step) -> Finished {
+        let mut single = SingleStep { step: Some(step), finished: Finished::default() };
+        self.worker.run(&mut single);
+        single.finished
+    }
+}
+
+struct SingleStep {
+    step: Option<Step>,
+    finished: Finished,
+}
+
+impl Steps for SingleStep {
+    fn next_step(&mut self) -> Option<Step> {
+        self.step.take()
+    }
+
+    fn finished(&mut self, finished: Finished) {
+        self.finished = finished;
+    }
+}
+
+impl Target for InProcess {
+    fn load(&mut self, number: u32, library: &SpecLibrary, timeout_ms: u64) {
+        let path = library.file.load_path();
+        let mut open = || os::library::open_specs(path.as_os_str().as_encoded_bytes());
+        let finished = self.worker.load(number, library.role == Role::Support, timeout_ms, &mut open);
+        let modules = rspec_worker::os::modules().split_off(self.known_modules);
+        self.known_modules += modules.len();
+        self.tell(News::Modules(modules));
+        self.tell(News::Finished(finished, String::new()));
+    }
+
+    fn run(&mut self, script: Script) {
+        self.steps = script.steps.peekable();
+        self.despite = script.despite;
+        self.is_job = script.is_job;
+    }
+
+    fn exit(&mut self, timeout_ms: u64) {
+        let finished = self.worker.finish(timeout_ms);
+        let is_clean = finished.failures.is_empty();
+        self.tell(News::Lost(Box::new(Loss { finished, output: String::new(), is_clean, thread_of: None })));
+    }
+
+    fn news(&mut self) -> Option<News> {
+        self.news.1.try_recv().ok()
+    }
+
+    fn wait(&mut self, control: &Control) {
+        // Nothing is captured, so the report must keep in step with what the specs print.
+        let is_ahead = self.is_job && control.backlog.load(Relaxed) > 0;
+        let Some(step) = self.steps.next_if(|_| !is_ahead) else { return thread::sleep(Duration::from_micros(100)) };
+        if self.is_job && control.stop_request() > self.despite {
+            return self.tell(News::Stopped);
+        }
+        let mut finished = match step.action {
+            // The global hooks share this worker, and what they hold must outlast every job.
+            Action::LeaveSuite(None) if self.is_job => Finished::passed(),
+            _ => self.take(step),
+        };
+        self.cleanup_is_due = finished.leaves_cleanup_due(self.cleanup_is_due);
+        self.steps.next_if(|step| step.action == Action::LeaveTest && !self.cleanup_is_due);
+        finished.ends_script |= self.steps.peek().is_none();
+        self.tell(News::Finished(finished, String::new()));
+    }
+}
+
+impl Drop for InProcess {
+    fn drop(&mut self) {
+        remove_scratch(&self.scratch);
+    }
+}

@@ -1,0 +1,96 @@
+//! Where lanes get their workers.
+
+use std::ffi::OsString;
+use std::io;
+use std::sync::mpsc::{self, Receiver};
+use std::sync::{Arc, Mutex, MutexGuard, PoisonError};
+use std::thread::{self, JoinHandle};
+
+use rspec_engine::event::{Failure, FailureKind};
+
+use super::in_process::InProcess;
+use super::process::ProcessTarget;
+use super::settings::{Hosting, Settings};
+use super::target::Target;
+use super::worker::Worker;
+use crate::library::Launch;
+
+type Variables = Vec<(OsString, OsString)>;
+
+pub struct WorkerPool {
+    settings: Settings,
+    /// What the global set-up has exported.
+    pub exported: Variables,
+    /// Workers that have loaded libraries, kept so that those need not be loaded twice.
+    idle: Mutex<Vec<Worker>>,
+}
+
+impl WorkerPool {
+    pub fn new(settings: Settings) -> WorkerPool {
+        WorkerPool { settings, exported: Vec::new(), idle: Mutex::default() }
+    }
+
+    pub fn idle(&self) -> MutexGuard<'_, Vec<Worker>> {
+        self.idle.lock().unwrap_or_else(PoisonError::into_inner)
+    }
+
+    /// Whether `worker` can run a library that has this launch.
+    pub fn suits(&self, worker: &Worker, launch: &Arc<Launch>) -> bool {
+        self.settings.hosting == Hosting::InProcess || worker.launch == *launch
+    }
+
+    pub fn take_idle(&self, launch: &Arc<Launch>) -> Option<Worker> {
+        let mut idle = self.idle();
+        let position = idle.iter().position(|worker| self.suits(worker, launch))?;
+        Some(idle.swap_remove(position))
+    }
+
+    pub fn take(&self, launch: &Arc<Launch>) -> Result<Worker, Box<Failure>> {
+        let cannot_start = |error: io::Error| {
+            let through = launch.runner.first().map(|runner| format!(" through cargo's runner {}", runner.display()));
+            let message = format!("cannot start a worker process{}: {error}", through.unwrap_or_default());
+            Box::new(Failure::new(FailureKind::Error, message))
+        };
+        self.take_idle(launch).map_or_else(|| start(launch, &self.exported, &self.settings).map_err(cannot_start), Ok)
+    }
+
+    pub fn spares(&self, launch: &Arc<Launch>) -> Spares {
+        let (sender, workers) = mpsc::sync_channel(0);
+        let (own_launch, exported, settings) = (launch.clone(), self.exported.clone(), self.settings);
+        let supply = move || while sender.send(start(&own_launch, &exported, &settings)).is_ok() {};
+        let thread = thread::Builder::new().spawn(supply).ok();
+        Spares { launch: launch.clone(), running: thread.map(|thread| (workers, thread)) }
+    }
+}
+
+fn start(launch: &Arc<Launch>, exported: &Variables, settings: &Settings) -> io::Result<Worker> {
+    let target: Box<dyn Target> = match settings.hosting {
+        Hosting::InProcess => Box::new(InProcess::start(launch, settings)?),
+        Hosting::Shared | Hosting::Isolated => Box::new(ProcessTarget::start(launch, exported, settings)?),
+    };
+    Ok(Worker::new(launch.clone(), target))
+}
+
+/// Starts the next worker while the current one runs, for a lane that goes through many.
+///
+/// A spare has loaded nothing, so no spec's code ever runs beside another's.
+pub struct Spares {
+    pub launch: Arc<Launch>,
+    running: Option<(Receiver<io::Result<Worker>>, JoinHandle<()>)>,
+}
+
+impl Spares {
+    /// `None` if it cannot start one. The caller then tries for itself, and so learns why.
+    pub fn take(&self) -> Option<Worker> {
+        self.running.as_ref()?.0.recv().ok()?.ok()
+    }
+}
+
+impl Drop for Spares {
+    fn drop(&mut self) {
+        if let Some((workers, thread)) = self.running.take() {
+            drop(workers);
+            let _ = thread.join();
+        }
+    }
+}

@@ -1,0 +1,125 @@
+//! Divides what a worker prints among its steps, in bounded memory.
+//!
+//! Standard output and error are one pipe. Each step's record says how many bytes had gone into it by the step's end,
+//! so the worker never waits for us to catch up.
+
+use std::collections::VecDeque;
+use std::io::{PipeReader, Read};
+
+use rspec_worker::protocol::Board;
+
+/// Of one step's output, this much is kept from the start and this much from the end.
+const KEPT_EACH_END: usize = 32 * 1024;
+const PIPE_BYTES: u64 = 64 * 1024;
+/// A privileged spec can make the pipe larger than this, at the price of its output being blamed on the next step.
+const LARGEST_PIPE: u64 = 1 << 20;
+
+#[derive(Default)]
+struct Clip {
+    head: Vec<u8>,
+    tail: VecDeque<u8>,
+    cut: u64,
+}
+
+impl Clip {
+    fn push(&mut self, bytes: &[u8]) {
+        let (head, rest) = bytes.split_at(bytes.len().min(KEPT_EACH_END - self.head.len()));
+        self.head.extend(head);
+        self.tail.extend(rest);
+        let excess = self.tail.len().saturating_sub(KEPT_EACH_END);
+        self.tail.drain(..excess);
+        self.cut += excess as u64;
+    }
+
+    fn take(&mut self) -> String {
+        let Clip { head: mut bytes, tail, cut } = std::mem::take(self);
+        if cut > 0 {
+            bytes.extend(format!("\n[{cut} bytes of output cut]\n").bytes());
+        }
+        bytes.extend(tail);
+        String::from_utf8_lossy(&bytes).into_owned()
+    }
+}
+
+#[derive(Default)]
+pub struct Capture {
+    /// `None` once every writer has closed it.
+    pub pipe: Option<PipeReader>,
+    /// Whether output goes to `streamed` instead of to the current step.
+    pub is_streaming: bool,
+    streamed: Vec<u8>,
+    drained: u64,
+    /// Read, but perhaps printed by a step whose record we have yet to see.
+    unassigned: VecDeque<u8>,
+    clip: Clip,
+}
+
+impl Capture {
+    pub fn new(pipe: PipeReader) -> Capture {
+        Capture { pipe: Some(pipe), ..Capture::default() }
+    }
+
+    pub fn take_streamed(&mut self) -> Option<Vec<u8>> {
+        (!self.streamed.is_empty()).then(|| std::mem::take(&mut self.streamed))
+    }
+
+    pub fn publish(&self, board: &Board) {
+        board.set_drained(self.drained, false);
+    }
+
+    /// Reads what the pipe holds. The journal must be read next, before [`Capture::assign_all`].
+    pub fn read(&mut self, board: &Board) {
+        self.read_up_to(board, PIPE_BYTES);
+    }
+
+    /// Reads what a worker that has ended left in the pipe.
+    pub fn read_rest(&mut self, board: &Board) {
+        self.read_up_to(board, LARGEST_PIPE);
+    }
+
+    fn read_up_to(&mut self, board: &Board, max: u64) {
+        let Some(pipe) = &self.pipe else { return };
+        let mut bytes = Vec::new();
+        board.set_drained(self.drained, true);
+        // An empty pipe gives an error, since it does not block; only its end gives a short read without one.
+        let ended = pipe.take(max).read_to_end(&mut bytes).is_ok_and(|length| (length as u64) < max);
+        self.drained += bytes.len() as u64;
+        self.publish(board);
+        self.unassigned.extend(bytes);
+        self.pipe.take_if(|_| ended);
+    }
+
+    fn assign(&mut self, count: usize) {
+        let bytes = &self.unassigned.make_contiguous()[..count];
+        if self.is_streaming {
+            self.streamed.extend(bytes)
+        } else {
+            self.clip.push(bytes)
+        }
+        self.unassigned.drain(..count);
+    }
+
+    /// Gives all that is read to the current step.
+    pub fn assign_all(&mut self) {
+        self.assign(self.unassigned.len());
+    }
+
+    /// The output of the current step, which ended when `printed` bytes had been printed in all.
+    pub fn end_step(&mut self, board: &Board, printed: u64) -> String {
+        if printed > self.drained {
+            self.read_up_to(board, (printed - self.drained).min(LARGEST_PIPE));
+        }
+        if self.unassigned.is_empty() && self.clip.head.is_empty() {
+            return String::new();
+        }
+        let later = self.drained.saturating_sub(printed) as usize;
+        self.assign(self.unassigned.len().saturating_sub(later));
+        self.clip.take()
+    }
+
+    /// All output that no step has taken.
+    pub fn take_rest(&mut self) -> String {
+        self.assign_all();
+        self.clip.take()
+    }
+}

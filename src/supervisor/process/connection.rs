@@ -1,0 +1,108 @@
+//! The transport to one worker process: commands out, records and output in.
+
+use std::ffi::OsString;
+use std::io;
+use std::process::ExitStatus;
+use std::sync::Arc;
+use std::time::Duration;
+
+use rspec_worker::protocol::{Board, Command, Corrupt, Direction, Reader, Record, Setup, Writer};
+
+use super::capture::Capture;
+use crate::library::Launch;
+use crate::os::worker::WorkerProcess;
+use crate::os::{self, Program};
+use crate::supervisor::settings::remove_scratch;
+
+const SHORTEST_NAP: Duration = Duration::from_millis(2);
+const LONGEST_NAP: Duration = Duration::from_millis(16);
+
+pub struct Connection {
+    pub process: WorkerProcess,
+    pub board: Arc<Board>,
+    pub capture: Capture,
+    /// How the worker ended, once it has.
+    pub status: Option<ExitStatus>,
+    /// Whether it was killed for a journal that cannot be trusted.
+    pub is_corrupt: bool,
+    commands: Writer,
+    journal: Reader,
+    nap: Duration,
+    scratch: String,
+}
+
+impl Connection {
+    pub fn open(launch: &Launch, exported: &[(OsString, OsString)], setup: Setup) -> io::Result<Connection> {
+        let (process, board, output) = WorkerProcess::start(program(launch, exported)?)?;
+        let board = Arc::new(Board::map(&board)?);
+        let mut connection = Connection {
+            process,
+            capture: Capture::new(output),
+            status: None,
+            is_corrupt: false,
+            commands: Writer::new(board.clone(), Direction::Commands),
+            journal: Reader::new(board.clone(), Direction::Journal),
+            board,
+            nap: SHORTEST_NAP,
+            scratch: setup.scratch.clone(),
+        };
+        connection.send(&Command::Setup(setup));
+        Ok(connection)
+    }
+
+    /// The caller keeps what the worker has yet to read well within the ring.
+    pub fn send(&mut self, command: &Command) {
+        self.commands.write(command, &|| {});
+        self.process.ring();
+    }
+
+    /// The next record among those that [`Connection::wait`] has gathered, with its turn.
+    pub fn receive(&mut self) -> Option<(u32, Record)> {
+        if self.is_corrupt {
+            return None;
+        }
+        self.journal.read().inspect_err(|Corrupt| self.declare_corrupt()).ok()?
+    }
+
+    /// Waits a little for records, and if it `reads_output`, for that too.
+    pub fn wait(&mut self, reads_output: bool) {
+        self.commands.publish();
+        self.capture.publish(&self.board);
+        let ready = self.process.wait(self.capture.pipe.as_ref().filter(|_| reads_output), self.nap);
+        if ready.has_printed {
+            self.capture.read(&self.board);
+        }
+        if ready.has_ended {
+            self.kill();
+        }
+        match self.journal.refill() {
+            Ok(is_busy) => self.nap = if is_busy { SHORTEST_NAP } else { (self.nap * 2).min(LONGEST_NAP) },
+            Err(Corrupt) => self.declare_corrupt(),
+        }
+    }
+
+    pub fn kill(&mut self) {
+        self.status = Some(self.process.finish());
+        self.capture.read_rest(&self.board);
+    }
+
+    pub fn declare_corrupt(&mut self) {
+        self.is_corrupt = true;
+        self.kill();
+    }
+}
+
+impl Drop for Connection {
+    fn drop(&mut self) {
+        self.process.finish();
+        remove_scratch(&self.scratch);
+    }
+}
+
+fn program(launch: &Launch, exported: &[(OsString, OsString)]) -> io::Result<Program> {
+    let (path, arguments) = match launch.runner.first() {
+        Some(runner) => (runner.clone(), [&launch.runner[..], &[std::env::current_exe()?.into()]].concat()),
+        None => (os::process::own_path()?.into(), vec![launch.name.clone().map_or("rspec-run".into(), Into::into)]),
+    };
+    Ok(Program { path, arguments, env: [&launch.env, exported].concat(), folder: launch.folder.clone() })
+}

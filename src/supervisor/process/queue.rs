@@ -1,0 +1,70 @@
+//! The steps that a worker has been sent and has not answered, and those that are still to be sent.
+
+use std::collections::VecDeque;
+
+use rspec_engine::{Action, Step};
+use rspec_worker::protocol::{Command, Finished};
+
+use crate::supervisor::control::StopRequest;
+use crate::supervisor::target::Script;
+
+/// A script's first part is small, since a failure throws it away.
+const FIRST_PART: usize = 16;
+/// The ring of commands has room for six parts of this many steps: three of a script, and three of the one before.
+const LARGEST_PART: usize = 1024;
+
+#[derive(Default)]
+pub struct Queue {
+    number: u32,
+    script: Option<Script>,
+    sent: VecDeque<Step>,
+    part: usize,
+    is_all_sent: bool,
+    is_cancelled: bool,
+    cleanup_is_due: bool,
+}
+
+impl Queue {
+    pub fn start(&mut self, script: Script) {
+        let Queue { number, cleanup_is_due, .. } = *self;
+        *self =
+            Queue { number: number + 1, script: Some(script), part: FIRST_PART, cleanup_is_due, ..Queue::default() };
+    }
+
+    /// The next part to send, if the worker could otherwise run out.
+    pub fn next_part(&mut self) -> Option<Command> {
+        let script = self.script.as_mut().filter(|_| !self.is_all_sent && self.sent.len() < 2 * self.part)?;
+        let steps: Vec<Step> = script.steps.by_ref().take(self.part).collect();
+        self.is_all_sent = steps.len() < self.part;
+        self.sent.extend(&steps);
+        (!steps.is_empty()).then_some(Command::Steps { script: self.number, steps })
+    }
+
+    /// The step that the worker is in, or about to begin.
+    pub fn current(&self) -> Option<Step> {
+        self.sent.front().copied()
+    }
+
+    /// Takes the end of the current step, and marks it if no other follows.
+    pub fn advance(&mut self, finished: &mut Finished) {
+        self.sent.pop_front();
+        self.part = (self.part + 1).min(LARGEST_PART);
+        self.cleanup_is_due = finished.leaves_cleanup_due(self.cleanup_is_due);
+        self.sent.pop_front_if(|step| step.action == Action::LeaveTest && !self.cleanup_is_due);
+        finished.ends_script |= self.sent.is_empty();
+        if finished.ends_script {
+            self.end();
+        }
+    }
+
+    pub fn end(&mut self) {
+        self.script = None;
+        self.sent.clear();
+    }
+
+    /// The number of the latest script that has had to stop for a request.
+    pub fn cancelled(&mut self, request: Option<StopRequest>) -> u32 {
+        self.is_cancelled |= self.script.as_ref().is_some_and(|script| script.is_job && request > script.despite);
+        if self.is_cancelled { self.number } else { 0 }
+    }
+}

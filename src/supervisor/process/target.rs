@@ -1,0 +1,204 @@
+//! Follows one worker process through its records, and deals with one that takes too long or dies.
+
+use std::ffi::OsString;
+use std::io;
+use std::process::ExitStatus;
+use std::time::Duration;
+
+use rspec_engine::{Outcome, Role};
+use rspec_worker::protocol::{Command, Finished, RawFailure, Record, VERSION};
+
+use super::connection::Connection;
+use super::death::{Ending, Evidence};
+use super::queue::Queue;
+use super::watchdog::{Action, Stopwatch, Watchdog};
+use crate::library::{Launch, SpecLibrary};
+use crate::os::interrupts;
+use crate::supervisor::control::{Control, StopRequest};
+use crate::supervisor::settings::Settings;
+use crate::supervisor::target::{Loss, News, Script, Target};
+
+pub struct ProcessTarget {
+    connection: Connection,
+    queue: Queue,
+    watchdog: Watchdog,
+    stopwatch: Stopwatch,
+    evidence: Evidence,
+    /// How many loads and steps have finished.
+    turn: u32,
+    /// Whether what a job prints is passed on as it comes.
+    streams_output: bool,
+    /// How long the worker has been held up, because its output could not be passed on.
+    stalled: Duration,
+}
+
+impl ProcessTarget {
+    pub fn start(launch: &Launch, exported: &[(OsString, OsString)], settings: &Settings) -> io::Result<Self> {
+        Ok(ProcessTarget {
+            connection: Connection::open(launch, exported, settings.setup())?,
+            queue: Queue::default(),
+            watchdog: Watchdog::new(settings.timeouts),
+            stopwatch: Stopwatch::start(),
+            evidence: Evidence::default(),
+            turn: 0,
+            streams_output: !settings.capture,
+            stalled: Duration::ZERO,
+        })
+    }
+
+    fn request(&mut self, command: &Command, timeout_ms: u64) {
+        self.connection.send(command);
+        self.stopwatch = Stopwatch::start();
+        self.watchdog.begin(timeout_ms);
+    }
+
+    fn send_ahead(&mut self) {
+        while let Some(part) = self.queue.next_part() {
+            self.connection.send(&part);
+        }
+    }
+
+    /// Writes what we own on the board, over whatever a spec may have put there.
+    fn publish(&mut self, request: Option<StopRequest>) {
+        let Connection { process, board, .. } = &self.connection;
+        // A worker that was suspended must learn of the time that it lost before it goes on.
+        let was_suspended = process.take_suspended();
+        board.set_cancelled(self.queue.cancelled(request));
+        board.set_interrupted(request == Some(StopRequest::Interrupt));
+        board.set_stalled(self.stalled + interrupts::suspended_time());
+        if was_suspended {
+            process.resume();
+        }
+    }
+
+    fn digest(&mut self, record: Record) -> Option<News> {
+        match record {
+            Record::Hello(VERSION) => {}
+            Record::Hello(other) => {
+                let problem = format!("its worker speaks version {other} of the protocol, and not {VERSION}");
+                self.evidence.failures.push(RawFailure::new(problem));
+                self.connection.kill();
+            }
+            Record::Finished(finished) if finished.action == self.queue.current().map(|step| step.action) => {
+                return Some(self.finish_step(finished));
+            }
+            Record::Finished(_) | Record::Corrupt => self.connection.declare_corrupt(),
+            Record::Stopped => {
+                self.queue.end();
+                self.watchdog.rest();
+                return Some(News::Stopped);
+            }
+            Record::Nodes(nodes) => return Some(News::Nodes(nodes)),
+            Record::Modules(modules) => return Some(News::Modules(modules)),
+            Record::Env(name, value) => return Some(News::Env(name, value)),
+            Record::ThreadPanicked(panic) => {
+                self.evidence.add_panic(panic.failure.clone());
+                return Some(News::ThreadPanicked(panic.into()));
+            }
+            Record::ThreadFate(number, fate) => return Some(News::ThreadFate(number, fate)),
+            Record::OutputLost => return Some(News::OutputLost),
+            Record::Panicked(panic) => self.evidence.add_panic(panic),
+            Record::Failed(failure) => self.evidence.failures.push(failure),
+            Record::Timeout(limit_ms) => self.watchdog.begin(limit_ms),
+            Record::NotStuck => self.watchdog.not_stuck(),
+            Record::Stuck(stack) => {
+                self.evidence.stuck_at = stack;
+                self.watchdog.stuck();
+            }
+            Record::Rescued => self.watchdog.rescued(),
+        }
+        None
+    }
+
+    fn finish_step(&mut self, mut finished: Finished) -> News {
+        self.turn = self.turn.wrapping_add(1);
+        self.evidence = Evidence::default();
+        self.queue.advance(&mut finished);
+        self.send_ahead();
+        self.stopwatch.begin_step();
+        match self.queue.current() {
+            Some(step) => self.watchdog.begin(step.timeout_ms),
+            None => self.watchdog.rest(),
+        }
+        let output = self.connection.capture.end_step(&self.connection.board, finished.printed);
+        News::Finished(finished, output)
+    }
+
+    fn loss(&mut self, status: ExitStatus) -> Loss {
+        let (crash, is_corrupt) = (self.connection.board.crash_note(), self.connection.is_corrupt);
+        let (thread_of, given_up) = (crash.as_ref().and_then(|crash| crash.starter), self.watchdog.reason());
+        let failures = std::mem::take(&mut self.evidence).explain(Ending { status, given_up, is_corrupt, crash });
+        let outcome = if failures.is_empty() { Outcome::Interrupted } else { Outcome::Failed };
+        let micros = self.stopwatch.step_time().as_micros() as u64;
+        Loss {
+            finished: Finished { outcome, ends_script: true, micros, failures, ..Finished::default() },
+            output: self.connection.capture.take_rest(),
+            is_clean: status.success() && given_up.is_none() && !is_corrupt,
+            thread_of,
+        }
+    }
+}
+
+impl Target for ProcessTarget {
+    fn load(&mut self, number: u32, library: &SpecLibrary, timeout_ms: u64) {
+        let (path, is_support) = (library.file.load_path().into_os_string(), library.role == Role::Support);
+        self.connection.capture.is_streaming = false;
+        let command = Command::Load { library: number, path: path.into_encoded_bytes(), is_support, timeout_ms };
+        self.request(&command, timeout_ms);
+    }
+
+    fn run(&mut self, script: Script) {
+        self.connection.capture.is_streaming = self.streams_output && script.is_job;
+        let despite = script.despite;
+        if despite == Some(StopRequest::Interrupt) {
+            self.watchdog.unwinding();
+        }
+        self.queue.start(script);
+        self.publish(despite);
+        self.send_ahead();
+        self.stopwatch = Stopwatch::start();
+        self.watchdog.begin(self.queue.current().map_or(0, |step| step.timeout_ms));
+    }
+
+    fn exit(&mut self, timeout_ms: u64) {
+        self.connection.capture.is_streaming = false;
+        if interrupts::interrupt().is_some() {
+            self.watchdog.unwinding();
+        }
+        self.request(&Command::Exit { timeout_ms }, timeout_ms);
+    }
+
+    fn news(&mut self) -> Option<News> {
+        loop {
+            if let Some(printed) = self.connection.capture.take_streamed() {
+                return Some(News::Printed(printed));
+            }
+            match self.connection.receive() {
+                Some((turn, _)) if turn != self.turn => self.connection.declare_corrupt(),
+                Some((_, record)) => match self.digest(record) {
+                    Some(news) => return Some(news),
+                    None => continue,
+                },
+                None => return self.connection.status.map(|status| News::Lost(Box::new(self.loss(status)))),
+            }
+        }
+    }
+
+    fn wait(&mut self, control: &Control) {
+        self.connection.capture.assign_all();
+        self.publish(control.stop_request());
+        let is_holding_up =
+            self.connection.capture.is_streaming && control.is_backlogged() && !control.is_interrupted();
+        let passed = self.stopwatch.lap();
+        if is_holding_up {
+            self.stalled += passed;
+        } else {
+            match self.watchdog.tick(passed, control.is_interrupted()) {
+                Some(Action::Rescue { anyway }) => self.connection.process.request_rescue(anyway),
+                Some(Action::Kill) => self.connection.kill(),
+                None => {}
+            }
+        }
+        self.connection.wait(!is_holding_up);
+    }
+}

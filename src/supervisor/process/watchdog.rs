@@ -1,0 +1,227 @@
+//! Decides when a worker that does not answer has had enough time. It trusts nothing but its own clock.
+
+use std::time::{Duration, Instant};
+
+/// How long past its limit a body may be before it is taken to be blocked. Async bodies give up by themselves.
+const GRACE: Duration = Duration::from_millis(200);
+/// How long a worker has to say where it is stuck.
+const ANSWER_TIME: Duration = Duration::from_millis(400);
+/// How long the deferred clean-up of a stuck body may take.
+const RESCUE_TIME: Duration = Duration::from_secs(5);
+const FLUSH_TIME: Duration = Duration::from_millis(100);
+/// After an interrupt: how long the running body has to end, and then all the `after` hooks together.
+const INTERRUPT_TIME: Duration = Duration::from_millis(500);
+const UNWIND_TIME: Duration = Duration::from_secs(3);
+/// How often a worker may deny that its step is overdue, as when it was slow to begin it.
+const MAX_DENIALS: u32 = 100;
+/// A longer gap between two looks means that we were stopped or starved, which is not the test's fault.
+const LONGEST_LAP: Duration = Duration::from_millis(100);
+
+/// The supervisor's own clock for one worker.
+pub struct Stopwatch {
+    last_look: Instant,
+    step_seen: Instant,
+}
+
+impl Stopwatch {
+    pub fn start() -> Stopwatch {
+        let now = Instant::now();
+        Stopwatch { last_look: now, step_seen: now }
+    }
+
+    /// The time to count since the last lap.
+    pub fn lap(&mut self) -> Duration {
+        std::mem::replace(&mut self.last_look, Instant::now()).elapsed().min(LONGEST_LAP)
+    }
+
+    pub fn begin_step(&mut self) {
+        self.step_seen = self.last_look;
+    }
+
+    /// About how long the current step has taken.
+    pub fn step_time(&self) -> Duration {
+        self.step_seen.elapsed()
+    }
+}
+
+/// Why a worker was given up on.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Reason {
+    Timeout(u64),
+    Interrupt,
+}
+
+#[derive(Debug, PartialEq, Eq)]
+pub enum Action {
+    Rescue { anyway: bool },
+    Kill,
+}
+
+#[derive(Default)]
+pub struct Watchdog {
+    has_limits: bool,
+    /// Whether the worker has something to do.
+    is_on: bool,
+    limit_ms: u64,
+    elapsed: Duration,
+    denials: u32,
+    /// Set once a rescue is ordered, with the time left until the kill.
+    rescue: Option<(Reason, Duration)>,
+    /// The time left since an interrupt.
+    interrupt_time: Option<Duration>,
+    is_unwinding: bool,
+}
+
+impl Watchdog {
+    /// Without limits it minds only interrupts.
+    pub fn new(has_limits: bool) -> Watchdog {
+        Watchdog { has_limits, ..Watchdog::default() }
+    }
+
+    /// A step begins, or has asked for a new limit. 0 is no limit.
+    pub fn begin(&mut self, limit_ms: u64) {
+        self.is_on = true;
+        self.limit_ms = if self.has_limits { limit_ms } else { 0 };
+        self.elapsed = Duration::ZERO;
+        self.denials = 0;
+        // A step that ended just as its rescue was ordered has called the rescue off, unless that was unconditional.
+        self.rescue.take_if(|(reason, _)| *reason != Reason::Interrupt);
+    }
+
+    /// The worker waits for us.
+    pub fn rest(&mut self) {
+        self.begin(0);
+        self.is_on = false;
+    }
+
+    /// What runs from now on is the clean-up after an interrupt.
+    pub fn unwinding(&mut self) {
+        if !std::mem::replace(&mut self.is_unwinding, true) {
+            self.interrupt_time = Some(UNWIND_TIME);
+        }
+    }
+
+    pub fn not_stuck(&mut self) {
+        if self.denials < MAX_DENIALS && self.rescue.take_if(|(reason, _)| *reason != Reason::Interrupt).is_some() {
+            self.denials += 1;
+            self.elapsed = Duration::from_millis(self.limit_ms);
+        }
+    }
+
+    pub fn stuck(&mut self) {
+        self.rescue = Some((self.reason().unwrap_or(Reason::Timeout(self.limit_ms)), RESCUE_TIME));
+    }
+
+    pub fn rescued(&mut self) {
+        if let Some((_, left)) = &mut self.rescue {
+            *left = FLUSH_TIME;
+        }
+    }
+
+    pub fn reason(&self) -> Option<Reason> {
+        self.rescue.map(|(reason, _)| reason)
+    }
+
+    pub fn tick(&mut self, passed: Duration, is_interrupted: bool) -> Option<Action> {
+        if let Some((_, left)) = &mut self.rescue {
+            *left = left.saturating_sub(passed);
+            return left.is_zero().then_some(Action::Kill);
+        }
+        self.elapsed += passed;
+        if is_interrupted && self.is_on {
+            self.interrupt_time = Some(self.interrupt_time.unwrap_or(INTERRUPT_TIME).saturating_sub(passed));
+        }
+        let reason = if self.interrupt_time == Some(Duration::ZERO) {
+            Reason::Interrupt
+        } else if self.limit_ms > 0 && self.elapsed > Duration::from_millis(self.limit_ms) + GRACE {
+            Reason::Timeout(self.limit_ms)
+        } else {
+            return None;
+        };
+        self.rescue = Some((reason, ANSWER_TIME));
+        Some(Action::Rescue { anyway: reason == Reason::Interrupt })
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    const RESCUE: Action = Action::Rescue { anyway: false };
+
+    fn watching(limit_ms: u64) -> Watchdog {
+        let mut watchdog = Watchdog::new(true);
+        watchdog.begin(limit_ms);
+        watchdog
+    }
+
+    /// How many milliseconds pass until it acts, and how; `None` if a minute does.
+    fn next(watchdog: &mut Watchdog, is_interrupted: bool) -> Option<(u32, Action)> {
+        (1..60_000).find_map(|ms| Some((ms, watchdog.tick(Duration::from_millis(1), is_interrupted)?)))
+    }
+
+    #[test]
+    fn a_silent_worker_is_asked_after_the_grace_and_then_killed() {
+        let mut watchdog = watching(50);
+        assert_eq!(next(&mut watchdog, false), Some((251, RESCUE)));
+        assert_eq!(next(&mut watchdog, false), Some((400, Action::Kill)));
+        assert_eq!(watchdog.reason(), Some(Reason::Timeout(50)));
+    }
+
+    #[test]
+    fn a_stuck_worker_has_time_to_clean_up_but_no_more_than_it_needs() {
+        for (finishes, ms) in [(false, 5000), (true, 100)] {
+            let mut watchdog = watching(50);
+            next(&mut watchdog, false);
+            watchdog.stuck();
+            if finishes {
+                watchdog.rescued();
+            }
+            assert_eq!(next(&mut watchdog, false), Some((ms, Action::Kill)));
+        }
+    }
+
+    #[test]
+    fn a_step_that_ends_calls_its_rescue_off() {
+        let mut watchdog = watching(50);
+        next(&mut watchdog, false);
+        watchdog.begin(1000);
+        assert_eq!((watchdog.reason(), next(&mut watchdog, false)), (None, Some((1201, RESCUE))));
+    }
+
+    #[test]
+    fn a_worker_cannot_deny_for_ever() {
+        let mut watchdog = watching(50);
+        let deny = || {
+            let (_, action) = next(&mut watchdog, false)?;
+            watchdog.not_stuck();
+            (action == RESCUE).then_some(())
+        };
+        assert_eq!(std::iter::from_fn(deny).take(1000).count(), 101);
+    }
+
+    #[test]
+    fn without_a_limit_only_an_interrupt_counts() {
+        let mut unlimited = Watchdog::new(false);
+        unlimited.begin(50);
+        for mut watchdog in [watching(0), unlimited] {
+            assert_eq!(next(&mut watchdog, false), None);
+            assert_eq!(next(&mut watchdog, true), Some((500, Action::Rescue { anyway: true })));
+            watchdog.begin(0);
+            assert_eq!(watchdog.reason(), Some(Reason::Interrupt));
+        }
+    }
+
+    #[test]
+    fn the_hooks_after_an_interrupt_share_one_limit_and_resting_costs_nothing() {
+        let mut watchdog = watching(0);
+        watchdog.rest();
+        assert_eq!(next(&mut watchdog, true), None);
+        for _ in 0..2 {
+            watchdog.unwinding();
+            watchdog.begin(0);
+            assert_eq!(watchdog.tick(Duration::from_secs(1), true), None);
+        }
+        assert_eq!(next(&mut watchdog, true), Some((1000, Action::Rescue { anyway: true })));
+    }
+}

@@ -1,0 +1,84 @@
+//! Makes sure that every panic on another thread is accounted for, even if its worker is lost.
+
+use std::collections::BTreeMap;
+
+use rspec_engine::event::{Failure, Fault};
+use rspec_engine::{Event, NodeId};
+use rspec_reporters::text;
+use rspec_worker::protocol::{Fate, RawFailure, ThreadPanic};
+
+use super::context::Context;
+use super::outbox::Message;
+
+/// Beyond this many, the oldest is warned of without waiting for its fate.
+const MAX_OPEN: usize = 2000;
+
+/// A panic that must be reported.
+pub struct Settled {
+    pub panic: ThreadPanic,
+    fate: Fate,
+}
+
+/// Those of one worker whose fate is not final.
+#[derive(Default)]
+pub struct ThreadPanics(BTreeMap<u32, Settled>);
+
+impl ThreadPanics {
+    pub fn add(&mut self, panic: ThreadPanic) -> Option<Settled> {
+        self.0.insert(panic.number, Settled { panic, fate: Fate::Unknown });
+        let oldest = self.0.iter().filter(|_| self.0.len() > MAX_OPEN).find(|(_, open)| open.fate != Fate::Fatal);
+        self.0.remove(&oldest.map(|(&number, _)| number)?)
+    }
+
+    pub fn update(&mut self, number: u32, fate: Fate) -> Option<Settled> {
+        self.0.get_mut(&number)?.fate = fate;
+        matches!(fate, Fate::Handled | Fate::Unhandled)
+            .then(|| self.0.remove(&number))?
+            .filter(|_| fate != Fate::Handled)
+    }
+
+    /// The worker has ended, with `failures`. Returns the panics that those do not tell of.
+    pub fn end(&mut self, failures: &[RawFailure]) -> Vec<Settled> {
+        let is_told = |open: &Settled| failures.iter().any(|failure| failure.tells_of(&open.panic.failure));
+        std::mem::take(&mut self.0).into_values().filter(|open| !is_told(open)).collect()
+    }
+}
+
+impl Settled {
+    pub fn is_failure(&self, context: &Context<'_>) -> bool {
+        matches!(self.fate, Fate::Fatal | Fate::Unhandled) || context.settings.fail_thread_panics
+    }
+
+    /// The fault or the warning. The panic's nodes are those of the tree by now, and `failure` is the panic itself.
+    pub fn report(&self, mut failure: Failure, context: &Context<'_>) -> Message {
+        let ThreadPanic { starter, running, .. } = self.panic;
+        let name = |node: Option<NodeId>| node.map(|node| context.name(node));
+        let thread = name(starter).map_or_else(|| "a thread".to_owned(), |name| format!("a thread started by {name}"));
+        let during = name(running.filter(|_| running != starter)).map(|name| format!(" while {name} ran"));
+        let during = during.unwrap_or_default();
+        if !self.is_failure(context) {
+            let place = failure.location.map(|location| format!(" at {location}")).unwrap_or_default();
+            let what = if self.fate == Fate::Caught { "caught a panic" } else { "panicked" };
+            let message = text::shortened(&failure.message, 200);
+            return Message::Warning(format!("{thread} {what}{place}{during}: {message}"));
+        }
+        // A test or suite stands for itself, and a hook for its suite.
+        let selectable = |node: NodeId| match context.tree.parent(node) {
+            Some(suite) if context.tree[node].kind.is_hook() => suite,
+            _ => node,
+        };
+        let mut known = [running, starter].into_iter().flatten().filter(|&node| context.tree.contains(node));
+        let (first, second) = (known.next(), known.next().filter(|_| running != starter));
+        let mut subject = first.map(|node| context.tree.subject(node)).unwrap_or_default();
+        subject.id = first.map_or(subject.id, |node| context.tree[selectable(node)].id);
+        subject.title = format!("{thread}{}", if during.is_empty() { during } else { format!(",{during}") }).into();
+        failure.location.get_or_insert_with(|| subject.location.clone());
+        failure.notes.push(match context.settings.fail_thread_panics {
+            true => "--fail-thread-panics makes every panic on another thread a failure".to_owned(),
+            false => "nobody joined the thread".to_owned(),
+        });
+        let mut fault = Fault::new(subject, failure, String::new());
+        fault.related.extend(second.map(|node| context.tree[selectable(node)].id));
+        Message::Events(vec![Event::Fault(fault)])
+    }
+}
