@@ -86,7 +86,14 @@ fn without_commands(mut line: String) -> String {
         line.insert(start, '\\');
     }
     // The older form counts anywhere in a line.
-    if line.split("##[").skip(1).any(|rest| is_command(rest, [']', ' '])) { line.replace("##[", "##\\[") } else { line }
+    if line.split("##[").skip(1).any(|rest| is_command(rest, [']', ' '])) {
+        line = line.replace("##[", "##\\[");
+    }
+    // So do those of Azure Pipelines and TeamCity.
+    if line.contains("##") {
+        line = line.replace("##vso[", "##vso\\[").replace("##teamcity[", "##teamcity\\[");
+    }
+    line
 }
 
 #[cfg(test)]

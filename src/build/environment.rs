@@ -52,7 +52,7 @@ pub fn test_environment(
 
     let output = paths::folder_of(paths::folder_of(&artifacts.library));
     let intermediate = workspace.in_build_dir(output);
-    let native = artifacts.link_paths.iter().filter(|path| path.starts_with(output) || path.starts_with(&intermediate));
+    let native = artifacts.link_paths.iter().filter(|path| path.starts_with(output));
     let own =
         native.cloned().chain([output.to_owned(), intermediate.join("deps")]).chain(toolchain.library_folder.clone());
     let inherited = toolchain.variable(SEARCH_VARIABLE).unwrap_or_default();

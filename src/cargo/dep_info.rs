@@ -34,7 +34,10 @@ pub fn inputs_of_crate(artifact: &Path, root: &Path) -> Vec<PathBuf> {
 }
 
 fn read(path: &Path, root: &Path) -> Vec<PathBuf> {
-    let text = std::fs::read_to_string(path).unwrap_or_default();
+    parse(&String::from_utf8_lossy(&std::fs::read(path).unwrap_or_default()), root)
+}
+
+fn parse(text: &str, root: &Path) -> Vec<PathBuf> {
     // A NUL can be in no path, so it can stand for a space that is part of one.
     let rules = text.replace("\\ ", "\0");
     let inputs = rules
@@ -43,4 +46,28 @@ fn read(path: &Path, root: &Path) -> Vec<PathBuf> {
         .filter_map(|rule| rule.split_once(": "))
         .flat_map(|(_, inputs)| inputs.split(' '));
     inputs.filter(|input| !input.is_empty()).map(|input| paths::absolute(root.join(input.replace('\0', " ")))).collect()
+}
+
+#[cfg(test)]
+mod tests {
+    use proptest::prelude::*;
+    use proptest::test_runner::{Config, RngSeed};
+
+    use super::*;
+
+    proptest! {
+        #![proptest_config(Config { rng_seed: RngSeed::Fixed(1), failure_persistence: None, ..Config::default() })]
+
+        #[test]
+        fn paths_come_back_as_cargo_wrote_them(names in proptest::collection::vec("[a-zé:# ]{1,9}", 0..5)) {
+            let escaped: Vec<String> = names.iter().map(|name| name.replace(' ', "\\ ") + "x").collect();
+            let expected: Vec<PathBuf> = names.iter().map(|name| Path::new("/r").join(format!("{name}x"))).collect();
+            prop_assert_eq!(parse(&format!("/a\\ b: {}\n# env-dep:A: b", escaped.join(" ")), Path::new("/r")), expected);
+        }
+
+        #[test]
+        fn any_text_gives_absolute_paths(text in r"([\\ :#\n\r/.\x00]|: |\PC){0,60}") {
+            prop_assert!(parse(&text, Path::new("/r")).iter().all(|path| path.is_absolute()));
+        }
+    }
 }

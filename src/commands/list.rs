@@ -5,7 +5,7 @@ use std::io::Write as _;
 
 use rspec_engine::event::Subject;
 use rspec_engine::{NodeId, Tree};
-use rspec_reporters::support::absolute;
+use rspec_reporters::support::{absolute, inert_json};
 use rspec_reporters::text;
 use serde_json::{Value, json};
 
@@ -84,7 +84,7 @@ fn as_json(tree: &Tree, tests: &[NodeId]) -> String {
         });
         if is_test { &mut listed } else { &mut suites }.push(format!("\n    {entry}"));
     }
-    let (suites, listed) = (suites.join(","), listed.join(","));
+    let (suites, listed) = (inert_json(&suites.join(",")), inert_json(&listed.join(",")));
     format!(
         "{{\n  \"formatVersion\": {FORMAT_VERSION},\n  \"suites\": [{suites}\n  ],\n  \"tests\": [{listed}\n  ]\n}}\n"
     )

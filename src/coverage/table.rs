@@ -6,7 +6,7 @@ use rspec_reporters::text;
 use super::lines::{FileCoverage, Tally};
 use crate::paths;
 
-const MOST_RANGES: usize = 8;
+const MAX_RANGES: usize = 8;
 
 pub fn table(files: &[FileCoverage], total: Tally, color: bool) -> String {
     let names: Vec<String> = files.iter().map(|file| text::line(&paths::shown(&file.path)).into_owned()).collect();
@@ -34,8 +34,8 @@ fn uncovered(file: &FileCoverage) -> String {
             (first, last) => format!("{first}-{last}"),
         })
         .collect();
-    if ranges.len() > MOST_RANGES {
-        let more = ranges.split_off(MOST_RANGES).len();
+    if ranges.len() > MAX_RANGES {
+        let more = ranges.split_off(MAX_RANGES).len();
         ranges.push(format!("and {more} more"));
     }
     ranges.join(", ")

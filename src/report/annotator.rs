@@ -9,7 +9,7 @@ use super::frames::is_users;
 use super::rerun::Rerun;
 use crate::paths;
 
-const LONGEST_SOURCE_LINE: usize = 300;
+const MAX_SOURCE_LINE: usize = 300;
 
 pub struct Annotator<'a> {
     sources: Sources,
@@ -57,7 +57,7 @@ impl<'a> Annotator<'a> {
         }
         failure.frames.retain(|frame| self.full_trace || is_users(frame));
         let line = failure.location.as_ref().and_then(|location| self.sources.line(location));
-        failure.source_line = line.map(|line| text::shortened(line, LONGEST_SOURCE_LINE).into_owned());
+        failure.source_line = line.map(|line| text::shortened(line, MAX_SOURCE_LINE).into_owned());
         for further in &mut failure.also {
             self.explain(further);
         }

@@ -15,22 +15,22 @@ pub const PLUGIN_FLAG: &str = "--as-plugin";
 
 static HOST: abi::ReporterHost = abi::ReporterHost { size: size_of::<abi::ReporterHost>(), write, error };
 /// What the plug-in has written and we have not, and its latest error message.
-static SAID: Mutex<(Vec<u8>, String)> = Mutex::new((Vec::new(), String::new()));
+static WRITTEN: Mutex<(Vec<u8>, String)> = Mutex::new((Vec::new(), String::new()));
 
-fn said() -> MutexGuard<'static, (Vec<u8>, String)> {
-    SAID.lock().unwrap_or_else(PoisonError::into_inner)
+fn written() -> MutexGuard<'static, (Vec<u8>, String)> {
+    WRITTEN.lock().unwrap_or_else(PoisonError::into_inner)
 }
 
 unsafe extern "C" fn write(bytes: *const u8, length: usize) {
     if length > 0 {
         // SAFETY: the ABI has the plug-in pass that many bytes.
-        said().0.extend(unsafe { std::slice::from_raw_parts(bytes, length) });
+        written().0.extend(unsafe { std::slice::from_raw_parts(bytes, length) });
     }
 }
 
 unsafe extern "C" fn error(message: Str) {
     // SAFETY: the ABI has the plug-in pass valid text.
-    said().1 = unsafe { message.read() }.unwrap_or_default().into_owned();
+    written().1 = unsafe { message.read() }.unwrap_or_default().into_owned();
 }
 
 pub fn host_plugin(arguments: &[OsString]) -> Result<Exit> {
@@ -48,7 +48,7 @@ pub fn host_plugin(arguments: &[OsString]) -> Result<Exit> {
     let call = |function: unsafe extern "C" fn(Str) -> u32, json: &str, is_last_for_now: bool| {
         // SAFETY: `json` outlives the call.
         let passed = unsafe { function(Str::new(json)) } == status::PASSED;
-        let (written, message) = &mut *said();
+        let (written, message) = &mut *written();
         if is_last_for_now || !passed {
             let mut stdout = io::stdout();
             stdout

@@ -12,7 +12,7 @@ use crate::os::{crash, pipes, process};
 
 pub const SETTINGS_VARIABLE: &str = "RSPEC_RUN_REPORTER_SETTINGS";
 
-const LONGEST_NAP: Duration = Duration::from_millis(20);
+const MAX_NAP: Duration = Duration::from_millis(20);
 const ENDED_EARLY: &str = "it ended before it had read every event";
 
 pub struct Program {
@@ -46,7 +46,7 @@ impl Program {
             if let Ok(written) = input.write(rest) {
                 rest = &rest[written..];
                 waiting = Waiting::new();
-            } else if !pipes::wait_for_room(input, LONGEST_NAP) {
+            } else if !pipes::wait_for_room(input, MAX_NAP) {
                 self.problem = match self.look(&mut waiting, "read no event") {
                     Ok(None) => None,
                     Ok(Some(status)) => Some(explain(status).unwrap_or_else(|| ENDED_EARLY.to_owned())),
@@ -67,7 +67,7 @@ impl Program {
                 return explain(status).or(left_some).map_or(Ok(()), Err);
             }
             std::thread::sleep(nap);
-            nap = (nap * 2).min(LONGEST_NAP);
+            nap = (nap * 2).min(MAX_NAP);
         }
     }
 
@@ -102,7 +102,7 @@ impl Waiting {
     }
 
     fn count(&mut self, counts: bool) -> Duration {
-        let nap = std::mem::replace(&mut self.last_look, Instant::now()).elapsed().min(5 * LONGEST_NAP);
+        let nap = std::mem::replace(&mut self.last_look, Instant::now()).elapsed().min(5 * MAX_NAP);
         self.total += nap * u32::from(counts);
         self.total
     }

@@ -10,7 +10,7 @@ use rspec_reporters::text;
 
 use crate::os::process::shell_line;
 
-const LONGEST_GREP: usize = 160;
+const MAX_GREP_BYTES: usize = 160;
 
 pub struct Rerun<'a> {
     /// The command that was typed, less all that chooses among the tests.
@@ -30,7 +30,7 @@ impl<'a> Rerun<'a> {
         let title = subject.full_title();
         let is_unique = self.owners().get(&Id::default().child(&title)) == Some(&Some(subject.id));
         let by_title = self.command(&["--grep", &exactly(&title)]);
-        if is_unique && title.len() <= LONGEST_GREP && text::line(&by_title) == by_title {
+        if is_unique && title.len() <= MAX_GREP_BYTES && text::line(&by_title) == by_title {
             by_title
         } else {
             self.of_ids([subject.id])

@@ -30,6 +30,7 @@ impl Link for Mailbox {
                 assert!(self.node_bytes < 4 * limits::TOTAL_TEXT_BYTES, "a library declares nodes without end");
                 News::Nodes(nodes)
             }
+            Record::Warning(node, message) => News::Warning(node, message),
             Record::Env(name, value) => News::Env(name, value),
             Record::ThreadPanicked(panic) => News::ThreadPanicked(panic.into()),
             Record::ThreadFate(number, fate) => News::ThreadFate(number, fate),

@@ -113,20 +113,20 @@ impl<'a> Lane<'a> {
     fn follow(&mut self, plan: &Arc<Plan>, narrator: &mut Narrator<'_>) {
         let Some(mut worker) = self.worker.take() else { return };
         let (context, outbox) = (self.context, &self.outbox);
-        let (mut is_running, mut obeyed) = (false, None);
+        let (mut is_running, mut halted_by) = (false, None);
         while let Some(step) = narrator.step() {
             if !is_running {
                 flush(narrator, outbox);
                 let request = outbox.control.stop_request();
-                if let Some(cause) = request.filter(|_| request > obeyed).and_then(StopRequest::cause) {
+                if let Some(cause) = request.filter(|_| request > halted_by).and_then(StopRequest::cause) {
                     narrator.halt(cause);
-                    obeyed = request;
+                    halted_by = request;
                     continue;
                 } else if let Some(report) = worker.missing(step) {
                     narrator.advance(report);
                     continue;
                 } else if request != Some(StopRequest::Pause) {
-                    worker.run(Forecast::new(plan.clone(), narrator.machine()), obeyed, true);
+                    worker.run(Forecast::new(plan.clone(), narrator.machine()), halted_by, true);
                     is_running = true;
                 }
             }

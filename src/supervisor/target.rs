@@ -54,6 +54,7 @@ pub enum News {
     ThreadPanicked(Box<ThreadPanic>),
     ThreadFate(u32, Fate),
     OutputLost,
+    Warning(Option<NodeId>, String),
 }
 
 pub struct Loss {

@@ -194,6 +194,10 @@ impl Worker {
             News::ThreadPanicked(panic) => self.thread_panics.add(*panic),
             News::ThreadFate(number, fate) => self.thread_panics.update(number, fate),
             News::Printed(bytes) => return Some(Message::Printed(bytes)),
+            News::Warning(node, message) => {
+                let name = node.map_or_else(|| "a spec".to_owned(), |node| context.name(node));
+                return Some(Message::Warning(format!("in {name}, {message}")));
+            }
             News::OutputLost => {
                 return Some(Message::Warning(format!(
                     "{} closed descriptors that it did not open, so what its process printed after that is lost; \

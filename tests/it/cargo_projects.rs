@@ -183,6 +183,9 @@ fn each_package_of_a_workspace_runs_in_its_own_folder() {
         ("all", "", "two"),
         ("all", "--workspace", "one, two"),
         ("all", "--workspace --isolate", "one, two"),
+        ("all/two", "--workspace --exclude two", "one"),
+        ("all", "--workspace --exclude one/spec", "two"),
+        ("all", "-p 'o*'", "one"),
         ("all/two", "-p one", "one"),
         ("all/one/src", "", "one"),
         ("", "--manifest-path all/one/Cargo.toml", "one"),
@@ -205,4 +208,36 @@ fn each_package_of_a_workspace_runs_in_its_own_folder() {
         assert_eq!(ran(sandbox.command(flags).within(folder)), "one, two", "{flags} in {folder}");
     }
     sandbox.command("--workspace").within("all").run().complains("the config of one says of forbid-pending");
+}
+
+#[test]
+fn two_runs_at_once_each_test_their_own_build() {
+    let body = r#"it("is mine", || assert_eq!(cfg!(feature = "x"), std::env::var_os("X").is_some()));"#;
+    let sandbox = with_specs(&[("mine.rs", body)]);
+    sandbox.append("Cargo.toml", "[features]\nx = []\n");
+    for _ in 0..12 {
+        let runs = [sandbox.command("-F x").env("X", "1").spawn(), sandbox.command("").spawn()];
+        for run in runs {
+            run.finish().expect(0);
+        }
+    }
+}
+
+#[test]
+fn a_target_whose_required_features_are_off_is_skipped() {
+    let sandbox = with_specs(&[("always.rs", "it(\"always\", || {});")]);
+    sandbox.spec("spec/rare.rs", "it(\"rare\", || {});");
+    let target = "name = \"rare\"\npath = \"spec/rare.rs\"\ncrate-type = [\"cdylib\"]\nrequired-features = [\"x\"]";
+    sandbox.append("Cargo.toml", &format!("[[example]]\n{target}\n[features]\nx = []\n"));
+    sandbox.run("").expect(0).prints("1 passing").complains("`rare`").complains("x");
+    sandbox.run("-F x").expect(0).prints("2 passing");
+}
+
+#[test]
+fn backtraces_have_no_blank_names_with_line_tables_only() {
+    let sandbox = with_specs(&[("deep.rs", "fn helper() { panic!(); }\nit(\"fails\", || helper());")]);
+    sandbox.append("Cargo.toml", "[profile.dev]\ndebug = \"line-tables-only\"\n");
+    let report = sandbox.command("").env("RUST_BACKTRACE", "1").report(1);
+    assert_has(report.text("fails", "err/frames/0/function"), "helper");
+    assert_has(report.text("fails", "err/stack"), "spec/deep.rs:6");
 }

@@ -57,3 +57,74 @@ fn nextest_runs_each_spec_in_a_process() {
     nextest("").env("BREAK", "test").run().expect(100).complains("5 passed, 1 failed");
     nextest("--run-ignored only").env("BREAK", "slow").run().expect(100).complains("0 passed, 1 failed");
 }
+
+#[test]
+fn every_flag_of_libtest_is_obeyed_or_harmless() {
+    let sandbox = project();
+    let cargo = |arguments: &str| sandbox.program(env!("CARGO"), &format!("test --examples -- {arguments}"));
+    let events = |arguments: &str, status: i32| -> Vec<serde_json::Value> {
+        let ran = cargo(&format!("-Z unstable-options --format=json {arguments}")).env("BREAK", "test").run();
+        ran.expect(status).stdout.lines().map(|line| line.parse().unwrap()).collect()
+    };
+    let run = events("--report-time --show-output", 101);
+    assert_eq!(
+        (&run[0]["test_count"], &run[1]["event"], &run[2]["name"]),
+        (&7.into(), &"started".into(), &"cart::adds".into())
+    );
+    assert!(run[2]["exec_time"].is_f64() && run[2]["stdout"].as_str().unwrap().starts_with("the test broke\n"));
+    assert_eq!(["passed", "failed", "ignored"].map(|key| run[15][key].as_u64().unwrap()), [5, 1, 1]);
+    let listed = events("--list", 0);
+    assert_eq!(
+        (&listed[4]["ignore"], &listed[4]["start_line"], &listed[8]["ignored"]),
+        (&true.into(), &11.into(), &1.into())
+    );
+
+    cargo("--fail-fast").env("BREAK", "test").run().expect(101).prints(" 0 passed; 1 failed");
+    cargo("--report-time -Zunstable-options").run().expect(0).prints("test cart::adds ... ok <0.");
+    cargo("--format junit")
+        .env("BREAK", "test")
+        .run()
+        .expect(101)
+        .prints("<failure type=\"assert\" message=\"the test broke");
+    cargo("--shuffle --ensure-time --exclude-should-panic --force-run-in-process --color never --bench --test")
+        .run()
+        .expect(0)
+        .prints("running 7 tests (shuffle seed: ");
+    let order = |seed: u32| {
+        cargo(&format!("--shuffle-seed {seed} --logfile log")).run().expect(0);
+        sandbox.read("log")
+    };
+    assert_eq!(order(1), order(1));
+    assert!((2..6).any(|seed| order(seed) != order(1)));
+}
+
+#[test]
+fn specs_get_the_packages_programs_as_they_are_now() {
+    let sandbox = Sandbox::project();
+    sandbox.append("Cargo.toml", "[features]\nloud = []\n");
+    let program = |word: &str| format!("fn main() {{ print!(\"{word} {{}}\", cfg!(feature = \"loud\")); }}");
+    let specs = r#"it("greets", || {
+        assert_eq!(std::env::var_os("CARGO_BIN_EXE_shop").unwrap(), cargo_bin("shop"));
+        let said = std::process::Command::new(cargo_bin("shop")).output().unwrap().stdout;
+        assert_eq!(String::from_utf8(said).unwrap(), format!("hello {}", cfg!(feature = "loud")));
+    });"#;
+    sandbox.spec("spec/getting_started.rs", specs);
+    sandbox.write("src/main.rs", program("hello"));
+    let cargo = |arguments: &str| sandbox.program(env!("CARGO"), arguments).run();
+    cargo("test").expect(0).prints("test greets ... ok");
+    cargo("test --features loud").expect(0).prints("test greets ... ok");
+    cargo(&format!("test --target {} --target-dir elsewhere", host_triple())).expect(0).prints("test greets ... ok");
+    assert!(!sandbox.path("elsewhere/debug/shop").exists());
+
+    cargo("build").expect(0);
+    sandbox.write("src/main.rs", program("broken"));
+    cargo("test").expect(101).prints("broken false");
+}
+
+#[test]
+#[ignore = "needs the sanitizers of Rust's standard distribution"]
+fn the_first_spec_is_clean_under_the_address_sanitizer() {
+    let sandbox = Sandbox::project();
+    let cargo = sandbox.program(env!("CARGO"), &format!("test --examples --target {}", host_triple()));
+    cargo.env("RUSTC_BOOTSTRAP", "1").env("RUSTFLAGS", "-Zsanitizer=address").run().expect(0).prints("test result: ok");
+}

@@ -1,4 +1,6 @@
-//! Random trees with crashes, exits and hangs at random steps. `CHAOS_CASES` sets how many are tried.
+//! Random trees whose bodies crash, hang, fork, lose threads and close descriptors.
+//!
+//! `CHAOS_CASES` sets how many are tried, and `CHAOS_SEED` which.
 
 use std::collections::HashMap;
 
@@ -10,8 +12,16 @@ use serde_json::{Value, json};
 
 use crate::support::*;
 
+const HARMLESS: [&str; 5] = ["pass", "join_thread", "fork", "close_streams", "close_everything"];
+
 fn script(passes: u32) -> impl Strategy<Value = Value> {
-    let deed = prop_oneof![passes => Just("pass"), 3 => Just("fail"), 1 => Just("skip"), 3 => Just("abort"), 3 => Just("exit"), 1 => Just("hang")];
+    let deed = prop_oneof![
+        passes => Just("pass"),
+        4 => select(&HARMLESS[1..]),
+        1 => Just("skip"),
+        11 => select(vec!["fail", "abort", "exit", "lose_thread"]),
+        1 => Just("hang"),
+    ];
     (select(vec!["sync", "async", "done"]), vec(deed, 1..4))
         .prop_map(|(style, does)| json!({ "style": style, "does": does }))
 }
@@ -64,10 +74,13 @@ fn check(sandbox: &Sandbox, mut items: Vec<Value>, flags: &str) -> Result<(), Te
         let does =
             |turn: usize| item["does"].as_array().map(|does| does[turn.min(does.len() - 1)].as_str().unwrap()).unwrap();
         let deeds: Vec<&str> = (0..calls.iter().filter(|call| *call == id).count()).map(does).collect();
-        let is_bad = |deed: &&&str| !["pass", "skip"].contains(deed);
+        let is_bad = |deed: &&&str| !HARMLESS.contains(deed) && (**deed != "skip" || item["hook"] == "after");
         if item.get("hook").is_some() {
-            let faults =
-                entries.iter().filter(|entry| entry["title"].as_str().unwrap().contains(&format!("hook: {id} ")));
+            let faults = entries.iter().filter(|entry| {
+                entry["title"].as_str().unwrap().starts_with('"')
+                    && entry["title"].as_str().unwrap().contains(&format!("hook: {id} "))
+                    || entry["err"]["message"] == format!("lost {id}")
+            });
             prop_assert_eq!(
                 faults.count(),
                 deeds.iter().filter(is_bad).count(),
@@ -87,7 +100,7 @@ fn check(sandbox: &Sandbox, mut items: Vec<Value>, flags: &str) -> Result<(), Te
             );
             prop_assert!(retries as u64 <= item["retries"].as_u64().unwrap_or(u64::from(flags.contains("--retries"))));
             let agrees = match (deeds.last(), status) {
-                (Some(&"pass"), _) => status == "passed" && retries + 1 == deeds.len(),
+                (Some(deed), _) if HARMLESS.contains(deed) => status == "passed" && retries + 1 == deeds.len(),
                 (Some(&"skip"), _) => status == "pending",
                 (Some(_), "failed") => retries + 1 == deeds.len(),
                 // A hook ended it before its next attempt.
@@ -107,16 +120,17 @@ fn check(sandbox: &Sandbox, mut items: Vec<Value>, flags: &str) -> Result<(), Te
 
 #[test]
 fn no_result_is_lost_repeated_or_made_up() {
-    let cases = std::env::var("CHAOS_CASES").map_or(60, |cases| cases.parse().unwrap());
+    let number = |name: &str, default: u32| std::env::var(name).map_or(default, |number| number.parse().unwrap());
+    let cases = number("CHAOS_CASES", 100);
     let config = Config {
         cases,
-        rng_seed: RngSeed::Fixed(4),
+        rng_seed: RngSeed::Fixed(number("CHAOS_SEED", 4).into()),
         failure_persistence: None,
         max_shrink_iters: 200,
         ..Config::default()
     };
-    let flags =
-        (select(vec!["", "--retries 1"]), select(vec!["", "", "--bail"]), select(vec!["", "", "", "--isolate"]));
+    let modes = vec!["", "", "--isolate", "--parallel --jobs 2", "--parallel --jobs 3 --isolate"];
+    let flags = (select(vec!["", "--retries 1"]), select(vec!["", "", "--bail"]), select(modes));
     let sandbox = Sandbox::new();
     let run = TestRunner::new(config)
         .run(&(items(), flags), |(items, (a, b, c))| check(&sandbox, items, &format!("{a} {b} {c}")));

@@ -66,3 +66,11 @@ fn the_users_lines_are_counted_and_nothing_else() {
     assert!(!sandbox.path("coverage/lcov.info").exists());
     sandbox.case("nothing", "--coverage").run().refuses(&["--coverage needs spec sources"]);
 }
+
+#[test]
+fn remapped_paths_are_mapped_back() {
+    let sandbox = Sandbox::project();
+    sandbox.spec("spec/getting_started.rs", "it(\"prices\", || assert_eq!(shop::price(), 3));");
+    let remap = format!("--remap-path-prefix={}=/build", sandbox.root.display());
+    sandbox.command("--coverage").env("CARGO_ENCODED_RUSTFLAGS", remap).run().expect(0).prints("3/3");
+}

@@ -130,3 +130,29 @@ fn steps_stay_together_and_in_order_however_the_run_is_cut() {
         assert_has(&titles, "graph build, graph lint, graph deploy, graph smoke");
     }
 }
+
+#[test]
+fn a_fixture_that_panics_as_it_is_dropped_fails_a_test_that_had_passed() {
+    let sandbox = Sandbox::new();
+    let report = sandbox.case("bad_fixtures", "-R junit=out.xml").report(1);
+    let expected = [
+        "failed: passes but for its fixture",
+        "passed: has a good fixture at last",
+        "failed: fails first",
+        "pending: skips",
+    ];
+    assert_eq!(report.outcomes(), expected);
+    assert_has(report.text("but for", "err/message"), "the panic in drop");
+    assert_eq!(report.entry("at last")["currentRetry"], 1);
+    assert!(report.entry("fails first")["err"]["also"].is_null());
+    assert_has(&sandbox.read("out.xml"), " failures=\"2\" errors=\"0\"");
+}
+
+#[test]
+fn after_hooks_and_skipped_suites_fail_as_in_mocha() {
+    let sandbox = Sandbox::new();
+    let faults = ["skips late \"after all\" hook for \"runs\"", "outer \"after all\" hook for \"is its own\""];
+    assert_eq!(sandbox.case("skips", "").report(1).titles("failures"), faults);
+    sandbox.case("skips", "-g hollow").run().expect(0);
+    sandbox.case("skips", "-g hollow --forbid-pending").run().expect(1).prints("Pending test forbidden");
+}

@@ -29,8 +29,9 @@ fn the_runner_holds_a_library_in_c_to_the_same_limits() {
 }
 
 #[test]
-fn endless_output_fits_in_memory() {
-    within_memory(Sandbox::new().case("print_forever", "")).run().expect(1).prints("bytes of output cut]");
+fn more_output_than_there_is_memory_is_cut() {
+    let ran = within_memory(Sandbox::new().case("print_gigabytes", "")).run();
+    ran.expect(1).prints("after 2 GiB").prints("[2147418").prints("2 passing");
 }
 
 #[test]

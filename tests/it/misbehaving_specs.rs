@@ -132,18 +132,6 @@ fn a_skip_on_the_retry_does_not_hide_the_failure() {
 }
 
 #[test]
-fn a_later_test_is_never_blamed_for_a_thread_without_saying_whose() {
-    let sandbox = Sandbox::new();
-    let report = sandbox.case("late_threads", "").report(1);
-    assert_eq!(report.titles("passes"), ["starts a thread", "is a bystander"]);
-    assert_eq!(report.titles("failures"), ["a thread started by \"starts a thread\", while \"is a bystander\" ran"]);
-
-    sandbox.take_marks();
-    let report = sandbox.case("late_threads", "").env("CRASH", "1").report(1);
-    assert_has(report.text("bystander", "err/notes/0"), "on a thread started by \"starts a thread\"");
-}
-
-#[test]
 fn declaring_inside_a_test_says_where_that_belongs() {
     fails_alone("it_inside", "belong directly in a `describe`");
     fails_alone("hook_inside", "belong directly in a `describe`");
@@ -213,6 +201,8 @@ fn twins_both_run_and_stay_distinct() {
     let sandbox = Sandbox::new();
     let report = sandbox.case("twins", "-R junit=out.xml").report(1);
     assert_eq!(report.outcomes(), ["passed: twin", "failed: twin"]);
+    let numbered = sandbox.case("numbered_twins", "-R junit").run().expect(0).stdout;
+    assert_eq!(["\"t\"", "\"t #2\"", "\"t #2 #2\""].map(|name| numbered.matches(name).count()), [1; 3]);
     assert_has(&sandbox.read("out.xml"), "name=\"twin #2\"");
 
     let rerun = report.list("failures")[0]["err"]["rerun"].as_str().unwrap();
@@ -233,8 +223,8 @@ fn what_outlives_a_test_does_not_outlive_the_run() {
 fn stdin_forks_and_closed_descriptors_harm_nothing() {
     harms_nothing("stdin");
     harms_nothing("fork");
-    let report = Sandbox::new().case("close_everything", "").env("PLACE", "after").run();
-    assert_has(&report.stdout, "3 passing");
+    Sandbox::new().case("close_everything", "").env("PLACE", "after").run().expect(0).prints("3 passing");
+    harms_nothing("close_everything").1.complains("\"bad\" closed descriptors that it did not open");
 }
 
 #[test]

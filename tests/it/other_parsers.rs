@@ -7,7 +7,7 @@ const RUNS: [(&str, &str, u64, u64); 5] = [
     ("catalogue", "", 19, 0),
     ("mixed", "", 6, 2),
     ("mixed", "--bail", 6, 1),
-    ("hostile", "", 24, 12),
+    ("hostile", "", 26, 13),
     ("output", "--show-output", 7, 1),
 ];
 

@@ -57,6 +57,7 @@ fn a_reporter_that_dies_gives_status_2_and_costs_the_others_nothing() {
         (format!("{plugin} -O does=fail"), "the plug-in's own error"),
         (plugin, "give -O does="),
         ("-R 'exec:head -c 9; exit 3'".to_owned(), "exited with status 3"),
+        ("-R 'exec:exec sleep 3600' --reporter-timeout 100ms".to_owned(), "--reporter-timeout"),
         ("-R exec:true".to_owned(), "before it had read every event"),
         ("-R exec:no-such-program".to_owned(), "status 127"),
     ];

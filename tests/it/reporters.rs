@@ -44,7 +44,7 @@ fn the_terminal_reporters_keep_mochas_layouts() {
                 2) Cart checkout \"before each\" hook: opens the till for \"takes cash\"\n  ✔ Shelf holds tea: …\n";
     let nyan = " 3   -_-_-_-_,------,\n 2   -_-_-_-_|   /\\_/\\\n 1   -_-_-_-^|__( x .x)\n     -_-_-_-  \"\"  \"\"\n";
     let edge = "-".repeat(55);
-    let landing = format!("\n  {edge}\n  {}✈{}\n  {edge}\n", "⋅".repeat(23), "⋅".repeat(31));
+    let landing = format!("\n  {edge}\n  {}✈\n  {edge}\n", "⋅".repeat(55));
     let progress = format!("\n  <{}{}] 5 of 7\n", "#".repeat(25), ".".repeat(11));
     let layouts = [
         ("dot", "\n\n  .,!.!.\n"),
@@ -57,6 +57,16 @@ fn the_terminal_reporters_keep_mochas_layouts() {
     for (reporter, start) in layouts {
         assert_starts(&mixed(&format!("-R {reporter}")), &format!("{start}{totals}"));
     }
+}
+
+#[test]
+fn the_rainbow_and_the_crash_have_mochas_colours() {
+    const RAINBOW: [u8; 7] = [154, 154, 154, 184, 184, 214, 214];
+    let rainbow: String =
+        RAINBOW.iter().zip("-_".chars().cycle()).map(|(color, c)| format!("\x1b[38;5;{color}m{c}\x1b[0m")).collect();
+    assert_has(&Sandbox::new().case("mixed", "-R nyan --color").run().stdout, &rainbow);
+    assert_has(&mixed("-R landing --color"), "\x1b[31m✈");
+    assert_lacks(&mixed("-R landing --color -g checkout"), "\x1b[31m✈");
 }
 
 #[test]
@@ -149,6 +159,30 @@ fn junit_has_true_counts_reruns_and_output() {
 }
 
 #[test]
+fn strict_junit_has_only_the_attributes_of_junit_10() {
+    let allowed = [
+        ("testsuites", "name time tests failures errors"),
+        ("testsuite", "name tests failures errors time skipped timestamp"),
+        ("testcase", "name time classname"),
+        ("failure", "type message"),
+        ("error", "type message"),
+        ("skipped", "type message"),
+        ("flakyFailure", "type message"),
+    ];
+    let xml = Sandbox::new().case("mixed", "-R junit -O strictSchema").run().expect(1).stdout;
+    for (element, attributes) in allowed {
+        let tags: Vec<&str> =
+            xml.split(&format!("<{element} ")).skip(1).map(|rest| rest.split_once('>').unwrap().0).collect();
+        assert!(!tags.is_empty(), "{element}");
+        for name in
+            tags.iter().flat_map(|tag| tag.split('"').step_by(2)).filter_map(|part| part.trim().strip_suffix('='))
+        {
+            assert!(attributes.split(' ').any(|attribute| attribute == name), "{name} of {element}");
+        }
+    }
+}
+
+#[test]
 fn diffs_can_be_inline_or_off_and_are_coloured() {
     assert_has(&mixed("--inline-diffs"), "total: [-3,-]{+4,+}");
     assert_lacks(&mixed("--no-diff"), "+ expected");
@@ -182,11 +216,15 @@ fn hostile_titles_stay_text_in_every_reporter() {
         let is_json = reporter.starts_with("json");
         assert!(!text.contains(['\x1b', '\0', '\r']) && (is_json || !text.contains('\u{ffff}')), "{reporter}");
         assert!(text.lines().all(|line| !line.trim_start().starts_with("::error::forged")), "{reporter}");
+        assert!(!text.contains("##[error]") && !text.contains("##vso["), "{reporter}");
         assert_has(&text, "日本語 🦀");
         if ["doc", "html", "xunit"].contains(&reporter) {
             assert_lacks(&text, "<img");
         }
     }
+    let listed = sandbox.case("hostile", "--list -R json").run().expect(0);
+    assert_lacks(&listed.stdout, "##[");
+    assert!(listed.report().titles("tests").iter().any(|title| title.contains("##[error]")));
     sandbox
         .case("hostile", "-R tap")
         .run()
@@ -204,7 +242,7 @@ fn hostile_titles_stay_text_in_every_reporter() {
 fn rerun_commands_are_safe_and_run_just_that_test() {
     let sandbox = Sandbox::new();
     let report = sandbox.case("hostile", "").report(1);
-    assert_eq!(report.list("failures").len(), 12);
+    assert_eq!(report.list("failures").len(), 13);
     for failure in report.list("failures") {
         let again = sandbox
             .program("sh", "-c")

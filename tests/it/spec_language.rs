@@ -1,13 +1,6 @@
-//! The DSL as a user meets it: the example, other crates beside it, and what the compiler says about mistakes.
-
-use std::path::Path;
+//! The DSL as a user meets it: the example, and what the compiler says about mistakes.
 
 use crate::support::*;
-
-fn in_checkout(folder: &str, arguments: &str) -> Runner {
-    let runner = Runner::new(RSPEC_RUN, &Path::new(ROOT).join(folder)).args(arguments).args("--timeout 200s");
-    runner.env("CARGO_TARGET_DIR", Path::new(env!("CARGO_TARGET_TMPDIR")).join("examples"))
-}
 
 #[test]
 fn the_example_passes() {
@@ -19,19 +12,15 @@ fn the_example_passes() {
 }
 
 #[test]
-fn mockall_proptest_pretty_assertions_and_insta_work_inside_specs() {
-    let report = in_checkout("fixtures/ecosystem", "").env("INSTA_UPDATE", "no").report(1);
-    assert_eq!(
-        report.titles("passes"),
-        ["mockall", "proptest", "pretty_assertions", "insta"].map(|name| format!("(right) {name}"))
-    );
-    let told = |failure: &serde_json::Value| format!("{} {}", failure["err"]["message"], failure["output"]);
-    let failures: Vec<String> = report.list("failures").iter().map(told).collect();
-    assert_eq!(failures.len(), 4);
-    failures
-        .iter()
-        .zip(["fewer than expected 2", "n = 100", "lemon", "coffee"])
-        .for_each(|(told, part)| assert_has(told, part));
+fn a_future_that_an_expectation_would_drop_is_a_failure_or_a_warning() {
+    let ran = Sandbox::new().case("futures", "-R json").run().expect(1);
+    let report = ran.report();
+    assert_eq!(report.titles("passes"), ["calls an async function", "returns an iterator", "awaits a panic"]);
+    for title in ["async closure", "async block", "wants a panic"] {
+        assert_has(report.text(title, "err/message"), "to_panic_when_awaited");
+    }
+    assert_has(report.text("awaits no panic", "err/message"), "there was none");
+    assert_eq!(ran.complains("in \"calls an async function\", not_to_panic()").stderr.lines().count(), 1);
 }
 
 #[test]

@@ -49,7 +49,7 @@ fn clean_up_after_an_interrupt_is_bounded_and_a_second_one_ends_it_at_once() {
     sandbox.wait_for_mark("after");
     running.signal(Signal::INT);
     assert_lacks(&running.finish().expect(130).stdout, "passing");
-    wait_until_gone(&worker);
+    wait_until_dead(&worker);
 }
 
 #[test]
@@ -59,8 +59,8 @@ fn no_worker_or_child_survives_a_killed_runner() {
     let (worker, child) = (sandbox.wait_for_mark("worker "), sandbox.wait_for_mark("child "));
     sandbox.program("sh", "-c").arg(format!("kill -STOP {worker}")).run().expect(0);
     running.signal(Signal::KILL);
-    wait_until_gone(&worker);
-    wait_until_gone(&child);
+    wait_until_dead(&worker);
+    wait_until_dead(&child);
 }
 
 /// Lets more than `limit` of real time pass, which is the point of the tests that call it.

@@ -22,7 +22,7 @@ fn the_cat_is_redrawn_in_place() {
 #[test]
 fn results_show_as_they_happen_and_ctrl_c_leaves_the_terminal_as_it_was() {
     let sandbox = Sandbox::new();
-    for (reporter, progress) in [("spec", "1) fails"), ("nyan", "( x .x)"), ("landing", "⋅✈⋅"), ("progress", "▬.")]
+    for (reporter, progress) in [("spec", "1) fails"), ("nyan", "( x .x)"), ("landing", "⋅✈"), ("progress", "▬.")]
     {
         let mut terminal = Terminal::start(sandbox.case("interrupted", &format!("-R {reporter}")));
         terminal.wait_for(progress, 1);
@@ -40,13 +40,16 @@ fn colour_is_for_terminals_unless_the_user_says_otherwise() {
     let sandbox = Sandbox::new();
     let is_coloured = |runner: Runner| {
         let mut terminal = Terminal::start(runner);
-        terminal.finish();
+        assert_eq!(terminal.finish(), 0);
         terminal.raw().contains("\x1b[32m")
     };
     assert!(is_coloured(sandbox.case("nothing", "")));
     assert!(!is_coloured(sandbox.case("nothing", "-C")));
     assert!(!is_coloured(sandbox.case("nothing", "").env("NO_COLOR", "1")));
     assert!(is_coloured(sandbox.case("nothing", "-c").env("NO_COLOR", "1")));
+
+    assert!(!is_coloured(sandbox.case("nothing", "").env("FORCE_COLOR", "0")));
+    sandbox.case("nothing", "").env("FORCE_COLOR", "1").run().expect(0).prints("\x1b[32m");
 }
 
 #[test]

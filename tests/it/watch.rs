@@ -151,7 +151,24 @@ fn a_save_cancels_a_run_that_hangs() {
     sandbox.write(".rspec-run.toml", "env = \"CASE=hang\"\ntimeout = 0");
     let worker = sandbox.wait_for_mark("worker ");
     watching.running.signal(Signal::KILL);
-    wait_until_gone(&worker);
+    wait_until_dead(&worker);
+}
+
+#[test]
+fn data_beside_the_specs_starts_a_run_with_events_or_by_polling() {
+    let sandbox = Sandbox::project();
+    let body = r#"it("reads", || println!("{}", std::fs::read_to_string("spec/data.json").unwrap()));"#;
+    sandbox.spec("spec/getting_started.rs", body);
+    for flags in ["", "--watch-poll"] {
+        sandbox.write("spec/data.json", "[1]");
+        let mut watching = Watching::start(sandbox.command(flags).arg("--show-output"));
+        assert_has(&watching.next(), "[1]");
+        sandbox.write("spec/data.json", "[1, 2]");
+        watching.expect_run("spec/data.json", "[1, 2]");
+        let descriptors = fs::read_dir(format!("/proc/{}/fd", watching.running.id())).unwrap();
+        let mut files = descriptors.filter_map(|entry| fs::read_link(entry.ok()?.path()).ok());
+        assert_eq!(files.any(|file| file.to_string_lossy().contains("inotify")), flags.is_empty());
+    }
 }
 
 #[test]

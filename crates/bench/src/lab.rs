@@ -45,7 +45,9 @@ pub fn command(program: impl AsRef<OsStr>, folder: &Path, arguments: &str) -> Co
     let unwanted = names.filter(|name| {
         is_cargos(name) || ["CI", "LD_LIBRARY_PATH", "RSPEC_RUN_OPTIONS", "RUST_BACKTRACE"].contains(&&**name)
     });
-    unwanted.for_each(|name| _ = command.env_remove(name));
+    for name in unwanted {
+        command.env_remove(name);
+    }
     command
 }
 

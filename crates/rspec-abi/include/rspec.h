@@ -118,6 +118,8 @@ typedef struct {
     void (*export_env)(RspecStr name, RspecStr value);
     /* Fills `info`, whose `size` the caller sets, and returns 1; or returns 0 outside a test. */
     uint32_t (*current_test)(RspecTestInfo *info);
+    /* Shows a warning about the current call, whatever its verdict. A runner with a smaller `size` lacks it. */
+    void (*warn)(RspecStr message);
 } RspecHost;
 
 /* The library's side. `declare`, `run` and `leave` are called on one thread, and return a status. */

@@ -165,6 +165,8 @@ pub struct Host {
     pub export_env: unsafe extern "C" fn(name: Str, value: Str),
     /// Fills `info`, whose `size` the caller sets, and returns 1; or returns 0 outside a test.
     pub current_test: unsafe extern "C" fn(info: *mut TestInfo) -> u32,
+    /// Shows a warning about the current call, whatever its verdict. A runner with a smaller `size` lacks it.
+    pub warn: Option<unsafe extern "C" fn(message: Str)>,
 }
 
 /// The library's side. `declare`, `run` and `leave` are called on one thread, and return a status.

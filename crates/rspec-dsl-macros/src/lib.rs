@@ -18,6 +18,22 @@ pub fn spec(arguments: TokenStream, mut item: TokenStream) -> TokenStream {
     item
 }
 
+/// The features that are on, as one string with commas. No macro of std lists them, but the compiler's arguments do.
+#[doc(hidden)]
+#[proc_macro]
+pub fn enabled_features(_: TokenStream) -> TokenStream {
+    let mut arguments = String::new();
+    for argument in std::env::args_os() {
+        let argument = argument.to_string_lossy();
+        // Cargo passes a long command line in a file, one argument a line.
+        let from_file = argument.strip_prefix('@').and_then(|path| std::fs::read_to_string(path).ok());
+        arguments += &format!("{}\n", from_file.as_deref().unwrap_or(&argument));
+    }
+    let features: Vec<&str> =
+        arguments.lines().filter_map(|line| line.strip_prefix("feature=\"")?.strip_suffix('"')).collect();
+    TokenTree::from(Literal::string(&features.join(","))).into()
+}
+
 fn function_name(item: TokenStream) -> Result<Ident, (Span, &'static str)> {
     let mut tokens = item.into_iter().map(ungroup);
     let name = loop {
@@ -61,6 +77,8 @@ fn invoke(path: [&str; 2], argument: TokenTree, span: Span) -> Vec<TokenTree> {
     }
     tokens.push(Punct::new('!', Spacing::Alone).into());
     tokens.push(Group::new(Delimiter::Brace, argument.into()).into());
-    tokens.iter_mut().for_each(|token| token.set_span(span));
+    for token in &mut tokens {
+        token.set_span(span);
+    }
     tokens
 }

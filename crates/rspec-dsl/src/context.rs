@@ -97,10 +97,12 @@ pub fn cargo_bin(name: &str) -> PathBuf {
     if let Some(path) = env::var_os(format!("CARGO_BIN_EXE_{name}")) {
         return path.into();
     }
-    // Under `cargo test` this program is in `examples/`, next to the package's programs.
-    let beside = env::current_exe().ok().and_then(|this| Some(this.parent()?.parent()?.join(name)));
+    // Whoever starts this program without cargo has to build the others, and finds them next to `examples/`.
+    let file = format!("{name}{}", env::consts::EXE_SUFFIX);
+    let this = env::current_exe().ok().filter(|_| env::var_os("CARGO").is_none());
+    let beside = this.and_then(|this| Some(this.parent()?.parent()?.join(file)));
     match beside.filter(|path| path.is_file()) {
         Some(path) => path,
-        None => panic!("no program called {name:?} was built; check the name, or under `cargo test` run `cargo build`"),
+        None => panic!("no program called {name:?} was built; check its name and its `required-features`"),
     }
 }

@@ -2,6 +2,7 @@
 #![allow(unsafe_code)]
 
 use std::ffi::c_void;
+use std::mem::MaybeUninit;
 use std::ptr;
 use std::sync::{Mutex, PoisonError};
 use std::thread::{self, JoinHandle};
@@ -29,8 +30,14 @@ static THREAD: Mutex<Option<JoinHandle<()>>> = Mutex::new(None);
 /// `runner` points at a host table of version 1.
 #[unsafe(no_mangle)]
 unsafe extern "C" fn rspec_spec_v1(runner: *const abi::Host) -> *const abi::Library {
-    // SAFETY: every version 1 host has at least the fields of this first header.
-    if host::install(unsafe { runner.read() }, true) {
+    let mut table: MaybeUninit<abi::Host> = MaybeUninit::zeroed();
+    // SAFETY: a host is as large as it says, and the fields that an older one lacks are optional, so may be zero.
+    let table = unsafe {
+        let size = runner.cast::<usize>().read().min(size_of::<abi::Host>());
+        ptr::copy_nonoverlapping(runner.cast::<u8>(), table.as_mut_ptr().cast::<u8>(), size);
+        table.assume_init()
+    };
+    if host::install(table, true) {
         panics::install_hook();
     }
     &LIBRARY

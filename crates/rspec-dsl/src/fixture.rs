@@ -9,9 +9,9 @@ use std::task::Poll;
 
 use rspec_abi::TEST_SCOPE;
 
-use crate::runtime::{registry, scope};
+use crate::runtime::{lasting, registry, scope};
 
-/// Leaked, so that handles are `Copy` and their guards borrow nothing.
+/// Never freed, so that handles are `Copy` and their guards borrow nothing.
 struct Slot<T> {
     value: RefCell<Option<T>>,
     scope: u32,
@@ -19,8 +19,8 @@ struct Slot<T> {
 }
 
 impl<T: 'static> Slot<T> {
-    fn leak(scope: u32) -> &'static Slot<T> {
-        Box::leak(Box::new(Slot { value: RefCell::new(None), scope, building: Cell::new(false) }))
+    fn new(scope: u32) -> &'static Slot<T> {
+        lasting(Slot { value: RefCell::new(None), scope, building: Cell::new(false) })
     }
 
     #[track_caller]
@@ -94,13 +94,13 @@ pub struct Fixture<T: 'static> {
 #[track_caller]
 pub fn fixture<T>(build: impl Fn() -> T + 'static) -> Fixture<T> {
     registry::open_suite();
-    Fixture { slot: Slot::leak(TEST_SCOPE), build: Box::leak(Box::new(build)) }
+    Fixture { slot: Slot::new(TEST_SCOPE), build: lasting(build) }
 }
 
 /// A value for the whole suite. It is built on first use, and dropped after the suite's `after` hooks.
 #[track_caller]
 pub fn shared_fixture<T>(build: impl Fn() -> T + 'static) -> Fixture<T> {
-    Fixture { slot: Slot::leak(registry::open_suite()), build: Box::leak(Box::new(build)) }
+    Fixture { slot: Slot::new(registry::open_suite()), build: lasting(build) }
 }
 
 impl<T> Fixture<T> {
@@ -164,9 +164,9 @@ pub fn shared_async_fixture<T>(build: impl AsyncFn() -> T + 'static) -> AsyncFix
 
 impl<T> AsyncFixture<T> {
     fn new(scope: u32, build: impl AsyncFn() -> T + 'static) -> AsyncFixture<T> {
-        let build: &'static _ = Box::leak(Box::new(build));
+        let build: &'static _ = lasting(build);
         let start = move || -> Building<T> { Box::pin(async move { build().await }) };
-        AsyncFixture { slot: Slot::leak(scope), build: Box::leak(Box::new(start)), claim: Box::leak(Box::default()) }
+        AsyncFixture { slot: Slot::new(scope), build: lasting(start), claim: lasting(RefCell::new(())) }
     }
 
     /// Borrows the value.

@@ -82,7 +82,11 @@ macro_rules! main {
     () => {
         #[cfg(test)]
         fn main() -> ::std::process::ExitCode {
-            $crate::__private::libtest_main()
+            $crate::__private::libtest_main(&$crate::__private::Target {
+                name: ::core::option_env!("CARGO_CRATE_NAME"),
+                is_integration_test: ::core::option_env!("CARGO_TARGET_TMPDIR").is_some(),
+                features: $crate::__private::enabled_features!(),
+            })
         }
     };
 }
@@ -97,8 +101,9 @@ macro_rules! __register {
 
 #[doc(hidden)]
 pub mod __private {
+    pub use rspec_dsl_macros::enabled_features;
     pub use rspec_worker::at_load;
 
-    pub use crate::local::libtest_main;
+    pub use crate::local::{Target, libtest_main};
     pub use crate::runtime::registry::register;
 }

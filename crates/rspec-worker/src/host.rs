@@ -33,6 +33,7 @@ pub static HOST: abi::Host = abi::Host {
     scratch_dir,
     export_env,
     current_test,
+    warn: Some(warn),
 };
 
 /// Exchanges tables with a library.
@@ -169,6 +170,15 @@ unsafe extern "C" fn skip(reason: Str) {
     let reason = unsafe { bounded(reason) }.map(Cow::into_owned);
     if let Some(call) = lock().as_mut().and_then(|state| state.call.as_mut()) {
         call.reason = reason;
+    }
+}
+
+unsafe extern "C" fn warn(message: Str) {
+    // SAFETY: the ABI has the library pass valid text.
+    let message = unsafe { bounded(message) }.unwrap_or_default().into_owned();
+    if let Some(mut state) = lock() {
+        let running = state.running;
+        state.record(Record::Warning(running, message));
     }
 }
 

@@ -18,7 +18,7 @@ pub const THEME: &str = include_str!("../../assets/theme.css");
 const STYLE: &str = include_str!("../../assets/report.css");
 const BODY: &str = include_str!("../../assets/report.html");
 const SCRIPT: &str = include_str!("../../assets/report.js");
-const LONGEST_SOURCE: usize = 8000;
+const MAX_SOURCE_CHARS: usize = 8000;
 
 #[derive(Serialize)]
 struct Problem {
@@ -102,7 +102,7 @@ impl Html {
         let source = *self.source_at.entry(subject.location.to_string()).or_insert(self.sources.len());
         if source == self.sources.len() {
             let statement = self.files.statement(&subject.location).unwrap_or_default();
-            self.sources.push(text::block(&dedent(&text::shortened(statement, LONGEST_SOURCE))));
+            self.sources.push(text::block(&dedent(&text::shortened(statement, MAX_SOURCE_CHARS))));
         }
         let serde_json::Value::Object(mut extras) = extras else { return };
         extras.retain(|_, value| !(value.is_null() || *value == "" || *value == false || *value == json!([])));
@@ -128,7 +128,7 @@ impl Html {
         let title = text::line(if self.title.is_empty() { folder } else { &self.title });
         let data = (&title, &self.start, end, &self.suites, &self.rows, &self.sources);
         // `<` is the only character that can end a script element.
-        let data = serde_json::to_string(&data)?.replace('<', "\\u003c");
+        let data = crate::support::inert_json(&serde_json::to_string(&data)?).replace('<', "\\u003c");
         write!(
             out,
             "<!doctype html>\n<html lang=\"en\">\n<meta charset=\"utf-8\">\n\

@@ -1,6 +1,7 @@
 use std::io::{self, Write};
 
 use crate::event::{Event, Output, RunStart, Status};
+use crate::support::inert_json;
 use crate::support::json_report::{Entry, FORMAT_VERSION, Report, Stats};
 use crate::{Reporter, Settings};
 
@@ -39,8 +40,7 @@ impl Reporter for Json {
                     signal: end.signal,
                     format_version: FORMAT_VERSION,
                 };
-                serde_json::to_writer_pretty(&mut *out, &report)?;
-                writeln!(out)?;
+                writeln!(out, "{}", inert_json(&serde_json::to_string_pretty(&report)?))?;
             }
             _ => self.entries.extend(Entry::of(event, &self.start.root, self.entries.len() as u64)),
         }

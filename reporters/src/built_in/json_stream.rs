@@ -5,7 +5,7 @@ use serde_json::json;
 
 use crate::event::{Event, RunStart, Status};
 use crate::support::json_report::{Entry, Stats};
-use crate::support::{Failed, failure};
+use crate::support::{Failed, failure, inert_json};
 use crate::{Reporter, Settings};
 
 #[derive(Default)]
@@ -33,8 +33,7 @@ impl JsonStream {
 }
 
 fn write_line(name: &str, data: impl Serialize, out: &mut dyn Write) -> io::Result<()> {
-    serde_json::to_writer(&mut *out, &(name, data))?;
-    writeln!(out)
+    writeln!(out, "{}", inert_json(&serde_json::to_string(&(name, data))?))
 }
 
 impl Reporter for JsonStream {

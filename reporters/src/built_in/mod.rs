@@ -78,7 +78,7 @@ built_ins! {
     ["progress"] progress::Progress::new, People, ["open", "complete", "incomplete", "close", "verbose"], "a progress bar";
     ["spec"] spec::Spec::new, People, [], "the tree of suites and tests (the default)";
     ["tap"] tap::Tap::new, Programs, ["tapVersion"], "the Test Anything Protocol, version 12, 13 or 14";
-    ["xunit", "junit"] xunit::Xunit::new, Files, ["suiteName", "showRelativePaths"], "JUnit XML";
+    ["xunit", "junit"] xunit::Xunit::new, Files, ["suiteName", "showRelativePaths", "strictSchema"], "JUnit XML";
 }
 
 /// The reporter called `name`.

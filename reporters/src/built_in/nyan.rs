@@ -1,7 +1,7 @@
 use anstyle::Ansi256Color;
 
 use crate::Settings;
-use crate::event::Counts;
+use crate::event::{Counts, Event};
 use crate::support::animation::{Animation, Picture};
 use crate::support::style::{self, Painter};
 
@@ -22,12 +22,9 @@ impl Nyan {
 
     fn trail(&self) -> String {
         let segment = |frame: usize| {
-            // Each channel of the 6×6×6 colour cube rises and falls, a third of a period after the one before.
-            let level = |third: usize| {
-                let phase = (frame + third * RAINBOW_PERIOD / 3) % RAINBOW_PERIOD;
-                (phase.abs_diff(RAINBOW_PERIOD / 2).saturating_sub(7) * 5 / 7).min(5) as u8
-            };
-            let color = Ansi256Color(16 + 36 * level(0) + 6 * level(2) + level(1));
+            // Each channel of the 6×6×6 colour cube follows a sine wave, about a third of a period after the last.
+            let level = |shift: f64| (3.0 * ((frame % RAINBOW_PERIOD) as f64 / 6.0 + shift).sin() + 3.0) as u8;
+            let color = Ansi256Color(16 + 36 * level(0.0) + 6 * level(2.0) + level(4.0));
             self.painter.paint(color.on_default(), ['-', '_'][frame % 2]).to_string()
         };
         ((self.frame + 1).saturating_sub(self.longest_trail)..=self.frame).map(segment).collect()
@@ -35,7 +32,7 @@ impl Nyan {
 }
 
 impl Picture for Nyan {
-    fn advance(&mut self, _: &Counts, _: u64) {
+    fn advance(&mut self, _: &Event) {
         self.frame += 1;
     }
 

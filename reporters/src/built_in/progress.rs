@@ -1,5 +1,5 @@
 use crate::event::Counts;
-use crate::support::animation::{Animation, Picture, covered};
+use crate::support::animation::{Animation, Picture};
 use crate::support::style::{self, Painter};
 use crate::{Settings, text};
 
@@ -33,7 +33,7 @@ impl Progress {
 
 impl Picture for Progress {
     fn lines(&self, counts: &Counts, total: u64) -> Vec<String> {
-        let done = covered(self.width, counts, total);
+        let done = (self.width as u64 * counts.tests.min(total)).checked_div(total).unwrap_or(0) as usize;
         let count = if self.verbose { format!(" {} of {total}", counts.tests) } else { String::new() };
         let open = self.painter.paint(style::LIGHT, &self.open);
         let close = self.painter.paint(style::LIGHT, format!("{}{count}", self.close));

@@ -13,6 +13,8 @@ use crate::{Reporter, Settings, text};
 pub struct Xunit {
     name: String,
     relative_paths: bool,
+    /// Write nothing that `junit-10.xsd` lacks, since the xUnit plug-in of Jenkins refuses the whole file for that.
+    is_strict: bool,
     differ: Differ,
     start: RunStart,
     suites: Vec<TestSuite>,
@@ -26,6 +28,7 @@ impl Xunit {
         Ok(Xunit {
             name: settings.parse_option("suiteName")?.unwrap_or_else(|| "rspec-run".to_owned()),
             relative_paths: settings.parse_option("showRelativePaths")?.unwrap_or(false),
+            is_strict: settings.parse_option("strictSchema")?.unwrap_or(false),
             differ: Differ::new(settings)?,
             start: RunStart::default(),
             suites: Vec::new(),
@@ -37,17 +40,22 @@ impl Xunit {
     fn add(&mut self, subject: &Subject, status: TestCaseStatus, duration: Duration, output: &str) {
         let (class, mut name) =
             (text::line(&subject.suites.join(" ")).into_owned(), text::line(&subject.title).into_owned());
-        if let twins @ 2.. =
-            *self.twins.entry((class.clone(), name.clone())).and_modify(|count| *count += 1).or_insert(1)
-        {
-            name = format!("{name} #{twins}");
+        loop {
+            let count = self.twins.entry((class.clone(), name.clone())).or_insert(0);
+            *count += 1;
+            if *count == 1 {
+                break;
+            }
+            name = format!("{name} #{count}");
         }
         let file = &subject.location.file;
         let path = if self.relative_paths { file.to_string() } else { absolute(&self.start.root, file) };
         let mut case = TestCase::new(name, status);
         case.set_classname(class).set_time(duration);
-        case.extra.insert("file".into(), text::line(&path).as_ref().into());
-        case.extra.insert("line".into(), subject.location.line.to_string().into());
+        if !self.is_strict {
+            case.extra.insert("file".into(), text::line(&path).as_ref().into());
+            case.extra.insert("line".into(), subject.location.line.to_string().into());
+        }
         if !output.is_empty() {
             case.set_system_out(text::block(output));
         }
@@ -68,7 +76,8 @@ impl Xunit {
 
     fn rerun(&self, attempt: &Attempt) -> TestRerun {
         let mut rerun = TestRerun::new(NonSuccessKind::Failure);
-        rerun.set_time(attempt.duration).set_message(headline(&attempt.failure)).set_type(type_name(&attempt.failure));
+        rerun.time = Some(attempt.duration).filter(|_| !self.is_strict);
+        rerun.set_message(headline(&attempt.failure)).set_type(type_name(&attempt.failure));
         rerun.set_stack_trace(failure::plain(&attempt.failure, self.differ));
         if !attempt.output.is_empty() {
             rerun.set_system_out(text::block(&attempt.output));
@@ -96,15 +105,24 @@ impl Xunit {
         // Tests that were not run count as skipped, so without this an interrupted run would read as a pass.
         if let Some(signal) = end.signal {
             let mut subject = Subject::default();
-            (subject.title, subject.location.file) = ("the run".into(), "rspec-run".into());
+            subject.title = "the run".into();
+            subject.location.file = "rspec-run".into();
             let failure = Failure::new(FailureKind::Error, format!("interrupted by signal {signal}"));
             self.add(&subject, self.failed(NonSuccessKind::Error, &failure), Duration::ZERO, "");
         }
         let mut report = Report::new(text::line(&self.name).as_ref());
-        report.timestamp = crate::support::timestamp(self.start.started_at).parse().ok();
-        self.suites.iter_mut().for_each(|suite| suite.timestamp = report.timestamp);
-        report.set_time(end.duration).add_test_suites(self.suites.drain(..));
-        out.write_all(report.to_string().map_err(io::Error::other)?.as_bytes())
+        let timestamp = crate::support::timestamp(self.start.started_at).parse().ok();
+        report.timestamp = timestamp.filter(|_| !self.is_strict);
+        for mut suite in self.suites.drain(..) {
+            suite.timestamp = timestamp;
+            report.add_test_suite(suite);
+        }
+        let mut xml = report.set_time(end.duration).to_string().map_err(io::Error::other)?;
+        if self.is_strict {
+            // The library always writes this count. Its first place is the root element, since names have no quotes.
+            xml = xml.replacen(&format!(" skipped=\"{}\"", report.skipped), "", 1);
+        }
+        out.write_all(xml.as_bytes())
     }
 }
 

@@ -14,8 +14,8 @@ const BURST_LENGTH: Duration = Duration::from_millis(100);
 
 /// Draws how far a run has come.
 pub trait Picture {
-    /// Moves on by one result, which `counts` includes.
-    fn advance(&mut self, _counts: &Counts, _total: u64) {}
+    /// Moves on by the result of a test, or by a fault.
+    fn advance(&mut self, _event: &Event) {}
 
     /// The lines of the picture: always as many, and narrower than the terminal.
     fn lines(&self, counts: &Counts, total: u64) -> Vec<String>;
@@ -82,7 +82,7 @@ impl<P: Picture> Reporter for Animation<P> {
             }
             Event::TestEnd(result) if result.status == Status::NotRun => {}
             Event::TestEnd(_) | Event::Fault(_) => {
-                self.picture.advance(&self.counts, self.total);
+                self.picture.advance(event);
                 if self.terminal && self.has_time_for_a_frame() {
                     self.draw(out)?;
                 }
@@ -92,9 +92,4 @@ impl<P: Picture> Reporter for Animation<P> {
         }
         self.epilogue.report(event, out)
     }
-}
-
-/// How much of `width` the tests so far have covered.
-pub fn covered(width: usize, counts: &Counts, total: u64) -> usize {
-    (width as u64 * counts.tests.min(total)).checked_div(total).unwrap_or(0) as usize
 }

@@ -11,7 +11,7 @@ use crate::{Settings, text};
 const CONTEXT_LINES: usize = 4;
 /// Past this the diff is still right, but no longer the shortest.
 const DEADLINE: Duration = Duration::from_millis(200);
-const LONGEST_LINE: usize = 400;
+const MAX_LINE: usize = 400;
 
 /// How diffs are shown.
 #[derive(Clone, Copy, Debug)]
@@ -92,14 +92,14 @@ impl Differ {
 
     /// The part of a long line around its first difference, which is `shared` characters in.
     fn excerpt(self, line: &str, shared: usize) -> String {
-        if self.max_size == 0 || line.len() <= LONGEST_LINE {
+        if self.max_size == 0 || line.len() <= MAX_LINE {
             return line.to_owned();
         }
         match line.char_indices().nth(shared.saturating_sub(40)) {
             Some((start, _)) if start > 0 => {
-                format!("…{}", text::shortened(&line[start..], LONGEST_LINE))
+                format!("…{}", text::shortened(&line[start..], MAX_LINE))
             }
-            _ => text::shortened(line, LONGEST_LINE).into_owned(),
+            _ => text::shortened(line, MAX_LINE).into_owned(),
         }
     }
 

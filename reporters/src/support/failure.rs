@@ -6,12 +6,12 @@ use crate::event::{Failure, Frame};
 use crate::text;
 
 /// Beside a diff, a message need not repeat huge values in full.
-const LONGEST_LINE_BESIDE_DIFF: usize = 200;
+const MAX_LINE_BESIDE_DIFF: usize = 200;
 
 /// The message, diff, place, source line, backtrace and notes of one failure, without its further ones.
 pub fn lines(failure: &Failure, differ: Differ, painter: Painter) -> Vec<String> {
     let diff = differ.lines(failure);
-    let limit = if diff.is_empty() { usize::MAX } else { LONGEST_LINE_BESIDE_DIFF };
+    let limit = if diff.is_empty() { usize::MAX } else { MAX_LINE_BESIDE_DIFF };
     let red = |line: String| painter.paint(style::RED, text::shortened(&line, limit)).to_string();
     let mut lines: Vec<String> = text::lines(&failure.message).map(red).collect();
     if !diff.is_empty() {

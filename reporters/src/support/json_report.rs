@@ -125,10 +125,14 @@ impl Entry {
     /// The event that the entry was made from.
     pub fn into_event(self, root: &str) -> Event {
         let mut subject = Subject::default();
-        (subject.id, subject.title, subject.suites, subject.tags) = (self.id, self.title, self.suites, self.tags);
+        subject.id = self.id;
+        subject.title = self.title;
+        subject.suites = self.suites;
+        subject.tags = self.tags;
         let file = std::path::Path::new(&self.file);
         subject.location.file = file.strip_prefix(root).unwrap_or(file).to_string_lossy().into();
-        (subject.location.line, subject.location.column) = (self.line, self.column);
+        subject.location.line = self.line;
+        subject.location.column = self.column;
         let failure = self.err.and_then(|err| err.failure).unwrap_or_default();
         let duration = Duration::from_micros(self.micros);
         let Some(status) = self.status else {
@@ -137,8 +141,12 @@ impl Entry {
             return Event::Fault(fault);
         };
         let mut result = TestResult::default();
-        (result.test, result.status, result.duration) = (subject, status, duration);
-        (result.reason, result.retries, result.output) = (self.reason, self.retries, self.output);
+        result.test = subject;
+        result.status = status;
+        result.duration = duration;
+        result.reason = self.reason;
+        result.retries = self.retries;
+        result.output = self.output;
         result.speed = self.speed.unwrap_or_default();
         result.failure = (status == Status::Failed).then_some(failure);
         Event::TestEnd(result)

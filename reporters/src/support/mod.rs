@@ -63,3 +63,8 @@ pub fn html(text: &str) -> String {
     let Ok(escaped) = askama::filters::escape(text, askama::filters::Html);
     escaped.to_string()
 }
+
+/// The same JSON without a `##`, which starts a command to a CI system wherever it stands in a line.
+pub fn inert_json(json: &str) -> String {
+    json.replace("##", r"#\u0023")
+}

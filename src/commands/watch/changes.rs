@@ -46,7 +46,8 @@ impl Changes {
         let Snapshot { stamps, folders } = self.inputs.snapshot();
         let differs = |path: &&PathBuf| self.stamps.get(*path) != stamps.get(*path);
         let changed: BTreeSet<PathBuf> = stamps.keys().chain(self.stamps.keys()).filter(differs).cloned().collect();
-        (self.stamps, self.folders) = (stamps, folders);
+        self.stamps = stamps;
+        self.folders = folders;
         changed.into_iter().collect()
     }
 

@@ -28,7 +28,7 @@ use crate::settings::{Settings, Watching};
 /// A save is several file operations. They are taken as one once this long has passed without another.
 const QUIET: Duration = Duration::from_millis(30);
 /// But a stream of events does not put the look off for longer than this.
-const LONGEST_WAIT: Duration = Duration::from_millis(500);
+const MAX_WAIT: Duration = Duration::from_millis(500);
 const POLL_INTERVAL: Duration = Duration::from_millis(250);
 
 enum Event {
@@ -133,7 +133,7 @@ impl<'a> Watcher<'a> {
                 }
                 _ => {}
             }
-            let look_at = self.burst.map(|(first, latest)| (latest + QUIET).min(first + LONGEST_WAIT));
+            let look_at = self.burst.map(|(first, latest)| (latest + QUIET).min(first + MAX_WAIT));
             let limit = look_at.map(|at| at.saturating_duration_since(Instant::now()));
             let limit = limit.or(self.notifier.is_none().then_some(POLL_INTERVAL));
             match receiver.recv_timeout(limit.unwrap_or(Duration::MAX)) {

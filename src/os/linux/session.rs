@@ -5,6 +5,7 @@
 
 use std::collections::BTreeMap;
 use std::ffi::{CString, OsStr, OsString, c_char, c_int};
+use std::io::{PipeReader, PipeWriter};
 use std::os::fd::{AsFd, AsRawFd, BorrowedFd, OwnedFd};
 use std::os::unix::ffi::OsStrExt;
 use std::os::unix::process::ExitStatusExt;
@@ -17,19 +18,42 @@ use rustix::process::{self as sys, PidfdFlags, Signal, WaitId, WaitIdOptions, Wa
 use super::{orphans, tree};
 use crate::os::Program;
 
-/// Dropping it kills its process group.
+/// Not in the libc crate.
+const F_SETSIG: c_int = 10;
+
+/// Dropping it kills its process group, and so does the end of this process.
 pub struct Session {
     leader: u32,
     exit: Option<OwnedFd>,
     status: Option<ExitStatus>,
+    lifeline: (PipeReader, PipeWriter),
 }
 
 impl Session {
     /// Starts `program` with no input, both output streams going to `output`, and every signal as by default.
     pub fn start(program: &Program, output: BorrowedFd<'_>, inherited: &[BorrowedFd<'_>]) -> io::Result<Session> {
+        let lifeline = io::pipe()?;
         let leader = orphans::start_own(|| spawn(program, output, inherited))?;
         let exit = tree::pid(leader).and_then(|pid| sys::pidfd_open(pid, PidfdFlags::empty()).ok());
-        Ok(Session { leader, exit, status: None })
+        let session = Session { leader, exit, status: None, lifeline };
+        session.arm_lifeline().map(|()| session)
+    }
+
+    /// Has the kernel kill the group when either end of the pipe closes, which they do however this process ends.
+    ///
+    /// Unlike a thread in the child that watches for it, this works on any program, even one that is stopped.
+    fn arm_lifeline(&self) -> io::Result<()> {
+        let settings =
+            [(libc::F_SETOWN, -(self.leader as c_int)), (F_SETSIG, libc::SIGKILL), (libc::F_SETFL, libc::O_ASYNC)];
+        for end in [self.lifeline.0.as_raw_fd(), self.lifeline.1.as_raw_fd()] {
+            for (request, value) in settings {
+                // SAFETY: each request takes an integer, on a descriptor that we own.
+                if unsafe { libc::fcntl(end, request, value) } == -1 {
+                    return Err(io::Error::last_os_error());
+                }
+            }
+        }
+        Ok(())
     }
 
     pub fn id(&self) -> u32 {

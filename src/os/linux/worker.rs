@@ -25,7 +25,6 @@ pub struct WorkerProcess {
     /// `None` once the worker has closed its end.
     doorbell: Option<UnixStream>,
     rescue_requests: PipeWriter,
-    _lifeline: PipeWriter,
 }
 
 /// What a wait has found.
@@ -38,19 +37,14 @@ impl WorkerProcess {
     /// Also returns the memory that it shares, and the pipe that it prints to, which never blocks.
     pub fn start(mut program: Program) -> io::Result<(WorkerProcess, File, PipeReader)> {
         let (board, (doorbell, their_doorbell)) = (files::anonymous("rspec-run journal")?, UnixStream::pair()?);
-        let [(output, their_output), (their_requests, rescue_requests), (their_lifeline, lifeline)] =
-            [io::pipe()?, io::pipe()?, io::pipe()?];
-        let inherited = [board.as_fd(), their_doorbell.as_fd(), their_requests.as_fd(), their_lifeline.as_fd()];
+        let [(output, their_output), (their_requests, rescue_requests)] = [io::pipe()?, io::pipe()?];
+        let inherited = [board.as_fd(), their_doorbell.as_fd(), their_requests.as_fd()];
         program.env.push(Inherited::variable(VERSION, inherited));
         let session = Session::start(&program, their_output.as_fd(), &inherited)?;
         doorbell.set_nonblocking(true)?;
         pipes::set_nonblocking(&output)?;
         let member = Member::new(session.id());
-        Ok((
-            WorkerProcess { session, member, doorbell: Some(doorbell), rescue_requests, _lifeline: lifeline },
-            board,
-            output,
-        ))
+        Ok((WorkerProcess { session, member, doorbell: Some(doorbell), rescue_requests }, board, output))
     }
 
     /// Has it look for commands now.

@@ -14,8 +14,8 @@ use crate::os::worker::WorkerProcess;
 use crate::os::{self, Program};
 use crate::supervisor::settings::remove_scratch;
 
-const SHORTEST_NAP: Duration = Duration::from_millis(2);
-const LONGEST_NAP: Duration = Duration::from_millis(16);
+const MIN_NAP: Duration = Duration::from_millis(2);
+const MAX_NAP: Duration = Duration::from_millis(16);
 
 pub struct Connection {
     pub process: WorkerProcess,
@@ -43,7 +43,7 @@ impl Connection {
             commands: Writer::new(board.clone(), Direction::Commands),
             journal: Reader::new(board.clone(), Direction::Journal),
             board,
-            nap: SHORTEST_NAP,
+            nap: MIN_NAP,
             scratch: setup.scratch.clone(),
         };
         connection.send(&Command::Setup(setup));
@@ -76,7 +76,7 @@ impl Connection {
             self.kill();
         }
         match self.journal.refill() {
-            Ok(is_busy) => self.nap = if is_busy { SHORTEST_NAP } else { (self.nap * 2).min(LONGEST_NAP) },
+            Ok(is_busy) => self.nap = if is_busy { MIN_NAP } else { (self.nap * 2).min(MAX_NAP) },
             Err(Corrupt) => self.declare_corrupt(),
         }
     }

@@ -30,6 +30,8 @@ pub struct ProcessTarget {
     streams_output: bool,
     /// How long the worker has been held up, because its output could not be passed on.
     stalled: Duration,
+    /// News that must follow what was printed before it.
+    held: Option<News>,
 }
 
 impl ProcessTarget {
@@ -43,6 +45,7 @@ impl ProcessTarget {
             turn: 0,
             streams_output: !settings.capture,
             stalled: Duration::ZERO,
+            held: None,
         })
     }
 
@@ -97,6 +100,7 @@ impl ProcessTarget {
             }
             Record::ThreadFate(number, fate) => return Some(News::ThreadFate(number, fate)),
             Record::OutputLost => return Some(News::OutputLost),
+            Record::Warning(node, message) => return Some(News::Warning(node, message)),
             Record::Panicked(panic) => self.evidence.add_panic(panic),
             Record::Failed(failure) => self.evidence.failures.push(failure),
             Record::Timeout(limit_ms) => self.watchdog.begin(limit_ms),
@@ -173,14 +177,14 @@ impl Target for ProcessTarget {
             if let Some(printed) = self.connection.capture.take_streamed() {
                 return Some(News::Printed(printed));
             }
-            match self.connection.receive() {
-                Some((turn, _)) if turn != self.turn => self.connection.declare_corrupt(),
-                Some((_, record)) => match self.digest(record) {
-                    Some(news) => return Some(news),
-                    None => continue,
-                },
-                None => return self.connection.status.map(|status| News::Lost(Box::new(self.loss(status)))),
+            if self.held.is_some() {
+                return self.held.take();
             }
+            self.held = match self.connection.receive() {
+                Some((turn, _)) if turn != self.turn => self.digest(Record::Corrupt),
+                Some((_, record)) => self.digest(record),
+                None => Some(News::Lost(Box::new(self.loss(self.connection.status?)))),
+            };
         }
     }
 

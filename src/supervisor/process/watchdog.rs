@@ -15,7 +15,7 @@ const UNWIND_TIME: Duration = Duration::from_secs(3);
 /// How often a worker may deny that its step is overdue, as when it was slow to begin it.
 const MAX_DENIALS: u32 = 100;
 /// A longer gap between two looks means that we were stopped or starved, which is not the test's fault.
-const LONGEST_LAP: Duration = Duration::from_millis(100);
+const MAX_LAP: Duration = Duration::from_millis(100);
 
 /// The supervisor's own clock for one worker.
 pub struct Stopwatch {
@@ -31,7 +31,7 @@ impl Stopwatch {
 
     /// The time to count since the last lap.
     pub fn lap(&mut self) -> Duration {
-        std::mem::replace(&mut self.last_look, Instant::now()).elapsed().min(LONGEST_LAP)
+        std::mem::replace(&mut self.last_look, Instant::now()).elapsed().min(MAX_LAP)
     }
 
     pub fn begin_step(&mut self) {

@@ -129,6 +129,16 @@ impl Sandbox {
     }
 }
 
+/// Runs in a folder of this checkout.
+pub fn in_checkout(folder: &str, arguments: &str) -> Runner {
+    let runner = Runner::new(RSPEC_RUN, &Path::new(ROOT).join(folder)).args(arguments).args("--timeout 200s");
+    runner.env("CARGO_TARGET_DIR", examples_target())
+}
+
+pub fn examples_target() -> PathBuf {
+    Path::new(env!("CARGO_TARGET_TMPDIR")).join("examples")
+}
+
 pub fn wait_for<T>(what: &str, mut attempt: impl FnMut() -> Option<T>) -> T {
     let since = Instant::now();
     loop {
@@ -140,14 +150,15 @@ pub fn wait_for<T>(what: &str, mut attempt: impl FnMut() -> Option<T>) -> T {
     }
 }
 
-/// The state letter of a process that has not ended.
+/// The state letter of a process, unless it is gone. A zombie is not gone.
 pub fn process_state(id: &str) -> Option<char> {
     let status = fs::read_to_string(format!("/proc/{id}/stat")).ok()?;
-    status.rsplit_once(") ")?.1.chars().next().filter(|state| !"ZX".contains(*state))
+    status.rsplit_once(") ")?.1.chars().next()
 }
 
-pub fn wait_until_gone(id: &str) {
-    wait_for(&format!("process {id} to end"), || process_state(id).is_none().then_some(()));
+/// For a process that has outlived the runner. Reaping it is then up to the system, which in a container may never.
+pub fn wait_until_dead(id: &str) {
+    wait_for(&format!("process {id} to end"), || process_state(id).is_none_or(|state| state == 'Z').then_some(()));
 }
 
 #[track_caller]
@@ -158,4 +169,8 @@ pub fn assert_has(text: &str, part: &str) {
 #[track_caller]
 pub fn assert_lacks(text: &str, part: &str) {
     assert!(!text.contains(part), "{part:?} is in:\n{text}");
+}
+
+pub fn host_triple() -> String {
+    Runner::new("rustc", Path::new(ROOT)).arg("--print=host-tuple").run().expect(0).stdout.trim().to_owned()
 }

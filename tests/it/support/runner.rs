@@ -13,18 +13,21 @@ use rustix::process::{Pid, Signal};
 use super::{Report, assert_has, wait_for};
 
 /// What would change the runner's behaviour if the tests' own environment had it.
-const UNSET: [&str; 12] = [
+const UNSET: [&str; 15] = [
     "CARGO_TARGET_DIR",
     "CARGO_TERM_COLOR",
     "CI",
     "CLICOLOR",
     "CLICOLOR_FORCE",
+    "FORCE_COLOR",
     "GITHUB_STEP_SUMMARY",
     "GITHUB_WORKSPACE",
     "LD_LIBRARY_PATH",
     "NO_COLOR",
     "RSPEC_RUN_OPTIONS",
     "RUST_BACKTRACE",
+    "RUST_MIN_STACK",
+    "TESTBRIDGE_TEST_ONLY",
     "XML_OUTPUT_FILE",
 ];
 

@@ -41,6 +41,7 @@ static HOST: abi::Host = abi::Host {
     scratch_dir: unused!(=> abi::Str),
     export_env: unused!(abi::Str, abi::Str => ()),
     current_test: unused!(*mut abi::TestInfo => u32),
+    warn: None,
 };
 
 fn main() -> Result<(), Box<dyn std::error::Error>> {

@@ -3,10 +3,11 @@
 mod containers;
 mod matcher;
 pub mod matchers;
+mod panicking;
 pub mod shapes;
 
 use std::fmt::{Debug, Display};
-use std::panic::{self, AssertUnwindSafe, Location};
+use std::panic::Location;
 
 pub use matcher::Matcher;
 pub(crate) use matcher::shown;
@@ -122,43 +123,6 @@ impl<T: Debug> Expectation<T> {
     {
         self.to(!matcher)
     }
-}
-
-impl<F: FnOnce() -> R, R> Expectation<F> {
-    /// Calls the closure, and fails unless it panics.
-    #[track_caller]
-    pub fn to_panic(self) {
-        self.to_panic_with("");
-    }
-
-    /// Calls the closure, and fails unless it panics with a message that contains `text`.
-    #[track_caller]
-    pub fn to_panic_with(self, text: &str) {
-        let wanted = if text.is_empty() { String::new() } else { format!(" with {text:?}") };
-        match panic_of(self.value) {
-            Some(message) if message.contains(text) => {}
-            Some(message) => {
-                self.context.fail(format!("expected a panic{wanted}, but its message was {message:?}"), None)
-            }
-            None => self.context.fail(format!("expected a panic{wanted}, but there was none"), None),
-        }
-    }
-
-    /// Calls the closure, and fails if it panics.
-    #[track_caller]
-    pub fn not_to_panic(self) {
-        if let Some(message) = panic_of(self.value) {
-            self.context.fail(format!("expected no panic, but there was one: {message}"), None);
-        }
-    }
-}
-
-fn panic_of<R>(code: impl FnOnce() -> R) -> Option<String> {
-    let payload = panic::catch_unwind(AssertUnwindSafe(code)).err()?;
-    if payload.is::<panics::Skip>() {
-        panic::resume_unwind(payload);
-    }
-    Some(panics::message_of(&*payload))
 }
 
 impl<F: IntoFuture<Output: Debug>> Expectation<F> {

@@ -1,9 +1,8 @@
 //! Runs specs in this process, with the engine and the worker of rspec-run: for `cargo test`, and for ordinary programs.
 
 mod libtest;
-mod libtest_args;
 mod runner;
 mod session;
 
-pub use libtest::libtest_main;
+pub use libtest::{Target, libtest_main};
 pub use runner::{Report, Runner};

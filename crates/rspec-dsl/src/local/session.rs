@@ -24,12 +24,14 @@ fn lock<T>(mutex: &'static Mutex<T>) -> MutexGuard<'static, T> {
 }
 
 /// The other records are for a supervisor, which must know what happened before a crash.
-struct KeepNodes;
+struct LocalLink;
 
-impl Link for KeepNodes {
+impl Link for LocalLink {
     fn record(&mut self, _: u32, record: Record) {
-        if let Record::Nodes(nodes) = record {
-            lock(&NODES).extend_from_slice(&nodes);
+        match record {
+            Record::Nodes(nodes) => lock(&NODES).extend_from_slice(&nodes),
+            Record::Warning(_, message) => eprintln!("warning: {message}"),
+            _ => {}
         }
     }
 }
@@ -54,7 +56,7 @@ impl Session {
         let (turn, scratch) = (lock(&TURN), rspec_worker::scratch_path());
         let setup = Setup { scratch: scratch.clone(), timeouts: true, ..Setup::default() };
         let settings = Settings { setup, restores_surroundings, thread_tracker: None };
-        let worker = Worker::new(Box::new(KeepNodes), settings, Threading::Caller);
+        let worker = Worker::new(Box::new(LocalLink), settings, Threading::Caller);
         let mut session = Session { tree: Tree::default(), worker, scratch, _turn: turn };
         let loaded = session.worker.load(0, false, 0, &mut || {
             registry::load(declarations);

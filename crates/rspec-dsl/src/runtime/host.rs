@@ -107,6 +107,14 @@ impl Host {
         unsafe { (self.table.skip)(Str::new(reason)) }
     }
 
+    pub fn warn(&self, message: &str) {
+        match self.table.warn {
+            // SAFETY: `message` outlives the call.
+            Some(warn) => unsafe { warn(Str::new(message)) },
+            None => eprintln!("warning: {message}"),
+        }
+    }
+
     pub fn panicked(&self, failure: &Failure) {
         send(self.table.panicked, failure);
     }

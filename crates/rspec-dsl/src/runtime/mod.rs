@@ -4,11 +4,13 @@
 
 pub mod executor;
 pub mod host;
+mod lasting;
 pub mod panics;
 pub mod registry;
 pub mod scope;
 
 use host::Ending;
+pub use lasting::lasting;
 use panics::guarded;
 
 /// Runs the body of a test or hook.

@@ -68,7 +68,7 @@ struct Registry {
 
 thread_local! {
     // Never dropped: a spec that calls `exit` would have its closures dropped under it.
-    static REGISTRY: &'static RefCell<Registry> = Box::leak(Box::default());
+    static REGISTRY: &'static RefCell<Registry> = super::lasting::lasting(RefCell::default());
 }
 
 fn registry() -> &'static RefCell<Registry> {

@@ -9,7 +9,7 @@ use crate::expect::matchers::{be_err_and, be_ok_and, equal, satisfy};
 use crate::expect::shown;
 use crate::{Expectation, expect};
 
-const LONGEST_RESULT: usize = 100;
+const MAX_RESULT_CHARS: usize = 100;
 
 /// A function that can be called with `Arguments`: one value, or a tuple of two to six. `Arity` is always inferred.
 #[diagnostic::on_unimplemented(
@@ -111,7 +111,7 @@ impl<A: Clone + 'static, R: 'static> Given<A, R> {
         R: Future<Output: PartialEq<E> + Debug>,
     {
         let (function, here) = (self.function, expect(()));
-        let title = format!("resolves to {}", shown(&expected, LONGEST_RESULT));
+        let title = format!("resolves to {}", shown(&expected, MAX_RESULT_CHARS));
         self.calls.it(title, move |call| async move { here.about(function(call).await).to(equal(expected)) })
     }
 
@@ -129,7 +129,7 @@ impl<A: Clone + 'static, R: Debug + 'static> Given<A, R> {
     where
         R: PartialEq<E>,
     {
-        self.check(format!("returns {}", shown(&expected, LONGEST_RESULT)), |result| _ = result.to(equal(expected)))
+        self.check(format!("returns {}", shown(&expected, MAX_RESULT_CHARS)), |result| _ = result.to(equal(expected)))
     }
 
     /// `test` accepts the result. `description` completes "returns …", as "an even number" does.
@@ -147,7 +147,7 @@ impl<A: Clone + 'static, V: Debug + 'static, Error: Debug + 'static> Given<A, Re
     where
         V: PartialEq<E>,
     {
-        self.check(format!("succeeds with {}", shown(&expected, LONGEST_RESULT)), |result| {
+        self.check(format!("succeeds with {}", shown(&expected, MAX_RESULT_CHARS)), |result| {
             _ = result.to(be_ok_and(equal(expected)))
         })
     }
@@ -158,7 +158,7 @@ impl<A: Clone + 'static, V: Debug + 'static, Error: Debug + 'static> Given<A, Re
     where
         Error: PartialEq<E>,
     {
-        self.check(format!("fails with {}", shown(&expected, LONGEST_RESULT)), |result| {
+        self.check(format!("fails with {}", shown(&expected, MAX_RESULT_CHARS)), |result| {
             _ = result.to(be_err_and(equal(expected)))
         })
     }

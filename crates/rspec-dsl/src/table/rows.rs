@@ -7,7 +7,7 @@ use rspec_engine::{Marks, limits};
 use crate::expect::shown;
 use crate::handle::settings;
 
-const LONGEST_ARGUMENTS: usize = 100;
+const MAX_ARGUMENT_CHARS: usize = 100;
 
 #[derive(Clone)]
 enum Label {
@@ -34,7 +34,7 @@ pub fn row<T: Debug>(value: T) -> Row<T> {
 }
 
 pub(super) fn arguments(value: &dyn Debug) -> String {
-    let text = shown(value, LONGEST_ARGUMENTS);
+    let text = shown(value, MAX_ARGUMENT_CHARS);
     text.strip_prefix('(').map_or(&*text, |rest| rest.strip_suffix(')').unwrap_or(rest)).to_owned()
 }
 
@@ -121,13 +121,17 @@ fn check_size(rows: usize) {
 impl<T> Table<T> {
     /// Ends each title with what `title` makes of the row, instead of with its value.
     pub fn titled(mut self, title: impl Fn(&T) -> String) -> Self {
-        self.rows.iter_mut().for_each(|row| row.labels = vec![Label::Title(title(&row.value))]);
+        for row in &mut self.rows {
+            row.labels = vec![Label::Title(title(&row.value))];
+        }
         self
     }
 
     /// Makes the rows so far a group, whose `name` comes first in their titles.
     pub fn group(mut self, name: &str) -> Self {
-        self.rows.iter_mut().for_each(|row| row.labels.insert(0, Label::Name(name.to_owned())));
+        for row in &mut self.rows {
+            row.labels.insert(0, Label::Name(name.to_owned()));
+        }
         self
     }
 

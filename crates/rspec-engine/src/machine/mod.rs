@@ -142,7 +142,9 @@ impl Machine {
                 self.open[level].set_up = SetUp::Live;
                 abandon(self, level, true);
                 if end.outcome == Outcome::Skipped {
-                    self.open[level..].iter_mut().for_each(|open| open.skipped = true);
+                    for open in &mut self.open[level..] {
+                        open.skipped = true;
+                    }
                 }
                 if passed { Phase::Before { level, index: index + 1 } } else { Phase::Choose }
             }

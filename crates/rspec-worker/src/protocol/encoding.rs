@@ -35,6 +35,7 @@ wire_enum!(Record {
     13 Stuck(stack),
     14 Rescued,
     15 Corrupt,
+    16 Warning(node, message),
 });
 
 wire_struct!(Setup { scratch, backtraces, timeouts, fail_thread_panics });

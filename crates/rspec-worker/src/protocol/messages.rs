@@ -78,6 +78,8 @@ pub enum Record {
     ThreadFate(u32, Fate),
     /// The last test closed every descriptor of the output pipe.
     OutputLost,
+    /// A library warns of what this test or hook did.
+    Warning(Option<NodeId>, String),
     /// The answer to a request for a rescue, if the step is not overdue by the worker's clock.
     NotStuck,
     /// The answer if it is: the stack of the stuck thread.

@@ -59,7 +59,10 @@ impl Table {
     }
 
     fn catches_at(mut self, offset: usize) -> Option<bool> {
-        let _landing_pad_base = (self.byte() == OMITTED).then_some(())?;
+        // The base of the landing pads, which rustc never gives.
+        if self.byte() != OMITTED {
+            return None;
+        }
         let _types = (self.byte() != OMITTED).then(|| self.uleb128());
         let read: fn(&mut Table) -> usize = match self.byte() {
             ULEB128 => Table::uleb128,

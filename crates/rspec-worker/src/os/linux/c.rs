@@ -8,7 +8,6 @@ pub const SIGTRAP: c_int = 5;
 pub const SIGABRT: c_int = 6;
 pub const SIGBUS: c_int = 7;
 pub const SIGFPE: c_int = 8;
-pub const SIGKILL: c_int = 9;
 pub const SIGSEGV: c_int = 11;
 pub const SIGALRM: c_int = 14;
 pub const SIG_BLOCK: c_int = 0;
@@ -21,11 +20,7 @@ pub const SA_RESETHAND: c_int = c_int::MIN;
 pub const SS_DISABLE: c_int = 2;
 pub const F_SETFD: c_int = 2;
 pub const F_GETFD: c_int = 1;
-pub const F_SETFL: c_int = 4;
-pub const F_SETOWN: c_int = 8;
-pub const F_SETSIG: c_int = 10;
 pub const F_DUPFD_CLOEXEC: c_int = 1030;
-pub const O_ASYNC: c_int = 0x2000;
 pub const FIONREAD: c_ulong = 0x541b;
 pub const PROT_READ: c_int = 1;
 pub const PROT_WRITE: c_int = 2;
@@ -90,7 +85,6 @@ unsafe extern "C" {
     pub static stdout: *mut c_void;
 
     pub safe fn alarm(seconds: u32) -> u32;
-    pub safe fn getpgrp() -> c_int;
     pub safe fn getppid() -> c_int;
     pub safe fn pthread_self() -> usize;
     pub safe fn raise(signal: c_int) -> c_int;
@@ -127,8 +121,8 @@ mod tests {
         macro_rules! same {
             ($($name:ident)*) => { $(assert_eq!($name as i64, libc::$name as i64, stringify!($name));)* };
         }
-        same!(SIGILL SIGTRAP SIGABRT SIGBUS SIGFPE SIGKILL SIGSEGV SIGALRM SIG_BLOCK SIG_UNBLOCK SIG_SETMASK SS_DISABLE);
-        same!(SA_SIGINFO SA_ONSTACK SA_RESTART SA_RESETHAND F_GETFD F_SETFD F_SETFL F_SETOWN F_DUPFD_CLOEXEC O_ASYNC);
+        same!(SIGILL SIGTRAP SIGABRT SIGBUS SIGFPE SIGSEGV SIGALRM SIG_BLOCK SIG_UNBLOCK SIG_SETMASK SS_DISABLE);
+        same!(SA_SIGINFO SA_ONSTACK SA_RESTART SA_RESETHAND F_GETFD F_SETFD F_DUPFD_CLOEXEC);
         same!(FIONREAD PROT_READ PROT_WRITE MAP_SHARED MADV_DONTFORK RLIMIT_STACK PT_LOAD _IONBF);
 
         #[cfg(target_arch = "x86_64")]

@@ -25,9 +25,8 @@ pub struct Inherited {
 }
 
 impl Inherited {
-    /// The variable that tells a worker of the board, the doorbell's socket, the pipe for rescue requests, and a pipe
-    /// that closes when the supervisor ends.
-    pub fn variable(version: u32, descriptors: [BorrowedFd<'_>; 4]) -> (OsString, OsString) {
+    /// The variable that tells a worker of the board, the doorbell's socket, and the pipe for rescue requests.
+    pub fn variable(version: u32, descriptors: [BorrowedFd<'_>; 3]) -> (OsString, OsString) {
         let numbers = descriptors.map(|descriptor| descriptor.as_raw_fd().to_string());
         (VARIABLE.into(), format!("{version},{}", numbers.join(",")).into())
     }
@@ -42,11 +41,10 @@ impl Inherited {
             c::setvbuf(c::stdout, ptr::null_mut(), c::_IONBF, 0);
         }
         let numbers: Vec<RawFd> = text.split(',').map_while(|number| number.parse().ok()).collect();
-        let [version, board, doorbell, rescue, lifeline, ..] = numbers[..] else {
+        let [version, board, doorbell, rescue, ..] = numbers[..] else {
             return Some(Err(io::Error::other(format!("{VARIABLE} is for rspec-run's own use"))));
         };
         let claim = || {
-            die_with(adopt(lifeline)?)?;
             Ok(Inherited {
                 version: version as u32,
                 board: adopt(board)?.into(),
@@ -66,22 +64,6 @@ fn adopt(inherited: RawFd) -> io::Result<OwnedFd> {
         c::close(inherited);
         Ok(OwnedFd::from_raw_fd(copy))
     }
-}
-
-/// Has the kernel kill this process group when the other end of `pipe` closes, however its holder ends.
-///
-/// Unlike a thread that watches for it, this also works on a process that is stopped or broken.
-fn die_with(pipe: OwnedFd) -> io::Result<()> {
-    // It must outlast an `exec` by a spec.
-    let settings = [(c::F_SETFD, 0), (c::F_SETOWN, -c::getpgrp()), (c::F_SETSIG, c::SIGKILL), (c::F_SETFL, c::O_ASYNC)];
-    for (request, value) in settings {
-        // SAFETY: each request takes an integer, on a descriptor that we own.
-        if unsafe { c::fcntl(pipe.as_raw_fd(), request, value) } == -1 {
-            return Err(io::Error::last_os_error());
-        }
-    }
-    std::mem::forget(pipe);
-    Ok(())
 }
 
 /// Wakes the supervisor, and is woken by it. A spec that closes the socket only makes both look a little later.

@@ -1,0 +1,13 @@
+//! A spec target under `cargo test` and nextest: libtest's command line and output, on the same engine.
+
+mod arguments;
+mod json;
+mod junit;
+mod names;
+mod output;
+mod package_programs;
+mod plain;
+mod program;
+
+pub use package_programs::Target;
+pub use program::libtest_main;
