@@ -14,23 +14,29 @@ use crate::error::{Error, Exit, Result, bail};
 pub const PLUGIN_FLAG: &str = "--as-plugin";
 
 static HOST: abi::ReporterHost = abi::ReporterHost { size: size_of::<abi::ReporterHost>(), write, error };
-/// What the plug-in has written and we have not, and its latest error message.
-static WRITTEN: Mutex<(Vec<u8>, String)> = Mutex::new((Vec::new(), String::new()));
+static HANDED_OVER: Mutex<HandedOver> = Mutex::new(HandedOver { report: Vec::new(), error: String::new() });
 
-fn written() -> MutexGuard<'static, (Vec<u8>, String)> {
-    WRITTEN.lock().unwrap_or_else(PoisonError::into_inner)
+struct HandedOver {
+    /// What the plug-in has written and we have not.
+    report: Vec<u8>,
+    /// Its latest message.
+    error: String,
+}
+
+fn handed_over() -> MutexGuard<'static, HandedOver> {
+    HANDED_OVER.lock().unwrap_or_else(PoisonError::into_inner)
 }
 
 unsafe extern "C" fn write(bytes: *const u8, length: usize) {
     if length > 0 {
         // SAFETY: the ABI has the plug-in pass that many bytes.
-        written().0.extend(unsafe { std::slice::from_raw_parts(bytes, length) });
+        handed_over().report.extend(unsafe { std::slice::from_raw_parts(bytes, length) });
     }
 }
 
 unsafe extern "C" fn error(message: Str) {
     // SAFETY: the ABI has the plug-in pass valid text.
-    written().1 = unsafe { message.read() }.unwrap_or_default().into_owned();
+    handed_over().error = unsafe { message.read() }.unwrap_or_default().into_owned();
 }
 
 pub fn host_plugin(arguments: &[OsString]) -> Result<Exit> {
@@ -48,11 +54,11 @@ pub fn host_plugin(arguments: &[OsString]) -> Result<Exit> {
     let call = |function: unsafe extern "C" fn(Str) -> u32, json: &str, is_last_for_now: bool| {
         // SAFETY: `json` outlives the call.
         let passed = unsafe { function(Str::new(json)) } == status::PASSED;
-        let (written, message) = &mut *written();
+        let HandedOver { report, error: message } = &mut *handed_over();
         if is_last_for_now || !passed {
             let mut stdout = io::stdout();
             stdout
-                .write_all(&std::mem::take(written))
+                .write_all(&std::mem::take(report))
                 .and_then(|()| stdout.flush())
                 .map_err(|error| Error::at("write the report of", path, error))?;
         }

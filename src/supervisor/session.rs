@@ -20,6 +20,7 @@ use super::pool::WorkerPool;
 use super::settings::{Hosting, Settings};
 use crate::error::{Error, Result};
 use crate::library::SpecLibrary;
+use crate::os::process;
 use crate::os::worker::Reaper;
 
 pub struct Session<'a> {
@@ -39,6 +40,9 @@ pub struct Session<'a> {
 impl<'a> Session<'a> {
     /// Loads `libraries`, the `--require` ones first. Unless it is a dry run, the global set-up comes in between.
     pub fn load(libraries: &'a [SpecLibrary], settings: Settings) -> Result<Session<'a>> {
+        if settings.hosting != Hosting::InProcess {
+            process::own_path().map_err(|cause| Error::new(format_args!("cannot start a worker process: {cause}")))?;
+        }
         let mut session = Session {
             context: Context::new(libraries, settings),
             pool: WorkerPool::new(settings),

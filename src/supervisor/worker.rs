@@ -195,6 +195,7 @@ impl Worker {
             News::ThreadFate(number, fate) => self.thread_panics.update(number, fate),
             News::Printed(bytes) => return Some(Message::Printed(bytes)),
             News::Warning(node, message) => {
+                let node = node.and_then(|node| self.numbering.in_tree(node, context));
                 let name = node.map_or_else(|| "a spec".to_owned(), |node| context.name(node));
                 return Some(Message::Warning(format!("in {name}, {message}")));
             }
