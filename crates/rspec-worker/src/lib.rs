@@ -11,6 +11,7 @@ mod call;
 mod exit_guard;
 mod failure;
 mod host;
+mod idle_steps;
 mod link;
 pub mod os;
 mod outline;

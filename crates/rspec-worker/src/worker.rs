@@ -9,6 +9,7 @@ use rspec_engine::{Action, Kind, NodeId, Outcome, Step};
 
 use crate::body_thread::{self, BodyThread};
 use crate::call::Call;
+use crate::idle_steps::IdleSteps;
 use crate::link::{Link, Settings, ThreadTracker};
 use crate::protocol::{Fate, Finished, Record, node_label};
 use crate::state::{self, State};
@@ -78,8 +79,7 @@ pub struct Worker {
     surroundings: Option<Surroundings>,
     /// The test and attempt that the last step belonged to.
     attempt: Option<(NodeId, u32)>,
-    /// A step that is quicker than this has made no system call, and so has printed and changed nothing.
-    quickest_system_call: Duration,
+    idle_steps: IdleSteps,
     printed: u64,
 }
 
@@ -93,7 +93,7 @@ impl Worker {
             tracker: settings.thread_tracker,
             surroundings: settings.restores_surroundings.then(Surroundings::default),
             attempt: None,
-            quickest_system_call: os::quickest_system_call(),
+            idle_steps: IdleSteps::new(os::quickest_system_call()),
             printed: 0,
         };
         *state::lock() = State::new(link, settings);
@@ -281,7 +281,7 @@ impl Worker {
             state = lock_unless_rescued();
         }
         let outcome = call.judge(returned, now, state.link.is_interrupted());
-        if ended.duration_since(started) >= self.quickest_system_call {
+        if !self.idle_steps.was_idle(ended.duration_since(started)) {
             self.printed = state.link.printed();
             if let Some(surroundings) = &mut self.surroundings {
                 surroundings.are_disturbed = true;
