@@ -7,6 +7,7 @@ mod coverage;
 mod error;
 mod find;
 mod glob;
+mod harness;
 mod library;
 mod os;
 mod paths;
@@ -23,7 +24,7 @@ use error::Exit;
 
 fn main() -> ExitCode {
     os::process::prepare();
-    rspec_worker::supervised::serve_if_asked(os::library::open_specs, os::thread_tracker());
+    rspec_worker::supervised::serve_if_asked(&os::library::open_specs, os::thread_tracker());
     let arguments: Vec<OsString> = std::env::args_os().collect();
     ExitCode::from(commands::dispatch(&arguments).unwrap_or_else(|error| {
         let interrupt = os::interrupts::interrupt();

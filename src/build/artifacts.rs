@@ -1,18 +1,19 @@
-//! What a build made of one spec target.
+//! What a build made of one target.
 
 use std::collections::BTreeMap;
 use std::path::PathBuf;
 
-use cargo_metadata::{Artifact, Message};
+use cargo_metadata::{Artifact, Message, Package};
 use serde::{Deserialize, Serialize};
 
 use crate::cargo::SpecTarget;
 use crate::os;
 
-/// What cargo said about one spec target and its package.
+/// What cargo said about one target and its package.
 #[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize)]
 #[serde(default)]
 pub struct Artifacts {
+    /// Or the test program.
     pub library: PathBuf,
     /// The name of the same file that has a hash in it.
     pub hashed_library: Option<PathBuf>,
@@ -32,11 +33,13 @@ pub fn library_of(target: &SpecTarget<'_>, artifact: &Artifact) -> Option<PathBu
 }
 
 impl Artifacts {
-    /// Takes in what one of cargo's messages says of the target's package.
-    pub fn note(&mut self, target: &SpecTarget<'_>, message: &Message) {
+    /// Takes in what one of cargo's messages says of `package`.
+    pub fn note(&mut self, package: &Package, message: &Message) {
         match message {
-            Message::CompilerArtifact(artifact) if artifact.package_id == target.package.id => {
-                if let Some(program) = artifact.executable.as_ref().filter(|_| artifact.target.is_bin()) {
+            Message::CompilerArtifact(artifact) if artifact.package_id == package.id => {
+                if let Some(program) =
+                    artifact.executable.as_ref().filter(|_| artifact.target.is_bin() && !artifact.profile.test)
+                {
                     self.programs.insert(artifact.target.name.clone(), program.into());
                 }
             }
@@ -47,7 +50,7 @@ impl Artifacts {
                 self.link_paths.extend(folders.map(PathBuf::from));
                 self.link_paths.sort();
                 self.link_paths.dedup();
-                if script.package_id == target.package.id {
+                if script.package_id == package.id {
                     self.env.clone_from(&script.env);
                     self.env.push(("OUT_DIR".to_owned(), script.out_dir.to_string()));
                 }

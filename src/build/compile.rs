@@ -44,7 +44,8 @@ impl Compiler<'_> {
             return targets.iter().map(|target| self.last_build(target)).collect();
         }
         let _lock = self.lock();
-        let packages = self.packages(targets)?;
+        let packages =
+            self.workspace.packages_for(targets.iter().map(|target| target.package).collect(), &self.settings.cargo)?;
         let mut built: Vec<Option<Built>> = targets.iter().map(|_| None).collect();
         // Examples of one name overwrite each other, so each of those is built, and held on to, by itself.
         let (apart, together): (Vec<usize>, Vec<usize>) =
@@ -77,45 +78,13 @@ impl Compiler<'_> {
         Some(lock)
     }
 
-    /// The packages to name to cargo. Even one without specs has a say in which features are on.
-    fn packages<'t>(&self, targets: &[&SpecTarget<'t>]) -> Result<Vec<&'t Package>>
-    where
-        Self: 't,
-    {
-        let options = &self.settings.cargo;
-        let mut packages = self.workspace.chosen_packages(options)?;
-        let is_among =
-            |packages: &[&Package], target: &SpecTarget<'_>| packages.iter().any(|one| one.id == target.package.id);
-        if !options.workspace
-            && options.packages.is_empty()
-            && !targets.iter().all(|target| is_among(&packages, target))
-        {
-            packages.clear();
-        }
-        for target in targets {
-            if !is_among(&packages, target) {
-                packages.push(target.package);
-            }
-        }
-        Ok(packages)
-    }
-
     fn command(&self, targets: &[&SpecTarget<'_>], packages: &[&Package]) -> Command {
-        let options = &self.settings.cargo;
-        let mut command = cargo::command("build", &self.workspace.manifest, options);
-        command.args(["--message-format=json-render-diagnostics", "--profile", options.profile()]);
-        command.args(options.feature_flags()).args(options.target.iter().map(|target| format!("--target={target}")));
-        command.args(packages.iter().flat_map(|package| ["--package", &package.id.repr]));
+        let mut command = building_command("build", self.workspace, packages, self.settings, self.instrumentation);
         // Cargo refuses a target whose features are off if it is named, and passes over it otherwise.
         if targets.iter().all(|target| target.target.required_features.is_empty()) {
             command.args(targets.iter().flat_map(|target| ["--example", target.name()]));
         } else {
             command.arg("--examples");
-        }
-        if let Some(Instrumentation { target_dir, env }) = self.instrumentation {
-            command.arg("--target-dir").arg(target_dir).envs(env.iter().cloned());
-        } else if options.target_dir.is_some() {
-            command.arg("--target-dir").arg(&self.workspace.target_dir);
         }
         command
     }
@@ -159,7 +128,7 @@ impl Compiler<'_> {
         let mut on_line = |line: &[u8]| {
             let Ok(message) = serde_json::from_slice::<Message>(line) else { return };
             for (target, (artifacts, file)) in targets.iter().zip(&mut *results) {
-                artifacts.note(target, &message);
+                artifacts.note(target.package, &message);
                 if let Message::CompilerArtifact(artifact) = &message
                     && let Some(library) = library_of(target, artifact)
                 {
@@ -199,6 +168,27 @@ impl Compiler<'_> {
     }
 }
 
+/// A call of cargo that builds `packages` with the flags of the run, and tells of it in JSON.
+pub fn building_command(
+    subcommand: &str,
+    workspace: &Workspace,
+    packages: &[&Package],
+    settings: &Settings,
+    instrumentation: Option<&Instrumentation>,
+) -> Command {
+    let options = &settings.cargo;
+    let mut command = cargo::command(subcommand, &workspace.manifest, options);
+    command.args(["--message-format=json-render-diagnostics", "--profile", options.profile()]);
+    command.args(options.feature_flags()).args(options.target.iter().map(|target| format!("--target={target}")));
+    command.args(packages.iter().flat_map(|package| ["--package", &package.id.repr]));
+    if let Some(Instrumentation { target_dir, env }) = instrumentation {
+        command.arg("--target-dir").arg(target_dir).envs(env.iter().cloned());
+    } else if options.target_dir.is_some() {
+        command.arg("--target-dir").arg(&workspace.target_dir);
+    }
+    command
+}
+
 type Opened = Result<std::result::Result<Pinned, Unfit>>;
 
 /// Fails unless the target may have been passed over for its `required-features`.
@@ -206,7 +196,7 @@ fn require_features(target: &SpecTarget<'_>) -> Result<()> {
     if target.target.required_features.is_empty() {
         bail!(
             "cargo built no shared library that this system can load for the example `{}`; specs for another \
-             system, or for one that links statically such as musl, need `cargo test`",
+             system, or for one that links statically such as musl, belong in tests/",
             target.name()
         );
     }

@@ -50,7 +50,7 @@ pub fn test_environment(
     variables
         .extend(artifacts.programs.iter().map(|(name, path)| (format!("CARGO_BIN_EXE_{name}").into(), path.into())));
 
-    let output = paths::folder_of(paths::folder_of(&artifacts.library));
+    let output = &workspace.in_target_dir(paths::folder_of(paths::folder_of(&artifacts.library)));
     let intermediate = workspace.in_build_dir(output);
     let native = artifacts.link_paths.iter().filter(|path| path.starts_with(output));
     let own =

@@ -7,6 +7,7 @@ use rspec_engine::event::Id;
 use serde::{Deserialize, Serialize};
 
 use super::artifacts::Artifacts;
+use super::test_build::{TestBuild, TestBuilder};
 use crate::cargo::{Options, SpecTarget, Workspace};
 use crate::error::{Result, bail, warn};
 use crate::paths;
@@ -58,6 +59,39 @@ pub fn last_build(workspace: &Workspace, target: &SpecTarget<'_>, options: &Opti
             "--no-build: rspec-run has not built `{}` with these options; run once without it (--list builds and runs \
              nothing), or name the compiled library",
             target.name()
+        ),
+    }
+}
+
+#[derive(Serialize, Deserialize)]
+struct TestRecord<Build> {
+    version: u32,
+    choices: Vec<String>,
+    build: Build,
+}
+
+/// One file for each profile, system and choice of packages and targets.
+fn test_path(builder: &TestBuilder<'_>) -> PathBuf {
+    let (options, selectors) = (&builder.settings.cargo, builder.selectors);
+    let packages = builder.packages.iter().map(|package| package.name.to_string());
+    let words = packages.chain(selectors.flags()).chain([selectors.doc.to_string(), options.profile().to_owned()]);
+    let key = words.chain(options.target.clone()).fold(Id::default(), |key, word| key.child(&word));
+    builder.workspace.target_dir.join(format!("rspec-run/builds/tests-{key}.json"))
+}
+
+pub fn remember_tests(builder: &TestBuilder<'_>, build: &TestBuild) {
+    let record = TestRecord { version: VERSION, choices: builder.settings.cargo.feature_flags(), build };
+    let _ = crate::os::files::replace(&test_path(builder), &serde_json::to_vec(&record).unwrap_or_default());
+}
+
+pub fn last_test_build(builder: &TestBuilder<'_>) -> Result<TestBuild> {
+    let record: Option<TestRecord<TestBuild>> =
+        fs::read(test_path(builder)).ok().and_then(|bytes| serde_json::from_slice(&bytes).ok());
+    match record.filter(|record| record.version == VERSION && record.choices == builder.settings.cargo.feature_flags())
+    {
+        Some(record) => Ok(record.build),
+        None => bail!(
+            "--no-build: rspec-run has not built the tests with these options; run once without it (--list builds and runs nothing)"
         ),
     }
 }

@@ -3,7 +3,6 @@
 use std::collections::HashSet;
 use std::path::{Path, PathBuf};
 use std::sync::Arc;
-use std::thread;
 
 use cargo_metadata::Artifact;
 use rspec_engine::Role;
@@ -11,15 +10,17 @@ use rspec_engine::Role;
 use super::compile::{Built, Compiler};
 use super::environment::test_environment;
 use super::settings::{Instrumentation, Settings};
-use crate::cargo::{self, Config, SpecTarget, Toolchain, Workspace};
+use super::test_files::is_for_cargo_tests;
+use super::tools::Tools;
+use crate::cargo::{self, SpecTarget, Workspace};
 use crate::error::{Error, Result, bail};
-use crate::library::{Launch, Source, SpecLibrary, Unfit, Via, declares_libtest_tests, declares_specs};
+use crate::library::{Launch, Source, TestUnit, Unfit, Via, declares_libtest_tests, declares_specs};
 use crate::os::NotLoadable;
 use crate::paths;
 
 pub struct BuiltLibrary {
     /// Its name is empty unless its file's would not do.
-    pub library: SpecLibrary,
+    pub library: TestUnit,
     /// That of the first source that it was built for.
     pub rank: usize,
     /// Its target's root source file.
@@ -50,6 +51,7 @@ struct Wanted<'a> {
 pub fn build(
     workspace: &Workspace,
     mut sources: Vec<Source>,
+    tools: &Tools<'_>,
     settings: &Settings,
     instrumentation: Option<&Instrumentation>,
 ) -> Result<Build> {
@@ -58,16 +60,14 @@ pub fn build(
         sources
             .retain(|source| source.via == Via::Name || !workspace.package_of(&source.path).is_some_and(is_excluded));
     }
-    let (wanted, config) = (wanted_targets(workspace, &sources)?, Config::read());
+    let (wanted, config) = (wanted_targets(workspace, &sources)?, tools.config);
     let targets: Vec<&SpecTarget<'_>> = wanted.iter().map(|wanted| &wanted.target).collect();
-    let mut compiler = Compiler { workspace, config: &config, settings, instrumentation, artifacts: Vec::new() };
-    let (built, toolchain) = thread::scope(|scope| {
-        let toolchain = scope.spawn(|| Toolchain::ask(&config, settings.cargo.target.as_deref()));
-        (compiler.build(&targets), toolchain.join().unwrap_or_else(|panic| std::panic::resume_unwind(panic)))
-    });
-    let (toolchain, built) = (toolchain?, built?);
+    let mut compiler = Compiler { workspace, config, settings, instrumentation, artifacts: Vec::new() };
+    let built = if targets.is_empty() { Vec::new() } else { compiler.build(&targets)? };
+    let toolchain = tools.toolchain()?;
 
     let mut build = Build { artifacts: compiler.artifacts, ..Build::default() };
+    sources.retain(|source| !is_for_cargo_tests(workspace, &source.path));
     build.check_sources(sources, &targets, &built)?;
     let local = build.artifacts.iter().filter(|artifact| artifact.package_id.repr.starts_with("path+"));
     build.inputs.extend(local.map(|artifact| PathBuf::from(&artifact.manifest_path)));
@@ -81,13 +81,13 @@ pub fn build(
     }
     for (wanted, built) in wanted.into_iter().zip(built) {
         if let Some(built) = built {
-            let env = test_environment(workspace, wanted.target.package, &built.artifacts, &config, &toolchain);
+            let env = test_environment(workspace, wanted.target.package, &built.artifacts, config, toolchain);
             let folder = Some(cargo::package_root(wanted.target.package).to_owned());
             build.add(
                 workspace,
                 wanted,
                 built,
-                Launch { folder, env, name: None, runner: toolchain.runner.clone() },
+                Launch { folder, env, runner: toolchain.runner.clone(), ..Launch::default() },
             )?;
         }
     }
@@ -133,7 +133,7 @@ impl Build {
             Err(Unfit::NoExport(_)) => return Ok(()),
             Err(Unfit::File(NotLoadable::OtherCpu)) => {
                 bail!(
-                    "`{}` was built for another CPU, whose libraries cannot be loaded; use `cargo test`",
+                    "`{}` was built for another CPU, whose libraries cannot be loaded; move its specs to tests/",
                     target.name()
                 )
             }
@@ -146,13 +146,9 @@ impl Build {
         let mut launches = self.libraries.iter().map(|built| &built.library.launch);
         let shared = launches.find(|known| (&known.folder, &known.env) == (&launch.folder, &launch.env)).cloned();
         let has_namesake = workspace.namesakes(&target).next().is_some();
-        let library = SpecLibrary {
-            name: if has_namesake { format!("{}/{}", target.package.name, target.name()) } else { String::new() },
-            file,
-            role,
-            launch: shared.unwrap_or_else(|| Arc::new(launch)),
-            compiled_in: Some(workspace.root().to_owned()),
-        };
+        let name = if has_namesake { format!("{}/{}", target.package.name, target.name()) } else { String::new() };
+        let launch = shared.unwrap_or_else(|| Arc::new(launch));
+        let library = TestUnit::new(name, file, role, launch, Some(workspace.root().to_owned()));
         self.programs.extend(built.artifacts.programs.into_values());
         self.libraries.push(BuiltLibrary { library, rank, root: target.root });
         Ok(())
@@ -176,7 +172,10 @@ fn wanted_targets<'a>(workspace: &'a Workspace, sources: &[Source]) -> Result<Ve
             targets = matching(&|target| source.path.starts_with(paths::folder_of(&target.root)));
         }
         // `#[path]` can bring in a file from elsewhere in the package.
-        if targets.is_empty() && source.via == Via::Name {
+        if targets.is_empty()
+            && source.via == Via::Name
+            && (!is_for_cargo_tests(workspace, &source.path) || declares_specs(&source.path))
+        {
             targets = matching(&|target| source.path.starts_with(paths::resolved(cargo::package_root(target.package))));
         }
         for target in targets {

@@ -11,4 +11,4 @@ pub use command::{command, run};
 pub use config::Config;
 pub use options::Options;
 pub use toolchain::{ENVIRONMENT_COMMAND, Toolchain, print_environment};
-pub use workspace::{SpecTarget, Workspace, dsl_dependencies, package_root};
+pub use workspace::{SpecTarget, Workspace, dsl_dependencies, is_spec_target, package_root};

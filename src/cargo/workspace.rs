@@ -50,6 +50,10 @@ impl SpecTarget<'_> {
     }
 }
 
+pub fn is_spec_target(target: &Target) -> bool {
+    target.is_example() && target.crate_types.contains(&CrateType::CDyLib)
+}
+
 pub fn package_root(package: &Package) -> &Path {
     paths::folder_of(package.manifest_path.as_std_path())
 }
@@ -97,6 +101,12 @@ impl Workspace {
         moved.map_or_else(|| folder.to_owned(), |(build_dir, relative)| build_dir.join(relative))
     }
 
+    /// The reverse of [`Workspace::in_build_dir`].
+    pub fn in_target_dir(&self, folder: &Path) -> PathBuf {
+        let relative = self.build_dir.as_ref().and_then(|build_dir| folder.strip_prefix(build_dir).ok());
+        relative.map_or_else(|| folder.to_owned(), |relative| self.target_dir.join(relative))
+    }
+
     /// The packages that a name, `name@version`, id or glob stands for.
     fn matching(&self, spec: &str) -> Vec<&Package> {
         let (name, version) = spec.split_once('@').unwrap_or((spec, ""));
@@ -141,6 +151,22 @@ impl Workspace {
         Ok(chosen)
     }
 
+    /// The packages to name to cargo to build those that are `needed`. Others have a say in which features are on.
+    pub fn packages_for<'a>(&'a self, needed: Vec<&'a Package>, options: &Options) -> Result<Vec<&'a Package>> {
+        let mut packages = self.chosen_packages(options)?;
+        let is_among = |packages: &[&Package], package: &Package| packages.iter().any(|one| one.id == package.id);
+        let is_asked_for = options.workspace || !options.packages.is_empty();
+        if !is_asked_for && !needed.iter().all(|package| is_among(&packages, package)) {
+            packages.clear();
+        }
+        for package in needed {
+            if !is_among(&packages, package) {
+                packages.push(package);
+            }
+        }
+        Ok(packages)
+    }
+
     /// The package that a file without links is in.
     pub fn package_of(&self, file: &Path) -> Option<&Package> {
         let around = self.packages().iter().filter(|package| file.starts_with(paths::resolved(package_root(package))));
@@ -169,7 +195,7 @@ impl Workspace {
         let targets =
             self.packages().iter().flat_map(|package| package.targets.iter().map(move |target| (package, target)));
         targets
-            .filter(|(_, target)| target.is_example() && target.crate_types.contains(&CrateType::CDyLib))
+            .filter(|(_, target)| is_spec_target(target))
             .map(|(package, target)| SpecTarget {
                 package,
                 target,

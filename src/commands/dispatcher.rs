@@ -4,7 +4,7 @@ use rspec_engine::Event;
 use rspec_engine::event::Counts;
 
 use crate::error::Error;
-use crate::report::{Annotator, Outputs};
+use crate::report::{Annotator, Outputs, Progress};
 use crate::select::LastRun;
 use crate::supervisor::Message;
 
@@ -13,20 +13,39 @@ const MAX_WARNINGS: usize = 20;
 pub struct Dispatcher<'a> {
     pub outputs: Outputs,
     pub counts: Counts,
+    /// How many tests there are.
+    pub total: u64,
     pub last_run: LastRun,
     /// Kept for the end, so that they do not land in the middle of a report's line or picture.
     pub warnings: Vec<String>,
     annotator: Annotator<'a>,
+    progress: Progress,
     streams_output: bool,
 }
 
 impl<'a> Dispatcher<'a> {
     pub fn new(outputs: Outputs, annotator: Annotator<'a>, last_run: LastRun, streams_output: bool) -> Dispatcher<'a> {
-        Dispatcher { outputs, counts: Counts::default(), last_run, warnings: Vec::new(), annotator, streams_output }
+        let progress = Progress::new(outputs.has_programs());
+        Dispatcher {
+            outputs,
+            counts: Counts::default(),
+            total: 0,
+            progress,
+            last_run,
+            warnings: Vec::new(),
+            annotator,
+            streams_output,
+        }
     }
 
     pub fn dispatch(&mut self, message: Message) {
+        if !matches!(message, Message::Running(_)) {
+            self.progress.erase();
+        }
         match message {
+            Message::Running(running) => {
+                self.progress.show(self.counts.tests + self.counts.not_run, self.total, &running);
+            }
             Message::Events(mut events) => {
                 // What libraries print outside any job is captured even so.
                 events.retain(|event| match event {

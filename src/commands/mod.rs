@@ -7,6 +7,7 @@ mod manual;
 mod merge;
 mod prepare;
 mod print;
+mod programs;
 mod run;
 mod scaffold;
 mod verdict;
@@ -15,6 +16,7 @@ mod watch;
 use std::ffi::OsString;
 
 use crate::error::{Exit, Result, bail};
+use crate::harness::rustdoc;
 use crate::settings::{Command, Parser, Settings};
 use crate::{cargo, coverage, paths, report};
 
@@ -24,7 +26,9 @@ pub fn dispatch(arguments: &[OsString]) -> Result<Exit> {
         Some(report::PLUGIN_FLAG) => return report::host_plugin(&arguments[2..]),
         Some(watch::RUN_FLAG) => return watch::one_run(&arguments[2..]),
         Some(cargo::ENVIRONMENT_COMMAND) => return cargo::print_environment(),
+        Some(rustdoc::LIMITER_FLAG) => return rustdoc::run_limited(&arguments[2..]),
         _ if coverage::is_compiler_call(arguments) => return coverage::wrap_compiler(&arguments[1..]),
+        _ if rustdoc::is_recorder_call(arguments) => return rustdoc::record(&arguments[1..]),
         _ => {}
     }
     let mut parser = Parser::new();

@@ -23,7 +23,7 @@ use crate::{coverage, find, paths};
 pub fn run(settings: &Settings) -> Result<Exit> {
     let run = Run::open(settings)?;
     let mut places = settings.places()?;
-    let found = find::find(&settings.find, &places.places)?;
+    let found = find::find(&settings.find, &places.places, places.needs_specs)?;
     let workspace = prepare::workspace(settings, &mut places, &found)?;
     run.execute(&Specs::build(settings, workspace.as_ref(), places, found)?)
 }
@@ -77,6 +77,9 @@ impl<'a> Run<'a> {
         {
             warn(warning);
         }
+        if let Some(left_out) = &specs.note {
+            note(left_out);
+        }
         interrupts::interrupt().map_or(exit, |signal| Ok(Exit::Signal(signal)))
     }
 }
@@ -123,6 +126,7 @@ impl Tests<'_> {
             note(format_args!("random order; --seed {seed} repeats it"));
         }
         let start = self.start(started.0);
+        dispatcher.total = start.total;
         let (total, failed_to_load) = (start.total, session.failures() > 0);
         let faults = selection.faults.iter().cloned().map(Event::Fault);
         dispatcher.dispatch(Message::Events([Event::RunStart(start)].into_iter().chain(faults).collect()));

@@ -17,6 +17,7 @@ use crate::cargo::{self, Workspace, dep_info};
 use crate::error::{Error, Exit, Result, bail, warn};
 use crate::{os, paths};
 
+pub const COMPILER_FLAG: &str = "-Cinstrument-coverage";
 pub const LCOV_FILE: &str = "lcov.info";
 pub const PAGE_FILE: &str = "index.html";
 /// It names the folder where the wrapper keeps a file for each `--remap-path-prefix` that it has seen.
@@ -96,7 +97,7 @@ impl Build {
             }
             let libraries = artifact.filenames.iter().filter(|file| file.extension() == Some(os::library::EXTENSION));
             self.objects.extend(libraries.chain(&artifact.executable).map(PathBuf::from));
-            if !target.is_example() {
+            if !target.is_example() && !target.is_test() && !target.is_bench() {
                 self.archives.extend(
                     artifact.filenames.iter().filter(|file| file.extension() == Some("rlib")).map(PathBuf::from),
                 );
@@ -159,7 +160,7 @@ pub fn wrap_compiler(arguments: &[OsString]) -> Result<Exit> {
     let mut compiler = Command::new(&arguments[0]);
     compiler.args(&arguments[1..]);
     if !arguments.iter().any(is_for_the_build) {
-        compiler.arg("-Cinstrument-coverage");
+        compiler.arg(COMPILER_FLAG);
     }
     let folder = PathBuf::from(env::var_os(WRAPPER_VARIABLE).unwrap_or_default());
     for pair in arguments.windows(2).filter_map(|pair| pair[0].to_str().zip(pair[1].to_str())) {

@@ -8,7 +8,7 @@ mod table;
 use std::fmt::Write;
 use std::path::PathBuf;
 
-pub use build::{Build, is_compiler_call, wrap_compiler};
+pub use build::{Build, COMPILER_FLAG, is_compiler_call, wrap_compiler};
 
 use crate::error::{Error, Result, counted};
 use crate::os::files;

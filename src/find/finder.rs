@@ -7,6 +7,7 @@ use rspec_engine::Role;
 
 use crate::error::{Error, Result, bail, suggestion};
 use crate::glob::{PathPattern, is_hidden, walk};
+use crate::harness::is_libtest_program;
 use crate::library::{Loading, Pinned, Source, Unfit, Via, declares_specs, is_source};
 use crate::os::files;
 use crate::paths;
@@ -23,6 +24,7 @@ pub struct Prebuilt {
 pub struct Finder {
     pub sources: Vec<Source>,
     pub prebuilt: Vec<Prebuilt>,
+    pub programs: Vec<(PathBuf, usize)>,
     /// The folders that were searched.
     pub folders: Vec<PathBuf>,
     /// For each of those that was not searched recursively, a spec file that this missed.
@@ -41,6 +43,7 @@ impl Finder {
         Ok(Finder {
             sources: Vec::new(),
             prebuilt: Vec::new(),
+            programs: Vec::new(),
             folders: Vec::new(),
             missed: Vec::new(),
             ignored: PathPattern::all(ignored)?,
@@ -156,6 +159,9 @@ impl Finder {
         match Pinned::open(&path, self.loading)? {
             Ok(file) if self.prebuilt.iter().any(|known| known.file.stamp.identity == file.stamp.identity) => {}
             Ok(file) => self.prebuilt.push(Prebuilt { file, role, rank: self.rank }),
+            Err(_) if via != Via::Folder && role == Role::Specs && is_libtest_program(&path) => {
+                self.programs.push((path, self.rank));
+            }
             Err(Unfit::NoExport(_)) if via != Via::Name => {}
             Err(_) if via == Via::Glob && !self.has_extension(&path) => {}
             Err(unfit) => return Err(Error::at("load", &path, unfit)),
@@ -184,6 +190,7 @@ fn not_found(argument: &Path) -> Error {
 pub fn require_some(finder: &Finder, looked_in: &str) -> Result<()> {
     let is_spec = |role: Role| role == Role::Specs;
     if finder.sources.iter().any(|source| is_spec(source.role))
+        || !finder.programs.is_empty()
         || finder.prebuilt.iter().any(|library| is_spec(library.role))
     {
         return Ok(());

@@ -6,8 +6,8 @@ use rspec_engine::Role;
 
 use super::finder::{self, Finder, Prebuilt};
 use crate::error::{Result, bail};
-use crate::glob::{PathPattern, is_hidden, walk};
-use crate::library::{Loading, Source, declares_specs, is_source};
+use crate::glob::PathPattern;
+use crate::library::{Loading, Source};
 use crate::paths;
 
 const DEFAULT_FOLDERS: [&str; 2] = ["spec", "test"];
@@ -33,8 +33,6 @@ pub struct Place {
     pub recursive: bool,
     /// If this is one of several packages.
     pub member: Option<Member>,
-    /// A folder of sources in which no `#[spec]` would be run.
-    pub unit_sources: Option<PathBuf>,
 }
 
 pub struct Member {
@@ -55,6 +53,8 @@ impl Place {
 pub struct Found {
     pub sources: Vec<Source>,
     pub prebuilt: Vec<Prebuilt>,
+    /// Test programs that were named, each with its rank.
+    pub programs: Vec<(PathBuf, usize)>,
     /// The files, folders and globs that were looked at.
     pub searched: Vec<PathBuf>,
     /// The folders among them and below them.
@@ -66,16 +66,13 @@ pub struct Found {
     pub warnings: Vec<String>,
 }
 
-pub fn find(settings: &Settings, places: &[Place]) -> Result<Found> {
+pub fn find(settings: &Settings, places: &[Place], needs_specs: bool) -> Result<Found> {
     let mut finder = Finder::new(&settings.ignored, settings.extensions.clone(), settings.loading)?;
     settings.required.iter().try_for_each(|path| finder.add_one(path, Role::Support))?;
     settings.first.iter().try_for_each(|path| finder.add_one(path, Role::Specs))?;
     let first_sorted_rank = finder.next_rank();
     let (mut searched, mut warnings) = (Vec::new(), Vec::new());
     for place in places {
-        let unit_specs = place.unit_sources.as_deref().and_then(file_with_specs).map(|path| paths::shown(&path));
-        warnings
-            .extend(unit_specs.map(|file| format!("nothing runs the #[spec] functions of {file}; move them to spec/")));
         let (false, Some(member)) = (search(place, &mut finder, &mut searched)?, &place.member) else { continue };
         let problem =
             format!("no specs of {} were found; put them in its spec/, or set `spec` in its config", member.name);
@@ -85,16 +82,18 @@ pub fn find(settings: &Settings, places: &[Place]) -> Result<Found> {
         warnings.extend(member.has_spec_target.then_some(problem));
     }
     let description = searched.iter().map(|(_, name)| name.as_str()).collect::<Vec<&str>>().join(", ");
-    finder::require_some(&finder, &description)?;
+    if needs_specs {
+        finder::require_some(&finder, &description)?;
+    }
     if settings.sort {
         sort_by_path(&mut finder, first_sorted_rank);
     }
     let missed =
         |path: &PathBuf| format!("specs in subfolders, such as {}, were left out; add --recursive", paths::shown(path));
     warnings.extend(finder.missed.iter().map(missed));
-    let Finder { sources, prebuilt, folders, ignored, .. } = finder;
+    let Finder { sources, prebuilt, programs, folders, ignored, .. } = finder;
     let searched = searched.into_iter().map(|(path, _)| path).collect();
-    Ok(Found { sources, prebuilt, searched, folders, ignored, description, warnings })
+    Ok(Found { sources, prebuilt, programs, searched, folders, ignored, description, warnings })
 }
 
 /// Returns whether the place has specs of its own, or would but for a flag.
@@ -118,12 +117,6 @@ fn search(place: &Place, finder: &mut Finder, searched: &mut Vec<(PathBuf, Strin
         }
     }
     Ok(finder.ignored_some && place.root.join(DEFAULT_FOLDERS[0]).is_dir())
-}
-
-fn file_with_specs(folder: &Path) -> Option<PathBuf> {
-    let files =
-        walk(folder, usize::MAX, |entry| !is_hidden(entry)).flatten().filter(|entry| entry.file_type().is_file());
-    files.map(walkdir::DirEntry::into_path).find(|path| is_source(path) && declares_specs(path))
 }
 
 fn sort_by_path(finder: &mut Finder, first_rank: usize) {

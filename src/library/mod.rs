@@ -3,11 +3,11 @@
 mod inspect;
 mod pin;
 mod source;
-mod spec_library;
 mod symbols;
+mod unit;
 
 pub use inspect::{Export, Unfit, inspect};
 pub use pin::{Loading, Pinned};
 pub use source::{Source, Via, declares_libtest_tests, declares_specs, is_source};
-pub use spec_library::{Launch, SpecLibrary};
 pub use symbols::{Address, Symbolizer};
+pub use unit::{Host, Launch, Rules, TestUnit};

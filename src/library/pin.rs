@@ -54,6 +54,14 @@ impl Pinned {
         Ok(Ok(Pinned { path: path.to_owned(), lasting_path: path.to_owned(), facts, stamp, original, copy }))
     }
 
+    /// A file that no worker loads, such as a program.
+    pub fn unchecked(path: &Path) -> Result<Pinned> {
+        let cannot_read = |error: io::Error| Error::at("read", path, error);
+        let original = File::open(path).map_err(cannot_read)?;
+        let (stamp, facts) = (Stamp::of(&original.metadata().map_err(cannot_read)?), LibraryFacts::default());
+        Ok(Pinned { path: path.to_owned(), lasting_path: path.to_owned(), facts, stamp, original, copy: None })
+    }
+
     /// What a worker should open.
     pub fn load_path(&self) -> PathBuf {
         match &self.copy {

@@ -13,7 +13,7 @@ pub enum Via {
     Folder,
 }
 
-#[derive(Debug)]
+#[derive(Clone, Debug)]
 pub struct Source {
     pub path: PathBuf,
     pub line: Option<u32>,

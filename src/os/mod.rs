@@ -10,5 +10,7 @@ compile_error!("rspec-run runs on Linux only, on x86-64 or AArch64");
 mod linux;
 mod types;
 
-pub use linux::{crash, files, interrupts, library, pipes, process, symbols, terminal, thread_tracker, worker};
+pub use linux::{
+    crash, files, interrupts, library, pipes, process, symbols, terminal, test_process, thread_tracker, worker,
+};
 pub use types::{LibraryFacts, NotLoadable, Program, Symbol};

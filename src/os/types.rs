@@ -16,7 +16,7 @@ pub struct Program {
 }
 
 /// What a shared library's file says of it.
-#[derive(Debug)]
+#[derive(Debug, Default)]
 pub struct LibraryFacts {
     /// The rest of the name of each export that starts with the prefix that was asked for.
     pub exports: Vec<String>,

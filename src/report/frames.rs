@@ -4,8 +4,8 @@ use std::path::Path;
 
 use rspec_engine::event::Frame;
 
-const NOT_THE_USERS: [&str; 7] =
-    ["rspec_dsl::", "rspec_engine::", "rspec_worker::", "std::", "core::", "alloc::", "__rust"];
+const NOT_THE_USERS: [&str; 8] =
+    ["rspec_dsl::", "rspec_engine::", "rspec_worker::", "std::", "core::", "alloc::", "test::", "__rust"];
 
 /// Whether a frame is in the user's own code, as opposed to std, a dependency or the DSL.
 pub fn is_users(frame: &Frame) -> bool {
@@ -14,8 +14,11 @@ pub fn is_users(frame: &Frame) -> bool {
             .iter()
             .any(|part| file.contains(part))
     };
-    let is_dsl =
-        |file: &str| file.contains("rspec-dsl/src/") || file.contains(concat!("rspec-dsl-", env!("CARGO_PKG_VERSION")));
+    let is_dsl = |file: &str| {
+        ["rspec-dsl", "rspec-worker"].iter().any(|name| {
+            file.contains(&format!("{name}/src/")) || file.contains(&format!("{name}-{}", env!("CARGO_PKG_VERSION")))
+        })
+    };
     match frame.location.as_ref().map(|location| &*location.file) {
         Some(file) if is_foreign(file) || is_dsl(file) => false,
         Some(file) if Path::new(file).exists() => true,

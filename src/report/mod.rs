@@ -7,6 +7,7 @@ mod frames;
 mod outputs;
 mod plugin_host;
 mod program;
+mod progress;
 mod rerun;
 mod settings;
 
@@ -15,5 +16,6 @@ pub use choice::{Choice, option_pairs, with_options};
 pub use destination::open_file;
 pub use outputs::Outputs;
 pub use plugin_host::{PLUGIN_FLAG, host_plugin};
+pub use progress::Progress;
 pub use rerun::Rerun;
 pub use settings::Settings;

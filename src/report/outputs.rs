@@ -111,6 +111,11 @@ impl Outputs {
         }
     }
 
+    /// Whether a reporter prints from a process of its own.
+    pub fn has_programs(&self) -> bool {
+        !self.programs.is_empty()
+    }
+
     fn give_up(&mut self, destination: &Destination, error: &io::Error) {
         if error.kind() == io::ErrorKind::BrokenPipe && destination.path.is_none() {
             return interrupts::interrupt_as(interrupts::BROKEN_PIPE);

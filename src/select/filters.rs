@@ -7,6 +7,7 @@ use rspec_engine::{NodeId, Tree};
 
 use super::pattern::Pattern;
 use crate::error::{Result, bail, suggestion};
+use crate::harness::Kind;
 use crate::os::process::shell_line;
 
 #[derive(Clone, Debug, Default)]
@@ -60,19 +61,25 @@ impl Filters {
         shell_line(&words.chain(self.invert.then_some("--invert")).map(Into::into).collect::<Vec<_>>())
     }
 
-    /// What tells whether a test passes every filter.
-    pub fn matcher<'a>(&'a self, tree: &'a Tree) -> impl FnMut(NodeId) -> bool + 'a {
+    /// What tells whether a test passes every filter. One of a `harness` also goes by the name that it has there.
+    pub fn matcher<'a>(&'a self, tree: &'a Tree, harness: Option<Kind>) -> impl FnMut(NodeId) -> bool + 'a {
         let Filters { grep, fgrep, invert, exclude_grep, tags, exclude_tags, ids } = self;
         let (ids, mut title): (HashSet<&Id>, String) = (ids.iter().collect(), String::new());
         let searches = !grep.is_empty() || !fgrep.is_empty();
         move |test| {
             let has_any =
                 |wanted: &[String]| tree[test].tags().iter().any(|tag| wanted.iter().any(|one| **one == **tag));
+            let mut name = None;
             if searches || !exclude_grep.is_empty() {
                 tree.write_full_title(test, &mut title);
+                let parts = || tree.suite_titles(test).iter().skip(1).chain([&tree[test].title]).map(|part| &**part);
+                name = harness.map(|kind| parts().collect::<Vec<&str>>().join(kind.separator()));
             }
-            let matches = |patterns: &[Pattern]| patterns.iter().any(|pattern| pattern.matches(&title));
-            (!searches || (matches(grep) || fgrep.iter().any(|text| title.contains(text))) != *invert)
+            let names = || [&title].into_iter().chain(&name);
+            let matches =
+                |patterns: &[Pattern]| patterns.iter().any(|pattern| names().any(|name| pattern.matches(name)));
+            let has_text = || fgrep.iter().any(|text| names().any(|name| name.contains(text)));
+            (!searches || (matches(grep) || has_text()) != *invert)
                 && !matches(exclude_grep)
                 && (tags.is_empty() || has_any(tags))
                 && !has_any(exclude_tags)

@@ -9,5 +9,5 @@ mod selection;
 pub use filters::Filters;
 pub use last_run::LastRun;
 pub use pattern::Pattern;
-pub use scope::Request;
+pub use scope::{Request, UnitRequest};
 pub use selection::{Selection, Settings, ShardChoice};

@@ -7,8 +7,10 @@ use std::sync::Arc;
 use rspec_engine::{Kind, NodeId, Tree};
 use rspec_reporters::support::source::Sources;
 
+use super::filters::Filters;
 use crate::error::{Result, bail};
 use crate::glob::PathPattern;
+use crate::harness;
 use crate::library::{Source, Via, declares_specs};
 use crate::paths::{self, shown_source};
 
@@ -18,8 +20,16 @@ pub struct Request {
     pub sources: Vec<Source>,
     pub folders: Vec<PathBuf>,
     pub ignored: Vec<PathPattern>,
-    /// For each library, the root file of its target. A prebuilt library has none, and runs whole.
-    pub roots: Vec<Option<PathBuf>>,
+    pub units: Vec<UnitRequest>,
+}
+
+pub struct UnitRequest {
+    /// The root file of its target, if its tests are chosen by their files. Without one it runs whole.
+    pub root: Option<PathBuf>,
+    /// If its tests are cargo's own.
+    pub harness: Option<harness::Kind>,
+    /// Those of its package.
+    pub filters: Filters,
 }
 
 impl Request {
@@ -48,6 +58,8 @@ pub struct Scope {
     /// Files that were named. Their tests are chosen even if another file's `#[spec]` declares them.
     named: HashSet<Arc<str>>,
     at_lines: HashSet<NodeId>,
+    /// The files of cargo's own tests that `--ignore` leaves out.
+    ignored: HashSet<Arc<str>>,
 }
 
 impl Scope {
@@ -63,7 +75,7 @@ impl Scope {
             scope.named.extend((source.via == Via::Name).then(|| file.clone()));
             chosen.entry(file).or_insert(source);
         }
-        for (library, root) in (0..).zip(&request.roots) {
+        for (library, UnitRequest { root, .. }) in (0..).zip(&request.units) {
             let Some(root) = root.as_deref().map(shown_source) else {
                 scope.ranks.push(None);
                 continue;
@@ -85,13 +97,19 @@ impl Scope {
             let ranks = origins.iter().filter_map(|&origin| Some((origin.clone(), rank(origin)?)));
             scope.ranks.push(Some(ranks.collect()));
         }
+        let is_cargos =
+            |node: &NodeId| !request.ignored.is_empty() && request.units[node.library as usize].harness.is_some();
+        scope.ignored = tree.nodes().filter(is_cargos).map(|node| tree[node].location.file.clone()).collect();
+        scope.ignored.retain(|file| request.ignored.iter().any(|pattern| pattern.covers(&paths::absolute(&**file))));
         Ok(scope)
     }
 
     pub fn contains(&self, tree: &Tree, node: NodeId) -> bool {
-        self.ranks[node.library as usize].as_ref().is_none_or(|ranks| ranks.contains_key(&tree[node].origin))
-            || self.named.contains(&tree[node].location.file)
-            || tree.lineage(node).any(|outer| self.at_lines.contains(&outer))
+        let is_chosen =
+            self.ranks[node.library as usize].as_ref().is_none_or(|ranks| ranks.contains_key(&tree[node].origin))
+                || self.named.contains(&tree[node].location.file)
+                || tree.lineage(node).any(|outer| self.at_lines.contains(&outer));
+        is_chosen && !self.ignored.contains(&tree[node].location.file)
     }
 
     /// Where a top-level node's file comes among the arguments.

@@ -71,7 +71,8 @@ impl Selection {
             }
         }
         settings.filters.require_known_ids(tree)?;
-        let mut passes_filters = settings.filters.matcher(tree);
+        let mut matchers: Vec<_> = request.units.iter().map(|unit| unit.filters.matcher(tree, unit.harness)).collect();
+        let mut passes_filters = |node: NodeId| matchers[node.library as usize](node);
         let mut select = |only_failures: bool| {
             select::narrow(tree, &all, &mut |test| {
                 scope.contains(tree, test)
@@ -88,7 +89,7 @@ impl Selection {
         let in_scope =
             if tests.is_empty() { all.iter().filter(|&&test| scope.contains(tree, test)).count() } else { 0 };
         let selected = tests.len();
-        let shard = settings.shard.map(|choice| take_shard(tree, &mut tests, choice, timings));
+        let shard = settings.shard.map(|choice| take_shard(tree, request, &mut tests, choice, timings));
         let is_forbidden = |&node: &NodeId| {
             let is_skipped = tree[node].kind == Kind::Suite && tree[node].skip().is_some();
             is_skipped && tree.children(node).next().is_none() && scope.contains(tree, node) && passes_filters(node)
@@ -104,7 +105,7 @@ impl Selection {
         const WAY_OUT: &str = "--no-fail-zero allows that";
         match self.in_scope {
             _ if self.selected > 0 || settings.allows_none => Ok(()),
-            0 => bail!("no test ran: the chosen specs declare none; {WAY_OUT}"),
+            0 => bail!("no test ran: the chosen specs and targets declare none; {WAY_OUT}"),
             count => bail!(
                 "no test ran: {} selects none of the {}; {WAY_OUT}",
                 Some(settings.filters.describe()).filter(|flags| !flags.is_empty()).unwrap_or_else(|| "`only`".into()),
@@ -122,11 +123,13 @@ fn forbidden(tree: &Tree, suite: NodeId) -> Fault {
 
 fn take_shard(
     tree: &Tree,
+    request: &Request,
     tests: &mut Vec<NodeId>,
     choice: ShardChoice,
     timings: Option<&HashMap<Id, Duration>>,
 ) -> Shard {
-    let shards = split::shards(tree, tests, choice.count, timings);
+    let shards =
+        split::shards(tree, tests, choice.count, timings, &|unit| request.units[unit as usize].harness.is_some());
     let mut shard = Shard::default();
     shard.index = choice.index;
     shard.count = choice.count;

@@ -4,11 +4,11 @@ use std::env;
 use std::path::PathBuf;
 
 use super::config;
-use super::options::{CargoOptions, Options};
+use super::options::{CargoOptions, Options, TargetOptions};
 use super::parser::{Flag, Parser, to_arguments};
 use crate::cargo::{self, Workspace};
 use crate::error::{Error, Result, bail};
-use crate::paths;
+use crate::{build, paths};
 
 const ENVIRONMENT_FLAGS: &str = "RSPEC_RUN_OPTIONS";
 /// Where Bazel puts its `--test_filter`.
@@ -68,6 +68,11 @@ pub fn cargo_options(options: &Options) -> cargo::Options {
         locked: *locked || *frozen,
         offline: *offline || *frozen,
     }
+}
+
+pub fn selectors(options: &Options) -> build::Selectors {
+    let TargetOptions { lib, bins, bin, tests, test, doc, .. } = &options.targets;
+    build::Selectors { lib: *lib, bins: *bins, bin: bin.clone(), tests: *tests, test: test.clone(), doc: *doc }
 }
 
 fn environment_flags(parser: &mut Parser) -> Result<Vec<Flag>> {

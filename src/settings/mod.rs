@@ -4,6 +4,7 @@ mod config;
 mod layers;
 mod mocha;
 mod options;
+mod package;
 mod parser;
 mod places;
 mod resolved;
@@ -11,6 +12,7 @@ mod traits;
 mod values;
 
 pub use options::{Command, Init, Merge, New, OnePackage};
+pub use package::PackageSettings;
 pub use parser::{Flag, Parser, to_arguments};
-pub use places::Places;
+pub use places::{CargoTests, Places};
 pub use resolved::{Goal, Settings, Verdict, Watching};

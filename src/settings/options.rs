@@ -16,6 +16,7 @@ const SEARCH: &[&str] = &["grep", "fgrep", "invert"];
 
 const EXAMPLES: &str = "\
 Examples:
+  rspec-run                             Run the tests that the package has
   rspec-run init                        Set a cargo package up, with a first spec
   rspec-run --recursive -R spec         Build and run every spec under spec/
   rspec-run --watch                     Run again on every save
@@ -27,14 +28,14 @@ Every switch has an opposite: --no-bail undoes --bail, and --fail-zero undoes --
 
 Exit status: 0 all is well; 1 a test, hook or library failed; 2 the run could not happen as asked; 128+n signal n.";
 
-/// A mocha-style test runner for Rust: builds spec libraries, runs their suites, and survives hangs and crashes.
+/// A mocha-style test runner for Rust: runs specs, #[test]s and doctests, and survives hangs and crashes.
 #[derive(clap::Parser, Debug)]
 #[command(name = "rspec-run", version, after_help = EXAMPLES, max_term_width = 120)]
 #[command(args_conflicts_with_subcommands = true, args_override_self = true, disable_help_subcommand = true)]
 pub struct Options {
     #[command(subcommand)]
     pub command: Option<Command>,
-    /// Spec sources (FILE or FILE:LINE), compiled libraries, folders or globs [default: spec/, else test/]
+    /// Sources (FILE or FILE:LINE), compiled libraries or test programs, folders or globs [default: spec/, else test/]
     pub spec: Vec<PathBuf>,
     /// List the built-in reporters and exit
     #[arg(long, add = TypedOnly)]
@@ -47,6 +48,8 @@ pub struct Options {
     pub no_config: bool,
     #[command(flatten)]
     pub files: FileOptions,
+    #[command(flatten)]
+    pub targets: TargetOptions,
     #[command(flatten)]
     pub selection: SelectionOptions,
     #[command(flatten)]
@@ -144,6 +147,41 @@ pub struct FileOptions {
 }
 
 #[derive(Args, Debug)]
+#[command(next_help_heading = "Cargo's own tests")]
+pub struct TargetOptions {
+    /// Also run what `cargo test` runs [default in a project with no spec target]
+    #[arg(long)]
+    pub cargo_tests: bool,
+    /// Run only spec libraries, and say nothing of what that leaves out
+    #[arg(long)]
+    pub no_cargo_tests: bool,
+    /// Run the library's unit tests
+    #[arg(long)]
+    pub lib: bool,
+    /// Run the unit tests of every program
+    #[arg(long)]
+    pub bins: bool,
+    /// Run the unit tests of this program
+    #[arg(long, value_name = "NAME")]
+    pub bin: Vec<String>,
+    /// Run all but the doctests
+    #[arg(long)]
+    pub tests: bool,
+    /// Run this integration test
+    #[arg(long, value_name = "NAME")]
+    pub test: Vec<String>,
+    /// Run the doctests
+    #[arg(long)]
+    pub doc: bool,
+    /// Run only the tests that are marked `ignore`
+    #[arg(long, overrides_with = "include_ignored")]
+    pub ignored: bool,
+    /// Run the tests that are marked `ignore` too
+    #[arg(long)]
+    pub include_ignored: bool,
+}
+
+#[derive(Args, Debug)]
 #[command(next_help_heading = "Selecting tests")]
 pub struct SelectionOptions {
     /// Run tests whose full title matches this JavaScript regular expression, or /expression/flags; repeat for any of
@@ -198,7 +236,7 @@ pub struct RunOptions {
     /// Start nothing new after this many failures
     #[arg(long, value_name = "N", value_parser = value_parser!(u64).range(1..), add = NotInRerun)]
     pub max_failures: Option<u64>,
-    /// The time limit of each test and hook: 500, 2s, or 0 for none [default: 2000]
+    /// The time limit of each test and hook: 500, 2s, or 0 for none [default: 2000 for specs, else none]
     #[arg(short, long, value_name = "TIME", value_parser = values::millis, overrides_with = "no_timeouts")]
     pub timeout: Option<u64>,
     /// Lift every time limit, those that specs set too
@@ -228,7 +266,7 @@ pub struct RunOptions {
     /// Run top-level suites in several workers
     #[arg(long, add = NotInRerun)]
     pub parallel: bool,
-    /// The number of workers for --parallel [default: one for each core]
+    /// The number of workers for --parallel, and of threads for a program's #[test]s [default: one for each core]
     #[arg(short, long, value_name = "N", value_parser = value_parser!(u16).range(0..=256), add = NotInRerun)]
     pub jobs: Option<u16>,
     /// Give every test a new process

@@ -1,46 +1,68 @@
-//! Where a run's specs are: where the arguments say, here, or in each package that cargo's flags choose.
+//! Where a run's tests are: where the arguments say, here, or in each package that cargo's flags choose.
 
 use std::path::{Path, PathBuf};
 
-use cargo_metadata::{DependencyKind, Package};
+use cargo_metadata::Package;
 
 use super::config;
-use super::layers::{Layers, cargo_options};
+use super::layers::{Layers, cargo_options, selectors};
 use super::options::Options;
-use super::parser::{Flag, Parser, SPEC};
+use super::package::{self, PackageSettings};
+use super::parser::{Flag, Parser, SPEC, to_arguments};
 use crate::cargo::{self, Workspace};
-use crate::error::{Result, bail};
+use crate::error::{Error, Result, bail};
 use crate::find::{Member, Place};
 use crate::glob::PathPattern;
 use crate::paths;
 
+/// Which packages have cargo's own tests run.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
+pub enum CargoTests {
+    /// None, apart from the files that the arguments name.
+    #[default]
+    Named,
+    /// Each as its settings say. If they are silent: this, which is true in a project with no spec target.
+    Usual(bool),
+    All,
+}
+
 #[derive(Default)]
 pub struct Places {
     pub places: Vec<Place>,
+    pub cargo_tests: CargoTests,
+    /// Whether it is an error to find no specs.
+    pub needs_specs: bool,
+    /// The root and the settings of each package whose config is not the project's.
+    pub members: Vec<(PathBuf, PackageSettings)>,
     /// If it took cargo to tell.
     pub workspace: Option<Workspace>,
     pub warnings: Vec<String>,
 }
 
 pub fn places(layers: &Layers) -> Result<Places> {
-    let Options { spec, files, config, .. } = &layers.options;
+    let Options { spec, files, config, targets, .. } = &layers.options;
     let (cargo, here) = (cargo_options(&layers.options), paths::start());
     let manifest = cargo.manifest()?;
-    let asks_for_cargo = manifest.is_some() || cargo.workspace || !cargo.packages.is_empty();
-    let is_fixed = config.is_some() || layers.given.iter().any(|flag| flag.name == SPEC);
+    let is_given = |name: &str| layers.given.iter().any(|flag| flag.name == name);
+    let selectors = selectors(&layers.options);
+    let wants_all = !selectors.is_empty() || is_given("cargo-tests") || (targets.ignored && !is_given(SPEC));
+    // To cargo, a spec target is among `--tests`.
+    let wants_specs = is_given(SPEC) || (!targets.ignored && (selectors.is_empty() || selectors.tests));
+    let asks_for_cargo = manifest.is_some() || cargo.workspace || !cargo.packages.is_empty() || wants_all;
+    let is_fixed = config.is_some() || is_given(SPEC);
     let has_several =
         cargo.workspace || cargo.packages.len() > 1 || cargo.packages.iter().any(|name| name.contains('*'));
-    let is_named = !spec.is_empty() && (is_fixed || !has_several);
+    let is_named = wants_specs && !spec.is_empty() && (is_fixed || !has_several);
     let has_own_specs = || !here.join("Cargo.toml").exists() && here.join("spec").is_dir();
-    if is_named || (!asks_for_cargo && (has_own_specs() || paths::nearest_manifest(here).is_none())) {
-        let place = Place {
-            root: here.into(),
-            spec: spec.clone(),
-            recursive: files.recursive,
-            member: None,
-            unit_sources: None,
+    let has_manifest = manifest.is_some() || paths::nearest_manifest(here).is_some();
+    if is_named || (!asks_for_cargo && (has_own_specs() || !has_manifest)) {
+        let place = Place { root: here.into(), spec: spec.clone(), recursive: files.recursive, member: None };
+        let cargo_tests = match (wants_all, is_named && has_manifest && !is_given(SPEC)) {
+            (true, _) => CargoTests::All,
+            (false, true) => CargoTests::Usual(false),
+            (false, false) => CargoTests::Named,
         };
-        return Ok(Places { places: vec![place], ..Places::default() });
+        return Ok(Places { places: vec![place], cargo_tests, needs_specs: true, ..Places::default() });
     }
 
     let workspace = Workspace::load(manifest.as_deref(), here, &cargo)?;
@@ -48,7 +70,9 @@ pub fn places(layers: &Layers) -> Result<Places> {
     if packages.is_empty() {
         bail!("--exclude leaves no package to run");
     }
-    let mut found = Places::default();
+    let has_no_target = !packages.iter().any(|package| has_spec_target(&workspace, package));
+    let cargo_tests = if wants_all { CargoTests::All } else { CargoTests::Usual(has_no_target) };
+    let mut found = Places { cargo_tests, needs_specs: true, ..Places::default() };
     for value in cargo.excluded.iter().filter(|value| cargo.workspace && workspace.excluded_by(value).is_empty()) {
         let is_path = PathPattern::new(value).is_ok_and(|pattern| pattern.is_glob() || pattern.base.exists());
         found
@@ -56,34 +80,34 @@ pub fn places(layers: &Layers) -> Result<Places> {
             .extend((!is_path).then(|| format!("--exclude {} names no package and no path", paths::shown(value))));
     }
     for &package in &packages {
-        let (name, has_spec_target) = (package.name.to_string(), has_spec_target(&workspace, package));
-        let mut place = package_place(layers, package, &mut found.warnings)?;
-        place.unit_sources = unit_sources(&workspace, package).filter(|_| has_spec_target);
-        let is_named = cargo.packages.iter().any(|named| named.split('@').next() == Some(&name));
-        place.member = (packages.len() > 1).then_some(Member { name, is_named, has_spec_target });
-        found.places.push(place);
+        let (name, root) = (package.name.to_string(), cargo::package_root(package));
+        let own = member_options(layers, package, &mut found.warnings)?;
+        let options = own.as_ref().unwrap_or(&layers.options);
+        let settings = PackageSettings::of(options);
+        let is_tested = wants_all || settings.cargo_tests.unwrap_or(has_no_target);
+        found.needs_specs &= !is_tested;
+        let is_named = !is_tested && cargo.packages.iter().any(|named| named.split('@').next() == Some(&name));
+        let has_spec_target = has_spec_target(&workspace, package);
+        let member = (packages.len() > 1).then_some(Member { name, is_named, has_spec_target });
+        let place = Place { root: root.into(), spec: options.spec.clone(), recursive: options.files.recursive, member };
+        found.places.extend(wants_specs.then_some(place));
+        found.members.extend(own.map(|_| (root.to_owned(), settings)));
     }
     Ok(Places { workspace: Some(workspace), ..found })
 }
 
-/// A package's own config has a say in where its specs are, even if it is not the project's.
-fn package_place(layers: &Layers, package: &Package, warnings: &mut Vec<String>) -> Result<Place> {
-    let (Options { spec, files, config, no_config, .. }, root) = (&layers.options, cargo::package_root(package));
-    let mut place =
-        Place { root: root.into(), spec: spec.clone(), recursive: files.recursive, member: None, unit_sources: None };
+/// The options as they would be in the package's folder, unless its config is the project's.
+fn member_options(layers: &Layers, package: &Package, warnings: &mut Vec<String>) -> Result<Option<Options>> {
+    let (Options { config, no_config, .. }, root) = (&layers.options, cargo::package_root(package));
     let is_project =
         layers.project == root || paths::nearest_manifest(&layers.project) == Some(root.join("Cargo.toml"));
     if *no_config || config.is_some() || is_project {
-        return Ok(place);
+        return Ok(None);
     }
-    let own = config::read(&mut Parser::new(), root, None)?;
-    if let Some(recursion) = own.iter().chain(&layers.given).rfind(|flag| flag.name.ends_with("recursive")) {
-        place.recursive = recursion.name == "recursive";
-    }
-    place.spec =
-        own.iter().filter(|flag| flag.name == SPEC).filter_map(|flag| Some(flag.value.clone()?.into())).collect();
+    let mut parser = Parser::new();
+    let own = config::read(&mut parser, root, None)?;
     let is_unused = |flag: &&Flag| {
-        ![SPEC, "recursive", "no-recursive"].contains(&flag.name.as_str())
+        !package::KEYS.contains(&flag.name.trim_start_matches("no-"))
             && !layers.configured.contains(flag)
             && !layers.given.contains(flag)
     };
@@ -92,23 +116,17 @@ fn package_place(layers: &Layers, package: &Package, warnings: &mut Vec<String>)
     if !unused_keys.is_empty() {
         let (name, keys) = (&package.name, unused_keys.join(", "));
         warnings.push(format!(
-            "this run of several packages ignored what the config of {name} says of {keys}; \
-             move that to the workspace's config, or run -p {name} alone"
+            "this run of several packages ignored what the config of {name} says of {keys}, which is for a whole \
+             run; move that to the workspace's config, or run -p {name} alone"
         ));
     }
-    Ok(place)
-}
-
-/// `src/`, if any specs there can only be under `cfg(test)`, since the DSL is just a dev-dependency.
-fn unit_sources(workspace: &Workspace, package: &Package) -> Option<PathBuf> {
-    let source = paths::resolved(&cargo::package_root(package).join("src"));
-    let is_inside = |root: &Path| root.starts_with(&source);
-    let may_run = cargo::dsl_dependencies(package).any(|dependency| dependency.kind == DependencyKind::Normal)
-        || workspace.spec_targets().iter().any(|target| is_inside(&target.root));
-    (!may_run).then_some(source)
+    let flags = parser.layer(own, layers.given.clone());
+    parser.parse(to_arguments(&flags)).map(|(options, _)| Some(options)).map_err(Error::new)
 }
 
 fn has_spec_target(workspace: &Workspace, package: &Package) -> bool {
-    cargo::dsl_dependencies(package).next().is_some()
-        && workspace.spec_targets().iter().any(|target| target.package.id == package.id)
+    let is_in_spec_folder = |root: &Path| root.starts_with(paths::resolved(&cargo::package_root(package).join("spec")));
+    let has_dsl = cargo::dsl_dependencies(package).next().is_some();
+    let mut own = workspace.spec_targets().into_iter().filter(|target| target.package.id == package.id);
+    own.any(|target| has_dsl || is_in_spec_folder(&target.root))
 }

@@ -7,18 +7,20 @@ use std::path::PathBuf;
 use std::time::Duration;
 
 use anstream::ColorChoice;
-use rspec_engine::{Defaults, Policy};
+use rspec_engine::Policy;
 
-use super::layers::{Layers, cargo_options};
+use super::layers::{Layers, cargo_options, selectors};
 use super::options::{Options, Order, ReportOptions};
+use super::package::PackageSettings;
 use super::parser::{Flag, Parser, to_arguments};
 use super::places::{self, Places};
 use super::values;
 use crate::error::{Error, Result, bail};
+use crate::harness::Ignored;
 use crate::library::Loading;
-use crate::select::{Filters, ShardChoice};
+use crate::select::ShardChoice;
 use crate::supervisor::Hosting;
-use crate::{build, coverage, find, os, paths, report, select, supervisor};
+use crate::{build, coverage, find, harness, os, paths, report, select, supervisor};
 
 const LOAD_TIMEOUT_MS: u64 = 5000;
 const REPORTER_TIMEOUT_MS: u64 = 20_000;
@@ -59,9 +61,9 @@ pub struct Settings {
     pub watch: Option<Watching>,
     /// `--timings`.
     pub timings: Option<PathBuf>,
-    /// `--cwd` and `--env`.
-    pub folder: Option<PathBuf>,
-    pub env: Vec<(OsString, OsString)>,
+    /// For every package that has no config of its own.
+    pub package: PackageSettings,
+    pub listing: harness::Listing,
     /// The command that was typed, less all that chooses among the tests.
     pub rerun: Vec<OsString>,
     layers: Layers,
@@ -82,7 +84,11 @@ impl Settings {
             goal,
             report: layers.options.report.resolve()?,
             find: find_settings(&layers.options),
-            build: build::Settings { cargo: cargo_options(&layers.options), no_build: layers.options.cargo.no_build },
+            build: build::Settings {
+                cargo: cargo_options(&layers.options),
+                targets: selectors(&layers.options),
+                no_build: layers.options.cargo.no_build,
+            },
             select: select_settings(&layers.options)?,
             supervise: supervisor_settings(&layers.options),
             coverage: coverage
@@ -91,8 +97,8 @@ impl Settings {
             verdict: Verdict { fail_flaky: verdict.fail_flaky, pass_on_failures: verdict.pass_on_failing_test_suite },
             watch: layers.options.watch.watch.then(|| watching(&layers)),
             timings: selection.timings.clone(),
-            folder: running.cwd.as_ref().map(paths::absolute),
-            env: running.env.iter().map(|(name, value)| (name.into(), value.into())).collect(),
+            package: PackageSettings::of(&layers.options),
+            listing: listing(&layers.options),
             rerun: [vec![program.to_owned()], to_arguments(&parser.for_rerun(typed))].concat(),
             layers,
         })
@@ -161,19 +167,24 @@ fn find_settings(Options { files, running, .. }: &Options) -> find::Settings {
     }
 }
 
-fn select_settings(Options { selection, running, verdict, .. }: &Options) -> Result<select::Settings> {
+fn listing(Options { targets, running, selection, .. }: &Options) -> harness::Listing {
+    harness::Listing {
+        ignored: match (targets.ignored, targets.include_ignored) {
+            (true, _) => Ignored::Only,
+            (false, true) => Ignored::Included,
+            (false, false) => Ignored::Pending,
+        },
+        marks_ignored: running.dry_run || selection.list,
+        limit: running.load_timeout.filter(|&ms| ms > 0).map_or(Duration::MAX, Duration::from_millis),
+    }
+}
+
+fn select_settings(options: &Options) -> Result<select::Settings> {
+    let Options { selection, running, verdict, .. } = options;
     let is_random = running.order.map_or(running.seed.is_some(), |order| order == Order::Random);
     let is_ci = rspec_engine::select::is_ci(env::var_os("CI").as_deref());
     Ok(select::Settings {
-        filters: Filters {
-            grep: selection.grep.clone(),
-            fgrep: selection.fgrep.clone(),
-            invert: selection.invert,
-            exclude_grep: selection.exclude_grep.clone(),
-            tags: selection.tag.clone(),
-            exclude_tags: selection.exclude_tag.clone(),
-            ids: selection.id.clone(),
-        },
+        filters: PackageSettings::of(options).filters,
         only_failures: selection.only_failures,
         forbid_only: verdict.forbid_only || (is_ci && !verdict.no_forbid_only),
         forbid_pending: verdict.forbid_pending,
@@ -207,12 +218,7 @@ fn bazel_shard() -> Result<Option<ShardChoice>> {
 
 fn supervisor_settings(options: &Options) -> supervisor::Settings {
     let Options { running, verdict, report, selection, .. } = options;
-    let built_in = Defaults::default();
-    let defaults = Defaults {
-        timeout_ms: running.timeout.unwrap_or(built_in.timeout_ms),
-        slow_ms: running.slow.unwrap_or(built_in.slow_ms),
-        retries: running.retries.unwrap_or(built_in.retries),
-    };
+    let defaults = PackageSettings::of(options).rules.defaults;
     let cores = || std::thread::available_parallelism().map_or(1, usize::from);
     supervisor::Settings {
         defaults,
@@ -236,5 +242,7 @@ fn supervisor_settings(options: &Options) -> supervisor::Settings {
             (false, false) => Hosting::Shared,
         },
         lanes: if running.parallel { running.jobs.map_or_else(cores, usize::from).max(1) } else { 1 },
+        test_threads: running.jobs.map(|jobs| usize::from(jobs).max(1)),
+        show_output: report.show_output,
     }
 }

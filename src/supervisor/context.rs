@@ -10,12 +10,12 @@ use rspec_worker::protocol::RawFailure;
 
 use super::layout;
 use super::settings::Settings;
-use crate::library::{Address, SpecLibrary, Symbolizer};
+use crate::library::{Address, Host, Symbolizer, TestUnit};
 use crate::os::files::Stamp;
 use crate::paths;
 
 pub struct Context<'a> {
-    pub libraries: &'a [SpecLibrary],
+    pub libraries: &'a [TestUnit],
     pub settings: Settings,
     /// It gains each library once that is loaded.
     pub tree: Tree,
@@ -25,7 +25,7 @@ pub struct Context<'a> {
 }
 
 impl<'a> Context<'a> {
-    pub fn new(libraries: &'a [SpecLibrary], settings: Settings) -> Context<'a> {
+    pub fn new(libraries: &'a [TestUnit], settings: Settings) -> Context<'a> {
         Context { libraries, settings, tree: Tree::default(), hashes: Vec::new(), symbolizer: Mutex::default() }
     }
 
@@ -39,21 +39,24 @@ impl<'a> Context<'a> {
         if let (Some(location), Some(library)) = (&mut raw.location, self.libraries.get(library as usize)) {
             location.file = library.locate(&location.file);
         }
-        let addresses = raw.stack.iter().filter_map(|&address| self.address(address, modules)).collect();
+        let addresses = raw.stack.iter().filter_map(|&address| self.address(address, library, modules)).collect();
         let mut failure = Failure::from(raw);
         failure.message = text::without_colors(&failure.message);
         failure.frames = self.symbolizer.lock().unwrap_or_else(PoisonError::into_inner).resolve(addresses);
         failure
     }
 
-    fn address(&self, address: u64, modules: &[Module]) -> Option<Address> {
+    fn address(&self, address: u64, unit: u32, modules: &[Module]) -> Option<Address> {
         let module = modules.iter().find(|module| module.addresses.contains(&address))?;
-        let own = self.libraries.iter().find(|library| library.file.is_called(module.path.as_ref()));
+        // The worker's own program has no path. Its frames are of interest unless it is the runner.
+        let own = match module.path.is_empty() {
+            true => Some(self.libraries.get(unit as usize).filter(|unit| unit.launch.host != Host::Runner)?),
+            false => self.libraries.iter().find(|library| library.file.is_called(module.path.as_ref())),
+        };
         let file = own.map_or_else(|| module.path.clone().into(), |library| library.file.symbols_path());
-        // The runner's own frames, which have no path, are of no interest, and an overwritten file would mislead.
+        // An overwritten file would mislead.
         let is_overwritten = own.is_some_and(|library| Stamp::at(&file) != Some(library.file.stamp));
-        (!module.path.is_empty() && !is_overwritten)
-            .then(|| Address { file, offset: address.wrapping_sub(module.bias) })
+        (!is_overwritten).then(|| Address { file, offset: address.wrapping_sub(module.bias) })
     }
 
     /// What a message calls a node.

@@ -4,6 +4,7 @@ use std::sync::atomic::{AtomicU64, AtomicUsize, Ordering::Relaxed};
 
 use rspec_engine::Cause;
 
+use super::running::Running;
 use crate::os::interrupts;
 
 /// About how many bytes may wait for the reporters before workers pause.
@@ -39,6 +40,7 @@ pub struct Control {
     pub lost_workers: AtomicUsize,
     /// About how many bytes wait for the reporters.
     pub backlog: AtomicUsize,
+    pub running: Running,
 }
 
 impl Control {

@@ -13,7 +13,7 @@ use rspec_worker::{Link, Steps, Threading, Worker};
 use super::control::{Control, StopRequest};
 use super::settings::{Settings, remove_scratch};
 use super::target::{Loss, News, Script, Target};
-use crate::library::{Launch, SpecLibrary};
+use crate::library::{Launch, TestUnit};
 use crate::os;
 
 struct Mailbox {
@@ -104,7 +104,7 @@ impl Steps for SingleStep {
 }
 
 impl Target for InProcess {
-    fn load(&mut self, number: u32, library: &SpecLibrary, timeout_ms: u64) {
+    fn load(&mut self, number: u32, library: &TestUnit, timeout_ms: u64) {
         let path = library.file.load_path();
         let mut open = || os::library::open_specs(path.as_os_str().as_encoded_bytes());
         let finished = self.worker.load(number, library.role == Role::Support, timeout_ms, &mut open);

@@ -5,7 +5,7 @@ use std::sync::Arc;
 use std::sync::atomic::Ordering::Relaxed;
 
 use rspec_engine::event::Failure;
-use rspec_engine::{Cause, Forecast, Narrator, NodeId, Plan, Role};
+use rspec_engine::{Cause, Forecast, Narrator, NodeId, Plan, Policy, Role};
 
 use super::context::Context;
 use super::control::StopRequest;
@@ -14,7 +14,7 @@ use super::outbox::{Message, Outbox};
 use super::pool::{Spares, WorkerPool};
 use super::settings::Hosting;
 use super::worker::{Answer, Worker};
-use crate::library::Launch;
+use crate::library::{Launch, Rules};
 
 /// Exit handlers get at least this long, since they may be writing coverage counts.
 const EXIT_TIMEOUT_MS: u64 = 2000;
@@ -43,11 +43,13 @@ impl<'a> Lane<'a> {
     }
 
     pub fn run(&mut self, job: &Job<'_>, halted: Option<Cause>) {
-        let Context { tree, settings, .. } = self.context;
+        let Context { tree, settings, libraries, .. } = self.context;
         let control = self.outbox.control.clone();
-        let plan = Arc::new(Plan::new(tree, job.tests, settings.defaults, settings.policy));
+        let Some(unit) = job.tests.first().map(|test| &libraries[test.library as usize]) else { return };
+        let Rules { defaults, forbid_pending } = unit.rules;
+        let plan = Arc::new(Plan::new(tree, job.tests, defaults, Policy { forbid_pending, ..settings.policy }));
         let (failures, halted) = (control.failures.load(Relaxed), halted.or(control.halted()));
-        let mut narrator = Narrator::start(tree, &plan, settings.defaults, failures, halted);
+        let mut narrator = Narrator::start(tree, &plan, defaults, failures, halted);
         while narrator.step().is_some() {
             // The step may be an `after` hook of suites whose tests, all pending, have had their verdicts.
             let later_tests = &job.tests[narrator.machine().decided().saturating_sub(1)..];
@@ -61,9 +63,11 @@ impl<'a> Lane<'a> {
             }
         }
         flush(&mut narrator, &self.outbox);
+        control.running.end(self.outbox.job);
         // A `before` at the top level expects to run once in its process, as it does in a serial run.
         let ends_worker = job.ends_worker || (settings.lanes > 1 && plan.has_outer_hooks());
-        if ends_worker && settings.hosting != Hosting::InProcess {
+        // A harness gives each job new processes anyway.
+        if ends_worker && settings.hosting != Hosting::InProcess && unit.launch.harness().is_none() {
             self.retire();
         }
     }
@@ -71,9 +75,12 @@ impl<'a> Lane<'a> {
     /// Makes sure of a worker that has loaded these libraries and the `--require` ones.
     pub fn prepare(&mut self, libraries: BTreeSet<u32>) -> Result<(), Cause> {
         let context = self.context;
-        let needed: Vec<u32> = context.tree.tops(Role::Support).map(|top| top.library).chain(libraries).collect();
+        let mut needed: Vec<u32> = context.tree.tops(Role::Support).map(|top| top.library).chain(libraries).collect();
         let Some(&last) = needed.last() else { return Err(Cause::Library) };
         let launch: &Arc<Launch> = &context.libraries[last as usize].launch;
+        if launch.harness().is_some() {
+            needed = vec![last];
+        }
         if self.worker.as_ref().is_some_and(|worker| !self.pool.suits(worker, launch)) {
             self.retire();
         }
@@ -143,6 +150,7 @@ impl<'a> Lane<'a> {
                 Answer::Stopped => is_running = false,
                 Answer::Pending | Answer::Nodes(_) | Answer::Exited(_) => {
                     flush(narrator, outbox);
+                    outbox.control.running.tell(outbox.job, &|| worker.running(context));
                     worker.wait(outbox);
                 }
             }

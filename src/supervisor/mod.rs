@@ -4,9 +4,11 @@
 //! one target at a time. Lanes never write reports and so never block on a reader: they send messages to the main
 //! thread, and stop between steps if too many are waiting.
 
+mod clip;
 mod context;
 mod control;
 mod global;
+mod harness;
 mod in_process;
 mod lane;
 mod layout;
@@ -15,8 +17,10 @@ mod order;
 mod outbox;
 mod pool;
 mod process;
+mod running;
 mod session;
 mod settings;
+mod stopwatch;
 mod target;
 mod thread_panics;
 mod worker;

@@ -34,7 +34,7 @@ impl<'a> Sequencer<'a> {
         }
     }
 
-    fn pass_on(&mut self, message: Message) {
+    pub fn pass_on(&mut self, message: Message) {
         let (Some(ends), Message::Events(events)) = (&mut self.suite_ends, &message) else {
             return (self.deliver)(message);
         };

@@ -8,6 +8,7 @@ use rspec_engine::Event;
 use rspec_engine::event::Counts;
 
 use super::control::Control;
+use super::running::Titles;
 
 /// What the supervisor has to tell.
 pub enum Message {
@@ -15,6 +16,8 @@ pub enum Message {
     /// Output under `--no-capture`.
     Printed(Vec<u8>),
     Warning(String),
+    /// What is running now. It comes several times a second, whether or not anything else does.
+    Running(Titles),
 }
 
 pub struct Envelope {
@@ -44,6 +47,7 @@ impl Outbox {
             }
             Message::Printed(bytes) => bytes.len(),
             Message::Warning(text) => text.len(),
+            Message::Running(_) => 0,
         };
         if bytes > 0 {
             self.control.backlog.fetch_add(bytes, Relaxed);

@@ -8,6 +8,7 @@ use std::thread::{self, JoinHandle};
 
 use rspec_engine::event::{Failure, FailureKind};
 
+use super::harness::HarnessTarget;
 use super::in_process::InProcess;
 use super::process::ProcessTarget;
 use super::settings::{Hosting, Settings};
@@ -64,9 +65,10 @@ impl WorkerPool {
 }
 
 fn start(launch: &Arc<Launch>, exported: &Variables, settings: &Settings) -> io::Result<Worker> {
-    let target: Box<dyn Target> = match settings.hosting {
-        Hosting::InProcess => Box::new(InProcess::start(launch, settings)?),
-        Hosting::Shared | Hosting::Isolated => Box::new(ProcessTarget::start(launch, exported, settings)?),
+    let target: Box<dyn Target> = match (launch.harness(), settings.hosting) {
+        (Some(harness), _) => Box::new(HarnessTarget::new(harness, launch, exported, settings)),
+        (None, Hosting::InProcess) => Box::new(InProcess::start(launch, settings)?),
+        (None, Hosting::Shared | Hosting::Isolated) => Box::new(ProcessTarget::start(launch, exported, settings)?),
     };
     Ok(Worker::new(launch.clone(), target))
 }

@@ -2,9 +2,10 @@
 
 use std::cell::{Cell, RefCell};
 use std::sync::atomic::{AtomicUsize, Ordering::Relaxed};
-use std::sync::mpsc::{self, Receiver, Sender};
+use std::sync::mpsc::{self, Receiver, RecvTimeoutError, Sender};
 use std::sync::{Arc, Mutex, PoisonError};
 use std::thread;
+use std::time::Instant;
 
 use rspec_engine::split::{self, Grain};
 use rspec_engine::{Cause, Kind, NodeId, Role, Tree};
@@ -17,9 +18,11 @@ use super::load::{Loader, NotLoaded};
 use super::order::Sequencer;
 use super::outbox::{Envelope, Message, Outbox};
 use super::pool::WorkerPool;
+use super::running;
 use super::settings::{Hosting, Settings};
 use crate::error::{Error, Result};
-use crate::library::SpecLibrary;
+use crate::harness;
+use crate::library::TestUnit;
 use crate::os::process;
 use crate::os::worker::Reaper;
 
@@ -39,7 +42,7 @@ pub struct Session<'a> {
 
 impl<'a> Session<'a> {
     /// Loads `libraries`, the `--require` ones first. Unless it is a dry run, the global set-up comes in between.
-    pub fn load(libraries: &'a [SpecLibrary], settings: Settings) -> Result<Session<'a>> {
+    pub fn load(libraries: &'a [TestUnit], settings: Settings) -> Result<Session<'a>> {
         if settings.hosting != Hosting::InProcess {
             process::own_path().map_err(|cause| Error::new(format_args!("cannot start a worker process: {cause}")))?;
         }
@@ -144,7 +147,12 @@ impl<'a> Session<'a> {
             (false, true) => Grain::Suite,
             (false, false) => Grain::Library,
         };
-        let mut parts = split::parts(tree, tests, grain);
+        let grain_of = |unit: u32| match libraries[unit as usize].launch.harness().map(|harness| harness.kind) {
+            // Each doctest has a process of its own as it is.
+            Some(harness::Kind::Rustdoc) => Grain::Library,
+            _ => grain,
+        };
+        let mut parts = split::parts(tree, tests, &grain_of);
         // The hooks of `--require` wrap all the libraries that can share a process.
         if grain == Grain::Library && tree.tops(Role::Support).next().is_some() {
             let launch = |position: usize| &libraries[tests[position].library as usize].launch;
@@ -184,9 +192,20 @@ impl<'a> Session<'a> {
             }
             drop(sender);
             let mut sequencer = Sequencer::new(context.settings.hosting == Hosting::Isolated, deliver);
-            for Envelope { job, message, bytes } in receiver {
-                sequencer.take(job, message);
-                self.control.backlog.fetch_sub(bytes, Relaxed);
+            let mut last_told = Instant::now();
+            loop {
+                match receiver.recv_timeout(running::INTERVAL) {
+                    Ok(Envelope { job, message, bytes }) => {
+                        sequencer.take(job, message);
+                        self.control.backlog.fetch_sub(bytes, Relaxed);
+                    }
+                    Err(RecvTimeoutError::Timeout) => {}
+                    Err(RecvTimeoutError::Disconnected) => break,
+                }
+                if last_told.elapsed() >= running::INTERVAL {
+                    sequencer.pass_on(Message::Running(self.control.running.titles()));
+                    last_told = Instant::now();
+                }
             }
             sequencer.finish();
             Ok(())

@@ -30,6 +30,9 @@ pub struct Settings {
     pub fail_thread_panics: bool,
     pub hosting: Hosting,
     pub lanes: usize,
+    /// How many of a program's `#[test]`s run at once, if that is not left to libtest's own rule.
+    pub test_threads: Option<usize>,
+    pub show_output: bool,
 }
 
 impl Settings {

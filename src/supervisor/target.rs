@@ -1,11 +1,13 @@
 //! The one way in which the supervisor meets whatever runs tests.
 
+use std::time::Duration;
+
 use rspec_engine::{NodeId, Step};
 use rspec_worker::os::Module;
-use rspec_worker::protocol::{Fate, Finished, ThreadPanic};
+use rspec_worker::protocol::{Fate, Finished, RawFailure, ThreadPanic};
 
 use super::control::{Control, StopRequest};
-use crate::library::SpecLibrary;
+use crate::library::TestUnit;
 
 /// Gives trees and runs plans. Selection, retries, bail and reporting are all done above this.
 ///
@@ -13,7 +15,7 @@ use crate::library::SpecLibrary;
 /// has come: [`News::Lost`], [`News::Stopped`], or a [`News::Finished`] that ends the script.
 pub trait Target: Send {
     /// Asks for the nodes of `library`, which steps will know by `number`.
-    fn load(&mut self, number: u32, library: &SpecLibrary, timeout_ms: u64);
+    fn load(&mut self, number: u32, library: &TestUnit, timeout_ms: u64);
 
     /// Asks for the steps of `script` to be taken, until one does not pass.
     fn run(&mut self, script: Script);
@@ -23,6 +25,11 @@ pub trait Target: Send {
 
     /// The next thing that it has to tell, without waiting.
     fn news(&mut self) -> Option<News>;
+
+    /// The tests and hooks that are running, and for how long each has been.
+    fn running(&self) -> Vec<(NodeId, Duration)> {
+        Vec::new()
+    }
 
     /// Call this when there is no news. It lets the work go on for a little, and holds it to its time limit.
     fn wait(&mut self, control: &Control);
@@ -54,6 +61,8 @@ pub enum News {
     ThreadPanicked(Box<ThreadPanic>),
     ThreadFate(u32, Fate),
     OutputLost,
+    /// A process of this unit has failed or printed, and none of its tests answers for that.
+    Unowned(u32, Option<Box<RawFailure>>, String),
     Warning(Option<NodeId>, String),
 }
 

@@ -127,6 +127,16 @@ impl Worker {
         self.target.exit(timeout_ms);
     }
 
+    /// The titles of what is running, and for how long each has been.
+    pub fn running(&self, context: &Context<'_>) -> Vec<(String, Duration)> {
+        let title = |node: NodeId| match context.tree[node].kind.is_hook() {
+            true => context.name(node),
+            false => context.tree.subject(node).full_title(),
+        };
+        let running = self.target.running().into_iter();
+        running.filter_map(|(node, time)| Some((title(self.numbering.in_tree(node, context)?), time))).collect()
+    }
+
     pub fn wait(&mut self, outbox: &Outbox) {
         self.target.wait(&outbox.control);
     }
@@ -198,6 +208,10 @@ impl Worker {
                 let node = node.and_then(|node| self.numbering.in_tree(node, context));
                 let name = node.map_or_else(|| "a spec".to_owned(), |node| context.name(node));
                 return Some(Message::Warning(format!("in {name}, {message}")));
+            }
+            News::Unowned(unit, failure, output) => {
+                let failure = failure.map(|raw| Box::new(context.failure(*raw, unit, &[])));
+                return Some(Message::Events(vec![context.library_event(unit, "running", failure, output)?]));
             }
             News::OutputLost => {
                 return Some(Message::Warning(format!(

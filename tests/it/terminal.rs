@@ -61,3 +61,17 @@ fn a_spec_cannot_read_the_terminal_or_change_its_mode() {
         assert!(terminal.is_in_line_mode());
     }
 }
+
+#[test]
+fn a_live_line_names_what_is_running_and_leaves_no_trace() {
+    for reporter in ["spec", "dot"] {
+        let sandbox = Sandbox::new();
+        let mut terminal = Terminal::start(sandbox.case("wait", &format!("-R {reporter}")));
+        assert_has(&terminal.wait_for("suite inner bad (", 1), "  1/3  ");
+        sandbox.append("marks", "go\n");
+        assert_eq!(terminal.finish(), 0);
+        let screen = terminal.screen().contents();
+        assert_lacks(&screen, "1/3");
+        assert_has(&screen, if reporter == "dot" { "\n  ...\n" } else { "    inner\n      ✔ bad" });
+    }
+}

@@ -172,6 +172,19 @@ fn data_beside_the_specs_starts_a_run_with_events_or_by_polling() {
 }
 
 #[test]
+fn cargos_own_tests_are_watched() {
+    let sandbox = Sandbox::new();
+    sandbox.package("", "shop", "2021");
+    sandbox.write("tests/one.rs", "#[test] fn costs() { assert_eq!(shop::price(), 3) }");
+    let mut watching = Watching::start(sandbox.command(""));
+    assert_has(&watching.next(), "1 passing");
+    sandbox.write("src/lib.rs", "pub fn price() -> u32 { 4 }");
+    watching.expect_run("src/lib.rs", "1 failing");
+    save_by_renaming(&sandbox, "tests/two.rs", "#[test] fn new() {}");
+    watching.expect_run("tests/two.rs", "1 passing");
+}
+
+#[test]
 fn keys_choose_what_runs_on_a_terminal() {
     let sandbox = Sandbox::new();
     sandbox.write("broken", "cat.two\n");

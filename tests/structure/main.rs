@@ -23,7 +23,7 @@ const LAYERS: [&[&str]; 5] = [
     &["commands"],
     &["settings"],
     &["find", "build", "select", "supervisor", "report", "coverage"],
-    &["cargo", "library", "glob", "error", "paths", "text_file", "os"],
+    &["cargo", "harness", "library", "glob", "error", "paths", "text_file", "os"],
 ];
 
 const PLATFORM_FOLDERS: [&str; 2] = ["src/os", "crates/rspec-worker/src/os"];

@@ -5,6 +5,8 @@
 use proc_macro::{Delimiter, Group, Ident, Literal, Punct, Spacing, Span, TokenStream, TokenTree};
 
 /// Marks a function that declares suites and tests. The runner calls it once, when it loads the library.
+///
+/// In a test program it is also a `#[test]` called `<name>_rspec_tree`, which runs what the function declares.
 #[proc_macro_attribute]
 pub fn spec(arguments: TokenStream, mut item: TokenStream) -> TokenStream {
     let name = match arguments.into_iter().next() {
@@ -12,8 +14,13 @@ pub fn spec(arguments: TokenStream, mut item: TokenStream) -> TokenStream {
         None => function_name(item.clone()),
     };
     item.extend(match name {
-        Ok(name) => invoke(["rspec_dsl", "__register"], name.into(), Span::call_site()),
-        Err((span, message)) => invoke(["core", "compile_error"], Literal::string(message).into(), span),
+        Ok(name) => {
+            // rspec-run knows the test by this ending.
+            let test =
+                Ident::new(&format!("{}_rspec_tree", name.to_string().trim_start_matches("r#")), Span::call_site());
+            invoke(["rspec_dsl", "__register"], &[name.into(), test.into()], Span::call_site())
+        }
+        Err((span, message)) => invoke(["core", "compile_error"], &[Literal::string(message).into()], span),
     });
     item
 }
@@ -67,8 +74,8 @@ fn ungroup(token: TokenTree) -> TokenTree {
     }
 }
 
-/// The tokens of `::path::to!{ argument }`.
-fn invoke(path: [&str; 2], argument: TokenTree, span: Span) -> Vec<TokenTree> {
+/// The tokens of `::path::to!{ arguments }`.
+fn invoke(path: [&str; 2], arguments: &[TokenTree], span: Span) -> Vec<TokenTree> {
     let mut tokens: Vec<TokenTree> = Vec::new();
     for segment in path {
         tokens.push(Punct::new(':', Spacing::Joint).into());
@@ -76,7 +83,7 @@ fn invoke(path: [&str; 2], argument: TokenTree, span: Span) -> Vec<TokenTree> {
         tokens.push(Ident::new(segment, span).into());
     }
     tokens.push(Punct::new('!', Spacing::Alone).into());
-    tokens.push(Group::new(Delimiter::Brace, argument.into()).into());
+    tokens.push(Group::new(Delimiter::Brace, arguments.iter().cloned().collect()).into());
     for token in &mut tokens {
         token.set_span(span);
     }

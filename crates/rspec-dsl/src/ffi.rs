@@ -43,6 +43,11 @@ unsafe extern "C" fn rspec_spec_v1(runner: *const abi::Host) -> *const abi::Libr
     &LIBRARY
 }
 
+/// If rspec-run has started this program, works for it and never returns.
+pub fn serve_if_asked() {
+    rspec_worker::serve_own_specs(rspec_spec_v1);
+}
+
 /// The entry point for a worker in this program, which has had the nodes declared already.
 pub extern "C" fn local_entry(_: *const abi::Host) -> *const abi::Library {
     &abi::Library { declare: Some(export_nodes), start_thread: None, join_thread: None, ..LIBRARY }

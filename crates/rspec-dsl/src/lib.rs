@@ -22,7 +22,7 @@
 //! ```
 //!
 //! `rspec-run init` sets a package up so that this is compiled as a library that `rspec-run` loads, and also as a
-//! program that `cargo test` runs.
+//! program that `cargo test` runs. `#[spec]` also works wherever `#[test]` does, such as in a `#[cfg(test)]` module.
 //!
 //! The closure of a [`describe`] runs once, at load time, and only declares. The closures of [`it`] and the hooks run
 //! later, one at a time, on one thread. They outlive the `describe`, so they `move` what they use.
@@ -94,8 +94,18 @@ macro_rules! main {
 #[doc(hidden)]
 #[macro_export]
 macro_rules! __register {
-    ($function:ident) => {
-        $crate::__private::at_load!($crate::__private::register(::core::file!(), ::core::line!(), $function));
+    ($function:ident $test:ident) => {
+        $crate::__private::at_load!($crate::__private::register(
+            ::core::file!(),
+            ::core::line!(),
+            ::core::concat!(::core::module_path!(), "::", ::core::stringify!($function)),
+            $function,
+        ));
+
+        #[::core::prelude::v1::test]
+        fn $test() {
+            $crate::__private::run_as_test(::core::concat!(::core::module_path!(), "::", ::core::stringify!($function)))
+        }
     };
 }
 
@@ -104,6 +114,6 @@ pub mod __private {
     pub use rspec_dsl_macros::enabled_features;
     pub use rspec_worker::at_load;
 
-    pub use crate::local::{Target, libtest_main};
+    pub use crate::local::{Target, libtest_main, run_as_test};
     pub use crate::runtime::registry::register;
 }

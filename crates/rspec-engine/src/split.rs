@@ -18,13 +18,9 @@ pub enum Grain {
     Test,
 }
 
-/// Cuts `tests` into consecutive parts, never between a test and one that it needs.
-pub fn parts(tree: &Tree, tests: &[NodeId], grain: Grain) -> Vec<Range<usize>> {
-    let owner = |test: NodeId| match grain {
-        Grain::Library => test.sibling(0),
-        Grain::Suite => top_level_suite(tree, test),
-        Grain::Test => test,
-    };
+/// Cuts `tests` into consecutive parts, never between a test and one that it needs. Each library has a `grain`.
+pub fn parts(tree: &Tree, tests: &[NodeId], grain: &dyn Fn(u32) -> Grain) -> Vec<Range<usize>> {
+    let owner = |test: NodeId| owner(tree, test, grain);
     let mut positions: HashMap<NodeId, usize> = HashMap::new();
     let mut starts: Vec<usize> = Vec::new();
     for (position, &test) in tests.iter().enumerate() {
@@ -43,18 +39,28 @@ pub fn parts(tree: &Tree, tests: &[NodeId], grain: Grain) -> Vec<Range<usize>> {
     starts.iter().zip(ends).map(|(&start, end)| start..end).collect()
 }
 
-fn top_level_suite(tree: &Tree, test: NodeId) -> NodeId {
-    let outermost = tree.outermost(test);
-    if outermost == test { test.sibling(0) } else { outermost }
+fn owner(tree: &Tree, test: NodeId, grain: &dyn Fn(u32) -> Grain) -> NodeId {
+    match grain(test.library) {
+        Grain::Test => test,
+        Grain::Suite if tree[test].parent != 0 => tree.outermost(test),
+        Grain::Suite | Grain::Library => test.sibling(0),
+    }
 }
 
 /// For each of `tests`, its shard out of `count`, from 0. The answer does not depend on the order of the tests.
 ///
-/// Without `timings` a top-level suite goes by the hash of its id. With them, the longest suite that is left goes to
+/// The tests of a library that `is_loose` go one by one. Otherwise, without `timings` a top-level suite goes by the hash of its id. With them, the longest suite that is left goes to
 /// the shard with the least work, and a test that has no timing counts as the average.
-pub fn shards(tree: &Tree, tests: &[NodeId], count: u32, timings: Option<&HashMap<Id, Duration>>) -> Vec<u32> {
-    let parts = parts(tree, tests, Grain::Suite);
-    let key = |part: &Range<usize>| tree[top_level_suite(tree, tests[part.start])].id;
+pub fn shards(
+    tree: &Tree,
+    tests: &[NodeId],
+    count: u32,
+    timings: Option<&HashMap<Id, Duration>>,
+    is_loose: &dyn Fn(u32) -> bool,
+) -> Vec<u32> {
+    let grain = |library: u32| if is_loose(library) { Grain::Test } else { Grain::Suite };
+    let parts = parts(tree, tests, &grain);
+    let key = |part: &Range<usize>| tree[owner(tree, tests[part.start], &grain)].id;
     let balanced = timings.map(|timings| {
         let average = timings.values().map(Duration::as_micros).sum::<u128>() / timings.len().max(1) as u128;
         let cost = |&test: &NodeId| 1 + timings.get(&tree[test].id).map_or(average, Duration::as_micros);

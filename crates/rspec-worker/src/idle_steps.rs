@@ -38,7 +38,8 @@ mod tests {
     #[test]
     fn only_many_trivial_steps_raise_the_bar_and_only_by_the_quickest() {
         let mut steps = IdleSteps::new(Duration::from_nanos(1000));
-        let mut idle = |nanos: u64, count: usize| (0..count).filter(|_| steps.was_idle(Duration::from_nanos(nanos))).count();
+        let mut idle =
+            |nanos: u64, count: usize| (0..count).filter(|_| steps.was_idle(Duration::from_nanos(nanos))).count();
         assert_eq!([idle(50_000, 500), idle(1200, 100), idle(600, 100)], [0, 0, 100]);
         assert_eq!([idle(1599, 1), idle(1600, 1)], [1, 0]);
     }

@@ -27,3 +27,11 @@ pub use exit_guard::ExitGuard;
 pub use host::HOST;
 pub use link::{Link, Settings, ThreadTracker, scratch_path};
 pub use worker::{Opener, Steps, Threading, Worker};
+
+/// If a supervisor has started this program, serves it the specs behind `entry`, and never returns.
+pub fn serve_own_specs(entry: rspec_abi::SpecEntry) {
+    #[cfg(feature = "supervised")]
+    supervised::serve_if_asked(&|path| if path.is_empty() { Ok(entry) } else { os::open_specs(path) }, None);
+    #[cfg(not(feature = "supervised"))]
+    let _ = entry;
+}

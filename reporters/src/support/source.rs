@@ -74,7 +74,12 @@ impl Sources {
     pub fn statement(&mut self, location: &Location) -> Option<&str> {
         let file = self.file(location)?;
         let (start, (_, code)) = (file.line_start(location)?, file.code_around(location)?);
-        let end = code.get(statement(code).len()).map_or(start, |&(at, _)| file.text[..at].trim_end().len().max(start));
+        let is_function =
+            ["fn ", "async fn ", "pub fn ", "#["].iter().any(|word| file.text[start..].trim_start().starts_with(word));
+        let length = if is_function { function(code).len() } else { statement(code).len() };
+        let end = code
+            .get(length)
+            .map_or(start, |&(at, _)| if is_function { at } else { file.text[..at].trim_end().len().max(start) });
         Some(&file.text[start..file.text[end..].find('\n').map_or(file.text.len(), |newline| end + newline)])
     }
 
@@ -111,6 +116,16 @@ fn statement(code: &Code) -> &Code {
     let ends = |&(_, c): &(usize, char)| {
         depth += nesting(c);
         depth < 0 || (depth == 0 && matches!(c, ';' | ','))
+    };
+    &code[..code.iter().position(ends).unwrap_or(code.len())]
+}
+
+/// The start of `code`, up to the brace that closes its first function.
+fn function(code: &Code) -> &Code {
+    let mut depth = 0;
+    let ends = |&(_, c): &(usize, char)| {
+        depth += nesting(c);
+        depth <= 0 && matches!(c, '}' | ';')
     };
     &code[..code.iter().position(ends).unwrap_or(code.len())]
 }

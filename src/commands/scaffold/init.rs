@@ -3,8 +3,8 @@
 use cargo_metadata::Edition;
 use toml_edit::{Array, InlineTable};
 
-use super::files::create;
-use super::package::{chosen_package, load_workspace};
+use super::files::{create, edit};
+use super::package::{UNIT_MODULE, chosen_package, load_workspace, program_root};
 use super::{dependency, manifest};
 use crate::cargo::{dsl_dependencies, package_root};
 use crate::commands::print::print;
@@ -14,6 +14,7 @@ use crate::settings::Init;
 
 const ROOT_FILE: &str = "spec/lib.rs";
 const ROOT: &str = include_str!("templates/lib.rs.txt");
+const UNIT_ROOT: &str = include_str!("templates/mod.rs.txt");
 const FIRST_SPEC: &str = include_str!("templates/first.rs.txt");
 
 pub fn init(options: &Init) -> Result<Exit> {
@@ -36,7 +37,18 @@ pub fn init(options: &Init) -> Result<Exit> {
         bail!("an example is in the way of `{name}` at {ROOT_FILE}; give it crate-type = [\"cdylib\"], or rename it");
     }
 
-    if !has_target && !root.exists() {
+    let program = program_root(package).filter(|_| !has_target && !root.exists());
+    if let Some(program) = program {
+        create(&paths::folder_of(program).join(format!("{UNIT_MODULE}/getting_started.rs")), FIRST_SPEC, &mut done)?;
+        create(&paths::folder_of(program).join(format!("{UNIT_MODULE}/mod.rs")), UNIT_ROOT, &mut done)?;
+        edit(program, |text| {
+            if text.contains(&format!("mod {UNIT_MODULE};")) {
+                return Ok(text.to_owned());
+            }
+            done.push(format!("added to {}: mod {UNIT_MODULE};", paths::shown(program)));
+            Ok(format!("{text}\n#[cfg(test)]\nmod {UNIT_MODULE};\n"))
+        })?;
+    } else if !has_target && !root.exists() {
         create(&folder.join("spec/getting_started.rs"), FIRST_SPEC, &mut done)?;
         create(&root, ROOT, &mut done)?;
     }
@@ -47,12 +59,14 @@ pub fn init(options: &Init) -> Result<Exit> {
             manifest::add(document, &["dev-dependencies"], "rspec-dsl", dependency.keys.clone())?;
             done.push(format!("added to {shown}: the dev-dependency rspec-dsl = {}", dependency.keys));
         }
-        if !has_target {
+        if !has_target && program.is_none() {
             manifest::add_example(document, example(&name, has_main))?;
             done.push(format!("added to {shown}: the spec target `{name}`"));
         }
-        if manifest::add(document, &["package", "metadata", "rspec-run"], "recursive", true)? {
-            done.push(format!("added to {shown}: recursive = true"));
+        for key in ["recursive", "cargo-tests"] {
+            if manifest::add(document, &["package", "metadata", "rspec-run"], key, true)? {
+                done.push(format!("added to {shown}: {key} = true"));
+            }
         }
         Some(())
     })?;

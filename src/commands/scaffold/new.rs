@@ -5,7 +5,7 @@ use std::path::{Path, PathBuf};
 use heck::ToSnakeCase;
 
 use super::files::{create, edit};
-use super::package::{chosen_package, load_workspace};
+use super::package::{UNIT_MODULE, chosen_package, load_workspace, program_root};
 use crate::cargo::package_root;
 use crate::commands::print::print;
 use crate::error::{Exit, Result, bail};
@@ -21,9 +21,15 @@ const RESERVED: [&str; 5] = ["crate", "mod", "self", "super", "rspec_dsl"];
 pub fn new_spec(options: &New) -> Result<Exit> {
     let modules = module_path(&options.name)?;
     let workspace = load_workspace(&options.package)?;
-    let folder = paths::resolved(&package_root(chosen_package(&workspace, &options.package)?).join("spec"));
+    let package = chosen_package(&workspace, &options.package)?;
+    let mut folder = paths::resolved(&package_root(package).join("spec"));
     let mut roots: Vec<PathBuf> = workspace.spec_targets().into_iter().map(|target| target.root).collect();
     roots.retain(|root| paths::folder_of(root) == folder);
+    let in_crate = program_root(package).map(|root| paths::folder_of(root).join(UNIT_MODULE).join("mod.rs"));
+    if let Some(root) = in_crate.filter(|root| roots.is_empty() && root.exists()) {
+        folder = paths::folder_of(&root).to_owned();
+        roots.push(root);
+    }
     let Some(mut parent) = roots.iter().find(|root| root.ends_with("lib.rs")).or(roots.first()).cloned() else {
         bail!("there is no spec target in {} yet; run `rspec-run init` first", paths::shown(&folder));
     };

@@ -1,11 +1,25 @@
 //! The package that a command adds to.
 
-use cargo_metadata::Package;
+use std::path::Path;
+
+use cargo_metadata::{Package, Target};
 
 use crate::cargo::{self, Workspace};
 use crate::error::{Result, bail};
 use crate::paths;
 use crate::settings::OnePackage;
+
+/// The module that holds the specs of a package with no library to import.
+pub const UNIT_MODULE: &str = "specs";
+
+/// The root file that the specs hang from, if the package has no library that a spec target could import.
+pub fn program_root(package: &Package) -> Option<&Path> {
+    let can_be_imported =
+        |target: &Target| target.is_lib() || target.is_rlib() || target.is_dylib() || target.is_proc_macro();
+    let own = package.targets.iter().filter(|target| target.is_bin() || target.is_cdylib() || target.is_staticlib());
+    let main = own.min_by_key(|target| (target.is_bin(), !target.src_path.ends_with("src/main.rs")))?;
+    (!package.targets.iter().any(can_be_imported)).then(|| main.src_path.as_std_path())
+}
 
 pub fn load_workspace(choice: &OnePackage) -> Result<Workspace> {
     let options = cargo::Options { manifest_path: choice.manifest_path.clone(), ..cargo::Options::default() };

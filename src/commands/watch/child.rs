@@ -14,7 +14,7 @@ use crate::error::{Error, Exit, Result, bail};
 use crate::find::{self, Place};
 use crate::os::{files, interrupts, process};
 use crate::paths;
-use crate::settings::{Flag, Parser, Settings, to_arguments};
+use crate::settings::{CargoTests, Flag, Parser, Settings, to_arguments};
 
 /// Followed by a [`Narrowing`] and the user's own command line. Standard input is the pipe to the watcher.
 pub const RUN_FLAG: &str = "--as-watched";
@@ -59,7 +59,7 @@ fn prepare<'a>(settings: &'a Settings, inputs: &mut Inputs, pipe: &File) -> Resu
     let run = Run::open(settings)?;
     inputs.ignore(run.report_files());
     let mut places = settings.places()?;
-    let found = find::find(&settings.find, &places.places);
+    let found = find::find(&settings.find, &places.places, places.needs_specs);
     match &found {
         Ok(found) => inputs.add_specs(&found.searched, &settings.find.extensions),
         Err(_) => inputs.add_specs(
@@ -76,6 +76,9 @@ fn prepare<'a>(settings: &'a Settings, inputs: &mut Inputs, pipe: &File) -> Resu
     let workspace = prepare::workspace(settings, &mut places, &found)?;
     if let Some(workspace) = &workspace {
         inputs.add_workspace(workspace);
+        if places.cargo_tests != CargoTests::Named && !places.needs_specs {
+            inputs.add_test_folders(workspace);
+        }
         send(pipe, inputs, false);
     }
     let specs = Specs::build(settings, workspace.as_ref(), places, found);

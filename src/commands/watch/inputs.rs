@@ -78,6 +78,13 @@ impl Inputs {
         self.generated.insert(text(&workspace.target_dir));
     }
 
+    /// Cargo takes a new file there for a new target.
+    pub fn add_test_folders(&mut self, workspace: &Workspace) {
+        let folders: Vec<PathBuf> =
+            workspace.packages().iter().map(|package| cargo::package_root(package).join("tests")).collect();
+        self.add_specs(&folders, &[".rs".to_owned()]);
+    }
+
     /// A failed build does not say what its inputs are, so any file of a local package may be the fix.
     pub fn add_packages(&mut self, workspace: &Workspace, options: &cargo::Options) {
         let folders_of = |workspace: &Workspace| -> Vec<PathBuf> {

@@ -102,3 +102,8 @@ pub fn replace(path: &Path, contents: &[u8]) -> io::Result<()> {
     io::Write::write_all(&mut file, contents)?;
     file.persist(path).map(drop).map_err(|error| error.error)
 }
+
+/// Whether the system would start this file as a program.
+pub fn is_executable(path: &Path) -> bool {
+    path.is_file() && rustix::fs::access(path, rustix::fs::Access::EXEC_OK).is_ok()
+}

@@ -62,7 +62,7 @@ fn explain(complaint: &str, path: &Path) -> String {
     if let Some((needed, _)) = complaint.split_once(": cannot open shared object file") {
         format!("it is missing a dependency, {needed}; install that, or add its folder to {SEARCH_VARIABLE}")
     } else if ["__asan", "__tsan", "__msan", "__lsan", "__sanitizer"].iter().any(|name| complaint.contains(name)) {
-        format!("a sanitizer must be part of the program ({complaint}); run these specs with `cargo test`")
+        format!("a sanitizer must be part of the program ({complaint}); move these specs to tests/")
     } else if complaint.starts_with("undefined symbol") {
         format!("it is missing a dependency: {complaint}")
     } else if complaint.contains("static TLS") {

@@ -11,6 +11,7 @@ pub mod process;
 mod session;
 pub mod symbols;
 pub mod terminal;
+pub mod test_process;
 #[cfg(feature = "follow-threads")]
 mod threads;
 mod tree;

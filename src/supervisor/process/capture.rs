@@ -8,38 +8,11 @@ use std::io::{PipeReader, Read};
 
 use rspec_worker::protocol::Board;
 
-/// Of one step's output, this much is kept from the start and this much from the end.
-const KEPT_EACH_END: usize = 32 * 1024;
+use crate::supervisor::clip::Clip;
+
 const PIPE_BYTES: u64 = 64 * 1024;
 /// A privileged spec can make the pipe larger than this, at the price of its output being blamed on the next step.
 const LARGEST_PIPE: u64 = 1 << 20;
-
-#[derive(Default)]
-struct Clip {
-    head: Vec<u8>,
-    tail: VecDeque<u8>,
-    cut: u64,
-}
-
-impl Clip {
-    fn push(&mut self, bytes: &[u8]) {
-        let (head, rest) = bytes.split_at(bytes.len().min(KEPT_EACH_END - self.head.len()));
-        self.head.extend(head);
-        self.tail.extend(rest);
-        let excess = self.tail.len().saturating_sub(KEPT_EACH_END);
-        self.tail.drain(..excess);
-        self.cut += excess as u64;
-    }
-
-    fn take(&mut self) -> String {
-        let Clip { head: mut bytes, tail, cut } = std::mem::take(self);
-        if cut > 0 {
-            bytes.extend(format!("\n[{cut} bytes of output cut]\n").bytes());
-        }
-        bytes.extend(tail);
-        String::from_utf8_lossy(&bytes).into_owned()
-    }
-}
 
 #[derive(Default)]
 pub struct Capture {
@@ -109,7 +82,7 @@ impl Capture {
         if printed > self.drained {
             self.read_up_to(board, (printed - self.drained).min(LARGEST_PIPE));
         }
-        if self.unassigned.is_empty() && self.clip.head.is_empty() {
+        if self.unassigned.is_empty() && self.clip.is_empty() {
             return String::new();
         }
         let later = self.drained.saturating_sub(printed) as usize;

@@ -9,7 +9,7 @@ use std::time::Duration;
 use rspec_worker::protocol::{Board, Command, Corrupt, Direction, Reader, Record, Setup, Writer};
 
 use super::capture::Capture;
-use crate::library::Launch;
+use crate::library::{Host, Launch};
 use crate::os::worker::WorkerProcess;
 use crate::os::{self, Program};
 use crate::supervisor::settings::remove_scratch;
@@ -100,9 +100,12 @@ impl Drop for Connection {
 }
 
 fn program(launch: &Launch, exported: &[(OsString, OsString)]) -> io::Result<Program> {
-    let (path, arguments) = match launch.runner.first() {
-        Some(runner) => (runner.clone(), [&launch.runner[..], &[std::env::current_exe()?.into()]].concat()),
-        None => (os::process::own_path()?.into(), vec![launch.name.clone().map_or("rspec-run".into(), Into::into)]),
-    };
-    Ok(Program { path, arguments, env: [&launch.env, exported].concat(), folder: launch.folder.clone() })
+    Ok(match &launch.host {
+        Host::SpecProgram(command) => launch.program(command, exported),
+        _ if !launch.runner.is_empty() => launch.program(&[std::env::current_exe()?.into()], exported),
+        _ => Program {
+            path: os::process::own_path()?.into(),
+            ..launch.program(&[launch.name.clone().map_or("rspec-run".into(), Into::into)], exported)
+        },
+    })
 }

@@ -5,18 +5,22 @@ use std::io;
 use std::process::ExitStatus;
 use std::time::Duration;
 
-use rspec_engine::{Outcome, Role};
+use rspec_engine::{NodeId, Outcome, Role};
 use rspec_worker::protocol::{Command, Finished, RawFailure, Record, VERSION};
 
 use super::connection::Connection;
 use super::death::{Ending, Evidence};
 use super::queue::Queue;
-use super::watchdog::{Action, Stopwatch, Watchdog};
-use crate::library::{Launch, SpecLibrary};
+use super::watchdog::{Action, Watchdog};
+use crate::library::{Host, Launch, TestUnit};
 use crate::os::interrupts;
 use crate::supervisor::control::{Control, StopRequest};
 use crate::supervisor::settings::Settings;
+use crate::supervisor::stopwatch::Stopwatch;
 use crate::supervisor::target::{Loss, News, Script, Target};
+
+/// What a test program prints before it becomes a worker.
+const LIBTEST_GREETING: &str = "\nrunning 1 test\n";
 
 pub struct ProcessTarget {
     connection: Connection,
@@ -124,7 +128,10 @@ impl ProcessTarget {
             Some(step) => self.watchdog.begin(step.timeout_ms),
             None => self.watchdog.rest(),
         }
-        let output = self.connection.capture.end_step(&self.connection.board, finished.printed);
+        let mut output = self.connection.capture.end_step(&self.connection.board, finished.printed);
+        if self.turn == 1 {
+            output = output.replacen(LIBTEST_GREETING, "", 1);
+        }
         News::Finished(finished, output)
     }
 
@@ -144,8 +151,11 @@ impl ProcessTarget {
 }
 
 impl Target for ProcessTarget {
-    fn load(&mut self, number: u32, library: &SpecLibrary, timeout_ms: u64) {
-        let (path, is_support) = (library.file.load_path().into_os_string(), library.role == Role::Support);
+    fn load(&mut self, number: u32, library: &TestUnit, timeout_ms: u64) {
+        let is_support = library.role == Role::Support;
+        // No path stands for a program's own specs.
+        let is_own = !is_support && library.launch.host != Host::Runner;
+        let path = if is_own { OsString::new() } else { library.file.load_path().into_os_string() };
         self.connection.capture.is_streaming = false;
         let command = Command::Load { library: number, path: path.into_encoded_bytes(), is_support, timeout_ms };
         self.request(&command, timeout_ms);
@@ -186,6 +196,15 @@ impl Target for ProcessTarget {
                 None => Some(News::Lost(Box::new(self.loss(self.connection.status?)))),
             };
         }
+    }
+
+    fn running(&self) -> Vec<(NodeId, Duration)> {
+        self.queue
+            .current()
+            .and_then(|step| step.owner())
+            .map(|owner| (owner, self.stopwatch.step_time()))
+            .into_iter()
+            .collect()
     }
 
     fn wait(&mut self, control: &Control) {

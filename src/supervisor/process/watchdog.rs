@@ -1,6 +1,6 @@
 //! Decides when a worker that does not answer has had enough time. It trusts nothing but its own clock.
 
-use std::time::{Duration, Instant};
+use std::time::Duration;
 
 /// How long past its limit a body may be before it is taken to be blocked. Async bodies give up by themselves.
 const GRACE: Duration = Duration::from_millis(200);
@@ -14,35 +14,6 @@ const INTERRUPT_TIME: Duration = Duration::from_millis(500);
 const UNWIND_TIME: Duration = Duration::from_secs(3);
 /// How often a worker may deny that its step is overdue, as when it was slow to begin it.
 const MAX_DENIALS: u32 = 100;
-/// A longer gap between two looks means that we were stopped or starved, which is not the test's fault.
-const MAX_LAP: Duration = Duration::from_millis(100);
-
-/// The supervisor's own clock for one worker.
-pub struct Stopwatch {
-    last_look: Instant,
-    step_seen: Instant,
-}
-
-impl Stopwatch {
-    pub fn start() -> Stopwatch {
-        let now = Instant::now();
-        Stopwatch { last_look: now, step_seen: now }
-    }
-
-    /// The time to count since the last lap.
-    pub fn lap(&mut self) -> Duration {
-        std::mem::replace(&mut self.last_look, Instant::now()).elapsed().min(MAX_LAP)
-    }
-
-    pub fn begin_step(&mut self) {
-        self.step_seen = self.last_look;
-    }
-
-    /// About how long the current step has taken.
-    pub fn step_time(&self) -> Duration {
-        self.step_seen.elapsed()
-    }
-}
 
 /// Why a worker was given up on.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]

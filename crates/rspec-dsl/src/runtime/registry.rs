@@ -1,6 +1,7 @@
 //! The nodes that this library has declared.
 
 use std::cell::RefCell;
+use std::ops::Range;
 use std::panic::Location;
 use std::path::Path;
 use std::sync::{Mutex, PoisonError};
@@ -22,6 +23,7 @@ pub trait Runnable {
 struct SpecFunction {
     file: &'static str,
     line: u32,
+    path: &'static str,
     declare: fn(),
 }
 
@@ -29,10 +31,10 @@ struct SpecFunction {
 static SPEC_FUNCTIONS: Mutex<Vec<SpecFunction>> = Mutex::new(Vec::new());
 
 /// Called for each `#[spec]` function as the library or program is loaded.
-pub fn register(file: &'static str, line: u32, declare: fn()) {
+pub fn register(file: &'static str, line: u32, path: &'static str, declare: fn()) {
     let mut functions = SPEC_FUNCTIONS.lock().unwrap_or_else(PoisonError::into_inner);
     let at = functions.partition_point(|known| (Path::new(known.file), known.line) <= (Path::new(file), line));
-    functions.insert(at, SpecFunction { file, line, declare });
+    functions.insert(at, SpecFunction { file, line, path, declare });
 }
 
 pub struct Node {
@@ -77,11 +79,19 @@ fn registry() -> &'static RefCell<Registry> {
 
 /// Calls every `#[spec]` function.
 pub fn call_spec_functions() {
+    call_and_tell(&mut |_, _| {});
+}
+
+/// Calls every `#[spec]` function, and passes on its path with the numbers of the nodes that it has declared.
+pub fn call_and_tell(tell: &mut dyn FnMut(&'static str, Range<u32>)) {
     let functions = SPEC_FUNCTIONS.lock().unwrap_or_else(PoisonError::into_inner).clone();
+    let next_number = || registry().borrow().nodes.len() as u32 + 1;
     for function in &functions {
         registry().borrow_mut().origin = function.file;
+        let first = next_number();
         (function.declare)();
         close_flat_suite();
+        tell(function.path, first..next_number());
     }
 }
 

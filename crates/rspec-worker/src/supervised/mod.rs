@@ -19,17 +19,21 @@ use channel::{Commands, Journal};
 use script::Script;
 
 /// Opens the library that a [`Command::Load`] names, and gives its entry point.
-pub type Loader = fn(path: &[u8]) -> Result<abi::SpecEntry, String>;
+pub type Loader<'a> = &'a dyn Fn(&[u8]) -> Result<abi::SpecEntry, String>;
 
 /// If a supervisor has started this process, works for it and never returns. Call it before starting any thread.
-pub fn serve_if_asked(loader: Loader, tracker: Option<&'static dyn ThreadTracker>) {
+pub fn serve_if_asked(loader: Loader<'_>, tracker: Option<&'static dyn ThreadTracker>) {
     let Some(inherited) = Inherited::claim() else { return };
     let Err(error) = inherited.and_then(|inherited| serve(inherited, loader, tracker));
     eprintln!("the worker has no connection to the runner: {error}");
     os::exit_now(2)
 }
 
-fn serve(inherited: Inherited, loader: Loader, tracker: Option<&'static dyn ThreadTracker>) -> io::Result<Infallible> {
+fn serve(
+    inherited: Inherited,
+    loader: Loader<'_>,
+    tracker: Option<&'static dyn ThreadTracker>,
+) -> io::Result<Infallible> {
     if inherited.version < VERSION {
         return Err(io::Error::other("these specs need a newer rspec-run"));
     }

@@ -1,6 +1,7 @@
 //! A spec target under `cargo test` and nextest: libtest's command line and output, on the same engine.
 
 mod arguments;
+mod as_test;
 mod json;
 mod junit;
 mod names;
@@ -9,5 +10,6 @@ mod package_programs;
 mod plain;
 mod program;
 
+pub use as_test::run_as_test;
 pub use package_programs::Target;
 pub use program::libtest_main;

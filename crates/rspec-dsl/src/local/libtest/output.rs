@@ -4,7 +4,13 @@ use std::fmt::Write as _;
 use std::io::Write as _;
 use std::time::Duration;
 
-use rspec_engine::event::{Counts, Failure, Location};
+use rspec_engine::event::{Counts, Event, Failure, Location, Status};
+use rspec_worker::ExitGuard;
+
+use super::names::{self, Names};
+
+/// libtest's exit status for any failure.
+pub const FAILED: u8 = 101;
 
 pub enum Verdict {
     Passed,
@@ -52,6 +58,30 @@ pub trait Format {
     }
 
     fn end(&self, summary: &Summary) -> String;
+}
+
+pub fn finished(event: &Event, names: &Names) -> Option<Finished> {
+    match event {
+        Event::TestEnd(result) => {
+            let reason = result.reason.as_ref().map(ToString::to_string);
+            let verdict = match result.status {
+                Status::Passed => Verdict::Passed,
+                Status::Failed => Verdict::Failed(result.failure.iter().map(|failure| explain(failure)).collect()),
+                Status::Pending => Verdict::Ignored(reason),
+                Status::NotRun => Verdict::Ignored(Some(format!("not run, {}", reason.unwrap_or_default()))),
+            };
+            Some(Finished { name: names.of(result.test.id).to_owned(), verdict, duration: result.duration })
+        }
+        Event::Fault(fault) => {
+            let verdict = Verdict::Failed(explain(&fault.failure));
+            Some(Finished { name: names::name(&fault.subject), verdict, duration: fault.duration })
+        }
+        _ => None,
+    }
+}
+
+pub fn guard_exit() -> ExitGuard {
+    ExitGuard::arm("a spec called `exit`; rspec-run would fail that test and go on", FAILED)
 }
 
 pub fn say(text: &str) {

@@ -6,26 +6,22 @@ use std::{env, fs};
 
 use rspec_engine::event::Counts;
 use rspec_engine::select::{self, Order};
-use rspec_engine::{Defaults, Event, NodeId, Policy};
-use rspec_worker::ExitGuard;
+use rspec_engine::{Defaults, NodeId, Policy};
 
 use super::arguments::{Arguments, Ignored, Style, USAGE};
 use super::json::Json;
 use super::junit::Junit;
-use super::names::{self, Names};
-use super::output::{Finished, Format, Listed, Summary, Verdict, explain, say};
+use super::names::Names;
+use super::output::{FAILED, Finished, Format, Listed, Summary, Verdict, explain, finished, guard_exit, say};
 use super::package_programs::{self, Target};
 use super::plain::Plain;
-use crate::Status;
 use crate::local::session::Session;
 use crate::runtime::registry;
 
-/// libtest's exit status for any failure.
-const FAILED: u8 = 101;
-
 /// Runs or lists the `#[spec]` functions of this program, as its command line asks.
 pub fn libtest_main(target: &Target) -> ExitCode {
-    let _guard = ExitGuard::arm("a spec called `exit`; rspec-run would fail that test and go on", FAILED);
+    crate::ffi::serve_if_asked();
+    let _guard = guard_exit();
     let words = env::args_os().skip(1).map(|word| word.to_string_lossy().into_owned());
     match Arguments::parse(words).and_then(|arguments| run(&arguments, target)) {
         Ok(true) => ExitCode::SUCCESS,
@@ -95,26 +91,6 @@ fn run(arguments: &Arguments, target: &Target) -> Result<bool, String> {
         fs::write(path, log(&summary.results)).map_err(|error| format!("cannot write {path}: {error}"))?;
     }
     Ok(summary.counts.all_well())
-}
-
-fn finished(event: &Event, names: &Names) -> Option<Finished> {
-    match event {
-        Event::TestEnd(result) => {
-            let reason = result.reason.as_ref().map(ToString::to_string);
-            let verdict = match result.status {
-                Status::Passed => Verdict::Passed,
-                Status::Failed => Verdict::Failed(result.failure.iter().map(|failure| explain(failure)).collect()),
-                Status::Pending => Verdict::Ignored(reason),
-                Status::NotRun => Verdict::Ignored(Some(format!("not run, {}", reason.unwrap_or_default()))),
-            };
-            Some(Finished { name: names.of(result.test.id).to_owned(), verdict, duration: result.duration })
-        }
-        Event::Fault(fault) => {
-            let verdict = Verdict::Failed(explain(&fault.failure));
-            Some(Finished { name: names::name(&fault.subject), verdict, duration: fault.duration })
-        }
-        _ => None,
-    }
 }
 
 fn log(results: &[Finished]) -> String {

@@ -19,6 +19,7 @@ pub const SA_RESTART: c_int = 0x1000_0000;
 pub const SA_RESETHAND: c_int = c_int::MIN;
 pub const SS_DISABLE: c_int = 2;
 pub const F_SETFD: c_int = 2;
+pub const RTLD_NOW: c_int = 2;
 pub const F_GETFD: c_int = 1;
 pub const F_DUPFD_CLOEXEC: c_int = 1030;
 pub const FIONREAD: c_ulong = 0x541b;
@@ -95,6 +96,9 @@ unsafe extern "C" {
 
     pub fn close(descriptor: c_int) -> c_int;
     pub fn dl_iterate_phdr(visit: Visitor<LoadedFile>, state: *mut c_void) -> c_int;
+    pub fn dlerror() -> *const c_char;
+    pub fn dlopen(path: *const c_char, flags: c_int) -> *mut c_void;
+    pub fn dlsym(library: *mut c_void, name: *const c_char) -> *mut c_void;
     pub fn dup2(from: c_int, to: c_int) -> c_int;
     pub fn fcntl(descriptor: c_int, request: c_int, ...) -> c_int;
     pub fn ioctl(descriptor: c_int, request: c_ulong, ...) -> c_int;
@@ -123,7 +127,7 @@ mod tests {
         }
         same!(SIGILL SIGTRAP SIGABRT SIGBUS SIGFPE SIGSEGV SIGALRM SIG_BLOCK SIG_UNBLOCK SIG_SETMASK SS_DISABLE);
         same!(SA_SIGINFO SA_ONSTACK SA_RESTART SA_RESETHAND F_GETFD F_SETFD F_DUPFD_CLOEXEC);
-        same!(FIONREAD PROT_READ PROT_WRITE MAP_SHARED MADV_DONTFORK RLIMIT_STACK PT_LOAD _IONBF);
+        same!(FIONREAD PROT_READ PROT_WRITE MAP_SHARED MADV_DONTFORK RLIMIT_STACK PT_LOAD RTLD_NOW _IONBF);
 
         #[cfg(target_arch = "x86_64")]
         let stack_pointer = offset_of!(libc::ucontext_t, uc_mcontext.gregs) + 8 * libc::REG_RSP as usize;

@@ -6,6 +6,8 @@ mod crash;
 mod environment;
 #[cfg(feature = "supervised")]
 mod inherited;
+#[cfg(feature = "supervised")]
+mod library;
 mod process;
 #[cfg(feature = "supervised")]
 mod shared_memory;
@@ -18,6 +20,8 @@ pub use crash::{Crash, busy_thread_stack, handle_crashes};
 pub use environment::set_env;
 #[cfg(feature = "supervised")]
 pub use inherited::{Doorbell, Inherited, OutputPipe};
+#[cfg(feature = "supervised")]
+pub use library::open_specs;
 pub use process::{is_forked_child, main_stack_bytes, mark_busy_thread, notice_forks, quickest_system_call};
 #[cfg(feature = "supervised")]
 pub use shared_memory::SharedMemory;

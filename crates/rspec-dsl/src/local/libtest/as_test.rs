@@ -1,0 +1,42 @@
+//! A `#[spec]` function as the `#[test]` that it also is.
+
+use rspec_engine::{Defaults, Policy, select};
+
+use super::names::Names;
+use super::output::{Format, Verdict, explain, finished, guard_exit};
+use super::plain::Plain;
+use crate::local::session::Session;
+use crate::runtime::registry;
+
+/// Runs the tests of the function at `path`. Under rspec-run it serves all the program's specs instead.
+#[track_caller]
+pub fn run_as_test(path: &str) {
+    crate::ffi::serve_if_asked();
+    let failures = failures_of(path).unwrap_or_else(|problem| problem);
+    assert!(failures.is_empty(), "{failures}");
+}
+
+fn failures_of(path: &str) -> Result<String, String> {
+    // All are declared, since a top-level hook or an `only` of one function counts for the others too.
+    let mut own = Vec::new();
+    let mut declare =
+        || registry::call_and_tell(&mut |function, nodes| own.extend((function == path).then_some(nodes)));
+    let mut session = Session::load(&mut declare, false).map_err(|failure| explain(&failure))?;
+    let _guard = guard_exit();
+    let (tree, focus) = (&session.tree, session.focus().map_err(|failure| explain(&failure))?);
+    let tests = select::narrow(tree, &session.all_tests(), &mut |test| {
+        focus.keeps(tree, test) && own.iter().any(|nodes| nodes.contains(&test.number))
+    });
+    let (mut names, mut failures) = (Names::default(), String::new());
+    for &test in &tests {
+        names.add(&tree.subject(test));
+    }
+    session.run(&tests, Defaults::default(), Policy::default(), &mut |event| {
+        let Some(result) = finished(&event, &names) else { return };
+        print!("{}", Plain { is_terse: false, shows_times: false }.result(&result).replacen("test", "spec", 1));
+        if let Verdict::Failed(text) = result.verdict {
+            failures += &format!("\n{}:\n{text}", result.name);
+        }
+    });
+    Ok(failures)
+}

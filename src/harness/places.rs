@@ -1,0 +1,80 @@
+//! Finds where each test is written, which libtest's stable listing does not say.
+
+use std::collections::HashMap;
+use std::path::{Path, PathBuf};
+
+use super::command::{Harness, Kind};
+
+/// A function that has the name of a test.
+struct Candidate<'a> {
+    file: &'a Path,
+    line: u32,
+    /// The parts of its file's path, and the inline modules around it.
+    surroundings: Vec<String>,
+    has_attribute: bool,
+}
+
+/// A test that a macro names stays at the root of its target. Rustdoc's paths start at `compiled_in`.
+pub fn locate_functions(harness: &mut Harness, sources: &[PathBuf], compiled_in: &Path) {
+    if harness.kind == Kind::Rustdoc {
+        for test in &mut harness.tests {
+            if let Some((file, line)) = doctest_place(&test.name) {
+                test.file = compiled_in.join(file);
+                test.line = line;
+            }
+        }
+        return;
+    }
+    let function = |name: &str| name.rsplit("::").next().unwrap_or(name).trim_start_matches("r#").to_owned();
+    let mut candidates: HashMap<String, Vec<Candidate<'_>>> =
+        harness.tests.iter().map(|test| (function(&test.name), Vec::new())).collect();
+    for file in sources.iter().filter(|_| !harness.tests.is_empty()) {
+        scan(file, compiled_in, &mut candidates);
+    }
+    for test in &mut harness.tests {
+        let modules: Vec<&str> = test.name.rsplit("::").skip(1).map(|module| module.trim_start_matches("r#")).collect();
+        let fit = |candidate: &&Candidate<'_>| {
+            let shared = modules.iter().filter(|&&module| candidate.surroundings.iter().any(|part| part == module));
+            (candidate.has_attribute, shared.count(), std::cmp::Reverse(candidate.surroundings.len()))
+        };
+        if let Some(best) = candidates[&function(&test.name)].iter().max_by_key(fit) {
+            test.file = best.file.to_owned();
+            test.line = best.line;
+        }
+    }
+}
+
+fn doctest_place(name: &str) -> Option<(&str, u32)> {
+    let line = name.rsplit_once("(line ")?.1.strip_suffix(')')?.parse().ok()?;
+    Some((name.split_once(" - ")?.0, line))
+}
+
+/// It goes by lines and their indentation, which is quick, and only ever decides a place.
+fn scan<'a>(file: &'a Path, root: &Path, candidates: &mut HashMap<String, Vec<Candidate<'a>>>) {
+    let text = std::fs::read_to_string(file).unwrap_or_default();
+    let relative = file.strip_prefix(root).unwrap_or(file).with_extension("");
+    let folders: Vec<String> = relative.iter().map(|part| part.to_string_lossy().into_owned()).collect();
+    let (mut modules, mut previous): (Vec<(usize, &str)>, &str) = (Vec::new(), "");
+    for (number, line) in (1..).zip(text.lines()) {
+        let code = line.trim_start();
+        let (module, function) = (name_after("mod ", code).filter(|_| code.contains('{')), name_after("fn ", code));
+        if module.is_some() || function.is_some() {
+            let indent = line.len() - code.len();
+            modules.retain(|&(outer, _)| outer < indent);
+            modules.extend(module.map(|module| (indent, module)));
+        }
+        if let Some(found) = function.and_then(|name| candidates.get_mut(name)) {
+            let surroundings =
+                folders.iter().cloned().chain(modules.iter().map(|(_, name)| (*name).to_owned())).collect();
+            let has_attribute = previous.starts_with("#[") || code.starts_with("#[");
+            found.push(Candidate { file, line: number, surroundings, has_attribute });
+        }
+        previous = code;
+    }
+}
+
+fn name_after<'a>(keyword: &str, code: &'a str) -> Option<&'a str> {
+    let (before, after) = code.split_once(keyword)?;
+    let is_keyword = !before.contains("//") && !before.ends_with(|c: char| c.is_alphanumeric() || c == '_');
+    after.trim_start_matches("r#").split(|c: char| !c.is_alphanumeric() && c != '_').next().filter(|_| is_keyword)
+}

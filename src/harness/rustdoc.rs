@@ -1,0 +1,130 @@
+//! What it takes to run doctests: cargo's own call of rustdoc, filters without spaces, and a time limit.
+
+use std::collections::BTreeSet;
+use std::ffi::OsString;
+use std::io::{self, Write};
+use std::path::{Path, PathBuf};
+use std::process::Command;
+use std::time::Duration;
+use std::{env, fs, thread};
+
+use serde::{Deserialize, Serialize};
+
+use crate::error::{Error, Exit, Result, bail};
+use crate::os::{crash, process};
+
+/// Set while cargo takes this program for rustdoc. It names the real one.
+pub const RECORDER_VARIABLE: &str = "RSPEC_RUN_RECORDS_RUSTDOC";
+/// Followed by the limit in milliseconds, the log, and the command line of a doctest.
+pub const LIMITER_FLAG: &str = "--as-doctest-runner";
+/// The line in the log that says that a doctest has outlasted its limit.
+pub const TIMEOUT_ENTRY: &str = "timeout";
+const NAP: Duration = Duration::from_millis(5);
+
+/// How cargo starts rustdoc for one library.
+#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
+pub struct Call {
+    pub command: Vec<OsString>,
+    pub env: Vec<(OsString, OsString)>,
+    pub folder: PathBuf,
+    /// The root of the library's package.
+    pub package: PathBuf,
+}
+
+pub fn is_recorder_call(arguments: &[OsString]) -> bool {
+    env::var_os(RECORDER_VARIABLE).is_some() && arguments.len() > 1
+}
+
+/// Prints the [`Call`] as one line of JSON, in place of running the doctests.
+pub fn record(arguments: &[OsString]) -> Result<Exit> {
+    let rustdoc = env::var_os(RECORDER_VARIABLE).unwrap_or_default();
+    if !arguments.iter().any(|argument| argument == "--test") {
+        bail!("cannot run {}: {}", rustdoc.display(), process::replace_with(Command::new(&rustdoc).args(arguments)));
+    }
+    let call = Call {
+        command: [&[rustdoc], arguments].concat(),
+        env: env::vars_os().filter(|(name, _)| name != RECORDER_VARIABLE && name != "RUSTDOC").collect(),
+        folder: env::current_dir().map_err(Error::new)?,
+        package: env::var_os("CARGO_MANIFEST_DIR").unwrap_or_default().into(),
+    };
+    println!("{}", serde_json::to_string(&call).map_err(Error::new)?);
+    Ok(Exit::Success)
+}
+
+/// Filters that keep the `wanted` doctests, and the indexes of all that they keep. Only single words can be passed.
+pub(super) fn filters(names: &[&str], wanted: &[usize]) -> (Vec<String>, Vec<usize>) {
+    if wanted.len() == names.len() {
+        return (Vec::new(), wanted.to_vec());
+    }
+    let words = |index: usize| names[index].split_whitespace().filter(|word| !word.starts_with('-'));
+    let matches = |word: &&str| names.iter().filter(|name| name.contains(word)).count();
+    let kept: BTreeSet<&str> = wanted.iter().filter_map(|&index| words(index).min_by_key(matches)).collect();
+    let (mut skipped, mut running) = (BTreeSet::new(), Vec::new());
+    for index in (0..names.len()).filter(|&index| kept.iter().any(|word| names[index].contains(word))) {
+        match words(index).find(|word| wanted.iter().all(|&other| !names[other].contains(word))) {
+            Some(word) => _ = skipped.insert(word),
+            None => running.push(index),
+        }
+    }
+    let skips = skipped.into_iter().flat_map(|word| ["--skip", word]);
+    (kept.into_iter().chain(skips).map(str::to_owned).collect(), running)
+}
+
+/// Has rustdoc start each doctest through this program, and that through any runner that cargo names.
+pub(super) fn limit_doctests(command: &mut Vec<OsString>, limit_ms: u64, log: &Path) -> io::Result<()> {
+    let (tool, argument) = (OsString::from("--test-runtool"), OsString::from("--test-runtool-arg"));
+    for word in command.iter_mut().filter(|word| **word == tool) {
+        word.clone_from(&argument);
+    }
+    let own: [OsString; 3] = [LIMITER_FLAG.into(), limit_ms.to_string().into(), log.into()];
+    let own = own.into_iter().flat_map(|word| [argument.clone(), word]);
+    command.splice(1..1, [tool, env::current_exe()?.into()].into_iter().chain(own));
+    Ok(())
+}
+
+/// The other end of [`LIMITER_FLAG`]. Failing the doctest would not do, since that passes one that should panic.
+pub fn run_limited(arguments: &[OsString]) -> Result<Exit> {
+    let [limit, log, program, arguments @ ..] = arguments else { bail!("{LIMITER_FLAG} is for rspec-run's own use") };
+    let mut left = Duration::from_millis(limit.to_string_lossy().parse().map_err(Error::new)?);
+    let mut doctest = Command::new(program).args(arguments).spawn().map_err(Error::new)?;
+    // Counting naps leaves out the time for which the run is suspended.
+    while let Some(rest) = left.checked_sub(NAP) {
+        if let Some(status) = doctest.try_wait().map_err(Error::new)? {
+            let Some(code) = status.code() else { bail!("the doctest {}", crash::describe_end(status)) };
+            std::process::exit(code);
+        }
+        thread::sleep(NAP);
+        left = rest;
+    }
+    let told = fs::File::options()
+        .write(true)
+        .open(log)
+        .and_then(|mut log| log.write_all(format!("{TIMEOUT_ENTRY}\n").as_bytes()));
+    told.map_err(Error::new)?;
+    loop {
+        thread::park();
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn filters_keep_what_is_wanted_and_say_what_else_they_keep() {
+        let names = ["a.rs - f (line 14)", "a.rs - f (line 4)", "a.rs - g (line 9)", "b c.rs - f (line 4)"];
+        for choice in 1..16 {
+            let wanted: Vec<usize> = (0..4).filter(|index| choice >> index & 1 == 1).collect();
+            let (words, running) = filters(&names, &wanted);
+            let (kept, skipped) = words.split_at(words.iter().position(|word| word == "--skip").unwrap_or(words.len()));
+            let has = |index: usize, words: &[String]| words.iter().any(|word| names[index].contains(word));
+            let run: Vec<usize> =
+                (0..4).filter(|&index| (kept.is_empty() || has(index, kept)) && !has(index, skipped)).collect();
+            assert_eq!(running, run);
+            assert!(
+                wanted.iter().all(|index| run.contains(index)) && (wanted.len() > 1 || wanted == run),
+                "{wanted:?}"
+            );
+        }
+    }
+}

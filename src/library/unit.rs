@@ -1,0 +1,87 @@
+//! What gives one tree of tests: a spec library, the specs of a test program, its `#[test]`s, or a crate's doctests.
+
+use std::ffi::OsString;
+use std::path::PathBuf;
+use std::sync::Arc;
+
+use rspec_engine::{Defaults, Role};
+
+use super::pin::Pinned;
+use crate::harness::Harness;
+use crate::os::Program;
+use crate::paths;
+
+/// What runs the tests.
+#[derive(Clone, Debug, Default, PartialEq, Eq)]
+pub enum Host {
+    /// This program, as a worker that loads spec libraries.
+    #[default]
+    Runner,
+    /// A test program, which this command line turns into a worker for its own specs.
+    SpecProgram(Vec<OsString>),
+    /// A program that knows nothing of us.
+    Harness(Arc<Harness>),
+}
+
+/// What a worker is started with. Units with equal launches share a worker.
+#[derive(Clone, Debug, Default, PartialEq, Eq)]
+pub struct Launch {
+    pub folder: Option<PathBuf>,
+    pub env: Vec<(OsString, OsString)>,
+    /// What the worker takes to be its own path, as a test program's first argument would be.
+    pub name: Option<PathBuf>,
+    /// A program and its arguments that the worker is started through, such as valgrind.
+    pub runner: Vec<OsString>,
+    pub host: Host,
+}
+
+impl Launch {
+    /// How to start `command` in this folder and environment, through the runner.
+    pub fn program(&self, command: &[OsString], exported: &[(OsString, OsString)]) -> Program {
+        let arguments = [&self.runner, command].concat();
+        Program {
+            path: arguments[0].clone(),
+            arguments,
+            env: [&self.env, exported].concat(),
+            folder: self.folder.clone(),
+        }
+    }
+
+    pub fn harness(&self) -> Option<&Arc<Harness>> {
+        if let Host::Harness(harness) = &self.host { Some(harness) } else { None }
+    }
+}
+
+/// The run rules that each package of a workspace can set for itself.
+#[derive(Clone, Copy, Debug, Default)]
+pub struct Rules {
+    pub defaults: Defaults,
+    pub forbid_pending: bool,
+}
+
+pub struct TestUnit {
+    /// The name that ids derive from: the file's, unless two libraries share that.
+    pub name: String,
+    pub file: Pinned,
+    pub role: Role,
+    pub launch: Arc<Launch>,
+    /// The folder that the compiler ran in, if we know.
+    pub compiled_in: Option<PathBuf>,
+    pub rules: Rules,
+}
+
+impl TestUnit {
+    pub fn new(name: String, file: Pinned, role: Role, launch: Arc<Launch>, compiled_in: Option<PathBuf>) -> TestUnit {
+        TestUnit { name, file, role, launch, compiled_in, rules: Rules::default() }
+    }
+
+    /// The path that reports show for a source file that the compiler called `file`.
+    pub fn locate(&self, file: &str) -> Arc<str> {
+        let guesses = self.file.path.ancestors().skip(1).chain([paths::start()]);
+        let mut candidates = self.compiled_in.as_deref().into_iter().chain(guesses).map(|root| root.join(file));
+        match candidates.find(|path| path.is_file()) {
+            Some(path) => paths::shown_source(&path),
+            None => file.into(),
+        }
+    }
+}

@@ -1,0 +1,73 @@
+//! What each package of a workspace can set for itself.
+
+use std::ffi::OsString;
+use std::path::PathBuf;
+
+use rspec_engine::Defaults;
+
+use super::options::Options;
+use crate::library::Rules;
+use crate::paths;
+use crate::select::Filters;
+
+/// The config keys behind [`PackageSettings`], and those that say where specs are. The others are for a whole run.
+pub const KEYS: [&str; 15] = [
+    "cargo-tests",
+    "cwd",
+    "env",
+    "exclude-grep",
+    "exclude-tag",
+    "fgrep",
+    "forbid-pending",
+    "grep",
+    "invert",
+    "recursive",
+    "retries",
+    "slow",
+    "spec",
+    "tag",
+    "timeout",
+];
+
+pub struct PackageSettings {
+    /// For specs.
+    pub rules: Rules,
+    /// For cargo's own tests, which have no time limit by default.
+    pub harness_rules: Rules,
+    /// `--cwd` and `--env`.
+    pub folder: Option<PathBuf>,
+    pub env: Vec<(OsString, OsString)>,
+    pub filters: Filters,
+    /// If anything says so.
+    pub cargo_tests: Option<bool>,
+}
+
+impl PackageSettings {
+    pub(super) fn of(Options { running, selection, targets, verdict, .. }: &Options) -> PackageSettings {
+        let built_in = Defaults::default();
+        let rules = |timeout_ms: u64| Rules {
+            defaults: Defaults {
+                timeout_ms: running.timeout.unwrap_or(timeout_ms),
+                slow_ms: running.slow.unwrap_or(built_in.slow_ms),
+                retries: running.retries.unwrap_or(built_in.retries),
+            },
+            forbid_pending: verdict.forbid_pending,
+        };
+        PackageSettings {
+            rules: rules(built_in.timeout_ms),
+            harness_rules: rules(0),
+            folder: running.cwd.as_ref().map(paths::absolute),
+            env: running.env.iter().map(|(name, value)| (name.into(), value.into())).collect(),
+            filters: Filters {
+                grep: selection.grep.clone(),
+                fgrep: selection.fgrep.clone(),
+                invert: selection.invert,
+                exclude_grep: selection.exclude_grep.clone(),
+                tags: selection.tag.clone(),
+                exclude_tags: selection.exclude_tag.clone(),
+                ids: selection.id.clone(),
+            },
+            cargo_tests: (targets.cargo_tests || targets.no_cargo_tests).then_some(targets.cargo_tests),
+        }
+    }
+}

@@ -1,0 +1,37 @@
+//! Output in bounded memory.
+
+use std::collections::VecDeque;
+
+/// Of one step's output, this much is kept from the start and this much from the end.
+const KEPT_EACH_END: usize = 32 * 1024;
+
+#[derive(Default)]
+pub struct Clip {
+    head: Vec<u8>,
+    tail: VecDeque<u8>,
+    cut: u64,
+}
+
+impl Clip {
+    pub fn is_empty(&self) -> bool {
+        self.head.is_empty()
+    }
+
+    pub fn push(&mut self, bytes: &[u8]) {
+        let (head, rest) = bytes.split_at(bytes.len().min(KEPT_EACH_END - self.head.len()));
+        self.head.extend(head);
+        self.tail.extend(rest);
+        let excess = self.tail.len().saturating_sub(KEPT_EACH_END);
+        self.tail.drain(..excess);
+        self.cut += excess as u64;
+    }
+
+    pub fn take(&mut self) -> String {
+        let Clip { head: mut bytes, tail, cut } = std::mem::take(self);
+        if cut > 0 {
+            bytes.extend(format!("\n[{cut} bytes of output cut]\n").bytes());
+        }
+        bytes.extend(tail);
+        String::from_utf8_lossy(&bytes).into_owned()
+    }
+}
