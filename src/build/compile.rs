@@ -19,6 +19,9 @@ use crate::library::{Loading, Pinned, Unfit};
 use crate::os::interrupts;
 use crate::paths;
 
+/// Cargo tells of what it builds in JSON, and shows the compiler's diagnostics as usual.
+pub const JSON_MESSAGES: &str = "--message-format=json-render-diagnostics";
+
 pub struct Built {
     pub file: std::result::Result<Pinned, Unfit>,
     pub artifacts: Artifacts,
@@ -80,6 +83,7 @@ impl Compiler<'_> {
 
     fn command(&self, targets: &[&SpecTarget<'_>], packages: &[&Package]) -> Command {
         let mut command = building_command("build", self.workspace, packages, self.settings, self.instrumentation);
+        command.arg(JSON_MESSAGES);
         // Cargo refuses a target whose features are off if it is named, and passes over it otherwise.
         if targets.iter().all(|target| target.target.required_features.is_empty()) {
             command.args(targets.iter().flat_map(|target| ["--example", target.name()]));
@@ -168,7 +172,7 @@ impl Compiler<'_> {
     }
 }
 
-/// A call of cargo that builds `packages` with the flags of the run, and tells of it in JSON.
+/// A call of cargo that builds `packages` with the flags of the run.
 pub fn building_command(
     subcommand: &str,
     workspace: &Workspace,
@@ -178,7 +182,7 @@ pub fn building_command(
 ) -> Command {
     let options = &settings.cargo;
     let mut command = cargo::command(subcommand, &workspace.manifest, options);
-    command.args(["--message-format=json-render-diagnostics", "--profile", options.profile()]);
+    command.args(["--profile", options.profile()]);
     command.args(options.feature_flags()).args(options.target.iter().map(|target| format!("--target={target}")));
     command.args(packages.iter().flat_map(|package| ["--package", &package.id.repr]));
     if let Some(Instrumentation { target_dir, env }) = instrumentation {

@@ -4,11 +4,12 @@ use std::env;
 use std::ffi::OsString;
 use std::process::Command;
 
-use cargo_metadata::{Artifact, Message, Package, Target};
+use cargo_metadata::diagnostic::DiagnosticLevel;
+use cargo_metadata::{Artifact, CompilerMessage, Message, Package, Target};
 use serde::{Deserialize, Serialize};
 
 use super::artifacts::Artifacts;
-use super::compile::building_command;
+use super::compile::{JSON_MESSAGES, building_command};
 use super::settings::{Instrumentation, Selectors, Settings};
 use crate::cargo::{self, Config, Workspace};
 use crate::error::{Error, Result, bail};
@@ -44,7 +45,7 @@ impl TestBuilder<'_> {
             Some(self.selectors.flags()).filter(|flags| !flags.is_empty())
         };
         if let Some(flags) = &flags {
-            self.run(self.command().arg("--no-run").args(flags), &mut build)?;
+            self.run(self.command().args(["--no-run", JSON_MESSAGES]).args(flags), &mut build)?;
         }
         if self.selectors.doc || (self.selectors.is_empty() && self.targets().any(|target| target.doctest)) {
             let this = env::current_exe()
@@ -52,7 +53,12 @@ impl TestBuilder<'_> {
             let configured = || self.config.command(&["build", "rustdoc"])?.into_iter().next();
             let real: OsString = env::var_os("RUSTDOC").or_else(configured).unwrap_or_else(|| "rustdoc".into());
             let mut command = self.command();
-            command.arg("--doc").args(flags.map(|_| "--quiet"));
+            // A second call would repeat the warnings of the first.
+            command.arg("--doc").args(if flags.is_some() {
+                &["--quiet", "--message-format=json"][..]
+            } else {
+                &[JSON_MESSAGES]
+            });
             self.run(command.env("RUSTDOC", this).env(rustdoc::RECORDER_VARIABLE, real), &mut build)?;
         }
         Ok(build)
@@ -97,6 +103,11 @@ impl TestBuilder<'_> {
             let Ok(message) = serde_json::from_slice::<Message>(line) else {
                 return build.rustdoc_calls.extend(serde_json::from_slice(line).ok().map(for_our_use));
             };
+            if let Message::CompilerMessage(CompilerMessage { message, .. }) = &message
+                && message.level == DiagnosticLevel::Error
+            {
+                eprint!("{message}");
+            }
             for (package, (_, provisions)) in self.packages.iter().zip(&mut build.provisions) {
                 provisions.note(package, &message);
             }

@@ -10,7 +10,9 @@ mod print;
 mod programs;
 mod run;
 mod scaffold;
+mod units;
 mod verdict;
+mod wanted;
 mod watch;
 
 use std::ffi::OsString;

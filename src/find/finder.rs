@@ -159,7 +159,7 @@ impl Finder {
         match Pinned::open(&path, self.loading)? {
             Ok(file) if self.prebuilt.iter().any(|known| known.file.stamp.identity == file.stamp.identity) => {}
             Ok(file) => self.prebuilt.push(Prebuilt { file, role, rank: self.rank }),
-            Err(_) if via != Via::Folder && role == Role::Specs && is_libtest_program(&path) => {
+            Err(_) if via == Via::Name && role == Role::Specs && is_libtest_program(&path) => {
                 self.programs.push((path, self.rank));
             }
             Err(Unfit::NoExport(_)) if via != Via::Name => {}

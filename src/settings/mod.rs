@@ -12,7 +12,6 @@ mod traits;
 mod values;
 
 pub use options::{Command, Init, Merge, New, OnePackage};
-pub use package::PackageSettings;
 pub use parser::{Flag, Parser, to_arguments};
 pub use places::{CargoTests, Places};
 pub use resolved::{Goal, Settings, Verdict, Watching};

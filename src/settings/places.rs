@@ -39,6 +39,13 @@ pub struct Places {
     pub warnings: Vec<String>,
 }
 
+impl Places {
+    /// The settings of the package that has this root, or else the `project`'s.
+    pub fn settings_of<'a>(&'a self, package: Option<&Path>, project: &'a PackageSettings) -> &'a PackageSettings {
+        self.members.iter().find(|(root, _)| Some(root.as_path()) == package).map_or(project, |(_, own)| own)
+    }
+}
+
 pub fn places(layers: &Layers) -> Result<Places> {
     let Options { spec, files, config, targets, .. } = &layers.options;
     let (cargo, here) = (cargo_options(&layers.options), paths::start());

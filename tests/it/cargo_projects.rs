@@ -64,11 +64,7 @@ fn files_folders_and_lines_choose_among_one_targets_specs() {
     sandbox.run("").complains("the #[spec] functions of spec/basket.rs declared nothing");
 
     sandbox.append("spec/cart.rs", "#[test]\nfn by_habit() {}");
-    sandbox.append("src/lib.rs", "#[cfg(test)]\n#[rspec_dsl::spec]\nfn by_habit() {}");
-    sandbox
-        .run("")
-        .complains("nothing runs the #[test] functions of spec/cart.rs")
-        .complains("#[spec] functions of src/lib.rs");
+    sandbox.run("").complains("nothing runs the #[test] functions of spec/cart.rs");
 
     let table = "for _ in 0..1 {\n}\neach([\n1,\n2,\n])\n.it(\"row\", |_| {});\nit(\"other\", || {});";
     sandbox.spec("spec/basket.rs", table);
@@ -195,7 +191,8 @@ fn each_package_of_a_workspace_runs_in_its_own_folder() {
         assert_eq!(ran(sandbox.command(flags).within(folder)), expected, "{flags} in {folder}");
     }
     sandbox.command("-p onw").within("all").run().refuses(&["`onw`", "`one`"]);
-    sandbox.command("-p bare").within("all").run().refuses(&["bare/spec/", "rspec-run init"]);
+    sandbox.command("-p bare").within("all").run().refuses(&["no test ran"]);
+    sandbox.command("-p bare --no-cargo-tests").within("all").run().refuses(&["bare/spec/", "rspec-run init"]);
     sandbox.command("-p one -p bare").within("all").run().refuses(&["no specs of bare"]);
 
     // A member keeps its specs elsewhere.
@@ -203,11 +200,11 @@ fn each_package_of_a_workspace_runs_in_its_own_folder() {
     let manifest = sandbox.read("all/one/Cargo.toml").replace("spec/lib.rs", "checks/lib.rs");
     sandbox.write("all/one/Cargo.toml", manifest);
     sandbox.command("--workspace").within("all").run().prints("1 passing").complains("no specs of one were found");
-    sandbox.write("all/one/.rspec-run.toml", "spec = [\"checks\"]\nforbid-pending = true\n");
+    sandbox.write("all/one/.rspec-run.toml", "spec = [\"checks\"]\nfail-flaky = true\n");
     for (folder, flags) in [("all", "--workspace"), ("all", "-p one -p two"), ("all/one", "--workspace")] {
         assert_eq!(ran(sandbox.command(flags).within(folder)), "one, two", "{flags} in {folder}");
     }
-    sandbox.command("--workspace").within("all").run().complains("the config of one says of forbid-pending");
+    sandbox.command("--workspace").within("all").run().complains("the config of one says of fail-flaky");
 }
 
 #[test]

@@ -76,7 +76,7 @@ fn agree(sandbox: &Sandbox, shell: &str, flags: &str, proof: &str) {
         runner.args(flags).in_shell(&format!("{AS_A_USER}\n{shell}\nexec env -u _ \"$@\" $LAST")).run()
     };
     let cargo = || run(sandbox.program("cargo", "test --test plain").env("LAST", "-- --test-threads=1"));
-    let rspec_run = || run(sandbox.command("-R json --timeout 200s").env("LAST", "")).expect(1);
+    let rspec_run = || run(sandbox.command("-R json --timeout 200s --no-cargo-tests").env("LAST", "")).expect(1);
 
     let tests = cargo();
     let verdict = |line: &str| {

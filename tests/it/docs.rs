@@ -95,8 +95,19 @@ fn the_commands_of_the_ci_recipes_run() {
 
 #[test]
 fn the_flags_and_links_that_the_docs_name_exist() {
-    const OF_OTHER_PROGRAMS: [&str; 9] =
-        ["--args", "--exact", "--ignored", "--include-ignored", "--nocapture", "--open", "--path", "--skip", "--test"];
+    const OF_OTHER_PROGRAMS: [&str; 11] = [
+        "--args",
+        "--exact",
+        "--logfile",
+        "--nocapture",
+        "--no-fail-fast",
+        "--no-run",
+        "--open",
+        "--path",
+        "--skip",
+        "--timeouts",
+        "--format",
+    ];
     let sandbox = Sandbox::new();
     let help = sandbox.run("--help").stdout + &sandbox.run("init --help").stdout;
     let known = matches("--[a-z][a-z-]*", &help);
@@ -107,7 +118,7 @@ fn the_flags_and_links_that_the_docs_name_exist() {
         for link in matches(r"(?<=\]\()[^)\s]+(?=\))", &text) {
             let (file, anchor) = link.split_once('#').unwrap_or((link, ""));
             let target = if file.is_empty() { path.clone() } else { path.with_file_name(file) };
-            let slug = |heading: &str| heading.to_lowercase().replace('`', "").replace(' ', "-");
+            let slug = |heading: &str| heading.to_lowercase().replace(['`', ',', '/', '\''], "").replace(' ', "-");
             let has_anchor = || {
                 matches("(?<=\n#+ ).*", &fs::read_to_string(&target).unwrap())
                     .into_iter()

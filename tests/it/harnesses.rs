@@ -254,6 +254,19 @@ fn tests_share_a_process_and_its_threads_unless_told_otherwise() {
 }
 
 #[test]
+fn an_interrupt_keeps_the_results_so_far_and_leaves_no_process() {
+    let hangs = r#"std::fs::write(std::env::var("MARKS").unwrap(), format!("test {}\n", std::process::id())).unwrap(); loop { std::thread::park() }"#;
+    let sandbox = with_tests(&format!(
+        "#[test] fn a() {{}}\n#[test] fn b() {{ panic!() }}\n#[test] fn c() {{ {hangs} }}\n#[test] fn d() {{}}"
+    ));
+    let running = sandbox.command("--test t -j 1 -R json").spawn();
+    let process = sandbox.wait_for_mark("test ");
+    running.signal(rustix::process::Signal::INT);
+    assert_eq!(short_outcomes(&running.finish().expect(130).report()), "a passed, b failed, c notRun, d notRun");
+    assert_eq!(process_state(&process), None);
+}
+
+#[test]
 fn a_doctest_that_hangs_or_crashes_fails_alone() {
     let blocks = [
         ("", "loop { std::thread::park() }"),

@@ -42,7 +42,12 @@ pub fn explain(kind: Kind, name: &str, stated: Option<&str>, text: &str) -> (Raw
                     ["error", "Test ", "Couldn't compile", "Some expected"].iter().any(|start| line.starts_with(start))
                 };
                 let cause = text.lines().filter(|_| kind == Kind::Rustdoc).find(is_cause);
-                (RawFailure::new(cause.unwrap_or("the test failed, and the harness does not say why")), text.clone())
+                (
+                    RawFailure::new(
+                        cause.unwrap_or("the test failed, and its process did not get as far as saying why"),
+                    ),
+                    text.clone(),
+                )
             }
         };
     // A doctest's lines are those of a program that rustdoc has made of it.

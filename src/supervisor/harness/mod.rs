@@ -5,6 +5,7 @@
 
 mod batch;
 mod details;
+mod ledger;
 mod log;
 mod nodes;
 mod schedule;

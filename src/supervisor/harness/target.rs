@@ -79,7 +79,9 @@ impl HarnessTarget {
         if let Some(script) = self.script.as_mut().filter(|_| step.test.is_some_and(|test| test.attempt == 0)) {
             self.ahead.extend(script.steps.by_ref().filter(|step| step.action != Action::LeaveTest));
         }
-        self.schedule.ask_for(self.ahead.iter().filter_map(|step| self.test_of(step)).collect(), step.timeout_ms);
+        self.schedule
+            .ledger
+            .ask_for(self.ahead.iter().filter_map(|step| self.test_of(step)).collect(), step.timeout_ms);
     }
 }
 
@@ -110,22 +112,24 @@ impl Target for HarnessTarget {
     fn news(&mut self) -> Option<News> {
         if !self.schedule.streamed.is_empty() {
             return Some(News::Printed(std::mem::take(&mut self.schedule.streamed)));
-        } else if let Some((failure, output)) = self.schedule.unowned.pop() {
+        } else if let Some((failure, output)) = self.schedule.ledger.unowned.pop() {
             return Some(News::Unowned(self.unit, failure.map(Box::new), output));
         } else if !self.news.is_empty() {
             return self.news.pop_front();
         }
         let step = self.current_step()?;
         let Some(test) = self.test_of(&step) else { return Some(self.finish_step(Finished::passed(), String::new())) };
-        if let Some((finished, output)) = self.schedule.results.remove(&test) {
-            return Some(self.finish_step(finished, output));
-        }
-        if self.request > self.script.as_ref()?.despite.max(Some(StopRequest::Pause)) {
+        let must_stop = self.request > self.script.as_ref()?.despite.max(Some(StopRequest::Pause));
+        if must_stop {
             self.schedule.cancel();
+        }
+        if let Some((finished, output)) = self.schedule.ledger.results.remove(&test) {
+            return Some(self.finish_step(finished, output));
+        } else if must_stop {
             self.end_script();
             return Some(News::Stopped);
         }
-        if !self.schedule.knows(test) {
+        if !self.schedule.ledger.knows(test) {
             self.ask_for(step);
         }
         None

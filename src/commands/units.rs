@@ -1,0 +1,153 @@
+//! Gathers a run's units, gives each the settings of its package, and puts them in order.
+
+use std::collections::HashMap;
+use std::path::{Path, PathBuf};
+use std::sync::Arc;
+
+use rspec_engine::Role;
+
+use super::programs;
+use crate::build::{BuiltLibrary, TestProgram};
+use crate::error::{Result, bail};
+use crate::find::Prebuilt;
+use crate::harness::Kind;
+use crate::library::{Launch, TestUnit};
+use crate::select::UnitRequest;
+use crate::settings::{Places, Settings};
+use crate::{coverage, os, paths};
+
+/// A doctest's duration includes compiling it, which does not make it slow.
+const DOCTEST_COMPILE_MS: u64 = 2000;
+
+/// A unit, with what decides its place.
+struct Ranked {
+    library: TestUnit,
+    rank: usize,
+    /// See [`UnitRequest::root`].
+    root: Option<PathBuf>,
+    /// Its package's root, if cargo has built it.
+    package: Option<PathBuf>,
+}
+
+pub struct Units<'a> {
+    settings: &'a Settings,
+    places: &'a Places,
+    coverage: Option<&'a coverage::Build>,
+    ranked: Vec<Ranked>,
+}
+
+impl<'a> Units<'a> {
+    pub fn new(settings: &'a Settings, places: &'a Places, coverage: Option<&'a coverage::Build>) -> Units<'a> {
+        Units { settings, places, coverage, ranked: Vec::new() }
+    }
+
+    /// `--cwd` and `--env` come last, so that they win.
+    fn complete(&self, launch: &mut Launch, package: Option<&Path>) {
+        let own = self.places.settings_of(package, &self.settings.package);
+        launch.env.extend(self.coverage.filter(|_| package.is_some()).map(coverage::Build::run_variable));
+        launch.env.extend(own.env.iter().cloned());
+        launch.folder = own.folder.clone().or(launch.folder.take());
+    }
+
+    pub fn add_libraries(&mut self, built: Vec<BuiltLibrary>, prebuilt: Vec<Prebuilt>) {
+        let libraries = named_libraries(built, prebuilt);
+        let reserved = libraries.iter().map(|ranked| ranked.library.file.facts.reserved_thread_bytes);
+        let reserved = os::library::reserve_thread_bytes(reserved.fold(0, u64::saturating_add));
+        for mut ranked in libraries {
+            let launch = Arc::make_mut(&mut ranked.library.launch);
+            launch.env.extend(reserved.clone());
+            self.complete(launch, ranked.package.as_deref());
+            self.ranked.push(ranked);
+        }
+    }
+
+    /// Those that are `named` keep their rank among the arguments, and those that are `built` come last.
+    pub fn add_programs(
+        &mut self,
+        named: Vec<(PathBuf, usize)>,
+        built: Vec<TestProgram>,
+        compiled_in: Option<&Path>,
+    ) -> Result<()> {
+        let named = named.into_iter().map(|(path, rank)| (programs::named_program(path), rank));
+        let (mut programs, ranks): (Vec<TestProgram>, Vec<usize>) =
+            named.chain(built.into_iter().map(|program| (program, usize::MAX))).unzip();
+        for TestProgram { launch, package, harness, .. } in &mut programs {
+            let folder = launch.folder.clone();
+            self.complete(launch, package.as_deref());
+            if harness.kind == Kind::Rustdoc {
+                // Its paths start where cargo calls it, and a program writes counts only if it has counters itself.
+                launch.folder = folder;
+                harness.command.extend(self.coverage.map(|_| coverage::COMPILER_FLAG.into()));
+            }
+        }
+        os::files::allow_open_files(2 * programs.len());
+        programs::list_all(&mut programs, self.settings.listing, compiled_in.unwrap_or(paths::start()));
+        for (program, rank) in programs.into_iter().zip(ranks) {
+            let (root, package) = ((!program.is_whole).then(|| program.harness.root.clone()), program.package.clone());
+            let units = programs::units(program, compiled_in)?.into_iter();
+            self.ranked.extend(units.map(|library| Ranked {
+                library,
+                rank,
+                root: root.clone(),
+                package: package.clone(),
+            }));
+        }
+        Ok(())
+    }
+
+    pub fn require_specs<'r>(&self, description: &str, reasons: impl Iterator<Item = &'r String>) -> Result<()> {
+        if self.ranked.is_empty() {
+            let reasons: String = reasons.map(|reason| format!("\n{reason}")).collect();
+            bail!(
+                "no spec target has any specs; `rspec-run init` adds one, as an [[example]] with crate-type = [\"cdylib\"]{reasons}"
+            );
+        } else if self.ranked.iter().all(|ranked| ranked.library.role == Role::Support) {
+            bail!("no specs in {description}, apart from what --require names");
+        }
+        Ok(())
+    }
+
+    /// The `--require` ones first.
+    pub fn in_order(mut self) -> (Vec<TestUnit>, Vec<UnitRequest>) {
+        self.ranked.sort_by_key(|ranked| (ranked.library.role == Role::Specs, ranked.rank));
+        let with_settings = |Ranked { mut library, root, package, .. }: Ranked| {
+            let own = self.places.settings_of(package.as_deref(), &self.settings.package);
+            let harness = library.launch.harness().map(|harness| harness.kind);
+            library.rules = if harness.is_some() { own.harness_rules } else { own.rules };
+            if harness == Some(Kind::Rustdoc) {
+                library.rules.defaults.slow_ms = library.rules.defaults.slow_ms.saturating_add(DOCTEST_COMPILE_MS);
+            }
+            (library, UnitRequest { root, harness, filters: own.filters.clone() })
+        };
+        self.ranked.into_iter().map(with_settings).unzip()
+    }
+}
+
+fn named_libraries(built: Vec<BuiltLibrary>, prebuilt: Vec<Prebuilt>) -> Vec<Ranked> {
+    let own = built.into_iter().map(|BuiltLibrary { library, rank, root }| Ranked {
+        package: library.launch.folder.clone(),
+        library,
+        rank,
+        root: Some(root),
+    });
+    let mut ranked: Vec<Ranked> = own.collect();
+    for Prebuilt { file, role, rank } in prebuilt {
+        if ranked.iter().all(|built| built.library.file.stamp.identity != file.stamp.identity) {
+            let library = TestUnit::new(String::new(), file, role, Arc::default(), None);
+            ranked.push(Ranked { library, rank, root: None, package: None });
+        }
+    }
+
+    // A library goes by its file name, so that its ids are the same wherever it is copied to.
+    let file_name =
+        |library: &TestUnit| library.file.path.file_name().unwrap_or_default().to_string_lossy().into_owned();
+    let mut uses: HashMap<String, usize> = HashMap::new();
+    for Ranked { library, .. } in &ranked {
+        *uses.entry(file_name(library)).or_default() += 1;
+    }
+    for Ranked { library, .. } in ranked.iter_mut().filter(|ranked| ranked.library.name.is_empty()) {
+        let name = file_name(library);
+        library.name = if uses[&name] == 1 { name } else { paths::shown(&library.file.path) };
+    }
+    ranked
+}
