@@ -15,10 +15,20 @@ const HEAVY: [(&str, &str); 4] =
     [("jemalloc", "112"), ("assert_cmd", "farewell"), ("trycmd", "goodbye"), ("trybuild", "mismatched types")];
 
 fn check(flags: &str, crates: &[(&str, &str)]) {
+    let sandbox = Sandbox::new();
     for strip in ["none", "symbols"] {
-        let runner =
-            in_checkout("fixtures/ecosystem", &format!("{flags} -R json")).env("CARGO_PROFILE_TEST_STRIP", strip);
-        let ran = runner.env("INSTA_UPDATE", "no").env("WRONG", "1").run().expect(1);
+        // For this package alone, so that its dependencies are built once.
+        sandbox.write(".cargo/config.toml", format!("profile.test.package.ecosystem.strip = \"{strip}\""));
+        let runner = sandbox
+            .command(flags)
+            .args("-R json --timeout 200s --manifest-path")
+            .arg(format!("{ROOT}/fixtures/ecosystem"));
+        let ran = runner
+            .env("CARGO_TARGET_DIR", examples_target())
+            .env("INSTA_UPDATE", "no")
+            .env("WRONG", "1")
+            .run()
+            .expect(1);
         let report = ran.report();
         assert_eq!((report.list("passes").len(), report.list("failures").len()), (crates.len() + 6, crates.len()));
         for (name, cause) in crates {
@@ -44,10 +54,6 @@ fn heavy_crates_work_stripped_or_not_and_under_cargo_test() {
     check("--features heavy", &[&LIGHT[..], &HEAVY].concat());
 
     let cargo = Runner::new(env!("CARGO"), ROOT.as_ref()).args("test -p ecosystem --examples --features heavy -- cmd");
-    let ran = cargo
-        .env("CARGO_TARGET_DIR", examples_target())
-        .env("CARGO_PROFILE_TEST_STRIP", "none")
-        .env("WRONG", "1")
-        .run();
+    let ran = cargo.env("CARGO_TARGET_DIR", examples_target()).env("WRONG", "1").run();
     ran.expect(101).prints("2 passed; 2 failed");
 }

@@ -16,6 +16,8 @@ use crate::os::test_process::{LogPipe, TestProcess};
 use crate::supervisor::stopwatch::Stopwatch;
 
 const NAP: Duration = Duration::from_millis(16);
+/// Waking for every line of a program with quick tests would take a core from them.
+const REST: Duration = Duration::from_millis(1);
 
 /// A test that has its verdict.
 pub struct Ended {
@@ -41,6 +43,8 @@ pub struct Batch {
     threads: usize,
     stopwatch: Stopwatch,
     clock: Duration,
+    /// How long to wait before the next look.
+    rest: Duration,
     /// When the last verdict came.
     pub last_news: Duration,
 }
@@ -73,6 +77,7 @@ impl Batch {
             threads,
             stopwatch: Stopwatch::start(),
             clock: Duration::ZERO,
+            rest: Duration::ZERO,
             last_news: Duration::ZERO,
         };
         batch.fill_threads();
@@ -103,9 +108,12 @@ impl Batch {
 
     /// Lets it go on for a little, and adds to `ended`. Returns whether the process has ended.
     pub fn wait(&mut self, ended: &mut Vec<Ended>) -> bool {
+        std::thread::sleep(self.rest);
         let has_ended = self.process.wait(Some(&self.pipe), NAP);
+        let known = ended.len();
         self.clock += self.stopwatch.lap();
         self.read(ended, false);
+        self.rest = if ended.len() > known { REST } else { Duration::ZERO };
         has_ended
     }
 
