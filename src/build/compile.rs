@@ -11,6 +11,7 @@ use std::time::Duration;
 use cargo_metadata::{Artifact, Message, Package, Target};
 
 use super::artifacts::{Artifacts, library_of};
+use super::command::{JSON_MESSAGES, building_command};
 use super::record;
 use super::settings::{Instrumentation, Settings};
 use crate::cargo::{self, Config, SpecTarget, Workspace, dep_info};
@@ -18,9 +19,6 @@ use crate::error::{Result, bail, note};
 use crate::library::{Loading, Pinned, Unfit};
 use crate::os::interrupts;
 use crate::paths;
-
-/// Cargo tells of what it builds in JSON, and shows the compiler's diagnostics as usual.
-pub const JSON_MESSAGES: &str = "--message-format=json-render-diagnostics";
 
 pub struct Built {
     pub file: std::result::Result<Pinned, Unfit>,
@@ -170,27 +168,6 @@ impl Compiler<'_> {
         });
         Ok(Some(Built { file, artifacts, inputs }))
     }
-}
-
-/// A call of cargo that builds `packages` with the flags of the run.
-pub fn building_command(
-    subcommand: &str,
-    workspace: &Workspace,
-    packages: &[&Package],
-    settings: &Settings,
-    instrumentation: Option<&Instrumentation>,
-) -> Command {
-    let options = &settings.cargo;
-    let mut command = cargo::command(subcommand, &workspace.manifest, options);
-    command.args(["--profile", options.profile()]);
-    command.args(options.feature_flags()).args(options.target.iter().map(|target| format!("--target={target}")));
-    command.args(packages.iter().flat_map(|package| ["--package", &package.id.repr]));
-    if let Some(Instrumentation { target_dir, env }) = instrumentation {
-        command.arg("--target-dir").arg(target_dir).envs(env.iter().cloned());
-    } else if options.target_dir.is_some() {
-        command.arg("--target-dir").arg(&workspace.target_dir);
-    }
-    command
 }
 
 type Opened = Result<std::result::Result<Pinned, Unfit>>;

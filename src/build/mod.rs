@@ -2,6 +2,7 @@
 
 mod artifacts;
 mod cargo_tests;
+mod command;
 mod compile;
 mod environment;
 mod record;

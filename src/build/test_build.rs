@@ -9,7 +9,7 @@ use cargo_metadata::{Artifact, CompilerMessage, Message, Package, Target};
 use serde::{Deserialize, Serialize};
 
 use super::artifacts::Artifacts;
-use super::compile::{JSON_MESSAGES, building_command};
+use super::command::{JSON_MESSAGES, building_command};
 use super::settings::{Instrumentation, Selectors, Settings};
 use crate::cargo::{self, Config, Workspace};
 use crate::error::{Error, Result, bail};

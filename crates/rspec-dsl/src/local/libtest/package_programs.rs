@@ -40,7 +40,7 @@ pub fn provide(target: &Target) -> Result<(), String> {
 
 fn has_programs(package: &Path) -> bool {
     let manifest = std::fs::read_to_string(package.join("Cargo.toml")).unwrap_or_default().replace(' ', "");
-    ["src/main.rs", "src/bin"].iter().any(|usual| package.join(usual).exists())
+    ["main.rs", "bin"].iter().any(|usual| package.join("src").join(usual).exists())
         || manifest.lines().any(|line| line.starts_with("[[bin]]") || line.starts_with("bin="))
 }
 
