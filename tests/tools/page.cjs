@@ -41,7 +41,7 @@ const checks = {
 
   async hostile(page) {
     await page.locator(".test").evaluateAll((tests) => tests.forEach((test) => (test.open = true)));
-    await page.waitForFunction(() => document.querySelectorAll(".test > div").length === 36);
+    await page.waitForFunction(() => document.querySelectorAll(".test > div").length === 39);
     assert.ok((await titles(page)).includes("</script><script>window.hacked=1</script>"));
     assert.deepEqual(await page.evaluate(() => [window.hacked, document.images.length, document.scripts.length]), [undefined, 0, 2]);
   },
