@@ -28,6 +28,12 @@ pub struct Wanted<'a> {
     pub files: Vec<PathBuf>,
 }
 
+impl Wanted<'_> {
+    pub fn is_empty(&self) -> bool {
+        self.packages.is_empty() && self.files.is_empty()
+    }
+}
+
 /// A harness whose tests are yet to be listed.
 pub struct TestProgram {
     pub harness: Harness,
@@ -60,7 +66,7 @@ pub fn build_cargo_tests(
     settings: &Settings,
     instrumentation: Option<&Instrumentation>,
 ) -> Result<CargoTests> {
-    if wanted.packages.is_empty() && wanted.files.is_empty() {
+    if wanted.is_empty() {
         return Ok(CargoTests::default());
     }
     let owners = wanted.files.iter().filter_map(|file| workspace.package_of(file));

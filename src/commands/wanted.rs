@@ -32,7 +32,7 @@ pub fn wanted_tests<'a>(
             }
         }
     }
-    if settings.supervise.hosting == Hosting::InProcess && !(wanted.packages.is_empty() && wanted.files.is_empty()) {
+    if settings.supervise.hosting == Hosting::InProcess && !wanted.is_empty() {
         return Ok((Wanted::default(), Some(format!("left out: {IN_PROCESS}"))));
     }
     Ok((wanted, build::left_out(&unasked)))

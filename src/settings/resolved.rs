@@ -7,7 +7,7 @@ use std::path::PathBuf;
 use std::time::Duration;
 
 use anstream::ColorChoice;
-use rspec_engine::Policy;
+use rspec_engine::{Defaults, Policy};
 
 use super::layers::{Layers, cargo_options, selectors};
 use super::options::{Options, Order, ReportOptions};
@@ -18,7 +18,7 @@ use super::values;
 use crate::error::{Error, Result, bail};
 use crate::harness::Ignored;
 use crate::library::Loading;
-use crate::select::ShardChoice;
+use crate::select::{Filters, ShardChoice};
 use crate::supervisor::Hosting;
 use crate::{build, coverage, find, harness, os, paths, report, select, supervisor};
 
@@ -80,6 +80,7 @@ impl Settings {
             (false, false) => Goal::Run(running.repeat.unwrap_or(1)),
         };
         let coverage_folder = || paths::absolute(coverage.coverage_dir.as_deref().unwrap_or("coverage".as_ref()));
+        let package = PackageSettings::of(&layers.options);
         Ok(Settings {
             goal,
             report: layers.options.report.resolve()?,
@@ -89,15 +90,15 @@ impl Settings {
                 targets: selectors(&layers.options),
                 no_build: layers.options.cargo.no_build,
             },
-            select: select_settings(&layers.options)?,
-            supervise: supervisor_settings(&layers.options),
+            select: select_settings(&layers.options, package.filters.clone())?,
+            supervise: supervisor_settings(&layers.options, package.rules.defaults),
             coverage: coverage
                 .coverage
                 .then(|| coverage::Settings { folder: coverage_folder(), minimum: coverage.coverage_min }),
             verdict: Verdict { fail_flaky: verdict.fail_flaky, pass_on_failures: verdict.pass_on_failing_test_suite },
             watch: layers.options.watch.watch.then(|| watching(&layers)),
             timings: selection.timings.clone(),
-            package: PackageSettings::of(&layers.options),
+            package,
             listing: listing(&layers.options),
             rerun: [vec![program.to_owned()], to_arguments(&parser.for_rerun(typed))].concat(),
             layers,
@@ -179,12 +180,12 @@ fn listing(Options { targets, running, selection, .. }: &Options) -> harness::Li
     }
 }
 
-fn select_settings(options: &Options) -> Result<select::Settings> {
+fn select_settings(options: &Options, filters: Filters) -> Result<select::Settings> {
     let Options { selection, running, verdict, .. } = options;
     let is_random = running.order.map_or(running.seed.is_some(), |order| order == Order::Random);
     let is_ci = rspec_engine::select::is_ci(env::var_os("CI").as_deref());
     Ok(select::Settings {
-        filters: PackageSettings::of(options).filters,
+        filters,
         only_failures: selection.only_failures,
         forbid_only: verdict.forbid_only || (is_ci && !verdict.no_forbid_only),
         forbid_pending: verdict.forbid_pending,
@@ -216,9 +217,8 @@ fn bazel_shard() -> Result<Option<ShardChoice>> {
     Ok(Some(shard))
 }
 
-fn supervisor_settings(options: &Options) -> supervisor::Settings {
+fn supervisor_settings(options: &Options, defaults: Defaults) -> supervisor::Settings {
     let Options { running, verdict, report, selection, .. } = options;
-    let defaults = PackageSettings::of(options).rules.defaults;
     let cores = || std::thread::available_parallelism().map_or(1, usize::from);
     supervisor::Settings {
         defaults,
