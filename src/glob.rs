@@ -26,11 +26,11 @@ impl PathPattern {
         {
             base.push(part);
         }
-        let rest: PathBuf = parts.collect();
-        if rest.as_os_str().is_empty() {
+        let rest = parts.map(|part| part.to_string_lossy()).collect::<Vec<_>>().join("/");
+        if rest.is_empty() {
             return Ok(PathPattern { base, glob: None });
         }
-        let glob = GlobBuilder::new(&rest.to_string_lossy()).literal_separator(true).empty_alternates(true).build();
+        let glob = GlobBuilder::new(&rest).literal_separator(true).empty_alternates(true).build();
         let glob = glob
             .map_err(|error| Error::new(format_args!("{} is not a valid glob: {}", pattern.display(), error.kind())))?;
         Ok(PathPattern { base, glob: Some(glob.compile_matcher()) })

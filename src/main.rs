@@ -16,6 +16,7 @@ mod select;
 mod settings;
 mod supervisor;
 mod text_file;
+mod whole_file;
 
 use std::ffi::OsString;
 use std::process::ExitCode;
@@ -23,8 +24,11 @@ use std::process::ExitCode;
 use error::Exit;
 
 fn main() -> ExitCode {
-    os::process::prepare();
-    rspec_worker::supervised::serve_if_asked(&os::library::open_specs, os::thread_tracker());
+    os::process::run_main(run)
+}
+
+fn run() -> ExitCode {
+    rspec_worker::supervised::serve_if_asked(&os::library::open_specs, os::process::thread_tracker());
     let arguments: Vec<OsString> = std::env::args_os().collect();
     ExitCode::from(commands::dispatch(&arguments).unwrap_or_else(|error| {
         let interrupt = os::interrupts::interrupt();

@@ -33,7 +33,7 @@ pub fn absolute(path: impl AsRef<Path>) -> PathBuf {
 
 /// The path without symbolic links, if it exists.
 pub fn resolved(path: &Path) -> PathBuf {
-    path.canonicalize().unwrap_or_else(|_| path.to_owned())
+    dunce::canonicalize(path).unwrap_or_else(|_| path.to_owned())
 }
 
 /// Relative to the starting folder if it is below that.

@@ -1,13 +1,13 @@
 //! What a build made of one target.
 
 use std::collections::BTreeMap;
+use std::env::consts::DLL_EXTENSION;
 use std::path::PathBuf;
 
 use cargo_metadata::{Artifact, Message, Package};
 use serde::{Deserialize, Serialize};
 
 use crate::cargo::SpecTarget;
-use crate::os;
 
 /// What cargo said about one target and its package.
 #[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize)]
@@ -29,7 +29,7 @@ pub fn library_of(target: &SpecTarget<'_>, artifact: &Artifact) -> Option<PathBu
     let is_own = artifact.package_id == target.package.id
         && artifact.target.is_example()
         && artifact.target.name == target.name();
-    artifact.filenames.iter().find(|file| is_own && file.extension() == Some(os::library::EXTENSION)).map(PathBuf::from)
+    artifact.filenames.iter().find(|file| is_own && file.extension() == Some(DLL_EXTENSION)).map(PathBuf::from)
 }
 
 impl Artifacts {

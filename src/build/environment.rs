@@ -7,7 +7,7 @@ use cargo_metadata::Package;
 
 use super::artifacts::Artifacts;
 use crate::cargo::{Config, Toolchain, Workspace, package_root};
-use crate::os::library::SEARCH_VARIABLE;
+use crate::os::library::{SEARCH_VARIABLE, USUAL_SEARCH_PATH};
 use crate::paths;
 
 /// Later entries win.
@@ -55,7 +55,7 @@ pub fn test_environment(
     let native = artifacts.link_paths.iter().filter(|path| path.starts_with(output));
     let own =
         native.cloned().chain([output.to_owned(), intermediate.join("deps")]).chain(toolchain.library_folder.clone());
-    let inherited = toolchain.variable(SEARCH_VARIABLE).unwrap_or_default();
+    let inherited = toolchain.variable(SEARCH_VARIABLE).unwrap_or(USUAL_SEARCH_PATH.into());
     let inherited = env::split_paths(&inherited).filter(|path| !path.as_os_str().is_empty());
     variables.extend(env::join_paths(own.chain(inherited)).ok().map(|search| (SEARCH_VARIABLE.into(), search)));
     variables

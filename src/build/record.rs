@@ -39,7 +39,7 @@ pub fn remember(workspace: &Workspace, target: &SpecTarget<'_>, options: &Option
     let record = Record { version: VERSION, choices: options.feature_flags(), artifacts: artifacts.clone() };
     if read(&path).as_ref() != Some(&record) {
         // Only --no-build needs it, and that says so if it is missing.
-        let _ = crate::os::files::replace(&path, &serde_json::to_vec(&record).unwrap_or_default());
+        let _ = crate::whole_file::replace(&path, &serde_json::to_vec(&record).unwrap_or_default());
     }
 }
 
@@ -81,7 +81,7 @@ fn test_path(builder: &TestBuilder<'_>) -> PathBuf {
 
 pub fn remember_tests(builder: &TestBuilder<'_>, build: &TestBuild) {
     let record = TestRecord { version: VERSION, choices: builder.settings.cargo.feature_flags(), build };
-    let _ = crate::os::files::replace(&test_path(builder), &serde_json::to_vec(&record).unwrap_or_default());
+    let _ = crate::whole_file::replace(&test_path(builder), &serde_json::to_vec(&record).unwrap_or_default());
 }
 
 pub fn last_test_build(builder: &TestBuilder<'_>) -> Result<TestBuild> {

@@ -48,7 +48,7 @@ impl TestBuilder<'_> {
             self.run(self.command().args(["--no-run", JSON_MESSAGES]).args(flags), &mut build)?;
         }
         if self.selectors.doc || (self.selectors.is_empty() && self.targets().any(|target| target.doctest)) {
-            let this = env::current_exe()
+            let this = crate::os::process::program_file()
                 .map_err(|error| Error::new(format_args!("cannot find this program's own path: {error}")))?;
             let configured = || self.config.command(&["build", "rustdoc"])?.into_iter().next();
             let real: OsString = env::var_os("RUSTDOC").or_else(configured).unwrap_or_else(|| "rustdoc".into());

@@ -8,7 +8,8 @@ use std::time::Duration;
 
 use super::options::Options;
 use crate::error::{Error, Result};
-use crate::os::{interrupts, pipes, process};
+use crate::os::pipes::Inflow;
+use crate::os::{interrupts, process};
 
 pub fn program() -> OsString {
     std::env::var_os("CARGO").unwrap_or_else(|| "cargo".into())
@@ -35,26 +36,27 @@ pub fn run(command: &mut Command, on_line: &mut dyn FnMut(&[u8])) -> Result<bool
             "cannot run cargo: {error}; without a Rust toolchain, name compiled spec libraries instead"
         ))
     };
-    let mut child = command.stdin(Stdio::null()).stdout(Stdio::piped()).spawn().map_err(cannot_run)?;
-    read_until_interrupt(&mut child, on_line).map_err(cannot_run)?;
+    let (pipe, their_output) = Inflow::new().map_err(cannot_run)?;
+    let mut child = command.stdin(Stdio::null()).stdout(their_output).spawn().map_err(cannot_run)?;
+    // The command's own copy would keep the pipe from ending.
+    command.stdout(Stdio::null());
+    read_until_interrupt(&mut child, &pipe, on_line).map_err(cannot_run)?;
     Ok(child.wait().map_err(cannot_run)?.success())
 }
 
-fn read_until_interrupt(child: &mut Child, on_line: &mut dyn FnMut(&[u8])) -> io::Result<()> {
-    let Some(pipe) = child.stdout.take() else { return Ok(()) };
-    pipes::set_nonblocking(&pipe)?;
+fn read_until_interrupt(child: &mut Child, pipe: &Inflow, on_line: &mut dyn FnMut(&[u8])) -> io::Result<()> {
     let (mut pipe, mut line) = (BufReader::new(pipe), Vec::new());
     while interrupts::interrupt().is_none() {
         match pipe.read_until(b'\n', &mut line) {
             Ok(_) if line.is_empty() => return Ok(()),
             Ok(_) => on_line(&std::mem::take(&mut line)),
             Err(error) if error.kind() == io::ErrorKind::WouldBlock => {
-                pipes::wait_for_data(pipe.get_ref(), Duration::from_millis(20));
+                pipe.get_ref().wait(Duration::from_millis(20));
             }
             Err(error) => return Err(error),
         }
     }
     // Compilers and build scripts would outlive cargo, and race with the next build.
-    process::kill_tree(child);
+    process::kill_cargo(child);
     Ok(())
 }

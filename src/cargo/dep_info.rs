@@ -2,7 +2,7 @@
 
 use std::path::{Path, PathBuf};
 
-use crate::os::files::Stamp;
+use crate::os::Stamp;
 use crate::paths;
 
 /// Relative paths, which `build.dep-info-basedir` asks for, are taken to start at `root`.

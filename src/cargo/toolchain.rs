@@ -56,7 +56,11 @@ impl Toolchain {
 
     /// The value that cargo has for a variable.
     pub fn variable(&self, name: &str) -> Option<OsString> {
-        self.variables.iter().find(|(own, _)| own == name).map(|(_, value)| value.clone()).or_else(|| env::var_os(name))
+        self.variables
+            .iter()
+            .find(|(own, _)| own.eq_ignore_ascii_case(name))
+            .map(|(_, value)| value.clone())
+            .or_else(|| env::var_os(name))
     }
 }
 
@@ -93,7 +97,7 @@ fn cargo_variables() -> Option<Variables> {
     let mut cargo = Command::new(command::program());
     let printed = cargo.arg(ENVIRONMENT_COMMAND).env("PATH", path).stderr(Stdio::null()).output().ok()?.stdout;
     let mut variables: Variables = serde_json::from_slice(&printed).ok()?;
-    for (_, path) in variables.iter_mut().filter(|(name, _)| name == "PATH") {
+    for (_, path) in variables.iter_mut().filter(|(name, _)| name.eq_ignore_ascii_case("PATH")) {
         *path = env::join_paths(env::split_paths(path).filter(|entry| Path::new(entry) != folder.path())).ok()?;
     }
     variables.retain(|(name, value)| env::var_os(name).as_ref() != Some(value));

@@ -9,7 +9,7 @@ use crate::cargo::Workspace;
 use crate::error::{Result, bail};
 use crate::find::Found;
 use crate::library::{Source, TestUnit, Via};
-use crate::os::files::Stamp;
+use crate::os::Stamp;
 use crate::select::Request;
 use crate::settings::{CargoTests, Places, Settings};
 use crate::supervisor::Hosting;

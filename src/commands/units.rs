@@ -1,6 +1,8 @@
 //! Gathers a run's units, gives each the settings of its package, and puts them in order.
 
 use std::collections::HashMap;
+use std::env;
+use std::ffi::OsString;
 use std::path::{Path, PathBuf};
 use std::sync::Arc;
 
@@ -12,6 +14,7 @@ use crate::error::{Result, bail};
 use crate::find::Prebuilt;
 use crate::harness::Kind;
 use crate::library::{Launch, TestUnit};
+use crate::os::library::{LOADING_LOCKS_FILE, SEARCH_VARIABLE};
 use crate::select::UnitRequest;
 use crate::settings::{Places, Settings};
 use crate::{coverage, os, paths};
@@ -53,8 +56,10 @@ impl<'a> Units<'a> {
         let libraries = named_libraries(built, prebuilt);
         let reserved = libraries.iter().map(|ranked| ranked.library.file.facts.reserved_thread_bytes);
         let reserved = os::library::reserve_thread_bytes(reserved.fold(0, u64::saturating_add));
+        let beside = search_beside(libraries.iter().filter(|ranked| ranked.package.is_none()));
         for mut ranked in libraries {
             let launch = Arc::make_mut(&mut ranked.library.launch);
+            launch.env.extend(beside.clone().filter(|_| ranked.package.is_none()));
             launch.env.extend(reserved.clone());
             self.complete(launch, ranked.package.as_deref());
             self.ranked.push(ranked);
@@ -121,6 +126,15 @@ impl<'a> Units<'a> {
         };
         self.ranked.into_iter().map(with_settings).unzip()
     }
+}
+
+/// Where every library is loaded from a copy, the variable that lets it find the dependencies beside its original.
+fn search_beside<'a>(libraries: impl Iterator<Item = &'a Ranked>) -> Option<(OsString, OsString)> {
+    let inherited = env::var_os(SEARCH_VARIABLE).filter(|_| LOADING_LOCKS_FILE)?;
+    let mut folders: Vec<PathBuf> =
+        libraries.map(|ranked| paths::folder_of(&ranked.library.file.path).into()).collect();
+    folders.dedup();
+    Some((SEARCH_VARIABLE.into(), env::join_paths(folders.into_iter().chain(env::split_paths(&inherited))).ok()?))
 }
 
 fn named_libraries(built: Vec<BuiltLibrary>, prebuilt: Vec<Prebuilt>) -> Vec<Ranked> {

@@ -4,6 +4,7 @@
 //! user's flags as they are, and does not slow dependencies down.
 
 use std::collections::BTreeSet;
+use std::env::consts::DLL_EXTENSION;
 use std::ffi::OsString;
 use std::path::{Path, PathBuf};
 use std::process::Command;
@@ -64,7 +65,7 @@ impl Build {
 
     /// The variables that make cargo instrument the build.
     pub fn cargo_variables(&self) -> Result<Vec<(OsString, OsString)>> {
-        let this = env::current_exe()
+        let this = crate::os::process::program_file()
             .map_err(|error| Error::new(format_args!("cannot find this program's own path: {error}")))?;
         Ok(vec![
             ("RUSTC_WORKSPACE_WRAPPER".into(), this.into()),
@@ -95,7 +96,7 @@ impl Build {
             {
                 continue;
             }
-            let libraries = artifact.filenames.iter().filter(|file| file.extension() == Some(os::library::EXTENSION));
+            let libraries = artifact.filenames.iter().filter(|file| file.extension() == Some(DLL_EXTENSION));
             self.objects.extend(libraries.chain(&artifact.executable).map(PathBuf::from));
             if !target.is_example() && !target.is_test() && !target.is_bench() {
                 self.archives.extend(
@@ -114,7 +115,7 @@ impl Build {
     /// those must count as not covered.
     pub fn link_archives(&self) -> impl Iterator<Item = PathBuf> {
         self.archives.iter().enumerate().filter_map(|(index, archive)| {
-            let linked = self.profiles.path().join(format!("{index}.{}", os::library::EXTENSION));
+            let linked = self.profiles.path().join(format!("{index}.{}", DLL_EXTENSION));
             let mut linker = Command::new("cc");
             linker.args(os::library::LINK_WHOLE_ARCHIVE).arg("-o").args([&linked, archive]);
             if linker.output().is_ok() && linked.exists() {
@@ -168,7 +169,7 @@ pub fn wrap_compiler(arguments: &[OsString]) -> Result<Exit> {
             if pair.0 == "--remap-path-prefix" { Some(pair.1) } else { pair.1.strip_prefix("--remap-path-prefix=") };
         if let Some(remap) = remap {
             let file = folder.join(Id::default().child(remap).to_string());
-            os::files::replace(&file, remap.as_bytes()).map_err(|error| Error::at("write", &file, error))?;
+            crate::whole_file::replace(&file, remap.as_bytes()).map_err(|error| Error::at("write", &file, error))?;
         }
     }
     bail!("cannot run {}: {}", arguments[0].display(), os::process::replace_with(&mut compiler))

@@ -152,7 +152,7 @@ impl Finder {
             self.sources.push(Source { path: paths::resolved(&path), line, via, role, rank: self.rank });
             return Ok(());
         }
-        if files::Stamp::at(&path).is_some_and(|stamp| !self.seen.insert(stamp.identity)) && via != Via::Name {
+        if crate::os::Stamp::at(&path).is_some_and(|stamp| !self.seen.insert(stamp.identity)) && via != Via::Name {
             return Ok(());
         }
         files::allow_open_files(2 * self.prebuilt.len());

@@ -1,6 +1,6 @@
 //! Searches each place that a run is for.
 
-use std::path::{Path, PathBuf};
+use std::path::{MAIN_SEPARATOR_STR, Path, PathBuf};
 
 use rspec_engine::Role;
 
@@ -108,7 +108,7 @@ fn search(place: &Place, finder: &mut Finder, searched: &mut Vec<(PathBuf, Strin
     }
     let before = (finder.count(), finder.missed.len());
     for folder in place.candidates() {
-        searched.push((folder.clone(), format!("{}/", paths::shown(&folder))));
+        searched.push((folder.clone(), paths::shown(&folder) + MAIN_SEPARATOR_STR));
         if folder.is_dir() {
             finder.add_argument(&folder, place.recursive)?;
         }

@@ -5,6 +5,7 @@ use std::io;
 use std::path::{Path, PathBuf};
 
 use super::rustdoc;
+use crate::os::test_process::LogFile;
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum Kind {
@@ -116,8 +117,10 @@ impl Harness {
         };
         words.extend(filters.into_iter().map(OsString::from));
         let is_limited = self.kind == Kind::Rustdoc && options.timeout_ms > 0;
-        // This option also keeps rustdoc from merging doctests, so that each goes through the runner that limits it.
-        words.extend((options.shows_output || is_limited).then(|| "--show-output".into()));
+        // Merged doctests would pass by the runner that limits them, and each edition's program would create the log.
+        let must_not_merge = is_limited || (self.kind == Kind::Rustdoc && !LogFile::CAN_BE_REOPENED);
+        // This option also keeps rustdoc from merging them.
+        words.extend((options.shows_output || must_not_merge).then(|| "--show-output".into()));
         words.extend((!options.captures && self.kind == Kind::Libtest).then(|| "--nocapture".into()));
         let mut command = self.command_with(words);
         if is_limited {

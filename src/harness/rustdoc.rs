@@ -78,7 +78,7 @@ pub(super) fn limit_doctests(command: &mut Vec<OsString>, limit_ms: u64, log: &P
     }
     let own: [OsString; 3] = [LIMITER_FLAG.into(), limit_ms.to_string().into(), log.into()];
     let own = own.into_iter().flat_map(|word| [argument.clone(), word]);
-    command.splice(1..1, [tool, env::current_exe()?.into()].into_iter().chain(own));
+    command.splice(1..1, [tool, crate::os::process::program_file()?.into()].into_iter().chain(own));
     Ok(())
 }
 
@@ -96,13 +96,11 @@ pub fn run_limited(arguments: &[OsString]) -> Result<Exit> {
         thread::sleep(NAP);
         left = rest;
     }
-    let told = fs::File::options()
-        .write(true)
-        .open(log)
-        .and_then(|mut log| log.write_all(format!("{TIMEOUT_ENTRY}\n").as_bytes()));
-    told.map_err(Error::new)?;
+    let mut log = fs::File::options().append(true).open(log).map_err(Error::new)?;
+    // Again and again, since in a plain file libtest may write over it.
     loop {
-        thread::park();
+        log.write_all(format!("\n{TIMEOUT_ENTRY}\n").as_bytes()).map_err(Error::new)?;
+        thread::sleep(20 * NAP);
     }
 }
 

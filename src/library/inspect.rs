@@ -24,15 +24,18 @@ pub enum Unfit {
 
 impl fmt::Display for Unfit {
     fn fmt(&self, to: &mut fmt::Formatter<'_>) -> fmt::Result {
-        let (kind, cpu, ours) = (os::library::KIND, std::env::consts::ARCH, abi::VERSION);
+        let (system, cpu, ours) = (os::library::FORMAT.system(), std::env::consts::ARCH, abi::VERSION);
         match self {
             Unfit::File(NotLoadable::Empty) => write!(to, "it is empty; build it again"),
             Unfit::File(NotLoadable::Text) => write!(to, "it is a text file, not a compiled library"),
             Unfit::File(NotLoadable::NotALibrary) => {
-                write!(to, "it is not a {kind}; build it with crate-type = [\"cdylib\"]")
+                write!(to, "it is not a {system} shared library; build it with crate-type = [\"cdylib\"]")
             }
             Unfit::File(NotLoadable::Truncated) => write!(to, "it is truncated or damaged; build or copy it again"),
             Unfit::File(NotLoadable::OtherCpu) => write!(to, "it was built for another CPU; build it for {cpu}"),
+            Unfit::File(NotLoadable::OtherSystem(format)) => {
+                write!(to, "it was built for {}; build it for {system}", format.system())
+            }
             Unfit::NoExport(Export::Specs) => {
                 write!(to, "it is not a spec library: it exports no specs; it must use rspec-dsl, or implement rspec.h")
             }
@@ -48,7 +51,7 @@ impl fmt::Display for Unfit {
 
 pub fn inspect(file: &File, wanted: Export) -> Result<LibraryFacts, Unfit> {
     let prefix = if wanted == Export::Specs { abi::SPEC_ENTRY_PREFIX } else { abi::REPORTER_ENTRY_PREFIX };
-    let facts = os::library::inspect(file, prefix).map_err(Unfit::File)?;
+    let facts = os::formats::inspect(file, prefix, os::library::FORMAT).map_err(Unfit::File)?;
     match facts.exports.first() {
         _ if facts.exports.contains(&abi::VERSION.to_string()) => Ok(facts),
         Some(version) => Err(Unfit::OtherVersion(version.clone())),

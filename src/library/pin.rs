@@ -3,11 +3,14 @@
 use std::fs::File;
 use std::io::{self, Read, Seek};
 use std::path::{Path, PathBuf};
+use std::sync::OnceLock;
+
+use tempfile::TempDir;
 
 use super::inspect::{Export, Unfit, inspect};
 use crate::error::{Error, Result};
-use crate::os::files::{self, Stamp};
-use crate::os::{LibraryFacts, NotLoadable};
+use crate::os::library::LOADING_LOCKS_FILE;
+use crate::os::{LibraryFacts, NotLoadable, Stamp, files};
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum Loading {
@@ -27,8 +30,16 @@ pub struct Pinned {
     pub lasting_path: PathBuf,
     pub facts: LibraryFacts,
     pub stamp: Stamp,
-    original: File,
-    copy: Option<File>,
+    /// `None` where an open file would keep its name from being used again.
+    original: Option<File>,
+    copy: OnceLock<io::Result<PrivateCopy>>,
+}
+
+struct PrivateCopy {
+    path: PathBuf,
+    has_debug_info: bool,
+    /// It lives in one of these.
+    _home: (Option<File>, Option<TempDir>),
 }
 
 impl Pinned {
@@ -39,55 +50,85 @@ impl Pinned {
             return Ok(Err(Unfit::File(NotLoadable::NotALibrary)));
         }
         let original = File::open(path).map_err(cannot_read)?;
-        let stamp = Stamp::of(&original.metadata().map_err(cannot_read)?);
+        let stamp = Stamp::of(&original).map_err(cannot_read)?;
         let facts = match inspect(&original, Export::Specs) {
             Ok(facts) => facts,
             Err(unfit) => return Ok(Err(unfit)),
         };
         let is_cargos = path.ancestors().skip(1).take(2).any(|folder| folder.join(".cargo-lock").exists());
-        let copy = match loading {
-            Loading::FromCopy { with_debug_info } if !is_cargos && !facts.is_anchored => {
-                Some(copy(&original, &facts, with_debug_info).map_err(cannot_read)?)
-            }
-            _ => None,
+        let length = match loading {
+            _ if LOADING_LOCKS_FILE => Some(u64::MAX),
+            Loading::FromCopy { .. } if is_cargos || facts.is_anchored => None,
+            Loading::FromCopy { with_debug_info } => Some(if with_debug_info { u64::MAX } else { facts.loaded_bytes }),
+            Loading::InPlace => None,
         };
-        Ok(Ok(Pinned { path: path.to_owned(), lasting_path: path.to_owned(), facts, stamp, original, copy }))
+        let copy = length.map(|length| PrivateCopy::of(&original, path, length)).transpose();
+        let copy = copy.map_err(|error| Error::at("make a temporary copy of", path, error))?;
+        Ok(Ok(Pinned {
+            facts,
+            copy: copy.map(|copy| Ok(copy).into()).unwrap_or_default(),
+            ..Pinned::new(path, original, stamp)
+        }))
     }
 
     /// A file that no worker loads, such as a program.
     pub fn unchecked(path: &Path) -> Result<Pinned> {
-        let cannot_read = |error: io::Error| Error::at("read", path, error);
-        let original = File::open(path).map_err(cannot_read)?;
-        let (stamp, facts) = (Stamp::of(&original.metadata().map_err(cannot_read)?), LibraryFacts::default());
-        Ok(Pinned { path: path.to_owned(), lasting_path: path.to_owned(), facts, stamp, original, copy: None })
+        let open = || File::open(path).and_then(|file| Ok((Stamp::of(&file)?, file)));
+        open().map(|(stamp, file)| Pinned::new(path, file, stamp)).map_err(|error| Error::at("read", path, error))
+    }
+
+    fn new(path: &Path, file: File, stamp: Stamp) -> Pinned {
+        let (original, (facts, copy)) = (Some(file).filter(|_| !LOADING_LOCKS_FILE), Default::default());
+        Pinned { path: path.to_owned(), lasting_path: path.to_owned(), facts, stamp, original, copy }
+    }
+
+    fn copy(&self) -> Option<&PrivateCopy> {
+        self.copy.get()?.as_ref().ok()
+    }
+
+    fn shared_path(&self) -> Option<PathBuf> {
+        files::shared_path(self.original.as_ref()?)
     }
 
     /// What a worker should open.
     pub fn load_path(&self) -> PathBuf {
-        match &self.copy {
-            Some(copy) => files::shared_path(copy),
-            None if Stamp::at(&self.lasting_path).is_some_and(|now| now.identity == self.stamp.identity) => {
-                self.lasting_path.clone()
+        let has_its_name = || Stamp::at(&self.lasting_path).is_some_and(|now| now.identity == self.stamp.identity);
+        if let (None, Some(original)) = (self.copy(), &self.original)
+            && !has_its_name()
+        {
+            if let Some(path) = self.shared_path() {
+                return path;
             }
-            None => self.symbols_path(),
+            self.copy.get_or_init(|| PrivateCopy::of(original, &self.path, u64::MAX));
         }
+        self.copy().map_or(&self.lasting_path, |copy| &copy.path).clone()
     }
 
     /// Whether [`Pinned::load_path`] can have given `path`.
     pub fn is_called(&self, path: &Path) -> bool {
-        path == self.lasting_path || path == files::shared_path(self.copy.as_ref().unwrap_or(&self.original))
+        let others = [self.copy().map(|copy| copy.path.clone()), self.shared_path()];
+        path == self.lasting_path || others.iter().flatten().any(|other| other == path)
     }
 
-    /// Where its debug information is, for as long as [`Pinned::stamp`] holds.
-    pub fn symbols_path(&self) -> PathBuf {
-        files::shared_path(&self.original)
+    /// Where its debug information is, unless that has been overwritten and would mislead.
+    pub fn symbols_path(&self) -> Option<PathBuf> {
+        let original = || self.shared_path().unwrap_or_else(|| self.lasting_path.clone());
+        let whole = self.copy().filter(|copy| copy.has_debug_info).map(|copy| copy.path.clone());
+        whole.or_else(|| Some(original()).filter(|path| Stamp::at(path) == Some(self.stamp)))
     }
 }
 
-fn copy(mut original: &File, facts: &LibraryFacts, is_whole: bool) -> io::Result<File> {
-    let length = if is_whole { u64::MAX } else { facts.loaded_bytes };
-    let mut copy = files::anonymous("spec library")?;
-    original.rewind()?;
-    io::copy(&mut original.take(length), &mut copy)?;
-    Ok(copy)
+impl PrivateCopy {
+    /// Of the first `length` bytes of the file that was opened at `path`.
+    fn of(mut original: &File, path: &Path, length: u64) -> io::Result<PrivateCopy> {
+        let mut fill =
+            |mut copy: &File| original.rewind().and_then(|()| io::copy(&mut original.take(length), &mut copy));
+        let (nameless, has_debug_info) = (files::anonymous("spec library")?, length == u64::MAX);
+        if let Some(path) = files::shared_path(&nameless) {
+            return fill(&nameless).map(|_| PrivateCopy { path, has_debug_info, _home: (Some(nameless), None) });
+        }
+        let folder = TempDir::with_prefix("rspec-run-")?;
+        let path = folder.path().join(path.file_name().unwrap_or_default());
+        fill(&File::create(&path)?).map(|_| PrivateCopy { path, has_debug_info, _home: (None, Some(folder)) })
+    }
 }

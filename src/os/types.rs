@@ -2,6 +2,7 @@
 
 use std::ffi::OsString;
 use std::path::PathBuf;
+use std::time::SystemTime;
 
 /// A program to start.
 #[derive(Clone, Debug, Default)]
@@ -13,6 +14,53 @@ pub struct Program {
     /// On top of ours. Later entries win.
     pub env: Vec<(OsString, OsString)>,
     pub folder: Option<PathBuf>,
+}
+
+/// What a wait for a worker has found.
+pub struct Readiness {
+    pub has_printed: bool,
+    pub has_ended: bool,
+}
+
+/// What a program that does not handle interrupts is told instead.
+pub enum Notice {
+    Interrupt(i32),
+    /// It goes on after Ctrl-Z.
+    #[cfg_attr(windows, expect(dead_code, reason = "Windows has no Ctrl-Z"))]
+    Resumed,
+}
+
+/// What changes when a file is replaced or written to.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
+pub struct Stamp {
+    pub identity: (u64, u64),
+    length: u64,
+    modified: Option<SystemTime>,
+}
+
+impl Stamp {
+    pub(super) fn new(identity: (u64, u64), metadata: &std::fs::Metadata) -> Stamp {
+        Stamp { identity, length: metadata.len(), modified: metadata.modified().ok() }
+    }
+}
+
+/// The kinds of shared library.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Format {
+    Elf,
+    MachO,
+    Pe,
+}
+
+impl Format {
+    /// The system that loads it.
+    pub fn system(self) -> &'static str {
+        match self {
+            Format::Elf => "Linux",
+            Format::MachO => "macOS",
+            Format::Pe => "Windows",
+        }
+    }
 }
 
 /// What a shared library's file says of it.
@@ -28,6 +76,10 @@ pub struct LibraryFacts {
     pub reserved_thread_bytes: u64,
 }
 
+impl LibraryFacts {
+    pub(super) const MAX_EXPORTS: usize = 16;
+}
+
 /// Why the loader would refuse a file, or crash on it.
 #[derive(Debug, PartialEq, Eq)]
 pub enum NotLoadable {
@@ -36,6 +88,7 @@ pub enum NotLoadable {
     NotALibrary,
     Truncated,
     OtherCpu,
+    OtherSystem(Format),
 }
 
 /// One call at an address. There are several where calls were inlined.

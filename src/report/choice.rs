@@ -1,12 +1,12 @@
 //! What `--reporter` and `--reporter-option` take.
 
 use std::collections::BTreeMap;
+use std::env::consts::DLL_EXTENSION;
 use std::path::{Path, PathBuf};
 
 use rspec_reporters::built_in::{self, Audience, BuiltIn};
 
 use crate::error::{Result, bail, suggestion, warn};
-use crate::os;
 
 #[derive(Clone, Debug)]
 pub enum Maker {
@@ -39,7 +39,7 @@ impl Choice {
         let maker = match built_in::find(&name.to_lowercase()) {
             Some(built_in) => Maker::BuiltIn(built_in),
             None if name.contains(std::path::is_separator)
-                || Path::new(name).extension() == Some(os::library::EXTENSION.as_ref()) =>
+                || Path::new(name).extension() == Some(DLL_EXTENSION.as_ref()) =>
             {
                 Maker::Plugin(name.into())
             }

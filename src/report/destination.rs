@@ -1,5 +1,6 @@
 //! Where a report goes.
 
+use std::env::consts::DLL_EXTENSION;
 use std::fs::{self, File};
 use std::io::{self, IsTerminal, Write};
 use std::path::{Path, PathBuf};
@@ -7,8 +8,8 @@ use std::time::Duration;
 
 use super::settings::Settings;
 use crate::error::{Error, Result};
-use crate::os::files::{self, Stamp};
-use crate::os::{library, terminal};
+use crate::os::terminal;
+use crate::os::{Stamp, files};
 use crate::paths;
 
 pub struct Destination {
@@ -19,9 +20,7 @@ pub struct Destination {
 
 /// Creates a file and its folder, and leaves what is in it for now.
 pub fn open_file(path: &Path) -> Result<File> {
-    if path
-        .extension()
-        .is_some_and(|extension| ["rs", library::EXTENSION, "toml"].iter().any(|kept| extension == *kept))
+    if path.extension().is_some_and(|extension| ["rs", DLL_EXTENSION, "toml"].iter().any(|kept| extension == *kept))
         && path.exists()
     {
         return Err(Error::at(
@@ -37,7 +36,8 @@ pub fn open_file(path: &Path) -> Result<File> {
 
 impl Destination {
     pub fn open(path: Option<&Path>) -> Result<Destination> {
-        let path = path.map(paths::absolute).filter(|path| path != Path::new(files::STANDARD_OUTPUT));
+        let whole = |path: &Path| files::special(path).unwrap_or_else(|| paths::absolute(path));
+        let path = path.map(whole).filter(|path| path != Path::new(files::STANDARD_OUTPUT));
         let stream = match &path {
             Some(path) if path == Path::new(files::STANDARD_ERROR) => files::of_stream(io::stderr()),
             Some(file) => return Ok(Destination { file: open_file(file)?, path }),
@@ -59,8 +59,7 @@ impl Destination {
     }
 
     pub fn is_same(&self, other: &Destination) -> bool {
-        let identity =
-            |destination: &Destination| destination.file.metadata().ok().map(|metadata| Stamp::of(&metadata).identity);
+        let identity = |destination: &Destination| Stamp::of(&destination.file).ok().map(|stamp| stamp.identity);
         match (&self.path, &other.path) {
             (Some(path), _) if path == Path::new(files::NOWHERE) => false,
             (one, other) if one == other => true,
@@ -95,7 +94,7 @@ impl Destination {
 impl Write for Destination {
     fn write(&mut self, bytes: &[u8]) -> io::Result<usize> {
         loop {
-            match self.file.write(bytes) {
+            match terminal::write(&self.file, bytes) {
                 // Node.js, for one, hands its children pipes that do not block.
                 Err(error) if error.kind() == io::ErrorKind::WouldBlock => std::thread::sleep(Duration::from_millis(1)),
                 written => return written,

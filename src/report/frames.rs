@@ -1,6 +1,6 @@
 //! Tells the user's own frames from the rest.
 
-use std::path::Path;
+use std::path::{MAIN_SEPARATOR, Path};
 
 use rspec_engine::event::Frame;
 
@@ -19,7 +19,7 @@ pub fn is_users(frame: &Frame) -> bool {
             file.contains(&format!("{name}/src/")) || file.contains(&format!("{name}-{}", env!("CARGO_PKG_VERSION")))
         })
     };
-    match frame.location.as_ref().map(|location| &*location.file) {
+    match frame.location.as_ref().map(|location| location.file.replace(MAIN_SEPARATOR, "/")).as_deref() {
         Some(file) if is_foreign(file) || is_dsl(file) => false,
         Some(file) if Path::new(file).exists() => true,
         _ => is_users_by_name(frame),

@@ -16,7 +16,7 @@ use super::program::Program;
 use super::settings::Settings;
 use crate::error::{Error, Result, bail};
 use crate::library::{Export, inspect};
-use crate::os::{files, interrupts, process};
+use crate::os::{files, interrupts, process, shell};
 use crate::paths;
 
 const BUFFER_BYTES: usize = 64 * 1024;
@@ -88,7 +88,7 @@ impl Outputs {
                 Maker::Plugin(path) => (plugin_command(paths::absolute(path))?, destination.file),
                 Maker::Program(line) => {
                     let stream = Destination::open(stdout_is_taken.then_some(files::STANDARD_ERROR.as_ref()))?;
-                    (process::shell(line), stream.file)
+                    (shell::command(line), stream.file)
                 }
             };
             let program = Program::start(command, &settings, output, asked.time_limit)

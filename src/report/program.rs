@@ -1,14 +1,16 @@
 //! A reporter in another process, which reads the events as JSON lines. Plug-ins run so too, and so cannot harm a run.
 
 use std::fs::File;
-use std::io::{self, PipeReader, PipeWriter, Write};
-use std::process::{Child, Command, ExitStatus};
+use std::io::{self, PipeReader};
+use std::process::{Command, ExitStatus};
 use std::time::{Duration, Instant};
 
 use rspec_engine::Event;
 use rspec_reporters::Settings;
 
-use crate::os::{crash, pipes, process};
+use crate::os::crash;
+use crate::os::pipes::{self, Outflow};
+use crate::os::process::Detached;
 
 pub const SETTINGS_VARIABLE: &str = "RSPEC_RUN_REPORTER_SETTINGS";
 
@@ -16,8 +18,8 @@ const MAX_NAP: Duration = Duration::from_millis(20);
 const ENDED_EARLY: &str = "it ended before it had read every event";
 
 pub struct Program {
-    child: Child,
-    input: Option<PipeWriter>,
+    process: Detached,
+    input: Option<Outflow>,
     /// A short run fits in the pipe, so a program that never reads shows only by what it leaves there.
     unread: PipeReader,
     output: File,
@@ -27,12 +29,11 @@ pub struct Program {
 
 impl Program {
     pub fn start(mut command: Command, settings: &Settings, output: File, time_limit: Duration) -> io::Result<Program> {
-        let (unread, input) = io::pipe()?;
-        pipes::set_nonblocking(&input)?;
+        let (input, unread) = Outflow::new()?;
+        command.env(SETTINGS_VARIABLE, serde_json::to_string(settings)?);
         // It outlives Ctrl-C, and gets the partial run like any other reporter.
-        process::detach(command.env(SETTINGS_VARIABLE, serde_json::to_string(settings)?));
-        let child = command.stdin(unread.try_clone()?).stdout(output.try_clone()?).spawn()?;
-        Ok(Program { child, input: Some(input), unread, output, time_limit, problem: None })
+        let process = Detached::start(command.stdin(unread.try_clone()?).stdout(output.try_clone()?))?;
+        Ok(Program { process, input: Some(input), unread, output, time_limit, problem: None })
     }
 
     pub fn send(&mut self, events: &[Event]) {
@@ -42,11 +43,11 @@ impl Program {
             lines.push(b'\n');
         }
         let (mut rest, mut waiting) = (lines.as_slice(), Waiting::new());
-        while let (Some(mut input), None, false) = (self.input.as_ref(), &self.problem, rest.is_empty()) {
-            if let Ok(written) = input.write(rest) {
+        while let (Some(input), None, false) = (self.input.as_mut(), &self.problem, rest.is_empty()) {
+            if let written @ 1.. = input.write(rest, MAX_NAP) {
                 rest = &rest[written..];
                 waiting = Waiting::new();
-            } else if !pipes::wait_for_room(input, MAX_NAP) {
+            } else {
                 self.problem = match self.look(&mut waiting, "read no event") {
                     Ok(None) => None,
                     Ok(Some(status)) => Some(explain(status).unwrap_or_else(|| ENDED_EARLY.to_owned())),
@@ -74,11 +75,11 @@ impl Program {
     /// How it ended, if it has. It is killed if it has `done` nothing for too long.
     fn look(&mut self, waiting: &mut Waiting, done: &str) -> Result<Option<ExitStatus>, String> {
         // If it waits for whoever reads its report, that is not its fault.
-        let is_to_blame = pipes::wait_for_room(&self.output, Duration::ZERO);
-        let status = self.child.try_wait().map_err(|error| error.to_string())?;
+        let is_to_blame = !pipes::is_full(&self.output);
+        let status = self.process.child.try_wait().map_err(|error| error.to_string())?;
         if status.is_none() && waiting.count(is_to_blame) > self.time_limit {
-            process::kill_detached(&self.child);
-            let _ = self.child.wait();
+            self.process.kill();
+            let _ = self.process.child.wait();
             let limit = humantime::format_duration(self.time_limit);
             return Err(format!("it has {done} for {limit}, so it was killed; --reporter-timeout gives it longer"));
         }

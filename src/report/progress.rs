@@ -46,7 +46,7 @@ impl Progress {
             // The report's own line may be unfinished, so this one goes below it and leaves the cursor where it is.
             // A vertical tab makes room without leaving the column, and wrapping is off for wide characters.
             let line =
-                text::shortened(&text::line(&line), terminal::width(io::stderr()).unwrap_or(80).saturating_sub(2))
+                text::shortened(&text::line(&line), terminal::width(&io::stderr()).unwrap_or(80).saturating_sub(2))
                     .into_owned();
             say(&format!("\x0b\x1b[A\x1b7\x1b[B\r\x1b[?7l{line}\x1b[K\x1b[?7h\x1b8"));
             self.is_drawn = true;

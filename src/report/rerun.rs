@@ -8,7 +8,7 @@ use rspec_engine::event::{Id, Subject};
 use rspec_engine::{Kind, Tree};
 use rspec_reporters::text;
 
-use crate::os::process::shell_line;
+use crate::os::shell;
 
 const MAX_GREP_BYTES: usize = 160;
 
@@ -29,8 +29,10 @@ impl<'a> Rerun<'a> {
     pub fn of(&self, subject: &Subject) -> String {
         let title = subject.full_title();
         let is_unique = self.owners().get(&Id::default().child(&title)) == Some(&Some(subject.id));
-        let by_title = self.command(&["--grep", &exactly(&title)]);
-        if is_unique && title.len() <= MAX_GREP_BYTES && text::line(&by_title) == by_title {
+        let pattern = exactly(&title);
+        let by_title = self.command(&["--grep", &pattern]);
+        if is_unique && title.len() <= MAX_GREP_BYTES && shell::can_quote(&pattern) && text::line(&by_title) == by_title
+        {
             by_title
         } else {
             self.of_ids([subject.id])
@@ -50,7 +52,7 @@ impl<'a> Rerun<'a> {
 
     /// The command that was typed, with `selection` in place of its own.
     pub fn command(&self, selection: &[&str]) -> String {
-        shell_line(&self.typed.iter().cloned().chain(selection.iter().map(OsString::from)).collect::<Vec<_>>())
+        shell::line(&self.typed.iter().cloned().chain(selection.iter().map(OsString::from)).collect::<Vec<_>>())
     }
 
     fn owners(&self) -> &HashMap<Id, Option<Id>> {

@@ -8,7 +8,7 @@ use rspec_engine::{NodeId, Tree};
 use super::pattern::Pattern;
 use crate::error::{Result, bail, suggestion};
 use crate::harness::Kind;
-use crate::os::process::shell_line;
+use crate::os::shell;
 
 #[derive(Clone, Debug, Default)]
 pub struct Filters {
@@ -58,7 +58,7 @@ impl Filters {
             ("--id", self.ids.iter().map(Id::to_string).collect()),
         ];
         let words = filters.iter().flat_map(|(flag, values)| values.iter().flat_map(|value| [*flag, value]));
-        shell_line(&words.chain(self.invert.then_some("--invert")).map(Into::into).collect::<Vec<_>>())
+        shell::line(&words.chain(self.invert.then_some("--invert")).map(Into::into).collect::<Vec<_>>())
     }
 
     /// What tells whether a test passes every filter. One of a `harness` also goes by the name that it has there.

@@ -8,7 +8,6 @@ use rspec_engine::{Event, Kind, NodeId, Role, Tree};
 use serde::{Deserialize, Serialize};
 
 use crate::error::warn;
-use crate::os::files;
 use crate::paths;
 
 const VERSION: u32 = 1;
@@ -95,7 +94,7 @@ impl LastRun {
         }
         stored.failures.retain(|_, ids| !ids.is_empty());
         if self.stored.as_ref() != Some(&stored)
-            && let Err(error) = files::replace(&self.path, &serde_json::to_vec(&stored).unwrap_or_default())
+            && let Err(error) = crate::whole_file::replace(&self.path, &serde_json::to_vec(&stored).unwrap_or_default())
         {
             warn(format_args!(
                 "--only-failures will not know of this run: cannot write {}: {error}",

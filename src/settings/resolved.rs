@@ -1,6 +1,7 @@
 //! The settings of one run, as each stage takes them.
 
 use std::env;
+use std::env::consts::DLL_EXTENSION;
 use std::ffi::{OsStr, OsString};
 use std::hash::{BuildHasher, RandomState};
 use std::path::PathBuf;
@@ -20,7 +21,7 @@ use crate::harness::Ignored;
 use crate::library::Loading;
 use crate::select::{Filters, ShardChoice};
 use crate::supervisor::Hosting;
-use crate::{build, coverage, find, harness, os, paths, report, select, supervisor};
+use crate::{build, coverage, find, harness, paths, report, select, supervisor};
 
 const LOAD_TIMEOUT_MS: u64 = 5000;
 const REPORTER_TIMEOUT_MS: u64 = 20_000;
@@ -152,7 +153,7 @@ fn watching(layers: &Layers) -> Watching {
 fn find_settings(Options { files, running, .. }: &Options) -> find::Settings {
     let mut extensions: Vec<&str> = files.extension.iter().map(|extension| extension.trim_start_matches('.')).collect();
     if extensions.is_empty() {
-        extensions = vec!["rs", os::library::EXTENSION];
+        extensions = vec!["rs", DLL_EXTENSION];
     }
     find::Settings {
         required: files.require.clone(),

@@ -11,7 +11,6 @@ use rspec_worker::protocol::RawFailure;
 use super::layout;
 use super::settings::Settings;
 use crate::library::{Address, Host, Symbolizer, TestUnit};
-use crate::os::files::Stamp;
 use crate::paths;
 
 pub struct Context<'a> {
@@ -53,10 +52,8 @@ impl<'a> Context<'a> {
             true => Some(self.libraries.get(unit as usize).filter(|unit| unit.launch.host != Host::Runner)?),
             false => self.libraries.iter().find(|library| library.file.is_called(module.path.as_ref())),
         };
-        let file = own.map_or_else(|| module.path.clone().into(), |library| library.file.symbols_path());
-        // An overwritten file would mislead.
-        let is_overwritten = own.is_some_and(|library| Stamp::at(&file) != Some(library.file.stamp));
-        (!is_overwritten).then(|| Address { file, offset: address.wrapping_sub(module.bias) })
+        let file = own.map_or_else(|| Some(module.path.clone().into()), |library| library.file.symbols_path())?;
+        Some(Address { file, offset: address.wrapping_sub(module.bias) })
     }
 
     /// What a message calls a node.

@@ -55,15 +55,18 @@ pub struct InProcess {
 impl InProcess {
     pub fn start(launch: &Launch, settings: &Settings) -> io::Result<InProcess> {
         for (name, value) in &launch.env {
-            os::process::set_env(name, value);
+            rspec_worker::os::set_env(name, value);
         }
         if let Some(folder) = &launch.folder {
             env::set_current_dir(folder)?;
         }
         let (news, setup) = (mpsc::channel(), settings.setup());
         let (link, scratch) = (Mailbox { sender: news.0.clone(), node_bytes: 0 }, setup.scratch.clone());
-        let settings =
-            rspec_worker::Settings { setup, restores_surroundings: true, thread_tracker: os::thread_tracker() };
+        let settings = rspec_worker::Settings {
+            setup,
+            restores_surroundings: true,
+            thread_tracker: os::process::thread_tracker(),
+        };
         let nothing: Box<dyn Iterator<Item = Step> + Send> = Box::new(std::iter::empty());
         Ok(InProcess {
             worker: Worker::new(Box::new(link), settings, Threading::Own),

@@ -44,7 +44,11 @@ impl<'a> Session<'a> {
     /// Loads `libraries`, the `--require` ones first. Unless it is a dry run, the global set-up comes in between.
     pub fn load(libraries: &'a [TestUnit], settings: Settings) -> Result<Session<'a>> {
         if settings.hosting != Hosting::InProcess {
-            process::own_path().map_err(|cause| Error::new(format_args!("cannot start a worker process: {cause}")))?;
+            process::own_path().map_err(|cause| {
+                Error::new(format_args!(
+                    "cannot find this program, to start it as a worker: {cause}; call it by its path"
+                ))
+            })?;
         }
         let mut session = Session {
             context: Context::new(libraries, settings),

@@ -17,7 +17,8 @@ const HARMLESS: [&str; 5] = ["pass", "join_thread", "fork", "close_streams", "cl
 fn script(passes: u32) -> impl Strategy<Value = Value> {
     let deed = prop_oneof![
         passes => Just("pass"),
-        4 => select(&HARMLESS[1..]),
+        // Only where threads are followed can one be joined unpunished.
+        4 => select(&HARMLESS[if has_linux_extras() { 1 } else { 2 }..]),
         1 => Just("skip"),
         11 => select(vec!["fail", "abort", "exit", "lose_thread"]),
         1 => Just("hang"),
@@ -65,7 +66,7 @@ fn check(sandbox: &Sandbox, mut items: Vec<Value>, flags: &str) -> Result<(), Te
     name(&mut items, &mut named);
     sandbox.write("scenario.json", json!({ "items": items }).to_string());
     let runner = sandbox.command(&format!("-R json --timeout 200s --no-fail-zero {flags}")).arg(fixture("scenario"));
-    let ran = runner.env("SCENARIO", "scenario.json").env("SCENARIO_TRACE", "marks").run();
+    let ran = runner.args(strict_threads()).env("SCENARIO", "scenario.json").env("SCENARIO_TRACE", "marks").run();
     let (report, calls) = (ran.report(), sandbox.take_marks());
     let entries = report.entries();
 
@@ -137,11 +138,16 @@ fn no_result_is_lost_repeated_or_made_up() {
     run.unwrap_or_else(|failure| panic!("{failure}"));
 }
 
+#[cfg(target_os = "linux")]
 #[test]
 fn wild_writes_into_the_journal_neither_hang_nor_panic_the_runner() {
     let sandbox = Sandbox::new();
     for seed in 0..40 {
-        let ran = sandbox.case("wild_write", "-R json --timeout 3s").env("SEED", seed.to_string()).run();
+        let ran = sandbox
+            .case("wild_write", "-R json --timeout 3s")
+            .env("SEED", seed.to_string())
+            .env("RSPEC_RUN_PORTABLE", "0")
+            .run();
         let report = ran.report();
         assert_eq!(report.list("tests").len() + report.list("notRun").len(), 3, "seed {seed}");
         assert_eq!(

@@ -59,7 +59,7 @@ fn bail_and_max_failures_account_for_what_they_leave() {
 
     sandbox.tiny_library("z.so", "in another library");
     assert_eq!(
-        sandbox.case("panic", "--bail").arg("z.so").report(1).titles("notRun"),
+        sandbox.case("panic", "--bail").args("z.so").report(1).titles("notRun"),
         ["suite later last", "in another library"]
     );
     assert_eq!(sandbox.take_marks(), ["before", "first", "before_each", "test", "after_each", "after"]);
@@ -125,6 +125,12 @@ fn the_program_describes_itself() {
     sandbox.run("--list-reporters").expect(0).prints("nyan ").prints("xunit, junit");
     sandbox.run("man").expect(0).prints(".TH rspec-run 1").prints("\\-\\-bail");
     sandbox.run("completions zsh").expect(0).prints("#compdef rspec-run");
+}
+
+#[cfg(target_os = "linux")]
+#[test]
+fn bash_completes_a_flag() {
+    let sandbox = Sandbox::new();
     let complete = "source <(\"$@\"); COMP_WORDS=(rspec-run --recu); COMP_CWORD=1; $(complete -p rspec-run | grep -o '_[a-z_]*') rspec-run --recu rspec-run; echo $COMPREPLY";
     sandbox.command("completions bash").in_shell(complete).run().expect(0).prints("--recursive");
 }

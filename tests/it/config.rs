@@ -57,7 +57,7 @@ fn the_command_line_replaces_the_spec_list_and_paths_start_at_the_file() {
     sandbox.tiny_library("sub/other.so", "other");
     sandbox.write(
         ".rspec-run.toml",
-        "spec = [\"out/*.so\"]\nreporter = [\"dot\", \"json=reports/r.json\"]\n[env]\nCASE = \"twins\"\n",
+        native("spec = [\"out/*.so\"]\nreporter = [\"dot\", \"json=reports/r.json\"]\n[env]\nCASE = \"twins\"\n"),
     );
     sandbox.command("").within("sub").run().expect(1);
     assert_eq!(Report::parse(&sandbox.read("reports/r.json")).titles("tests"), ["twin", "twin"]);

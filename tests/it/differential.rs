@@ -55,6 +55,7 @@ fn workspace(settings: &str) -> Sandbox {
     );
     sandbox.append("shop/Cargo.toml", SHOP);
     sandbox.run("init -p shop").expect(0);
+    sandbox.precompile_dsl("");
     std::fs::remove_file(sandbox.path("shop/spec/getting_started.rs")).unwrap();
     sandbox.write("shop/spec/lib.rs", AS_SPECS);
     sandbox.write("shop/tests/plain.rs", AS_TESTS);

@@ -1,7 +1,5 @@
 //! Files, folders and globs.
 
-use std::os::unix::fs::symlink;
-
 use crate::support::*;
 
 /// Each library's one test has the library's name.
@@ -31,7 +29,7 @@ fn arguments_choose_and_order_the_libraries() {
         ("out --file out/z.so -S", "z a"),
         ("'out/{a,z}.so'", "a z"),
         ("'out/**/*.so'", "a n z"),
-        ("'*/[a-m].s*'", "a m"),
+        ("'*/[a-m].*'", "a m"),
         ("out --extension spec", "m"),
         ("./out --ignore out/a.so", "z"),
         ("out --recursive --ignore ./out/sub/", "a z"),
@@ -64,12 +62,13 @@ fn specs_that_only_recursive_would_find_are_mentioned() {
     assert_eq!(sandbox.run("--ignore spec/deep").stderr, "");
 }
 
+#[cfg(unix)]
 #[test]
 fn links_and_loops_run_each_library_once() {
     let sandbox = with_libraries(&["spec/a.so"]);
     symlink(".", sandbox.path("spec/loop")).unwrap();
-    symlink("self.so", sandbox.path("spec/self.so")).unwrap();
-    symlink("a.so", sandbox.path("spec/b.so")).unwrap();
+    symlink(native("self.so"), sandbox.path("spec/self.so")).unwrap();
+    symlink(native("a.so"), sandbox.path("spec/b.so")).unwrap();
     std::fs::hard_link(sandbox.path("spec/a.so"), sandbox.path("spec/c.so")).unwrap();
     assert_eq!(found(&sandbox, "--recursive spec spec/c.so 'spec/**/*.so'"), "a");
 }
@@ -77,7 +76,9 @@ fn links_and_loops_run_each_library_once() {
 #[test]
 fn folders_and_globs_pass_over_other_libraries_without_loading_them() {
     let sandbox = with_libraries(&["out/a.so"]);
+    #[cfg(unix)]
     sandbox.compile("out/bomb.so", "__attribute__((constructor)) static void blow(void) { __builtin_trap(); }", "");
+    sandbox.write("out/plugin.so", std::fs::read(fixture("sample_plugin")).unwrap());
     sandbox.write("out/a.d", "notes");
     assert_eq!([found(&sandbox, "out"), found(&sandbox, "'out/*'")], ["a", "a"]);
 }

@@ -1,7 +1,5 @@
 //! Several workers, several machines, and joining their reports.
 
-use rustix::process::Signal;
-
 use crate::support::*;
 
 fn shard(sandbox: &Sandbox, case: &str, index: u32, count: u32, flags: &str) -> Report {
@@ -41,7 +39,7 @@ fn bail_and_interrupts_stop_every_worker() {
     sandbox.take_marks();
     let running = sandbox.case("meeting", "--parallel -j 2 -R json").env("HANG", "1").spawn();
     let workers = wait_for("both to hang", || Some(sandbox.marks("worker ")).filter(|workers| workers.len() == 3));
-    running.signal(Signal::INT);
+    running.press_ctrl_c();
     assert_eq!(running.finish().expect(130).report().titles("passes"), ["right is quick"]);
     assert!(workers.iter().all(|worker| process_state(worker).is_none()));
 }

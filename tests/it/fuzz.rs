@@ -21,7 +21,7 @@ fn fuzz(edit: impl Strategy<Value = Edit>, sample: &[u8], span: usize, sandbox: 
             bytes.splice(start..bytes.len().min(start + removed), added);
         }
         sandbox.write(file, bytes);
-        let ran = sandbox.command(arguments).in_shell("ulimit -v 1500000; exec \"$@\"").run();
+        let ran = sandbox.command(arguments).within_memory().run();
         let has_error = ran.status == 2 && ran.stderr.contains("error: ");
         prop_assert!([0, 1].contains(&ran.status) || has_error, "status {}: {}", ran.status, ran.stderr);
         prop_assert!(!ran.stderr.contains("panicked at"), "{}", ran.stderr);

@@ -190,7 +190,7 @@ static HAS_FAILED: std::sync::atomic::AtomicBool = std::sync::atomic::AtomicBool
 fn a_crash_an_exit_a_hang_or_a_forgery_fails_one_test() {
     let sandbox = with_tests(MISBEHAVING);
     let cases = [
-        ("abort", "", "SIGABRT"),
+        ("abort", "", ABORT),
         ("exit", "", "exited with status 0"),
         ("overflow", "", "stack overflow"),
         ("hang", "--timeout 3s", "Timeout of 3000ms"),
@@ -228,7 +228,7 @@ fn a_process_that_is_lost_through_no_one_tests_fault_still_fails_the_run() {
     assert_has(report.text("running", "err/message"), "none does that alone: one, two");
     let report = sandbox.command("--test t --ignored").report(1);
     assert_eq!(counts(&report), [1, 1, 0]);
-    assert_has(report.text("running", "err/message"), "SIGABRT");
+    assert_has(report.text("running", "err/message"), ABORT);
 }
 
 #[test]
@@ -261,7 +261,7 @@ fn an_interrupt_keeps_the_results_so_far_and_leaves_no_process() {
     ));
     let running = sandbox.command("--test t -j 1 -R json").spawn();
     let process = sandbox.wait_for_mark("test ");
-    running.signal(rustix::process::Signal::INT);
+    running.press_ctrl_c();
     assert_eq!(short_outcomes(&running.finish().expect(130).report()), "a passed, b failed, c notRun, d notRun");
     assert_eq!(process_state(&process), None);
 }
@@ -279,7 +279,7 @@ fn a_doctest_that_hangs_or_crashes_fails_alone() {
     sandbox.write("src/lib.rs", docs + "pub fn f() {}");
     let report = sandbox.command("--doc --timeout 2s").report(1);
     assert_eq!(short_outcomes(&report), "f (line 1) failed, f (line 10) passed, f (line 4) failed, f (line 7) failed");
-    for (line, cause) in [("line 1)", "Timeout of 2000ms"), ("line 4)", "Timeout of 2000ms"), ("line 7)", "SIGABRT")] {
+    for (line, cause) in [("line 1)", "Timeout of 2000ms"), ("line 4)", "Timeout of 2000ms"), ("line 7)", ABORT)] {
         assert_has(&format!("{}{}", report.text(line, "err/message"), report.text(line, "output")), cause);
     }
 }
@@ -302,6 +302,7 @@ fn a_program_with_its_own_harness_is_one_test() {
 fn a_project_with_a_spec_target_says_what_it_leaves_out() {
     let sandbox = shop("2021");
     sandbox.run("init").expect(0);
+    sandbox.precompile_dsl("");
     assert_eq!(counts(&sandbox.command("").report(1)), [10, 4, 2]);
     assert_eq!(sandbox.command("spec/getting_started.rs").run().expect(0).stderr.matches("left out").count(), 0);
     sandbox.run("--in-process").expect(0).prints("2 passing").complains("left out: test programs");

@@ -30,7 +30,7 @@ fn global_hooks_run_once_whatever_the_workers_do() {
     }
     let running = supported(&sandbox, "hang", "").spawn();
     sandbox.wait_for_mark("worker ");
-    running.signal(rustix::process::Signal::INT);
+    running.press_ctrl_c();
     running.finish().expect(130);
     assert_eq!(sandbox.marks("global "), ["setup", "teardown", "defer"]);
 
@@ -42,7 +42,7 @@ fn global_hooks_run_once_whatever_the_workers_do() {
 fn the_global_set_up_passes_variables_to_specs() {
     let sandbox = Sandbox::new();
     supported(&sandbox, "surroundings", "--isolate").run().expect(0);
-    assert_eq!(sandbox.take_marks().iter().filter(|mark| mark.contains(" hello /")).count(), 2);
+    assert_eq!(sandbox.take_marks().iter().filter(|mark| mark.contains(" hello ")).count(), 2);
 }
 
 #[test]

@@ -2,13 +2,16 @@
 //!
 //! Tests that need tools besides Rust are ignored by default; `.ci/run` installs those tools and runs them.
 
+#[cfg(target_os = "linux")]
 mod abi;
 mod cargo_projects;
 mod cargo_test;
 mod chaos;
 mod command_line;
+mod compiled_programs;
 mod config;
 mod coverage;
+#[cfg(unix)]
 mod differential;
 mod discovery;
 mod docs;
@@ -18,12 +21,15 @@ mod fuzz;
 mod harnesses;
 mod hooks_and_steps;
 mod html;
+#[cfg(unix)]
 mod install;
 mod limits;
 mod misbehaving_specs;
 mod mocha_habits;
 mod other_parsers;
 mod parity;
+#[cfg(target_os = "linux")]
+mod platforms;
 mod plugins;
 mod processes;
 mod releases;
@@ -34,6 +40,9 @@ mod spec_language;
 mod spec_programs;
 mod support;
 mod surroundings;
+#[cfg(unix)]
 mod terminal;
 mod thread_panics;
 mod watch;
+#[cfg(windows)]
+mod windows;

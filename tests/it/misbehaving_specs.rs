@@ -25,17 +25,21 @@ fn harms_nothing(misdeed: &str) -> (Sandbox, Ran) {
 fn ending_the_process_is_a_failure_with_its_cause_and_its_output() {
     let causes = [
         ("exit", "exited with status 0"),
-        ("abort", "SIGABRT"),
-        ("null_write", "SIGSEGV"),
-        ("recursion", "stack overflow (SIGSEGV)"),
+        ("abort", ABORT),
+        ("null_write", BAD_ACCESS),
+        ("recursion", "stack overflow (S"),
         ("recursion_in_thread", "stack overflow"),
-        ("panic_in_drop", "the first panic\nand then the process was killed by SIGABRT"),
+        ("panic_in_drop", &format!("the first panic\nand then the process was killed by {ABORT}")),
     ];
     for (misdeed, cause) in causes {
         let report = fails_alone(misdeed, cause);
-        assert_has(report.text("bad", "output"), "about to misbehave");
+        // On Windows nothing may run after these, so an unfinished line stays in its buffer.
+        if cfg!(unix) || !(cause.contains(ABORT) || cause.contains("overflow")) {
+            assert_has(report.text("bad", "output"), "about to misbehave");
+        }
         assert_has(report.text("bad", "err/notes/0"), "2 `after` or `after_each` hooks did not run");
     }
+    #[cfg(unix)]
     fails_alone("killed", "SIGKILL");
 }
 
@@ -73,11 +77,14 @@ fn a_blocked_body_times_out_and_shows_where_it_was_stuck() {
         [("spin", "spin"), ("deadlock", "deadlock"), ("sleep", "find"), ("stuck_holding_stdout", "spin")]
     {
         let report = fails_alone(misdeed, "Timeout of 50ms exceeded");
-        assert_has(report.text("bad", "err/stack"), &format!("faults::misdeeds::{function}"));
+        let stack = report.text("bad", "err/stack");
+        assert_eq!(stack.contains(&format!("faults::misdeeds::{function}")), cfg!(unix), "{stack}");
     }
     assert_has(fails_alone("spin", "its process was killed").text("bad", "output"), "about to misbehave");
-    fails_alone("stop", "Timeout of 50ms exceeded");
-    fails_alone("deaf", "Timeout of 50ms exceeded");
+    #[cfg(unix)]
+    for misdeed in ["stop", "deaf"] {
+        fails_alone(misdeed, "Timeout of 50ms exceeded");
+    }
 }
 
 #[test]
@@ -103,6 +110,12 @@ fn bodies_that_wait_fail_inside_the_worker_which_goes_on() {
 
 #[test]
 fn a_panic_on_a_thread_fails_its_test_unless_someone_handles_it() {
+    if !has_linux_extras() {
+        for misdeed in ["thread_panic", "thread_joined", "thread_catches"] {
+            harms_nothing(misdeed).1.complains("\"bad\"").complains("panic");
+        }
+        return;
+    }
     fails_alone("thread_panic", "a thread that nobody joined panicked: lost in a thread");
     assert_eq!(harms_nothing("thread_joined").1.stderr, "");
     harms_nothing("thread_catches").1.complains("a thread started by \"bad\" caught a panic");
@@ -111,14 +124,14 @@ fn a_panic_on_a_thread_fails_its_test_unless_someone_handles_it() {
 #[test]
 fn a_spec_that_replaces_the_panic_hook_hides_nothing_of_later_tests() {
     let sandbox = Sandbox::new();
-    let report = sandbox.case("hook_thrown_away", "").env("PLACE", "describe").report(1);
+    let report = sandbox.case("hook_thrown_away", strict_threads()).env("PLACE", "describe").report(1);
     assert_eq!(report.titles("failures"), ["has a bad thread", "has another"]);
     assert_eq!(sandbox.marks("own hook").len(), 1);
 }
 
 #[test]
 fn what_failed_before_a_crash_or_a_hang_is_reported_too() {
-    assert_has(fails_alone("soft_then_abort", "expected 1 to equal 2").text("bad", "err/also/0/message"), "SIGABRT");
+    assert_has(fails_alone("soft_then_abort", "expected 1 to equal 2").text("bad", "err/also/0/message"), ABORT);
     assert_eq!(fails_alone("stuck_unwinding", "There was a panic before").text("bad", "err/also/0/actual"), "11");
 }
 
@@ -151,15 +164,15 @@ fn a_library_that_fails_to_load_costs_the_others_nothing() {
     let causes = [
         ("describe", "panic", "boom"),
         ("describe", "exit", "exited with status 0"),
-        ("describe", "null_write", "SIGSEGV"),
-        ("constructor", "abort", "SIGABRT"),
+        ("describe", "null_write", BAD_ACCESS),
+        ("constructor", "abort", ABORT),
         ("describe", "spin", "while loading"),
         ("constructor", "deadlock", "while loading"),
     ];
     for (place, misdeed, cause) in causes {
-        let report = sandbox.case(misdeed, "a.so --load-timeout 2s").arg("z.so").env("PLACE", place).report(1);
+        let report = sandbox.case(misdeed, "a.so --load-timeout 2s").args("z.so").env("PLACE", place).report(1);
         assert_eq!(report.titles("passes"), ["before it", "after it"]);
-        assert_has(report.text("libfaults.so", "err/message"), cause);
+        assert_has(report.text(&native("libfaults.so"), "err/message"), cause);
     }
     sandbox.case("panic", "--pass-on-failing-test-suite").env("PLACE", "describe").run().expect(1);
 }
@@ -168,7 +181,7 @@ fn a_library_that_fails_to_load_costs_the_others_nothing() {
 fn a_crash_as_the_process_exits_is_a_failure() {
     let report = Sandbox::new().case("crash_at_exit", "").report(1);
     assert_eq!(report.titles("passes"), ["passes"]);
-    assert_has(report.text("the exit of", "err/message"), "SIGABRT");
+    assert_has(report.text("the exit of", "err/message"), ABORT);
 }
 
 #[test]
@@ -179,7 +192,7 @@ fn a_tree_in_another_order_after_a_restart_mixes_nothing_up() {
     assert_eq!(report.list("tests").len(), 30);
     for test in report.list("tests") {
         let number: u32 = test["title"].as_str().unwrap()[5..].parse().unwrap();
-        let expected = ["the process was killed by SIGABRT (abort)".to_owned(), format!("failed {number}")];
+        let expected = [format!("the process was killed by {ABORT} (abort)"), format!("failed {number}")];
         assert_eq!(test["err"]["message"].as_str(), expected.get(number as usize % 5).map(String::as_str));
     }
 }
@@ -206,7 +219,7 @@ fn twins_both_run_and_stay_distinct() {
     assert_has(&sandbox.read("out.xml"), "name=\"twin #2\"");
 
     let rerun = report.list("failures")[0]["err"]["rerun"].as_str().unwrap();
-    let again = sandbox.program("sh", "-c").arg(format!("{rerun} -R json")).env("CASE", "twins").run();
+    let again = sandbox.shell(&format!("{rerun} -R json")).env("CASE", "twins").run();
     assert_eq!(again.report().outcomes(), ["failed: twin"]);
 }
 
@@ -215,13 +228,26 @@ fn what_outlives_a_test_does_not_outlive_the_run() {
     harms_nothing("thread_lingers");
     for misdeed in ["child_lingers", "daemon_lingers"] {
         let (sandbox, _) = harms_nothing(misdeed);
-        assert_eq!(process_state(&sandbox.wait_for_mark("child ")), None, "{misdeed}");
+        let child = sandbox.wait_for_mark("child ");
+        if has_linux_extras() || cfg!(windows) {
+            assert_eq!(process_state(&child), None, "{misdeed}");
+            continue;
+        } else if misdeed == "daemon_lingers" {
+            // POSIX has no way to find it.
+            sandbox.shell(&format!("kill {child}")).run().expect(0);
+        }
+        wait_until_dead(&child);
     }
 }
 
 #[test]
-fn stdin_forks_and_closed_descriptors_harm_nothing() {
+fn standard_input_is_empty() {
     harms_nothing("stdin");
+}
+
+#[cfg(unix)]
+#[test]
+fn forks_and_closed_descriptors_harm_nothing() {
     harms_nothing("fork");
     Sandbox::new().case("close_everything", "").env("PLACE", "after").run().expect(0).prints("3 passing");
     harms_nothing("close_everything").1.complains("\"bad\" closed descriptors that it did not open");
@@ -271,7 +297,11 @@ fn clean_up_runs_last_in_first_out_even_after_a_hang() {
 fn temporary_folders_are_private_and_removed_even_after_a_crash() {
     let sandbox = Sandbox::new();
     std::fs::create_dir(sandbox.path("tmp")).unwrap();
-    let report = sandbox.case("cleanup", "--grep folder").env("TMPDIR", sandbox.path("tmp")).report(1);
+    let report = sandbox
+        .case("cleanup", "--grep folder")
+        .env("TMPDIR", sandbox.path("tmp"))
+        .env("TMP", sandbox.path("tmp"))
+        .report(1);
     assert_eq!(report.titles("failures"), ["suite has a folder and crashes"]);
     assert!(
         sandbox

@@ -2,12 +2,22 @@
 
 use crate::support::*;
 
+/// The flag for a reporter that is a shell command.
+fn exec(line: &str) -> String {
+    format!("-R 'exec:{}'", line.replace("HELPER", &format!("\"{}\"", helper().display())))
+}
+
 #[test]
-fn the_sample_plug_ins_report() {
+fn the_sample_plug_in_reports() {
     let sandbox = Sandbox::new();
     let ran = sandbox.case("mixed", "-O top=2").arg("-R").arg(fixture("sample_plugin")).run().expect(1).prints(" ms  ");
     assert_eq!(ran.stdout.lines().skip(2).collect::<Vec<_>>(), ["3 passed, 2 failed"]);
+}
 
+#[cfg(unix)]
+#[test]
+fn a_plug_in_in_c_reports() {
+    let sandbox = Sandbox::new();
     sandbox.compile("count.so", include_str!("../../fixtures/c/count_reporter.c"), "-Wextra");
     sandbox.case("mixed", "-R dot -R ./count.so=count.txt").run().expect(1);
     assert_eq!(sandbox.read("count.txt"), "7 results\n");
@@ -30,7 +40,7 @@ fn the_sample_program_reports() {
 fn a_program_gets_the_versioned_event_stream() {
     let sandbox = Sandbox::new();
     sandbox
-        .case("mixed", "-g 'compares|cash' -R json -R 'exec:cat > events; echo done'")
+        .case("mixed", &format!("-g 'compares|cash' -R json {}", exec("HELPER save events && echo done")))
         .run()
         .expect(1)
         .complains("done")
@@ -53,13 +63,13 @@ fn a_reporter_that_dies_gives_status_2_and_costs_the_others_nothing() {
     let plugin = format!("-R '{}=/dev/null'", fixture("bad_plugin").display());
     let deaths = [
         (format!("{plugin} -O does=panic"), "the plug-in's own panic"),
-        (format!("{plugin} -O does=abort"), "SIGABRT"),
+        (format!("{plugin} -O does=abort"), ABORT),
         (format!("{plugin} -O does=fail"), "the plug-in's own error"),
         (plugin, "give -O does="),
-        ("-R 'exec:head -c 9; exit 3'".to_owned(), "exited with status 3"),
-        ("-R 'exec:exec sleep 3600' --reporter-timeout 100ms".to_owned(), "--reporter-timeout"),
-        ("-R exec:true".to_owned(), "before it had read every event"),
-        ("-R exec:no-such-program".to_owned(), "status 127"),
+        (exec("HELPER exit 3"), "exited with status 3"),
+        (exec("HELPER sleep") + " --reporter-timeout 100ms", "--reporter-timeout"),
+        (exec("HELPER say nothing"), "before it had read every event"),
+        ("-R exec:no-such-program".to_owned(), "exited with status"),
     ];
     for (reporter, cause) in deaths {
         let ran = sandbox.case("catalogue", &format!("{reporter} -R json")).run();

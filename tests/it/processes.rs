@@ -2,6 +2,7 @@
 
 use crate::support::*;
 
+#[cfg(unix)]
 #[test]
 fn a_forked_child_prints_unwinds_and_ends_with_the_body() {
     for flags in ["", "--in-process"] {
@@ -11,9 +12,11 @@ fn a_forked_child_prints_unwinds_and_ends_with_the_body() {
     }
 }
 
+#[cfg(target_os = "linux")]
 #[test]
 fn a_daemon_that_has_exited_is_reaped_at_once() {
-    Sandbox::new().case("daemon", "").run().expect(0).prints("1 passing");
+    // Otherwise reaping is up to the system, which in a container may never.
+    Sandbox::new().case("daemon", "").env("RSPEC_RUN_PORTABLE", "0").run().expect(0).prints("1 passing");
 }
 
 #[test]
@@ -27,6 +30,7 @@ fn the_standard_streams_come_back_after_each_test() {
     assert_eq!(["the closing", "the redirection"].map(|title| report.text(title, "output")), ["out\nerr\n"; 2]);
 }
 
+#[cfg(target_os = "linux")]
 #[test]
 fn neither_inherited_signal_state_nor_our_threads_change_a_verdict() {
     let sandbox = Sandbox::new();
@@ -34,7 +38,7 @@ fn neither_inherited_signal_state_nor_our_threads_change_a_verdict() {
         let in_state = |runner: Runner| runner.in_shell(&format!("exec {start} \"$@\""));
         in_state(sandbox.case("signals", "")).run().expect(0).prints("3 passing");
         in_state(sandbox.case("spin", "")).run().expect(1).prints("2 passing").prints("Timeout of 50ms");
-        in_state(sandbox.case("abort", "")).run().expect(1).prints("2 passing").prints("SIGABRT");
+        in_state(sandbox.case("abort", "")).run().expect(1).prints("2 passing").prints(ABORT);
     }
 }
 
@@ -63,6 +67,7 @@ fn export_env_is_sound_while_another_thread_reads() {
     sandbox.run("--require support/setup.rs --timeout 200s").expect(0).prints("1 passing");
 }
 
+#[cfg(unix)]
 #[test]
 fn in_process_a_refused_library_mixes_up_no_bodies() {
     let sandbox = Sandbox::new();
@@ -74,17 +79,17 @@ fn in_process_a_refused_library_mixes_up_no_bodies() {
     assert_eq!(outcomes[1..], ["failed: bad", "passed: good"]);
 }
 
+#[cfg(target_os = "linux")]
 #[test]
 #[ignore = "needs user namespaces"]
-fn without_proc_a_run_is_refused_with_the_cause_or_works_in_process() {
+fn without_proc_the_portable_back_end_takes_over() {
     let sandbox = Sandbox::new();
-    sandbox.tiny_library("a.so", "t");
-    let without_proc = |flags: &str| {
-        sandbox
-            .command(flags)
-            .in_shell(r#"exec unshare -rm sh -c 'mount -t tmpfs none /proc && exec "$@"' sh "$@""#)
-            .run()
+    let without_proc = |runner: Runner| {
+        runner.in_shell(r#"exec unshare -rm sh -c 'mount -t tmpfs none /proc && exec "$@"' sh "$@""#).report(1)
     };
-    without_proc("a.so").refuses(&["/proc is not mounted"]);
-    without_proc("a.so --in-process").expect(0).prints("1 passing");
+    for (case, flags) in [("mixed", ""), ("mixed", "--in-process"), ("null_write", "--parallel"), ("spin", "")] {
+        assert_eq!(without_proc(sandbox.case(case, flags)).outcomes(), sandbox.case(case, "").report(1).outcomes());
+    }
+    let report = without_proc(sandbox.command("-g 'passes|crashes' --timeout 200s").arg(test_program()));
+    assert_eq!([report.list("passes").len(), report.list("failures").len()], [2, 2]);
 }

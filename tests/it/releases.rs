@@ -82,6 +82,6 @@ fn its_sources_compile_unchanged_and_pass() {
 
     assert_lacks(&cargo(&old, "check --workspace --all-targets").stderr, "warning");
     cargo(&old, "test -p language -p example").prints("35 passed; 0 failed; 3 ignored").prints("runner::hooks_see");
-    let report = Runner::new(RSPEC_RUN, &old).args("-p example --timeout 200s").report(0);
+    let report = Runner::new(binary(), &old).args("-p example --timeout 200s").report(0);
     assert_eq!((report.list("passes").len(), report.list("pending").len()), (35, 3));
 }

@@ -23,7 +23,7 @@ const ALL: [&str; 15] = [
 /// The report of the `mixed` case, with what differs from run to run as `…`.
 fn mixed(arguments: &str) -> String {
     let text = Sandbox::new().case("mixed", arguments).run().expect(1).stdout;
-    let varying = [r"\d+m?s\b", r"(?<=rerun: ).*", r#"/[^\s"<>]*trees\.rs(:\d+:\d+)?"#, r"(?<= )\d+(?= \|)"];
+    let varying = [r"\d+m?s\b", r"(?<=rerun: ).*", r#"(\w:)?[/\\][^\s"<>]*trees\.rs(:\d+:\d+)?"#, r"(?<= )\d+(?= \|)"];
     varying.iter().fold(text, |text, pattern| regress::Regex::new(pattern).unwrap().replace_all(&text, "…"))
 }
 
@@ -97,7 +97,8 @@ fn json_has_mochas_keys_and_counts() {
         (&1.into(), &"fast".into(), &serde_json::json!({}))
     );
     assert!(passed["duration"].is_u64() && pending["duration"].is_null() && pending["speed"].is_null());
-    assert_eq!(report.text("compares", "file"), format!("{ROOT}/fixtures/faults/src/trees.rs"));
+    let source = dunce::canonicalize(format!("{ROOT}/fixtures/faults/src/trees.rs")).unwrap();
+    assert_eq!(report.text("compares", "file"), source.to_str().unwrap());
     assert_has(report.text("compares", "err/expected"), "    total: 4,\n");
 }
 
@@ -135,7 +136,7 @@ fn github_actions_annotates_and_summarises() {
     let sandbox = Sandbox::new();
     let ran = sandbox
         .case("mixed", "-R github-actions")
-        .env("GITHUB_WORKSPACE", ROOT)
+        .env("GITHUB_WORKSPACE", dunce::canonicalize(ROOT).unwrap())
         .env("GITHUB_STEP_SUMMARY", "summary.md")
         .run();
     ran.prints("    ✔ adds up")
@@ -245,8 +246,7 @@ fn rerun_commands_are_safe_and_run_just_that_test() {
     assert_eq!(report.list("failures").len(), 13);
     for failure in report.list("failures") {
         let again = sandbox
-            .program("sh", "-c")
-            .arg(format!("{} -R json", failure["err"]["rerun"].as_str().unwrap()))
+            .shell(&format!("{} -R json", failure["err"]["rerun"].as_str().unwrap()))
             .env("CASE", "hostile")
             .run();
         assert_eq!(again.report().titles("tests"), [&failure["fullTitle"]]);
@@ -267,6 +267,6 @@ fn several_reporters_run_at_once_each_to_its_own_place() {
     assert_eq!(Report::parse(&sandbox.read("out/r.json")).list("tests").len(), 5);
 
     sandbox.case("mixed", "-R spec -R json").run().refuses(&["spec and json", "standard output"]);
-    std::os::unix::fs::symlink("r.json", sandbox.path("out/link")).unwrap();
+    std::fs::hard_link(sandbox.path("out/r.json"), sandbox.path("out/link")).unwrap();
     sandbox.case("mixed", "-R json=out/r.json -R tap=./out/link").run().refuses(&["json and tap", "out/link"]);
 }

@@ -59,7 +59,7 @@ fn init_takes_the_dsl_from_where_cargo_says_the_binary_came() {
     ];
     let sandbox = Sandbox::new();
     std::fs::create_dir_all(sandbox.path("root/bin")).unwrap();
-    sandbox.program("cp", "").arg(RSPEC_RUN).arg("root/bin").run().expect(0);
+    sandbox.program("cp", "").arg(binary()).arg("root/bin").run().expect(0);
     sandbox.write(".cargo/config.toml", "[registries.ours]\nindex = \"sparse+https://example.com/index/\"\n");
     for (source, dependency) in sources {
         sandbox.package("", "shop", "2024");

@@ -31,6 +31,7 @@ fn with_dsl(manifest: &str) -> Sandbox {
         "Cargo.toml",
         &format!("[dev-dependencies]\nrspec-dsl = {{ path = \"{ROOT}/crates/rspec-dsl\" }}\n{manifest}"),
     );
+    sandbox.precompile_dsl("");
     sandbox
 }
 

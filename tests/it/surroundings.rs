@@ -1,5 +1,6 @@
 //! Signals, pipes and files misbehave around a run.
 
+#[cfg(unix)]
 use rustix::process::Signal;
 
 use crate::support::*;
@@ -13,10 +14,18 @@ fn waiting(sandbox: &Sandbox, variables: &[&str]) -> (Running, String) {
 #[test]
 fn an_interrupt_unwinds_and_leaves_valid_partial_reports() {
     let sandbox = Sandbox::new();
-    for signal in [Signal::INT, Signal::TERM, Signal::HUP] {
+    type Way = (fn(&Running), i32);
+    let ways: &[Way] = &[
+        (Running::press_ctrl_c, 130),
+        #[cfg(unix)]
+        (|running| running.signal(Signal::TERM), 143),
+        #[cfg(unix)]
+        (|running| running.signal(Signal::HUP), 129),
+    ];
+    for &(interrupt, status) in ways {
         let (running, worker) = waiting(&sandbox, &[]);
-        running.signal(signal);
-        running.finish().expect(128 + signal.as_raw()).prints("early failure").prints("2 not run");
+        interrupt(&running);
+        running.finish().expect(status).prints("early failure").prints("2 not run");
 
         let report = Report::parse(&sandbox.read("out.json"));
         assert_eq!(report.titles("notRun"), ["suite waits", "suite comes later"]);
@@ -32,7 +41,7 @@ fn an_interrupt_unwinds_and_leaves_valid_partial_reports() {
 fn an_interrupt_of_a_blocked_body_still_runs_what_it_deferred() {
     let sandbox = Sandbox::new();
     let (running, _) = waiting(&sandbox, &["BLOCKED"]);
-    running.signal(Signal::INT);
+    running.press_ctrl_c();
     running.finish().expect(130).prints("2 not run");
     assert_eq!(sandbox.take_marks()[1..], ["defer"]);
 }
@@ -41,13 +50,13 @@ fn an_interrupt_of_a_blocked_body_still_runs_what_it_deferred() {
 fn clean_up_after_an_interrupt_is_bounded_and_a_second_one_ends_it_at_once() {
     let sandbox = Sandbox::new();
     let (running, _) = waiting(&sandbox, &["STUBBORN"]);
-    running.signal(Signal::INT);
+    running.press_ctrl_c();
     running.finish().expect(130).prints("1 passing");
 
     let (running, worker) = waiting(&sandbox, &["STUBBORN"]);
-    running.signal(Signal::INT);
+    running.press_ctrl_c();
     sandbox.wait_for_mark("after");
-    running.signal(Signal::INT);
+    running.press_ctrl_c();
     assert_lacks(&running.finish().expect(130).stdout, "passing");
     wait_until_dead(&worker);
 }
@@ -55,10 +64,11 @@ fn clean_up_after_an_interrupt_is_bounded_and_a_second_one_ends_it_at_once() {
 #[test]
 fn no_worker_or_child_survives_a_killed_runner() {
     let sandbox = Sandbox::new();
-    let running = sandbox.case("child_lingers_and_hangs", "").spawn();
+    let mut running = sandbox.case("child_lingers_and_hangs", "").spawn();
     let (worker, child) = (sandbox.wait_for_mark("worker "), sandbox.wait_for_mark("child "));
-    sandbox.program("sh", "-c").arg(format!("kill -STOP {worker}")).run().expect(0);
-    running.signal(Signal::KILL);
+    #[cfg(unix)]
+    sandbox.shell(&format!("kill -STOP {worker}")).run().expect(0);
+    running.kill();
     wait_until_dead(&worker);
     wait_until_dead(&child);
 }
@@ -68,6 +78,7 @@ fn outlast(limit_ms: u64) {
     std::thread::sleep(std::time::Duration::from_millis(limit_ms + 700));
 }
 
+#[cfg(unix)]
 #[test]
 fn time_spent_suspended_does_not_count() {
     let sandbox = Sandbox::new();
@@ -99,11 +110,10 @@ fn a_slow_reader_pauses_the_run_and_loses_nothing() {
 #[test]
 fn a_closed_pipe_ends_the_run_quietly() {
     let sandbox = Sandbox::new();
-    let ran = sandbox
-        .case("chatty", "--show-output -R spec -R json=out.json")
-        .in_shell("\"$@\" | head -1; exit ${PIPESTATUS[0]}")
-        .run();
-    assert_eq!(ran.expect(141).stderr, "");
+    let mut running = sandbox.case("chatty", "--show-output -R spec -R json=out.json").spawn_unread();
+    sandbox.wait_for_mark("talked");
+    running.close_output();
+    assert_eq!(running.finish().expect(141).stderr, "");
     assert!(!Report::parse(&sandbox.read("out.json")).list("notRun").is_empty());
 }
 
@@ -113,6 +123,12 @@ fn a_report_that_cannot_be_written_is_an_error_that_names_it() {
     sandbox.write("file", "");
     sandbox.case("nothing", "-R json=file/report.json").run().refuses(&["file/report.json"]);
     assert_eq!(sandbox.take_marks(), [""; 0], "nothing is run");
+}
+
+#[cfg(target_os = "linux")]
+#[test]
+fn a_full_disk_is_an_error_that_names_the_report() {
+    let sandbox = Sandbox::new();
     sandbox
         .case("nothing", "-R spec -R json=/dev/full")
         .run()
@@ -173,6 +189,7 @@ fn in_process_has_no_worker_capture_or_timeouts() {
     sandbox.case("exit", "--in-process").run().expect(1).complains("a spec called `exit`");
 }
 
+#[cfg(target_os = "linux")]
 #[test]
 #[ignore = "needs gdb"]
 fn a_debugger_stops_at_a_breakpoint_in_a_spec() {

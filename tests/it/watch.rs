@@ -4,8 +4,6 @@
 
 use std::fs;
 
-use rustix::process::Signal;
-
 use crate::support::*;
 
 const IDLE: &str = "waiting for changes";
@@ -18,13 +16,14 @@ struct Watching {
 
 impl Watching {
     fn start(runner: Runner) -> Watching {
-        Watching { running: runner.arg("--watch").in_shell("exec \"$@\" 2>&1").spawn(), runs: 0, seen: 0 }
+        Watching { running: runner.arg("--watch").spawn_merged(), runs: 0, seen: 0 }
     }
 
     /// All that is printed up to the next idle time.
     fn next(&mut self) -> String {
         self.runs += 1;
         let end = wait_for("the next run to end", || {
+            assert!(self.running.is_alive(), "the watcher has ended, after:\n{}", self.running.stdout());
             self.running.stdout().match_indices(IDLE).nth(self.runs - 1).map(|(at, _)| at)
         });
         self.running.stdout()[std::mem::replace(&mut self.seen, end)..end].to_owned()
@@ -53,6 +52,7 @@ fn every_input_of_the_build_starts_one_run() {
     sandbox.package("till", "till", "2024");
     sandbox.append("shop/Cargo.toml", "[dependencies]\ntill = { path = \"../till\" }\n");
     sandbox.command("init").within("shop").run().expect(0);
+    sandbox.precompile_dsl("shop");
     sandbox.write("shop/data/name.txt", "tea");
     let spec = "it(format!(\"{} {} {}\", include_str!(\"../data/name.txt\"), shop::price(), till::price()), || {});";
     sandbox.spec("shop/spec/getting_started.rs", spec);
@@ -110,7 +110,16 @@ fn prebuilt_libraries_and_chosen_files_start_runs() {
     watching.expect_run("data/new/folder/x.csv changed", "1 passing");
     watching.running.say("noise\nrs\n");
     assert_has(&watching.next(), "1 passing");
+    watching.running.press_ctrl_c();
+    watching.running.finish().expect(130);
+}
 
+#[cfg(target_os = "linux")]
+#[test]
+fn an_idle_watcher_sleeps_until_it_is_ended() {
+    let sandbox = Sandbox::new();
+    let mut watching = Watching::start(sandbox.case("nothing", ""));
+    watching.next();
     let switches = || {
         let threads = fs::read_dir(format!("/proc/{}/task", watching.running.id())).unwrap();
         threads
@@ -122,7 +131,7 @@ fn prebuilt_libraries_and_chosen_files_start_runs() {
         std::thread::sleep(std::time::Duration::from_millis(1100));
         (switches() == before).then_some(())
     });
-    watching.running.signal(Signal::TERM);
+    watching.running.signal(rustix::process::Signal::TERM);
     watching.running.finish().expect(143);
 }
 
@@ -150,7 +159,7 @@ fn a_save_cancels_a_run_that_hangs() {
     sandbox.take_marks();
     sandbox.write(".rspec-run.toml", "env = \"CASE=hang\"\ntimeout = 0");
     let worker = sandbox.wait_for_mark("worker ");
-    watching.running.signal(Signal::KILL);
+    watching.running.kill();
     wait_until_dead(&worker);
 }
 
@@ -165,7 +174,7 @@ fn data_beside_the_specs_starts_a_run_with_events_or_by_polling() {
         assert_has(&watching.next(), "[1]");
         sandbox.write("spec/data.json", "[1, 2]");
         watching.expect_run("spec/data.json", "[1, 2]");
-        let descriptors = fs::read_dir(format!("/proc/{}/fd", watching.running.id())).unwrap();
+        let Ok(descriptors) = fs::read_dir(format!("/proc/{}/fd", watching.running.id())) else { continue };
         let mut files = descriptors.filter_map(|entry| fs::read_link(entry.ok()?.path()).ok());
         assert_eq!(files.any(|file| file.to_string_lossy().contains("inotify")), flags.is_empty());
     }
@@ -184,6 +193,7 @@ fn cargos_own_tests_are_watched() {
     watching.expect_run("tests/two.rs", "1 passing");
 }
 
+#[cfg(unix)]
 #[test]
 fn keys_choose_what_runs_on_a_terminal() {
     let sandbox = Sandbox::new();

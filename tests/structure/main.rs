@@ -23,13 +23,13 @@ const LAYERS: [&[&str]; 5] = [
     &["commands"],
     &["settings"],
     &["find", "build", "select", "supervisor", "report", "coverage"],
-    &["cargo", "harness", "library", "glob", "error", "paths", "text_file", "os"],
+    &["cargo", "harness", "library", "glob", "error", "paths", "text_file", "whole_file", "os"],
 ];
 
 const PLATFORM_FOLDERS: [&str; 2] = ["src/os", "crates/rspec-worker/src/os"];
 /// Crates, modules, settings, signal names, file formats and paths that belong to a platform.
 const PLATFORM_WORDS: &str = concat!(
-    r"\b(libc|rustix|signal_hook|libloading|object|addr2line) ?::|\bstd ?:: ?(os\b|\{[^;]*\bos ?::)",
+    r"\b(libc|rustix|signal_hook|libloading|object|addr2line|windows_sys) ?::|\bstd ?:: ?(os\b|\{[^;]*\bos ?::)",
     r#"|\bextern "[^"]*" \{|\bcfg(_attr)? ?!? ?\([^;{]*\b(unix|windows|target_(os|env|vendor|family|arch))\b"#,
     r#"|\bSIG[A-Z]{3,}|\bELF\b|\b(DY)?LD_[A-Z]+|/(proc|dev|bin|tmp)\b|[".,](so|dll|dylib)\b(?! [a-z])|\blink_section\b"#,
 );

@@ -84,6 +84,13 @@ pub fn time(mut command: Command, proof: &str) -> Result<Sample> {
     Ok(Sample { time, memory_kib })
 }
 
+/// The benchmark is for Linux. Elsewhere it only has to compile.
+#[cfg(not(unix))]
+fn wait(_: u32) -> u64 {
+    0
+}
+
+#[cfg(unix)]
 #[allow(unsafe_code)]
 fn wait(child: u32) -> u64 {
     // SAFETY: all zeroes is a valid `rusage`, and the child is ours.
@@ -94,7 +101,7 @@ fn wait(child: u32) -> u64 {
     }
 }
 
-#[cfg(test)]
+#[cfg(all(test, unix))]
 mod tests {
     use super::*;
 

@@ -1,7 +1,7 @@
 use std::env;
 use std::fs::OpenOptions;
 use std::io::{self, Write};
-use std::path::Path;
+use std::path::{MAIN_SEPARATOR, Path};
 
 use super::spec::Spec;
 use crate::event::{Event, RunEnd};
@@ -26,6 +26,7 @@ impl GithubActions {
             let location = failure.location.as_ref().unwrap_or(&failed.subject.location);
             let file = absolute(&self.root, &location.file);
             let file = Path::new(&file).strip_prefix(&repository).unwrap_or(Path::new(&file)).to_string_lossy();
+            let file = file.replace(MAIN_SEPARATOR, "/");
             let place = match location.line {
                 0 => String::new(),
                 line => format!("file={},line={line},col={},", property(&file), location.column),

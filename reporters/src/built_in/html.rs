@@ -124,7 +124,7 @@ impl Html {
     }
 
     fn write(&self, end: &RunEnd, out: &mut dyn Write) -> io::Result<()> {
-        let folder = self.start.root.rsplit('/').next().unwrap_or_default();
+        let folder = self.start.root.rsplit(['/', '\\']).next().unwrap_or_default();
         let title = text::line(if self.title.is_empty() { folder } else { &self.title });
         let data = (&title, &self.start, end, &self.suites, &self.rows, &self.sources);
         // `<` is the only character that can end a script element.

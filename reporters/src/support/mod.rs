@@ -8,7 +8,6 @@ pub mod json_report;
 pub mod source;
 pub mod style;
 
-use std::path::Path;
 use std::time::{Duration, SystemTime};
 
 use crate::event::{Event, Failure, Status, Subject};
@@ -41,7 +40,14 @@ impl Failed<'_> {
 
 /// The absolute path of a location's file.
 pub fn absolute(root: &str, file: &str) -> String {
-    Path::new(root).join(file).to_string_lossy().into_owned()
+    // A merged report may come from another system, whose own separator it keeps.
+    let is_whole = file.is_empty() || file.starts_with(['/', '\\']) || file.get(1..3) == Some(":\\");
+    let separator = if root.contains('\\') && !root.starts_with('/') { '\\' } else { '/' };
+    if is_whole || root.is_empty() {
+        file.to_owned()
+    } else {
+        format!("{}{separator}{file}", root.trim_end_matches(separator))
+    }
 }
 
 /// Milliseconds since 1970 in the form of JavaScript's `toISOString`.

@@ -40,7 +40,7 @@ pub fn resolve(chosen: Option<&str>) -> Result<Dependency> {
 
 /// What `cargo install` recorded, such as `git+URL#REVISION`.
 fn install_source() -> Option<String> {
-    let program = std::env::current_exe().ok()?;
+    let program = crate::os::process::program_file().ok()?;
     let record: DocumentMut =
         std::fs::read_to_string(program.parent()?.parent()?.join(".crates.toml")).ok()?.parse().ok()?;
     let source = |(key, _): (&str, &Item)| {
@@ -93,5 +93,7 @@ fn percent_decoded(url: &str) -> PathBuf {
             None => bytes.extend(format!("%{part}").bytes()),
         }
     }
-    String::from_utf8_lossy(&bytes).into_owned().into()
+    let path = String::from_utf8_lossy(&bytes).into_owned();
+    // A URL has a slash before a drive letter.
+    path.strip_prefix('/').filter(|rest| Path::new(rest).is_absolute()).unwrap_or(&path).into()
 }

@@ -28,6 +28,6 @@ pub fn edit(path: &Path, change: impl FnOnce(&str) -> Result<String>) -> Result<
         return Ok(());
     }
     let changed = if text.contains("\r\n") { changed.replace('\n', "\r\n") } else { changed };
-    crate::os::files::replace(&paths::resolved(path), format!("{mark}{changed}").as_bytes())
+    crate::whole_file::replace(&paths::resolved(path), format!("{mark}{changed}").as_bytes())
         .map_err(|error| Error::at("write", path, error))
 }

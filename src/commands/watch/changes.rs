@@ -1,23 +1,25 @@
 //! Tells a save from noise. File events only say when to look; what counts is how the inputs differ from before.
 
 use std::collections::{BTreeMap, BTreeSet, HashMap, HashSet};
+use std::env::consts::DLL_EXTENSION;
 use std::hash::{DefaultHasher, Hasher};
 use std::path::{Path, PathBuf};
-use std::time::SystemTime;
+use std::time::{Duration, SystemTime};
 
 use super::inputs::{Inputs, Snapshot};
-use crate::os::files::Stamp;
-use crate::os::library;
+use crate::os::Stamp;
 
 const LARGEST_HASHED: u64 = 16 << 20;
+/// A file's time is taken from a clock that may be this far behind.
+const CLOCK_LAG: Duration = Duration::from_millis(20);
 /// What people edit, and tests hardly ever write.
-const SOURCE_EXTENSIONS: [&str; 4] = ["rs", "toml", "opts", library::EXTENSION];
+const SOURCE_EXTENSIONS: [&str; 4] = ["rs", "toml", "opts", DLL_EXTENSION];
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum Phase {
     Idle,
     Building,
-    Testing,
+    Testing { since: SystemTime },
 }
 
 #[derive(Default)]
@@ -62,11 +64,8 @@ impl Changes {
         let changed = self.refresh();
         self.pending.extend(changed);
         self.inputs = inputs;
-        let is_newer = |path: &PathBuf| {
-            path.metadata()
-                .and_then(|metadata| metadata.modified())
-                .is_ok_and(|time| time > run_started && time <= SystemTime::now())
-        };
+        let is_newer =
+            |path: &PathBuf| modified(path).is_some_and(|time| time > run_started && time <= SystemTime::now());
         let newer: Vec<PathBuf> =
             self.refresh().into_iter().filter(|path| self.stamps.contains_key(path) && is_newer(path)).collect();
         self.pending.extend(newer);
@@ -92,16 +91,24 @@ impl Changes {
                 }
                 _ if is_rewrite || path.ends_with("Cargo.lock") => {}
                 Phase::Building => changed_files.saved.push(path),
-                Phase::Testing if is_source || (is_built_in && self.cancellers.insert(path.clone())) => {
+                // The run does not wait for us, so one look may find changes from before and after its build ended.
+                Phase::Testing { since } if modified(&path).is_some_and(|time| time + CLOCK_LAG < since) => {
                     changed_files.saved.push(path)
                 }
-                Phase::Testing => {
+                Phase::Testing { .. } if is_source || (is_built_in && self.cancellers.insert(path.clone())) => {
+                    changed_files.saved.push(path)
+                }
+                Phase::Testing { .. } => {
                     changed_files.written_by_tests.extend(self.mentioned.insert(path.clone()).then_some(path))
                 }
             }
         }
         changed_files
     }
+}
+
+fn modified(path: &Path) -> Option<SystemTime> {
+    path.metadata().ok()?.modified().ok()
 }
 
 fn hash_of(path: &Path) -> Option<u64> {

@@ -4,6 +4,7 @@ use std::ffi::OsString;
 use std::fs::File;
 use std::io::Write;
 use std::path::PathBuf;
+use std::time::SystemTime;
 
 use serde::{Deserialize, Serialize};
 
@@ -29,8 +30,8 @@ pub struct Narrowing {
 #[derive(Serialize, Deserialize)]
 pub struct Update {
     pub inputs: Inputs,
-    /// The build is over, so these are all the inputs, and from now on a test may be what writes a file.
-    pub is_built: bool,
+    /// When the build was over, if it is. These are then all the inputs, and a test may be what writes a file.
+    pub built_at: Option<SystemTime>,
 }
 
 pub fn one_run(arguments: &[OsString]) -> Result<Exit> {
@@ -93,7 +94,8 @@ fn prepare<'a>(settings: &'a Settings, inputs: &mut Inputs, pipe: &File) -> Resu
 }
 
 fn send(mut pipe: &File, inputs: &Inputs, is_built: bool) {
-    let json = serde_json::to_string(&Update { inputs: inputs.clone(), is_built }).unwrap_or_default();
+    let json = serde_json::to_string(&Update { inputs: inputs.clone(), built_at: is_built.then(SystemTime::now) })
+        .unwrap_or_default();
     // If the watcher is gone, this process is about to be.
     let _ = pipe.write_all(format!("{json}\n").as_bytes());
 }

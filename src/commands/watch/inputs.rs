@@ -7,7 +7,7 @@ use serde::{Deserialize, Serialize};
 
 use crate::cargo::{self, Config, Workspace};
 use crate::glob::{PathPattern, is_hidden, walk};
-use crate::os::files::Stamp;
+use crate::os::Stamp;
 use crate::paths;
 use crate::settings::Settings;
 

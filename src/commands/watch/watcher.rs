@@ -4,7 +4,6 @@ use std::collections::HashMap;
 use std::ffi::OsString;
 use std::io::{self, BufRead, BufReader, Write};
 use std::path::PathBuf;
-use std::process::Child;
 use std::sync::Arc;
 use std::sync::mpsc::{self, Receiver, RecvTimeoutError, Sender};
 use std::thread;
@@ -18,10 +17,10 @@ use super::inputs::Inputs;
 use super::keys::{self, Request};
 use crate::error::{Error, Exit, Result, note, warn};
 use crate::glob::PathPattern;
-use crate::os::files::Stamp;
-use crate::os::interrupts::{self, CTRL_C, Notice};
-use crate::os::process;
+use crate::os::interrupts::{self, CTRL_C};
+use crate::os::process::{self, Dependent};
 use crate::os::terminal::KeyMode;
+use crate::os::{Notice, Stamp};
 use crate::paths;
 use crate::settings::{Settings, Watching};
 
@@ -44,7 +43,7 @@ enum Event {
 }
 
 struct Run {
-    child: Child,
+    process: Dependent,
     phase: Phase,
     started: SystemTime,
     cancelled: bool,
@@ -129,7 +128,7 @@ impl<'a> Watcher<'a> {
                 (None, None) if self.is_due && self.burst.is_none() => self.start_run().map_err(cannot_watch)?,
                 (Some(run), _) if (self.is_due || self.exit.is_some()) && !run.cancelled => {
                     run.cancelled = true;
-                    process::ask_to_end(&run.child);
+                    run.process.ask_to_end();
                 }
                 _ => {}
             }
@@ -155,23 +154,23 @@ impl<'a> Watcher<'a> {
                 }
                 self.burst = Some((self.burst.map_or_else(Instant::now, |(first, _)| first), Instant::now()));
             }
-            Event::Update(Update { mut inputs, is_built }) => {
+            Event::Update(Update { mut inputs, built_at }) => {
                 let Some(started) = self.run.as_ref().map(|run| run.started) else { return };
-                if !is_built {
+                if built_at.is_none() {
                     inputs.absorb(self.changes.inputs.clone());
                 }
                 self.changes.learn(inputs, started);
                 self.arm();
-                self.look();
-                if let Some(run) = self.run.as_mut().filter(|_| is_built) {
-                    run.phase = Phase::Testing;
+                if let (Some(run), Some(since)) = (&mut self.run, built_at) {
+                    run.phase = Phase::Testing { since };
                 }
+                self.look();
             }
             Event::RunEnded => {
                 // What the run wrote last must not be taken for a save.
                 self.look();
                 if let Some(mut run) = self.run.take() {
-                    let _ = run.child.wait();
+                    let _ = run.process.child.wait();
                 }
                 if !self.is_due && self.exit.is_none() {
                     self.say_idle();
@@ -195,7 +194,7 @@ impl<'a> Watcher<'a> {
             Event::Notice(Notice::Interrupt(signal)) => {
                 let is_second = self.exit.replace(Exit::Signal(signal)).is_some();
                 if let Some(run) = self.run.as_mut().filter(|_| is_second && signal == CTRL_C) {
-                    let _ = run.child.kill();
+                    let _ = run.process.child.kill();
                 }
             }
         }
@@ -253,7 +252,8 @@ impl<'a> Watcher<'a> {
         self.arm();
         let ((reader, writer), started) = (io::pipe()?, SystemTime::now());
         let narrowing = serde_json::to_string(&self.narrowing)?;
-        let child = process::this_program()?.args([RUN_FLAG, &narrowing]).args(self.arguments).stdin(writer).spawn()?;
+        let process =
+            Dependent::start(process::this_program()?.args([RUN_FLAG, &narrowing]).args(self.arguments).stdin(writer))?;
         let sender = self.sender.clone();
         thread::spawn(move || {
             let updates = BufReader::new(reader)
@@ -262,7 +262,7 @@ impl<'a> Watcher<'a> {
                 .filter_map(|line| serde_json::from_str(&line).ok());
             updates.map(Event::Update).chain([Event::RunEnded]).try_for_each(|event| sender.send(event).map_err(drop))
         });
-        self.run = Some(Run { child, phase: Phase::Building, started, cancelled: false });
+        self.run = Some(Run { process, phase: Phase::Building, started, cancelled: false });
         Ok(())
     }
 

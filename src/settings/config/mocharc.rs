@@ -1,12 +1,12 @@
 //! Takes out of a `.mocharc.json` what means something only in JavaScript.
 
+use std::env::consts::DLL_EXTENSION;
 use std::path::Path;
 
 use heck::ToKebabCase;
 
 use super::entries::{Entry, Value};
 use crate::error::{Error, warn};
-use crate::os;
 use crate::settings::mocha::is_javascript_only;
 
 const JAVASCRIPT_EXTENSIONS: [&str; 9] = ["js", "cjs", "mjs", "jsx", "ts", "cts", "mts", "tsx", "coffee"];
@@ -41,7 +41,7 @@ fn is_javascript(key: &str, value: &str) -> bool {
     let last_part = value.rsplit('.').next().unwrap_or_default();
     let mut extensions = last_part.split(|c: char| !c.is_ascii_alphanumeric());
     match key {
-        "require" => last_part != "rs" && last_part != os::library::EXTENSION,
+        "require" => last_part != "rs" && last_part != DLL_EXTENSION,
         "extension" => extensions.any(|extension| JAVASCRIPT_EXTENSIONS.contains(&extension)),
         "spec" | "file" => {
             value.contains('.') && extensions.any(|extension| JAVASCRIPT_EXTENSIONS.contains(&extension))

@@ -12,7 +12,7 @@ use super::log::{Log, Verdict};
 use super::transcript::{Names, Transcript};
 use crate::harness::{Harness, Invocation, Kind};
 use crate::os::Program;
-use crate::os::test_process::{LogPipe, TestProcess};
+use crate::os::test_process::{LogFile, TestProcess};
 use crate::supervisor::stopwatch::Stopwatch;
 
 const NAP: Duration = Duration::from_millis(16);
@@ -29,7 +29,7 @@ pub struct Ended {
 pub struct Batch {
     harness: Arc<Harness>,
     process: TestProcess,
-    pipe: LogPipe,
+    file: LogFile,
     log: Log,
     pub transcript: Transcript,
     /// The tests of each name that have no verdict yet. Doctests can share one.
@@ -57,8 +57,8 @@ impl Batch {
         shows_output: bool,
         start: impl FnOnce(&std::path::Path) -> io::Result<(Invocation, Program)>,
     ) -> io::Result<Batch> {
-        let pipe = LogPipe::new()?;
-        let (Invocation { tests, .. }, program) = start(&pipe.path())?;
+        let file = LogFile::new()?;
+        let (Invocation { tests, .. }, program) = start(&file.path)?;
         let mut awaited: HashMap<String, VecDeque<usize>> = HashMap::new();
         for &test in &tests {
             awaited.entry(harness.tests[test].name.clone()).or_default().push_back(test);
@@ -66,7 +66,7 @@ impl Batch {
         let mut batch = Batch {
             harness: harness.clone(),
             process: TestProcess::start(&program)?,
-            pipe,
+            file,
             log: Log::default(),
             transcript: Transcript::default(),
             awaited,
@@ -109,7 +109,7 @@ impl Batch {
     /// Lets it go on for a little, and adds to `ended`. Returns whether the process has ended.
     pub fn wait(&mut self, ended: &mut Vec<Ended>) -> bool {
         std::thread::sleep(self.rest);
-        let has_ended = self.process.wait(Some(&self.pipe), NAP);
+        let has_ended = self.process.wait(Some(&self.file), NAP);
         let known = ended.len();
         self.clock += self.stopwatch.lap();
         self.read(ended, false);
@@ -126,7 +126,7 @@ impl Batch {
 
     fn read(&mut self, ended: &mut Vec<Ended>, is_last: bool) {
         // In this order, so that the verdict of a test is known by the time that its section is read.
-        let (printed, logged) = (self.process.read(), self.pipe.read());
+        let (printed, logged) = (self.process.read(), self.file.read());
         let is_awaited = |name: &str| self.awaited.get(name).is_some_and(|tests| !tests.is_empty());
         for (name, verdict) in self.log.read(&logged, &is_awaited) {
             let Some(test) = self.awaited.get_mut(&name).and_then(VecDeque::pop_front) else { continue };

@@ -15,10 +15,8 @@ use super::details::{explain, tidy};
 use super::log::Verdict;
 use crate::harness::{Harness, Kind};
 use crate::os::crash;
+use crate::os::process::MAX_ARGUMENT_BYTES;
 use crate::supervisor::settings::Settings;
-
-/// The names of a batch must fit on a command line.
-const MAX_NAME_BYTES: usize = 500_000;
 
 /// How a test ended, and its output.
 pub type TestResult = (Finished, String);
@@ -76,7 +74,7 @@ impl Ledger {
     fn add_work(&mut self, mut tests: Vec<usize>) {
         tests.sort_unstable();
         let longest = tests.iter().map(|&test| self.harness.tests[test].name.len()).max().unwrap_or(0);
-        let room = MAX_NAME_BYTES / (longest + "--skip".len() + 20);
+        let room = MAX_ARGUMENT_BYTES / (longest + "--skip".len() + 20);
         let size = if self.harness.tests.len() - tests.len() < room { usize::MAX } else { room.max(1) };
         self.waiting.extend(tests.chunks(size).map(|part| Work::Together(part.to_vec())));
     }
@@ -123,7 +121,7 @@ impl Ledger {
             ended.extend(running.drain(..).map(|(test, duration)| Ended { test, verdict: Verdict::Passed, duration }));
         }
         let has_failure = ended.iter().any(|ended| matches!(ended.verdict, Verdict::Failed(_)));
-        let ends_well = status.is_some_and(|status| status.success() || (has_failure && status.code().is_some()));
+        let ends_well = status.is_some_and(|status| status.success() || (has_failure && crash::of(status).is_none()));
         let loss = (!running.is_empty() || !ends_well).then(|| self.loss(status));
         match work {
             Work::Together(tests) if self.harness.kind != Kind::Custom => {

@@ -4,10 +4,11 @@
 //! so the worker never waits for us to catch up.
 
 use std::collections::VecDeque;
-use std::io::{PipeReader, Read};
+use std::io::Read;
 
 use rspec_worker::protocol::Board;
 
+use crate::os::pipes::Inflow;
 use crate::supervisor::clip::Clip;
 
 const PIPE_BYTES: u64 = 64 * 1024;
@@ -17,7 +18,7 @@ const LARGEST_PIPE: u64 = 1 << 20;
 #[derive(Default)]
 pub struct Capture {
     /// `None` once every writer has closed it.
-    pub pipe: Option<PipeReader>,
+    pub pipe: Option<Inflow>,
     /// Whether output goes to `streamed` instead of to the current step.
     pub is_streaming: bool,
     streamed: Vec<u8>,
@@ -28,7 +29,7 @@ pub struct Capture {
 }
 
 impl Capture {
-    pub fn new(pipe: PipeReader) -> Capture {
+    pub fn new(pipe: Inflow) -> Capture {
         Capture { pipe: Some(pipe), ..Capture::default() }
     }
 

@@ -102,7 +102,7 @@ impl Drop for Connection {
 fn program(launch: &Launch, exported: &[(OsString, OsString)]) -> io::Result<Program> {
     Ok(match &launch.host {
         Host::SpecProgram(command) => launch.program(command, exported),
-        _ if !launch.runner.is_empty() => launch.program(&[std::env::current_exe()?.into()], exported),
+        _ if !launch.runner.is_empty() => launch.program(&[crate::os::process::program_file()?.into()], exported),
         _ => Program {
             path: os::process::own_path()?.into(),
             ..launch.program(&[launch.name.clone().map_or("rspec-run".into(), Into::into)], exported)

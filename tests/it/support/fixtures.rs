@@ -1,32 +1,41 @@
-//! Builds the libraries in `fixtures/`, once.
+//! Builds what is in `fixtures/`, once. `TEST_FIXTURES` names a profile's folder where that has been done.
 
+use std::env::consts::{DLL_PREFIX, DLL_SUFFIX, EXE_EXTENSION, EXE_SUFFIX};
 use std::path::{Path, PathBuf};
 use std::process::Command;
 use std::sync::LazyLock;
 
 pub const ROOT: &str = env!("CARGO_MANIFEST_DIR");
 
-/// The path of `lib<name>.so`.
+static FOLDER: LazyLock<PathBuf> = LazyLock::new(|| {
+    if let Some(folder) = std::env::var_os("TEST_FIXTURES") {
+        return std::path::absolute(folder).unwrap();
+    }
+    // A folder of its own, since a build of the whole workspace gives the DSL other features.
+    let target = Path::new(env!("CARGO_TARGET_TMPDIR")).join("fixtures");
+    let arguments = "build --lib --examples --test program -p faults -p scenario -p sample-plugin".split(' ');
+    let built = Command::new(env!("CARGO")).current_dir(ROOT).env("CARGO_TARGET_DIR", &target).args(arguments).output();
+    let built = built.unwrap();
+    assert!(built.status.success(), "{}", String::from_utf8_lossy(&built.stderr));
+    target.join("debug")
+});
+
+/// The path of a library.
 pub fn fixture(name: &str) -> PathBuf {
-    static BUILT: LazyLock<Vec<PathBuf>> = LazyLock::new(|| {
-        let mut cargo = Command::new(env!("CARGO"));
-        // A folder of its own, since a build of the whole workspace gives the DSL other features.
-        cargo.current_dir(ROOT).env("CARGO_TARGET_DIR", Path::new(env!("CARGO_TARGET_TMPDIR")).join("fixtures"));
-        let built = cargo
-            .args("build --lib --examples -p faults -p scenario -p sample-plugin --message-format=json".split(' '))
-            .output()
-            .unwrap();
-        assert!(built.status.success(), "{}", String::from_utf8_lossy(&built.stderr));
-        let files =
-            cargo_metadata::Message::parse_stream(built.stdout.as_slice()).flat_map(|message| match message.unwrap() {
-                cargo_metadata::Message::CompilerArtifact(artifact) => artifact.filenames,
-                _ => Vec::new(),
-            });
-        files.map(PathBuf::from).collect()
-    });
-    BUILT
-        .iter()
-        .find(|path| path.ends_with(format!("lib{name}.so")))
-        .unwrap_or_else(|| panic!("no fixture {name}"))
-        .clone()
+    let file = format!("{DLL_PREFIX}{name}{DLL_SUFFIX}");
+    let places = [FOLDER.join(&file), FOLDER.join("examples").join(&file)];
+    places.into_iter().find(|path| path.exists()).unwrap_or_else(|| panic!("no fixture {name}"))
+}
+
+pub fn helper() -> PathBuf {
+    FOLDER.join("examples").join(format!("helper{EXE_SUFFIX}"))
+}
+
+pub fn test_program() -> PathBuf {
+    let files = FOLDER.join("deps").read_dir().unwrap().map(|entry| entry.unwrap().path());
+    let is_it = |path: &PathBuf| {
+        path.file_name().unwrap().to_string_lossy().starts_with("program-")
+            && path.extension().unwrap_or_default() == EXE_EXTENSION
+    };
+    files.filter(is_it).max_by_key(|path| path.metadata().unwrap().modified().unwrap()).unwrap()
 }

@@ -1,22 +1,56 @@
 //! A folder to run in, the command to run there, and ways to look at what it did.
 
+mod compiled_dsl;
 mod fixtures;
+#[cfg(unix)]
 mod pty;
 mod report;
 mod runner;
+#[cfg_attr(unix, path = "unix.rs")]
+#[cfg_attr(windows, path = "windows.rs")]
+mod system;
 
-use std::fs;
+use std::env::consts::{DLL_PREFIX, DLL_SUFFIX};
 use std::path::{Path, PathBuf};
+use std::sync::LazyLock;
 use std::time::{Duration, Instant};
+use std::{env, fs};
 
-pub use fixtures::{ROOT, fixture};
+pub use fixtures::{ROOT, fixture, helper, test_program};
+#[cfg(unix)]
 pub use pty::Terminal;
 pub use report::Report;
 pub use runner::{Ran, Runner, Running};
+#[cfg(unix)]
+pub use system::symlink;
+pub use system::{ABORT, BAD_ACCESS, process_state};
 
-pub const RSPEC_RUN: &str = env!("CARGO_BIN_EXE_rspec-run");
 /// Only a test that is going to fail waits this long.
-pub const PATIENCE: Duration = Duration::from_secs(600);
+pub const PATIENCE: Duration = Duration::from_secs(1200);
+
+/// `TEST_BINARY` names another one, such as a script that starts it under qemu.
+pub fn binary() -> PathBuf {
+    std::path::absolute(env::var_os("TEST_BINARY").unwrap_or(env!("CARGO_BIN_EXE_rspec-run").into())).unwrap()
+}
+
+/// Whether the runner follows threads and adopts orphans.
+pub fn has_linux_extras() -> bool {
+    cfg!(target_os = "linux") && env::var_os("RSPEC_RUN_PORTABLE").is_none()
+}
+
+/// The flags under which a panic on a thread that nobody joins fails its test.
+pub fn strict_threads() -> &'static str {
+    if has_linux_extras() { "" } else { "--fail-thread-panics" }
+}
+
+/// Tests call a library `a.so`, whatever this system calls it.
+pub fn native(text: &str) -> String {
+    static ENDING: LazyLock<regress::Regex> = LazyLock::new(|| regress::Regex::new(r"\.so\b").unwrap());
+    match cfg!(target_os = "linux") {
+        true => text.to_owned(),
+        false => ENDING.replace_all(&text.replace("libfaults.so", &format!("{DLL_PREFIX}faults.so")), DLL_SUFFIX),
+    }
+}
 
 pub struct Sandbox {
     pub root: PathBuf,
@@ -27,7 +61,7 @@ impl Sandbox {
     /// Every test gets a path with a space, an accent and brackets in it.
     pub fn new() -> Sandbox {
         let folder = tempfile::TempDir::with_prefix("rspec é [t] ").unwrap();
-        Sandbox { root: folder.path().canonicalize().unwrap(), _folder: folder }
+        Sandbox { root: dunce::canonicalize(folder.path()).unwrap(), _folder: folder }
     }
 
     /// A cargo package called `shop`, after `rspec-run init`.
@@ -35,6 +69,7 @@ impl Sandbox {
         let sandbox = Sandbox::new();
         sandbox.package("", "shop", "2024");
         sandbox.run("init").expect(0);
+        sandbox.precompile_dsl("");
         sandbox
     }
 
@@ -50,7 +85,7 @@ impl Sandbox {
     }
 
     pub fn path(&self, relative: impl AsRef<Path>) -> PathBuf {
-        self.root.join(relative)
+        self.root.join(relative.as_ref().to_str().map_or(relative.as_ref().to_owned(), |text| native(text).into()))
     }
 
     pub fn write(&self, relative: impl AsRef<Path>, contents: impl AsRef<[u8]>) {
@@ -74,12 +109,13 @@ impl Sandbox {
     }
 
     /// Compiles C source that includes `rspec.h` into a shared library.
+    #[cfg(unix)]
     pub fn compile(&self, library: &str, source: &str, flags: &str) {
         self.write("source.c", source);
         fs::create_dir_all(self.path(library).parent().unwrap()).unwrap();
         let include = format!("-I{ROOT}/crates/rspec-abi/include");
-        self.program("cc", "-shared -fPIC -g -Wall -Werror source.c -o")
-            .arg(library)
+        self.program(env::var_os("TEST_CC").unwrap_or("cc".into()), "-shared -fPIC -g -Wall -Werror source.c -o")
+            .arg(native(library))
             .arg(include)
             .args(flags)
             .run()
@@ -88,15 +124,33 @@ impl Sandbox {
 
     /// A library whose one test, called `title`, passes.
     pub fn tiny_library(&self, library: &str, title: &str) {
+        #[cfg(unix)]
         self.compile(library, include_str!("../../data/tiny.c"), &format!("'-DTITLE=\"{title}\"'"));
+        #[cfg(windows)]
+        {
+            static TINY: LazyLock<(Vec<u8>, usize)> = LazyLock::new(|| {
+                let bytes = fs::read(fixture("tiny")).unwrap();
+                let at = bytes.windows(12).position(|part| part == b"tiny title..").unwrap();
+                (bytes, at)
+            });
+            let (mut bytes, at) = TINY.clone();
+            bytes[at..at + 10].fill(b'.');
+            bytes[at..at + title.len()].copy_from_slice(title.as_bytes());
+            self.write(library, bytes);
+        }
     }
 
     pub fn program(&self, program: impl AsRef<std::ffi::OsStr>, arguments: &str) -> Runner {
         Runner::new(program, &self.root).args(arguments)
     }
 
+    /// Has the system's shell run `line`.
+    pub fn shell(&self, line: &str) -> Runner {
+        Runner::of(system::shell(line), &self.root)
+    }
+
     pub fn command(&self, arguments: &str) -> Runner {
-        self.program(RSPEC_RUN, arguments)
+        self.program(binary(), arguments)
     }
 
     pub fn run(&self, arguments: &str) -> Ran {
@@ -131,7 +185,7 @@ impl Sandbox {
 
 /// Runs in a folder of this checkout.
 pub fn in_checkout(folder: &str, arguments: &str) -> Runner {
-    let runner = Runner::new(RSPEC_RUN, &Path::new(ROOT).join(folder)).args(arguments).args("--timeout 200s");
+    let runner = Runner::new(binary(), &Path::new(ROOT).join(folder)).args(arguments).args("--timeout 200s");
     runner.env("CARGO_TARGET_DIR", examples_target())
 }
 
@@ -150,12 +204,6 @@ pub fn wait_for<T>(what: &str, mut attempt: impl FnMut() -> Option<T>) -> T {
     }
 }
 
-/// The state letter of a process, unless it is gone. A zombie is not gone.
-pub fn process_state(id: &str) -> Option<char> {
-    let status = fs::read_to_string(format!("/proc/{id}/stat")).ok()?;
-    status.rsplit_once(") ")?.1.chars().next()
-}
-
 /// For a process that has outlived the runner. Reaping it is then up to the system, which in a container may never.
 pub fn wait_until_dead(id: &str) {
     wait_for(&format!("process {id} to end"), || process_state(id).is_none_or(|state| state == 'Z').then_some(()));
@@ -163,7 +211,8 @@ pub fn wait_until_dead(id: &str) {
 
 #[track_caller]
 pub fn assert_has(text: &str, part: &str) {
-    assert!(text.contains(part), "{part:?} is not in:\n{text}");
+    let as_path = native(part).replace('/', std::path::MAIN_SEPARATOR_STR);
+    assert!(text.contains(&native(part)) || text.contains(&as_path), "{part:?} is not in:\n{text}");
 }
 
 #[track_caller]

@@ -2,15 +2,12 @@
 
 use std::ffi::OsStr;
 use std::io::{Read, Write};
-use std::os::unix::process::{CommandExt, ExitStatusExt};
 use std::path::Path;
 use std::process::{Child, Command, Stdio};
 use std::sync::{Arc, Mutex};
 use std::thread::{self, JoinHandle};
 
-use rustix::process::{Pid, Signal};
-
-use super::{Report, assert_has, wait_for};
+use super::{Report, assert_has, native, system, wait_for};
 
 /// What would change the runner's behaviour if the tests' own environment had it.
 const UNSET: [&str; 15] = [
@@ -35,7 +32,10 @@ pub struct Runner(pub Command);
 
 impl Runner {
     pub fn new(program: impl AsRef<OsStr>, folder: &Path) -> Runner {
-        let mut command = Command::new(program);
+        Runner::of(Command::new(program), folder)
+    }
+
+    pub fn of(mut command: Command, folder: &Path) -> Runner {
         command.current_dir(folder).env("MARKS", folder.join("marks")).env("TERM", "xterm-256color");
         UNSET.iter().for_each(|name| _ = command.env_remove(name));
         Runner(command)
@@ -43,7 +43,7 @@ impl Runner {
 
     /// Adds arguments, split as a shell would.
     pub fn args(mut self, line: &str) -> Runner {
-        self.0.args(shell_words::split(line).unwrap());
+        self.0.args(shell_words::split(&native(line)).unwrap());
         self
     }
 
@@ -77,17 +77,24 @@ impl Runner {
         Runner(shell)
     }
 
+    /// With 1.5 GB at most, where the system can see to that.
+    pub fn within_memory(self) -> Runner {
+        if cfg!(target_os = "linux") { self.in_shell("ulimit -v 1500000; exec \"$@\"") } else { self }
+    }
+
     /// Starts it with nobody reading its standard output yet.
     pub fn spawn_unread(mut self) -> Running {
-        let mut child = self
-            .0
-            .process_group(0)
-            .stdin(Stdio::piped())
-            .stdout(Stdio::piped())
-            .stderr(Stdio::piped())
-            .spawn()
-            .unwrap();
+        system::set_apart(&mut self.0);
+        let mut child = self.0.stdin(Stdio::piped()).stdout(Stdio::piped()).stderr(Stdio::piped()).spawn().unwrap();
         Running { stderr: Collector::start(child.stderr.take().unwrap()), stdout: None, child }
+    }
+
+    /// Starts it with both output streams going to one pipe.
+    pub fn spawn_merged(mut self) -> Running {
+        let (reader, writer) = std::io::pipe().unwrap();
+        system::set_apart(&mut self.0);
+        let child = self.0.stdin(Stdio::piped()).stdout(writer.try_clone().unwrap()).stderr(writer).spawn().unwrap();
+        Running { stderr: Collector::start(std::io::empty()), stdout: Some(Collector::start(reader)), child }
     }
 
     pub fn spawn(self) -> Running {
@@ -151,8 +158,26 @@ impl Running {
         self.stdout = self.child.stdout.take().map(Collector::start);
     }
 
-    pub fn signal(&self, signal: Signal) {
-        rustix::process::kill_process(Pid::from_child(&self.child), signal).unwrap();
+    #[cfg(unix)]
+    pub fn signal(&self, signal: rustix::process::Signal) {
+        system::signal(&self.child, signal);
+    }
+
+    pub fn press_ctrl_c(&self) {
+        system::press_ctrl_c(&self.child);
+    }
+
+    /// Only the program itself, and with no chance to clean up.
+    pub fn kill(&mut self) {
+        self.child.kill().unwrap();
+    }
+
+    pub fn is_alive(&mut self) -> bool {
+        self.child.try_wait().unwrap().is_none()
+    }
+
+    pub fn close_output(&mut self) {
+        self.child.stdout = None;
     }
 
     pub fn say(&mut self, text: &str) {
@@ -170,7 +195,7 @@ impl Running {
     pub fn finish(mut self) -> Ran {
         let status = wait_for("the program to end", || self.child.try_wait().unwrap());
         let stdout = self.stdout.as_mut().map(Collector::finish).unwrap_or_default();
-        Ran { status: status.code().unwrap_or_else(|| -status.signal().unwrap()), stdout, stderr: self.stderr.finish() }
+        Ran { status: system::status_of(status), stdout, stderr: self.stderr.finish() }
     }
 }
 
@@ -180,7 +205,7 @@ impl Drop for Running {
             if thread::panicking() {
                 eprintln!("still running, after printing:\n{}\n{}", self.stdout(), self.stderr());
             }
-            let _ = rustix::process::kill_process_group(Pid::from_child(&self.child), Signal::KILL);
+            system::kill_all(&mut self.child);
             let _ = self.child.wait();
         }
     }

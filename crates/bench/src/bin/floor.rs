@@ -4,7 +4,7 @@
 use std::sync::Mutex;
 use std::sync::atomic::{AtomicU32, Ordering::Relaxed};
 
-use libloading::os::unix::{Library, RTLD_LOCAL, RTLD_NOW};
+use libloading::Library;
 use rspec_abi as abi;
 
 static COUNT: AtomicU32 = AtomicU32::new(0);
@@ -48,7 +48,7 @@ fn main() -> Result<(), Box<dyn std::error::Error>> {
     let path = std::env::args_os().nth(1).ok_or("usage: floor LIBRARY")?;
     // SAFETY: the benchmark passes a spec library that it has just built, and it stays loaded.
     let table = unsafe {
-        let library = std::mem::ManuallyDrop::new(Library::open(Some(path), RTLD_NOW | RTLD_LOCAL)?);
+        let library = std::mem::ManuallyDrop::new(Library::new(path)?);
         *library.get::<abi::SpecEntry>("rspec_spec_v1")?(&HOST)
     };
     let (declare, run) = table.declare.zip(table.run).ok_or("the library's table is incomplete")?;

@@ -132,7 +132,8 @@ pub(crate) fn shown(value: &dyn Debug, most_bytes: usize) -> String {
     struct Limited(String, usize);
     impl Write for Limited {
         fn write_str(&mut self, text: &str) -> fmt::Result {
-            let end = text.floor_char_boundary(self.1 - self.0.len());
+            let room = text.len().min(self.1 - self.0.len());
+            let end = (0..=room).rfind(|&end| text.is_char_boundary(end)).unwrap_or(0);
             self.0.push_str(&text[..end]);
             if end == text.len() { Ok(()) } else { Err(fmt::Error) }
         }

@@ -28,10 +28,10 @@ pub fn block_on(mut body: Pin<&mut dyn Future<Output = Ending>>) -> Ending {
     backend::block_on(pin!(poll_fn(|context| {
         let new = || Arc::new(Wakeup { wanted: AtomicBool::new(true), executor: context.waker().clone() });
         let wakeup = wakeup.get_or_insert_with(new);
-        if wakeup.wanted.swap(false, Ordering::Acquire)
-            && let Poll::Ready(ending) = body.as_mut().poll(&mut Context::from_waker(&wakeup.clone().into()))
-        {
-            return Poll::Ready(ending);
+        if wakeup.wanted.swap(false, Ordering::Acquire) {
+            if let Poll::Ready(ending) = body.as_mut().poll(&mut Context::from_waker(&wakeup.clone().into())) {
+                return Poll::Ready(ending);
+            }
         }
         if host::next_wait().is_some() { Poll::Pending } else { Poll::Ready(Ending::GaveUp) }
     })))

@@ -131,9 +131,8 @@ impl Machine {
             self.attempt.wants_cleanup |= end.wants_cleanup;
         }
         let abandon = |machine: &mut Machine, level: usize, in_set_up: bool| {
-            if let (true, Action::Call(hook)) = (failed, step.action)
-                && machine.abandoned.is_none_or(|earlier| level < earlier.level)
-            {
+            let is_outermost = failed && machine.abandoned.is_none_or(|earlier| level < earlier.level);
+            if let (true, Action::Call(hook)) = (is_outermost, step.action) {
                 machine.abandoned = Some(Abandoned { level, hook, in_set_up });
             }
         };
@@ -307,9 +306,8 @@ impl Machine {
     fn choose(&mut self, plan: &Plan, notes: &mut Vec<Note>) -> Phase {
         let next = plan.tests.get(self.cursor);
         let innermost = self.open.last().copied();
-        if let Some(open) = innermost
-            && next.and_then(|test| plan.ancestor(test, self.open.len() - 1)) != Some(open.suite)
-        {
+        let is_over = |open: &OpenSuite| next.and_then(|test| plan.ancestor(test, self.open.len() - 1)) != Some(open.suite);
+        if let Some(open) = innermost.filter(is_over) {
             return if open.set_up == SetUp::Live { Phase::After { index: 0 } } else { self.close_suite(plan, notes) };
         }
         let Some(test) = next else { return Phase::Done };
@@ -318,8 +316,7 @@ impl Machine {
         }
         let skipped = innermost.is_some_and(|open| open.skipped);
         let awaits_set_up = self.open.iter().position(|open| open.set_up != SetUp::Live);
-        if let (Some(OpenSuite { set_up: SetUp::NotYet, .. }), Some(level)) = (innermost, awaits_set_up)
-            && !skipped
+        if let (Some(OpenSuite { set_up: SetUp::NotYet, .. }), Some(level), false) = (innermost, awaits_set_up, skipped)
         {
             return Phase::Before { level, index: 0 };
         }

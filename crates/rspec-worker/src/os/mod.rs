@@ -1,37 +1,34 @@
 //! Every call that a worker makes into the operating system, beyond those of std.
 //!
-//! Each platform's module has the same items. The functions of the C library are declared by hand, since the libc
-//! crate would be in every user's build.
+//! Each platform's module has the same items. The system's functions are declared by hand, since the libc and
+//! windows-sys crates would be in every user's build.
 #![allow(unsafe_code)]
 
-#[cfg(all(target_os = "linux", any(target_arch = "x86_64", target_arch = "aarch64")))]
-mod linux;
-mod module;
-#[cfg(not(all(target_os = "linux", any(target_arch = "x86_64", target_arch = "aarch64"))))]
+#[cfg(not(any(
+    windows,
+    all(any(target_os = "linux", target_os = "macos"), any(target_arch = "x86_64", target_arch = "aarch64"))
+)))]
 mod plain;
+#[cfg(feature = "supervised")]
+mod shared_memory;
+mod types;
+#[cfg(all(any(target_os = "linux", target_os = "macos"), any(target_arch = "x86_64", target_arch = "aarch64")))]
+mod unix;
+#[cfg(windows)]
+mod windows;
 
-use std::ffi::c_int;
-
-#[cfg(all(target_os = "linux", any(target_arch = "x86_64", target_arch = "aarch64")))]
-pub use linux::*;
-pub use module::Module;
-#[cfg(not(all(target_os = "linux", any(target_arch = "x86_64", target_arch = "aarch64"))))]
+#[cfg(not(any(
+    windows,
+    all(any(target_os = "linux", target_os = "macos"), any(target_arch = "x86_64", target_arch = "aarch64"))
+)))]
 pub use plain::*;
-
-unsafe extern "C" {
-    safe fn atexit(handler: extern "C" fn()) -> c_int;
-    safe fn _exit(status: c_int) -> !;
-}
-
-/// Has `exit` call `handler`.
-pub fn at_exit(handler: extern "C" fn()) {
-    atexit(handler);
-}
-
-/// Ends the process without running exit handlers.
-pub fn exit_now(status: i32) -> ! {
-    _exit(status)
-}
+#[cfg(feature = "supervised")]
+pub use shared_memory::SharedMemory;
+pub use types::{Crash, MAX_FRAMES, Module};
+#[cfg(all(any(target_os = "linux", target_os = "macos"), any(target_arch = "x86_64", target_arch = "aarch64")))]
+pub use unix::*;
+#[cfg(windows)]
+pub use windows::*;
 
 /// Creates a new folder that only this user can enter.
 pub fn create_private_folder(path: &std::path::Path) -> std::io::Result<()> {

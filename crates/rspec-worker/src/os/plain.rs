@@ -1,8 +1,21 @@
 //! For a platform that rspec-run itself does not run on. Specs still run there under `cargo test`, on the thread of
 //! their caller, but a fork is not noticed and the standard streams are not restored.
 
-use std::ffi::OsStr;
+use std::ffi::{OsStr, c_int};
 use std::time::Duration;
+
+unsafe extern "C" {
+    safe fn atexit(handler: extern "C" fn()) -> c_int;
+    safe fn _exit(status: c_int) -> !;
+}
+
+pub(crate) fn at_exit(handler: extern "C" fn()) {
+    atexit(handler);
+}
+
+pub(crate) fn exit_now(status: i32) -> ! {
+    _exit(status)
+}
 
 pub(crate) fn notice_forks() {}
 
@@ -24,8 +37,10 @@ pub(crate) fn capture_stack() -> Vec<u64> {
     Vec::new()
 }
 
-pub(crate) fn set_env(_: &OsStr, _: &OsStr) {
-    unreachable!("only rspec-run runs a global set-up");
+/// Sets a variable for this process.
+pub fn set_env(name: &OsStr, value: &OsStr) {
+    // SAFETY: without a supervisor there is one copy of std, whose lock keeps its readers out.
+    unsafe { std::env::set_var(name, value) };
 }
 
 pub(crate) struct BlockedSignals;

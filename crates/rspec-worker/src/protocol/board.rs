@@ -25,14 +25,14 @@ const STALLED_MICROS: usize = 20;
 const DRAINED: usize = 21;
 const CRASH: usize = 32;
 const CRASH_STARTER: usize = 33;
-const CRASH_STACK: usize = 34;
+const CRASH_CODE: usize = 34;
+const CRASH_STACK: usize = 35;
 const JOURNAL: usize = 256;
 const COMMANDS: usize = JOURNAL + 16 * 1024;
 const END: usize = COMMANDS + 64 * 1024;
 
 /// The high half of a request or a crash note, which a stray write is unlikely to hit on.
 const SEAL: u64 = 0x5e41_ed5e << 32;
-const OVERFLOW_BIT: u64 = 1 << 16;
 
 /// One of the two rings.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -133,9 +133,9 @@ impl Board {
 
     /// Safe to call in a signal handler, as is [`Board::note_crash_frame`].
     pub fn note_crash(&self, crash: Crash, starter_label: u64) {
-        let overflow = if crash.is_stack_overflow { OVERFLOW_BIT } else { 0 };
+        self.word(CRASH_CODE).store(crash.code.into(), Relaxed);
         self.word(CRASH_STARTER).store(starter_label, Relaxed);
-        self.word(CRASH).store(SEAL | overflow | u64::from(crash.signal as u8), Release);
+        self.word(CRASH).store(SEAL | u64::from(crash.is_stack_overflow), Release);
     }
 
     /// Adds to the stack of the crash.
@@ -147,7 +147,7 @@ impl Board {
     pub fn crash_note(&self) -> Option<CrashNote> {
         let word = self.word(CRASH).load(Acquire);
         (word >> 32 == SEAL >> 32).then(|| CrashNote {
-            crash: Crash { signal: i32::from(word as u8), is_stack_overflow: word & OVERFLOW_BIT != 0 },
+            crash: Crash { code: self.word(CRASH_CODE).load(Acquire) as u32, is_stack_overflow: word & 1 == 1 },
             starter: labelled_node(self.word(CRASH_STARTER).load(Acquire)),
             stack: (0..MAX_FRAMES).map(|depth| self.word(CRASH_STACK + depth).load(Acquire)).collect(),
         })

@@ -25,7 +25,7 @@ pub fn stand_by(board: Arc<Board>, mut requests: File, tracker: Option<&'static 
     FOR_CRASHES.get_or_init(|| (board, tracker));
     os::handle_crashes(on_crash);
     // The thread inherits this, so that it never takes a signal that a spec means for its own.
-    let blocked = os::BlockedSignals::new();
+    let _blocked = os::BlockedSignals::new();
     let started = thread::Builder::new().name("rspec-run".into()).spawn(move || {
         let mut anyway = [0];
         while requests.read_exact(&mut anyway).is_ok() {
@@ -34,7 +34,6 @@ pub fn stand_by(board: Arc<Board>, mut requests: File, tracker: Option<&'static 
         // A spec may have closed it.
         std::mem::forget(requests);
     });
-    drop(blocked);
     started.map(drop)
 }
 

@@ -1,0 +1,63 @@
+//! What a worker must know of its own process.
+
+use std::sync::Once;
+use std::sync::atomic::{AtomicBool, AtomicUsize, Ordering::Relaxed};
+use std::time::{Duration, Instant};
+
+use super::c;
+
+const USUAL_STACK_BYTES: u64 = 8 << 20;
+const MAX_STACK_BYTES: u64 = 1 << 30;
+
+static IS_FORKED_CHILD: AtomicBool = AtomicBool::new(false);
+pub(super) static BUSY_THREAD: AtomicUsize = AtomicUsize::new(0);
+
+/// Has `exit` call `handler`.
+pub fn at_exit(handler: extern "C" fn()) {
+    c::atexit(handler);
+}
+
+/// Ends the process without running exit handlers.
+pub fn exit_now(status: i32) -> ! {
+    c::_exit(status)
+}
+
+/// Makes [`is_forked_child`] false here, and true in any child that is forked from now on.
+pub fn notice_forks() {
+    extern "C" fn in_child() {
+        IS_FORKED_CHILD.store(true, Relaxed);
+    }
+    static REGISTER: Once = Once::new();
+    REGISTER.call_once(|| _ = c::pthread_atfork(0, 0, in_child));
+    IS_FORKED_CHILD.store(false, Relaxed);
+}
+
+/// See [`notice_forks`]. It costs no system call.
+#[inline]
+pub fn is_forked_child() -> bool {
+    IS_FORKED_CHILD.load(Relaxed)
+}
+
+/// Notes this thread as the one that runs a spec's code.
+#[inline]
+pub fn mark_busy_thread() {
+    BUSY_THREAD.store(c::pthread_self(), Relaxed);
+}
+
+/// How long it takes at least to enter the kernel and come back.
+pub fn quickest_system_call() -> Duration {
+    let mut quickest = Duration::MAX;
+    for _ in 0..16 {
+        let since = Instant::now();
+        c::getppid();
+        quickest = quickest.min(since.elapsed());
+    }
+    quickest
+}
+
+/// How much stack the first thread of a program gets here.
+pub fn main_stack_bytes() -> usize {
+    let mut limits = [0; 2];
+    c::getrlimit(c::RLIMIT_STACK, &mut limits);
+    limits[0].clamp(USUAL_STACK_BYTES, MAX_STACK_BYTES) as usize
+}

@@ -1,0 +1,131 @@
+//! What a worker must know of its own process, and how that ends.
+
+use std::ffi::OsStr;
+use std::sync::OnceLock;
+use std::time::Duration;
+
+use super::c;
+use crate::os::Crash;
+
+const STACK_BYTES: usize = 8 << 20;
+const HANDLER_STACK_BYTES: u32 = 64 * 1024;
+const CONTINUE_SEARCH: i32 = 0;
+
+/// With a slot of fibre-local storage, whose value is dropped when the process exits.
+static ON_EXIT: OnceLock<(extern "C" fn(), u32)> = OnceLock::new();
+static ON_CRASH: OnceLock<fn(Crash)> = OnceLock::new();
+
+/// Rust's `exit` passes C's `atexit` by, but the loader tells every callback for thread-local storage.
+#[used]
+#[unsafe(link_section = ".CRT$XLY")]
+static STORAGE_CALLBACK: extern "system" fn(c::Handle, u32, usize) = {
+    extern "system" fn callback(_: c::Handle, _: u32, _: usize) {
+        tell_of_exit(0);
+    }
+    callback
+};
+
+extern "system" fn tell_of_exit(_: usize) {
+    if let (1.., Some((handler, _))) = (c::RtlDllShutdownInProgress(), ON_EXIT.get()) {
+        handler();
+    }
+}
+
+/// Has `exit` call `handler`, perhaps twice. Only the first call of this counts.
+pub fn at_exit(handler: extern "C" fn()) {
+    std::hint::black_box(&STORAGE_CALLBACK);
+    ON_EXIT.get_or_init(|| (handler, c::FlsAlloc(tell_of_exit)));
+}
+
+/// Notes this thread as the one that runs a spec's code. Wine tells a program of `exit` only on such a thread.
+pub fn mark_busy_thread() {
+    if let Some(&(_, slot)) = ON_EXIT.get() {
+        c::FlsSetValue(slot, 1);
+    }
+}
+
+/// Ends the process without running exit handlers.
+pub fn exit_now(status: i32) -> ! {
+    // SAFETY: the handle is this process's.
+    unsafe { c::TerminateProcess(c::GetCurrentProcess(), status as u32) };
+    std::process::abort()
+}
+
+/// Calls `on_crash` for an exception that nothing handles, and then ends the process. An abort passes it by.
+pub fn handle_crashes(on_crash: fn(Crash)) {
+    extern "system" fn filter(exception: &c::Exception) -> i32 {
+        // SAFETY: the system passes a valid record.
+        let code = unsafe { exception.code.read() };
+        if let Some(on_crash) = ON_CRASH.get() {
+            on_crash(Crash { code, is_stack_overflow: code == c::EXCEPTION_STACK_OVERFLOW });
+        }
+        exit_now(code as i32)
+    }
+    // Looking for a handler takes stack too, and a thread that runs out of it twice may just vanish.
+    extern "system" fn before_any_handler(exception: &c::Exception) -> i32 {
+        // SAFETY: as above.
+        if unsafe { exception.code.read() } != c::EXCEPTION_STACK_OVERFLOW {
+            return CONTINUE_SEARCH;
+        }
+        let mut low = 0;
+        c::GetCurrentThreadStackLimits(&mut low, &mut 0);
+        let has_room = (&raw const low).addr() > low + HANDLER_STACK_BYTES as usize / 2;
+        if has_room { filter(exception) } else { exit_now(c::EXCEPTION_STACK_OVERFLOW as i32) }
+    }
+    ON_CRASH.get_or_init(|| on_crash);
+    c::AddVectoredExceptionHandler(1, before_any_handler);
+    c::SetUnhandledExceptionFilter(filter);
+}
+
+/// Empty. Walking the stack of a thread that was stopped just anywhere can deadlock the one that must clean up.
+pub fn busy_thread_stack(_: Duration) -> Vec<u64> {
+    Vec::new()
+}
+
+/// Windows cannot fork.
+pub fn notice_forks() {}
+
+/// See [`notice_forks`].
+pub fn is_forked_child() -> bool {
+    false
+}
+
+/// Zero, since a standard stream can be changed without one.
+pub fn quickest_system_call() -> Duration {
+    Duration::ZERO
+}
+
+/// How much stack a body gets at least.
+pub fn main_stack_bytes() -> usize {
+    STACK_BYTES
+}
+
+/// Sets a variable for this process. One that holds a NUL is left out.
+pub fn set_env(name: &OsStr, value: &OsStr) {
+    if ![name, value].iter().any(|text| text.as_encoded_bytes().contains(&0)) {
+        // SAFETY: Windows has a lock for the environment.
+        unsafe { std::env::set_var(name, value) };
+    }
+}
+
+/// Windows has no signals to block.
+pub struct BlockedSignals(());
+
+impl BlockedSignals {
+    /// Does nothing.
+    #[expect(clippy::new_without_default, reason = "elsewhere it has an effect")]
+    pub fn new() -> BlockedSignals {
+        BlockedSignals(())
+    }
+}
+
+/// Room on this thread's stack for reporting its overflow.
+pub struct SignalStack(());
+
+impl SignalStack {
+    /// It serves until the thread ends.
+    pub fn install() -> SignalStack {
+        c::SetThreadStackGuarantee(&mut { HANDLER_STACK_BYTES });
+        SignalStack(())
+    }
+}

@@ -1,0 +1,14 @@
+//! Empties a pipe that does not block.
+
+use std::io::Read;
+
+/// No pipe holds more, so one read of this much takes all that was written before it.
+pub const MAX_PIPE_BYTES: u64 = 1 << 20;
+
+/// Also returns whether every writer has closed the pipe.
+pub fn drain(pipe: impl Read) -> (Vec<u8>, bool) {
+    let mut bytes = Vec::new();
+    let has_ended =
+        pipe.take(MAX_PIPE_BYTES).read_to_end(&mut bytes).is_ok_and(|length| (length as u64) < MAX_PIPE_BYTES);
+    (bytes, has_ended)
+}

@@ -1,0 +1,44 @@
+//! Tells a file's format, and whether this system could load it.
+
+use std::fs::File;
+use std::io::{Read, Seek};
+
+use object::Architecture;
+
+use super::{elf, others};
+use crate::os::{Format, LibraryFacts, NotLoadable};
+
+const OUR_CPU: Architecture = match () {
+    () if cfg!(target_arch = "aarch64") => Architecture::Aarch64,
+    () if cfg!(target_arch = "x86") => Architecture::I386,
+    () => Architecture::X86_64,
+};
+
+/// Of the library's exports, only those that start with `prefix` are listed. `ours` is this system's format.
+pub fn inspect(file: &File, prefix: &str, ours: Format) -> Result<LibraryFacts, NotLoadable> {
+    let format = format_of(file)?;
+    let read = match format {
+        Format::Elf => elf::inspect(file, prefix),
+        _ => others::inspect(file, prefix, OUR_CPU),
+    };
+    match read {
+        Ok((facts, _)) if format != ours && !facts.exports.is_empty() => Err(NotLoadable::OtherSystem(format)),
+        _ if format != ours => Err(NotLoadable::NotALibrary),
+        Ok((_, cpu)) if cpu != OUR_CPU => Err(NotLoadable::OtherCpu),
+        read => read.map(|(facts, _)| facts),
+    }
+}
+
+fn format_of(mut file: &File) -> Result<Format, NotLoadable> {
+    let mut start = Vec::new();
+    let _ = file.rewind().and_then(|()| file.take(256).read_to_end(&mut start));
+    let is_text = start.iter().all(|byte| !byte.is_ascii_control() || byte.is_ascii_whitespace());
+    match start[..] {
+        [] => Err(NotLoadable::Empty),
+        [0x7f] | [0x7f, b'E', ..] if b"\x7fELF".starts_with(&start[..start.len().min(4)]) => Ok(Format::Elf),
+        [0xcf, 0xfa, 0xed, 0xfe, ..] | [0xca, 0xfe, 0xba, 0xbe, ..] => Ok(Format::MachO),
+        _ if is_text => Err(NotLoadable::Text),
+        [b'M', b'Z', ..] => Ok(Format::Pe),
+        _ => Err(NotLoadable::NotALibrary),
+    }
+}

@@ -1,0 +1,9 @@
+//! Looks at a shared library without loading it, which would run its code, or crash on a truncated file.
+
+mod elf;
+mod library;
+mod others;
+
+pub use library::inspect;
+#[cfg(windows)]
+pub use others::dependencies;

@@ -1,0 +1,37 @@
+//! The names and lines in a library's debug information.
+
+use std::path::Path;
+
+use addr2line::Loader;
+
+use crate::os::Symbol;
+
+pub struct DebugInfo(Loader);
+
+impl DebugInfo {
+    pub fn open(path: &Path) -> Option<DebugInfo> {
+        Loader::new(path).ok().map(DebugInfo)
+    }
+
+    /// The calls at an address in the file, innermost first.
+    pub fn symbols(&self, address: u64) -> Vec<Symbol> {
+        let (mut symbols, address) = (Vec::new(), address.wrapping_add(self.0.relative_address_base()));
+        if let Ok(mut inlined) = self.0.find_frames(address) {
+            while let Ok(Some(frame)) = inlined.next() {
+                let function = frame.function.and_then(|name| Some(name.demangle().ok()?.into_owned()));
+                let place = frame.location.and_then(|at| Some((at.file?.into(), at.line?, at.column.unwrap_or(0))));
+                symbols.push(Symbol { function: function.unwrap_or_default(), place });
+            }
+        }
+        // With line tables only, the debug information has bare names or none. The symbol table has the outermost.
+        if let Some(name) = self.0.find_symbol(address) {
+            let name = addr2line::demangle_auto(name.into(), None).into_owned();
+            match symbols.last_mut() {
+                Some(outermost) if outermost.function.contains("::") => {}
+                Some(outermost) => outermost.function = name,
+                None => symbols.push(Symbol { function: name, place: None }),
+            }
+        }
+        symbols
+    }
+}

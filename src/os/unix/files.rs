@@ -1,0 +1,104 @@
+//! Files that have no name or a special one, and folders that resist removal.
+
+use std::fs::{self, File, Permissions};
+use std::io;
+use std::os::fd::AsFd;
+use std::os::unix::fs::{MetadataExt, PermissionsExt};
+use std::path::{Path, PathBuf};
+
+use rustix::process::{Resource, Rlimit, getrlimit, setrlimit};
+
+use super::system::extras;
+use crate::os::Stamp;
+
+/// A file that takes everything and keeps nothing.
+pub const NOWHERE: &str = "/dev/null";
+/// The names of the standard streams. Opening one by its name would start a redirected file over.
+pub const STANDARD_OUTPUT: &str = "/dev/stdout";
+pub const STANDARD_ERROR: &str = "/dev/stderr";
+
+/// Whether `path` is a special name, such as that of a stream which the shell has opened.
+pub fn is_device(path: &Path) -> bool {
+    path.starts_with("/dev")
+}
+
+/// The one spelling of a special name that is not an ordinary path here. All are.
+pub fn special(_: &Path) -> Option<PathBuf> {
+    None
+}
+
+/// A standard stream as a file, without std's buffer and lock.
+pub fn of_stream(stream: impl AsFd) -> io::Result<File> {
+    Ok(stream.as_fd().try_clone_to_owned()?.into())
+}
+
+/// What standard input is, for this process alone. From now on standard input reads as empty.
+pub fn take_standard_input() -> io::Result<File> {
+    let taken = of_stream(io::stdin())?;
+    rustix::stdio::dup2_stdin(File::open(NOWHERE)?)?;
+    Ok(taken)
+}
+
+/// An empty file without a name. It is in memory, if the system can do that.
+pub fn anonymous(name: &str) -> io::Result<File> {
+    extras().map_or_else(tempfile::tempfile, |extras| extras.memory_file(name))
+}
+
+/// A path that leads to an open file, whatever has become of its name, and that a child can use too.
+pub fn shared_path(open: &File) -> Option<PathBuf> {
+    extras().map(|extras| extras.shared_path(open.as_fd()))
+}
+
+impl Stamp {
+    pub fn of(file: &File) -> io::Result<Stamp> {
+        file.metadata().map(stamp)
+    }
+
+    pub fn at(path: &Path) -> Option<Stamp> {
+        fs::metadata(path).ok().map(stamp)
+    }
+}
+
+fn stamp(metadata: fs::Metadata) -> Stamp {
+    Stamp::new((metadata.dev(), metadata.ino()), &metadata)
+}
+
+/// Makes room for `count` more open files, as far as the hard limit allows.
+pub fn allow_open_files(count: usize) {
+    let Rlimit { current, maximum } = getrlimit(Resource::Nofile);
+    let wanted = count as u64 + 256;
+    if current.is_some_and(|current| current < wanted) {
+        // If this fails, so will the opening, with an error that says why.
+        let _ = setrlimit(Resource::Nofile, Rlimit { current: Some(wanted.min(maximum.unwrap_or(wanted))), maximum });
+    }
+}
+
+/// Removes a folder even if a test took away the permissions of what is in it.
+pub fn remove_folder(path: &Path) -> io::Result<()> {
+    match fs::remove_dir_all(path) {
+        Err(error) if error.kind() == io::ErrorKind::NotFound => Ok(()),
+        Err(_) => {
+            let mut folders = vec![path.to_owned()];
+            while let Some(folder) = folders.pop() {
+                fs::set_permissions(&folder, Permissions::from_mode(0o700))?;
+                let entries = fs::read_dir(&folder)?.flatten();
+                folders.extend(
+                    entries.filter(|entry| entry.file_type().is_ok_and(|kind| kind.is_dir())).map(|entry| entry.path()),
+                );
+            }
+            fs::remove_dir_all(path)
+        }
+        Ok(()) => Ok(()),
+    }
+}
+
+/// Whether the system would start this file as a program.
+pub fn is_executable(path: &Path) -> bool {
+    path.is_file() && rustix::fs::access(path, rustix::fs::Access::EXEC_OK).is_ok()
+}
+
+/// A file in `folder` that is to take the place of `path`, with the permissions that it has or would get.
+pub fn successor(path: &Path, folder: &Path) -> io::Result<tempfile::NamedTempFile> {
+    let permissions = fs::metadata(path).map_or(Permissions::from_mode(0o644), |metadata| metadata.permissions());
+    tempfile::Builder::new().permissions(permissions).tempfile_in(folder)
+}

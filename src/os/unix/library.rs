@@ -1,0 +1,60 @@
+//! Shared libraries: their names, and loading them.
+
+use std::ffi::OsStr;
+use std::os::unix::ffi::OsStrExt;
+use std::path::Path;
+
+use libloading::os::unix::{Library, RTLD_LOCAL, RTLD_NOW};
+use rspec_abi as abi;
+
+use super::system;
+pub use super::system::{FORMAT, LINK_WHOLE_ARCHIVE, SEARCH_VARIABLE, USUAL_SEARCH_PATH, reserve_thread_bytes};
+
+/// Whether a library that is loaded cannot be replaced.
+pub const LOADING_LOCKS_FILE: bool = false;
+
+/// Opens the spec library whose path has these [encoded bytes](OsStr::as_encoded_bytes), for good.
+pub fn open_specs(path: &[u8]) -> Result<abi::SpecEntry, String> {
+    // SAFETY: the entry point has the ABI's type, by its name.
+    unsafe { open(OsStr::from_bytes(path).as_ref(), abi::SPEC_ENTRY_PREFIX) }
+}
+
+/// Opens a reporter plug-in for good.
+pub fn open_reporter(path: &Path) -> Result<abi::ReporterEntry, String> {
+    // SAFETY: as above.
+    unsafe { open(path, abi::REPORTER_ENTRY_PREFIX) }
+}
+
+/// # Safety
+/// `Entry` is the type of the function that `prefix` and the ABI's version name.
+unsafe fn open<Entry: Copy>(path: &Path, prefix: &str) -> Result<Entry, String> {
+    let explain = |error: libloading::Error| {
+        explain(&std::error::Error::source(&error).map_or(error.to_string(), ToString::to_string), path)
+    };
+    // SAFETY: running the user's code is this process's job, and the caller gives the type.
+    unsafe {
+        let library = Library::open(Some(path), RTLD_NOW | RTLD_LOCAL).map_err(explain)?;
+        let entry = *library.get::<Entry>(format!("{prefix}{}", abi::VERSION).as_bytes()).map_err(explain)?;
+        // Its threads and exit handlers would outlive a `dlclose`.
+        library.into_raw();
+        Ok(entry)
+    }
+}
+
+/// What the loader's complaint about the library at `path` means.
+fn explain(complaint: &str, path: &Path) -> String {
+    let complaint = complaint.strip_prefix(&format!("{}: ", path.display())).unwrap_or(complaint);
+    if let Some(needed) = system::missing_dependency(complaint) {
+        format!("it is missing a dependency, {needed}; install that, or add its folder to {SEARCH_VARIABLE}")
+    } else if cfg!(target_feature = "crt-static") {
+        "a statically linked rspec-run cannot load libraries; move these specs to tests/".to_owned()
+    } else if ["__asan", "__tsan", "__msan", "__lsan", "__sanitizer"].iter().any(|name| complaint.contains(name)) {
+        format!("a sanitizer must be part of the program ({complaint}); move these specs to tests/")
+    } else if complaint.starts_with("undefined symbol") || complaint.to_lowercase().contains("symbol not found") {
+        format!("it is missing a dependency: {complaint}")
+    } else if complaint.contains("static TLS") {
+        format!("it cannot be loaded: {complaint}; set GLIBC_TUNABLES=glibc.rtld.optional_static_tls=65536, or more")
+    } else {
+        format!("it cannot be loaded: {complaint}")
+    }
+}

@@ -1,0 +1,94 @@
+//! Linux's extras, which take `/proc`.
+
+use std::ffi::c_int;
+use std::fs::{self, File};
+use std::io;
+use std::os::fd::{AsRawFd, BorrowedFd, OwnedFd};
+use std::path::{Path, PathBuf};
+use std::sync::LazyLock;
+
+use rspec_worker::ThreadTracker;
+use rustix::fs::{MemfdFlags, memfd_create};
+use rustix::process::{self as sys, Pid, PidfdFlags, Signal};
+
+use crate::os::unix::extras::Extras;
+
+/// Set to `1`, it makes the runner keep to POSIX.
+const PORTABLE_VARIABLE: &str = "RSPEC_RUN_PORTABLE";
+/// Not in the libc crate.
+const F_SETSIG: c_int = 10;
+
+struct Linux {
+    /// This process's folder in `/proc`, which may be of another namespace than its id.
+    process: PathBuf,
+}
+
+/// `None` without `/proc`, or if the user asks so.
+pub fn extras() -> Option<&'static dyn Extras> {
+    static LINUX: LazyLock<Option<Linux>> = LazyLock::new(|| {
+        let is_wanted = std::env::var_os(PORTABLE_VARIABLE).is_none_or(|value| value != "1");
+        Some(Linux { process: Path::new("/proc").join(is_wanted.then(|| fs::read_link("/proc/self"))?.ok()?) })
+    });
+    LINUX.as_ref().map(|linux| linux as _)
+}
+
+impl Extras for Linux {
+    fn own_path(&self) -> &'static Path {
+        Path::new("/proc/self/exe")
+    }
+
+    fn name_this_process(&self) {
+        let _ = rustix::thread::set_name(c"rspec-run");
+    }
+
+    fn memory_file(&self, name: &str) -> io::Result<File> {
+        Ok(memfd_create(name, MemfdFlags::CLOEXEC)?.into())
+    }
+
+    fn shared_path(&self, open: BorrowedFd<'_>) -> PathBuf {
+        self.process.join(format!("fd/{}", open.as_raw_fd()))
+    }
+
+    fn exit_notice(&self, child: Pid) -> Option<OwnedFd> {
+        sys::pidfd_open(child, PidfdFlags::empty()).ok()
+    }
+
+    fn lifeline(&self, leader: u32) -> io::Result<[OwnedFd; 2]> {
+        let ends: [OwnedFd; 2] = io::pipe().map(|(reader, writer)| [reader.into(), writer.into()])?;
+        let settings =
+            [(libc::F_SETOWN, -(leader as c_int)), (F_SETSIG, libc::SIGKILL), (libc::F_SETFL, libc::O_ASYNC)];
+        for end in &ends {
+            for (request, value) in settings {
+                // SAFETY: each request takes an integer, on a descriptor that we own.
+                if unsafe { libc::fcntl(end.as_raw_fd(), request, value) } == -1 {
+                    return Err(io::Error::last_os_error());
+                }
+            }
+        }
+        Ok(ends)
+    }
+
+    fn end_with_parent(&self) {
+        let _ = sys::set_parent_process_death_signal(Some(Signal::TERM));
+    }
+
+    fn adopt_orphans(&self, adopts: bool) {
+        let _ = sys::set_child_subreaper(adopts.then(sys::getpid));
+    }
+
+    fn children(&self, process: u32) -> Vec<u32> {
+        let threads = fs::read_dir(format!("/proc/{process}/task")).into_iter().flatten().flatten();
+        let lists: Vec<String> =
+            threads.filter_map(|thread| fs::read_to_string(thread.path().join("children")).ok()).collect();
+        lists.iter().flat_map(|list| list.split_whitespace()).filter_map(|child| child.parse().ok()).collect()
+    }
+
+    fn thread_tracker(&self) -> Option<&'static dyn ThreadTracker> {
+        std::cfg_select! {
+            all(feature = "follow-threads", target_env = "gnu", not(target_feature = "crt-static")) => {
+                Some(&super::threads::Tracker)
+            }
+            _ => { None }
+        }
+    }
+}

@@ -1,0 +1,28 @@
+//! How Linux finds and loads libraries.
+
+use std::ffi::OsString;
+
+use crate::os::Format;
+
+pub const FORMAT: Format = Format::Elf;
+/// The variable that lists the folders where the loader looks.
+pub const SEARCH_VARIABLE: &str = "LD_LIBRARY_PATH";
+/// What that variable stands for while it is not set.
+pub const USUAL_SEARCH_PATH: &str = "";
+/// Makes `cc` link an archive whole into a shared library, whatever it leaves undefined.
+pub const LINK_WHOLE_ARCHIVE: &[&str] = &["-shared", "-nostdlib", "-Wl,--noinhibit-exec,--strip-debug,--whole-archive"];
+
+/// The variable that has a new process set aside `bytes` for libraries' thread-local values, as jemalloc needs.
+pub fn reserve_thread_bytes(bytes: u64) -> Option<(OsString, OsString)> {
+    const TUNABLES: &str = "GLIBC_TUNABLES";
+    /// What glibc sets aside by default.
+    const USUAL_BYTES: u64 = 512;
+    let inherited = std::env::var(TUNABLES).map(|inherited| format!(":{inherited}")).unwrap_or_default();
+    let tunables = format!("glibc.rtld.optional_static_tls={}{inherited}", bytes.saturating_add(USUAL_BYTES));
+    (bytes > 0).then(|| (TUNABLES.into(), tunables.into()))
+}
+
+/// The library that the loader's complaint says it cannot find.
+pub fn missing_dependency(complaint: &str) -> Option<&str> {
+    complaint.split_once(": cannot open shared object file").map(|(needed, _)| needed)
+}

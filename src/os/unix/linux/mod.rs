@@ -1,0 +1,12 @@
+//! What is Linux's own.
+
+mod kernel;
+mod loader;
+#[cfg(all(feature = "follow-threads", target_env = "gnu", not(target_feature = "crt-static")))]
+mod threads;
+
+pub use kernel::extras;
+pub use libc::{POSIX_SPAWN_SETSID, posix_spawn_file_actions_addchdir_np};
+pub use loader::{
+    FORMAT, LINK_WHOLE_ARCHIVE, SEARCH_VARIABLE, USUAL_SEARCH_PATH, missing_dependency, reserve_thread_bytes,
+};

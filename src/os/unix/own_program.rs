@@ -1,0 +1,33 @@
+//! Where this program is.
+
+use std::os::unix::process::CommandExt;
+use std::path::{Path, PathBuf};
+use std::process::Command;
+use std::{env, io};
+
+use super::system::extras;
+
+/// The file of this program, for others to start.
+pub fn program_file() -> io::Result<PathBuf> {
+    // Linux tells it only through /proc. Without that, it is where the shell found it.
+    env::current_exe().or_else(|error| {
+        let name = PathBuf::from(env::args_os().next().unwrap_or_default());
+        let search = if name.components().count() > 1 { None } else { env::var_os("PATH") }.unwrap_or_default();
+        let mut candidates = env::split_paths(&search).map(|folder| crate::paths::absolute(folder.join(&name)));
+        candidates.find(|path| super::files::is_executable(path)).ok_or(error)
+    })
+}
+
+/// A path that starts this program. It may be of no use to other programs.
+pub fn own_path() -> io::Result<PathBuf> {
+    extras().map(|extras| extras.own_path()).map(Path::to_owned).map_or_else(program_file, Ok)
+}
+
+/// A command that runs this program.
+pub fn this_program() -> io::Result<Command> {
+    let mut command = Command::new(own_path()?);
+    if extras().is_some() {
+        command.arg0("rspec-run");
+    }
+    Ok(command)
+}

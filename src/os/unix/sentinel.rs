@@ -1,0 +1,66 @@
+//! A process that outlives the runner by a moment, to kill the process groups that it leaves.
+//!
+//! It reads a pipe, which closes however the runner ends. Each line adds a group, or with a minus sign takes one back.
+
+use std::collections::BTreeSet;
+use std::io::{self, BufRead, PipeWriter, Write};
+use std::os::unix::process::CommandExt;
+use std::process::Stdio;
+use std::sync::LazyLock;
+
+use rustix::process::Signal;
+
+use super::own_program::this_program;
+use super::tree;
+
+const FLAG: &str = "--as-sentinel";
+
+static PIPE: LazyLock<io::Result<PipeWriter>> = LazyLock::new(|| {
+    let (reader, writer) = io::pipe()?;
+    let mut command = this_program()?;
+    command.arg(FLAG).process_group(0).stdin(reader).stdout(Stdio::null()).stderr(Stdio::null());
+    command.spawn().map(|_| writer)
+});
+
+#[derive(Clone, Copy)]
+pub struct Sentinel(&'static PipeWriter);
+
+impl Sentinel {
+    /// The first call starts it.
+    pub fn get() -> io::Result<Sentinel> {
+        PIPE.as_ref().map(Sentinel).map_err(|error| io::Error::new(error.kind(), error.to_string()))
+    }
+
+    pub fn guard(self, leader: u32) {
+        self.tell(format!("{leader}\n"));
+    }
+
+    pub fn release(self, leader: u32) {
+        self.tell(format!("-{leader}\n"));
+    }
+
+    fn tell(mut self, line: String) {
+        // If someone has killed it, the run is none the worse.
+        let _ = self.0.write_all(line.as_bytes());
+    }
+}
+
+/// If this process is to be the sentinel, it never returns.
+pub fn serve_if_asked() {
+    if std::env::args_os().nth(1).is_none_or(|first| first != FLAG) {
+        return;
+    }
+    let mut leaders: BTreeSet<u32> = BTreeSet::new();
+    for number in io::stdin().lock().lines().map_while(|line| line.ok()?.parse::<i32>().ok()) {
+        match number {
+            ..0 => leaders.remove(&number.unsigned_abs()),
+            // Group 1 would be every process.
+            0 | 1 => false,
+            _ => leaders.insert(number.unsigned_abs()),
+        };
+    }
+    for leader in leaders {
+        tree::signal_group(leader, Signal::KILL);
+    }
+    std::process::exit(0)
+}

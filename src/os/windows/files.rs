@@ -1,0 +1,103 @@
+//! Files that have no name or a special one, and folders that resist removal.
+
+use std::fs::{self, File};
+use std::os::windows::fs::OpenOptionsExt;
+use std::os::windows::io::{AsHandle, AsRawHandle, IntoRawHandle};
+use std::path::{Path, PathBuf};
+use std::time::Duration;
+use std::{io, thread};
+
+use windows_sys::Win32::Storage::FileSystem::{
+    BY_HANDLE_FILE_INFORMATION, FILE_FLAG_BACKUP_SEMANTICS, GetFileInformationByHandle,
+};
+use windows_sys::Win32::System::Console::{STD_INPUT_HANDLE, SetStdHandle};
+
+use super::calls::check;
+use crate::os::Stamp;
+
+/// A file that takes everything and keeps nothing.
+pub const NOWHERE: &str = "NUL";
+/// The names of the standard streams, as on other systems, so that one config serves all.
+pub const STANDARD_OUTPUT: &str = "/dev/stdout";
+pub const STANDARD_ERROR: &str = "/dev/stderr";
+
+/// Whether `path` is a special name.
+pub fn is_device(path: &Path) -> bool {
+    [NOWHERE, STANDARD_ERROR].map(Path::new).contains(&path) || path.to_string_lossy().starts_with(r"\\.\")
+}
+
+/// The one spelling of a special name that is not an ordinary path here.
+pub fn special(path: &Path) -> Option<PathBuf> {
+    let is_nowhere = path == Path::new("/dev/null") || path.as_os_str().eq_ignore_ascii_case(NOWHERE);
+    let stream = [STANDARD_OUTPUT, STANDARD_ERROR].into_iter().find(|name| path == Path::new(name));
+    is_nowhere.then_some(NOWHERE).or(stream).map(PathBuf::from)
+}
+
+/// A standard stream as a file, without std's buffer and lock.
+pub fn of_stream(stream: impl AsHandle) -> io::Result<File> {
+    Ok(stream.as_handle().try_clone_to_owned()?.into())
+}
+
+/// What standard input is, for this process alone. From now on standard input reads as empty.
+pub fn take_standard_input() -> io::Result<File> {
+    let taken = of_stream(io::stdin())?;
+    // SAFETY: the new handle is never closed.
+    check(unsafe { SetStdHandle(STD_INPUT_HANDLE, File::open(NOWHERE)?.into_raw_handle()) })?;
+    Ok(taken)
+}
+
+/// An empty file that is gone once nobody has it open.
+pub fn anonymous(_: &str) -> io::Result<File> {
+    tempfile::tempfile()
+}
+
+/// An open file has no path but its name.
+pub fn shared_path(_: &File) -> Option<PathBuf> {
+    None
+}
+
+impl Stamp {
+    pub fn of(file: &File) -> io::Result<Stamp> {
+        let mut about = BY_HANDLE_FILE_INFORMATION::default();
+        // SAFETY: the handle is open, and the struct is of the right type.
+        check(unsafe { GetFileInformationByHandle(file.as_raw_handle(), &mut about) })?;
+        let index = u64::from(about.nFileIndexHigh) << 32 | u64::from(about.nFileIndexLow);
+        Ok(Stamp::new((about.dwVolumeSerialNumber.into(), index), &file.metadata()?))
+    }
+
+    pub fn at(path: &Path) -> Option<Stamp> {
+        // Asking for no access gets in nobody's way, and the flag lets a folder be opened.
+        Stamp::of(&File::options().access_mode(0).custom_flags(FILE_FLAG_BACKUP_SEMANTICS).open(path).ok()?).ok()
+    }
+}
+
+/// There is no limit to raise.
+pub fn allow_open_files(_: usize) {}
+
+/// Removes a folder even if a test made what is in it read-only, or a virus scanner has it open for a moment.
+pub fn remove_folder(path: &Path) -> io::Result<()> {
+    for nap_ms in [0, 10, 100, 500] {
+        if fs::remove_dir_all(path).is_ok() || !path.exists() {
+            return Ok(());
+        }
+        for entry in walkdir::WalkDir::new(path).into_iter().flatten().filter(|entry| !entry.path_is_symlink()) {
+            if let Ok(mut permissions) = fs::metadata(entry.path()).map(|metadata| metadata.permissions()) {
+                #[expect(clippy::permissions_set_readonly_false, reason = "here it is only an attribute")]
+                permissions.set_readonly(false);
+                let _ = fs::set_permissions(entry.path(), permissions);
+            }
+        }
+        thread::sleep(Duration::from_millis(nap_ms));
+    }
+    fs::remove_dir_all(path)
+}
+
+/// Whether the system would start this file as a program.
+pub fn is_executable(path: &Path) -> bool {
+    path.is_file() && path.extension().is_some_and(|extension| extension.eq_ignore_ascii_case("exe"))
+}
+
+/// A file in `folder` that is to take the place of another. It gets its permissions from the folder.
+pub fn successor(_: &Path, folder: &Path) -> io::Result<tempfile::NamedTempFile> {
+    tempfile::NamedTempFile::new_in(folder)
+}

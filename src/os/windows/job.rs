@@ -1,0 +1,124 @@
+//! A child in a job object, which holds all that it starts.
+
+use std::io::{self, PipeWriter};
+use std::os::windows::io::{AsRawHandle, OwnedHandle};
+use std::os::windows::process::{CommandExt, ExitStatusExt};
+use std::process::{Child, Command, ExitStatus, Stdio};
+use std::time::{Duration, Instant};
+use std::{ptr, thread};
+
+use windows_sys::Win32::System::Diagnostics::ToolHelp::{
+    CreateToolhelp32Snapshot, TH32CS_SNAPTHREAD, THREADENTRY32, Thread32First, Thread32Next,
+};
+use windows_sys::Win32::System::JobObjects as sys;
+use windows_sys::Win32::System::Threading::{
+    CREATE_NO_WINDOW, CREATE_SUSPENDED, OpenThread, ResumeThread, THREAD_SUSPEND_RESUME,
+};
+
+use super::calls::{check, own};
+use crate::os::Program;
+
+/// Killing only begins their end, and until that is over they hold their files.
+const DYING_TIME: Duration = Duration::from_secs(5);
+const KILLED: u32 = 1;
+
+pub struct Job(OwnedHandle);
+
+impl Job {
+    /// `flags` are those of the process, and `limits` those of the job.
+    pub fn start(command: &mut Command, flags: u32, limits: u32) -> io::Result<(Job, Child)> {
+        let mut settings = sys::JOBOBJECT_EXTENDED_LIMIT_INFORMATION::default();
+        settings.BasicLimitInformation.LimitFlags = limits;
+        let (class, size) = (sys::JobObjectExtendedLimitInformation, size_of_val(&settings) as u32);
+        // SAFETY: the handle is new, and the settings are of that class and size.
+        let job = unsafe {
+            let job = own(sys::CreateJobObjectW(ptr::null(), ptr::null()))?;
+            check(sys::SetInformationJobObject(job.as_raw_handle(), class, (&raw const settings).cast(), size))?;
+            Job(job)
+        };
+        // It must start nothing before it is in the job.
+        let mut child = command.creation_flags(flags | CREATE_SUSPENDED).spawn()?;
+        // SAFETY: both handles are open.
+        let joined = check(unsafe { sys::AssignProcessToJobObject(job.0.as_raw_handle(), child.as_raw_handle()) });
+        joined.and_then(|()| resume(child.id())).inspect_err(|_| drop(child.kill()))?;
+        Ok((job, child))
+    }
+
+    /// Kills every process in it, and waits until they are gone.
+    pub fn kill(&self) {
+        // SAFETY: the handle is open.
+        unsafe { sys::TerminateJobObject(self.0.as_raw_handle(), KILLED) };
+        let since = Instant::now();
+        while self.processes() > 0 && since.elapsed() < DYING_TIME {
+            thread::sleep(Duration::from_millis(1));
+        }
+    }
+
+    fn processes(&self) -> u32 {
+        let mut counts = sys::JOBOBJECT_BASIC_ACCOUNTING_INFORMATION::default();
+        let (class, size) = (sys::JobObjectBasicAccountingInformation, size_of_val(&counts) as u32);
+        // SAFETY: the handle is open, and the struct is of that class and size.
+        unsafe {
+            sys::QueryInformationJobObject(
+                self.0.as_raw_handle(),
+                class,
+                (&raw mut counts).cast(),
+                size,
+                ptr::null_mut(),
+            )
+        };
+        counts.ActiveProcesses
+    }
+}
+
+/// std keeps a child's first thread to itself, so that has to be looked up.
+fn resume(process: u32) -> io::Result<()> {
+    let mut thread = THREADENTRY32 { dwSize: size_of::<THREADENTRY32>() as u32, ..THREADENTRY32::default() };
+    // SAFETY: both handles are new, and the entry says how large it is.
+    unsafe {
+        let threads = own(CreateToolhelp32Snapshot(TH32CS_SNAPTHREAD, 0))?;
+        check(Thread32First(threads.as_raw_handle(), &mut thread))?;
+        while thread.th32OwnerProcessID != process {
+            check(Thread32Next(threads.as_raw_handle(), &mut thread))?;
+        }
+        let first = own(OpenThread(THREAD_SUSPEND_RESUME, 0, thread.th32ThreadID))?;
+        check((ResumeThread(first.as_raw_handle()) != u32::MAX).into())
+    }
+}
+
+/// A child with a hidden console of its own. Dropping it kills all that it started, and so does the end of this process.
+pub struct Session {
+    job: Job,
+    pub leader: Child,
+    status: Option<ExitStatus>,
+}
+
+impl Session {
+    /// Starts `program` with no input, and both output streams going to `output`.
+    pub fn start(program: &Program, output: PipeWriter) -> io::Result<Session> {
+        let mut command = Command::new(&program.path);
+        command.args(program.arguments.iter().skip(1)).envs(program.env.iter().cloned());
+        command.stdin(Stdio::null()).stdout(output.try_clone()?).stderr(output);
+        if let Some(folder) = &program.folder {
+            command.current_dir(folder);
+        }
+        // The second keeps a crash from opening a dialog.
+        let limits = sys::JOB_OBJECT_LIMIT_KILL_ON_JOB_CLOSE | sys::JOB_OBJECT_LIMIT_DIE_ON_UNHANDLED_EXCEPTION;
+        let (job, leader) = Job::start(&mut command, CREATE_NO_WINDOW, limits)?;
+        Ok(Session { job, leader, status: None })
+    }
+
+    /// Kills whatever is left, and says how the leader ended.
+    pub fn finish(&mut self) -> ExitStatus {
+        *self.status.get_or_insert_with(|| {
+            self.job.kill();
+            self.leader.wait().unwrap_or(ExitStatus::from_raw(KILLED))
+        })
+    }
+}
+
+impl Drop for Session {
+    fn drop(&mut self) {
+        self.finish();
+    }
+}

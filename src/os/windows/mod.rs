@@ -1,0 +1,14 @@
+//! Windows 10 and later.
+
+mod calls;
+pub(super) mod causes;
+pub mod files;
+pub mod interrupts;
+mod job;
+pub mod library;
+pub mod pipes;
+pub mod process;
+pub mod shell;
+pub mod terminal;
+pub mod test_process;
+pub mod worker;

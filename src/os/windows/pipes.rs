@@ -1,0 +1,92 @@
+//! Reading and writing without waiting for ever. An anonymous pipe cannot be waited on, so it is looked at.
+
+use std::fs::File;
+use std::io::{self, PipeReader, PipeWriter, Read, Write};
+use std::sync::mpsc::{self, Receiver, Sender};
+use std::time::{Duration, Instant};
+use std::{ptr, thread};
+
+use windows_sys::Win32::System::Pipes::CreatePipe;
+
+use super::calls::{check, own};
+use crate::os::draining::MAX_PIPE_BYTES;
+
+const NAP: Duration = Duration::from_millis(1);
+/// A slow reader must show its progress in pieces this small.
+const MAX_WRITE_BYTES: usize = 16 * 1024;
+
+/// The end of a pipe that we read. While that is empty, a read fails with `WouldBlock`.
+pub struct Inflow(pub(super) PipeReader);
+
+impl Inflow {
+    /// With the other end.
+    pub fn new() -> io::Result<(Inflow, PipeWriter)> {
+        let (mut reader, mut writer) = (ptr::null_mut(), ptr::null_mut());
+        // SAFETY: the handles are new. The pipe is large, since its writer may fill it between two looks.
+        unsafe {
+            check(CreatePipe(&mut reader, &mut writer, ptr::null(), MAX_PIPE_BYTES as u32 / 2))?;
+            Ok((Inflow(own(reader)?.into()), own(writer)?.into()))
+        }
+    }
+
+    /// Whether a read would give bytes, or the end.
+    pub(super) fn is_readable(&self) -> bool {
+        !matches!(rspec_worker::os::unread_bytes(&self.0), Ok(0))
+    }
+
+    /// Waits until it can be read, or `limit` passes.
+    pub fn wait(&self, limit: Duration) {
+        let since = Instant::now();
+        while !self.is_readable() && since.elapsed() < limit {
+            thread::sleep(NAP);
+        }
+    }
+}
+
+impl Read for &Inflow {
+    fn read(&mut self, buffer: &mut [u8]) -> io::Result<usize> {
+        match rspec_worker::os::unread_bytes(&self.0) {
+            Ok(0) => Err(io::ErrorKind::WouldBlock.into()),
+            Ok(_) => (&self.0).read(buffer),
+            Err(_) => Ok(0),
+        }
+    }
+}
+
+/// The end of a pipe that we write to. A thread does the waiting.
+pub struct Outflow {
+    pieces: Sender<Vec<u8>>,
+    written: Receiver<()>,
+    is_busy: bool,
+}
+
+impl Outflow {
+    /// With the other end.
+    pub fn new() -> io::Result<(Outflow, PipeReader)> {
+        let ((reader, mut writer), (pieces, waiting), (done, written)) =
+            (io::pipe()?, mpsc::channel(), mpsc::channel());
+        let write = move |piece: Vec<u8>| writer.write_all(&piece).ok().and_then(|()| done.send(()).ok());
+        thread::Builder::new().spawn(move || waiting.into_iter().try_for_each(write))?;
+        Ok((Outflow { pieces, written, is_busy: false }, reader))
+    }
+
+    /// Returns how many of `bytes` it takes, having waited for room for `limit` at most. After 0, offer them again.
+    pub fn write(&mut self, bytes: &[u8], limit: Duration) -> usize {
+        let piece = &bytes[..bytes.len().min(MAX_WRITE_BYTES)];
+        if !self.is_busy {
+            let _ = self.pieces.send(piece.to_vec());
+        }
+        self.is_busy = self.written.recv_timeout(limit).is_err();
+        if self.is_busy { 0 } else { piece.len() }
+    }
+}
+
+/// Never known: asking would wait behind the very write that it is about.
+pub fn is_full(_: &File) -> bool {
+    false
+}
+
+/// How many bytes wait in a pipe.
+pub fn unread_bytes(pipe: &PipeReader) -> u64 {
+    rspec_worker::os::unread_bytes(pipe).unwrap_or(0)
+}

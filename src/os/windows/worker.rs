@@ -1,0 +1,84 @@
+//! A worker process, with everything that connects it to us.
+
+use std::fs::File;
+use std::io::{self, PipeReader, PipeWriter, Write};
+use std::os::windows::io::AsHandle;
+use std::process::ExitStatus;
+use std::time::Duration;
+
+use rspec_worker::os::{Event, Inherited, wait_for_any};
+use rspec_worker::protocol::VERSION;
+
+use super::files;
+use super::job::Session;
+use super::pipes::Inflow;
+use crate::os::{Program, Readiness};
+
+/// Dropping it kills the worker and all that it started.
+pub struct WorkerProcess {
+    session: Session,
+    own_bell: Event,
+    their_bell: Event,
+    rescue_requests: PipeWriter,
+    /// The worker copies these when it gets to it.
+    _lent: (File, PipeReader, PipeReader),
+}
+
+impl WorkerProcess {
+    /// Also returns the memory that it shares, and the pipe that it prints to.
+    pub fn start(mut program: Program) -> io::Result<(WorkerProcess, File, Inflow)> {
+        let (board, own_bell, their_bell) = (files::anonymous("journal")?, Event::new()?, Event::new()?);
+        let ((output, their_output), (their_requests, rescue_requests)) = (Inflow::new()?, io::pipe()?);
+        let lent = (board.try_clone()?, their_requests, output.0.try_clone()?);
+        let handles = [
+            lent.0.as_handle(),
+            their_bell.0.as_handle(),
+            own_bell.0.as_handle(),
+            lent.1.as_handle(),
+            lent.2.as_handle(),
+        ];
+        program.env.push(Inherited::variable(VERSION, handles));
+        let session = Session::start(&program, their_output)?;
+        Ok((WorkerProcess { session, own_bell, their_bell, rescue_requests, _lent: lent }, board, output))
+    }
+
+    /// Has it look for commands now.
+    pub fn ring(&self) {
+        self.their_bell.set();
+    }
+
+    /// Waits until it rings or ends, or `limit` has passed, unless it has printed to `output`.
+    pub fn wait(&mut self, output: Option<&Inflow>, limit: Duration) -> Readiness {
+        let has_printed = || output.is_some_and(Inflow::is_readable);
+        let limit = if has_printed() { Duration::ZERO } else { limit };
+        let has_ended = wait_for_any([self.session.leader.as_handle(), self.own_bell.0.as_handle()], limit) == Some(0);
+        Readiness { has_printed: has_printed(), has_ended }
+    }
+
+    /// Asks where it is stuck, if its step is overdue or `anyway`.
+    pub fn request_rescue(&self, anyway: bool) {
+        let _ = (&self.rescue_requests).write(&[u8::from(anyway)]);
+    }
+
+    /// A console cannot suspend a program.
+    pub fn take_suspended(&self) -> bool {
+        false
+    }
+
+    /// See [`WorkerProcess::take_suspended`].
+    pub fn resume(&self) {}
+
+    /// Kills whatever is left, and says how the worker ended.
+    pub fn finish(&mut self) -> ExitStatus {
+        self.session.finish()
+    }
+}
+
+/// No process can leave a worker's job, so there are no orphans to look for.
+pub struct Reaper(());
+
+impl Reaper {
+    pub fn start(_: bool) -> Reaper {
+        Reaper(())
+    }
+}

@@ -1,0 +1,15 @@
+//! Writes a file whole or not at all.
+
+use std::io::{self, Write};
+use std::path::Path;
+
+use crate::{os, paths};
+
+/// Creates its folder if need be.
+pub fn replace(path: &Path, contents: &[u8]) -> io::Result<()> {
+    let folder = paths::folder_of(path);
+    std::fs::create_dir_all(folder)?;
+    let mut file = os::files::successor(path, folder)?;
+    file.write_all(contents)?;
+    file.persist(path).map(drop).map_err(|error| error.error)
+}

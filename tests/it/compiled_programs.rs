@@ -1,0 +1,23 @@
+//! A test program that is named by its path, which takes no cargo.
+
+use crate::support::*;
+
+#[test]
+fn its_tests_and_its_specs_fail_one_by_one() {
+    let sandbox = Sandbox::new();
+    let run = |flags: &str| sandbox.command(flags).args("--load-timeout 200s").arg(test_program()).report(1);
+    let (others, hanging) = (run("--timeout 200s --exclude-grep hangs"), run("--timeout 1s --grep hangs"));
+    assert_eq!(["passes", "pending", "failures"].map(|key| others.list(key).len()), [2, 2, 6]);
+    assert_eq!(hanging.list("failures").len(), 2);
+    for failure in others.list("failures").iter().chain(hanging.list("failures")) {
+        let cause = match failure["title"].as_str().unwrap() {
+            "crashes" => BAD_ACCESS,
+            "exits" => "exited with status 0",
+            "fails" => "left == right",
+            _ => "Timeout of",
+        };
+        assert_has(failure["err"]["message"].as_str().unwrap(), cause);
+        assert!(!failure["err"]["sourceLine"].as_str().unwrap_or_default().contains('\0'), "a program is no source");
+        assert_eq!(failure["output"] == "looking\n", failure["title"] == "fails");
+    }
+}

@@ -1,0 +1,48 @@
+//! Processes and links on Linux and macOS.
+
+pub use std::os::unix::fs::symlink;
+use std::os::unix::process::{CommandExt, ExitStatusExt};
+use std::process::{Child, Command, ExitStatus};
+
+use rustix::process::{Pid, Signal};
+
+/// What a report calls an abort, and a write to nowhere.
+pub const ABORT: &str = "SIGABRT";
+pub const BAD_ACCESS: &str = "SIGSEGV";
+
+pub fn set_apart(command: &mut Command) {
+    command.process_group(0);
+}
+
+pub fn signal(child: &Child, signal: Signal) {
+    rustix::process::kill_process(Pid::from_child(child), signal).unwrap();
+}
+
+pub fn press_ctrl_c(child: &Child) {
+    signal(child, Signal::INT);
+}
+
+pub fn kill_all(child: &mut Child) {
+    let _ = rustix::process::kill_process_group(Pid::from_child(child), Signal::KILL);
+}
+
+/// Negative if a signal ended it.
+pub fn status_of(status: ExitStatus) -> i32 {
+    status.code().unwrap_or_else(|| -status.signal().unwrap())
+}
+
+pub fn shell(line: &str) -> Command {
+    let mut shell = Command::new("sh");
+    shell.args(["-c", line]);
+    shell
+}
+
+/// The state letter of a process, unless it is gone. A zombie is not gone.
+pub fn process_state(id: &str) -> Option<char> {
+    if cfg!(target_os = "macos") {
+        let listed = Command::new("ps").args(["-o", "stat=", "-p", id]).output().unwrap();
+        return listed.stdout.first().map(|&letter| letter.into());
+    }
+    let status = std::fs::read_to_string(format!("/proc/{id}/stat")).ok()?;
+    status.rsplit_once(") ")?.1.chars().next()
+}
