@@ -86,6 +86,9 @@ pub struct Init {
     /// program came from]
     #[arg(long, value_name = "SOURCE")]
     pub dsl: Option<String>,
+    /// Copy rspec-dsl from its folder into the workspace, so that it builds on every machine
+    #[arg(long)]
+    pub vendor: bool,
     #[command(flatten)]
     pub package: OnePackage,
 }

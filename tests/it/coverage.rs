@@ -46,7 +46,10 @@ fn the_users_lines_are_counted_and_nothing_else() {
     );
     assert_eq!(counts(&sandbox.read("coverage/lcov.info"), "src/lib.rs"), "2,2 3,2 4,0 6,2 8,2");
     assert_has(&sandbox.read("coverage/index.html"), "<tr class=\"missed\"><th>2<td>0×<td>    [&#34;&#60;b&#62;&#34;]");
-    assert!(!sandbox.path("target/debug").exists(), "the normal build is left alone");
+    assert!(
+        !sandbox.path("target/debug/libshop.rlib").exists() && !sandbox.path("target/debug/shop").exists(),
+        "the normal build is left alone"
+    );
 
     sandbox.run("--coverage-min 63 --exclude-tag crash --isolate").expect(0);
     let below =

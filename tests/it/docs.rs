@@ -1,5 +1,6 @@
 //! The README and the manual.
 
+use std::env::consts::{DLL_PREFIX, DLL_SUFFIX};
 use std::fs;
 use std::path::{Path, PathBuf};
 
@@ -19,7 +20,75 @@ fn blocks(language: &str) -> Vec<String> {
             .filter_map(|block| Some(block.strip_prefix(language)?.strip_prefix('\n')?.to_owned()))
             .collect::<Vec<_>>()
     };
-    pages().into_iter().flat_map(of_page).collect()
+    let has_own_test = |path: &Path| path.ends_with("tutorial.md") || path.ends_with("recipes.md");
+    pages().into_iter().filter(|(path, _)| !has_own_test(path)).flat_map(of_page).collect()
+}
+
+/// The language and the text of each block of a page.
+fn blocks_of(page: &'static str) -> impl Iterator<Item = (&'static str, &'static str)> {
+    page.split("```").skip(1).step_by(2).map(|block| block.split_once('\n').unwrap())
+}
+
+/// Saves a block at the path in its first line.
+fn save(sandbox: &Sandbox, block: &'static str) -> &'static str {
+    let path = block.lines().next().unwrap().strip_prefix("// ").unwrap();
+    sandbox.write("saved~", block);
+    fs::rename(sandbox.path("saved~"), sandbox.path(path)).unwrap();
+    path
+}
+
+#[test]
+fn the_tutorial_shows_what_each_save_prints() {
+    let sandbox = Sandbox::project();
+    sandbox.run("new price").expect(0);
+    let watcher = sandbox.command("--watch spec/price.rs --timeout 200s --slow 400s").spawn_merged();
+    let mut runs = 0;
+    let mut next_run = || {
+        runs += 1;
+        let idle = |text: String| text.split("waiting for changes").nth(runs).map(|_| text.clone());
+        wait_for("a run", || idle(watcher.stdout())).split("waiting for changes").nth(runs - 1).unwrap().to_owned()
+    };
+    assert_has(&next_run(), "1 pending");
+    for (language, block) in blocks_of(include_str!("../../docs/tutorial.md")).skip(1) {
+        if language == "rust" {
+            save(&sandbox, block);
+            continue;
+        }
+        let printed = next_run();
+        block.lines().for_each(|line| assert_has(&printed, line));
+        assert_lacks(&printed, "warning");
+    }
+}
+
+#[test]
+#[ignore = "builds SQLite"]
+fn the_recipes_run_and_each_test_keeps_to_its_own_snapshot() {
+    let sandbox = Sandbox::new();
+    sandbox.package("", "shop", "2024");
+    let mut blocks = blocks_of(include_str!("../../docs/recipes.md"));
+    sandbox.append("Cargo.toml", &blocks.next().unwrap().1.replace('…', &format!("{ROOT}/crates/rspec-dsl")));
+    sandbox.append("Cargo.toml", "anyhow = \"1\"\n");
+    fs::copy(Path::new(ROOT).join("Cargo.lock"), sandbox.path("Cargo.lock")).unwrap();
+    sandbox.run("init").expect(0);
+    for name in blocks.filter_map(|(_, block)| save(&sandbox, block).strip_prefix("spec/")?.strip_suffix(".rs")) {
+        sandbox.append("spec/lib.rs", &format!("mod {name};\n"));
+    }
+    let run = |flags: &str, update: &str| sandbox.command(flags).args("spec -t 200s").env("INSTA_UPDATE", update);
+    assert_lacks(&run("", "always").run().expect(0).prints("14 passing").stderr, "warning");
+    assert!(sandbox.path("spec/snapshots/shop_spec__receipt__receipt@a_receipt_has_a_heading.snap").exists());
+    run("--grep 350", "always").run().expect(0).prints("1 passing");
+    run("--order random", "no").run().expect(0).prints("14 passing");
+
+    let failing = r#"it("checks", || { assert2::check!(1 + 1 == 3); println!("goes on") });
+        let read = || anyhow::Context::context("x".parse::<u8>(), "no port");
+        it("passes on", move || { read()?; pass() });
+        it("matches a cause", move || expect(read()).to(be_err_and(have_message("invalid digit"))));"#;
+    sandbox.spec("spec/getting_started.rs", failing);
+    let report = run("", "no").report(1);
+    assert_eq!(report.titles("failures"), ["checks", "passes on"]);
+    ["2 == 3", "goes on"].iter().for_each(|part| assert_has(report.text("checks", "output"), part));
+    assert_eq!(report.text("passes on", "err/message"), "no port\ncaused by: invalid digit found in string");
+    assert_has(report.text("passes on", "err/sourceLine"), "read()?");
 }
 
 fn matches<'a>(pattern: &str, text: &'a str) -> Vec<&'a str> {
@@ -53,7 +122,9 @@ fn every_rust_block_builds_without_warnings_and_runs() {
     assert_lacks(&sandbox.program(env!("CARGO"), "build --examples").run().expect(0).stderr, "warning");
     sandbox.program(sandbox.path("target/debug/examples/program"), "").run().expect(0);
     let ran = sandbox
-        .run("--require examples/support.rs -t 200s -R json=out.json -R target/debug/examples/libplugin.so")
+        .command("--require examples/support.rs -t 200s -R json=out.json -R")
+        .arg(format!("target/debug/examples/{DLL_PREFIX}plugin{DLL_SUFFIX}"))
+        .run()
         .expect(0);
     let report = Report::parse(&sandbox.read("out.json"));
     let files: std::collections::HashSet<_> = report.list("passes").iter().map(|test| &test["file"]).collect();

@@ -14,6 +14,8 @@ const LIGHT: [(&str, &str); 7] = [
 const HEAVY: [(&str, &str); 4] =
     [("jemalloc", "112"), ("assert_cmd", "farewell"), ("trycmd", "goodbye"), ("trybuild", "mismatched types")];
 
+const QUICK_JEMALLOC: &str = "-O0 -g0";
+
 fn check(flags: &str, crates: &[(&str, &str)]) {
     let sandbox = Sandbox::new();
     for strip in ["none", "symbols"] {
@@ -26,6 +28,7 @@ fn check(flags: &str, crates: &[(&str, &str)]) {
         let ran = runner
             .env("CARGO_TARGET_DIR", examples_target())
             .env("INSTA_UPDATE", "no")
+            .env("EXTRA_CFLAGS", QUICK_JEMALLOC)
             .env("WRONG", "1")
             .run()
             .expect(1);

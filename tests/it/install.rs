@@ -14,7 +14,11 @@ fn copy_checkout(sandbox: &Sandbox) {
 
 fn install(sandbox: &Sandbox, source: &str) -> Runner {
     let target_dir = Path::new(env!("CARGO_TARGET_TMPDIR")).join("install");
-    sandbox.program(env!("CARGO"), "install --debug --root installed").args(source).env("CARGO_TARGET_DIR", target_dir)
+    sandbox
+        .program(env!("CARGO"), "install --debug --root installed")
+        .args(source)
+        .env("CARGO_TARGET_DIR", target_dir)
+        .env("CARGO_PROFILE_DEV_DEBUG", "false")
 }
 
 /// Returns the manifest that `init` leaves.

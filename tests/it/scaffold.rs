@@ -46,6 +46,79 @@ fn init_keeps_the_manifests_formatting_and_can_be_repeated() {
     assert_eq!((sandbox.read("Cargo.toml"), sandbox.read("spec/getting_started.rs")), (manifest, "// mine".into()));
 }
 
+fn init_as_installed_from(sandbox: &Sandbox, source: &str) -> Ran {
+    let program = sandbox.path("root/bin").join(binary().file_name().unwrap());
+    if !program.exists() {
+        std::fs::create_dir_all(sandbox.path("root/bin")).unwrap();
+        // If this process wrote it, a child that another test starts meanwhile could keep it busy.
+        sandbox.program("cp", "").arg(binary()).arg("root/bin").run().expect(0);
+    }
+    sandbox.package("", "shop", "2024");
+    sandbox.write("root/.crates.toml", format!("[v1]\n\"rspec-run 0.1.0 ({source})\" = [\"rspec-run\"]\n"));
+    sandbox.program(program, "init").run().expect(0)
+}
+
+#[test]
+#[ignore = "needs git"]
+fn installed_from_a_folder_init_prefers_its_remote_or_says_why_not() {
+    let (sandbox, checkout) = (Sandbox::new(), Sandbox::new());
+    checkout.write("crates/rspec-dsl/Cargo.toml", "[package]\nname = \"rspec-dsl\"\n");
+    let git =
+        |line: &str| checkout.program("git", "-c user.name=t -c user.email=t@example.com").args(line).run().expect(0);
+    let source = format!("path+file://{}", checkout.root.display()).replace(' ', "%20");
+    let is_refused = |reason: &str| {
+        init_as_installed_from(&sandbox, &source).complains(reason).complains("--vendor");
+        assert_has(&sandbox.read("Cargo.toml"), "crates/rspec-dsl");
+    };
+    is_refused("no git checkout");
+    ["init", "add .", "commit -m first", "remote add origin /elsewhere"].iter().for_each(|line| drop(git(line)));
+    is_refused("no remote");
+    git("update-ref refs/remotes/origin/main HEAD");
+    is_refused("no remote");
+    let revision = git("rev-parse HEAD").stdout;
+    let remotes = [
+        ("https://me:secret@example.com/r.git", "https://example.com/r.git"),
+        ("git@example.com:us/r", "ssh://git@example.com/us/r"),
+    ];
+    for (remote, url) in remotes {
+        git(&format!("remote set-url origin {remote}"));
+        assert_eq!(init_as_installed_from(&sandbox, &source).stderr, "");
+        assert_has(&sandbox.read("Cargo.toml"), &format!("git = \"{url}\", rev = \"{}\"", revision.trim()));
+    }
+    checkout.write("crates/new.rs", "");
+    is_refused("not committed");
+}
+
+#[test]
+fn a_vendored_dsl_moves_with_the_workspace_and_stays_out_of_the_package() {
+    let sandbox = Sandbox::new();
+    sandbox.write("here/Cargo.toml", "[workspace]\nmembers = [\"shop\"]\nresolver = \"3\"\n");
+    sandbox.package("here/shop", "shop", "2024");
+    sandbox.append("here/shop/Cargo.toml", "[lints.rust]\nunused_results = \"deny\"\n");
+    assert_eq!(sandbox.command("init --vendor").within("here").run().expect(0).stderr, "");
+    sandbox.command("init --vendor").within("here").run().refuses(&["already"]);
+    std::fs::rename(sandbox.path("here"), sandbox.path("there")).unwrap();
+    let ran = sandbox.command("--workspace").within("there").run().expect(0).prints("2 passing");
+    assert_lacks(&ran.stderr, ROOT);
+    assert_lacks(&ran.stderr, "warning");
+
+    let cargo = |line: &str, folder: &str| sandbox.program(env!("CARGO"), line).within(folder).run().expect(0);
+    cargo("package --offline", "there");
+    cargo("test", "there/target/package/shop-1.2.3");
+}
+
+#[test]
+fn init_takes_the_workspaces_dsl_and_warns_of_an_old_rust_version() {
+    let sandbox = Sandbox::new();
+    sandbox.package("", "shop", "2021");
+    let more = "rust-version = \"1.70\"\ninclude = [\"*\"]\n[workspace.dependencies]\nrspec-dsl.git = \"https://example.com/r\"\n";
+    sandbox.append("Cargo.toml", more);
+    sandbox.run("init").expect(0).complains("needs Rust 1.85");
+    for part in ["rspec-dsl = { workspace = true }", "include = [\"*\", \"!/spec\"]"] {
+        assert_has(&sandbox.read("Cargo.toml"), part);
+    }
+}
+
 #[test]
 fn init_takes_the_dsl_from_where_cargo_says_the_binary_came() {
     let sources = [
@@ -55,16 +128,11 @@ fn init_takes_the_dsl_from_where_cargo_says_the_binary_came() {
         ),
         ("registry+https://example.com/default-index", format!("{{ version = \"{}\" }}", env!("CARGO_PKG_VERSION"))),
         ("sparse+https://example.com/index/", "registry = \"ours\" }".to_owned()),
-        (&format!("path+file://{}", ROOT.replace('a', "%61")), format!("{{ path = \"{ROOT}/crates/rspec-dsl\" }}")),
     ];
     let sandbox = Sandbox::new();
-    std::fs::create_dir_all(sandbox.path("root/bin")).unwrap();
-    sandbox.program("cp", "").arg(binary()).arg("root/bin").run().expect(0);
     sandbox.write(".cargo/config.toml", "[registries.ours]\nindex = \"sparse+https://example.com/index/\"\n");
     for (source, dependency) in sources {
-        sandbox.package("", "shop", "2024");
-        sandbox.write("root/.crates.toml", format!("[v1]\n\"rspec-run 0.1.0 ({source})\" = [\"rspec-run\"]\n"));
-        sandbox.program(sandbox.path("root/bin/rspec-run"), "init").run().expect(0);
+        init_as_installed_from(&sandbox, source);
         assert_has(&sandbox.read("Cargo.toml"), &dependency);
     }
     sandbox.package("", "shop", "2024");

@@ -54,9 +54,17 @@ fn the_compiler_explains_common_mistakes() {
         ("it(\"x\", || { expect(1); });", "warning: unused `Expectation`"),
         ("it(\"x\", async || { expect(async { 1 }).to_resolve_to(2); });", "warning: unused implementer of `Future`"),
         ("calling(u8::is_power_of_two).given(1);", "no test is declared until"),
+        ("it(\"x\", || 5);", "required by a bound in `it`"),
+        ("before_each(|| 5);", "required by a bound in `before_each`"),
+        ("it(\"x\", || Some(\"1\".get(..1)?));", "end the body with `pass()`"),
+        ("let n = fixture(|| 1); it(\"x\", move || _ = std::thread::spawn(move || *n.get()));", "name.take()"),
+        ("let n = fixture(|| 1); it(\"x\", move || println!(\"{n:?}\"));", "borrow the value with `.get()`"),
+        ("it(\"x\", || { Err(())?; pass() });", "the trait `AnyError<'_>` is not implemented for `()`"),
     ];
     for (body, advice) in mistakes {
         sandbox.spec("spec/getting_started.rs", body);
-        sandbox.program(env!("CARGO"), "check --examples").run().complains(advice);
+        let ran = sandbox.program(env!("CARGO"), "check --examples").run();
+        assert_has(&ran.stderr.replace("rspec_dsl::", ""), advice);
+        assert_lacks(&ran.stderr, "RwLock");
     }
 }

@@ -93,6 +93,7 @@ typedef struct {
     RspecStr full_title;
     uint32_t attempt; /* 0 for the first */
     uint32_t status;  /* RSPEC_PASSED, _FAILED or _SKIPPED once the body has run, else 0 */
+    uint32_t node;    /* its number in its own library; an older runner leaves this as it is */
 } RspecTestInfo;
 
 /* The runner's side. It lives as long as the process, and any thread may call it. */

@@ -137,6 +137,8 @@ pub struct TestInfo {
     pub attempt: u32,
     /// A [`status`](crate::status) once the body has run, else 0.
     pub status: u32,
+    /// Its number in its own library. An older runner leaves this as it is.
+    pub node: u32,
 }
 
 /// The runner's side. Any thread may call it.

@@ -6,13 +6,18 @@ use std::pin::pin;
 use crate::runtime::executor;
 use crate::runtime::host::{self, Ending};
 use crate::runtime::registry::Runnable;
-use crate::{Done, Outcome};
+use crate::{Done, Outcome, error};
 
 pub fn ending_of(outcome: impl Outcome) -> Ending {
     match outcome.into_failure() {
         None => Ending::Passed,
-        Some(message) => host::fail(message),
+        Some(message) => fail(message),
     }
+}
+
+fn fail(message: String) -> Ending {
+    host::get().fail(&error::failure_of(message));
+    Ending::Failed
 }
 
 pub fn ending_of_future(future: impl Future<Output: Outcome>) -> Ending {
@@ -26,6 +31,7 @@ pub fn ending_of_future(future: impl Future<Output: Outcome>) -> Ending {
     message = "this is not a body that a test or hook can have",
     label = "expected `|| …`, `async || …` or `|done: Done| …`",
     note = "a body returns `()` or `Result<(), E>` where `E: Debug`: is a `;` missing after its last statement?",
+    note = "to use `?` on any error, end the body with `pass()`; on an `Option`, add `.ok_or(\"what is missing\")`",
     note = "a body can run more than once, so it cannot give away what it captured: clone it, or use a `fixture`"
 )]
 pub trait Body<Kind>: 'static {

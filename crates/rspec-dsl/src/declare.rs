@@ -1,14 +1,15 @@
 //! Suites, tests and hooks.
 //!
-//! The generic functions are compiled once for each of the user's closures, so they do nothing but box it.
+//! The generic functions are compiled once for each of the user's closures, so they do nothing but box it. Other
+//! names for them are functions too, since the compiler would blame a mistake on any one name of a re-export.
 
 use rspec_engine::Kind;
 
 use crate::runtime::registry;
-use crate::{Body, Hook, Suite, Test};
+use crate::{Body, Suite, Test};
 
 #[track_caller]
-fn add<BodyKind: 'static>(kind: Kind, title: &str, body: Box<dyn Body<BodyKind>>) -> u32 {
+pub(crate) fn add<BodyKind: 'static>(kind: Kind, title: &str, body: Box<dyn Body<BodyKind>>) -> u32 {
     registry::add(kind, title, Some(Box::new(body)))
 }
 
@@ -21,7 +22,11 @@ pub fn describe(title: impl AsRef<str>, contents: impl FnOnce()) -> Suite {
     suite
 }
 
-pub use describe as context;
+/// Another name for [`describe`].
+#[track_caller]
+pub fn context(title: impl AsRef<str>, contents: impl FnOnce()) -> Suite {
+    describe(title, contents)
+}
 
 /// Declares a suite of steps that depend on each other, such as a login flow.
 ///
@@ -40,7 +45,11 @@ pub fn it<BodyKind: 'static>(title: impl AsRef<str>, body: impl Body<BodyKind>) 
     Test(add(Kind::Test, title.as_ref(), Box::new(body)))
 }
 
-pub use it as specify;
+/// Another name for [`it`].
+#[track_caller]
+pub fn specify<BodyKind: 'static>(title: impl AsRef<str>, body: impl Body<BodyKind>) -> Test {
+    it(title, body)
+}
 
 /// Declares a test that is still to be written.
 #[track_caller]
@@ -52,11 +61,13 @@ macro_rules! hooks {
     ($($(#[$doc:meta])* $name:ident => $kind:ident,)*) => {$(
         $(#[$doc])*
         #[track_caller]
-        pub fn $name<BodyKind: 'static>(body: impl Body<BodyKind>) -> Hook {
-            Hook(add(Kind::$kind, "", Box::new(body)))
+        pub fn $name<BodyKind: 'static>(body: impl $crate::Body<BodyKind>) -> $crate::Hook {
+            $crate::Hook($crate::declare::add(rspec_engine::Kind::$kind, "", Box::new(body)))
         }
     )*};
 }
+
+pub(crate) use hooks;
 
 hooks! {
     /// Runs once before the suite's tests, and again in a new process if a test takes the old one down.

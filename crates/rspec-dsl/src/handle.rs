@@ -89,7 +89,16 @@ macro_rules! node_settings {
             #[cfg(feature = "tokio")]
             #[track_caller]
             pub fn paused_clock(self) -> Self {
-                registry::change(self.0, &mut |node| node.paused_clock = true);
+                registry::change(self.0, &mut |node| node.runtime.is_paused = true);
+                self
+            }
+
+            /// Gives each test a tokio runtime that ends with it, as `#[tokio::test]` does. So the tasks that the test,
+            /// its each-hooks and its fixtures spawn are gone before the next test. Shared fixtures keep theirs.
+            #[cfg(feature = "tokio")]
+            #[track_caller]
+            pub fn own_runtime(self) -> Self {
+                registry::change(self.0, &mut |node| node.runtime.is_own = true);
                 self
             }
 

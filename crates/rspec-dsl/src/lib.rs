@@ -11,7 +11,10 @@
 //!
 //!         it("pops what was pushed", move || assert_eq!(stack.get_mut().pop(), Some("tea")));
 //!         it("can wait", async move || assert_eq!(stack.get().len(), 1));
-//!         it("can use `?`", || -> Result<(), std::num::ParseIntError> { "1".parse::<u8>().map(drop) });
+//!         it("can use `?`", move || {
+//!             stack.get().first().ok_or("it is empty")?;
+//!             pass()
+//!         });
 //!         it("can call back", |done: Done| {
 //!             std::thread::spawn(move || done.ok());
 //!         });
@@ -31,6 +34,7 @@ mod body;
 mod context;
 mod declare;
 mod done;
+mod error;
 mod expect;
 mod ffi;
 mod fixture;
@@ -49,9 +53,11 @@ pub use declare::{
     steps,
 };
 pub use done::Done;
-pub use expect::{Checked, Expectation, Matcher, Should, expect, matchers, shapes};
+pub use error::{AnyError, TestError, TestResult, pass};
+pub use expect::{Borrowed, Checked, Expectation, Matcher, Should, expect, matchers, shapes};
 pub use fixture::{
     AsyncFixture, Fixture, FixtureMut, FixtureRef, async_fixture, fixture, shared_async_fixture, shared_fixture,
+    try_async_fixture, try_fixture, try_shared_async_fixture, try_shared_fixture,
 };
 pub use handle::{Hook, Suite, Test};
 pub use interfaces::{exports, qunit, tdd};
@@ -67,12 +73,14 @@ pub use table::{Callable, Calling, Given, Row, RowOutcome, Table, Tests, calling
 pub mod prelude {
     pub use std::time::Duration;
 
+    pub use crate::have_field;
     pub use crate::matchers::*;
     pub use crate::{
-        AsyncFixture, Done, Fixture, Matcher, Should, Spy, Status, after, after_each, async_fixture, before,
-        before_each, calling, cargo_bin, context, current_test, defer, describe, each, each_named, expect, export_env,
-        fixture, global_setup, global_teardown, it, match_pattern, pending, row, set_timeout, shared_async_fixture,
-        shared_fixture, skip, spec, specify, spy, steps, stub, table, temp_dir,
+        AsyncFixture, Done, Fixture, Matcher, Should, Spy, Status, TestError, TestResult, after, after_each,
+        async_fixture, before, before_each, calling, cargo_bin, context, current_test, defer, describe, each,
+        each_named, expect, expect_that, export_env, fixture, global_setup, global_teardown, it, match_pattern, pass,
+        pending, row, set_timeout, shared_async_fixture, shared_fixture, skip, spec, specify, spy, steps, stub, table,
+        temp_dir, try_async_fixture, try_fixture, try_shared_async_fixture, try_shared_fixture,
     };
 }
 

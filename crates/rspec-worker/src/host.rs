@@ -268,16 +268,20 @@ unsafe extern "C" fn current_test(info: *mut abi::TestInfo) -> u32 {
     let outline = state.outline(test.node.library);
     FULL_TITLE.with_borrow_mut(|full_title| {
         *full_title = outline.full_title(test.node.number);
-        // SAFETY: every version 1 library has at least the fields of this first header.
-        let info = unsafe { &mut *info };
-        info.title = Str::new(&full_title[full_title.len() - outline.title(test.node.number).len()..]);
-        info.full_title = Str::new(full_title);
-        info.attempt = test.attempt;
-        info.status = test.outcome.map_or(0, |outcome| match outcome {
+        let title = Str::new(&full_title[full_title.len() - outline.title(test.node.number).len()..]);
+        let status = test.outcome.map_or(0, |outcome| match outcome {
             Outcome::Passed => status::PASSED,
             Outcome::Skipped => status::SKIPPED,
             Outcome::Failed | Outcome::Interrupted => status::FAILED,
         });
+        let (full_title, attempt, node) = (Str::new(full_title), test.attempt, test.node.number);
+        // SAFETY: the struct is as large as it says, and at least as large as in the first header.
+        unsafe {
+            let size = (*info).size;
+            let whole = abi::TestInfo { size, title, full_title, attempt, status, node };
+            let known = size.clamp(std::mem::offset_of!(abi::TestInfo, node), size_of::<abi::TestInfo>());
+            info.cast::<u8>().copy_from_nonoverlapping((&raw const whole).cast(), known);
+        }
     });
     1
 }

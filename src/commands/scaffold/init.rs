@@ -1,17 +1,20 @@
 //! `rspec-run init`.
 
 use cargo_metadata::Edition;
+use cargo_metadata::semver::Version;
 use toml_edit::{Array, InlineTable};
 
 use super::files::{create, edit};
 use super::package::{UNIT_MODULE, chosen_package, load_workspace, program_root};
-use super::{dependency, manifest};
+use super::packaging::leave_out_specs;
+use super::{dependency, manifest, vendor};
 use crate::cargo::{dsl_dependencies, package_root};
 use crate::commands::print::print;
-use crate::error::{Exit, Result, bail};
+use crate::error::{Exit, Result, bail, warn};
 use crate::paths;
 use crate::settings::Init;
 
+const DSL_RUST_VERSION: Version = Version::new(1, 85, 0);
 const ROOT_FILE: &str = "spec/lib.rs";
 const ROOT: &str = include_str!("templates/lib.rs.txt");
 const UNIT_ROOT: &str = include_str!("templates/mod.rs.txt");
@@ -26,7 +29,9 @@ pub fn init(options: &Init) -> Result<Exit> {
     let (folder, mut done) = (package_root(package), Vec::new());
     let root = folder.join(ROOT_FILE);
     let has_dependency = dsl_dependencies(package).next().is_some();
-    let dependency = (!has_dependency).then(|| dependency::resolve(options.dsl.as_deref())).transpose()?;
+    if has_dependency && options.vendor {
+        bail!("the package has rspec-dsl already; remove that line from its Cargo.toml, and run this again");
+    }
     let spec_folder = paths::resolved(paths::folder_of(&root));
     let has_target = workspace.spec_targets().iter().any(|target| target.root.starts_with(&spec_folder));
     // Examples of all packages share a folder, so the name must be this package's own.
@@ -36,6 +41,17 @@ pub fn init(options: &Init) -> Result<Exit> {
     {
         bail!("an example is in the way of `{name}` at {ROOT_FILE}; give it crate-type = [\"cdylib\"], or rename it");
     }
+
+    let dependency = (!has_dependency).then(|| dependency::resolve(options, &workspace, folder)).transpose()?;
+    done.extend(options.vendor.then(|| format!("created {}", paths::shown(&workspace.root().join(vendor::FOLDER)))));
+    let mut warnings: Vec<String> = dependency.iter().filter_map(|dependency| dependency.warning.clone()).collect();
+    if let Some(own) = package.rust_version.as_ref().filter(|own| !has_dependency && **own < DSL_RUST_VERSION) {
+        warnings.push(format!(
+            "rspec-dsl needs Rust {DSL_RUST_VERSION}, so with this package's {own} it builds, but its tests do not"
+        ));
+    }
+    let is_published = package.publish.as_ref().is_none_or(|registries| !registries.is_empty());
+    let loses_dependency = is_published && dependency.as_ref().is_some_and(|dependency| !dependency.has_version);
 
     let program = program_root(package).filter(|_| !has_target && !root.exists());
     if let Some(program) = program {
@@ -63,6 +79,14 @@ pub fn init(options: &Init) -> Result<Exit> {
             manifest::add_example(document, example(&name, has_main))?;
             done.push(format!("added to {shown}: the spec target `{name}`"));
         }
+        let in_the_program = || Err("before you publish, remove `mod specs;` from the crate's root".to_owned());
+        match loses_dependency.then(|| if program.is_some() { in_the_program() } else { leave_out_specs(document) }) {
+            Some(Ok(added)) => done.extend(added.map(|line| format!("added to {shown}: {line}"))),
+            Some(Err(way_out)) => warnings.push(format!(
+                "`cargo package` drops rspec-dsl, which has no version, so the packaged crate's tests would not compile; {way_out}"
+            )),
+            None => {}
+        }
         for key in ["recursive", "cargo-tests"] {
             if manifest::add(document, &["package", "metadata", "rspec-run"], key, true)? {
                 done.push(format!("added to {shown}: {key} = true"));
@@ -82,7 +106,7 @@ pub fn init(options: &Init) -> Result<Exit> {
         if done.is_empty() { "nothing to do: the package is set up" } else { "\nRun the specs with: rspec-run" }
             .to_owned(),
     );
-    print(done.join("\n") + "\n")
+    print(done.join("\n") + "\n").inspect(|_| warnings.iter().for_each(warn))
 }
 
 fn example(name: &str, has_main: bool) -> InlineTable {

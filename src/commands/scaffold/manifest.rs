@@ -2,7 +2,7 @@
 
 use std::path::Path;
 
-use toml_edit::{ArrayOfTables, DocumentMut, InlineTable, Item, Table, Value};
+use toml_edit::{Array, ArrayOfTables, DocumentMut, InlineTable, Item, Table, Value};
 
 use crate::error::{Error, Result};
 
@@ -29,6 +29,20 @@ pub fn add(document: &mut DocumentMut, tables: &[&str], key: &str, value: impl I
         table.insert(key, Item::Value(value.into()));
     }
     Some(is_new)
+}
+
+/// Keeps the crates in `folder` from becoming members, if the manifest has a workspace.
+pub fn exclude_from_workspace(document: &mut DocumentMut, folder: &str) -> Option<()> {
+    if let Some(workspace) = document.get_mut("workspace") {
+        workspace.as_table_like_mut()?.entry("exclude").or_insert(Array::new().into()).as_array_mut()?.push(folder);
+    }
+    Some(())
+}
+
+/// What the manifest at `path` has under `[workspace.dependencies]` for `name`.
+pub fn workspace_dependency(path: &Path, name: &str) -> Option<Item> {
+    let document: DocumentMut = std::fs::read_to_string(path).ok()?.trim_start_matches('\u{feff}').parse().ok()?;
+    document.get("workspace")?.get("dependencies")?.get(name).cloned()
 }
 
 pub fn add_example(document: &mut DocumentMut, keys: InlineTable) -> Option<()> {

@@ -140,7 +140,7 @@ impl Ledger {
             failure.message += "\nIts process was killed. --no-capture shows what it had printed.";
             return failure;
         };
-        let is_verdict = self.harness.kind == Kind::Custom && status.code().is_some();
+        let is_verdict = self.harness.kind == Kind::Custom && crash::of(status).is_none();
         let kind = if is_verdict { FailureKind::Error } else { FailureKind::Crash };
         RawFailure { kind, ..RawFailure::new(format!("the process {}", crash::describe_end(status))) }
     }

@@ -25,6 +25,8 @@ pub struct Transcript {
     sections: HashMap<String, Clip>,
     /// Tests whose sections may be mixed up, since one of them has printed a heading.
     doubtful: HashSet<String>,
+    /// For each section, the one that its heading has ended.
+    predecessors: HashMap<String, String>,
     section: Option<String>,
     /// Lines that are the harness's closing list of names, unless something else follows them.
     held: Vec<u8>,
@@ -53,13 +55,15 @@ impl Transcript {
         let is_listed = line == "\n" || line.strip_prefix("    ").is_some_and(|name| (names.is_test)(name.trim_end()));
         match heading.filter(|name| (names.is_owed)(name)) {
             Some(name) if self.sections.contains_key(name) => {
-                self.doubtful.extend(self.section.iter().cloned().chain([name.to_owned()]));
+                // Either heading may be the forged one.
+                let cut_short = [self.section.as_ref(), self.predecessors.get(name)];
+                self.doubtful.extend(cut_short.into_iter().flatten().cloned().chain([name.to_owned()]));
                 self.keep(&bytes);
             }
             Some(name) => {
                 self.held.clear();
                 self.sections.insert(name.to_owned(), Clip::default());
-                self.section = Some(name.to_owned());
+                self.predecessors.extend(self.section.replace(name.to_owned()).map(|last| (name.to_owned(), last)));
             }
             None if is_list_start || (is_listed && !self.held.is_empty()) => self.held.extend(&bytes),
             None if line.starts_with("test result: ")
@@ -122,5 +126,18 @@ impl Transcript {
 
     pub fn is_doubtful(&self, name: &str) -> bool {
         self.doubtful.contains(name)
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn a_forged_heading_before_the_real_one_puts_both_tests_in_doubt() {
+        let text = "---- c stdout ----\n---- a stdout ----\nfailures:\n    a\ntest result: ok\nc's panic\n---- a stdout ----\n";
+        let mut transcript = Transcript::default();
+        transcript.read(text.as_bytes(), Some(&Names { is_test: &|_| true, is_owed: &|_| true }));
+        assert!(transcript.is_doubtful("a") && transcript.is_doubtful("c"));
     }
 }

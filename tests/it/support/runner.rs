@@ -37,6 +37,8 @@ impl Runner {
 
     pub fn of(mut command: Command, folder: &Path) -> Runner {
         command.current_dir(folder).env("MARKS", folder.join("marks")).env("TERM", "xterm-256color");
+        // Compiling is most of the tests' time, and these shorten it.
+        command.env("CARGO_INCREMENTAL", "0").env("CARGO_PROFILE_DEV_DEBUG", "line-tables-only");
         UNSET.iter().for_each(|name| _ = command.env_remove(name));
         Runner(command)
     }

@@ -1,6 +1,6 @@
 //! Every built-in [`Matcher`]. They are all in the prelude.
 
-use std::fmt::Debug;
+use std::fmt::{Debug, Display};
 use std::ops::RangeBounds;
 use std::rc::Rc;
 
@@ -115,12 +115,68 @@ pub fn have_field<'a, T: ?Sized + 'a, U: Debug + 'a>(
 ) -> Matcher<'a, T> {
     let get = Rc::new(get);
     let (get_again, inner) = (get.clone(), matcher.clone());
-    Matcher::new(format!("have its {name} {matcher}"), move |actual| matcher.matches(&get(actual))).explaining(
-        move |actual| {
-            let part = get_again(actual);
-            Explanation { remark: Some(format!("it is {}", shown(&part, SHOWN))), ..inner.explain(&part) }
-        },
-    )
+    Matcher::new(format!("have its {name} {matcher}"), move |actual| matcher.matches(&get(actual)))
+        .explaining(move |actual| explain_part(&get_again(actual), &inner))
+}
+
+/// Like [`have_field`], for a part that `get` borrows. [`have_field!`](crate::have_field!) is its short form.
+pub fn have_field_ref<'a, T: ?Sized + 'a, U: Debug + ?Sized + 'a>(
+    name: &str,
+    get: impl Fn(&T) -> &U + 'a,
+    matcher: Matcher<'a, U>,
+) -> Matcher<'a, T> {
+    let get = Rc::new(get);
+    let (get_again, inner) = (get.clone(), matcher.clone());
+    Matcher::new(format!("have its {name} {matcher}"), move |actual| matcher.matches(get(actual)))
+        .explaining(move |actual| explain_part(get_again(actual), &inner))
+}
+
+fn explain_part<U: Debug + ?Sized>(part: &U, matcher: &Matcher<'_, U>) -> Explanation {
+    Explanation { remark: Some(format!("it is {}", shown(&part, SHOWN))), ..matcher.explain(part) }
+}
+
+/// A value with a field that matches. The field is only borrowed.
+///
+/// ```
+/// use rspec_dsl::prelude::*;
+///
+/// #[derive(Debug)]
+/// struct User {
+///     name: String,
+/// }
+///
+/// expect(User { name: "Ann".into() }).to(have_field!(name, equal("Ann")));
+/// ```
+#[macro_export]
+macro_rules! have_field {
+    ($($field:tt).+, $matcher:expr $(,)?) => {
+        $crate::Matcher::__of_field(
+            ::core::stringify!($($field).+),
+            ::std::boxed::Box::new(|actual| &actual.$($field).+),
+            $matcher,
+        )
+    };
+}
+
+impl<'a, T: ?Sized + 'a> Matcher<'a, T> {
+    /// Boxed for the reason that [`Matcher::__boxed`] gives.
+    #[doc(hidden)]
+    pub fn __of_field<U: Debug + ?Sized + 'a>(
+        name: &str,
+        get: Box<dyn Fn(&T) -> &U + 'a>,
+        part: Matcher<'a, U>,
+    ) -> Self {
+        have_field_ref(name, get, part)
+    }
+}
+
+/// An error, or anything else with a `Display` form, whose message contains `part`.
+///
+/// The message is that of `{:#}`, which for anyhow's errors has their causes too.
+pub fn have_message<'a, T: Display + ?Sized + 'a>(part: &'a str) -> Matcher<'a, T> {
+    let description = format!("have a message that contains {}", shown(&part, SHOWN));
+    Matcher::new(description, move |actual: &T| format!("{actual:#}").contains(part))
+        .remarking(|actual| format!("its message is {}", shown(&format!("{actual:#}"), SHOWN)))
 }
 
 /// `Some`.

@@ -1,5 +1,6 @@
 //! Expectations: a value, and [`Matcher`]s that it must satisfy.
 
+mod borrowed;
 mod containers;
 mod matcher;
 pub mod matchers;
@@ -9,12 +10,13 @@ pub mod shapes;
 use std::fmt::{Debug, Display};
 use std::panic::Location;
 
+pub use borrowed::Borrowed;
 pub use matcher::Matcher;
 pub(crate) use matcher::shown;
 
 use crate::Outcome;
 use crate::runtime::{host, panics};
-use matchers::{be_err_and, equal};
+use matchers::{be_err_and, equal, have_message};
 
 /// Starts an expectation about `value`.
 ///
@@ -145,6 +147,14 @@ impl<F: IntoFuture<Output: Debug>> Expectation<F> {
         F: IntoFuture<Output = Result<V, Error>>,
     {
         self.to_resolve(be_err_and(equal(expected))).await
+    }
+
+    /// Awaits the future, and fails unless its output is an `Err` whose message contains `part`.
+    pub async fn to_fail_with_message<V: Debug, Error: Debug + Display>(self, part: &str) -> Checked<F::Output>
+    where
+        F: IntoFuture<Output = Result<V, Error>>,
+    {
+        self.to_resolve(be_err_and(have_message(part))).await
     }
 }
 

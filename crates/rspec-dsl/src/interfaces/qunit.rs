@@ -16,10 +16,9 @@
 
 use rspec_engine::Kind;
 
-use crate::Suite;
-pub use crate::it as test;
 pub use crate::prelude::*;
 use crate::runtime::registry;
+use crate::{Body, Suite, Test};
 
 /// Starts a suite that holds what follows, up to the next such suite or the end of the function.
 #[track_caller]
@@ -28,4 +27,10 @@ pub fn suite(title: impl AsRef<str>) -> Suite {
     let number = registry::add(Kind::Suite, title.as_ref(), None);
     registry::change(number, &mut |node| node.is_flat = true);
     Suite(number)
+}
+
+/// Another name for [`it`].
+#[track_caller]
+pub fn test<BodyKind: 'static>(title: impl AsRef<str>, body: impl Body<BodyKind>) -> Test {
+    it(title, body)
 }

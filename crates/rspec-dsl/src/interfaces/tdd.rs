@@ -14,8 +14,29 @@
 //! # assert!(rspec_dsl::Runner::new().run(stack).passed());
 //! ```
 
+use crate::declare::hooks;
 pub use crate::prelude::*;
-pub use crate::{
-    after as suite_teardown, after_each as teardown, before as suite_setup, before_each as setup, describe as suite,
-    it as test,
-};
+use crate::{Body, Suite, Test};
+
+/// Another name for [`describe`].
+#[track_caller]
+pub fn suite(title: impl AsRef<str>, contents: impl FnOnce()) -> Suite {
+    describe(title, contents)
+}
+
+/// Another name for [`it`].
+#[track_caller]
+pub fn test<BodyKind: 'static>(title: impl AsRef<str>, body: impl Body<BodyKind>) -> Test {
+    it(title, body)
+}
+
+hooks! {
+    /// Another name for [`before`].
+    suite_setup => Before,
+    /// Another name for [`after`].
+    suite_teardown => After,
+    /// Another name for [`before_each`].
+    setup => BeforeEach,
+    /// Another name for [`after_each`].
+    teardown => AfterEach,
+}

@@ -141,14 +141,19 @@ impl Host {
         unsafe { (self.table.export_env)(Str::new(name), Str::new(value)) }
     }
 
+    /// All zero and absent if no test is running.
+    pub fn test_info(&self) -> abi::TestInfo {
+        let (size, absent) = (size_of::<abi::TestInfo>(), Str::ABSENT);
+        let mut info = abi::TestInfo { size, title: absent, full_title: absent, attempt: 0, status: 0, node: 0 };
+        // SAFETY: `info` is as large as it says.
+        unsafe { (self.table.current_test)(&mut info) };
+        info
+    }
+
     pub fn current_test(&self) -> Option<CurrentTest> {
-        let size = size_of::<abi::TestInfo>();
-        let mut info = abi::TestInfo { size, title: Str::ABSENT, full_title: Str::ABSENT, attempt: 0, status: 0 };
-        // SAFETY: `info` is as large as it says, and its strings are copied before this thread asks again.
-        let (title, full_title) = unsafe {
-            (self.table.current_test)(&mut info);
-            (info.title.read()?.into_owned(), info.full_title.read()?.into_owned())
-        };
+        let info = self.test_info();
+        // SAFETY: the strings are copied before this thread asks again.
+        let (title, full_title) = unsafe { (info.title.read()?.into_owned(), info.full_title.read()?.into_owned()) };
         let status = match info.status {
             status::PASSED => Some(Status::Passed),
             status::FAILED => Some(Status::Failed),

@@ -6,8 +6,14 @@ pub mod executor;
 pub mod host;
 mod lasting;
 pub mod panics;
+#[cfg(not(feature = "tokio"))]
+mod parking;
 pub mod registry;
 pub mod scope;
+#[cfg(feature = "insta")]
+mod snapshots;
+#[cfg(feature = "tokio")]
+mod tokio_runtimes;
 
 use host::Ending;
 pub use lasting::lasting;
@@ -18,9 +24,11 @@ pub fn run(number: u32) -> Ending {
     let Some(call) = registry::take_call(number) else {
         return host::fail(format!("the library has no body numbered {number}"));
     };
-    let registry::Call { mut body, scope, paused_clock } = call;
+    let registry::Call { mut body, scope, runtime } = call;
     scope::set_current(scope);
-    let ending = executor::with_clock(paused_clock, &mut || guarded(&mut || body.run()));
+    #[cfg(feature = "insta")]
+    let _names = snapshots::name_after_test();
+    let ending = executor::with_runtime(runtime, &mut || guarded(&mut || body.run()));
     scope::set_current(scope::NONE);
     registry::put_back(number, body);
     ending
@@ -33,7 +41,7 @@ pub fn leave(scope: u32) -> Ending {
     while let Some(cleanup) = scope::pop(scope) {
         let mut cleanup = Some(cleanup);
         let mut clean = || cleanup.take().map(|cleanup| cleanup()).map_or(Ending::Failed, |()| Ending::Passed);
-        if executor::with_clock(false, &mut || guarded(&mut clean)) == Ending::Failed {
+        if executor::with_runtime(Default::default(), &mut || guarded(&mut clean)) == Ending::Failed {
             ending = Ending::Failed;
         }
     }

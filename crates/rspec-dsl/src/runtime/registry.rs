@@ -37,6 +37,13 @@ pub fn register(file: &'static str, line: u32, path: &'static str, declare: fn()
     functions.insert(at, SpecFunction { file, line, path, declare });
 }
 
+/// Which tokio runtime a body runs on. By default it is the library's.
+#[derive(Clone, Copy, Default)]
+pub struct RuntimeChoice {
+    pub is_paused: bool,
+    pub is_own: bool,
+}
+
 pub struct Node {
     pub kind: Kind,
     pub parent: u32,
@@ -44,7 +51,7 @@ pub struct Node {
     pub location: &'static Location<'static>,
     pub origin: &'static str,
     pub marks: Option<Box<Marks>>,
-    pub paused_clock: bool,
+    pub runtime: RuntimeChoice,
     /// A suite that no closure ends: the next one does, or the end of what it is in.
     pub is_flat: bool,
     pub body: Option<Box<dyn Runnable>>,
@@ -54,7 +61,7 @@ pub struct Node {
 pub struct Call {
     pub body: Box<dyn Runnable>,
     pub scope: u32,
-    pub paused_clock: bool,
+    pub runtime: RuntimeChoice,
 }
 
 #[derive(Default)]
@@ -154,7 +161,7 @@ pub fn add(kind: Kind, title: &str, body: Option<Box<dyn Runnable>>) -> u32 {
         location: Location::caller(),
         origin: registry.origin,
         marks: None,
-        paused_clock: false,
+        runtime: RuntimeChoice::default(),
         is_flat: false,
         body,
     });
@@ -198,16 +205,23 @@ pub fn take_call(number: u32) -> Option<Call> {
     if number == 0 || number as usize > nodes.len() {
         return None;
     }
-    let mut paused_clock = false;
-    let mut outer = if cfg!(feature = "tokio") { number as usize } else { 0 };
-    while outer != 0 {
-        paused_clock |= nodes[outer - 1].paused_clock;
-        outer = nodes[outer - 1].parent as usize;
+    let Node { kind, parent, .. } = nodes[number as usize - 1];
+    let scope = if matches!(kind, Kind::Test | Kind::BeforeEach | Kind::AfterEach) { TEST_SCOPE } else { parent };
+    let is_on_tokio = cfg!(feature = "tokio") && scope == TEST_SCOPE;
+    let runtime = if is_on_tokio { runtime_of(nodes, number) } else { RuntimeChoice::default() };
+    Some(Call { body: nodes[number as usize - 1].body.take()?, scope, runtime })
+}
+
+/// For a test, or for an each-hook, which goes by its test. That may be deeper, or in another library.
+fn runtime_of(nodes: &[Node], number: u32) -> RuntimeChoice {
+    let node = |number: u32| nodes.get((number as usize).checked_sub(1)?);
+    let is_test = |number: u32| node(number).is_some_and(|node| node.kind == Kind::Test);
+    let test = if is_test(number) { number } else { super::host::get().test_info().node };
+    let lineage = || std::iter::successors(node(if is_test(test) { test } else { number }), |inner| node(inner.parent));
+    RuntimeChoice {
+        is_paused: is_test(number) && lineage().any(|node| node.runtime.is_paused),
+        is_own: lineage().any(|node| node.runtime.is_own),
     }
-    let node = &mut nodes[number as usize - 1];
-    let scope =
-        if matches!(node.kind, Kind::Test | Kind::BeforeEach | Kind::AfterEach) { TEST_SCOPE } else { node.parent };
-    Some(Call { body: node.body.take()?, scope, paused_clock: paused_clock && matches!(node.kind, Kind::Test) })
 }
 
 pub fn put_back(number: u32, body: Box<dyn Runnable>) {

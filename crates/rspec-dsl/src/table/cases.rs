@@ -1,13 +1,13 @@
 //! Tests of one function, with titles that write themselves.
 
-use std::fmt::Debug;
+use std::fmt::{Debug, Display};
 use std::rc::Rc;
 
 use super::rows::arguments;
 use super::{Table, Tests, each};
-use crate::expect::matchers::{be_err_and, be_ok_and, equal, satisfy};
+use crate::expect::matchers::{be_err_and, be_ok_and, equal, have_message, satisfy};
 use crate::expect::shown;
-use crate::{Expectation, expect};
+use crate::{Expectation, Suite, describe, expect};
 
 const MAX_RESULT_CHARS: usize = 100;
 
@@ -69,6 +69,23 @@ pub fn calling<F>(function: F) -> Calling<F> {
 }
 
 impl<F> Calling<F> {
+    /// Declares a suite that has the function's name, and the tests that `contents` declares.
+    ///
+    /// ```
+    /// use rspec_dsl::prelude::*;
+    ///
+    /// let report = rspec_dsl::Runner::new().run(|| {
+    ///     calling(u32::pow).describe(|pow| {
+    ///         pow.given((2, 3)).returns(8);
+    ///     });
+    /// });
+    /// assert_eq!(report.tests[0].test.full_title(), "pow returns 8 when given 2, 3");
+    /// ```
+    #[track_caller]
+    pub fn describe(self, contents: impl FnOnce(Self)) -> Suite {
+        describe(function_name(std::any::type_name::<F>()), || contents(self))
+    }
+
     /// One call: a single argument, or a tuple of several.
     #[track_caller]
     pub fn given<A: Debug, Arity>(&self, arguments: A) -> Given<A, F::Output>
@@ -87,6 +104,23 @@ impl<F> Calling<F> {
         let (function, calls) = (self.0.clone(), each(calls).titled(|call| format!("when given {}", arguments(call))));
         Given { calls, function: Rc::new(move |arguments| function.call_with(arguments)) }
     }
+}
+
+/// The last part of a path such as `shop::Cart<T>::total<u8>`.
+#[track_caller]
+fn function_name(path: &str) -> String {
+    let mut depth = 0;
+    let is_outside_brackets = |&c: &char| {
+        depth += i32::from(c == '<') - i32::from(c == '>');
+        depth == 0 && c != '>'
+    };
+    let plain: String = path.replace("->", "").chars().filter(is_outside_brackets).collect();
+    let name = plain.rsplit("::").find(|part| !part.is_empty()).unwrap_or_default();
+    assert!(
+        !plain.contains(['(', ' ']) && !name.contains('{'),
+        "this function has no name; put its cases in a `describe`"
+    );
+    name.to_owned()
 }
 
 /// Calls that await their expectation.
@@ -160,6 +194,29 @@ impl<A: Clone + 'static, V: Debug + 'static, Error: Debug + 'static> Given<A, Re
     {
         self.check(format!("fails with {}", shown(&expected, MAX_RESULT_CHARS)), |result| {
             _ = result.to(be_err_and(equal(expected)))
+        })
+    }
+
+    /// The result is an `Err` whose message contains `part`.
+    #[track_caller]
+    pub fn fails_with_message(self, part: &str) -> Tests
+    where
+        Error: Display,
+    {
+        let part = part.to_owned();
+        self.check(format!("fails with a message that contains {part:?}"), move |result| {
+            _ = result.to(be_err_and(have_message(&part)))
+        })
+    }
+}
+
+impl<A: Clone + 'static, F: Future<Output = Result<V, Error>> + 'static, V: Debug, Error: Debug + Display> Given<A, F> {
+    /// The function is async, and its output is an `Err` whose message contains `part`.
+    #[track_caller]
+    pub fn rejects_with_message(self, part: &str) -> Tests {
+        let (function, here, part) = (self.function, expect(()), part.to_owned());
+        self.calls.it(format!("rejects with a message that contains {part:?}"), move |call| async move {
+            _ = here.about(function(call)).to_fail_with_message(&part).await
         })
     }
 }

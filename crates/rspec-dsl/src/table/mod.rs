@@ -65,6 +65,16 @@ impl Tests {
         self
     }
 
+    /// See [`Test::own_runtime`](crate::Test::own_runtime).
+    #[cfg(feature = "tokio")]
+    #[track_caller]
+    pub fn own_runtime(self) -> Self {
+        for (number, _) in &self.0 {
+            crate::Test(*number).own_runtime();
+        }
+        self
+    }
+
     #[track_caller]
     fn mark(self, mark: &dyn Fn(&mut Marks)) -> Self {
         for (number, own) in &self.0 {

@@ -154,3 +154,21 @@ fn failures_point_at_the_users_line_and_carry_both_values() {
 fn expectations_work_in_an_ordinary_test() {
     expect(1).softly().to(equal(2));
 }
+
+#[test]
+fn borrowed_values_and_fields_are_named_in_failures() {
+    #[derive(Debug)]
+    struct User {
+        name: String,
+        home: (String,),
+    }
+    let user = || User { name: "Ann".into(), home: ("Ayr".into(),) };
+    assert_eq!(
+        message(move || expect_that!(user().name).to(equal("Bo"))),
+        "expected user().name = \"Ann\" to equal \"Bo\""
+    );
+    let of_field = message(move || expect(user()).to(have_field!(home.0, be_empty())));
+    assert!(of_field.ends_with("to have its home.0 be empty, but it is \"Ayr\""), "{of_field}");
+    let nested = move || expect(Some(user())).to(be_some_and(have_field_ref("name", |u: &User| &u.name, equal("Ann"))));
+    assert_eq!(message(nested), "");
+}

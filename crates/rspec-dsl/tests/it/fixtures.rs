@@ -66,3 +66,28 @@ fn concurrent_users_of_an_async_fixture_share_one_value() {
     assert!(report.passed());
     assert_eq!(built.call_count(), 1);
 }
+
+#[test]
+fn a_redefinition_holds_in_its_suite_for_outer_hooks_and_dependants_and_nowhere_else() {
+    let seen = spy(|pair: (u32, u32)| pair);
+    let note = seen.as_fn2();
+    let report = run(|| {
+        let (age, awaited) = (fixture(|| 30), async_fixture(async || 0));
+        let next_year = fixture(move || *age.get() + 1);
+        before_each(move || _ = note(*age.get(), *next_year.get()));
+        describe("outer", || {
+            it("before the line", || {});
+            age.redefine(|| 20);
+            describe("inner", || {
+                age.redefine(|| 10);
+                awaited.redefine(async || 1);
+                it("innermost", async move || assert_eq!(*awaited.get().await, 1));
+            });
+            describe("beside", || _ = it("inherits", async move || assert_eq!(*awaited.get().await, 0)));
+        });
+        describe("later", || _ = it("is as before", || {}));
+    });
+    assert!(report.passed());
+    assert_eq!(seen.calls(), [(20, 21), (10, 11), (20, 21), (30, 31)]);
+    assert!(!run(|| shared_fixture(|| 1).redefine(|| 2)).passed());
+}

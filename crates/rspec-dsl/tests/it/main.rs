@@ -1,8 +1,11 @@
 //! The DSL, through its in-process runner.
 
+mod errors;
 mod expectations;
 mod fixtures;
 mod runner;
+#[cfg(feature = "tokio")]
+mod runtimes;
 mod spies;
 mod tables;
 

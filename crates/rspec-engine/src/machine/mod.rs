@@ -306,7 +306,8 @@ impl Machine {
     fn choose(&mut self, plan: &Plan, notes: &mut Vec<Note>) -> Phase {
         let next = plan.tests.get(self.cursor);
         let innermost = self.open.last().copied();
-        let is_over = |open: &OpenSuite| next.and_then(|test| plan.ancestor(test, self.open.len() - 1)) != Some(open.suite);
+        let is_over =
+            |open: &OpenSuite| next.and_then(|test| plan.ancestor(test, self.open.len() - 1)) != Some(open.suite);
         if let Some(open) = innermost.filter(is_over) {
             return if open.set_up == SetUp::Live { Phase::After { index: 0 } } else { self.close_suite(plan, notes) };
         }

@@ -1,0 +1,39 @@
+//! Where other machines can get what a git checkout holds.
+
+use std::path::Path;
+use std::process::{Command, Stdio};
+
+/// The URL of a remote that has the checkout's revision, and that revision. Or else why there is none.
+pub fn published(folder: &Path) -> Result<(String, String), &'static str> {
+    let git = |arguments: &[&str]| {
+        let output = Command::new("git").current_dir(folder).args(arguments).stdin(Stdio::null()).output().ok()?;
+        output.status.success().then(|| String::from_utf8_lossy(&output.stdout).trim().to_owned())
+    };
+    let revision = git(&["ls-files", "--error-unmatch", "Cargo.toml"]).and_then(|_| git(&["rev-parse", "HEAD"]));
+    let revision = revision.ok_or("that is no git checkout")?;
+    // The other crates of the DSL are beside it.
+    if git(&["status", "--porcelain", "--", ".."]).is_none_or(|changes| !changes.is_empty()) {
+        return Err("that checkout has changes that are not committed");
+    }
+    let has_revision = |remote: &&str| {
+        let branches = git(&["for-each-ref", "--contains", "HEAD", &format!("refs/remotes/{remote}/")]);
+        branches.is_some_and(|branches| !branches.is_empty())
+    };
+    let remotes = git(&["remote"]).unwrap_or_default();
+    let mut remotes: Vec<&str> = remotes.lines().filter(has_revision).collect();
+    remotes.sort_by_key(|&remote| remote != "origin");
+    let url = remotes.iter().find_map(|remote| shareable(&git(&["config", &format!("remote.{remote}.url")])?));
+    Ok((url.ok_or("no remote on another machine has that checkout's revision")?, revision))
+}
+
+/// A remote's address as cargo takes it, and without a password or token. `None` if it is on this machine.
+fn shareable(address: &str) -> Option<String> {
+    let Some((scheme, rest)) = address.split_once("://") else {
+        // As in `git@host:path`. One letter would be a drive.
+        let (host, path) = address.split_once(':').filter(|(host, _)| host.len() > 1 && !host.contains('/'))?;
+        return Some(format!("ssh://{host}/{}", path.trim_start_matches('/')));
+    };
+    let (authority, path) = rest.split_once('/').filter(|_| scheme != "file")?;
+    let host = authority.rsplit_once('@').filter(|_| scheme != "ssh").map_or(authority, |(_, host)| host);
+    Some(format!("{scheme}://{host}/{path}"))
+}
