@@ -68,6 +68,8 @@ pub struct Invocation {
     pub command: Vec<OsString>,
     /// The tests that it runs, in order. Doctests cannot always be told apart, so these may be more than were wanted.
     pub tests: Vec<usize>,
+    /// Whether it holds each test to the time limit by itself, and says so in the log.
+    pub keeps_time: bool,
 }
 
 impl Kind {
@@ -105,7 +107,11 @@ impl Harness {
     /// `wanted` are indexes in [`Harness::tests`], in ascending order.
     pub fn invocation(&self, wanted: &[usize], options: &Options<'_>) -> io::Result<Invocation> {
         if self.kind == Kind::Custom {
-            return Ok(Invocation { command: self.command_with(Vec::new()), tests: wanted.to_vec() });
+            return Ok(Invocation {
+                command: self.command_with(Vec::new()),
+                tests: wanted.to_vec(),
+                keeps_time: false,
+            });
         }
         let mut words: Vec<OsString> = vec!["--logfile".into(), options.log.into(), "--color=never".into()];
         words.push(format!("--test-threads={}", options.threads).into());
@@ -123,10 +129,11 @@ impl Harness {
         words.extend((options.shows_output || must_not_merge).then(|| "--show-output".into()));
         words.extend((!options.captures && self.kind == Kind::Libtest).then(|| "--nocapture".into()));
         let mut command = self.command_with(words);
-        if is_limited {
+        let keeps_time = is_limited && rustdoc::takes_runner(&command[0]);
+        if keeps_time {
             rustdoc::limit_doctests(&mut command, options.timeout_ms, options.log)?;
         }
-        Ok(Invocation { command, tests })
+        Ok(Invocation { command, tests, keeps_time })
     }
 
     /// Names the tests that are wanted, or the others if those are fewer.

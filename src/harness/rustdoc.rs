@@ -1,10 +1,11 @@
 //! What it takes to run doctests: cargo's own call of rustdoc, filters without spaces, and a time limit.
 
 use std::collections::BTreeSet;
-use std::ffi::OsString;
+use std::ffi::{OsStr, OsString};
 use std::io::{self, Write};
 use std::path::{Path, PathBuf};
-use std::process::Command;
+use std::process::{Command, Output};
+use std::sync::OnceLock;
 use std::time::Duration;
 use std::{env, fs, thread};
 
@@ -68,6 +69,13 @@ pub(super) fn filters(names: &[&str], wanted: &[usize]) -> (Vec<String>, Vec<usi
     }
     let skips = skipped.into_iter().flat_map(|word| ["--skip", word]);
     (kept.into_iter().chain(skips).map(str::to_owned).collect(), running)
+}
+
+/// Whether [`limit_doctests`] works with this rustdoc, as it does from Rust 1.89 on.
+pub(super) fn takes_runner(rustdoc: &OsStr) -> bool {
+    static ANSWER: OnceLock<bool> = OnceLock::new();
+    let has_option = |help: Output| String::from_utf8_lossy(&help.stdout).contains("--test-runtool");
+    *ANSWER.get_or_init(|| Command::new(rustdoc).arg("--help").output().is_ok_and(has_option))
 }
 
 /// Has rustdoc start each doctest through this program, and that through any runner that cargo names.

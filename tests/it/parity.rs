@@ -16,7 +16,9 @@ fn the_recorded_scenarios_agree_with_mocha() {
     let records: Vec<Value> =
         include_str!("../data/mocha-verdicts.jsonl").lines().map(|line| line.parse().unwrap()).collect();
     assert_eq!(records.len(), 150);
-    for (index, record) in records.iter().enumerate() {
+    // Under an emulator, a sample must do.
+    let step = std::env::var("PARITY_STEP").map_or(1, |step| step.parse().unwrap());
+    for (index, record) in records.iter().enumerate().step_by(step) {
         let options = &record["scenario"]["options"];
         sandbox.write("scenario.json", record["scenario"].to_string());
         let mut runner =

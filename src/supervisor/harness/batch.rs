@@ -37,6 +37,8 @@ pub struct Batch {
     /// The names of those that will have a section.
     owed: HashSet<String>,
     shows_output: bool,
+    /// See [`Invocation::keeps_time`].
+    pub keeps_time: bool,
     pub unstarted: VecDeque<usize>,
     /// Each with the time at which it started.
     running: VecDeque<(usize, Duration)>,
@@ -58,7 +60,7 @@ impl Batch {
         start: impl FnOnce(&std::path::Path) -> io::Result<(Invocation, Program)>,
     ) -> io::Result<Batch> {
         let file = LogFile::new()?;
-        let (Invocation { tests, .. }, program) = start(&file.path)?;
+        let (Invocation { tests, keeps_time, .. }, program) = start(&file.path)?;
         let mut awaited: HashMap<String, VecDeque<usize>> = HashMap::new();
         for &test in &tests {
             awaited.entry(harness.tests[test].name.clone()).or_default().push_back(test);
@@ -72,6 +74,7 @@ impl Batch {
             awaited,
             owed: HashSet::new(),
             shows_output,
+            keeps_time,
             unstarted: tests.into(),
             running: VecDeque::new(),
             threads,

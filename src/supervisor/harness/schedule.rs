@@ -15,6 +15,8 @@ use crate::supervisor::settings::Settings;
 
 /// A harness gets at least this long to end after its last test, where there is a time limit at all.
 const EXIT_TIME: Duration = Duration::from_secs(2);
+/// What a doctest gets on top of its limit, where the time of compiling it cannot be told apart.
+const COMPILE_TIME: Duration = Duration::from_secs(15);
 
 pub struct Schedule {
     harness: Arc<Harness>,
@@ -69,7 +71,8 @@ impl Schedule {
         let known = self.ended.len();
         let has_ended = batch.wait(&mut self.ended);
         let limit = Some(Duration::from_millis(self.ledger.timeout_ms))
-            .filter(|limit| !limit.is_zero() && self.harness.kind != Kind::Rustdoc);
+            .filter(|limit| !limit.is_zero() && !batch.keeps_time)
+            .map(|limit| if self.harness.kind == Kind::Rustdoc { limit + COMPILE_TIME } else { limit });
         let is_late = |limit: Duration| {
             batch.running().any(|(_, time)| time > limit) || batch.time_to_exit() > limit.max(EXIT_TIME)
         };

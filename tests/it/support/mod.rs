@@ -114,7 +114,7 @@ impl Sandbox {
         self.write("source.c", source);
         fs::create_dir_all(self.path(library).parent().unwrap()).unwrap();
         let include = format!("-I{ROOT}/crates/rspec-abi/include");
-        self.program(env::var_os("TEST_CC").unwrap_or("cc".into()), "-shared -fPIC -g -Wall -Werror source.c -o")
+        self.program("cc", "-shared -fPIC -g -Wall -Werror source.c -o")
             .arg(native(library))
             .arg(include)
             .args(flags)
