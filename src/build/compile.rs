@@ -144,7 +144,10 @@ impl Compiler<'_> {
             }
         };
         if !cargo::run(command, &mut on_line)? {
-            bail!("the build failed, so no test was run");
+            let target = self.settings.cargo.target.clone().or_else(|| self.config.text(&["build", "target"]));
+            let hint = "; if that is since musl links statically and has no cdylib, move the specs to tests/";
+            let hint = if target.is_some_and(|target| target.contains("musl")) { hint } else { "" };
+            bail!("the build failed, so no test was run{hint}");
         }
         Ok(())
     }

@@ -135,7 +135,7 @@ fn explain_part<U: Debug + ?Sized>(part: &U, matcher: &Matcher<'_, U>) -> Explan
     Explanation { remark: Some(format!("it is {}", shown(&part, SHOWN))), ..matcher.explain(part) }
 }
 
-/// A value with a field that matches. The field is only borrowed.
+/// A value with a field that matches. The field is only borrowed. It may also be a getter that returns a value.
 ///
 /// ```
 /// use rspec_dsl::prelude::*;
@@ -145,10 +145,17 @@ fn explain_part<U: Debug + ?Sized>(part: &U, matcher: &Matcher<'_, U>) -> Explan
 ///     name: String,
 /// }
 ///
-/// expect(User { name: "Ann".into() }).to(have_field!(name, equal("Ann")));
+/// expect(User { name: "Ann".into() }).to(have_field!(name, equal("Ann"))).and(have_field!(name.len(), equal(3)));
 /// ```
 #[macro_export]
 macro_rules! have_field {
+    ($($field:ident).+ (), $matcher:expr $(,)?) => {
+        $crate::Matcher::__of_getter(
+            ::core::stringify!($($field).+ ()),
+            ::std::boxed::Box::new(|actual| actual.$($field).+ ()),
+            $matcher,
+        )
+    };
     ($($field:tt).+, $matcher:expr $(,)?) => {
         $crate::Matcher::__of_field(
             ::core::stringify!($($field).+),
@@ -167,6 +174,11 @@ impl<'a, T: ?Sized + 'a> Matcher<'a, T> {
         part: Matcher<'a, U>,
     ) -> Self {
         have_field_ref(name, get, part)
+    }
+
+    #[doc(hidden)]
+    pub fn __of_getter<U: Debug + 'a>(name: &str, get: Box<dyn Fn(&T) -> U + 'a>, part: Matcher<'a, U>) -> Self {
+        have_field(name, get, part)
     }
 }
 

@@ -79,8 +79,8 @@ fn a_redefinition_holds_in_its_suite_for_outer_hooks_and_dependants_and_nowhere_
             it("before the line", || {});
             age.redefine(|| 20);
             describe("inner", || {
-                age.redefine(|| 10);
-                awaited.redefine(async || 1);
+                age.try_redefine(|| Ok("10".parse()?));
+                awaited.try_redefine(async || Ok("1".parse()?));
                 it("innermost", async move || assert_eq!(*awaited.get().await, 1));
             });
             describe("beside", || _ = it("inherits", async move || assert_eq!(*awaited.get().await, 0)));
