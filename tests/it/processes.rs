@@ -85,7 +85,9 @@ fn in_process_a_refused_library_mixes_up_no_bodies() {
 fn without_proc_the_portable_back_end_takes_over() {
     let sandbox = Sandbox::new();
     let without_proc = |runner: Runner| {
-        runner.in_shell(r#"exec unshare -rm sh -c 'mount -t tmpfs none /proc && exec "$@"' sh "$@""#).report(1)
+        let script = r#"exec unshare -rm sh -c 'mount -t tmpfs none /proc && exec "$@"' sh "$@""#;
+        runner.args("-R json=out.json").in_shell(script).run().expect(1);
+        Report::parse(&sandbox.read("out.json"))
     };
     for (case, flags) in [("mixed", ""), ("mixed", "--in-process"), ("null_write", "--parallel"), ("spin", "")] {
         assert_eq!(without_proc(sandbox.case(case, flags)).outcomes(), sandbox.case(case, "").report(1).outcomes());
