@@ -10,9 +10,10 @@ const NOT_THE_USERS: [&str; 8] =
 /// Whether a frame is in the user's own code, as opposed to std, a dependency or the DSL.
 pub fn is_users(frame: &Frame) -> bool {
     let is_foreign = |file: &str| {
-        ["/rustc/", "/rust/deps/", "/registry/src/", "/git/checkouts/", "/lib/rustlib/"]
-            .iter()
-            .any(|part| file.contains(part))
+        let places = ["/rustc/", "/rust/deps/", "/registry/src/", "/git/checkouts/", "/lib/rustlib/"];
+        // A distribution may keep the standard library's source anywhere.
+        let is_in_std = |name: &&str| file.contains(&format!("/library/{name}/src/"));
+        places.iter().any(|part| file.contains(part)) || ["alloc", "core", "std", "test"].iter().any(is_in_std)
     };
     let is_dsl = |file: &str| {
         ["rspec-dsl", "rspec-worker"].iter().any(|name| {

@@ -28,13 +28,17 @@ fn ending_the_process_is_a_failure_with_its_cause_and_its_output() {
         ("abort", ABORT),
         ("null_write", BAD_ACCESS),
         ("recursion", "stack overflow (S"),
-        ("recursion_in_thread", "stack overflow"),
+        // Only a thread that is followed has a stack for the handler that tells an overflow.
+        ("recursion_in_thread", if cfg!(unix) && !has_linux_extras() { "was killed by SIG" } else { "stack overflow" }),
         ("panic_in_drop", &format!("the first panic\nand then the process was killed by {ABORT}")),
     ];
     for (misdeed, cause) in causes {
         let report = fails_alone(misdeed, cause);
-        // On Windows nothing may run after these, so an unfinished line stays in its buffer.
-        if cfg!(unix) || !(cause.contains(ABORT) || cause.contains("overflow")) {
+        // Where no handler runs, an unfinished line stays in its buffer.
+        let is_unhandled_on_windows = cause.contains(ABORT) || cause.contains("overflow");
+        let is_unhandled =
+            (cfg!(windows) && is_unhandled_on_windows) || (!has_linux_extras() && misdeed == "recursion_in_thread");
+        if !is_unhandled {
             assert_has(report.text("bad", "output"), "about to misbehave");
         }
         assert_has(report.text("bad", "err/notes/0"), "2 `after` or `after_each` hooks did not run");
