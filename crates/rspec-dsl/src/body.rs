@@ -1,7 +1,7 @@
 //! The kinds of closure that a test or hook can be.
 
 use std::marker::PhantomData;
-use std::pin::pin;
+use std::pin::{Pin, pin};
 
 use crate::runtime::executor;
 use crate::runtime::host::{self, Ending};
@@ -20,7 +20,26 @@ fn fail(message: String) -> Ending {
     Ending::Failed
 }
 
-pub fn ending_of_future(future: impl Future<Output: Outcome>) -> Ending {
+/// Only this much is compiled for each async body. The rest is compiled once for each kind of outcome.
+macro_rules! ending_of_future {
+    ($future:expr) => {{
+        let mut future = $future;
+        #[allow(unsafe_code)]
+        // SAFETY: the future stays in this variable until it is dropped.
+        unsafe {
+            $crate::body::ending_of_unmoved(&mut future)
+        }
+    }};
+}
+
+pub(crate) use ending_of_future;
+
+/// # Safety
+/// The future is not moved again.
+#[allow(unsafe_code)]
+pub unsafe fn ending_of_unmoved<R: Outcome>(future: &mut dyn Future<Output = R>) -> Ending {
+    // SAFETY: the caller's promise.
+    let future = unsafe { Pin::new_unchecked(future) };
     executor::block_on(pin!(async { ending_of(future.await) }))
 }
 
@@ -51,7 +70,7 @@ impl<F: FnMut() -> R + 'static, R: Outcome> Body<Plain<R>> for F {
 
 impl<F: AsyncFnMut() -> R + 'static, R: Outcome> Body<Async<R>> for F {
     fn call(&mut self) -> Ending {
-        ending_of_future(self())
+        ending_of_future!(self())
     }
 }
 

@@ -13,10 +13,20 @@ pub(crate) fn add<BodyKind: 'static>(kind: Kind, title: &str, body: Box<dyn Body
     registry::add(kind, title, Some(Box::new(body)))
 }
 
+#[track_caller]
+fn add_test<BodyKind: 'static>(body: Box<dyn Body<BodyKind>>, title: impl AsRef<str>) -> Test {
+    Test(add(Kind::Test, title.as_ref(), body))
+}
+
+#[track_caller]
+fn open_suite(title: impl AsRef<str>) -> Suite {
+    Suite(registry::add(Kind::Suite, title.as_ref(), None))
+}
+
 /// Declares a suite. `contents` runs at once, and declares its tests, hooks and child suites.
 #[track_caller]
 pub fn describe(title: impl AsRef<str>, contents: impl FnOnce()) -> Suite {
-    let suite = Suite(registry::add(Kind::Suite, title.as_ref(), None));
+    let suite = open_suite(title);
     contents();
     registry::close_suite();
     suite
@@ -42,13 +52,13 @@ pub fn steps(title: impl AsRef<str>, contents: impl FnOnce()) -> Suite {
 /// Declares a test.
 #[track_caller]
 pub fn it<BodyKind: 'static>(title: impl AsRef<str>, body: impl Body<BodyKind>) -> Test {
-    Test(add(Kind::Test, title.as_ref(), Box::new(body)))
+    add_test(Box::new(body), title)
 }
 
 /// Another name for [`it`].
 #[track_caller]
 pub fn specify<BodyKind: 'static>(title: impl AsRef<str>, body: impl Body<BodyKind>) -> Test {
-    it(title, body)
+    add_test(Box::new(body), title)
 }
 
 /// Declares a test that is still to be written.

@@ -16,6 +16,7 @@ pub(crate) use matcher::shown;
 
 use crate::Outcome;
 use crate::runtime::{host, panics};
+use matcher::Explanation;
 use matchers::{be_err_and, equal, have_message};
 
 /// Starts an expectation about `value`.
@@ -30,12 +31,18 @@ use matchers::{be_err_and, equal, have_message};
 /// ```
 #[track_caller]
 pub fn expect<T>(value: T) -> Expectation<T> {
-    Expectation { value, context: Context { place: Location::caller(), name: None, reason: None, is_soft: false } }
+    Expectation { value, context: Context { place: Location::caller(), notes: None } }
 }
 
 #[derive(Clone)]
 struct Context {
     place: &'static Location<'static>,
+    /// Most have none, and a small context keeps each body's code small.
+    notes: Option<Box<Notes>>,
+}
+
+#[derive(Clone, Default)]
+struct Notes {
     /// What the value is a field of.
     name: Option<String>,
     reason: Option<String>,
@@ -43,26 +50,41 @@ struct Context {
 }
 
 impl Context {
+    fn notes(&mut self) -> &mut Notes {
+        self.notes.get_or_insert_default()
+    }
+
+    fn add_name(&mut self, name: &str) {
+        let outer = self.notes().name.take();
+        self.notes().name = Some(outer.map_or_else(|| name.to_owned(), |outer| format!("{outer}.{name}")));
+    }
+
     #[track_caller]
     fn check<T: Debug + ?Sized>(&self, value: &T, matcher: &Matcher<'_, T>) {
         if !matcher.matches(value) {
-            let name = self.name.as_ref().map(|name| format!("{name} ")).unwrap_or_default();
-            let (wanted, explanation) = (matcher.infinitive(), matcher.explain(value));
-            let remark = explanation.remark.map(|remark| format!(", but {remark}")).unwrap_or_default();
-            self.fail(format!("expected {name}{} {wanted}{remark}", shown(&value, 200)), explanation.values);
+            self.mismatch(&value, matcher.infinitive(), matcher.explain(value));
         }
     }
 
     #[track_caller]
+    fn mismatch(&self, value: &dyn Debug, wanted: String, explanation: Explanation) {
+        let name = self.notes.as_ref().and_then(|notes| notes.name.as_ref());
+        let name = name.map(|name| format!("{name} ")).unwrap_or_default();
+        let remark = explanation.remark.map(|remark| format!(", but {remark}")).unwrap_or_default();
+        self.fail(format!("expected {name}{} {wanted}{remark}", shown(value, 200)), explanation.values);
+    }
+
+    #[track_caller]
     fn fail(&self, message: String, values: Option<(String, String)>) {
-        let reason = self.reason.as_ref().map(|reason| format!("{reason}: ")).unwrap_or_default();
+        let Notes { reason, is_soft, .. } = self.notes.as_deref().cloned().unwrap_or_default();
+        let reason = reason.map(|reason| format!("{reason}: ")).unwrap_or_default();
         let mut failure = host::failure_at(reason + &message, Some(self.place));
         if let Some((actual, expected)) = values {
             failure.actual = Some(actual);
             failure.expected = Some(expected);
         }
         match host::installed() {
-            Some(host) if self.is_soft && panics::is_catching() => host.fail(&failure),
+            Some(host) if is_soft && panics::is_catching() => host.fail(&failure),
             _ => panics::raise(failure),
         }
     }
@@ -79,7 +101,7 @@ pub struct Expectation<T> {
 impl<T> Expectation<T> {
     /// Puts `reason` before the message of a failure.
     pub fn because(mut self, reason: impl Display) -> Self {
-        self.context.reason = Some(reason.to_string());
+        self.context.notes().reason = Some(reason.to_string());
         self
     }
 
@@ -87,7 +109,7 @@ impl<T> Expectation<T> {
     ///
     /// On any thread but the test's own, a failure panics as usual.
     pub fn softly(mut self) -> Self {
-        self.context.is_soft = true;
+        self.context.notes().is_soft = true;
         self
     }
 
@@ -98,7 +120,7 @@ impl<T> Expectation<T> {
 
     /// Goes on with a part of the value, which failures call `name`.
     pub fn field<U>(mut self, name: &str, get: impl FnOnce(T) -> U) -> Expectation<U> {
-        self.context.name = Some(self.context.name.map_or_else(|| name.to_owned(), |outer| format!("{outer}.{name}")));
+        self.context.add_name(name);
         Expectation { value: get(self.value), context: self.context }
     }
 }

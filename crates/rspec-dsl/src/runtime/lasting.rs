@@ -3,9 +3,15 @@
 use std::sync::{Mutex, PoisonError};
 
 /// Like `Box::leak`, but the value stays reachable, so that no leak checker blames the user's spec for it.
-pub fn lasting<T>(value: T) -> &'static T {
-    static ADDRESSES: Mutex<Vec<usize>> = Mutex::new(Vec::new());
-    let value: &'static T = Box::leak(Box::new(value));
-    ADDRESSES.lock().unwrap_or_else(PoisonError::into_inner).push(std::ptr::from_ref(value).expose_provenance());
+///
+/// Given a `Box<dyn Trait>`, it is compiled once for all the user's closures.
+pub fn lasting<T: ?Sized>(value: Box<T>) -> &'static T {
+    let value: &'static T = Box::leak(value);
+    remember(std::ptr::from_ref(value).cast());
     value
+}
+
+fn remember(address: *const u8) {
+    static ADDRESSES: Mutex<Vec<usize>> = Mutex::new(Vec::new());
+    ADDRESSES.lock().unwrap_or_else(PoisonError::into_inner).push(address.expose_provenance());
 }

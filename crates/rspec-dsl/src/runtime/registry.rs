@@ -77,7 +77,7 @@ struct Registry {
 
 thread_local! {
     // Never dropped: a spec that calls `exit` would have its closures dropped under it.
-    static REGISTRY: &'static RefCell<Registry> = super::lasting::lasting(RefCell::default());
+    static REGISTRY: &'static RefCell<Registry> = super::lasting::lasting(Box::default());
 }
 
 fn registry() -> &'static RefCell<Registry> {

@@ -37,7 +37,7 @@ impl<R: Outcome> RowOutcome<Ready> for R {
 
 impl<F: Future<Output = R>, R: Outcome> RowOutcome<Awaited<R>> for F {
     fn end(self) -> Ending {
-        ending_of_future(self)
+        ending_of_future!(self)
     }
 }
 
