@@ -8,6 +8,8 @@ use std::process::ExitCode;
 use anstyle::{AnsiColor, Style};
 use rspec_reporters::text;
 
+use crate::paths;
+
 pub type Result<T> = std::result::Result<T, Error>;
 
 /// Why the run could not happen as asked. The message names the cause, and the way out where there is one.
@@ -21,12 +23,12 @@ impl Error {
 
     /// "cannot `action` `path`: `cause`".
     pub fn at(action: &str, path: &Path, cause: impl Display) -> Error {
-        Error(format!("cannot {action} {}: {cause}", crate::paths::shown(path)))
+        Error(format!("cannot {action} {}: {cause}", paths::shown(path)))
     }
 
     /// An error at a line of a file.
     pub fn at_line(path: &Path, line: usize, problem: impl Display) -> Error {
-        Error(format!("{}:{line}: {problem}", crate::paths::shown(path)))
+        Error(format!("{}:{line}: {problem}", paths::shown(path)))
     }
 
     pub fn print(&self) {

@@ -2,6 +2,7 @@
 
 mod build;
 mod cargo;
+mod changed;
 mod commands;
 mod coverage;
 mod error;
@@ -9,6 +10,7 @@ mod find;
 mod glob;
 mod harness;
 mod library;
+mod memo;
 mod os;
 mod paths;
 mod report;

@@ -2,6 +2,7 @@
 
 use std::path::{Component, Path, PathBuf};
 use std::sync::{Arc, LazyLock};
+use std::time::SystemTime;
 
 static START: LazyLock<std::io::Result<PathBuf>> = LazyLock::new(std::env::current_dir);
 
@@ -57,4 +58,9 @@ pub fn folder_of(path: &Path) -> &Path {
 /// The one spelling of a source file's path.
 pub fn shown_source(path: &Path) -> Arc<str> {
     shown(&resolved(path)).into()
+}
+
+/// When a file was last written to, if it exists.
+pub fn modified(path: &Path) -> Option<SystemTime> {
+    path.metadata().ok()?.modified().ok()
 }

@@ -72,8 +72,7 @@ pub fn build_cargo_tests(
     let owners = wanted.files.iter().filter_map(|file| workspace.package_of(file));
     let packages = workspace.packages_for(wanted.packages.iter().copied().chain(owners).collect(), &settings.cargo)?;
     let selectors = &only_test_roots(wanted, &packages).unwrap_or_else(|| settings.targets.clone());
-    let builder =
-        TestBuilder { workspace, packages: &packages, selectors, config: tools.config, settings, instrumentation };
+    let builder = TestBuilder { workspace, packages: &packages, selectors, tools, settings, instrumentation };
     let build = if settings.no_build { record::last_test_build(&builder)? } else { builder.build()? };
     if !settings.no_build && instrumentation.is_none() {
         record::remember_tests(&builder, &build);
@@ -93,7 +92,7 @@ pub fn build_cargo_tests(
         let library = package.targets.iter().find(|target| target.doctest || (selectors.doc && target.is_lib()));
         let call = build.rustdoc_calls.iter().find(|call| call.package == cargo::package_root(package));
         if let (Some(library), Some(call)) = (library, call) {
-            let built = own.iter().filter(|artifact| artifact.target.src_path == library.src_path);
+            let built = own.iter().filter(|built| !built.profile.test && built.target.src_path == library.src_path);
             let sources: BTreeSet<PathBuf> = built.flat_map(|artifact| sources_of(artifact, workspace)).collect();
             doctests.push(doctest_program(package, library, call, sources.into_iter().collect()));
         }
@@ -124,13 +123,7 @@ fn root_of(target: &Target) -> PathBuf {
 }
 
 fn sources_of(artifact: &Artifact, workspace: &Workspace) -> Vec<PathBuf> {
-    let inputs = artifact
-        .filenames
-        .iter()
-        .take(1)
-        .flat_map(|file| dep_info::inputs_of_crate(file.as_std_path(), workspace.root()));
-    let inputs: BTreeSet<PathBuf> = inputs.collect();
-    inputs.iter().map(|path| paths::resolved(path)).chain([root_of(&artifact.target)]).collect()
+    dep_info::sources_of(artifact, workspace.root()).into_iter().chain([root_of(&artifact.target)]).collect()
 }
 
 fn inputs_of(build: &TestBuild, workspace: &Workspace) -> Vec<PathBuf> {
@@ -155,7 +148,7 @@ fn test_program(
     let (toolchain, folder) = (tools.toolchain()?, cargo::package_root(package));
     let launch = Launch {
         folder: Some(folder.to_owned()),
-        env: test_environment(workspace, package, &provisions, tools.config, toolchain),
+        env: test_environment(workspace, package, &provisions, &tools.config, toolchain),
         runner: toolchain.runner.clone(),
         ..Launch::default()
     };

@@ -10,7 +10,7 @@ use super::artifacts::Artifacts;
 use super::test_build::{TestBuild, TestBuilder};
 use crate::cargo::{Options, SpecTarget, Workspace};
 use crate::error::{Result, bail, warn};
-use crate::paths;
+use crate::{paths, whole_file};
 
 const VERSION: u32 = 1;
 
@@ -39,7 +39,7 @@ pub fn remember(workspace: &Workspace, target: &SpecTarget<'_>, options: &Option
     let record = Record { version: VERSION, choices: options.feature_flags(), artifacts: artifacts.clone() };
     if read(&path).as_ref() != Some(&record) {
         // Only --no-build needs it, and that says so if it is missing.
-        let _ = crate::whole_file::replace(&path, &serde_json::to_vec(&record).unwrap_or_default());
+        let _ = whole_file::replace(&path, &serde_json::to_vec(&record).unwrap_or_default());
     }
 }
 
@@ -81,7 +81,10 @@ fn test_path(builder: &TestBuilder<'_>) -> PathBuf {
 
 pub fn remember_tests(builder: &TestBuilder<'_>, build: &TestBuild) {
     let record = TestRecord { version: VERSION, choices: builder.settings.cargo.feature_flags(), build };
-    let _ = crate::whole_file::replace(&test_path(builder), &serde_json::to_vec(&record).unwrap_or_default());
+    let (path, json) = (test_path(builder), serde_json::to_vec(&record).unwrap_or_default());
+    if fs::read(&path).ok().as_ref() != Some(&json) {
+        let _ = whole_file::replace(&path, &json);
+    }
 }
 
 pub fn last_test_build(builder: &TestBuilder<'_>) -> Result<TestBuild> {
@@ -97,8 +100,7 @@ pub fn last_test_build(builder: &TestBuilder<'_>) -> Result<TestBuild> {
 }
 
 pub fn warn_if_stale(library: &Path, inputs: &[PathBuf]) {
-    let modified = |path: &Path| fs::metadata(path).and_then(|metadata| metadata.modified()).ok();
-    if let Some(newer) = inputs.iter().find(|input| modified(input) > modified(library)) {
+    if let Some(newer) = inputs.iter().find(|input| paths::modified(input) > paths::modified(library)) {
         warn(format_args!("--no-build: {} has changed since {} was built", paths::shown(newer), paths::shown(library)));
     }
 }

@@ -7,12 +7,13 @@ use std::sync::Arc;
 use cargo_metadata::Artifact;
 use rspec_engine::Role;
 
+use super::artifacts::library_of;
 use super::compile::{Built, Compiler};
 use super::environment::test_environment;
 use super::settings::{Instrumentation, Settings};
 use super::test_files::is_for_cargo_tests;
 use super::tools::Tools;
-use crate::cargo::{self, SpecTarget, Workspace};
+use crate::cargo::{self, SpecTarget, Workspace, dep_info};
 use crate::error::{Error, Result, bail};
 use crate::library::{Launch, Source, TestUnit, Unfit, Via, declares_libtest_tests, declares_specs};
 use crate::os::NotLoadable;
@@ -25,6 +26,8 @@ pub struct BuiltLibrary {
     pub rank: usize,
     /// Its target's root source file.
     pub root: PathBuf,
+    /// The local files that went into it, without links.
+    pub sources: Vec<PathBuf>,
 }
 
 #[derive(Default)]
@@ -60,11 +63,10 @@ pub fn build(
         sources
             .retain(|source| source.via == Via::Name || !workspace.package_of(&source.path).is_some_and(is_excluded));
     }
-    let (wanted, config) = (wanted_targets(workspace, &sources)?, tools.config);
+    let (wanted, config) = (wanted_targets(workspace, &sources)?, &tools.config);
     let targets: Vec<&SpecTarget<'_>> = wanted.iter().map(|wanted| &wanted.target).collect();
     let mut compiler = Compiler { workspace, config, settings, instrumentation, artifacts: Vec::new() };
     let built = if targets.is_empty() { Vec::new() } else { compiler.build(&targets)? };
-    let toolchain = tools.toolchain()?;
 
     let mut build = Build { artifacts: compiler.artifacts, ..Build::default() };
     sources.retain(|source| !is_for_cargo_tests(workspace, &source.path));
@@ -81,6 +83,7 @@ pub fn build(
     }
     for (wanted, built) in wanted.into_iter().zip(built) {
         if let Some(built) = built {
+            let toolchain = tools.toolchain()?;
             let env = test_environment(workspace, wanted.target.package, &built.artifacts, config, toolchain);
             let folder = Some(cargo::package_root(wanted.target.package).to_owned());
             build.add(
@@ -150,7 +153,9 @@ impl Build {
         let launch = shared.unwrap_or_else(|| Arc::new(launch));
         let library = TestUnit::new(name, file, role, launch, Some(workspace.root().to_owned()));
         self.programs.extend(built.artifacts.programs.into_values());
-        self.libraries.push(BuiltLibrary { library, rank, root: target.root });
+        let own = self.artifacts.iter().filter(|artifact| library_of(&target, artifact).is_some());
+        let sources = own.flat_map(|artifact| dep_info::sources_of(artifact, workspace.root())).collect();
+        self.libraries.push(BuiltLibrary { library, rank, root: target.root, sources });
         Ok(())
     }
 }

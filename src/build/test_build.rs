@@ -1,8 +1,9 @@
 //! Has `cargo test` build its test programs, and say how it would call rustdoc.
 
-use std::env;
+use std::collections::BTreeSet;
 use std::ffi::OsString;
 use std::process::Command;
+use std::{env, fs};
 
 use cargo_metadata::diagnostic::DiagnosticLevel;
 use cargo_metadata::{Artifact, CompilerMessage, Message, Package, Target};
@@ -11,9 +12,12 @@ use serde::{Deserialize, Serialize};
 use super::artifacts::Artifacts;
 use super::command::{JSON_MESSAGES, building_command};
 use super::settings::{Instrumentation, Selectors, Settings};
-use crate::cargo::{self, Config, Workspace};
+use super::tools::Tools;
+use crate::cargo::{self, Workspace};
 use crate::error::{Error, Result, bail};
 use crate::harness::rustdoc::{self, Call};
+use crate::memo::digest;
+use crate::os::process;
 
 /// What a build has made of cargo's own tests.
 #[derive(Default, Serialize, Deserialize)]
@@ -23,6 +27,9 @@ pub struct TestBuild {
     /// For each package by its name, what its tests are given.
     pub provisions: Vec<(String, Artifacts)>,
     pub rustdoc_calls: Vec<Call>,
+    /// A digest of each thing that cargo has built or found fresh, in any package.
+    #[serde(skip)]
+    seen: BTreeSet<u64>,
 }
 
 pub struct TestBuilder<'a> {
@@ -30,7 +37,7 @@ pub struct TestBuilder<'a> {
     /// All of them have a say in which features are on.
     pub packages: &'a [&'a Package],
     pub selectors: &'a Selectors,
-    pub config: &'a Config,
+    pub tools: &'a Tools<'a>,
     pub settings: &'a Settings,
     pub instrumentation: Option<&'a Instrumentation>,
 }
@@ -48,20 +55,38 @@ impl TestBuilder<'_> {
             self.run(self.command().args(["--no-run", JSON_MESSAGES]).args(flags), &mut build)?;
         }
         if self.selectors.doc || (self.selectors.is_empty() && self.targets().any(|target| target.doctest)) {
-            let this = crate::os::process::program_file()
-                .map_err(|error| Error::new(format_args!("cannot find this program's own path: {error}")))?;
-            let configured = || self.config.command(&["build", "rustdoc"])?.into_iter().next();
-            let real: OsString = env::var_os("RUSTDOC").or_else(configured).unwrap_or_else(|| "rustdoc".into());
-            let mut command = self.command();
-            // A second call would repeat the warnings of the first.
-            command.arg("--doc").args(if flags.is_some() {
-                &["--quiet", "--message-format=json"][..]
-            } else {
-                &[JSON_MESSAGES]
-            });
-            self.run(command.env("RUSTDOC", this).env(rustdoc::RECORDER_VARIABLE, real), &mut build)?;
+            self.add_rustdoc_calls(&mut build, flags.is_some())?;
         }
         Ok(build)
+    }
+
+    /// Cargo is spared a second call if the first has built the same as when that last had nothing more to build.
+    fn add_rustdoc_calls(&self, build: &mut TestBuild, is_second_call: bool) -> Result<()> {
+        let manifests = self.packages.iter().map(|package| package.manifest_path.clone().into());
+        let manifests = manifests.chain([self.workspace.root().join("Cargo.toml")]);
+        let manifests: Vec<_> = manifests.map(|path| (fs::read(&path).ok(), path)).collect();
+        let key = self.tools.digest().filter(|_| is_second_call).map(|tools| digest((tools, manifests, &build.seen)));
+        let (memo, seen) = (self.tools.memo("rustdoc"), build.seen.len());
+        if let Some(calls) = key.and_then(|key| memo.recall(key)) {
+            build.rustdoc_calls = calls;
+            return Ok(());
+        }
+        let this = process::program_file()
+            .map_err(|error| Error::new(format_args!("cannot find this program's own path: {error}")))?;
+        let configured = || self.tools.config.command(&["build", "rustdoc"])?.into_iter().next();
+        let real: OsString = env::var_os("RUSTDOC").or_else(configured).unwrap_or_else(|| "rustdoc".into());
+        let mut command = self.command();
+        // A second call would repeat the warnings of the first.
+        command.arg("--doc").args(if is_second_call {
+            &["--quiet", "--message-format=json"][..]
+        } else {
+            &[JSON_MESSAGES]
+        });
+        self.run(command.env("RUSTDOC", this).env(rustdoc::RECORDER_VARIABLE, real), build)?;
+        if let Some(key) = key.filter(|_| build.seen.len() == seen) {
+            memo.write((key, &build.rustdoc_calls));
+        }
+        Ok(())
     }
 
     fn targets(&self) -> impl Iterator<Item = &Target> {
@@ -108,6 +133,11 @@ impl TestBuilder<'_> {
             {
                 eprint!("{message}");
             }
+            build.seen.extend(match &message {
+                Message::CompilerArtifact(artifact) => Some(digest((&artifact.filenames, &artifact.features))),
+                Message::BuildScriptExecuted(script) => Some(digest(script)),
+                _ => None,
+            });
             for (package, (_, provisions)) in self.packages.iter().zip(&mut build.provisions) {
                 provisions.note(package, &message);
             }

@@ -7,7 +7,7 @@ use std::path::{Path, PathBuf};
 
 use toml_edit::{DocumentMut, Item};
 
-use crate::paths;
+use crate::{memo, paths};
 
 pub struct Config {
     /// Strongest first.
@@ -70,6 +70,12 @@ impl Config {
         let from_variable =
             env::var(variable).ok().map(|text| Value { item: text.into(), base: paths::start().into() });
         from_variable.or_else(|| self.in_files(key).next())
+    }
+
+    /// It changes with any of the files, and with the folder that they are looked for from.
+    pub fn digest(&self) -> u64 {
+        let texts: Vec<_> = self.documents.iter().map(|(base, document)| (base, document.to_string())).collect();
+        memo::digest((&self.files, texts))
     }
 
     pub fn text(&self, key: &[&str]) -> Option<String> {

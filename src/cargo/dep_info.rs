@@ -1,6 +1,9 @@
 //! The `.d` file that cargo writes beside an artifact: every local file that went into it.
 
+use std::collections::BTreeSet;
 use std::path::{Path, PathBuf};
+
+use cargo_metadata::Artifact;
 
 use crate::os::Stamp;
 use crate::paths;
@@ -21,16 +24,21 @@ pub fn hashed_twin(identity: (u64, u64), plain: &Path, folder: &Path) -> Option<
     named.find(|twin| Stamp::at(twin).is_some_and(|stamp| stamp.identity == identity))
 }
 
-/// The files of one crate, without its dependencies', from the `.d` file that rustc itself writes in `deps/`.
-pub fn inputs_of_crate(artifact: &Path, root: &Path) -> Vec<PathBuf> {
-    let deps = paths::folder_of(artifact).join("deps");
-    let twin = Stamp::at(artifact).and_then(|stamp| hashed_twin(stamp.identity, artifact, &deps));
-    // A shared library has no hash in its name.
-    let same_name = artifact.file_name().map(|name| deps.join(name)).filter(|path| path.exists());
-    let original = twin.or(same_name).unwrap_or_else(|| artifact.to_owned());
+/// The files of one crate, without links. Where rustc's own list is not found, they include its dependencies'.
+pub fn sources_of(artifact: &Artifact, root: &Path) -> Vec<PathBuf> {
+    let Some(file) = artifact.filenames.first().map(|file| file.as_std_path()) else { return Vec::new() };
+    let (folder, deps) = (paths::folder_of(file), paths::folder_of(file).join("deps"));
+    // A shared library has no hash in its name. Examples and build scripts have their twins beside them.
+    let same_name = || file.file_name().map(|name| deps.join(name)).filter(|path| path.exists());
+    let twin = || hashed_twin(Stamp::at(file)?.identity, file, if deps.is_dir() { &deps } else { folder });
+    let original = if folder.ends_with("deps") { None } else { twin().or_else(same_name) };
+    let original = original.unwrap_or_else(|| file.to_owned());
     let stem = original.file_stem().unwrap_or_default().to_string_lossy();
-    let name = if original.extension().is_some() { stem.strip_prefix("lib").unwrap_or(&stem) } else { &stem };
-    read(&original.with_file_name(format!("{name}.d")), root)
+    let is_library = artifact.executable.is_none() && !artifact.target.is_custom_build();
+    let name = stem.strip_prefix("lib").filter(|_| is_library).unwrap_or(&stem);
+    let own = Some(read(&original.with_file_name(format!("{name}.d")), root)).filter(|own| !own.is_empty());
+    let inputs: BTreeSet<PathBuf> = own.unwrap_or_else(|| inputs_of(file, root)).into_iter().collect();
+    inputs.iter().map(|path| paths::resolved(path)).collect()
 }
 
 fn read(path: &Path, root: &Path) -> Vec<PathBuf> {

@@ -3,6 +3,7 @@
 mod command;
 mod config;
 pub mod dep_info;
+mod metadata;
 mod options;
 mod toolchain;
 mod workspace;

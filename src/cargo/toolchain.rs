@@ -6,6 +6,7 @@ use std::path::{Path, PathBuf};
 use std::process::{Command, Stdio};
 
 use cargo_platform::{Cfg, Platform};
+use serde::{Deserialize, Serialize};
 
 use super::command;
 use super::config::Config;
@@ -17,6 +18,7 @@ pub const ENVIRONMENT_COMMAND: &str = "rspec-run-environment";
 
 type Variables = Vec<(OsString, OsString)>;
 
+#[derive(Clone, Serialize, Deserialize)]
 pub struct Toolchain {
     /// What cargo has that we have not, such as its own path and the toolchain that rustup chose.
     pub variables: Variables,

@@ -7,8 +7,8 @@ use cargo_metadata::{CrateType, Dependency, Metadata, Package, Target};
 use serde::Deserialize;
 use toml_edit::DocumentMut;
 
-use super::command::{command, run};
 use super::config::Config;
+use super::metadata;
 use super::options::Options;
 use crate::error::{Error, Result, bail, suggestion};
 use crate::paths;
@@ -69,17 +69,12 @@ impl Workspace {
         let Some(manifest) = manifest.map(Path::to_owned).or_else(|| paths::nearest_manifest(near)) else {
             bail!("there is no Cargo.toml at or above {}; `cargo new` starts a package", paths::shown(near));
         };
-        let (mut command, mut json) = (command("metadata", &manifest, options), Vec::new());
-        if !run(command.args(["--format-version=1", "--no-deps"]), &mut |line| json.extend_from_slice(line))? {
-            bail!("cargo cannot read {}", paths::shown(&manifest));
-        }
-        let metadata: Metadata =
-            serde_json::from_slice(&json).map_err(|error| Error::at("understand cargo's view of", &manifest, error))?;
+        let (metadata, json) = metadata::read(&manifest, options)?;
         let target_dir =
             options.target_dir.as_ref().map_or_else(|| metadata.target_directory.clone().into(), paths::absolute);
         let own_build_dir = metadata.build_directory.as_ref().filter(|&folder| *folder != metadata.target_directory);
         let build_dir = own_build_dir.map(PathBuf::from);
-        let as_written = serde_json::from_slice(&json).unwrap_or_default();
+        let as_written = serde_json::from_str(&json).unwrap_or_default();
         Ok(Workspace { metadata, as_written, manifest, target_dir, build_dir })
     }
 

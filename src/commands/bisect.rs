@@ -32,7 +32,7 @@ impl Trials<'_> {
         let tests = self.with_needs(chosen);
         let mut failures = Vec::new();
         self.session.start_over();
-        self.session.run(&tests, 1, &mut |message| {
+        self.session.run(&tests, 1, &|_| 1, &mut |message| {
             let Message::Events(events) = message else { return };
             failures.extend(events.iter().filter_map(Failed::of).map(|failed| failed.subject.clone()));
         })?;

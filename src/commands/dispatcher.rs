@@ -3,9 +3,10 @@
 use rspec_engine::Event;
 use rspec_engine::event::Counts;
 
+use crate::changed::Outcomes;
 use crate::error::Error;
 use crate::report::{Annotator, Outputs, Progress};
-use crate::select::LastRun;
+use crate::select::{LastRun, Timed};
 use crate::supervisor::Message;
 
 const MAX_WARNINGS: usize = 20;
@@ -16,6 +17,8 @@ pub struct Dispatcher<'a> {
     /// How many tests there are.
     pub total: u64,
     pub last_run: LastRun,
+    pub timed: Timed,
+    pub outcomes: Outcomes,
     /// Kept for the end, so that they do not land in the middle of a report's line or picture.
     pub warnings: Vec<String>,
     annotator: Annotator<'a>,
@@ -32,6 +35,8 @@ impl<'a> Dispatcher<'a> {
             total: 0,
             progress,
             last_run,
+            timed: Timed::default(),
+            outcomes: Outcomes::default(),
             warnings: Vec::new(),
             annotator,
             streams_output,
@@ -59,6 +64,8 @@ impl<'a> Dispatcher<'a> {
                     self.annotator.annotate(event);
                     self.counts.add(event);
                     self.last_run.note(event);
+                    self.timed.note(event);
+                    self.outcomes.note(event);
                 }
                 self.outputs.send(&events);
             }

@@ -10,6 +10,8 @@ use rspec_reporters::support::json_report::{Entry, Report};
 
 use super::verdict::verdict;
 use crate::error::{Error, Exit, Result, bail};
+use crate::os::interrupts;
+use crate::paths;
 use crate::report::Outputs;
 use crate::settings::{Merge, Verdict};
 use crate::text_file::read_text;
@@ -29,9 +31,7 @@ pub fn merge(options: &Merge) -> Result<Exit> {
     // Before the outputs are emptied, since one may be among them.
     let reports: Result<Vec<Report<Entry>>> = options.reports.iter().map(|path| read(path)).collect();
     let checked = reports.and_then(|reports| check_shards(&options.reports, &reports).map(|()| reports));
-    let is_input = |file: &PathBuf| {
-        options.reports.iter().any(|input| crate::paths::absolute(input) == crate::paths::absolute(file))
-    };
+    let is_input = |file: &PathBuf| options.reports.iter().any(|input| paths::absolute(input) == paths::absolute(file));
     let overwrites_input = settings.choices.iter().any(|choice| choice.file.as_ref().is_some_and(is_input));
     let mut outputs = match checked {
         Err(error) if overwrites_input => return Err(error),
@@ -71,10 +71,10 @@ pub fn merge(options: &Merge) -> Result<Exit> {
     outputs.send(&events);
     outputs.finish()?;
 
-    match crate::os::interrupts::interrupt() {
+    match interrupts::interrupt() {
         Some(signal) => Ok(Exit::Signal(signal)),
         None if end.signal.is_some() => Ok(Exit::Failure),
-        None if end.counts.tests == 0 && end.counts.all_well() => {
+        None if end.counts.tests == 0 && end.counts.all_well() && reports[0].run.unchanged.is_none() => {
             bail!("the reports hold no tests")
         }
         None => Ok(verdict(&end.counts, Verdict { fail_flaky: options.fail_flaky, ..Verdict::default() })),

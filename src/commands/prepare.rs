@@ -1,13 +1,18 @@
 //! From what was found to units that are built, checked and in order.
 
+use std::collections::HashSet;
 use std::path::PathBuf;
+
+use rspec_engine::{NodeId, Tree};
 
 use super::units::Units;
 use super::wanted::{IN_PROCESS, wanted_tests};
 use crate::build::{self, Build, Instrumentation, Tools, Wanted};
 use crate::cargo::Workspace;
-use crate::error::{Result, bail};
+use crate::changed::{Mode, Outcomes, Tracker};
+use crate::error::{self, Result, bail};
 use crate::find::Found;
+use crate::harness::Kind;
 use crate::library::{Source, TestUnit, Via};
 use crate::os::Stamp;
 use crate::select::Request;
@@ -19,6 +24,8 @@ pub struct Specs {
     /// The `--require` ones first.
     pub libraries: Vec<TestUnit>,
     pub request: Request,
+    /// With the number of each library's target.
+    tracker: Option<(Tracker, Vec<Option<usize>>)>,
     /// Where cargo builds, or would.
     pub target_dir: PathBuf,
     /// The local files that went into the build.
@@ -52,6 +59,9 @@ impl Specs {
         if settings.supervise.hosting == Hosting::InProcess && !programs.is_empty() {
             bail!("{} is one of those {IN_PROCESS}", paths::shown(&programs[0].0));
         }
+        if workspace.is_none() && settings.changed.mode != Mode::Off {
+            error::note("every target runs, since only cargo can tell what a compiled library or program was made of");
+        }
         let mut coverage = match (workspace, &settings.coverage) {
             (Some(workspace), Some(coverage)) => Some(coverage::Build::prepare(workspace, &coverage.folder)?),
             (None, Some(_)) => bail!("--coverage needs spec sources in a cargo package, to build them with counters"),
@@ -65,16 +75,23 @@ impl Specs {
 
         let warnings = [places.warnings.clone(), warnings, built.warnings].concat();
         let has_programs = !(programs.is_empty() && tests.programs.is_empty() && wanted.packages.is_empty());
-        let mut units = Units::new(settings, &places, coverage.as_ref());
+        let artifacts = [built.artifacts, tests.artifacts].concat();
+        let mut tracker = workspace.map(|own| Tracker::new(&settings.changed, own, &artifacts)).transpose()?;
+        let mut units = Units::new(settings, &places, coverage.as_ref(), tracker.as_mut());
         units.add_libraries(built.libraries, prebuilt);
         units.add_programs(programs, tests.programs, workspace.map(Workspace::root))?;
         if !has_programs {
             units.require_specs(&description, warnings.iter().chain(&note))?;
         }
-        let (libraries, units) = units.in_order();
+        let (libraries, units, targets) = units.in_order();
+        let (mut sources, unchanged) = ([built.sources, named].concat(), tracker.as_ref().and_then(Tracker::unchanged));
+        let left_out = tracker.iter().filter(|_| unchanged.is_some()).flat_map(Tracker::sources_left_out);
+        let left_out: HashSet<&PathBuf> = left_out.collect();
+        sources.retain(|source| !left_out.contains(&source.path));
         Ok(Specs {
             libraries,
-            request: Request { sources: [built.sources, named].concat(), folders, ignored, units },
+            request: Request { sources, folders, ignored, units, unchanged },
+            tracker: tracker.map(|tracker| (tracker, targets)),
             target_dir: workspace
                 .map_or_else(|| settings.build.cargo.likely_target_dir(), |own| own.target_dir.clone()),
             inputs: [built.inputs, tests.inputs].concat(),
@@ -83,6 +100,17 @@ impl Specs {
             note,
             programs: built.programs.into_iter().map(|path| (path.clone(), Stamp::at(&path))).collect(),
         })
+    }
+
+    /// Notes which targets have passed in full.
+    pub fn note_outcomes(&self, outcomes: &Outcomes, tree: &Tree, selected: &[NodeId]) {
+        let Some((tracker, targets)) = &self.tracker else { return };
+        let doctests = |unit: &TestUnit| {
+            let rustdoc = unit.launch.harness().into_iter().filter(|harness| harness.kind == Kind::Rustdoc);
+            rustdoc.flat_map(|harness| &harness.tests).map(|test| test.name.clone()).collect()
+        };
+        let units = self.libraries.iter().zip(targets).zip(outcomes.of_units(&self.libraries, tree, selected));
+        tracker.write(units.filter_map(|((unit, target), outcome)| Some(((*target)?, outcome, doctests(unit)))));
     }
 
     /// A warning for each program that another build has replaced since ours.
@@ -108,7 +136,8 @@ fn build_all(
         coverage.cargo_variables().map(|env| Instrumentation { target_dir: coverage.target_dir.clone(), env })
     };
     let (instrumentation, settings) = (coverage.as_deref().map(instrument).transpose()?, &settings.build);
-    let (built, tests) = Tools::with(settings.cargo.target.as_deref(), |tools| -> Result<_> {
+    let target_dir = instrumentation.as_ref().map_or(&workspace.target_dir, |own| &own.target_dir);
+    let (built, tests) = Tools::with(workspace, settings, target_dir, |tools| -> Result<_> {
         let built = build::build(workspace, sources, tools, settings, instrumentation.as_ref())?;
         Ok((built, build::build_cargo_tests(workspace, wanted, tools, settings, instrumentation.as_ref())?))
     })?;

@@ -20,20 +20,23 @@ pub fn named_program(file: PathBuf) -> TestProgram {
     TestProgram { harness, file, launch, package: None, sources, is_whole: true, has_spec_main: false }
 }
 
-/// Several at a time, since rustdoc compiles to answer.
-pub fn list_all(programs: &mut [TestProgram], listing: Listing, compiled_in: &Path) {
-    let threads = thread::available_parallelism().map_or(1, usize::from).min(programs.len());
-    let unlisted = Mutex::new(programs.iter_mut().rev().filter(|program| !program.has_spec_main));
+/// Several at a time, since rustdoc compiles to answer. Each program comes with the names of its tests, if they are known.
+pub fn list_all(programs: Vec<(&mut TestProgram, Option<Vec<String>>)>, listing: Listing, compiled_in: &Path) {
+    let threads = if programs.len() > 1 { thread::available_parallelism().map_or(1, usize::from) } else { 1 };
+    let threads = threads.min(programs.len());
+    let unlisted = Mutex::new(programs.into_iter().rev().filter(|(program, _)| !program.has_spec_main));
     let next = || unlisted.lock().unwrap_or_else(PoisonError::into_inner).next();
-    thread::scope(|scope| {
-        for _ in 0..threads {
-            scope.spawn(|| {
-                while let Some(TestProgram { harness, launch, sources, .. }) = next() {
-                    harness::list(harness, &|command| launch.program(command, &[]), listing);
-                    harness::locate_functions(harness, sources, compiled_in);
-                }
-            });
+    let work = || {
+        while let Some((TestProgram { harness, launch, sources, .. }, known)) = next() {
+            harness::list(harness, known, &|command| launch.program(command, &[]), listing);
+            harness::locate_functions(harness, sources, compiled_in);
         }
+    };
+    thread::scope(|scope| {
+        for _ in 1..threads {
+            scope.spawn(work);
+        }
+        work();
     });
 }
 

@@ -4,8 +4,8 @@ use std::collections::HashMap;
 use std::path::PathBuf;
 use std::time::{Duration, Instant, SystemTime};
 
-use rspec_engine::Event;
 use rspec_engine::event::{self, Id, RunEnd, RunStart};
+use rspec_engine::{Event, NodeId};
 use rspec_worker::ExitGuard;
 
 use super::dispatcher::{Dispatcher, print_faults};
@@ -15,10 +15,10 @@ use super::{bisect, list, merge};
 use crate::error::{Error, Exit, Result, bail, note, warn};
 use crate::os::interrupts;
 use crate::report::{Annotator, Outputs, Rerun};
-use crate::select::{LastRun, Selection};
+use crate::select::{Durations, LastRun, Selection};
 use crate::settings::{Goal, Settings};
 use crate::supervisor::{Hosting, Message, Session};
-use crate::{coverage, find, paths};
+use crate::{coverage, find, harness, paths};
 
 pub fn run(settings: &Settings) -> Result<Exit> {
     let run = Run::open(settings)?;
@@ -77,6 +77,9 @@ impl<'a> Run<'a> {
         {
             warn(warning);
         }
+        if let (Some(unchanged), Goal::List | Goal::Bisect) = (specs.request.unchanged, settings.goal) {
+            note(unchanged);
+        }
         if let Some(left_out) = &specs.note {
             note(left_out);
         }
@@ -86,11 +89,10 @@ impl<'a> Run<'a> {
 
 /// Checks that the specs can run in this process, and guards it against their `exit`.
 fn enter_process(specs: &Specs) -> Result<ExitGuard> {
-    let first = &specs.libraries[0].launch;
-    if specs.libraries.iter().any(|library| library.launch.folder != first.folder) {
+    if specs.libraries.windows(2).any(|pair| pair[0].launch.folder != pair[1].launch.folder) {
         bail!("--in-process has one working folder, so it runs one package at a time; choose one with -p");
     }
-    if let Some(runner) = first.runner.first() {
+    if let Some(runner) = specs.libraries.first().and_then(|first| first.launch.runner.first()) {
         warn(format_args!(
             "--in-process does not go through cargo's runner {}; start rspec-run with it",
             runner.display()
@@ -117,6 +119,7 @@ impl Tests<'_> {
         start.seed = self.settings.select.seed;
         start.shard.clone_from(&self.selection.shard);
         start.watching = self.settings.watch.is_some();
+        start.unchanged = self.specs.request.unchanged;
         start
     }
 
@@ -130,14 +133,20 @@ impl Tests<'_> {
         let (total, failed_to_load) = (start.total, session.failures() > 0);
         let faults = selection.faults.iter().cloned().map(Event::Fault);
         dispatcher.dispatch(Message::Events([Event::RunStart(start)].into_iter().chain(faults).collect()));
-        session.run(&selection.tests, self.rounds, &mut |message| dispatcher.dispatch(message))?;
+        let (tree, durations) = (session.tree(), Durations::read(&self.specs.target_dir));
+        let units = &self.specs.request.units;
+        let is_doctest = |test: NodeId| units[test.library as usize].harness == Some(harness::Kind::Rustdoc);
+        let costs = |test: NodeId| durations.expected(tree, test, is_doctest(test));
+        session.run(&selection.tests, self.rounds, &costs, &mut |message| dispatcher.dispatch(message))?;
         let lost_workers = session.finish(&mut |message| dispatcher.dispatch(message));
         let end = RunEnd::new(dispatcher.counts, started.1.elapsed(), interrupts::interrupt());
         dispatcher.dispatch(Message::Events(vec![Event::RunEnd(end)]));
 
-        let Dispatcher { mut outputs, counts, last_run, warnings, .. } = dispatcher;
+        let Dispatcher { mut outputs, counts, last_run, timed, outcomes, warnings, .. } = dispatcher;
         if !settings.supervise.policy.dry_run {
-            last_run.write(session.tree(), &selection.tests);
+            last_run.write(tree, &selection.tests);
+            durations.write(tree, &selection.tests, &timed);
+            self.specs.note_outcomes(&outcomes, tree, &selection.tests);
         }
         warnings.iter().for_each(warn);
         let finished = outputs.finish();

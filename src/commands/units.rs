@@ -10,6 +10,7 @@ use rspec_engine::Role;
 
 use super::programs;
 use crate::build::{BuiltLibrary, TestProgram};
+use crate::changed::{Target, Tracker};
 use crate::error::{Result, bail};
 use crate::find::Prebuilt;
 use crate::harness::Kind;
@@ -17,7 +18,7 @@ use crate::library::{Launch, TestUnit};
 use crate::os::library::{LOADING_LOCKS_FILE, SEARCH_VARIABLE};
 use crate::select::UnitRequest;
 use crate::settings::{Places, Settings};
-use crate::{coverage, os, paths};
+use crate::{coverage, memo, os, paths};
 
 /// A doctest's duration includes compiling it, which does not make it slow.
 const DOCTEST_COMPILE_MS: u64 = 2000;
@@ -30,18 +31,27 @@ struct Ranked {
     root: Option<PathBuf>,
     /// Its package's root, if cargo has built it.
     package: Option<PathBuf>,
+    /// The number that the tracker knows its target by.
+    target: Option<usize>,
 }
 
 pub struct Units<'a> {
     settings: &'a Settings,
     places: &'a Places,
     coverage: Option<&'a coverage::Build>,
+    /// There is none without a workspace.
+    tracker: Option<&'a mut Tracker>,
     ranked: Vec<Ranked>,
 }
 
 impl<'a> Units<'a> {
-    pub fn new(settings: &'a Settings, places: &'a Places, coverage: Option<&'a coverage::Build>) -> Units<'a> {
-        Units { settings, places, coverage, ranked: Vec::new() }
+    pub fn new(
+        settings: &'a Settings,
+        places: &'a Places,
+        coverage: Option<&'a coverage::Build>,
+        tracker: Option<&'a mut Tracker>,
+    ) -> Units<'a> {
+        Units { settings, places, coverage, tracker, ranked: Vec::new() }
     }
 
     /// `--cwd` and `--env` come last, so that they win.
@@ -53,7 +63,20 @@ impl<'a> Units<'a> {
     }
 
     pub fn add_libraries(&mut self, built: Vec<BuiltLibrary>, prebuilt: Vec<Prebuilt>) {
-        let libraries = named_libraries(built, prebuilt);
+        let mut libraries = Vec::new();
+        for (mut ranked, sources) in named_libraries(built, prebuilt) {
+            let TestUnit { name, file, launch, role, .. } = &ranked.library;
+            let (name, package, file) = (name.clone(), ranked.package.clone(), file.lasting_path.clone());
+            let target = Target { name, package, file, sources, launch: digest_of(launch, &[]) };
+            match (&mut self.tracker, role) {
+                (Some(tracker), Role::Support) => tracker.require(target),
+                (Some(tracker), Role::Specs) => ranked.target = tracker.add(target),
+                (None, _) => {}
+            }
+            if self.tracker.is_none() || *role == Role::Support || ranked.target.is_some() {
+                libraries.push(ranked);
+            }
+        }
         let reserved = libraries.iter().map(|ranked| ranked.library.file.facts.reserved_thread_bytes);
         let reserved = os::library::reserve_thread_bytes(reserved.fold(0, u64::saturating_add));
         let beside = search_beside(libraries.iter().filter(|ranked| ranked.package.is_none()));
@@ -74,9 +97,14 @@ impl<'a> Units<'a> {
         compiled_in: Option<&Path>,
     ) -> Result<()> {
         let named = named.into_iter().map(|(path, rank)| (programs::named_program(path), rank));
-        let (mut programs, ranks): (Vec<TestProgram>, Vec<usize>) =
-            named.chain(built.into_iter().map(|program| (program, usize::MAX))).unzip();
-        for TestProgram { launch, package, harness, .. } in &mut programs {
+        let mut programs: Vec<(TestProgram, usize, Option<usize>)> = Vec::new();
+        for (program, rank) in named.chain(built.into_iter().map(|program| (program, usize::MAX))) {
+            match self.tracker.as_mut().map(|tracker| tracker.add(target_of(&program))) {
+                Some(None) => {}
+                number => programs.push((program, rank, number.flatten())),
+            }
+        }
+        for (TestProgram { launch, package, harness, .. }, ..) in &mut programs {
             let folder = launch.folder.clone();
             self.complete(launch, package.as_deref());
             if harness.kind == Kind::Rustdoc {
@@ -86,8 +114,12 @@ impl<'a> Units<'a> {
             }
         }
         os::files::allow_open_files(2 * programs.len());
-        programs::list_all(&mut programs, self.settings.listing, compiled_in.unwrap_or(paths::start()));
-        for (program, rank) in programs.into_iter().zip(ranks) {
+        let with_known = programs.iter_mut().map(|(program, _, target)| {
+            let tracked = self.tracker.as_ref().zip(*target).filter(|_| program.harness.kind == Kind::Rustdoc);
+            (program, tracked.and_then(|(tracker, target)| tracker.known_doctests(target)))
+        });
+        programs::list_all(with_known.collect(), self.settings.listing, compiled_in.unwrap_or(paths::start()));
+        for (program, rank, target) in programs {
             let (root, package) = ((!program.is_whole).then(|| program.harness.root.clone()), program.package.clone());
             let units = programs::units(program, compiled_in)?.into_iter();
             self.ranked.extend(units.map(|library| Ranked {
@@ -95,13 +127,16 @@ impl<'a> Units<'a> {
                 rank,
                 root: root.clone(),
                 package: package.clone(),
+                target,
             }));
         }
         Ok(())
     }
 
     pub fn require_specs<'r>(&self, description: &str, reasons: impl Iterator<Item = &'r String>) -> Result<()> {
-        if self.ranked.is_empty() {
+        if self.tracker.as_ref().is_some_and(|tracker| tracker.unchanged().is_some()) {
+            return Ok(());
+        } else if self.ranked.is_empty() {
             let reasons: String = reasons.map(|reason| format!("\n{reason}")).collect();
             bail!(
                 "no spec target has any specs; `rspec-run init` adds one, as an [[example]] with crate-type = [\"cdylib\"]{reasons}"
@@ -112,20 +147,32 @@ impl<'a> Units<'a> {
         Ok(())
     }
 
-    /// The `--require` ones first.
-    pub fn in_order(mut self) -> (Vec<TestUnit>, Vec<UnitRequest>) {
+    /// The `--require` ones first, unless there are no others. Each comes with the number of its target.
+    pub fn in_order(mut self) -> (Vec<TestUnit>, Vec<UnitRequest>, Vec<Option<usize>>) {
+        if self.ranked.iter().all(|ranked| ranked.library.role == Role::Support) {
+            self.ranked.clear();
+        }
         self.ranked.sort_by_key(|ranked| (ranked.library.role == Role::Specs, ranked.rank));
-        let with_settings = |Ranked { mut library, root, package, .. }: Ranked| {
+        let with_settings = |Ranked { mut library, root, package, target, .. }: Ranked| {
             let own = self.places.settings_of(package.as_deref(), &self.settings.package);
             let harness = library.launch.harness().map(|harness| harness.kind);
             library.rules = if harness.is_some() { own.harness_rules } else { own.rules };
             if harness == Some(Kind::Rustdoc) {
                 library.rules.defaults.slow_ms = library.rules.defaults.slow_ms.saturating_add(DOCTEST_COMPILE_MS);
             }
-            (library, UnitRequest { root, harness, filters: own.filters.clone() })
+            (library, UnitRequest { root, harness, filters: own.filters.clone() }, target)
         };
-        self.ranked.into_iter().map(with_settings).unzip()
+        self.ranked.into_iter().map(with_settings).collect()
     }
+}
+
+fn digest_of(launch: &Launch, command: &[OsString]) -> u64 {
+    memo::digest((&launch.folder, &launch.env, &launch.runner, command))
+}
+
+fn target_of(TestProgram { harness, file, launch, package, sources, .. }: &TestProgram) -> Target {
+    let (name, launch) = (harness.title.clone(), digest_of(launch, &harness.command));
+    Target { name, package: package.clone(), file: file.clone(), sources: sources.clone(), launch }
 }
 
 /// Where every library is loaded from a copy, the variable that lets it find the dependencies beside its original.
@@ -137,29 +184,28 @@ fn search_beside<'a>(libraries: impl Iterator<Item = &'a Ranked>) -> Option<(OsS
     Some((SEARCH_VARIABLE.into(), env::join_paths(folders.into_iter().chain(env::split_paths(&inherited))).ok()?))
 }
 
-fn named_libraries(built: Vec<BuiltLibrary>, prebuilt: Vec<Prebuilt>) -> Vec<Ranked> {
-    let own = built.into_iter().map(|BuiltLibrary { library, rank, root }| Ranked {
-        package: library.launch.folder.clone(),
-        library,
-        rank,
-        root: Some(root),
+/// Each with its sources, the `--require` ones first.
+fn named_libraries(built: Vec<BuiltLibrary>, prebuilt: Vec<Prebuilt>) -> Vec<(Ranked, Vec<PathBuf>)> {
+    let own = built.into_iter().map(|BuiltLibrary { library, rank, root, sources }| {
+        (Ranked { package: library.launch.folder.clone(), library, rank, root: Some(root), target: None }, sources)
     });
-    let mut ranked: Vec<Ranked> = own.collect();
+    let mut ranked: Vec<(Ranked, Vec<PathBuf>)> = own.collect();
     for Prebuilt { file, role, rank } in prebuilt {
-        if ranked.iter().all(|built| built.library.file.stamp.identity != file.stamp.identity) {
+        if ranked.iter().all(|(built, _)| built.library.file.stamp.identity != file.stamp.identity) {
             let library = TestUnit::new(String::new(), file, role, Arc::default(), None);
-            ranked.push(Ranked { library, rank, root: None, package: None });
+            ranked.push((Ranked { library, rank, root: None, package: None, target: None }, Vec::new()));
         }
     }
+    ranked.sort_by_key(|(ranked, _)| ranked.library.role == Role::Specs);
 
     // A library goes by its file name, so that its ids are the same wherever it is copied to.
     let file_name =
         |library: &TestUnit| library.file.path.file_name().unwrap_or_default().to_string_lossy().into_owned();
     let mut uses: HashMap<String, usize> = HashMap::new();
-    for Ranked { library, .. } in &ranked {
+    for (Ranked { library, .. }, _) in &ranked {
         *uses.entry(file_name(library)).or_default() += 1;
     }
-    for Ranked { library, .. } in ranked.iter_mut().filter(|ranked| ranked.library.name.is_empty()) {
+    for (Ranked { library, .. }, _) in ranked.iter_mut().filter(|(ranked, _)| ranked.library.name.is_empty()) {
         let name = file_name(library);
         library.name = if uses[&name] == 1 { name } else { paths::shown(&library.file.path) };
     }

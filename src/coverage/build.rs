@@ -16,7 +16,8 @@ use tempfile::TempDir;
 
 use crate::cargo::{self, Workspace, dep_info};
 use crate::error::{Error, Exit, Result, bail, warn};
-use crate::{os, paths};
+use crate::os::process;
+use crate::{os, paths, whole_file};
 
 pub const COMPILER_FLAG: &str = "-Cinstrument-coverage";
 pub const LCOV_FILE: &str = "lcov.info";
@@ -65,7 +66,7 @@ impl Build {
 
     /// The variables that make cargo instrument the build.
     pub fn cargo_variables(&self) -> Result<Vec<(OsString, OsString)>> {
-        let this = crate::os::process::program_file()
+        let this = process::program_file()
             .map_err(|error| Error::new(format_args!("cannot find this program's own path: {error}")))?;
         Ok(vec![
             ("RUSTC_WORKSPACE_WRAPPER".into(), this.into()),
@@ -102,11 +103,7 @@ impl Build {
                 self.archives.extend(
                     artifact.filenames.iter().filter(|file| file.extension() == Some("rlib")).map(PathBuf::from),
                 );
-                let inputs = artifact
-                    .filenames
-                    .iter()
-                    .flat_map(|file| dep_info::inputs_of_crate(file.as_std_path(), &self.workspace_root));
-                self.sources.extend(inputs.map(|path| paths::resolved(&path)));
+                self.sources.extend(dep_info::sources_of(artifact, &self.workspace_root));
             }
         }
     }
@@ -169,7 +166,7 @@ pub fn wrap_compiler(arguments: &[OsString]) -> Result<Exit> {
             if pair.0 == "--remap-path-prefix" { Some(pair.1) } else { pair.1.strip_prefix("--remap-path-prefix=") };
         if let Some(remap) = remap {
             let file = folder.join(Id::default().child(remap).to_string());
-            crate::whole_file::replace(&file, remap.as_bytes()).map_err(|error| Error::at("write", &file, error))?;
+            whole_file::replace(&file, remap.as_bytes()).map_err(|error| Error::at("write", &file, error))?;
         }
     }
     bail!("cannot run {}: {}", arguments[0].display(), os::process::replace_with(&mut compiler))

@@ -11,7 +11,7 @@ use std::path::PathBuf;
 pub use build::{Build, COMPILER_FLAG, is_compiler_call, wrap_compiler};
 
 use crate::error::{Error, Result, counted};
-use crate::paths;
+use crate::{paths, whole_file};
 use lines::{FileCoverage, Tally};
 
 #[derive(Clone, Debug)]
@@ -37,7 +37,7 @@ pub fn report(build: &Build, settings: &Settings, lost_workers: usize, color: bo
     let page = html::page(&files, total).map_err(Error::new)?;
     for (name, contents) in [(build::LCOV_FILE, lcov(&files)), (build::PAGE_FILE, page)] {
         let path = settings.folder.join(name);
-        crate::whole_file::replace(&path, contents.as_bytes()).map_err(|error| Error::at("write", &path, error))?;
+        whole_file::replace(&path, contents.as_bytes()).map_err(|error| Error::at("write", &path, error))?;
     }
     let page = paths::shown(&settings.folder.join(build::PAGE_FILE));
     let warning = if lost_workers > 0 {

@@ -9,7 +9,7 @@ use crate::error::{Error, Result, bail, suggestion};
 use crate::glob::{PathPattern, is_hidden, walk};
 use crate::harness::is_libtest_program;
 use crate::library::{Loading, Pinned, Source, Unfit, Via, declares_specs, is_source};
-use crate::os::files;
+use crate::os::{Stamp, files};
 use crate::paths;
 
 /// How many files of subfolders are looked at to tell whether `--recursive` would find more.
@@ -152,7 +152,7 @@ impl Finder {
             self.sources.push(Source { path: paths::resolved(&path), line, via, role, rank: self.rank });
             return Ok(());
         }
-        if crate::os::Stamp::at(&path).is_some_and(|stamp| !self.seen.insert(stamp.identity)) && via != Via::Name {
+        if Stamp::at(&path).is_some_and(|stamp| !self.seen.insert(stamp.identity)) && via != Via::Name {
             return Ok(());
         }
         files::allow_open_files(2 * self.prebuilt.len());

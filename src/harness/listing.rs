@@ -34,19 +34,27 @@ pub fn is_libtest_program(path: &Path) -> bool {
 }
 
 /// Fills in the tests of `harness`, or its problem. `program` says how to start a command line.
-pub fn list(harness: &mut Harness, program: &dyn Fn(&[OsString]) -> Program, listing: Listing) {
+///
+/// It is not asked for names that are `known`.
+pub fn list(
+    harness: &mut Harness,
+    known: Option<Vec<String>>,
+    program: &dyn Fn(&[OsString]) -> Program,
+    listing: Listing,
+) {
     let Listing { ignored, marks_ignored, limit } = listing;
     harness.ignored = ignored;
     let ask = |more: Option<&str>| {
         let options = ["--list"].into_iter().chain(more).map(OsString::from).collect();
         names(&program(&harness.command_with(options)), limit)
     };
+    let all = || known.map_or_else(|| ask(None), Ok);
     let listed = match harness.kind {
         Kind::Custom => Ok((vec!["main".to_owned()], Vec::new())),
         _ if marks_ignored && harness.ignored == Ignored::Pending => {
-            ask(None).and_then(|all| Ok((all, ask(Some("--ignored"))?)))
+            all().and_then(|all| Ok((all, ask(Some("--ignored"))?)))
         }
-        _ => ask(None).map(|all| (all, Vec::new())),
+        _ => all().map(|all| (all, Vec::new())),
     };
     let (all, ignored) = listed.unwrap_or_else(|problem| {
         harness.problem = Some(problem);

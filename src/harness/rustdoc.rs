@@ -86,7 +86,7 @@ pub(super) fn limit_doctests(command: &mut Vec<OsString>, limit_ms: u64, log: &P
     }
     let own: [OsString; 3] = [LIMITER_FLAG.into(), limit_ms.to_string().into(), log.into()];
     let own = own.into_iter().flat_map(|word| [argument.clone(), word]);
-    command.splice(1..1, [tool, crate::os::process::program_file()?.into()].into_iter().chain(own));
+    command.splice(1..1, [tool, process::program_file()?.into()].into_iter().chain(own));
     Ok(())
 }
 

@@ -12,3 +12,13 @@ pub fn drain(pipe: impl Read) -> (Vec<u8>, bool) {
         pipe.take(MAX_PIPE_BYTES).read_to_end(&mut bytes).is_ok_and(|length| (length as u64) < MAX_PIPE_BYTES);
     (bytes, has_ended)
 }
+
+/// The same, for a pipe that is closed once every writer has closed it.
+pub fn drain_open<Pipe>(pipe: &mut Option<Pipe>) -> Vec<u8>
+where
+    for<'a> &'a Pipe: Read,
+{
+    let (bytes, has_ended) = pipe.as_ref().map(drain).unwrap_or_default();
+    pipe.take_if(|_| has_ended);
+    bytes
+}

@@ -10,6 +10,8 @@ use rspec_abi::{self as abi, Growable, Str, status};
 
 use super::program::SETTINGS_VARIABLE;
 use crate::error::{Error, Exit, Result, bail};
+use crate::os::library;
+use crate::paths;
 
 pub const PLUGIN_FLAG: &str = "--as-plugin";
 
@@ -42,7 +44,7 @@ unsafe extern "C" fn error(message: Str) {
 pub fn host_plugin(arguments: &[OsString]) -> Result<Exit> {
     let [path] = arguments else { bail!("{PLUGIN_FLAG} is for rspec-run's own use") };
     let path = Path::new(path);
-    let entry = crate::os::library::open_reporter(path).map_err(|cause| Error::at("load", path, cause))?;
+    let entry = library::open_reporter(path).map_err(|cause| Error::at("load", path, cause))?;
     // SAFETY: the ABI has the entry point take a host that lives for good, and return a table or null.
     let table = unsafe {
         let table = entry(&HOST);
@@ -62,7 +64,7 @@ pub fn host_plugin(arguments: &[OsString]) -> Result<Exit> {
                 .and_then(|()| stdout.flush())
                 .map_err(|error| Error::at("write the report of", path, error))?;
         }
-        if passed { Ok(()) } else { Err(Error::new(format_args!("{}: {message}", crate::paths::shown(path)))) }
+        if passed { Ok(()) } else { Err(Error::new(format_args!("{}: {message}", paths::shown(path)))) }
     };
     call(start, &std::env::var(SETTINGS_VARIABLE).unwrap_or_default(), true)?;
     let mut input = BufReader::new(io::stdin());

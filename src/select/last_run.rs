@@ -8,7 +8,7 @@ use rspec_engine::{Event, Kind, NodeId, Role, Tree};
 use serde::{Deserialize, Serialize};
 
 use crate::error::warn;
-use crate::paths;
+use crate::{paths, whole_file};
 
 const VERSION: u32 = 1;
 
@@ -94,7 +94,7 @@ impl LastRun {
         }
         stored.failures.retain(|_, ids| !ids.is_empty());
         if self.stored.as_ref() != Some(&stored)
-            && let Err(error) = crate::whole_file::replace(&self.path, &serde_json::to_vec(&stored).unwrap_or_default())
+            && let Err(error) = whole_file::replace(&self.path, &serde_json::to_vec(&stored).unwrap_or_default())
         {
             warn(format_args!(
                 "--only-failures will not know of this run: cannot write {}: {error}",

@@ -1,11 +1,13 @@
 //! The stage that chooses among the loaded tests, and orders them.
 
+mod durations;
 mod filters;
 mod last_run;
 mod pattern;
 mod scope;
 mod selection;
 
+pub use durations::{Durations, Timed};
 pub use filters::Filters;
 pub use last_run::LastRun;
 pub use pattern::Pattern;

@@ -4,6 +4,7 @@ use std::collections::{HashMap, HashSet};
 use std::path::PathBuf;
 use std::sync::Arc;
 
+use rspec_engine::event::Unchanged;
 use rspec_engine::{Kind, NodeId, Tree};
 use rspec_reporters::support::source::Sources;
 
@@ -21,6 +22,8 @@ pub struct Request {
     pub folders: Vec<PathBuf>,
     pub ignored: Vec<PathPattern>,
     pub units: Vec<UnitRequest>,
+    /// What is not among the units, although flags may name its tests.
+    pub unchanged: Option<Unchanged>,
 }
 
 pub struct UnitRequest {

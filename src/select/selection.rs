@@ -43,6 +43,8 @@ pub struct Selection {
     /// Before sharding: an empty shard is no mistake.
     selected: usize,
     in_scope: usize,
+    /// Whether targets are left out as unchanged, so that nothing may be left to do.
+    is_partial: bool,
 }
 
 impl Selection {
@@ -70,7 +72,10 @@ impl Selection {
                 note(format_args!("`only`, as at {}, leaves out {}", tree[first].location, counted(left_out, "test")));
             }
         }
-        settings.filters.require_known_ids(tree)?;
+        let is_partial = request.unchanged.is_some();
+        if !is_partial {
+            settings.filters.require_known_ids(tree)?;
+        }
         let mut matchers: Vec<_> = request.units.iter().map(|unit| unit.filters.matcher(tree, unit.harness)).collect();
         let mut passes_filters = |node: NodeId| matchers[node.library as usize](node);
         let mut select = |only_failures: bool| {
@@ -98,13 +103,14 @@ impl Selection {
         let forbids = settings.forbid_pending && settings.shard.is_none_or(|choice| choice.index == 1);
         let faults =
             tree.nodes().filter(|_| forbids).filter(is_forbidden).map(|suite| forbidden(tree, suite)).collect();
-        Ok(Selection { tests, shard, faults, warnings: settings.filters.unknown_tags(tree), selected, in_scope })
+        let warnings = if is_partial { Vec::new() } else { settings.filters.unknown_tags(tree) };
+        Ok(Selection { tests, shard, faults, warnings, selected, in_scope, is_partial })
     }
 
     pub fn require_some(&self, settings: &Settings) -> Result<()> {
         const WAY_OUT: &str = "--no-fail-zero allows that";
         match self.in_scope {
-            _ if self.selected > 0 || settings.allows_none => Ok(()),
+            _ if self.selected > 0 || self.is_partial || settings.allows_none => Ok(()),
             0 => bail!("no test ran: the chosen specs and targets declare none; {WAY_OUT}"),
             count => bail!(
                 "no test ran: {} selects none of the {}; {WAY_OUT}",

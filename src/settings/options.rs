@@ -212,6 +212,12 @@ pub struct SelectionOptions {
     /// Run what failed or was kept from running last time
     #[arg(long, add = NotInRerun)]
     pub only_failures: bool,
+    /// Leave out the targets that have passed in full since anything of theirs changed
+    #[arg(long, overrides_with = "changed_since", add = NotInRerun, add = OppositeReplaces(&["changed-since"]))]
+    pub changed: bool,
+    /// Leave out the targets that no change since this git revision can affect
+    #[arg(long, value_name = "REF", add = NotInRerun)]
+    pub changed_since: Option<String>,
     /// Run part I of N, split by top-level suites
     #[arg(long, value_name = "I/N", value_parser = values::shard, add = NotInRerun)]
     pub shard: Option<ShardChoice>,
@@ -230,7 +236,7 @@ pub enum Order {
     Random,
 }
 
-#[derive(Args, Debug)]
+#[derive(Args, Clone, Debug)]
 #[command(next_help_heading = "Running")]
 pub struct RunOptions {
     /// Start nothing new after the first failure
@@ -266,10 +272,11 @@ pub struct RunOptions {
     /// Reduce a failure that depends on the order to the fewest tests that show it
     #[arg(long, add = NotInRerun)]
     pub bisect: bool,
-    /// Run top-level suites in several workers
+    /// Overlap top-level suites, test programs and doctests, the longest first
     #[arg(long, add = NotInRerun)]
     pub parallel: bool,
-    /// The number of workers for --parallel, and of threads for a program's #[test]s [default: one for each core]
+    /// The number of workers for --parallel and `.parallel()`, and of threads for a program's #[test]s [default: one
+    /// for each core]
     #[arg(short, long, value_name = "N", value_parser = value_parser!(u16).range(0..=256), add = NotInRerun)]
     pub jobs: Option<u16>,
     /// Give every test a new process
@@ -425,10 +432,10 @@ pub struct WatchOptions {
     /// Build and run again whenever an input changes
     #[arg(short, long, add = NotInRerun)]
     pub watch: bool,
-    /// Also watch these files, folders or globs
+    /// Also watch these files, folders or globs; for --changed, every test may read them
     #[arg(long, value_name = "PATH", add = AddsUp, add = NotInRerun)]
     pub watch_files: Vec<PathBuf>,
-    /// Do not watch these
+    /// Do not watch these; for --changed, no test reads them
     #[arg(long, value_name = "PATH", add = AddsUp, add = NotInRerun)]
     pub watch_ignore: Vec<PathBuf>,
     /// Look for changes four times a second, for a mount that sends no events; it implies --watch if it is typed

@@ -11,7 +11,7 @@ use anstream::ColorChoice;
 use rspec_engine::{Defaults, Policy};
 
 use super::layers::{Layers, cargo_options, selectors};
-use super::options::{Options, Order, ReportOptions};
+use super::options::{Options, Order, ReportOptions, RunOptions};
 use super::package::PackageSettings;
 use super::parser::{Flag, Parser, to_arguments};
 use super::places::{self, Places};
@@ -21,7 +21,7 @@ use crate::harness::Ignored;
 use crate::library::Loading;
 use crate::select::{Filters, ShardChoice};
 use crate::supervisor::Hosting;
-use crate::{build, coverage, find, harness, paths, report, select, supervisor};
+use crate::{build, changed, coverage, find, harness, memo, paths, report, select, supervisor};
 
 const LOAD_TIMEOUT_MS: u64 = 5000;
 const REPORTER_TIMEOUT_MS: u64 = 20_000;
@@ -54,6 +54,7 @@ pub struct Settings {
     pub goal: Goal,
     pub find: find::Settings,
     pub build: build::Settings,
+    pub changed: changed::Settings,
     pub select: select::Settings,
     pub supervise: supervisor::Settings,
     pub report: report::Settings,
@@ -82,16 +83,21 @@ impl Settings {
         };
         let coverage_folder = || paths::absolute(coverage.coverage_dir.as_deref().unwrap_or("coverage".as_ref()));
         let package = PackageSettings::of(&layers.options);
+        let (report, select) =
+            (layers.options.report.resolve()?, select_settings(&layers.options, package.filters.clone())?);
+        let outputs = report.choices.iter().filter_map(|choice| choice.file.clone());
+        let outputs = outputs.chain(coverage.coverage.then(coverage_folder)).collect();
         Ok(Settings {
             goal,
-            report: layers.options.report.resolve()?,
+            changed: changed_settings(&layers.options, select.seed, outputs),
+            report,
             find: find_settings(&layers.options),
             build: build::Settings {
                 cargo: cargo_options(&layers.options),
                 targets: selectors(&layers.options),
                 no_build: layers.options.cargo.no_build,
             },
-            select: select_settings(&layers.options, package.filters.clone())?,
+            select,
             supervise: supervisor_settings(&layers.options, package.rules.defaults),
             coverage: coverage
                 .coverage
@@ -147,6 +153,24 @@ fn watching(layers: &Layers) -> Watching {
         ignored: watch.watch_ignore.clone(),
         polls: watch.watch_poll,
         config_files: configs.chain(paths::nearest_manifest(&layers.project)).collect(),
+    }
+}
+
+fn changed_settings(options: &Options, seed: Option<u64>, outputs: Vec<PathBuf>) -> changed::Settings {
+    let Options { selection, running, verdict, targets, report, watch, .. } = options;
+    // The other flags choose among the tests, say how to report them, or show in what is built.
+    let running = RunOptions { bail: false, max_failures: None, slow: None, dry_run: false, ..running.clone() };
+    let deciding = (running, verdict, seed, targets.ignored, targets.include_ignored, report.no_capture);
+    changed::Settings {
+        mode: match &selection.changed_since {
+            Some(revision) => changed::Mode::Since(revision.clone()),
+            None if selection.changed => changed::Mode::Passed,
+            None => changed::Mode::Off,
+        },
+        options: memo::digest(format!("{deciding:?}")),
+        inputs: watch.watch_files.clone(),
+        ignored: watch.watch_ignore.clone(),
+        outputs,
     }
 }
 
@@ -220,7 +244,6 @@ fn bazel_shard() -> Result<Option<ShardChoice>> {
 
 fn supervisor_settings(options: &Options, defaults: Defaults) -> supervisor::Settings {
     let Options { running, verdict, report, selection, .. } = options;
-    let cores = || std::thread::available_parallelism().map_or(1, usize::from);
     supervisor::Settings {
         defaults,
         policy: Policy {
@@ -242,8 +265,10 @@ fn supervisor_settings(options: &Options, defaults: Defaults) -> supervisor::Set
             (false, true) => Hosting::Isolated,
             (false, false) => Hosting::Shared,
         },
-        lanes: if running.parallel { running.jobs.map_or_else(cores, usize::from).max(1) } else { 1 },
-        test_threads: running.jobs.map(|jobs| usize::from(jobs).max(1)),
+        parallel: running.parallel,
+        jobs: running.jobs.map(|jobs| jobs.max(1).into()),
+        spreads: !running.bisect && !running.in_process,
+        doctest_crates: 0,
         show_output: report.show_output,
     }
 }

@@ -5,10 +5,11 @@ use std::sync::Arc;
 use std::sync::atomic::Ordering::Relaxed;
 
 use rspec_engine::event::Failure;
-use rspec_engine::{Cause, Forecast, Narrator, NodeId, Plan, Policy, Role};
+use rspec_engine::{Cause, Forecast, Narrator, Plan, Policy, Role};
 
 use super::context::Context;
 use super::control::StopRequest;
+use super::jobs::Job;
 use super::load::{Loader, NotLoaded};
 use super::outbox::{Message, Outbox};
 use super::pool::{Spares, WorkerPool};
@@ -20,13 +21,6 @@ use crate::library::{Launch, Rules};
 const EXIT_TIMEOUT_MS: u64 = 2000;
 /// Events are sent at least this often, so that reporting overlaps with running.
 const BATCH: usize = 1024;
-
-/// Tests that one worker runs in one go, if it survives.
-pub struct Job<'a> {
-    pub tests: &'a [NodeId],
-    /// Whether the next job must have a new worker.
-    pub ends_worker: bool,
-}
 
 pub struct Lane<'a> {
     pub context: &'a Context<'a>,
@@ -64,10 +58,8 @@ impl<'a> Lane<'a> {
         }
         flush(&mut narrator, &self.outbox);
         control.running.end(self.outbox.job);
-        // A `before` at the top level expects to run once in its process, as it does in a serial run.
-        let ends_worker = job.ends_worker || (settings.lanes > 1 && plan.has_outer_hooks());
         // A harness gives each job new processes anyway.
-        if ends_worker && settings.hosting != Hosting::InProcess && unit.launch.harness().is_none() {
+        if job.ends_worker && settings.hosting != Hosting::InProcess && unit.launch.harness().is_none() {
             self.retire();
         }
     }

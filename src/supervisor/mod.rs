@@ -7,9 +7,11 @@
 mod clip;
 mod context;
 mod control;
+mod crew;
 mod global;
 mod harness;
 mod in_process;
+mod jobs;
 mod lane;
 mod layout;
 mod load;

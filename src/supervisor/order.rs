@@ -12,7 +12,7 @@ pub struct Sequencer<'a> {
     deliver: &'a mut dyn FnMut(Message),
     current: usize,
     held: BTreeMap<usize, Vec<Option<Message>>>,
-    /// Under `--isolate` every job enters and leaves its suites. The ends wait here in case the next job re-enters.
+    /// Where jobs cut suites, each enters and leaves them. The ends wait here in case the next job re-enters.
     suite_ends: Option<Vec<Subject>>,
 }
 

@@ -1,19 +1,20 @@
 //! A set of loaded libraries, from the first load to the global teardown.
 
 use std::cell::{Cell, RefCell};
+use std::sync::Arc;
 use std::sync::atomic::{AtomicUsize, Ordering::Relaxed};
 use std::sync::mpsc::{self, Receiver, RecvTimeoutError, Sender};
-use std::sync::{Arc, Mutex, PoisonError};
 use std::thread;
 use std::time::Instant;
 
-use rspec_engine::split::{self, Grain};
 use rspec_engine::{Cause, Kind, NodeId, Role, Tree};
 
 use super::context::Context;
 use super::control::Control;
+use super::crew::Crew;
 use super::global::{self, Keeper};
-use super::lane::{Job, Lane};
+use super::jobs::{Costs, Jobs};
+use super::lane::Lane;
 use super::load::{Loader, NotLoaded};
 use super::order::Sequencer;
 use super::outbox::{Envelope, Message, Outbox};
@@ -43,6 +44,9 @@ pub struct Session<'a> {
 impl<'a> Session<'a> {
     /// Loads `libraries`, the `--require` ones first. Unless it is a dry run, the global set-up comes in between.
     pub fn load(libraries: &'a [TestUnit], settings: Settings) -> Result<Session<'a>> {
+        let harnesses = libraries.iter().filter_map(|library| library.launch.harness());
+        let doctest_crates = harnesses.filter(|harness| harness.kind == harness::Kind::Rustdoc).count();
+        let settings = Settings { doctest_crates, ..settings };
         if settings.hosting != Hosting::InProcess {
             process::own_path().map_err(|cause| {
                 Error::new(format_args!(
@@ -142,60 +146,15 @@ impl<'a> Session<'a> {
         Ok(())
     }
 
-    /// Cuts `tests` into jobs, `rounds` times over.
-    fn jobs<'t>(&self, tests: &'t [NodeId], rounds: u32) -> impl Iterator<Item = Job<'t>> + Send + use<'t> {
-        let Context { tree, settings, libraries, .. } = &self.context;
-        let (is_isolated, is_parallel) = (settings.hosting == Hosting::Isolated, settings.lanes > 1);
-        let grain = match (is_isolated, is_parallel) {
-            (true, _) => Grain::Test,
-            (false, true) => Grain::Suite,
-            (false, false) => Grain::Library,
-        };
-        let grain_of = |unit: u32| match libraries[unit as usize].launch.harness().map(|harness| harness.kind) {
-            // Each doctest has a process of its own as it is.
-            Some(harness::Kind::Rustdoc) => Grain::Library,
-            _ => grain,
-        };
-        let mut parts = split::parts(tree, tests, &grain_of);
-        // The hooks of `--require` wrap all the libraries that can share a process.
-        if grain == Grain::Library && tree.tops(Role::Support).next().is_some() {
-            let launch = |position: usize| &libraries[tests[position].library as usize].launch;
-            let groups = parts.chunk_by(|one, other| launch(one.start) == launch(other.start));
-            parts = groups.map(|group| group[0].start..group[group.len() - 1].end).collect();
-        }
-        (0..rounds).flat_map(move |_| parts.clone()).map(move |part| {
-            let ends_round = part.end == tests.len() || (rounds > 1 && is_parallel);
-            Job { tests: &tests[part], ends_worker: is_isolated || ends_round }
-        })
-    }
-
     /// Runs `tests`, `rounds` times over, and delivers all that there is to tell, in order, on this thread.
-    pub fn run(&self, tests: &[NodeId], rounds: u32, deliver: &mut dyn FnMut(Message)) -> Result<()> {
+    pub fn run(&self, tests: &[NodeId], rounds: u32, costs: Costs<'_>, deliver: &mut dyn FnMut(Message)) -> Result<()> {
         self.deliver_waiting(deliver);
-        let (context, pool, halted, is_in_process) = (&self.context, &self.pool, self.halted, self.is_in_process());
-        let jobs = Mutex::new(self.jobs(tests, rounds).enumerate());
-        let next_job = || jobs.lock().unwrap_or_else(PoisonError::into_inner).next();
-        let last_job = AtomicUsize::new(0);
-        let (sender, receiver) = mpsc::channel();
+        let (jobs, (sender, receiver)) = (Jobs::new(&self.context, tests, rounds, costs), mpsc::channel());
+        let (context, pool, control, halted) = (&self.context, &self.pool, self.control.clone(), self.halted);
+        let crew = Crew { context, pool, control, sender, halted, last_job: AtomicUsize::new(0) };
         thread::scope(|scope| {
-            for _ in 0..context.settings.lanes {
-                let outbox = Outbox { control: self.control.clone(), sender: sender.clone(), job: 0 };
-                let work = || {
-                    let mut lane = Lane::new(context, pool, outbox);
-                    while let Some((number, job)) = next_job() {
-                        lane.outbox.job = number;
-                        last_job.fetch_max(number, Relaxed);
-                        lane.run(&job, halted);
-                        lane.outbox.end_job();
-                    }
-                    // What the exit has to tell comes after every job.
-                    lane.outbox.job = last_job.load(Relaxed) + 1;
-                    if is_in_process { pool.idle().extend(lane.worker.take()) } else { lane.retire() }
-                };
-                thread::Builder::new().spawn_scoped(scope, work).map_err(cannot_start_thread)?;
-            }
-            drop(sender);
-            let mut sequencer = Sequencer::new(context.settings.hosting == Hosting::Isolated, deliver);
+            thread::Builder::new().spawn_scoped(scope, || crew.run(&jobs)).map_err(cannot_start_thread)?;
+            let mut sequencer = Sequencer::new(jobs.cuts_suites, deliver);
             let mut last_told = Instant::now();
             loop {
                 match receiver.recv_timeout(running::INTERVAL) {
@@ -259,6 +218,8 @@ impl Drop for Session<'_> {
         if self.owes_teardown.get() {
             self.finish(&mut |_| {});
         }
+        // The program is about to end, and freeing each node would take a twentieth of a quick run.
+        std::mem::forget(std::mem::take(&mut self.context.tree));
     }
 }
 

@@ -29,13 +29,23 @@ pub struct Settings {
     pub capture: bool,
     pub fail_thread_panics: bool,
     pub hosting: Hosting,
-    pub lanes: usize,
-    /// How many of a program's `#[test]`s run at once, if that is not left to libtest's own rule.
-    pub test_threads: Option<usize>,
+    /// Whether top-level suites overlap.
+    pub parallel: bool,
+    /// Whether the tests of a suite that is marked `parallel` do.
+    pub spreads: bool,
+    /// `--jobs`: how many workers run at once, and how many of a program's `#[test]`s.
+    pub jobs: Option<usize>,
+    /// How many crates' doctests there are, which can share the cores under `--parallel`.
+    pub doctest_crates: usize,
     pub show_output: bool,
 }
 
 impl Settings {
+    /// How many jobs run at once, where they may.
+    pub(super) fn lanes(&self) -> usize {
+        self.jobs.unwrap_or_else(|| std::thread::available_parallelism().map_or(1, usize::from))
+    }
+
     /// What a new worker is told.
     pub(super) fn setup(&self) -> Setup {
         let Settings { timeouts, backtraces, fail_thread_panics, .. } = *self;

@@ -8,43 +8,6 @@ fn shard(sandbox: &Sandbox, case: &str, index: u32, count: u32, flags: &str) -> 
 }
 
 #[test]
-fn parallel_suites_overlap_and_are_reported_in_serial_order() {
-    let report = Sandbox::new().case("meeting", "--parallel --jobs 2 --exclude-grep dawdles").report(0);
-    assert_eq!(
-        report.titles("passes"),
-        ["left waits for the right", "left goes on", "right is quick", "third comes last"]
-    );
-}
-
-#[test]
-fn parallel_results_equal_a_serial_runs() {
-    let sandbox = Sandbox::new();
-    for case in ["mixed", "catalogue", "steps", "abort"] {
-        let outcomes =
-            |flags: &str| sandbox.case(case, flags).args("-R json").env("BREAK", "build").run().report().outcomes();
-        assert_eq!(outcomes("--parallel -j 3"), outcomes(""), "{case}");
-    }
-}
-
-#[test]
-fn bail_and_interrupts_stop_every_worker() {
-    let sandbox = Sandbox::new();
-    let report = sandbox.case("meeting", "--parallel -j 2 --bail").env("BREAK", "1").report(1);
-    assert_eq!(report.titles("failures"), ["right is quick"]);
-    assert_eq!(
-        report.titles("notRun").iter().rev().take(2).collect::<Vec<_>>(),
-        [&"third comes last", &"left dawdles"]
-    );
-
-    sandbox.take_marks();
-    let running = sandbox.case("meeting", "--parallel -j 2 -R json").env("HANG", "1").spawn();
-    let workers = wait_for("both to hang", || Some(sandbox.marks("worker ")).filter(|workers| workers.len() == 3));
-    running.press_ctrl_c();
-    assert_eq!(running.finish().expect(130).report().titles("passes"), ["right is quick"]);
-    assert!(workers.iter().all(|worker| process_state(worker).is_none()));
-}
-
-#[test]
 fn shards_are_disjoint_and_complete_and_may_be_empty() {
     let sandbox = Sandbox::new();
     let whole = sandbox.case("catalogue", "").report(0);

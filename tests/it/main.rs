@@ -6,6 +6,7 @@
 mod abi;
 mod cargo_projects;
 mod cargo_test;
+mod changed;
 mod chaos;
 mod command_line;
 mod compiled_programs;
@@ -24,9 +25,11 @@ mod html;
 #[cfg(unix)]
 mod install;
 mod limits;
+mod memos;
 mod misbehaving_specs;
 mod mocha_habits;
 mod other_parsers;
+mod parallel;
 mod parity;
 #[cfg(target_os = "linux")]
 mod platforms;

@@ -220,3 +220,18 @@ fn keys_choose_what_runs_on_a_terminal() {
     assert_eq!(terminal.finish(), 130);
     assert!(terminal.is_in_line_mode());
 }
+
+#[test]
+fn with_changed_a_save_runs_only_what_it_affects_and_a_key_runs_all() {
+    let sandbox = Sandbox::new();
+    sandbox.package("", "shop", "2021");
+    for name in ["one", "two"] {
+        sandbox.write(format!("tests/{name}.rs"), "#[test] fn old() {}");
+    }
+    let mut watching = Watching::start(sandbox.command("--changed"));
+    assert_has(&watching.next(), "2 passing");
+    save_by_renaming(&sandbox, "tests/one.rs", "#[test] fn new() {}");
+    watching.expect_run("tests/one.rs", "3 of 4 targets left out as unchanged (1 test)");
+    watching.running.say("rs\n");
+    assert_has(&watching.next(), "2 passing");
+}

@@ -22,8 +22,8 @@ const LAYERS: [&[&str]; 5] = [
     &["main"],
     &["commands"],
     &["settings"],
-    &["find", "build", "select", "supervisor", "report", "coverage"],
-    &["cargo", "harness", "library", "glob", "error", "paths", "text_file", "whole_file", "os"],
+    &["find", "build", "changed", "select", "supervisor", "report", "coverage"],
+    &["cargo", "harness", "library", "glob", "error", "memo", "paths", "text_file", "whole_file", "os"],
 ];
 
 const PLATFORM_FOLDERS: [&str; 2] = ["src/os", "crates/rspec-worker/src/os"];

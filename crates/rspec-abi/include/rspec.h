@@ -49,6 +49,7 @@ typedef struct {
 #define RSPEC_HAS_RETRIES 16
 #define RSPEC_STEPS 32               /* a suite whose tests each need the one before */
 #define RSPEC_CONTINUE_ON_FAILURE 64 /* tests that need this one run even if it fails */
+#define RSPEC_PARALLEL 128           /* its tests may be spread over several processes */
 
 /* What a library's functions return. Any other value is a failure. */
 #define RSPEC_PASSED 1

@@ -52,6 +52,8 @@ pub mod flag {
     pub const STEPS: u32 = 32;
     /// Tests that need this one run even if it fails.
     pub const CONTINUE_ON_FAILURE: u32 = 64;
+    /// Its tests may be spread over several processes.
+    pub const PARALLEL: u32 = 128;
 }
 
 /// A place in a source file.

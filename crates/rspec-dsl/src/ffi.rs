@@ -143,6 +143,7 @@ fn flags(marks: &Marks) -> u32 {
         (marks.retries.is_some(), flag::HAS_RETRIES),
         (marks.steps, flag::STEPS),
         (marks.continue_on_failure, flag::CONTINUE_ON_FAILURE),
+        (marks.parallel, flag::PARALLEL),
     ];
     bits.iter().filter(|(set, _)| *set).map(|(_, bit)| bit).sum()
 }

@@ -74,6 +74,13 @@ macro_rules! settings {
         pub fn continue_on_failure(self) -> Self {
             self.mark(&|marks| marks.continue_on_failure = true)
         }
+
+        /// Lets rspec-run spread a suite's tests over `--jobs` processes, each of which runs the `before` and `after`
+        /// hooks around them. On tests, such as a table's, it does so for those that follow each other.
+        #[track_caller]
+        pub fn parallel(self) -> Self {
+            self.mark(&|marks| marks.parallel = true)
+        }
     };
 }
 

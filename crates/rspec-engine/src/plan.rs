@@ -108,11 +108,6 @@ impl Plan {
         planner.plan
     }
 
-    /// Whether the root or a library's top level has `before` or `after` hooks, which expect to run once a process.
-    pub fn has_outer_hooks(&self) -> bool {
-        self.suites.iter().any(|suite| suite.depth <= 1 && !(suite.before.is_empty() && suite.after.is_empty()))
-    }
-
     /// The suite at `depth` around `test`, unless the test is not that deep.
     pub(crate) fn ancestor(&self, test: &PlannedTest, depth: usize) -> Option<u32> {
         let mut suite = test.suite;

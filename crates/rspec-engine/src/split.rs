@@ -18,8 +18,8 @@ pub enum Grain {
     Test,
 }
 
-/// Cuts `tests` into consecutive parts, never between a test and one that it needs. Each library has a `grain`.
-pub fn parts(tree: &Tree, tests: &[NodeId], grain: &dyn Fn(u32) -> Grain) -> Vec<Range<usize>> {
+/// Cuts `tests` into consecutive parts, never between a test and one that it needs. Each test has a `grain`.
+pub fn parts(tree: &Tree, tests: &[NodeId], grain: &dyn Fn(NodeId) -> Grain) -> Vec<Range<usize>> {
     let owner = |test: NodeId| owner(tree, test, grain);
     let mut positions: HashMap<NodeId, usize> = HashMap::new();
     let mut starts: Vec<usize> = Vec::new();
@@ -39,18 +39,38 @@ pub fn parts(tree: &Tree, tests: &[NodeId], grain: &dyn Fn(u32) -> Grain) -> Vec
     starts.iter().zip(ends).map(|(&start, end)| start..end).collect()
 }
 
-fn owner(tree: &Tree, test: NodeId, grain: &dyn Fn(u32) -> Grain) -> NodeId {
-    match grain(test.library) {
+fn owner(tree: &Tree, test: NodeId, grain: &dyn Fn(NodeId) -> Grain) -> NodeId {
+    match grain(test) {
         Grain::Test => test,
         Grain::Suite if tree[test].parent != 0 => tree.outermost(test),
         Grain::Suite | Grain::Library => test.sibling(0),
     }
 }
 
+/// Joins consecutive `parts` into `count` at most, of about equal cost. No part may cost nothing.
+pub fn even_out(parts: &[Range<usize>], count: usize, cost: &dyn Fn(&Range<usize>) -> u64) -> Vec<Range<usize>> {
+    let (mut left, mut taken): (u64, u64) = (parts.iter().map(cost).sum(), 0);
+    let mut joined: Vec<Range<usize>> = Vec::new();
+    for part in parts {
+        // The latest takes this one too if that brings it nearer to its share of what is left.
+        let (own, sharers) = (cost(part), (count + 1 - joined.len()) as u64);
+        match joined.last_mut() {
+            Some(latest) if (2 * taken + own) * sharers <= 2 * left => latest.end = part.end,
+            _ => {
+                left -= std::mem::take(&mut taken);
+                joined.push(part.clone());
+            }
+        }
+        taken += own;
+    }
+    joined
+}
+
 /// For each of `tests`, its shard out of `count`, from 0. The answer does not depend on the order of the tests.
 ///
-/// The tests of a library that `is_loose` go one by one. Otherwise, without `timings` a top-level suite goes by the hash of its id. With them, the longest suite that is left goes to
-/// the shard with the least work, and a test that has no timing counts as the average.
+/// The tests of a library that `is_loose` go one by one. Otherwise, without `timings` a top-level suite goes by the
+/// hash of its id. With them, the longest suite that is left goes to the shard with the least work, and a test that has
+/// no timing counts as the average.
 pub fn shards(
     tree: &Tree,
     tests: &[NodeId],
@@ -58,7 +78,7 @@ pub fn shards(
     timings: Option<&HashMap<Id, Duration>>,
     is_loose: &dyn Fn(u32) -> bool,
 ) -> Vec<u32> {
-    let grain = |library: u32| if is_loose(library) { Grain::Test } else { Grain::Suite };
+    let grain = |test: NodeId| if is_loose(test.library) { Grain::Test } else { Grain::Suite };
     let parts = parts(tree, tests, &grain);
     let key = |part: &Range<usize>| tree[owner(tree, tests[part.start], &grain)].id;
     let balanced = timings.map(|timings| {
@@ -84,4 +104,22 @@ fn balance(costs: BTreeMap<Id, u128>, count: u32) -> HashMap<Id, u32> {
         (key, lightest as u32)
     };
     costs.into_iter().map(assign).collect()
+}
+
+#[cfg(test)]
+mod tests {
+    use super::even_out;
+
+    #[test]
+    fn parts_are_evened_out_by_their_cost() {
+        let ends = |costs: &[u64], count| {
+            let parts: Vec<_> = (0..costs.len()).map(|start| start..start + 1).collect();
+            even_out(&parts, count, &|part| costs[part.start]).iter().map(|part| part.end).collect::<Vec<_>>()
+        };
+        assert_eq!(ends(&[1; 9], 3), [3, 6, 9]);
+        assert_eq!(ends(&[90, 1, 1, 1, 1], 3), [1, 3, 5]);
+        assert_eq!(ends(&[1, 1, 1, 90], 2), [3, 4]);
+        assert_eq!(ends(&[1, 1], 8), [1, 2]);
+        assert_eq!(ends(&[5, 1, 9], 1), [3]);
+    }
 }

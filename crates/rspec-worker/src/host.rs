@@ -86,6 +86,7 @@ unsafe fn marks(node: &abi::Node) -> Option<Box<Marks>> {
             needs: items(node.needs, node.need_count, limits::LIST).to_vec(),
             steps: has(flag::STEPS),
             continue_on_failure: has(flag::CONTINUE_ON_FAILURE),
+            parallel: has(flag::PARALLEL),
         })
     })
 }

@@ -5,7 +5,7 @@ use std::io::{self, Write};
 use super::diff::Differ;
 use super::style::{self, Painter};
 use super::{Failed, failure, rounded};
-use crate::event::{Counts, Event, Output, RunEnd, Status, Subject};
+use crate::event::{Counts, Event, Output, RunEnd, Status, Subject, Unchanged};
 use crate::{Reporter, Settings, text};
 
 /// How many tests are named for each cause of not running.
@@ -23,6 +23,7 @@ pub struct Epilogue {
     differ: Differ,
     show_output: bool,
     seed: Option<u64>,
+    unchanged: Option<Unchanged>,
     failures: Vec<Event>,
     flaky: Vec<String>,
     not_run: Vec<NotRun>,
@@ -42,6 +43,7 @@ impl Epilogue {
             differ: Differ::new(settings)?,
             show_output: false,
             seed: None,
+            unchanged: None,
             failures: Vec::new(),
             flaky: Vec::new(),
             not_run: Vec::new(),
@@ -76,6 +78,9 @@ impl Epilogue {
         ];
         for (count, word, style) in others.into_iter().filter(|(count, ..)| *count > 0) {
             writeln!(out, "  {}", self.painter.paint(style, format_args!("{count} {word}")))?;
+        }
+        if let Some(unchanged) = self.unchanged {
+            writeln!(out, "  {}", self.painter.paint(style::LIGHT, unchanged))?;
         }
         if let Some(signal) = end.signal {
             writeln!(out, "  {}", self.painter.paint(style::RED, format_args!("interrupted by signal {signal}")))?;
@@ -145,7 +150,7 @@ impl Reporter for Epilogue {
     fn report(&mut self, event: &Event, out: &mut dyn Write) -> io::Result<()> {
         match event {
             _ if Failed::of(event).is_some() => self.failures.push(event.clone()),
-            Event::RunStart(start) => self.seed = start.seed,
+            Event::RunStart(start) => (self.seed, self.unchanged) = (start.seed, start.unchanged),
             Event::TestEnd(result) if result.status == Status::NotRun => {
                 self.note_not_run(&result.test, result.reason.as_deref().unwrap_or_default());
             }

@@ -7,6 +7,7 @@ use toml_edit::{DocumentMut, InlineTable, Item};
 use super::{checkout, manifest, vendor};
 use crate::cargo::{self, Workspace};
 use crate::error::{Result, bail};
+use crate::os::process;
 use crate::paths;
 use crate::settings::Init;
 
@@ -104,7 +105,7 @@ fn remote_keys(source: &str) -> Option<InlineTable> {
 
 /// What `cargo install` recorded, such as `git+URL#REVISION`.
 fn install_source() -> Option<String> {
-    let program = crate::os::process::program_file().ok()?;
+    let program = process::program_file().ok()?;
     let record: DocumentMut =
         std::fs::read_to_string(program.parent()?.parent()?.join(".crates.toml")).ok()?.parse().ok()?;
     let source = |(key, _): (&str, &Item)| {

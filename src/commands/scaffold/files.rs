@@ -5,7 +5,7 @@ use std::io::{self, Write};
 use std::path::Path;
 
 use crate::error::{Error, Result};
-use crate::paths;
+use crate::{paths, whole_file};
 
 /// Creates a file unless it exists, and adds a line to `done` if it did.
 pub fn create(path: &Path, contents: &str, done: &mut Vec<String>) -> Result<()> {
@@ -28,6 +28,6 @@ pub fn edit(path: &Path, change: impl FnOnce(&str) -> Result<String>) -> Result<
         return Ok(());
     }
     let changed = if text.contains("\r\n") { changed.replace('\n', "\r\n") } else { changed };
-    crate::whole_file::replace(&paths::resolved(path), format!("{mark}{changed}").as_bytes())
+    whole_file::replace(&paths::resolved(path), format!("{mark}{changed}").as_bytes())
         .map_err(|error| Error::at("write", path, error))
 }

@@ -7,7 +7,7 @@ use toml_edit::{DocumentMut, InlineTable, Item, TableLike, value};
 
 use crate::error::{Error, Result, bail};
 use crate::glob::walk;
-use crate::paths;
+use crate::{paths, whole_file};
 
 /// In the workspace's root. `vendor` is cargo's own, which empties it.
 pub const FOLDER: &str = "third-party/rspec-run";
@@ -43,7 +43,7 @@ fn read(path: &Path) -> Result<DocumentMut> {
 }
 
 fn write(path: &Path, contents: &[u8]) -> Result<()> {
-    crate::whole_file::replace(path, contents).map_err(|error| Error::at("write", path, error))
+    whole_file::replace(path, contents).map_err(|error| Error::at("write", path, error))
 }
 
 /// Leaves out the crate's own tests, and fills in what it inherits.

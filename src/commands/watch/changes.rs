@@ -2,12 +2,13 @@
 
 use std::collections::{BTreeMap, BTreeSet, HashMap, HashSet};
 use std::env::consts::DLL_EXTENSION;
-use std::hash::{DefaultHasher, Hasher};
 use std::path::{Path, PathBuf};
 use std::time::{Duration, SystemTime};
 
 use super::inputs::{Inputs, Snapshot};
+use crate::memo::digest;
 use crate::os::Stamp;
+use crate::paths::modified;
 
 const LARGEST_HASHED: u64 = 16 << 20;
 /// A file's time is taken from a clock that may be this far behind.
@@ -107,13 +108,7 @@ impl Changes {
     }
 }
 
-fn modified(path: &Path) -> Option<SystemTime> {
-    path.metadata().ok()?.modified().ok()
-}
-
 fn hash_of(path: &Path) -> Option<u64> {
     path.metadata().ok().filter(|metadata| metadata.is_file() && metadata.len() <= LARGEST_HASHED)?;
-    let mut hasher = DefaultHasher::new();
-    hasher.write(&std::fs::read(path).ok()?);
-    Some(hasher.finish())
+    std::fs::read(path).ok().map(digest)
 }

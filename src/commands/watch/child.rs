@@ -25,6 +25,8 @@ pub const RUN_FLAG: &str = "--as-watched";
 pub struct Narrowing {
     pub only_failures: bool,
     pub grep: Option<String>,
+    /// Whether this one run leaves nothing out as unchanged.
+    pub despite_changed: bool,
 }
 
 #[derive(Serialize, Deserialize)]
@@ -45,6 +47,7 @@ pub fn one_run(arguments: &[OsString]) -> Result<Exit> {
     let mut keyed = vec![Flag::switch("watch")];
     keyed.extend(narrowing.grep.map(|grep| Flag::with("grep", grep)));
     keyed.extend(narrowing.only_failures.then(|| Flag::switch("only-failures")));
+    keyed.extend(narrowing.despite_changed.then(|| Flag::switch("no-changed")));
     let (options, flags) = parser.parse(to_arguments(&parser.layer(typed, keyed))).map_err(Error::new)?;
     let settings = Settings::resolve(&mut parser, &command_line[0], options, &flags)?;
 

@@ -181,10 +181,14 @@ impl<'a> Watcher<'a> {
                 self.is_due = true;
                 match request {
                     Request::Failures => self.narrowing.only_failures = true,
-                    Request::Grep(pattern) => self.narrowing = Narrowing { only_failures: false, grep: Some(pattern) },
+                    Request::Grep(pattern) => {
+                        self.narrowing = Narrowing { grep: Some(pattern), ..Narrowing::default() }
+                    }
                     Request::All => self.narrowing = Narrowing::default(),
                     Request::Rerun | Request::Quit => {}
                 }
+                // Whoever presses a key wants to see tests run.
+                self.narrowing.despite_changed = true;
             }
             Event::Notice(Notice::Resumed) => {
                 if let Some(keys) = &self.keys {
@@ -252,6 +256,7 @@ impl<'a> Watcher<'a> {
         self.arm();
         let ((reader, writer), started) = (io::pipe()?, SystemTime::now());
         let narrowing = serde_json::to_string(&self.narrowing)?;
+        self.narrowing.despite_changed = false;
         let process =
             Dependent::start(process::this_program()?.args([RUN_FLAG, &narrowing]).args(self.arguments).stdin(writer))?;
         let sender = self.sender.clone();

@@ -6,6 +6,7 @@ use std::process::Command;
 use std::{env, io};
 
 use super::system::extras;
+use crate::paths;
 
 /// The file of this program, for others to start.
 pub fn program_file() -> io::Result<PathBuf> {
@@ -13,7 +14,7 @@ pub fn program_file() -> io::Result<PathBuf> {
     env::current_exe().or_else(|error| {
         let name = PathBuf::from(env::args_os().next().unwrap_or_default());
         let search = if name.components().count() > 1 { None } else { env::var_os("PATH") }.unwrap_or_default();
-        let mut candidates = env::split_paths(&search).map(|folder| crate::paths::absolute(folder.join(&name)));
+        let mut candidates = env::split_paths(&search).map(|folder| paths::absolute(folder.join(&name)));
         candidates.find(|path| super::files::is_executable(path)).ok_or(error)
     })
 }

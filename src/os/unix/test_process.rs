@@ -19,7 +19,7 @@ use super::pipes::{self, Inflow};
 use super::session::Session;
 use super::system::extras;
 use crate::os::Program;
-use crate::os::draining::drain;
+use crate::os::draining::{drain, drain_open};
 
 /// With nothing to wait on but the clock, the end of a process that has closed its output is looked for this often.
 const LAST_NAP: Duration = Duration::from_millis(1);
@@ -80,6 +80,11 @@ impl TestProcess {
         Ok(TestProcess { member: Member::new(session.id()), session, output: Some(output) })
     }
 
+    /// Waits until it ends, or `limit` has passed.
+    pub fn rest(&self, limit: Duration) {
+        pipes::wait_readable([self.session.exit_notice()], limit);
+    }
+
     /// Waits until it prints, logs or ends, or `limit` has passed. Returns whether it has ended.
     pub fn wait(&mut self, log: Option<&LogFile>, limit: Duration) -> bool {
         if self.member.take_stopped() {
@@ -97,9 +102,7 @@ impl TestProcess {
 
     /// What it has printed since the last call, on either stream.
     pub fn read(&mut self) -> Vec<u8> {
-        let (bytes, has_ended) = self.output.as_ref().map(drain).unwrap_or_default();
-        self.output.take_if(|_| has_ended);
-        bytes
+        drain_open(&mut self.output)
     }
 
     /// Kills whatever is left, and says how the program ended.

@@ -14,7 +14,7 @@ use tempfile::TempPath;
 use super::job::Session;
 use super::pipes::Inflow;
 use crate::os::Program;
-use crate::os::draining::drain;
+use crate::os::draining::drain_open;
 
 const NAP: Duration = Duration::from_millis(4);
 
@@ -62,6 +62,11 @@ impl TestProcess {
         Ok(TestProcess { session: Session::start(program, their_output)?, output: Some(output) })
     }
 
+    /// Waits until it ends, or `limit` has passed.
+    pub fn rest(&self, limit: Duration) {
+        wait_for_any([self.session.leader.as_handle()], limit);
+    }
+
     /// Waits until it prints, logs or ends, or `limit` has passed. Returns whether it has ended.
     pub fn wait(&mut self, log: Option<&LogFile>, limit: Duration) -> bool {
         let since = Instant::now();
@@ -77,9 +82,7 @@ impl TestProcess {
 
     /// What it has printed since the last call, on either stream.
     pub fn read(&mut self) -> Vec<u8> {
-        let (bytes, has_ended) = self.output.as_ref().map(drain).unwrap_or_default();
-        self.output.take_if(|_| has_ended);
-        bytes
+        drain_open(&mut self.output)
     }
 
     /// Kills whatever is left, and says how the program ended.

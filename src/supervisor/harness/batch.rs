@@ -45,8 +45,6 @@ pub struct Batch {
     threads: usize,
     stopwatch: Stopwatch,
     clock: Duration,
-    /// How long to wait before the next look.
-    rest: Duration,
     /// When the last verdict came.
     pub last_news: Duration,
 }
@@ -80,7 +78,6 @@ impl Batch {
             threads,
             stopwatch: Stopwatch::start(),
             clock: Duration::ZERO,
-            rest: Duration::ZERO,
             last_news: Duration::ZERO,
         };
         batch.fill_threads();
@@ -111,12 +108,10 @@ impl Batch {
 
     /// Lets it go on for a little, and adds to `ended`. Returns whether the process has ended.
     pub fn wait(&mut self, ended: &mut Vec<Ended>) -> bool {
-        std::thread::sleep(self.rest);
+        self.process.rest(REST);
         let has_ended = self.process.wait(Some(&self.file), NAP);
-        let known = ended.len();
         self.clock += self.stopwatch.lap();
         self.read(ended, false);
-        self.rest = if ended.len() > known { REST } else { Duration::ZERO };
         has_ended
     }
 

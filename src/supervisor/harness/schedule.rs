@@ -132,7 +132,14 @@ impl Schedule {
         const VARIABLE: &str = "RUST_TEST_THREADS";
         let set = self.launch.env.iter().chain(&self.exported).rfind(|(name, _)| name == VARIABLE);
         let asked = set.map(|(_, value)| value.clone()).or_else(|| std::env::var_os(VARIABLE));
-        let asked = self.settings.test_threads.or_else(|| asked?.to_str()?.parse().ok());
-        asked.unwrap_or_else(|| std::thread::available_parallelism().map_or(1, usize::from)).max(1)
+        let asked = self.settings.jobs.or_else(|| asked?.to_str()?.parse().ok());
+        let threads = asked.unwrap_or_else(|| self.settings.lanes()).max(1);
+        // Each doctest takes a compiler, and a full set of those in every lane would exhaust a large machine's memory.
+        match self.harness.kind {
+            Kind::Rustdoc if self.settings.parallel => {
+                threads.min((2 * threads).div_ceil(self.settings.doctest_crates.clamp(1, self.settings.lanes())))
+            }
+            _ => threads,
+        }
     }
 }

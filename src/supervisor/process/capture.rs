@@ -42,8 +42,12 @@ impl Capture {
     }
 
     /// Reads what the pipe holds. The journal must be read next, before [`Capture::assign_all`].
-    pub fn read(&mut self, board: &Board) {
+    ///
+    /// Returns whether the pipe was far from full.
+    pub fn read(&mut self, board: &Board) -> bool {
+        let before = self.drained;
         self.read_up_to(board, PIPE_BYTES);
+        self.drained - before < PIPE_BYTES / 2
     }
 
     /// Reads what a worker that has ended left in the pipe.

@@ -15,6 +15,8 @@ use crate::os::{self, Program};
 use crate::supervisor::settings::remove_scratch;
 
 const MIN_NAP: Duration = Duration::from_millis(2);
+/// A reader that waits on the pipe must be woken for each line, which costs the writer several times the write.
+const REST: Duration = Duration::from_millis(1);
 const MAX_NAP: Duration = Duration::from_millis(16);
 
 pub struct Connection {
@@ -28,6 +30,8 @@ pub struct Connection {
     commands: Writer,
     journal: Reader,
     nap: Duration,
+    /// Whether to let output gather before the next read.
+    is_resting: bool,
     scratch: String,
 }
 
@@ -44,6 +48,7 @@ impl Connection {
             journal: Reader::new(board.clone(), Direction::Journal),
             board,
             nap: MIN_NAP,
+            is_resting: false,
             scratch: setup.scratch.clone(),
         };
         connection.send(&Command::Setup(setup));
@@ -68,10 +73,9 @@ impl Connection {
     pub fn wait(&mut self, reads_output: bool) {
         self.commands.publish();
         self.capture.publish(&self.board);
-        let ready = self.process.wait(self.capture.pipe.as_ref().filter(|_| reads_output), self.nap);
-        if ready.has_printed {
-            self.capture.read(&self.board);
-        }
+        let output = self.capture.pipe.as_ref().filter(|_| reads_output && !self.is_resting);
+        let ready = self.process.wait(output, if self.is_resting { REST } else { self.nap });
+        self.is_resting = ready.has_printed && self.capture.read(&self.board);
         if ready.has_ended {
             self.kill();
         }
@@ -102,7 +106,7 @@ impl Drop for Connection {
 fn program(launch: &Launch, exported: &[(OsString, OsString)]) -> io::Result<Program> {
     Ok(match &launch.host {
         Host::SpecProgram(command) => launch.program(command, exported),
-        _ if !launch.runner.is_empty() => launch.program(&[crate::os::process::program_file()?.into()], exported),
+        _ if !launch.runner.is_empty() => launch.program(&[os::process::program_file()?.into()], exported),
         _ => Program {
             path: os::process::own_path()?.into(),
             ..launch.program(&[launch.name.clone().map_or("rspec-run".into(), Into::into)], exported)

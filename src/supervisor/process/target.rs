@@ -80,7 +80,7 @@ impl ProcessTarget {
 
     fn digest(&mut self, record: Record) -> Option<News> {
         match record {
-            Record::Hello(VERSION) => {}
+            Record::Hello(1..=VERSION) => {}
             Record::Hello(other) => {
                 let problem = format!("its worker speaks version {other} of the protocol, and not {VERSION}");
                 self.evidence.failures.push(RawFailure::new(problem));

@@ -60,7 +60,11 @@ pub struct Sandbox {
 impl Sandbox {
     /// Every test gets a path with a space, an accent and brackets in it.
     pub fn new() -> Sandbox {
-        let folder = tempfile::TempDir::with_prefix("rspec é [t] ").unwrap();
+        Sandbox::called("rspec é [t] ")
+    }
+
+    pub fn called(prefix: &str) -> Sandbox {
+        let folder = tempfile::TempDir::with_prefix(prefix).unwrap();
         Sandbox { root: dunce::canonicalize(folder.path()).unwrap(), _folder: folder }
     }
 

@@ -15,7 +15,7 @@ use std::time::Duration;
 
 pub use failure::{Failure, FailureKind, Frame, Location};
 pub use id::Id;
-pub use summary::{Counts, RunEnd, RunStart, Shard};
+pub use summary::{Counts, RunEnd, RunStart, Shard, Unchanged};
 
 /// The version of the events' JSON form. It changes only if a field is removed or changes its meaning.
 pub const VERSION: u32 = 1;

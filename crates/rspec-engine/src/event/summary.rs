@@ -1,5 +1,6 @@
 //! The events that open and close a run.
 
+use std::fmt;
 use std::time::Duration;
 
 use super::Id;
@@ -24,6 +25,39 @@ pub struct RunStart {
     pub shard: Option<Shard>,
     /// Whether another run may follow because `--watch` is on.
     pub watching: bool,
+    /// What `--changed` or `--changed-since` leaves out.
+    #[cfg_attr(feature = "serde", serde(skip_serializing_if = "Option::is_none"))]
+    pub unchanged: Option<Unchanged>,
+}
+
+/// The spec libraries, test programs and crates' doctests that a run leaves out, since nothing of theirs has changed.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
+#[cfg_attr(feature = "serde", derive(serde::Serialize, serde::Deserialize))]
+#[cfg_attr(feature = "serde", serde(default, rename_all = "camelCase"))]
+#[non_exhaustive]
+pub struct Unchanged {
+    /// How many there are.
+    pub targets: u64,
+    /// How many there are with those that run.
+    pub out_of: u64,
+    /// How many tests they have, if that is known.
+    pub tests: Option<u64>,
+}
+
+impl Unchanged {
+    /// `targets` are left out, which have so many `tests`.
+    pub fn new(targets: u64, out_of: u64, tests: Option<u64>) -> Unchanged {
+        Unchanged { targets, out_of, tests }
+    }
+}
+
+/// As in "3 of 4 targets left out as unchanged (12 tests)".
+impl fmt::Display for Unchanged {
+    fn fmt(&self, to: &mut fmt::Formatter<'_>) -> fmt::Result {
+        let plural = |count: u64| if count == 1 { "" } else { "s" };
+        write!(to, "{} of {} target{} left out as unchanged", self.targets, self.out_of, plural(self.out_of))?;
+        self.tests.map_or(Ok(()), |tests| write!(to, " ({tests} test{})", plural(tests)))
+    }
 }
 
 /// One part of a run that is split across machines.

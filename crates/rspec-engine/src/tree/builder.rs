@@ -67,7 +67,7 @@ impl<'a> LibraryBuilder<'a> {
         let inherited = match &marks {
             Some(marks) => {
                 self.check_marks(marks).map_err(refuse)?;
-                Arc::new(inherit(&outer.inherited, marks, number))
+                Arc::new(inherit(&outer.inherited, marks, if kind == Kind::Suite { number } else { parent }))
             }
             None => outer.inherited.clone(),
         };
@@ -150,7 +150,8 @@ fn noun(kind: Kind) -> String {
     }
 }
 
-fn inherit(outer: &Inherited, marks: &Marks, number: u32) -> Inherited {
+/// `suite` is the marked node, or else the one around it.
+fn inherit(outer: &Inherited, marks: &Marks, suite: u32) -> Inherited {
     let mut tags = outer.tags.to_vec();
     for tag in &marks.tags {
         if !tags.iter().any(|known| **known == **tag) {
@@ -164,7 +165,8 @@ fn inherit(outer: &Inherited, marks: &Marks, number: u32) -> Inherited {
         retries: marks.retries.or(outer.retries),
         tags: tags.into(),
         needs: outer.needs.iter().chain(&marks.needs).copied().collect(),
-        steps: outer.steps.or(marks.steps.then_some(number)),
+        steps: outer.steps.or(marks.steps.then_some(suite)),
+        parallel: outer.parallel.or(marks.parallel.then_some(suite)),
         continue_on_failure: outer.continue_on_failure || marks.continue_on_failure,
     }
 }

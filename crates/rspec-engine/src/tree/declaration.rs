@@ -65,6 +65,8 @@ pub struct Marks {
     pub steps: bool,
     /// Tests that need this one run even if it fails.
     pub continue_on_failure: bool,
+    /// A suite whose tests may run side by side, or a test that may run beside its siblings that are marked so.
+    pub parallel: bool,
 }
 
 /// One suite, test or hook.

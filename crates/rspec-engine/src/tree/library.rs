@@ -26,6 +26,8 @@ pub(crate) struct Inherited {
     /// The outermost enclosing `steps` suite.
     pub steps: Option<u32>,
     pub continue_on_failure: bool,
+    /// See [`Node::parallel_suite`].
+    pub parallel: Option<u32>,
 }
 
 #[derive(Debug, Default)]
@@ -70,6 +72,11 @@ impl Node {
     /// If it or an enclosing suite is marked `skip`: the reason, which may be empty.
     pub fn skip(&self) -> Option<&str> {
         self.inherited.skip.as_deref()
+    }
+
+    /// If it is marked `parallel`, or is in a suite that is: the number of the suite whose tests may run beside it.
+    pub fn parallel_suite(&self) -> Option<u32> {
+        self.inherited.parallel
     }
 
     /// The numbers of the tests that must run before this one.

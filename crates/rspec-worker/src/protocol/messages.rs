@@ -6,7 +6,9 @@ use rspec_engine::{Action, NodeId, Outcome, Step, StepEnd};
 use crate::os::Module;
 
 /// Goes up with any change to these messages, their encoding or the shared memory.
-pub const VERSION: u32 = 1;
+///
+/// A supervisor also understands the workers of every earlier version.
+pub const VERSION: u32 = 2;
 
 /// What a supervisor asks of a worker.
 #[derive(Clone, Debug, PartialEq)]

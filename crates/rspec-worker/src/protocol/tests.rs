@@ -5,7 +5,7 @@ use proptest::collection::vec;
 use proptest::prelude::*;
 use proptest::test_runner::{Config, RngSeed};
 use rspec_engine::event::{FailureKind, Location};
-use rspec_engine::{Action, NodeId, Outcome, Step, TestProgress};
+use rspec_engine::{Action, Marks, NodeId, Outcome, Step, TestProgress};
 
 use super::*;
 
@@ -25,7 +25,7 @@ fn read_all(reader: &mut Reader) -> Vec<Entry> {
 fn assert_encoding<T: for<'a> Wire<'a> + PartialEq + std::fmt::Debug>(message: T, bytes: &[u8]) {
     let mut written = Vec::new();
     message.write(&mut written);
-    assert_eq!((VERSION, written.as_slice()), (1, bytes));
+    assert_eq!((VERSION, written.as_slice()), (2, bytes));
     assert_eq!(T::read(&mut &*written), Some(message));
 }
 
@@ -38,6 +38,8 @@ fn the_bytes_are_those_of_the_version() {
     let load = Command::Load { library: 3, path: b"a\xff".into(), is_support: true, timeout_ms: 0 };
     assert_encoding(load, b"\x01\x03\x02a\xff\x01\0");
     assert_encoding((0, Record::Hello(1)), b"\0\0\x01");
+    assert_encoding(Marks { continue_on_failure: true, ..Marks::default() }, b"\0\0\0\0\0\0\0\0\x01");
+    assert_encoding(Marks { parallel: true, ..Marks::default() }, b"\0\0\0\0\0\0\0\0\x02");
 
     let failure = RawFailure {
         kind: FailureKind::Timeout,

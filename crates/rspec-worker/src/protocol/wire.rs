@@ -191,8 +191,37 @@ pub(super) use {wire_enum, wire_struct};
 wire_enum!(Kind {
     0 Suite, 1 Test, 2 Before, 3 After, 4 BeforeEach, 5 AfterEach, 6 GlobalSetup, 7 GlobalTeardown,
 });
-wire_struct!(Marks { only, skip, timeout_ms, slow_ms, retries, tags, needs, steps, continue_on_failure });
 wire_struct!(Declaration<'a> { kind, parent, title, file, line, column, origin, marks });
+
+/// The last two fields share a number, which in version 1 was the first alone.
+impl Wire<'_> for Marks {
+    fn write(&self, to: &mut Vec<u8>) {
+        self.only.write(to);
+        self.skip.write(to);
+        self.timeout_ms.write(to);
+        self.slow_ms.write(to);
+        self.retries.write(to);
+        self.tags.write(to);
+        self.needs.write(to);
+        self.steps.write(to);
+        to.push(u8::from(self.continue_on_failure) | (u8::from(self.parallel) << 1));
+    }
+
+    fn read(from: &mut &[u8]) -> Option<Marks> {
+        let marks = Marks {
+            only: Wire::read(from)?,
+            skip: Wire::read(from)?,
+            timeout_ms: Wire::read(from)?,
+            slow_ms: Wire::read(from)?,
+            retries: Wire::read(from)?,
+            tags: Wire::read(from)?,
+            needs: Wire::read(from)?,
+            steps: Wire::read(from)?,
+            ..Marks::default()
+        };
+        u64::read(from).map(|bits| Marks { continue_on_failure: bits & 1 != 0, parallel: bits & 2 != 0, ..marks })
+    }
+}
 
 /// Passes on each of the nodes in a [`Record::Nodes`](super::Record::Nodes), up to the first that is refused.
 pub fn declarations(

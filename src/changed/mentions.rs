@@ -1,0 +1,36 @@
+//! What a file says of things outside its package. Cargo's graph does not show that a test starts or reads those.
+
+/// Each word that may name a program or a folder: one that starts a string, or a part of a path.
+pub fn names(text: &str) -> impl Iterator<Item = &str> {
+    let is_in_name = |c: char| c.is_alphanumeric() || c == '_' || c == '-';
+    text.split(['"', '/', '\\']).skip(1).filter_map(move |rest| rest.split(|c| !is_in_name(c)).next())
+}
+
+/// Each string that is a path which leads up and then somewhere, as a relative path.
+pub fn upward_paths(text: &str) -> impl Iterator<Item = &str> {
+    let lines = text.lines().filter(|line| line.contains("../"));
+    let paths = lines.flat_map(|line| line.split('"').skip(1)).filter(|text| text.contains("../"));
+    // Of a format string or a glob, the folder before the part that varies.
+    let fixed = paths.map(|path| {
+        let path = path.trim_start_matches("{}").trim_start_matches('/');
+        path.split_once(['{', '*']).map_or(path, |(start, _)| start.rsplit_once('/').map_or("", |(folder, _)| folder))
+    });
+    fixed.filter(|path| !path.trim_matches(['.', '/']).is_empty())
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn names_start_strings_and_parts_of_paths() {
+        let found: Vec<&str> = names(r#"use core::fmt; run("my-app --help"); "a/b.txt""#).collect();
+        assert_eq!(found, ["my-app", "", "a", "b", ""]);
+    }
+
+    #[test]
+    fn paths_that_lead_up_are_found_as_far_as_they_are_fixed() {
+        let text = r#"f("../a.md", "/../b/c", "{}/../d/{name}.txt", "../e/x*.rs", "../..", "../{n}", "f/g")"#;
+        assert_eq!(upward_paths(text).collect::<Vec<_>>(), ["../a.md", "../b/c", "../d", "../e"]);
+    }
+}

@@ -1,0 +1,79 @@
+//! How long each test took when it last ran, so that work which overlaps can be shared out well.
+
+use std::collections::{BTreeMap, HashMap};
+use std::path::Path;
+
+use rspec_engine::event::{Id, Status};
+use rspec_engine::{Event, NodeId, Role, Tree};
+
+use crate::memo::Memo;
+
+/// A quicker test is not worth a note.
+const SHORTEST_MS: u64 = 2;
+/// What such a test counts as, and one that has not run yet.
+const USUAL_MICROS: u64 = 200;
+const DOCTEST_MICROS: u64 = 100_000;
+
+/// Milliseconds, by the library's name and the test.
+type Known = BTreeMap<String, BTreeMap<Id, u64>>;
+
+pub struct Durations {
+    memo: Memo,
+    known: Known,
+}
+
+/// The durations of this run.
+#[derive(Default)]
+pub struct Timed(HashMap<Id, u64>);
+
+impl Timed {
+    pub fn note(&mut self, event: &Event) {
+        if let Event::TestEnd(result) = event
+            && let (Status::Passed | Status::Failed, ms @ SHORTEST_MS..) =
+                (result.status, result.duration.as_millis() as u64)
+        {
+            self.0.insert(result.test.id, ms);
+        }
+    }
+}
+
+impl Durations {
+    pub fn read(target_dir: &Path) -> Durations {
+        let memo = Memo::new(target_dir, "durations");
+        Durations { known: memo.read().unwrap_or_default(), memo }
+    }
+
+    fn of(&self, tree: &Tree, test: NodeId) -> Option<u64> {
+        self.known.get(&*tree[test.sibling(0)].title)?.get(&tree[test].id).copied()
+    }
+
+    /// For about how many microseconds a test will run.
+    pub fn expected(&self, tree: &Tree, test: NodeId, is_doctest: bool) -> u64 {
+        let guess = if is_doctest { DOCTEST_MICROS } else { USUAL_MICROS };
+        self.of(tree, test).map_or(guess, |ms| ms.clamp(1, u32::MAX.into()) * 1000)
+    }
+
+    /// Updates what is known of the `selected` tests, keeps what is known of the others, and drops those that are gone.
+    pub fn write(&self, tree: &Tree, selected: &[NodeId], timed: &Timed) {
+        if timed.0.is_empty() && self.known.is_empty() {
+            return;
+        }
+        let mut loaded: Vec<BTreeMap<Id, u64>> = vec![BTreeMap::new(); tree.libraries.len()];
+        for node in tree.nodes() {
+            loaded[node.library as usize].extend(self.of(tree, node).map(|ms| (tree[node].id, ms)));
+        }
+        for &test in selected {
+            let (own, id) = (&mut loaded[test.library as usize], tree[test].id);
+            own.remove(&id);
+            own.extend(timed.0.get(&id).map(|&ms| (id, ms)));
+        }
+        let mut known = self.known.clone();
+        for top in tree.tops(Role::Specs) {
+            known.insert(tree[top].title.to_string(), std::mem::take(&mut loaded[top.library as usize]));
+        }
+        known.retain(|_, tests| !tests.is_empty());
+        if known != self.known {
+            self.memo.write(known);
+        }
+    }
+}
