@@ -21,7 +21,8 @@ pub struct Package {
     pub tests: PathBuf,
 }
 
-fn succeed(command: &mut Command) -> Result<String> {
+/// Returns all that it printed.
+pub fn succeed(command: &mut Command) -> Result<String> {
     let output = command.output().map_err(|error| format!("cannot run {command:?}: {error}"))?;
     let text = String::from_utf8_lossy(&[output.stdout, output.stderr].concat()).into_owned();
     if output.status.success() { Ok(text) } else { Err(format!("{command:?} failed:\n{text}").into()) }
@@ -34,6 +35,13 @@ pub fn write(path: &Path, contents: &str) -> Result<()> {
         fs::write(path, contents)?;
     }
     Ok(())
+}
+
+/// Changes a library's code, and not what it computes.
+pub fn edit(path: &Path) -> Result<()> {
+    let source = fs::read_to_string(path)?;
+    let (old, new) = if source.contains("n * 2") { ("n * 2", "n + n") } else { ("n + n", "n * 2") };
+    Ok(fs::write(path, source.replace(old, new))?)
 }
 
 /// A command with nothing of this environment that would change a runner's work.
@@ -113,8 +121,9 @@ impl Lab {
     /// A package with specs, and the path of its debug-built library.
     pub fn specs(&self, name: &str, source: &str) -> Result<(Package, PathBuf)> {
         let dsl = Path::new(CHECKOUT).join("crates/rspec-dsl").canonicalize()?;
+        let features: &[&str] = if source.contains("async") { &["tokio"] } else { &[] };
         let targets = format!(
-            "[dev-dependencies]\nrspec-dsl = {{ path = {dsl:?} }}\n[[example]]\nname = \"spec\"\npath = \"spec/lib.rs\"\ncrate-type = [\"cdylib\"]\n"
+            "[dev-dependencies]\nrspec-dsl = {{ path = {dsl:?}, features = {features:?} }}\n[[example]]\nname = \"spec\"\npath = \"spec/lib.rs\"\ncrate-type = [\"cdylib\"]\n"
         );
         let package = self.package(name, &targets, "spec/lib.rs", source)?;
         succeed(&mut command("cargo", &package.root, "build --example spec"))?;
@@ -123,8 +132,9 @@ impl Lab {
     }
 
     /// A package with an integration test, and the path of its debug-built program.
-    pub fn libtest(&self, count: usize) -> Result<(Package, PathBuf)> {
-        let package = self.package(&format!("libtest-{count}"), "", "tests/all.rs", &suites::libtest(count))?;
+    pub fn libtest(&self, name: &str, source: &str) -> Result<(Package, PathBuf)> {
+        let tokio = "[dev-dependencies]\ntokio = { version = \"1\", features = [\"macros\", \"rt\"] }\n";
+        let package = self.package(name, if source.contains("async") { tokio } else { "" }, "tests/all.rs", source)?;
         let said = succeed(&mut command("cargo", &package.root, "test --no-run --test all"))?;
         let program =
             said.rsplit_once('(').and_then(|(_, path)| path.split(')').next()).ok_or("cargo named no program")?;
@@ -141,14 +151,8 @@ impl Lab {
 }
 
 impl Package {
-    /// Changes the library's code, and not what it computes.
     pub fn edit(&self) -> Result<()> {
-        let path = self.root.join("src/lib.rs");
-        let is_original = fs::read_to_string(&path)? == suites::LIBRARY;
-        Ok(fs::write(
-            path,
-            if is_original { suites::LIBRARY.replace("n * 2", "n + n") } else { suites::LIBRARY.to_owned() },
-        )?)
+        edit(&self.root.join("src/lib.rs"))
     }
 
     /// Makes cargo compile the tests from nothing, and nothing else.

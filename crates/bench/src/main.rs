@@ -1,12 +1,14 @@
-//! Measures rspec-run's overhead side by side with libtest, nextest, mocha and bun: `cargo run --release -p bench`.
+//! Measures rspec-run side by side with libtest, nextest, mocha and bun: `cargo run --release -p bench`.
 //!
 //! Arguments name the pieces of work to measure; by default, all. It needs npm and cargo-nextest.
 
 mod lab;
 mod measure;
+mod published;
 mod suites;
 mod table;
 mod works;
+mod workspace;
 
 use std::process::ExitCode;
 
@@ -23,7 +25,9 @@ fn run() -> Result<()> {
     for (_, work) in
         works::ALL.iter().filter(|(name, _)| chosen.is_empty() || chosen.iter().any(|chosen| chosen == name))
     {
-        println!("{}", work(&lab)?);
+        for findings in work(&lab)? {
+            println!("{findings}");
+        }
     }
     Ok(())
 }

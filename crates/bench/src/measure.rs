@@ -1,10 +1,16 @@
 //! Times whole commands, in turns, and checks that each did its work.
 
 use std::io::Read;
+use std::path::Path;
 use std::process::{Command, Stdio};
 use std::time::{Duration, Instant};
 
 use crate::Result;
+use crate::lab::command;
+
+/// A race ends early once it has had both.
+const FEWEST_RUNS: usize = 3;
+const ENOUGH_TIME: Duration = Duration::from_secs(20);
 
 /// Things that are timed against each other.
 pub struct Contender<'a> {
@@ -43,10 +49,31 @@ impl<'a> Contender<'a> {
     }
 }
 
+/// A program with these arguments, in `folder`.
+pub fn peer<'a>(
+    name: &str,
+    program: impl AsRef<Path> + 'a,
+    folder: &'a Path,
+    arguments: &'a str,
+    proof: String,
+) -> Contender<'a> {
+    Contender::new(name, proof, move || Ok(command(program.as_ref(), folder, arguments)))
+}
+
+/// The same contender, with something untimed before each run.
+pub fn after<'a>(prepare: impl Fn() -> Result<()> + 'a, mut contender: Contender<'a>) -> Contender<'a> {
+    Contender { run: Box::new(move || prepare().and_then(|()| (contender.run)())), ..contender }
+}
+
+pub fn ms(measured: &Measured) -> f64 {
+    measured.median.time.as_secs_f64() * 1000.0
+}
+
 /// Runs the contenders in turn, `runs` times round after a first round that warms caches and is not counted.
 pub fn race<const N: usize>(runs: usize, mut contenders: [Contender<'_>; N]) -> Result<[Measured; N]> {
     let mut samples: [Vec<Sample>; N] = std::array::from_fn(|_| Vec::new());
-    for round in 0..=runs {
+    let started = Instant::now();
+    for round in (0..=runs).take_while(|&round| round <= FEWEST_RUNS || started.elapsed() < ENOUGH_TIME) {
         for (contender, samples) in contenders.iter_mut().zip(&mut samples) {
             let is_due = if round == 0 { contender.most_runs > 1 } else { round <= contender.most_runs };
             if is_due {

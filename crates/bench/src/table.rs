@@ -10,17 +10,19 @@ pub const HEADER: &str = "| work | medians | result | target |\n|---|---|---|---
 pub enum Bound {
     AtLeast(f64),
     AtMost(f64),
+    /// The figure is only shown.
+    None,
 }
 
 pub struct Findings {
-    work: &'static str,
+    work: String,
     measured: Vec<Measured>,
     claims: Vec<(&'static str, f64, Bound)>,
 }
 
 impl Findings {
-    pub fn new(work: &'static str, measured: impl Into<Vec<Measured>>) -> Findings {
-        Findings { work, measured: measured.into(), claims: Vec::new() }
+    pub fn new(work: impl Into<String>, measured: impl Into<Vec<Measured>>) -> Findings {
+        Findings { work: work.into(), measured: measured.into(), claims: Vec::new() }
     }
 
     pub fn claim(mut self, unit: &'static str, value: f64, bound: Bound) -> Findings {
@@ -46,6 +48,7 @@ impl fmt::Display for Findings {
             let (sign, limit, is_met) = match bound {
                 Bound::AtLeast(limit) => ('≥', limit, value >= limit),
                 Bound::AtMost(limit) => ('≤', limit, value <= limit),
+                Bound::None => return "none".to_owned(),
             };
             format!("{sign} {limit}: {}", if is_met { "met" } else { "**missed**" })
         };

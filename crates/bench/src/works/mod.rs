@@ -1,0 +1,31 @@
+//! The pieces of work that are measured, and what each is held to.
+
+mod compiling;
+mod overhead;
+mod projects;
+
+use crate::Result;
+use crate::lab::Lab;
+use crate::table::Findings;
+
+pub type Work = fn(&Lab) -> Result<Vec<Findings>>;
+
+pub const ALL: [(&str, Work); 17] = [
+    ("crates", projects::whole_crates),
+    ("programs", projects::without_doctests),
+    ("nextest", projects::isolated_crates),
+    ("workspace", projects::parallel_workspace),
+    ("changed", projects::changed_leaf),
+    ("compile", compiling::first_compile),
+    ("edit", compiling::edit),
+    ("unchanged", compiling::unchanged),
+    ("watch", compiling::watch),
+    ("parallel", overhead::parallel),
+    ("output", overhead::output),
+    ("many", overhead::many_tests),
+    ("one", overhead::one_test),
+    ("scale", overhead::scale),
+    ("libraries", overhead::libraries),
+    ("crashes", overhead::crashes),
+    ("isolate", overhead::isolate),
+];
