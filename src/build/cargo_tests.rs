@@ -92,7 +92,7 @@ pub fn build_cargo_tests(
         let library = package.targets.iter().find(|target| target.doctest || (selectors.doc && target.is_lib()));
         let call = build.rustdoc_calls.iter().find(|call| call.package == cargo::package_root(package));
         if let (Some(library), Some(call)) = (library, call) {
-            let built = own.iter().filter(|built| !built.profile.test && built.target.src_path == library.src_path);
+            let built = own.iter().filter(|artifact| artifact.target.src_path == library.src_path);
             let sources: BTreeSet<PathBuf> = built.flat_map(|artifact| sources_of(artifact, workspace)).collect();
             doctests.push(doctest_program(package, library, call, sources.into_iter().collect()));
         }

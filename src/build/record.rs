@@ -17,13 +17,14 @@ const VERSION: u32 = 1;
 #[derive(PartialEq, Serialize, Deserialize)]
 struct Record {
     version: u32,
-    /// The flags of the build.
+    /// The flags that chose its features. Records of earlier releases hold other flags too.
     choices: Vec<String>,
     artifacts: Artifacts,
 }
 
 /// One file for each profile and system. A build with other features replaces it.
 fn path(workspace: &Workspace, target: &SpecTarget<'_>, options: &Options) -> PathBuf {
+    // Stored records have the default profile under this name.
     let profile = options.profile.as_deref().unwrap_or("dev");
     let key = Id::default().child(&target.package.name).child(target.name()).child(profile);
     let key = options.target.as_ref().map_or(key, |triple| key.child(triple));
@@ -56,8 +57,8 @@ pub fn last_build(workspace: &Workspace, target: &SpecTarget<'_>, options: &Opti
         }
         Some(record) => Ok(record.artifacts),
         None => bail!(
-            "--no-build: rspec-run has not built `{}` with these options; run once without it (--list builds and runs \
-             nothing), or name the compiled library",
+            "--no-build: rspec-run has not built `{}` with these options; run once without it (--list builds without \
+             running anything), or name the compiled library",
             target.name()
         ),
     }
@@ -94,7 +95,7 @@ pub fn last_test_build(builder: &TestBuilder<'_>) -> Result<TestBuild> {
     {
         Some(record) => Ok(record.build),
         None => bail!(
-            "--no-build: rspec-run has not built the tests with these options; run once without it (--list builds and runs nothing)"
+            "--no-build: rspec-run has not built the tests with these options; run once without it (--list builds without running anything)"
         ),
     }
 }

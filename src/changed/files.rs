@@ -1,14 +1,14 @@
 //! The files that tests can read, and what they hold.
 
 use std::collections::BTreeMap;
-use std::fs;
 use std::path::{Path, PathBuf};
+use std::{fs, io};
 
 use walkdir::DirEntry;
 
 use crate::glob::{PathPattern, walk};
 use crate::memo::digest;
-use crate::os::Stamp;
+use crate::os::{Stamp, files};
 
 /// A larger file goes by its stamp, and not by its contents.
 const LARGEST_READ: u64 = 1 << 20;
@@ -21,7 +21,9 @@ pub struct Snapshot(pub BTreeMap<PathBuf, (Option<Stamp>, u64)>);
 /// Where the files are.
 pub struct Search {
     pub roots: Vec<PathPattern>,
-    pub ignored: Vec<PathPattern>,
+    ignored: Vec<PathPattern>,
+    /// The identities of the files that our own output is redirected to.
+    streams: Vec<(u64, u64)>,
 }
 
 /// Cargo tags its target folders so.
@@ -30,11 +32,25 @@ fn is_cache(folder: &Path) -> bool {
 }
 
 impl Search {
-    pub fn leaves_out(&self, path: &Path) -> bool {
-        self.ignored.iter().any(|pattern| pattern.covers(path))
+    pub fn new(roots: Vec<PathPattern>, ignored: Vec<PathPattern>) -> Search {
+        let streams = [files::of_stream(io::stdout()), files::of_stream(io::stderr())].into_iter().flatten();
+        let streams = streams.filter(|stream| stream.metadata().is_ok_and(|metadata| metadata.is_file()));
+        Search {
+            roots,
+            ignored,
+            streams: streams.flat_map(|file| Stamp::of(&file)).map(|stamp| stamp.identity).collect(),
+        }
     }
 
-    /// The files of `root`, and its links. `None` if there are more than `most`.
+    fn is_stream(&self, path: &Path) -> bool {
+        !self.streams.is_empty() && Stamp::at(path).is_some_and(|stamp| self.streams.contains(&stamp.identity))
+    }
+
+    pub fn leaves_out(&self, path: &Path) -> bool {
+        self.ignored.iter().any(|pattern| pattern.covers(path)) || self.is_stream(path)
+    }
+
+    /// The files and folders of `root`. `None` if there are more than `most`.
     pub fn list(&self, root: &PathPattern, most: usize) -> Option<Vec<DirEntry>> {
         let stays_out = |entry: &DirEntry| {
             VERSION_CONTROL.iter().any(|name| entry.file_name() == *name)
@@ -43,7 +59,7 @@ impl Search {
         };
         let entries =
             walk(&root.base, usize::MAX, |entry| !stays_out(entry)).flatten().filter(|entry| root.covers(entry.path()));
-        let files = entries.filter(|entry| entry.file_type().is_file() || entry.path_is_symlink());
+        let files = entries.filter(|entry| !self.is_stream(entry.path()));
         Some(files.take(most.saturating_add(1)).collect()).filter(|files: &Vec<DirEntry>| files.len() <= most)
     }
 
@@ -66,7 +82,9 @@ impl Snapshot {
         // The stamp comes first, so that it differs later if a write follows.
         let (stamp, metadata) = (Stamp::at(path), path.metadata().ok());
         let is_small = metadata.as_ref().is_some_and(|metadata| metadata.is_file() && metadata.len() <= LARGEST_READ);
-        let contents = is_small.then(|| fs::read(path).ok()).flatten();
+        // The system's own files, which a read may wait on, claim to be empty.
+        let is_empty = metadata.as_ref().is_some_and(|metadata| metadata.len() == 0);
+        let contents = is_small.then(|| if is_empty { Some(Vec::new()) } else { fs::read(path).ok() }).flatten();
         let permissions = metadata.as_ref().map(|metadata| format!("{:?}", metadata.permissions()));
         let held = contents.as_ref().ok_or(stamp.filter(|_| metadata.is_some_and(|metadata| metadata.is_file())));
         self.0.insert(path.to_owned(), (stamp, digest((held, permissions))));

@@ -12,7 +12,7 @@ use crate::glob::PathPattern;
 use crate::paths;
 
 /// Which tests a change to a file can affect.
-#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash)]
 pub enum Reach {
     /// Those of the targets that compile it.
     Own,
@@ -24,10 +24,10 @@ pub enum Reach {
 #[derive(Default)]
 struct Member {
     root: PathBuf,
-    /// The members that its code uses.
-    uses: BTreeSet<usize>,
-    /// Those that only its tests do.
-    tests_use: BTreeSet<usize>,
+    /// What its code uses.
+    uses: BTreeSet<Reach>,
+    /// What only its tests do.
+    tests_use: BTreeSet<Reach>,
     products: BTreeSet<PathBuf>,
 }
 
@@ -37,7 +37,7 @@ pub struct Graph {
     /// The member that has each root.
     roots: HashMap<PathBuf, usize>,
     /// The members that each name of a package, its folder or a program may stand for.
-    names: HashMap<String, Vec<usize>>,
+    names: HashMap<String, Vec<Reach>>,
     /// The sources of anything but tests.
     product_sources: HashSet<PathBuf>,
     /// The Rust files that only tests are compiled from.
@@ -59,12 +59,14 @@ impl Graph {
         let patches = patches(workspace);
         for (index, package) in packages.iter().enumerate() {
             graph.add_member(index, package, packages);
-            graph.members[index].uses.extend(&patches);
+            graph.members[index].uses.extend(patches.iter().copied().map(Reach::Member));
         }
         let mut unexplained = HashSet::new();
         for artifact in artifacts.iter().filter(|artifact| artifact.package_id.repr.starts_with("path+")) {
             match packages.iter().position(|package| package.id == artifact.package_id) {
-                Some(index) => unexplained.extend((!graph.add_artifact(index, artifact, workspace)).then_some(index)),
+                Some(index) => {
+                    unexplained.extend((!graph.add_artifact(index, artifact, artifacts, workspace)).then_some(index))
+                }
                 None => {
                     _ = graph.other_packages.insert(paths::resolved(paths::folder_of(artifact.manifest_path.as_ref())))
                 }
@@ -81,28 +83,32 @@ impl Graph {
     fn add_member(&mut self, index: usize, package: &Package, packages: &[Package]) {
         let Member { root, uses, tests_use, .. } = &mut self.members[index];
         for dependency in &package.dependencies {
-            let used = packages.iter().position(|other| other.name == dependency.name);
+            let used = packages.iter().position(|other| other.name == dependency.name).map(Reach::Member);
             if dependency.kind == DependencyKind::Development { &mut *tests_use } else { &mut *uses }.extend(used);
         }
         let programs = package.targets.iter().filter(|target| target.is_bin() || target.is_example());
         let programs = programs.filter(|target| !cargo::is_spec_target(target)).map(|target| target.name.clone());
         let folder = root.file_name().unwrap_or_default().to_string_lossy().into_owned();
         for name in programs.chain([package.name.to_string(), folder]) {
-            self.names.entry(name).or_default().push(index);
+            self.names.entry(name).or_default().push(Reach::Member(index));
         }
     }
 
     /// Returns whether the compiler has said what went into it.
-    fn add_artifact(&mut self, member: usize, artifact: &Artifact, workspace: &Workspace) -> bool {
-        let sources = dep_info::sources_of(artifact, workspace.root());
+    fn add_artifact(&mut self, member: usize, artifact: &Artifact, all: &[Artifact], workspace: &Workspace) -> bool {
+        let (sources, target) = (dep_info::sources_of(artifact, workspace.root()), &artifact.target);
         let is_explained = !sources.is_empty();
-        if artifact.profile.test || cargo::is_spec_target(&artifact.target) {
+        // Of a program that was built only with its unit tests, nothing tells which files are only theirs.
+        let has_product = || all.iter().any(|other| !other.profile.test && other.target.src_path == target.src_path);
+        if cargo::is_spec_target(target) || (artifact.profile.test && (target.is_test() || has_product())) {
             self.test_sources.extend(sources.into_iter().filter(|path| path.extension() == Some("rs".as_ref())));
             return true;
         }
-        let owners: Vec<usize> = sources.iter().filter_map(|path| self.owner(path)).collect();
+        let owners: Vec<Reach> = sources.iter().filter_map(|path| self.owner(path)).map(Reach::Member).collect();
         self.members[member].uses.extend(owners);
-        self.members[member].products.extend(artifact.filenames.iter().map(PathBuf::from));
+        self.members[member]
+            .products
+            .extend(artifact.filenames.iter().filter(|_| !artifact.profile.test).map(PathBuf::from));
         self.product_sources.extend(sources);
         is_explained
     }
@@ -122,6 +128,8 @@ impl Graph {
     pub fn reach(&self, path: &Path) -> Reach {
         match self.owner(path) {
             _ if self.shared.iter().any(|pattern| pattern.covers(path)) => Reach::All,
+            // Any manifest can turn on a feature for all.
+            _ if path.ends_with("Cargo.toml") => Reach::All,
             _ if self.test_sources.contains(path) => Reach::Own,
             // Beside the other members lies what they share.
             Some(owner) if self.members[owner].root != self.root => Reach::Member(owner),
@@ -142,13 +150,13 @@ impl Graph {
         self.members.iter().map(|member| &member.products)
     }
 
-    /// The member, and every other whose files can affect its tests.
-    pub fn used_by_tests_of(&self, member: usize) -> BTreeSet<usize> {
-        let (mut used, mut unseen) = (BTreeSet::new(), vec![member]);
+    /// The files that can affect a member's tests, beside each target's own sources.
+    pub fn used_by_tests_of(&self, member: usize) -> BTreeSet<Reach> {
+        let (mut used, mut unseen) = (BTreeSet::from([Reach::All]), vec![Reach::Member(member)]);
         unseen.extend(&self.members[member].tests_use);
         while let Some(next) = unseen.pop() {
-            if used.insert(next) {
-                unseen.extend(&self.members[next].uses);
+            if let (true, Reach::Member(other)) = (used.insert(next), next) {
+                unseen.extend(&self.members[other].uses);
             }
         }
         used
@@ -163,9 +171,18 @@ impl Graph {
             let starts = [paths::folder_of(file), &self.members[owner].root];
             places.extend(starts.into_iter().filter_map(|start| dunce::canonicalize(start.join(path)).ok()));
         }
-        let mut used: BTreeSet<usize> = places.iter().filter_map(|place| self.owner(place)).collect();
-        for place in &places {
-            used.extend((0..self.members.len()).filter(|&other| self.members[other].root.starts_with(place)));
+        let members = || (0..self.members.len()).map(|other| (Reach::Member(other), &self.members[other].root));
+        let mut used: BTreeSet<Reach> =
+            places.iter().filter_map(|place| self.owner(place)).map(Reach::Member).collect();
+        used.extend(
+            members().filter(|(_, root)| places.iter().any(|place| root.starts_with(place))).map(|(one, _)| one),
+        );
+        if extension == "rs" && mentions::starts_cargo(text) {
+            used.extend(members().map(|(one, _)| one).chain([Reach::Own]));
+        }
+        // A test's source that is named may be read, or included in a doctest.
+        for name in mentions::rust_files(if extension == "rs" || extension == "md" { text } else { "" }) {
+            self.test_sources.retain(|source| !source.ends_with(name));
         }
         // Prose and manifests name other packages without running them.
         if self.members.len() > 1

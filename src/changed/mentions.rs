@@ -18,6 +18,17 @@ pub fn upward_paths(text: &str) -> impl Iterator<Item = &str> {
     fixed.filter(|path| !path.trim_matches(['.', '/']).is_empty())
 }
 
+/// The end of each string that is the path of a Rust file, from its last `../` on.
+pub fn rust_files(text: &str) -> impl Iterator<Item = &str> {
+    let paths = text.match_indices(".rs\"").filter_map(|(at, _)| text[..at + 3].rsplit(['"', '}', '\n']).next());
+    paths.filter_map(|path| path.rsplit("./").next()).map(|path| path.trim_start_matches('/'))
+}
+
+/// Whether it may start cargo, which can read any file of the workspace.
+pub fn starts_cargo(text: &str) -> bool {
+    ["\"cargo\"", "\"cargo ", "\"CARGO\""].iter().any(|command| text.contains(command))
+}
+
 #[cfg(test)]
 mod tests {
     use super::*;
@@ -26,6 +37,12 @@ mod tests {
     fn names_start_strings_and_parts_of_paths() {
         let found: Vec<&str> = names(r#"use core::fmt; run("my-app --help"); "a/b.txt""#).collect();
         assert_eq!(found, ["my-app", "", "a", "b", ""]);
+    }
+
+    #[test]
+    fn rust_files_are_found_by_the_end_of_their_paths() {
+        let text = r#"f("a.rs", "/b/c.rs", "../d.rs", "{}/e.rs") // f.rs"#;
+        assert_eq!(rust_files(text).collect::<Vec<_>>(), ["a.rs", "b/c.rs", "d.rs", "e.rs"]);
     }
 
     #[test]

@@ -20,7 +20,7 @@ pub struct Settings {
     /// Files, folders and globs that any test may read.
     pub inputs: Vec<PathBuf>,
     /// Those that the user says none does.
-    pub ignored: Vec<PathBuf>,
+    pub unread: Vec<PathBuf>,
     /// What the run itself writes.
     pub outputs: Vec<PathBuf>,
 }

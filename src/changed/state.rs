@@ -20,8 +20,8 @@ pub struct State {
     pub digests: HashMap<Reach, u64>,
 }
 
-/// What changes when cargo builds a file again.
-pub fn age(path: &Path) -> Option<(u64, SystemTime)> {
+/// What changes when cargo builds a file again. Its identity also does when cargo only copies it into place.
+pub fn build_mark(path: &Path) -> Option<(u64, SystemTime)> {
     path.metadata().and_then(|metadata| Ok((metadata.len(), metadata.modified()?))).ok()
 }
 
@@ -57,7 +57,7 @@ impl State {
         }
         for (member, products) in graph.products().enumerate() {
             let so_far = digests.entry(Reach::Member(member)).or_default();
-            *so_far = products.iter().fold(*so_far, |so_far, path| digest((so_far, age(path))));
+            *so_far = products.iter().fold(*so_far, |so_far, path| digest((so_far, build_mark(path))));
         }
         State { snapshot, digests }
     }

@@ -9,10 +9,10 @@ use serde::{Deserialize, Serialize};
 
 use super::files::Search;
 use super::git;
-use super::graph::{Graph, Reach};
+use super::graph::Graph;
 use super::outcomes::Outcome;
 use super::settings::{Mode, Settings};
-use super::state::{MANY_FILES, State, age, survey};
+use super::state::{MANY_FILES, State, build_mark, survey};
 use crate::cargo::Workspace;
 use crate::error::{Result, note};
 use crate::glob::PathPattern;
@@ -71,10 +71,11 @@ impl Tracker {
         let mut graph = Graph::new(workspace, artifacts, inputs.clone());
         let generated = [workspace.target_dir.clone(), workspace.in_build_dir(&workspace.target_dir)];
         let generated = generated.iter().chain(&settings.outputs).map(|path| paths::resolved(&paths::absolute(path)));
-        let mut search = Search {
-            roots: graph.folders().into_iter().map(PathPattern::literal).chain(inputs).collect(),
-            ignored: generated.map(PathPattern::literal).chain(PathPattern::all(&settings.ignored)?).collect(),
-        };
+        let generated = generated.filter(|path| !paths::resolved(workspace.root()).starts_with(path));
+        let mut search = Search::new(
+            graph.folders().into_iter().map(PathPattern::literal).chain(inputs).collect(),
+            generated.map(PathPattern::literal).chain(PathPattern::all(&settings.unread)?).collect(),
+        );
         let most = if settings.mode == Mode::Off { MANY_FILES } else { usize::MAX };
         let before = survey(&mut search, &mut graph, most).map(|snapshot| State::new(snapshot, &graph));
         let mut touched = match &settings.mode {
@@ -110,11 +111,11 @@ impl Tracker {
         self.passes.get(name).filter(|pass| Some(pass.digest) == digest)
     }
 
-    /// The names of a target's doctests, if it has passed as it is now.
+    /// The names of a target's doctests, if it has passed as it is now. Not if files go unread, which may hold some.
     pub fn known_doctests(&self, number: usize) -> Option<Vec<String>> {
         let Tracked { target, digest, .. } = &self.targets[number];
         self.pass_of(&target.name, *digest)
-            .filter(|_| self.settings.ignored.is_empty())
+            .filter(|_| self.settings.unread.is_empty())
             .map(|pass| pass.doctests.clone())
     }
 
@@ -124,24 +125,26 @@ impl Tracker {
 
     fn digest(&self, target: &Target, state: &State) -> Option<u64> {
         let own = |target: &Target| {
-            let members = self.graph.used_by_tests_of(self.member_of(target)?).into_iter();
-            let members: Vec<Option<&u64>> = members.map(|member| state.digests.get(&Reach::Member(member))).collect();
+            let used = self.graph.used_by_tests_of(self.member_of(target)?);
+            let used: Vec<Option<&u64>> = used.iter().map(|reach| state.digests.get(reach)).collect();
             let sources = target.sources.iter().filter_map(|path| state.snapshot.0.get(path));
             let sources: Vec<u64> = sources.map(|(_, digest)| *digest).collect();
-            Some(digest((members, sources, age(&target.file)?, target.launch)))
+            Some(digest((used, sources, build_mark(&target.file)?, target.launch)))
         };
         let own: Vec<u64> = self.required.iter().chain([target]).map(own).collect::<Option<_>>()?;
         let run = (env!("CARGO_PKG_VERSION"), self.settings.options, memo::environment());
-        Some(digest((own, state.digests.get(&Reach::All), run)))
+        Some(digest((own, run)))
     }
 
     fn is_touched(&self, target: &Target) -> bool {
-        let members = self.member_of(target).map(|member| self.graph.used_by_tests_of(member)).unwrap_or_default();
-        self.touched.iter().any(|path| match self.graph.reach(path) {
-            _ if target.sources.contains(path) || self.graph.holds_member(path) => true,
-            Reach::Own => false,
-            Reach::Member(member) => members.contains(&member),
-            Reach::All => true,
+        let used = self.member_of(target).map(|member| self.graph.used_by_tests_of(member)).unwrap_or_default();
+        // What led to data that is gone can no longer be followed.
+        let is_lost_data = |path: &PathBuf| path.extension() != Some("rs".as_ref()) && !path.exists();
+        self.touched.iter().any(|path| {
+            used.contains(&self.graph.reach(path))
+                || target.sources.contains(path)
+                || self.graph.holds_member(path)
+                || is_lost_data(path)
         })
     }
 

@@ -87,7 +87,7 @@ impl Specs {
         let (mut sources, unchanged) = ([built.sources, named].concat(), tracker.as_ref().and_then(Tracker::unchanged));
         let left_out = tracker.iter().filter(|_| unchanged.is_some()).flat_map(Tracker::sources_left_out);
         let left_out: HashSet<&PathBuf> = left_out.collect();
-        sources.retain(|source| !left_out.contains(&source.path));
+        sources.retain(|source| !libraries.is_empty() && !left_out.contains(&source.path));
         Ok(Specs {
             libraries,
             request: Request { sources, folders, ignored, units, unchanged },

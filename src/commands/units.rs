@@ -25,7 +25,7 @@ const DOCTEST_COMPILE_MS: u64 = 2000;
 
 /// A unit, with what decides its place.
 struct Ranked {
-    library: TestUnit,
+    unit: TestUnit,
     rank: usize,
     /// See [`UnitRequest::root`].
     root: Option<PathBuf>,
@@ -65,7 +65,7 @@ impl<'a> Units<'a> {
     pub fn add_libraries(&mut self, built: Vec<BuiltLibrary>, prebuilt: Vec<Prebuilt>) {
         let mut libraries = Vec::new();
         for (mut ranked, sources) in named_libraries(built, prebuilt) {
-            let TestUnit { name, file, launch, role, .. } = &ranked.library;
+            let TestUnit { name, file, launch, role, .. } = &ranked.unit;
             let (name, package, file) = (name.clone(), ranked.package.clone(), file.lasting_path.clone());
             let target = Target { name, package, file, sources, launch: digest_of(launch, &[]) };
             match (&mut self.tracker, role) {
@@ -77,11 +77,11 @@ impl<'a> Units<'a> {
                 libraries.push(ranked);
             }
         }
-        let reserved = libraries.iter().map(|ranked| ranked.library.file.facts.reserved_thread_bytes);
+        let reserved = libraries.iter().map(|ranked| ranked.unit.file.facts.reserved_thread_bytes);
         let reserved = os::library::reserve_thread_bytes(reserved.fold(0, u64::saturating_add));
         let beside = search_beside(libraries.iter().filter(|ranked| ranked.package.is_none()));
         for mut ranked in libraries {
-            let launch = Arc::make_mut(&mut ranked.library.launch);
+            let launch = Arc::make_mut(&mut ranked.unit.launch);
             launch.env.extend(beside.clone().filter(|_| ranked.package.is_none()));
             launch.env.extend(reserved.clone());
             self.complete(launch, ranked.package.as_deref());
@@ -122,8 +122,8 @@ impl<'a> Units<'a> {
         for (program, rank, target) in programs {
             let (root, package) = ((!program.is_whole).then(|| program.harness.root.clone()), program.package.clone());
             let units = programs::units(program, compiled_in)?.into_iter();
-            self.ranked.extend(units.map(|library| Ranked {
-                library,
+            self.ranked.extend(units.map(|unit| Ranked {
+                unit,
                 rank,
                 root: root.clone(),
                 package: package.clone(),
@@ -141,7 +141,7 @@ impl<'a> Units<'a> {
             bail!(
                 "no spec target has any specs; `rspec-run init` adds one, as an [[example]] with crate-type = [\"cdylib\"]{reasons}"
             );
-        } else if self.ranked.iter().all(|ranked| ranked.library.role == Role::Support) {
+        } else if self.ranked.iter().all(|ranked| ranked.unit.role == Role::Support) {
             bail!("no specs in {description}, apart from what --require names");
         }
         Ok(())
@@ -149,18 +149,18 @@ impl<'a> Units<'a> {
 
     /// The `--require` ones first, unless there are no others. Each comes with the number of its target.
     pub fn in_order(mut self) -> (Vec<TestUnit>, Vec<UnitRequest>, Vec<Option<usize>>) {
-        if self.ranked.iter().all(|ranked| ranked.library.role == Role::Support) {
+        if self.ranked.iter().all(|ranked| ranked.unit.role == Role::Support) {
             self.ranked.clear();
         }
-        self.ranked.sort_by_key(|ranked| (ranked.library.role == Role::Specs, ranked.rank));
-        let with_settings = |Ranked { mut library, root, package, target, .. }: Ranked| {
+        self.ranked.sort_by_key(|ranked| (ranked.unit.role == Role::Specs, ranked.rank));
+        let with_settings = |Ranked { mut unit, root, package, target, .. }: Ranked| {
             let own = self.places.settings_of(package.as_deref(), &self.settings.package);
-            let harness = library.launch.harness().map(|harness| harness.kind);
-            library.rules = if harness.is_some() { own.harness_rules } else { own.rules };
+            let harness = unit.launch.harness().map(|harness| harness.kind);
+            unit.rules = if harness.is_some() { own.harness_rules } else { own.rules };
             if harness == Some(Kind::Rustdoc) {
-                library.rules.defaults.slow_ms = library.rules.defaults.slow_ms.saturating_add(DOCTEST_COMPILE_MS);
+                unit.rules.defaults.slow_ms = unit.rules.defaults.slow_ms.saturating_add(DOCTEST_COMPILE_MS);
             }
-            (library, UnitRequest { root, harness, filters: own.filters.clone() }, target)
+            (unit, UnitRequest { root, harness, filters: own.filters.clone() }, target)
         };
         self.ranked.into_iter().map(with_settings).collect()
     }
@@ -178,36 +178,34 @@ fn target_of(TestProgram { harness, file, launch, package, sources, .. }: &TestP
 /// Where every library is loaded from a copy, the variable that lets it find the dependencies beside its original.
 fn search_beside<'a>(libraries: impl Iterator<Item = &'a Ranked>) -> Option<(OsString, OsString)> {
     let inherited = env::var_os(SEARCH_VARIABLE).filter(|_| LOADING_LOCKS_FILE)?;
-    let mut folders: Vec<PathBuf> =
-        libraries.map(|ranked| paths::folder_of(&ranked.library.file.path).into()).collect();
+    let mut folders: Vec<PathBuf> = libraries.map(|ranked| paths::folder_of(&ranked.unit.file.path).into()).collect();
     folders.dedup();
     Some((SEARCH_VARIABLE.into(), env::join_paths(folders.into_iter().chain(env::split_paths(&inherited))).ok()?))
 }
 
 /// Each with its sources, the `--require` ones first.
 fn named_libraries(built: Vec<BuiltLibrary>, prebuilt: Vec<Prebuilt>) -> Vec<(Ranked, Vec<PathBuf>)> {
-    let own = built.into_iter().map(|BuiltLibrary { library, rank, root, sources }| {
-        (Ranked { package: library.launch.folder.clone(), library, rank, root: Some(root), target: None }, sources)
+    let own = built.into_iter().map(|BuiltLibrary { library: unit, rank, root, sources }| {
+        (Ranked { package: unit.launch.folder.clone(), unit, rank, root: Some(root), target: None }, sources)
     });
     let mut ranked: Vec<(Ranked, Vec<PathBuf>)> = own.collect();
     for Prebuilt { file, role, rank } in prebuilt {
-        if ranked.iter().all(|(built, _)| built.library.file.stamp.identity != file.stamp.identity) {
-            let library = TestUnit::new(String::new(), file, role, Arc::default(), None);
-            ranked.push((Ranked { library, rank, root: None, package: None, target: None }, Vec::new()));
+        if ranked.iter().all(|(built, _)| built.unit.file.stamp.identity != file.stamp.identity) {
+            let unit = TestUnit::new(String::new(), file, role, Arc::default(), None);
+            ranked.push((Ranked { unit, rank, root: None, package: None, target: None }, Vec::new()));
         }
     }
-    ranked.sort_by_key(|(ranked, _)| ranked.library.role == Role::Specs);
+    ranked.sort_by_key(|(ranked, _)| ranked.unit.role == Role::Specs);
 
     // A library goes by its file name, so that its ids are the same wherever it is copied to.
-    let file_name =
-        |library: &TestUnit| library.file.path.file_name().unwrap_or_default().to_string_lossy().into_owned();
+    let file_name = |unit: &TestUnit| unit.file.path.file_name().unwrap_or_default().to_string_lossy().into_owned();
     let mut uses: HashMap<String, usize> = HashMap::new();
-    for (Ranked { library, .. }, _) in &ranked {
-        *uses.entry(file_name(library)).or_default() += 1;
+    for (Ranked { unit, .. }, _) in &ranked {
+        *uses.entry(file_name(unit)).or_default() += 1;
     }
-    for (Ranked { library, .. }, _) in ranked.iter_mut().filter(|(ranked, _)| ranked.library.name.is_empty()) {
-        let name = file_name(library);
-        library.name = if uses[&name] == 1 { name } else { paths::shown(&library.file.path) };
+    for (Ranked { unit, .. }, _) in ranked.iter_mut().filter(|(ranked, _)| ranked.unit.name.is_empty()) {
+        let name = file_name(unit);
+        unit.name = if uses[&name] == 1 { name } else { paths::shown(&unit.file.path) };
     }
     ranked
 }

@@ -1,6 +1,7 @@
 //! Turns files, folders and globs into compiled libraries and spec sources.
 
 use std::collections::HashSet;
+use std::fs::File;
 use std::path::{Path, PathBuf};
 
 use rspec_engine::Role;
@@ -8,7 +9,7 @@ use rspec_engine::Role;
 use crate::error::{Error, Result, bail, suggestion};
 use crate::glob::{PathPattern, is_hidden, walk};
 use crate::harness::is_libtest_program;
-use crate::library::{Loading, Pinned, Source, Unfit, Via, declares_specs, is_source};
+use crate::library::{Export, Loading, Pinned, Source, Unfit, Via, declares_specs, inspect, is_source};
 use crate::os::{Stamp, files};
 use crate::paths;
 
@@ -126,7 +127,9 @@ impl Finder {
         match is_source(path) {
             true => declares_specs(path),
             false => {
-                matches!(Pinned::open(path, Loading::InPlace), Ok(Ok(file)) if !self.seen.contains(&file.stamp.identity))
+                let is_new =
+                    path.is_file() && Stamp::at(path).is_some_and(|stamp| !self.seen.contains(&stamp.identity));
+                is_new && File::open(path).is_ok_and(|file| inspect(&file, Export::Specs).is_ok())
             }
         }
     }

@@ -120,11 +120,13 @@ impl Pinned {
 
 impl PrivateCopy {
     /// Of the first `length` bytes of the file that was opened at `path`.
-    fn of(mut original: &File, path: &Path, length: u64) -> io::Result<PrivateCopy> {
-        let mut fill =
-            |mut copy: &File| original.rewind().and_then(|()| io::copy(&mut original.take(length), &mut copy));
-        let (nameless, has_debug_info) = (files::anonymous("spec library")?, length == u64::MAX);
-        if let Some(path) = files::shared_path(&nameless) {
+    fn of(original: &File, path: &Path, length: u64) -> io::Result<PrivateCopy> {
+        let fill =
+            |mut copy: &File| (&*original).rewind().and_then(|()| io::copy(&mut original.take(length), &mut copy));
+        let has_debug_info = length == u64::MAX;
+        if files::shared_path(original).is_some() {
+            let nameless = files::anonymous("spec library")?;
+            let path = files::shared_path(&nameless).ok_or(io::ErrorKind::Unsupported)?;
             return fill(&nameless).map(|_| PrivateCopy { path, has_debug_info, _home: (Some(nameless), None) });
         }
         let folder = TempDir::with_prefix("rspec-run-")?;

@@ -106,7 +106,6 @@ fn check_combinations(options: &Options) -> Result<()> {
     if let Some(folder) = running.cwd.as_ref().filter(|folder| !folder.is_dir()) {
         bail!("--cwd {}: there is no such folder", folder.display());
     }
-    let is_narrowed = selection.changed || selection.changed_since.is_some();
     let clashes = [
         ("in-process", running.in_process, "isolate", running.isolate),
         ("in-process", running.in_process, "parallel", running.parallel),
@@ -116,8 +115,10 @@ fn check_combinations(options: &Options) -> Result<()> {
         ("bisect", running.bisect, "parallel", running.parallel),
         ("bisect", running.bisect, "watch", watch.watch),
         ("no-build", cargo.no_build, "coverage", coverage.coverage),
-        ("coverage", coverage.coverage, "changed", is_narrowed),
-        ("no-build", cargo.no_build, "changed", is_narrowed),
+        ("coverage", coverage.coverage, "changed", selection.changed),
+        ("no-build", cargo.no_build, "changed", selection.changed),
+        ("changed-since", selection.changed_since.is_some(), "coverage", coverage.coverage),
+        ("changed-since", selection.changed_since.is_some(), "no-build", cargo.no_build),
     ];
     match clashes.into_iter().find(|&(_, one, _, other)| one && other) {
         Some((one, _, other, _)) => {

@@ -212,7 +212,7 @@ pub struct SelectionOptions {
     /// Run what failed or was kept from running last time
     #[arg(long, add = NotInRerun)]
     pub only_failures: bool,
-    /// Leave out the targets that have passed in full since anything of theirs changed
+    /// Leave out the targets that passed in full and have not changed since
     #[arg(long, overrides_with = "changed_since", add = NotInRerun, add = OppositeReplaces(&["changed-since"]))]
     pub changed: bool,
     /// Leave out the targets that no change since this git revision can affect
@@ -275,8 +275,8 @@ pub struct RunOptions {
     /// Overlap top-level suites, test programs and doctests, the longest first
     #[arg(long, add = NotInRerun)]
     pub parallel: bool,
-    /// The number of workers for --parallel and `.parallel()`, and of threads for a program's #[test]s [default: one
-    /// for each core]
+    /// The number of workers for --parallel and `.parallel()`, and of threads for a program's #[test]s; 256 at
+    /// most, and 0 means 1 [default: one for each core]
     #[arg(short, long, value_name = "N", value_parser = value_parser!(u16).range(0..=256), add = NotInRerun)]
     pub jobs: Option<u16>,
     /// Give every test a new process

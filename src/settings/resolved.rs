@@ -169,7 +169,7 @@ fn changed_settings(options: &Options, seed: Option<u64>, outputs: Vec<PathBuf>)
         },
         options: memo::digest(format!("{deciding:?}")),
         inputs: watch.watch_files.clone(),
-        ignored: watch.watch_ignore.clone(),
+        unread: watch.watch_ignore.clone(),
         outputs,
     }
 }

@@ -31,8 +31,8 @@ impl<'a> Context<'a> {
     /// Gives a failure in `library` the paths that reports show, values that suit a diff, and names for its frames.
     pub fn failure(&self, mut raw: RawFailure, library: u32, modules: &[Module]) -> Failure {
         if let Some(values) = raw.values.as_mut().filter(|values| values.are_from_message) {
-            values.actual = layout::spread(&values.actual);
-            values.expected = layout::spread(&values.expected);
+            values.actual = layout::over_lines(&values.actual);
+            values.expected = layout::over_lines(&values.expected);
             values.are_from_message = false;
         }
         if let (Some(location), Some(library)) = (&mut raw.location, self.libraries.get(library as usize)) {

@@ -1,4 +1,4 @@
-//! The lanes of a run. One goes through every stage, and others join it where jobs overlap.
+//! The lanes of a run. One goes through every wave, and others join it where jobs overlap.
 
 use std::sync::atomic::{AtomicUsize, Ordering::Relaxed};
 use std::sync::mpsc::Sender;
@@ -9,7 +9,7 @@ use rspec_engine::Cause;
 
 use super::context::Context;
 use super::control::Control;
-use super::jobs::{Jobs, Stage};
+use super::jobs::{Jobs, Wave};
 use super::lane::Lane;
 use super::outbox::{Envelope, Outbox};
 use super::pool::WorkerPool;
@@ -29,7 +29,7 @@ pub struct Crew<'a> {
 impl<'a> Crew<'a> {
     pub fn run(self, jobs: &Jobs<'_>) {
         let mut first = self.lane();
-        for Stage { lanes, jobs } in jobs.stages() {
+        for Wave { lanes, jobs } in jobs.waves() {
             let jobs = Mutex::new(jobs);
             let next_job = || {
                 let mut jobs = jobs.lock().unwrap_or_else(PoisonError::into_inner);

@@ -8,9 +8,9 @@ use std::thread::{self, JoinHandle};
 use rspec_engine::event::{Fault, Output};
 use rspec_engine::{Action, Cause, Event, Kind, NodeId, Outcome, Step};
 
+use super::backend::News;
 use super::control::Control;
 use super::lane::Lane;
-use super::target::News;
 use super::worker::{Answer, Worker};
 
 /// How many panics of its threads are kept during the run.
@@ -81,12 +81,12 @@ impl Keeper {
             // It has nothing to cut short: after an interrupt it must live on for the teardown.
             let calm = Control { ignores_interrupts: true, ..Control::default() };
             while !is_over.load(Ordering::SeqCst) && !matches!(worker.unheard.back(), Some(News::Lost(_))) {
-                match worker.target.news() {
+                match worker.backend.news() {
                     Some(news) if worker.unheard.len() < MAX_UNHEARD || matches!(news, News::Lost(_)) => {
                         worker.unheard.push_back(news);
                     }
                     Some(_) => {}
-                    None => worker.target.wait(&calm),
+                    None => worker.backend.wait(&calm),
                 }
             }
             worker

@@ -10,9 +10,9 @@ use rspec_engine::{Action, Role, Step, limits};
 use rspec_worker::protocol::{Finished, Record};
 use rspec_worker::{Link, Steps, Threading, Worker};
 
+use super::backend::{Backend, Loss, News, Script};
 use super::control::{Control, StopRequest};
 use super::settings::{Settings, remove_scratch};
-use super::target::{Loss, News, Script, Target};
 use crate::library::{Launch, TestUnit};
 use crate::os;
 
@@ -106,7 +106,7 @@ impl Steps for SingleStep {
     }
 }
 
-impl Target for InProcess {
+impl Backend for InProcess {
     fn load(&mut self, number: u32, library: &TestUnit, timeout_ms: u64) {
         let path = library.file.load_path();
         let mut open = || os::library::open_specs(path.as_os_str().as_encoded_bytes());

@@ -24,7 +24,7 @@ pub struct Job<'a> {
 }
 
 /// Jobs that may overlap each other, and no others.
-pub struct Stage<'a> {
+pub struct Wave<'a> {
     pub lanes: usize,
     /// In the order in which to start them.
     pub jobs: Box<dyn Iterator<Item = Job<'a>> + Send + 'a>,
@@ -33,7 +33,7 @@ pub struct Stage<'a> {
 /// The jobs of all the rounds of a run.
 pub struct Jobs<'a> {
     /// Those of the first round.
-    stages: Vec<Vec<Job<'a>>>,
+    waves: Vec<Vec<Job<'a>>>,
     count: usize,
     rounds: usize,
     overlaps_rounds: bool,
@@ -48,9 +48,9 @@ impl<'a> Jobs<'a> {
         let is_marked = settings.spreads && tests.iter().any(|&test| context.tree[test].parallel_suite().is_some());
         let lanes = if settings.parallel || is_marked { settings.lanes() } else { 1 };
         let cutter = Cutter { context, tests, costs, lanes, overlaps_suites: settings.parallel && lanes > 1 };
-        let stages = if cutter.overlaps_suites { cutter.overlapped() } else { cutter.stages(0..tests.len()) };
+        let waves = if cutter.overlaps_suites { cutter.overlapped() } else { cutter.waves(0..tests.len()) };
 
-        let mut starts: Vec<usize> = stages.iter().flatten().map(|part| part.start).collect();
+        let mut starts: Vec<usize> = waves.iter().flatten().map(|part| part.start).collect();
         starts.sort_unstable();
         let job = |part: Range<usize>| Job {
             number: starts.partition_point(|&start| start < part.start),
@@ -60,8 +60,8 @@ impl<'a> Jobs<'a> {
             tests: &tests[part],
         };
         Jobs {
-            overlaps_rounds: cutter.overlaps_suites && stages.len() == 1,
-            stages: stages.into_iter().map(|parts| parts.into_iter().map(job).collect()).collect(),
+            overlaps_rounds: cutter.overlaps_suites && waves.len() == 1,
+            waves: waves.into_iter().map(|parts| parts.into_iter().map(job).collect()).collect(),
             count: starts.len(),
             rounds: rounds as usize,
             lanes,
@@ -70,15 +70,15 @@ impl<'a> Jobs<'a> {
     }
 
     /// One after the other.
-    pub fn stages(&self) -> impl Iterator<Item = Stage<'_>> {
+    pub fn waves(&self) -> impl Iterator<Item = Wave<'_>> {
         let together = if self.overlaps_rounds { self.rounds } else { 1 };
         (0..self.rounds).step_by(together).flat_map(move |first| {
-            self.stages.iter().map(move |jobs| {
+            self.waves.iter().map(move |jobs| {
                 let in_round = move |round: usize| {
                     jobs.iter().map(move |job| Job { number: round * self.count + job.number, ..*job })
                 };
                 let lanes = self.lanes.min(jobs.len() * together);
-                Stage { lanes, jobs: Box::new((first..first + together).flat_map(in_round)) }
+                Wave { lanes, jobs: Box::new((first..first + together).flat_map(in_round)) }
             })
         })
     }
@@ -118,19 +118,19 @@ impl Cutter<'_> {
 
     /// All top-level suites at once, the longest first. Then those of which only a piece is spread, each by itself.
     fn overlapped(&self) -> Vec<Vec<Part>> {
-        let mut stages = vec![Vec::new()];
+        let mut waves = vec![Vec::new()];
         for suite in split::parts(&self.context.tree, self.tests, &|test| self.grain(test)) {
-            match &mut self.stages(suite)[..] {
-                [whole] => stages[0].append(whole),
-                several => stages.extend_from_slice(several),
+            match &mut self.waves(suite)[..] {
+                [whole] => waves[0].append(whole),
+                several => waves.extend_from_slice(several),
             }
         }
-        stages[0].sort_by_cached_key(|part| Reverse(self.cost(part)));
-        stages
+        waves[0].sort_by_cached_key(|part| Reverse(self.cost(part)));
+        waves
     }
 
     /// The tests of `range` in their order. Only those that are spread overlap.
-    fn stages(&self, range: Part) -> Vec<Vec<Part>> {
+    fn waves(&self, range: Part) -> Vec<Vec<Part>> {
         let (Context { tree, settings, libraries, .. }, tests) = (self.context, self.tests);
         let grain = |test: NodeId| self.spread_in(test).map_or_else(|| self.grain(test), |_| Grain::Test);
         let parts = split::parts(tree, &tests[range.clone()], &grain).into_iter();
@@ -148,12 +148,12 @@ impl Cutter<'_> {
             (None, None) => joins_libraries && launch(one) == launch(other),
             (one, other) => one == other,
         };
-        let stage = |parts: &[Part]| match spread_in(&parts[0]) {
+        let wave = |parts: &[Part]| match spread_in(&parts[0]) {
             Some(_) if is_isolated => parts.to_vec(),
             Some(_) => split::even_out(parts, self.lanes, &|part| self.cost(part)),
             None => std::iter::once(parts[0].start..parts[parts.len() - 1].end).collect(),
         };
-        parts.chunk_by(go_together).map(stage).collect()
+        parts.chunk_by(go_together).map(wave).collect()
     }
 
     /// Whether a neighbour runs some of the same `before` or `after` hooks, which expect to run once in a process.

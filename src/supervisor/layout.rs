@@ -5,7 +5,7 @@ const DEEPEST: usize = 16;
 /// A group that is no longer than this, and holds no list, stays on its line.
 const SHORT: usize = 40;
 
-pub fn spread(value: &str) -> String {
+pub fn over_lines(value: &str) -> String {
     if let Some(text) = value.strip_prefix('"').and_then(|rest| rest.strip_suffix('"')) {
         return if text.contains("\\n") { split_at_newlines(text) } else { value.to_owned() };
     }
@@ -76,7 +76,7 @@ fn split_at_newlines(text: &str) -> String {
 
 #[cfg(test)]
 mod tests {
-    use super::spread;
+    use super::over_lines;
 
     #[test]
     fn structures_get_a_line_for_each_field() {
@@ -90,25 +90,25 @@ mod tests {
             "    none: [],",
             "}",
         ];
-        assert_eq!(spread(r#"Cart { items: ["a, {b", "c"], tip: Some(1), none: [] }"#), lines.join("\n"));
+        assert_eq!(over_lines(r#"Cart { items: ["a, {b", "c"], tip: Some(1), none: [] }"#), lines.join("\n"));
     }
 
     #[test]
     fn strings_break_only_at_real_newlines() {
-        assert_eq!(spread(r#""a\nb\\n""#), "\"a\\n\nb\\\\n\"");
-        assert_eq!(spread(r#""a, b""#), r#""a, b""#);
+        assert_eq!(over_lines(r#""a\nb\\n""#), "\"a\\n\nb\\\\n\"");
+        assert_eq!(over_lines(r#""a, b""#), r#""a, b""#);
     }
 
     #[test]
     fn only_quotes_hide_a_comma() {
         assert_eq!(
-            spread(r#"(',', '\'', "\",", a://b, it's)"#),
+            over_lines(r#"(',', '\'', "\",", a://b, it's)"#),
             "(\n    ',',\n    '\\'',\n    \"\\\",\",\n    a://b,\n    it's,\n)"
         );
     }
 
     #[test]
     fn unbalanced_text_loses_nothing() {
-        assert_eq!(spread("a) ] (b, c").split_whitespace().collect::<String>(), "a)](b,c");
+        assert_eq!(over_lines("a) ] (b, c").split_whitespace().collect::<String>(), "a)](b,c");
     }
 }

@@ -84,7 +84,7 @@ impl<'a> Loader<'a> {
     ) -> Result<u64, NotLoaded> {
         let Loader { number, context, outbox, .. } = *self;
         let timeout_ms = context.settings.load_timeout_ms;
-        worker.target.load(number, &context.libraries[number as usize], timeout_ms);
+        worker.backend.load(number, &context.libraries[number as usize], timeout_ms);
         let (mut hasher, mut accepted) = (DefaultHasher::new(), Ok(()));
         let StepReport { end, failure, output, .. } = loop {
             match worker.await_answer(Some(NodeId { library: number, number: 0 }), context, outbox) {

@@ -1,9 +1,10 @@
 //! The stage that runs tests. It never loads spec code itself, unless it is told to run in this process.
 //!
 //! A [`Session`] loads every library to get the tree, and then runs jobs in lanes. Each lane is a thread that drives
-//! one target at a time. Lanes never write reports and so never block on a reader: they send messages to the main
+//! one back end at a time. Lanes never write reports and so never block on a reader: they send messages to the main
 //! thread, and stop between steps if too many are waiting.
 
+mod backend;
 mod clip;
 mod context;
 mod control;
@@ -23,7 +24,6 @@ mod running;
 mod session;
 mod settings;
 mod stopwatch;
-mod target;
 mod thread_panics;
 mod worker;
 

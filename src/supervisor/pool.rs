@@ -8,11 +8,11 @@ use std::thread::{self, JoinHandle};
 
 use rspec_engine::event::{Failure, FailureKind};
 
-use super::harness::HarnessTarget;
+use super::backend::Backend;
+use super::harness::HarnessBackend;
 use super::in_process::InProcess;
-use super::process::ProcessTarget;
+use super::process::ProcessBackend;
 use super::settings::{Hosting, Settings};
-use super::target::Target;
 use super::worker::Worker;
 use crate::library::Launch;
 
@@ -65,12 +65,12 @@ impl WorkerPool {
 }
 
 fn start(launch: &Arc<Launch>, exported: &Variables, settings: &Settings) -> io::Result<Worker> {
-    let target: Box<dyn Target> = match (launch.harness(), settings.hosting) {
-        (Some(harness), _) => Box::new(HarnessTarget::new(harness, launch, exported, settings)),
+    let backend: Box<dyn Backend> = match (launch.harness(), settings.hosting) {
+        (Some(harness), _) => Box::new(HarnessBackend::new(harness, launch, exported, settings)),
         (None, Hosting::InProcess) => Box::new(InProcess::start(launch, settings)?),
-        (None, Hosting::Shared | Hosting::Isolated) => Box::new(ProcessTarget::start(launch, exported, settings)?),
+        (None, Hosting::Shared | Hosting::Isolated) => Box::new(ProcessBackend::start(launch, exported, settings)?),
     };
-    Ok(Worker::new(launch.clone(), target))
+    Ok(Worker::new(launch.clone(), backend))
 }
 
 /// Starts the next worker while the current one runs, for a lane that goes through many.

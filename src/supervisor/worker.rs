@@ -1,4 +1,4 @@
-//! A target with what it has loaded. It puts what the target tells in terms of the run's tree.
+//! A back end with what it has loaded. It puts what the back end tells in terms of the run's tree.
 
 use std::collections::{BTreeMap, VecDeque};
 use std::ffi::OsString;
@@ -11,10 +11,10 @@ use rspec_engine::{Action, NodeId, Step, StepEnd, StepReport, TestProgress};
 use rspec_worker::os::Module;
 use rspec_worker::protocol::{Finished, RawFailure};
 
+use super::backend::{Backend, News, Script};
 use super::context::Context;
 use super::control::StopRequest;
 use super::outbox::{Message, Outbox};
-use super::target::{News, Script, Target};
 use super::thread_panics::{Settled, ThreadPanics};
 use crate::library::Launch;
 
@@ -67,13 +67,13 @@ pub enum Answer {
 
 pub struct Worker {
     pub launch: Arc<Launch>,
-    pub target: Box<dyn Target>,
+    pub backend: Box<dyn Backend>,
     /// The libraries that it has loaded.
     pub loaded: Vec<u32>,
     pub numbering: Numbering,
     /// What its global set-up has exported.
     pub exported: Vec<(OsString, OsString)>,
-    /// News that was taken from the target while nobody could act on it.
+    /// News that was taken from the back end while nobody could act on it.
     pub unheard: VecDeque<News>,
     is_exiting: bool,
     modules: Vec<Module>,
@@ -83,10 +83,10 @@ pub struct Worker {
 }
 
 impl Worker {
-    pub fn new(launch: Arc<Launch>, target: Box<dyn Target>) -> Worker {
+    pub fn new(launch: Arc<Launch>, backend: Box<dyn Backend>) -> Worker {
         Worker {
             launch,
-            target,
+            backend,
             loaded: Vec::new(),
             numbering: Numbering::default(),
             exported: Vec::new(),
@@ -119,12 +119,12 @@ impl Worker {
     ) {
         let numbering = self.numbering.clone();
         let steps = Box::new(steps.map_while(move |step| numbering.local_step(step)));
-        self.target.run(Script { steps, despite, is_job });
+        self.backend.run(Script { steps, despite, is_job });
     }
 
     pub fn exit(&mut self, timeout_ms: u64) {
         self.is_exiting = true;
-        self.target.exit(timeout_ms);
+        self.backend.exit(timeout_ms);
     }
 
     /// The titles of what is running, and for how long each has been.
@@ -133,12 +133,12 @@ impl Worker {
             true => context.name(node),
             false => context.tree.subject(node).full_title(),
         };
-        let running = self.target.running().into_iter();
+        let running = self.backend.running().into_iter();
         running.filter_map(|(node, time)| Some((title(self.numbering.in_tree(node, context)?), time))).collect()
     }
 
     pub fn wait(&mut self, outbox: &Outbox) {
-        self.target.wait(&outbox.control);
+        self.backend.wait(&outbox.control);
     }
 
     /// Waits for the next answer that is not [`Answer::Pending`].
@@ -151,7 +151,7 @@ impl Worker {
         }
     }
 
-    /// The next answer, during the step or load of `owner`. All else that the target tells is passed to `tell`.
+    /// The next answer, during the step or load of `owner`. All else that the back end tells is passed to `tell`.
     pub fn answer(
         &mut self,
         owner: Option<NodeId>,
@@ -160,7 +160,7 @@ impl Worker {
         tell: &mut dyn FnMut(Message),
     ) -> Answer {
         loop {
-            match self.unheard.pop_front().or_else(|| self.target.news()) {
+            match self.unheard.pop_front().or_else(|| self.backend.news()) {
                 None => return Answer::Pending,
                 Some(News::Nodes(nodes)) => return Answer::Nodes(nodes),
                 Some(News::Stopped) => return Answer::Stopped,

@@ -174,7 +174,7 @@ fn only_a_pass_in_full_with_the_same_options_counts() {
     assert_eq!(report.0["run"]["unchanged"], serde_json::json!({"targets": 10, "outOf": 10, "tests": 8}));
 
     shop.set("leaf/src/unit.rs", "bad");
-    assert_eq!([shop.ran("--changed"), shop.ran("--changed")], ["unit", "unit"]);
+    assert_eq!([shop.ran("--changed"), shop.ran("--changed")], ["doc unit", "unit"]);
     shop.set("leaf/src/unit.rs", "good");
     assert_eq!([shop.ran(""), shop.ran("--changed")], [all, ""]);
     assert_eq!(shop.ran("--changed --retries 1"), all);
@@ -244,8 +244,54 @@ fn a_target_that_is_flaky_interrupted_or_disturbed_runs_again() {
         sandbox.write("marks", "write");
         command("--changed").run().expect(0).prints("1 passing").complains("data.txt changed while tests ran");
     }
+    for expected in ["1 passing", "0 passing"].into_iter().filter(|_| cfg!(unix)) {
+        command("--changed --parallel").in_shell("\"$@\" > out.log; cat out.log").run().prints(expected);
+    }
     for (text, count) in [("one", 1), ("two", 0)] {
         sandbox.write("shop/data.txt", text);
         assert_eq!(command("--changed --isolate --watch-ignore data.txt").report(0).titles("passes").len(), count);
     }
+}
+
+#[test]
+#[ignore = "needs git"]
+fn what_is_reached_in_a_roundabout_way_counts_too() {
+    let shop = Shop(Sandbox::new());
+    let write = |path: &str, text: &str| shop.0.write(format!("shop/{path}"), text);
+    write("Cargo.toml", "[workspace]\nmembers = [\"server\", \"client\", \"tidy\"]\nresolver = \"3\"\n");
+    for name in ["server", "client", "tidy"] {
+        shop.0.package(&format!("shop/{name}"), name, "2021");
+    }
+    write("server/src/main.rs", "fn main() {}");
+    write(
+        "client/src/lib.rs",
+        "//! ```\n//! let _ = \"/tests/named.rs\";\n//! ```\n#[cfg(any(test, doctest))] mod both;",
+    );
+    write("client/src/both.rs", "");
+    write("client/tests/named.rs", "");
+    write("client/tests/starts.rs", "#[test] fn server() { let _ = \"server\"; }");
+    write("tidy/src/lib.rs", "#[test] fn formatting() { let _ = \"cargo fmt\"; }");
+    write("tidy/data.txt", "");
+    shop.git("init --quiet");
+    shop.command("").run().expect(0);
+
+    let expect = |change: &dyn Fn(), flags: &[&str], titles: &[&str]| {
+        shop.commit();
+        change();
+        for flags in flags {
+            let report = shop.command(flags).report(0);
+            let passes = report.titles("passes");
+            assert_eq!(passes.len(), titles.len(), "{flags}: {passes:?}");
+            assert!(passes.iter().zip(titles).all(|(pass, title)| pass.contains(title)), "{flags}: {passes:?}");
+        }
+    };
+    let (both, all) = (["--changed", "--changed-since HEAD"], ["server", "formatting", "doctests"]);
+    let edit = |path: &str| shop.0.append(&format!("shop/{path}"), "\n");
+    expect(&|| edit("client/tests/starts.rs"), &both, &all[..2]);
+    expect(&|| edit("client/src/both.rs"), &both, &all[1..]);
+    for path in ["server/src/main.rs", "client/tests/named.rs", "tidy/Cargo.toml"] {
+        expect(&|| edit(path), &both, &all);
+    }
+    expect(&|| fs::create_dir(shop.0.path("shop/client/empty")).unwrap(), &both[..1], &all);
+    expect(&|| fs::remove_file(shop.0.path("shop/tidy/data.txt")).unwrap(), &both[1..], &all);
 }

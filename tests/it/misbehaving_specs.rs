@@ -35,10 +35,11 @@ fn ending_the_process_is_a_failure_with_its_cause_and_its_output() {
     for (misdeed, cause) in causes {
         let report = fails_alone(misdeed, cause);
         // Where no handler runs, an unfinished line stays in its buffer.
-        let is_unhandled_on_windows = cause.contains(ABORT) || cause.contains("overflow");
-        let is_unhandled =
-            (cfg!(windows) && is_unhandled_on_windows) || (!has_linux_extras() && misdeed == "recursion_in_thread");
-        if !is_unhandled {
+        let is_handled = match misdeed {
+            "recursion_in_thread" => has_linux_extras(),
+            _ => cfg!(unix) || !(cause.contains(ABORT) || cause.contains("overflow")),
+        };
+        if is_handled {
             assert_has(report.text("bad", "output"), "about to misbehave");
         }
         assert_has(report.text("bad", "err/notes/0"), "2 `after` or `after_each` hooks did not run");

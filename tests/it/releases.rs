@@ -5,6 +5,7 @@ use std::path::{Path, PathBuf};
 
 use crate::support::*;
 
+/// The commit of the first release, which has version 1 of every format.
 const RELEASE: &str = "f5d2346";
 
 /// Unpacks `paths` of the release. They keep the commit's date, so cargo builds them only once.

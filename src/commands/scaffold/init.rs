@@ -16,8 +16,8 @@ use crate::settings::Init;
 
 const DSL_RUST_VERSION: Version = Version::new(1, 85, 0);
 const ROOT_FILE: &str = "spec/lib.rs";
-const ROOT: &str = include_str!("templates/lib.rs.txt");
-const UNIT_ROOT: &str = include_str!("templates/mod.rs.txt");
+const MODULES: &str = include_str!("templates/mod.rs.txt");
+const MAIN: &str = "\n// Lets `cargo test` and `cargo nextest run` run them too.\nrspec_dsl::main!();\n";
 const FIRST_SPEC: &str = include_str!("templates/first.rs.txt");
 
 pub fn init(options: &Init) -> Result<Exit> {
@@ -56,7 +56,7 @@ pub fn init(options: &Init) -> Result<Exit> {
     let program = program_root(package).filter(|_| !has_target && !root.exists());
     if let Some(program) = program {
         create(&paths::folder_of(program).join(format!("{UNIT_MODULE}/getting_started.rs")), FIRST_SPEC, &mut done)?;
-        create(&paths::folder_of(program).join(format!("{UNIT_MODULE}/mod.rs")), UNIT_ROOT, &mut done)?;
+        create(&paths::folder_of(program).join(format!("{UNIT_MODULE}/mod.rs")), MODULES, &mut done)?;
         edit(program, |text| {
             if text.contains(&format!("mod {UNIT_MODULE};")) {
                 return Ok(text.to_owned());
@@ -66,7 +66,7 @@ pub fn init(options: &Init) -> Result<Exit> {
         })?;
     } else if !has_target && !root.exists() {
         create(&folder.join("spec/getting_started.rs"), FIRST_SPEC, &mut done)?;
-        create(&root, ROOT, &mut done)?;
+        create(&root, &[MODULES, MAIN].concat(), &mut done)?;
     }
     let has_main = std::fs::read_to_string(&root).is_ok_and(|text| text.contains("main!"));
     let shown = paths::shown(package.manifest_path.as_std_path());

@@ -3,13 +3,13 @@
 //! A test can print anything, so verdicts are not read from standard output. They come through libtest's `--logfile`,
 //! and are checked against the list and the exit status.
 
+mod backend;
 mod batch;
 mod details;
 mod ledger;
 mod log;
 mod nodes;
 mod schedule;
-mod target;
 mod transcript;
 
-pub use target::HarnessTarget;
+pub use backend::HarnessBackend;

@@ -1,10 +1,10 @@
 //! The back end that runs specs in a worker process.
 
+mod backend;
 mod capture;
 mod connection;
 mod death;
 mod queue;
-mod target;
 mod watchdog;
 
-pub use target::ProcessTarget;
+pub use backend::ProcessBackend;

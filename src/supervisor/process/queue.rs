@@ -5,8 +5,8 @@ use std::collections::VecDeque;
 use rspec_engine::{Action, Step};
 use rspec_worker::protocol::{Command, Finished};
 
+use crate::supervisor::backend::Script;
 use crate::supervisor::control::StopRequest;
-use crate::supervisor::target::Script;
 
 /// A script's first part is small, since a failure throws it away.
 const FIRST_PART: usize = 16;

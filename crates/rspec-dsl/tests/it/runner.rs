@@ -93,3 +93,13 @@ fn a_paused_clock_leaves_the_time_limit_real() {
     });
     assert_eq!(outcomes(&report), ["Passed: paused sleeps a day", "Failed: paused never ends"]);
 }
+
+#[spec]
+fn registered() {
+    it("is found", || {});
+}
+
+#[test]
+fn the_programs_spec_functions_can_be_run() {
+    assert_eq!(outcomes(&rspec_dsl::Runner::new().run_specs()), ["Passed: is found"]);
+}

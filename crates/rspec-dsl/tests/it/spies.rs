@@ -43,3 +43,10 @@ fn matchers_check_count_arguments_and_order() {
     ];
     assert_eq!(failures, expected.join("\n"));
 }
+
+#[test]
+fn a_spy_can_stand_for_a_closure_of_three_arguments() {
+    let add = spy(|(a, b, c): (u8, u8, u8)| a + b + c);
+    assert_eq!(add.as_fn3()(1, 2, 3), 6);
+    expect(&add).to(be_called_with((1, 2, 3)));
+}

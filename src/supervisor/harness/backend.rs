@@ -12,11 +12,11 @@ use super::nodes::Nodes;
 use super::schedule::Schedule;
 use crate::harness::Harness;
 use crate::library::{Launch, TestUnit};
+use crate::supervisor::backend::{Backend, Loss, News, Script};
 use crate::supervisor::control::{Control, StopRequest};
 use crate::supervisor::settings::Settings;
-use crate::supervisor::target::{Loss, News, Script, Target};
 
-pub struct HarnessTarget {
+pub struct HarnessBackend {
     harness: Arc<Harness>,
     schedule: Schedule,
     unit: u32,
@@ -29,14 +29,14 @@ pub struct HarnessTarget {
     news: VecDeque<News>,
 }
 
-impl HarnessTarget {
+impl HarnessBackend {
     pub fn new(
         harness: &Arc<Harness>,
         launch: &Arc<Launch>,
         exported: &[(OsString, OsString)],
         settings: &Settings,
     ) -> Self {
-        HarnessTarget {
+        HarnessBackend {
             harness: harness.clone(),
             schedule: Schedule::new(harness, launch, exported, settings),
             unit: 0,
@@ -85,7 +85,7 @@ impl HarnessTarget {
     }
 }
 
-impl Target for HarnessTarget {
+impl Backend for HarnessBackend {
     fn load(&mut self, number: u32, _: &TestUnit, _: u64) {
         let Nodes { encoded, numbers, .. } = Nodes::of(&self.harness);
         self.unit = number;

@@ -14,15 +14,15 @@ use super::queue::Queue;
 use super::watchdog::{Action, Watchdog};
 use crate::library::{Host, Launch, TestUnit};
 use crate::os::interrupts;
+use crate::supervisor::backend::{Backend, Loss, News, Script};
 use crate::supervisor::control::{Control, StopRequest};
 use crate::supervisor::settings::Settings;
 use crate::supervisor::stopwatch::Stopwatch;
-use crate::supervisor::target::{Loss, News, Script, Target};
 
 /// What a test program prints before it becomes a worker.
 const LIBTEST_GREETING: &str = "\nrunning 1 test\n";
 
-pub struct ProcessTarget {
+pub struct ProcessBackend {
     connection: Connection,
     queue: Queue,
     watchdog: Watchdog,
@@ -38,9 +38,9 @@ pub struct ProcessTarget {
     held: Option<News>,
 }
 
-impl ProcessTarget {
+impl ProcessBackend {
     pub fn start(launch: &Launch, exported: &[(OsString, OsString)], settings: &Settings) -> io::Result<Self> {
-        Ok(ProcessTarget {
+        Ok(ProcessBackend {
             connection: Connection::open(launch, exported, settings.setup())?,
             queue: Queue::default(),
             watchdog: Watchdog::new(settings.timeouts),
@@ -150,7 +150,7 @@ impl ProcessTarget {
     }
 }
 
-impl Target for ProcessTarget {
+impl Backend for ProcessBackend {
     fn load(&mut self, number: u32, library: &TestUnit, timeout_ms: u64) {
         let is_support = library.role == Role::Support;
         // No path stands for a program's own specs.

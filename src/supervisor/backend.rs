@@ -11,9 +11,9 @@ use crate::library::TestUnit;
 
 /// Gives trees and runs plans. Selection, retries, bail and reporting are all done above this.
 ///
-/// Each request returns at once, and is answered through [`Target::news`]. The next one may be made when the answer
+/// Each request returns at once, and is answered through [`Backend::news`]. The next one may be made when the answer
 /// has come: [`News::Lost`], [`News::Stopped`], or a [`News::Finished`] that ends the script.
-pub trait Target: Send {
+pub trait Backend: Send {
     /// Asks for the nodes of `library`, which steps will know by `number`.
     fn load(&mut self, number: u32, library: &TestUnit, timeout_ms: u64);
 
@@ -53,7 +53,7 @@ pub enum News {
     Finished(Finished, String),
     /// The next step has not begun, because of a [`StopRequest`].
     Stopped,
-    /// The target is gone.
+    /// The back end is gone.
     Lost(Box<Loss>),
     /// Output that is not to be captured.
     Printed(Vec<u8>),
@@ -70,7 +70,7 @@ pub struct Loss {
     /// How that ends the step that it was in.
     pub finished: Finished,
     pub output: String,
-    /// Whether it ended as [`Target::exit`] asks.
+    /// Whether it ended as [`Backend::exit`] asks.
     pub is_clean: bool,
     /// If it crashed on a thread that a spec started: whose.
     pub thread_of: Option<NodeId>,
