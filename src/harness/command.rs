@@ -45,7 +45,7 @@ pub struct Harness {
     pub title: String,
     /// The root source file of its target, or else the program.
     pub root: PathBuf,
-    /// In the order in which it starts them.
+    /// In the order in which it starts them, except that rustdoc starts those first that it has merged.
     pub tests: Vec<CargoTest>,
     /// Its tests that stand for `#[spec]` functions, and so are not among the others.
     pub spec_tests: Vec<String>,

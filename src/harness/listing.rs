@@ -45,7 +45,9 @@ pub fn list(
     let Listing { ignored, marks_ignored, limit } = listing;
     harness.ignored = ignored;
     let ask = |more: Option<&str>| {
-        let options = ["--list"].into_iter().chain(more).map(OsString::from).collect();
+        // It keeps rustdoc from merging doctests, which it would compile just to list them.
+        let unmerged = (harness.kind == Kind::Rustdoc).then_some("--show-output");
+        let options = ["--list"].into_iter().chain(unmerged).chain(more).map(OsString::from).collect();
         names(&program(&harness.command_with(options)), limit)
     };
     let all = || known.map_or_else(|| ask(None), Ok);

@@ -9,12 +9,12 @@ use rspec_engine::{Event, NodeId, Role, Tree};
 use crate::memo::Memo;
 
 /// A quicker test is not worth a note.
-const SHORTEST_MS: u64 = 2;
+const SHORTEST_MICROS: u64 = 250;
 /// What such a test counts as, and one that has not run yet.
-const USUAL_MICROS: u64 = 200;
+const USUAL_MICROS: u64 = 100;
 const DOCTEST_MICROS: u64 = 100_000;
 
-/// Milliseconds, by the library's name and the test.
+/// Microseconds, by the library's name and the test.
 type Known = BTreeMap<String, BTreeMap<Id, u64>>;
 
 pub struct Durations {
@@ -29,10 +29,10 @@ pub struct Timed(HashMap<Id, u64>);
 impl Timed {
     pub fn note(&mut self, event: &Event) {
         if let Event::TestEnd(result) = event
-            && let (Status::Passed | Status::Failed, ms @ SHORTEST_MS..) =
-                (result.status, result.duration.as_millis() as u64)
+            && let (Status::Passed | Status::Failed, micros @ SHORTEST_MICROS..) =
+                (result.status, result.duration.as_micros() as u64)
         {
-            self.0.insert(result.test.id, ms);
+            self.0.insert(result.test.id, micros);
         }
     }
 }
@@ -50,7 +50,7 @@ impl Durations {
     /// For about how many microseconds a test will run.
     pub fn expected(&self, tree: &Tree, test: NodeId, is_doctest: bool) -> u64 {
         let guess = if is_doctest { DOCTEST_MICROS } else { USUAL_MICROS };
-        self.of(tree, test).map_or(guess, |ms| ms.clamp(1, u32::MAX.into()) * 1000)
+        self.of(tree, test).map_or(guess, |micros| micros.clamp(1, u32::MAX.into()))
     }
 
     /// Updates what is known of the `selected` tests, keeps what is known of the others, and drops those that are gone.
@@ -60,12 +60,12 @@ impl Durations {
         }
         let mut loaded: Vec<BTreeMap<Id, u64>> = vec![BTreeMap::new(); tree.libraries.len()];
         for node in tree.nodes() {
-            loaded[node.library as usize].extend(self.of(tree, node).map(|ms| (tree[node].id, ms)));
+            loaded[node.library as usize].extend(self.of(tree, node).map(|micros| (tree[node].id, micros)));
         }
         for &test in selected {
             let (own, id) = (&mut loaded[test.library as usize], tree[test].id);
             own.remove(&id);
-            own.extend(timed.0.get(&id).map(|&ms| (id, ms)));
+            own.extend(timed.0.get(&id).map(|&micros| (id, micros)));
         }
         let mut known = self.known.clone();
         for top in tree.tops(Role::Specs) {

@@ -10,6 +10,9 @@ use super::context::Context;
 use super::settings::Hosting;
 use crate::harness;
 
+/// By what factor a test's duration can differ from run to run.
+const NOISE: u64 = 3;
+
 /// For about how many microseconds a test will run. It is never 0.
 pub type Costs<'a> = &'a (dyn Fn(NodeId) -> u64 + Sync);
 
@@ -150,10 +153,18 @@ impl Cutter<'_> {
         };
         let wave = |parts: &[Part]| match spread_in(&parts[0]) {
             Some(_) if is_isolated => parts.to_vec(),
-            Some(_) => split::even_out(parts, self.lanes, &|part| self.cost(part)),
+            Some(_) => self.even_out(parts),
             None => std::iter::once(parts[0].start..parts[parts.len() - 1].end).collect(),
         };
         parts.chunk_by(go_together).map(wave).collect()
+    }
+
+    /// One stretch for each lane. Durations vary from run to run, so those near the median count as that.
+    fn even_out(&self, parts: &[Part]) -> Vec<Part> {
+        let mut costs: Vec<u64> = parts.iter().map(|part| self.cost(part)).collect();
+        let median = *costs.select_nth_unstable(parts.len() / 2).1;
+        let steady = |cost: u64| if (median / NOISE..=median * NOISE).contains(&cost) { median } else { cost };
+        split::even_out(parts, self.lanes, &|part| steady(self.cost(part)))
     }
 
     /// Whether a neighbour runs some of the same `before` or `after` hooks, which expect to run once in a process.

@@ -44,6 +44,11 @@ pub fn edit(path: &Path) -> Result<()> {
     Ok(fs::write(path, source.replace(old, new))?)
 }
 
+/// Changes any Rust file, and nothing that it does.
+pub fn append_blank_line(path: &Path) -> Result<()> {
+    Ok(fs::write(path, fs::read_to_string(path)? + "\n")?)
+}
+
 /// A command with nothing of this environment that would change a runner's work.
 pub fn command(program: impl AsRef<OsStr>, folder: &Path, arguments: &str) -> Command {
     let mut command = Command::new(program);

@@ -10,8 +10,9 @@ use crate::table::Findings;
 
 pub type Work = fn(&Lab) -> Result<Vec<Findings>>;
 
-pub const ALL: [(&str, Work); 17] = [
+pub const ALL: [(&str, Work); 18] = [
     ("crates", projects::whole_crates),
+    ("edited", projects::edited_crates),
     ("programs", projects::without_doctests),
     ("nextest", projects::isolated_crates),
     ("workspace", projects::parallel_workspace),

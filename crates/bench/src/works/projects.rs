@@ -14,46 +14,68 @@ struct Duel {
     theirs: &'static str,
     /// Those of `cargo test` that choose the same tests.
     choice: &'static str,
-    runs: usize,
-    bound: f64,
+    /// Whether the library is saved before each run, so that both must build.
+    edits: bool,
+    bound: Bound,
 }
 
 fn on_each_crate(lab: &Lab, duel: &Duel) -> Result<Vec<Findings>> {
     let row = |project: Project| {
         let (count, rival) = (project.passing(duel.choice)?, format!("cargo {}", duel.theirs));
         let their_proof = if duel.theirs.starts_with("nextest") { format!(" {count} passed") } else { "ok. ".into() };
+        let library = project.root.join("src/lib.rs");
+        let edit = || if duel.edits { lab::append_blank_line(&library) } else { Ok(()) };
         let results = race(
-            duel.runs,
+            15,
             [
-                peer(
-                    &format!("rspec-run {}", duel.ours),
-                    lab.runner(),
-                    &project.root,
-                    duel.ours,
-                    format!(" {count} passing"),
+                after(
+                    edit,
+                    peer(
+                        format!("rspec-run {}", duel.ours).trim_end(),
+                        lab.runner(),
+                        &project.root,
+                        duel.ours,
+                        format!(" {count} passing"),
+                    ),
                 ),
-                peer(&rival, "cargo", &project.root, duel.theirs, their_proof),
+                after(edit, peer(&rival, "cargo", &project.root, duel.theirs, their_proof)),
             ],
         )?;
         let [ours, theirs] = results.each_ref().map(ms);
         let work = format!("{}: {count} tests{}", project.name, duel.work);
-        Ok(Findings::new(work, results).claim("of that", ours / theirs, Bound::AtMost(duel.bound)))
+        Ok(Findings::new(work, results).claim("of that", ours / theirs, duel.bound))
     };
     published::crates(lab)?.into_iter().map(row).collect()
 }
 
 pub fn whole_crates(lab: &Lab) -> Result<Vec<Findings>> {
-    on_each_crate(lab, &Duel { work: "", ours: "", theirs: "test", choice: "", runs: 7, bound: 1.0 })
+    on_each_crate(
+        lab,
+        &Duel { work: "", ours: "", theirs: "test", choice: "", edits: false, bound: Bound::AtMost(1.0) },
+    )
+}
+
+pub fn edited_crates(lab: &Lab) -> Result<Vec<Findings>> {
+    on_each_crate(
+        lab,
+        &Duel { work: ", after an edit", ours: "", theirs: "test", choice: "", edits: true, bound: Bound::AtMost(1.0) },
+    )
 }
 
 pub fn without_doctests(lab: &Lab) -> Result<Vec<Findings>> {
     let (work, choice) = (", no doctests", "--tests");
-    on_each_crate(lab, &Duel { work, ours: choice, theirs: "test --tests", choice, runs: 15, bound: 1.1 })
+    on_each_crate(
+        lab,
+        &Duel { work, ours: choice, theirs: "test --tests", choice, edits: false, bound: Bound::AtMost(1.1) },
+    )
 }
 
 pub fn isolated_crates(lab: &Lab) -> Result<Vec<Findings>> {
     let (work, ours) = (", a process each", "--tests --isolate --parallel");
-    on_each_crate(lab, &Duel { work, ours, theirs: "nextest run", choice: "--tests", runs: 7, bound: 0.4 })
+    on_each_crate(
+        lab,
+        &Duel { work, ours, theirs: "nextest run", choice: "--tests", edits: false, bound: Bound::AtMost(0.4) },
+    )
 }
 
 pub fn parallel_workspace(lab: &Lab) -> Result<Vec<Findings>> {
