@@ -12,6 +12,9 @@ use crate::harness;
 
 /// By what factor a test's duration can differ from run to run.
 const NOISE: u64 = 3;
+/// How many stretches of a spread suite there are for each lane, at most.
+const STRETCHES: usize = 32;
+const SUITE_HOOKS: [Kind; 2] = [Kind::Before, Kind::After];
 
 /// For about how many microseconds a test will run. It is never 0.
 pub type Costs<'a> = &'a (dyn Fn(NodeId) -> u64 + Sync);
@@ -50,7 +53,14 @@ impl<'a> Jobs<'a> {
         let (settings, is_isolated) = (&context.settings, context.settings.hosting == Hosting::Isolated);
         let is_marked = settings.spreads && tests.iter().any(|&test| context.tree[test].parallel_suite().is_some());
         let lanes = if settings.parallel || is_marked { settings.lanes() } else { 1 };
-        let cutter = Cutter { context, tests, costs, lanes, overlaps_suites: settings.parallel && lanes > 1 };
+        let cutter = Cutter {
+            context,
+            tests,
+            costs,
+            lanes,
+            overlaps_suites: settings.parallel && lanes > 1,
+            repeats: rounds > 1,
+        };
         let waves = if cutter.overlaps_suites { cutter.overlapped() } else { cutter.waves(0..tests.len()) };
 
         let mut starts: Vec<usize> = waves.iter().flatten().map(|part| part.start).collect();
@@ -93,6 +103,8 @@ struct Cutter<'a> {
     costs: Costs<'a>,
     lanes: usize,
     overlaps_suites: bool,
+    /// Whether there are several rounds, so that a job may need a new worker.
+    repeats: bool,
 }
 
 /// The places of some tests among all.
@@ -159,24 +171,37 @@ impl Cutter<'_> {
         parts.chunk_by(go_together).map(wave).collect()
     }
 
-    /// One stretch for each lane. Durations vary from run to run, so those near the median count as that.
+    /// One stretch for each lane, or many that lanes take as they come free, if starting one costs nothing.
     fn even_out(&self, parts: &[Part]) -> Vec<Part> {
+        let tree = &self.context.tree;
+        let needs_set_up =
+            |&test: &NodeId| tree[test].shares_values() || tree.lineage(test).any(|suite| self.has_hooks(suite));
+        let tests = &self.tests[parts[0].start..parts[parts.len() - 1].end];
+        let is_costly = self.repeats || self.has_root_hooks() || tests.iter().any(needs_set_up);
+        // Durations vary from run to run, so those near the median count as that.
         let mut costs: Vec<u64> = parts.iter().map(|part| self.cost(part)).collect();
         let median = *costs.select_nth_unstable(parts.len() / 2).1;
         let steady = |cost: u64| if (median / NOISE..=median * NOISE).contains(&cost) { median } else { cost };
-        split::even_out(parts, self.lanes, &|part| steady(self.cost(part)))
+        split::even_out(parts, self.lanes * if is_costly { 1 } else { STRETCHES }, &|part| steady(self.cost(part)))
+    }
+
+    fn has_hooks(&self, suite: NodeId) -> bool {
+        SUITE_HOOKS.iter().any(|&kind| self.context.tree.hooks(suite, kind).next().is_some())
+    }
+
+    fn has_root_hooks(&self) -> bool {
+        SUITE_HOOKS.iter().any(|&kind| self.context.tree.root_hooks(kind).next().is_some())
     }
 
     /// Whether a neighbour runs some of the same `before` or `after` hooks, which expect to run once in a process.
     fn shares_hooks(&self, part: &Part) -> bool {
-        let (tree, kinds) = (&self.context.tree, [Kind::Before, Kind::After]);
-        let has_hooks = |suite: NodeId| kinds.iter().any(|&kind| tree.hooks(suite, kind).next().is_some());
+        let tree = &self.context.tree;
         let is_cut_at = |place: usize| match (place.checked_sub(1), self.tests.get(place)) {
             (Some(before), Some(&after)) => tree
                 .lineage(self.tests[before])
-                .any(|suite| has_hooks(suite) && tree.lineage(after).any(|other| other == suite)),
+                .any(|suite| self.has_hooks(suite) && tree.lineage(after).any(|other| other == suite)),
             _ => false,
         };
-        kinds.iter().any(|&kind| tree.root_hooks(kind).next().is_some()) || is_cut_at(part.start) || is_cut_at(part.end)
+        self.has_root_hooks() || is_cut_at(part.start) || is_cut_at(part.end)
     }
 }

@@ -55,7 +55,7 @@ fn the_header_and_the_rust_types_agree() {
     };
     let constants = constants! {
         kind { SUITE TEST BEFORE AFTER BEFORE_EACH AFTER_EACH GLOBAL_SETUP GLOBAL_TEARDOWN }
-        flag { ONLY SKIP HAS_TIMEOUT HAS_SLOW HAS_RETRIES STEPS CONTINUE_ON_FAILURE PARALLEL }
+        flag { ONLY SKIP HAS_TIMEOUT HAS_SLOW HAS_RETRIES STEPS CONTINUE_ON_FAILURE PARALLEL SHARES_VALUES }
         status { PASSED FAILED SKIPPED GAVE_UP }
     };
     let claims: String =

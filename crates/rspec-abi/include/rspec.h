@@ -50,6 +50,7 @@ typedef struct {
 #define RSPEC_STEPS 32               /* a suite whose tests each need the one before */
 #define RSPEC_CONTINUE_ON_FAILURE 64 /* tests that need this one run even if it fails */
 #define RSPEC_PARALLEL 128           /* its tests may be spread over several processes */
+#define RSPEC_SHARES_VALUES 256      /* its tests share values, so a process should enter it only once */
 
 /* What a library's functions return. Any other value is a failure. */
 #define RSPEC_PASSED 1

@@ -54,6 +54,8 @@ pub mod flag {
     pub const CONTINUE_ON_FAILURE: u32 = 64;
     /// Its tests may be spread over several processes.
     pub const PARALLEL: u32 = 128;
+    /// Its tests share values, so a process should enter it only once.
+    pub const SHARES_VALUES: u32 = 256;
 }
 
 /// A place in a source file.

@@ -144,6 +144,7 @@ fn flags(marks: &Marks) -> u32 {
         (marks.steps, flag::STEPS),
         (marks.continue_on_failure, flag::CONTINUE_ON_FAILURE),
         (marks.parallel, flag::PARALLEL),
+        (marks.shares_values, flag::SHARES_VALUES),
     ];
     bits.iter().filter(|(set, _)| *set).map(|(_, bit)| bit).sum()
 }

@@ -87,6 +87,7 @@ unsafe fn marks(node: &abi::Node) -> Option<Box<Marks>> {
             steps: has(flag::STEPS),
             continue_on_failure: has(flag::CONTINUE_ON_FAILURE),
             parallel: has(flag::PARALLEL),
+            shares_values: has(flag::SHARES_VALUES),
         })
     })
 }

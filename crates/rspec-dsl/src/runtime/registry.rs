@@ -73,6 +73,8 @@ struct Registry {
     depth: usize,
     origin: &'static str,
     budget: Budget,
+    /// Whether there is a shared fixture outside every suite.
+    top_shares_values: bool,
 }
 
 thread_local! {
@@ -109,7 +111,13 @@ pub fn load(declarations: &mut dyn FnMut()) -> Ending {
         declarations();
         Ending::Passed
     });
-    registry().borrow_mut().declaring = false;
+    let registry = &mut *registry().borrow_mut();
+    registry.declaring = false;
+    if registry.top_shares_values {
+        for node in registry.nodes.iter_mut().filter(|node| node.parent == 0) {
+            node.marks.get_or_insert_default().shares_values = true;
+        }
+    }
     match ending {
         Ending::Skipped => super::host::fail("skip() belongs in a test or hook; use .skip() on a suite".into()),
         ending => ending,
@@ -141,6 +149,14 @@ fn declaring() -> std::cell::RefMut<'static, Registry> {
 #[track_caller]
 pub fn open_suite() -> u32 {
     declaring().suite
+}
+
+/// Says that the tests of the open suite share a value.
+pub fn note_shared_value() {
+    match open_suite() {
+        0 => declaring().top_shares_values = true,
+        suite => mark(suite, &|marks| marks.shares_values = true),
+    }
 }
 
 /// Adds a node to the open suite and returns its number. A suite stays open until [`close_suite`].

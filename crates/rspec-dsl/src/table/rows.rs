@@ -163,6 +163,7 @@ fn both(one: Marks, other: Marks) -> Marks {
     Marks {
         only: one.only || other.only,
         parallel: one.parallel || other.parallel,
+        shares_values: one.shares_values || other.shares_values,
         skip: one.skip.or(other.skip),
         timeout_ms: one.timeout_ms.or(other.timeout_ms),
         slow_ms: one.slow_ms.or(other.slow_ms),

@@ -167,6 +167,7 @@ fn inherit(outer: &Inherited, marks: &Marks, suite: u32) -> Inherited {
         needs: outer.needs.iter().chain(&marks.needs).copied().collect(),
         steps: outer.steps.or(marks.steps.then_some(suite)),
         parallel: outer.parallel.or(marks.parallel.then_some(suite)),
+        shares_values: outer.shares_values || marks.shares_values,
         continue_on_failure: outer.continue_on_failure || marks.continue_on_failure,
     }
 }

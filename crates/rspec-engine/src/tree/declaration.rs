@@ -67,6 +67,8 @@ pub struct Marks {
     pub continue_on_failure: bool,
     /// A suite whose tests may run side by side, or a test that may run beside its siblings that are marked so.
     pub parallel: bool,
+    /// Its tests share values, which are built again each time that it is entered.
+    pub shares_values: bool,
 }
 
 /// One suite, test or hook.

@@ -28,6 +28,7 @@ pub(crate) struct Inherited {
     pub continue_on_failure: bool,
     /// See [`Node::parallel_suite`].
     pub parallel: Option<u32>,
+    pub shares_values: bool,
 }
 
 #[derive(Debug, Default)]
@@ -77,6 +78,11 @@ impl Node {
     /// If it is marked `parallel`, or is in a suite that is: the number of the suite whose tests may run beside it.
     pub fn parallel_suite(&self) -> Option<u32> {
         self.inherited.parallel
+    }
+
+    /// Whether a suite around it has values that its tests share.
+    pub fn shares_values(&self) -> bool {
+        self.inherited.shares_values
     }
 
     /// The numbers of the tests that must run before this one.

@@ -193,7 +193,7 @@ wire_enum!(Kind {
 });
 wire_struct!(Declaration<'a> { kind, parent, title, file, line, column, origin, marks });
 
-/// The last two fields share a number, which in version 1 was the first alone.
+/// The last three fields share a number, which in version 1 was the first alone.
 impl Wire<'_> for Marks {
     fn write(&self, to: &mut Vec<u8>) {
         self.only.write(to);
@@ -204,7 +204,9 @@ impl Wire<'_> for Marks {
         self.tags.write(to);
         self.needs.write(to);
         self.steps.write(to);
-        to.push(u8::from(self.continue_on_failure) | (u8::from(self.parallel) << 1));
+        to.push(
+            u8::from(self.continue_on_failure) | (u8::from(self.parallel) << 1) | (u8::from(self.shares_values) << 2),
+        );
     }
 
     fn read(from: &mut &[u8]) -> Option<Marks> {
@@ -219,7 +221,12 @@ impl Wire<'_> for Marks {
             steps: Wire::read(from)?,
             ..Marks::default()
         };
-        u64::read(from).map(|bits| Marks { continue_on_failure: bits & 1 != 0, parallel: bits & 2 != 0, ..marks })
+        u64::read(from).map(|bits| Marks {
+            continue_on_failure: bits & 1 != 0,
+            parallel: bits & 2 != 0,
+            shares_values: bits & 4 != 0,
+            ..marks
+        })
     }
 }
 
