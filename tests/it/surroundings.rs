@@ -38,6 +38,17 @@ fn an_interrupt_unwinds_and_leaves_valid_partial_reports() {
 }
 
 #[test]
+#[cfg(unix)]
+fn under_nohup_a_hang_up_is_ignored() {
+    let sandbox = Sandbox::new();
+    let running = sandbox.case("interrupted", "").in_shell("trap '' HUP; exec \"$@\"").spawn();
+    sandbox.wait_for_mark("worker ");
+    running.signal(Signal::HUP);
+    running.signal(Signal::TERM);
+    running.finish().expect(143).prints("2 not run");
+}
+
+#[test]
 fn an_interrupt_of_a_blocked_body_still_runs_what_it_deferred() {
     let sandbox = Sandbox::new();
     let (running, _) = waiting(&sandbox, &["BLOCKED"]);

@@ -1,4 +1,5 @@
 //! Processes and links on Linux and macOS.
+#![allow(unsafe_code)]
 
 pub use std::os::unix::fs::symlink;
 use std::os::unix::process::{CommandExt, ExitStatusExt};
@@ -11,7 +12,13 @@ pub const ABORT: &str = "SIGABRT";
 pub const BAD_ACCESS: &str = "SIGSEGV";
 
 pub fn set_apart(command: &mut Command) {
-    command.process_group(0);
+    // SAFETY: one system call, which allocates nothing. It undoes a `nohup` around the tests.
+    unsafe {
+        command.process_group(0).pre_exec(|| {
+            libc::signal(libc::SIGHUP, libc::SIG_DFL);
+            Ok(())
+        });
+    }
 }
 
 pub fn signal(child: &Child, signal: Signal) {
