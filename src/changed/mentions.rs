@@ -3,7 +3,16 @@
 /// Each word that may name a program or a folder: one that starts a string, or a part of a path.
 pub fn names(text: &str) -> impl Iterator<Item = &str> {
     let is_in_name = |c: char| c.is_alphanumeric() || c == '_' || c == '-';
-    text.split(['"', '/', '\\']).skip(1).filter_map(move |rest| rest.split(|c| !is_in_name(c)).next())
+    let paths = text.split(move |c| !is_in_name(c) && !":/.".contains(c)).filter(|word| !is_web_link(word));
+    let starts = text.split(['"', '\\']).skip(1).chain(paths.flat_map(|path| path.split('/').skip(1)));
+    starts.filter_map(move |rest| rest.split(|c| !is_in_name(c)).next())
+}
+
+/// Links to a project's own site hold the name of its main package, and would tie every package to that one.
+fn is_web_link(word: &str) -> bool {
+    let address = word.strip_prefix("https://").or_else(|| word.strip_prefix("http://"));
+    let domain = address.and_then(|address| address.split(['/', ':']).next()?.rsplit_once('.'));
+    domain.is_some_and(|(_, top)| top.starts_with(char::is_alphabetic) && top != "localhost")
 }
 
 /// Each string that is a path which leads up and then somewhere, as a relative path.
@@ -36,7 +45,18 @@ mod tests {
     #[test]
     fn names_start_strings_and_parts_of_paths() {
         let found: Vec<&str> = names(r#"use core::fmt; run("my-app --help"); "a/b.txt""#).collect();
-        assert_eq!(found, ["my-app", "", "a", "b", ""]);
+        assert_eq!(found, ["my-app", "", "a", "", "b"]);
+    }
+
+    #[test]
+    fn only_a_link_to_this_machine_names_anything() {
+        let names_app = |text: &str| names(text).any(|name| name == "app");
+        for text in ["// https://example.com/app/issues", "<http://app.example.org>", "\"https://example.com:8/app\""] {
+            assert!(!names_app(text), "{text}");
+        }
+        for host in ["localhost:80", "127.0.0.1", "a.localhost", "{host}", "[::1]", "example.com\", \"."] {
+            assert!(names_app(&format!("\"http://{host}/app\"")), "{host}");
+        }
     }
 
     #[test]

@@ -262,7 +262,7 @@ fn what_is_reached_in_a_roundabout_way_counts_too() {
     for name in ["server", "client", "tidy"] {
         shop.0.package(&format!("shop/{name}"), name, "2021");
     }
-    write("server/src/main.rs", "fn main() {}");
+    write("server/src/main.rs", "#[test] fn serves() {} fn main() {} // https://example.com/client");
     write(
         "client/src/lib.rs",
         "//! ```\n//! let _ = \"/tests/named.rs\";\n//! ```\n#[cfg(any(test, doctest))] mod both;",
@@ -285,13 +285,16 @@ fn what_is_reached_in_a_roundabout_way_counts_too() {
             assert!(passes.iter().zip(titles).all(|(pass, title)| pass.contains(title)), "{flags}: {passes:?}");
         }
     };
-    let (both, all) = (["--changed", "--changed-since HEAD"], ["server", "formatting", "doctests"]);
+    let (both, all) = (["--changed", "--changed-since HEAD"], ["serves", "starts", "formatting", "doctests"]);
     let edit = |path: &str| shop.0.append(&format!("shop/{path}"), "\n");
-    expect(&|| edit("client/tests/starts.rs"), &both, &all[..2]);
-    expect(&|| edit("client/src/both.rs"), &both, &all[1..]);
-    for path in ["server/src/main.rs", "client/tests/named.rs", "tidy/Cargo.toml"] {
+    expect(&|| edit("client/tests/starts.rs"), &both, &["starts", "formatting"]);
+    expect(&|| edit("client/src/both.rs"), &both, &all[2..]);
+    for path in ["server/src/main.rs", "tidy/Cargo.toml"] {
         expect(&|| edit(path), &both, &all);
     }
-    expect(&|| fs::create_dir(shop.0.path("shop/client/empty")).unwrap(), &both[..1], &all);
+    // The server only has the client's name in a link.
+    let but_the_servers = ["starts", "formatting", "doctests"];
+    expect(&|| edit("client/tests/named.rs"), &both, &but_the_servers);
+    expect(&|| fs::create_dir(shop.0.path("shop/client/empty")).unwrap(), &both[..1], &but_the_servers);
     expect(&|| fs::remove_file(shop.0.path("shop/tidy/data.txt")).unwrap(), &both[1..], &all);
 }
