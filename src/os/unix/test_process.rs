@@ -102,7 +102,8 @@ impl TestProcess {
 
     /// What it has printed since the last call, on either stream.
     pub fn read(&mut self) -> Vec<u8> {
-        drain_open(&mut self.output)
+        // On macOS, inferring the type runs into an endless chain of CoreFoundation wrappers.
+        drain_open::<Inflow>(&mut self.output)
     }
 
     /// Kills whatever is left, and says how the program ended.
