@@ -1,19 +1,17 @@
-//! The stage that has cargo build spec sources and its own tests as `cargo test` would, and gives each its environment.
+//! The stage that has cargo build spec libraries and test programs, and say how it starts each test.
 
-mod artifacts;
-mod cargo_tests;
-mod command;
-mod compile;
-mod environment;
-mod record;
+mod builder;
+mod cargo_calls;
+mod cargo_output;
+mod libraries;
+mod records;
+mod records_v1;
 mod settings;
-mod targets;
-mod test_build;
+mod spec_sources;
 mod test_files;
-mod tools;
+mod test_programs;
 
-pub use cargo_tests::{CargoTests, TestProgram, Wanted, build_cargo_tests};
+pub use builder::{Build, Builder, BuiltLibrary};
 pub use settings::{Instrumentation, Selectors, Settings};
-pub use targets::{Build, BuiltLibrary, build};
-pub use test_files::{is_for_cargo_tests, left_out};
-pub use tools::Tools;
+pub use test_files::is_for_cargo_tests;
+pub use test_programs::{TestProgram, Wanted};

@@ -1,10 +1,12 @@
 //! Runs cargo.
 
 use std::ffi::OsString;
-use std::io::{self, BufRead, BufReader};
+use std::io::{self, Read};
 use std::path::Path;
 use std::process::{Child, Command, Stdio};
 use std::time::Duration;
+
+use cargo_metadata::semver::Version;
 
 use super::options::Options;
 use crate::error::{Error, Result};
@@ -15,44 +17,53 @@ pub fn program() -> OsString {
     std::env::var_os("CARGO").unwrap_or_else(|| "cargo".into())
 }
 
+/// `None` if cargo does not tell.
+pub fn version() -> Option<Version> {
+    let printed = Command::new(program()).arg("--version").output().ok()?.stdout;
+    String::from_utf8(printed).ok()?.split_whitespace().nth(1)?.parse().ok()
+}
+
 pub fn command(subcommand: &str, manifest: &Path, options: &Options) -> Command {
     let mut command = Command::new(program());
     command.arg(subcommand).arg("--manifest-path").arg(manifest);
     command.args(options.locked.then_some("--locked")).args(options.offline.then_some("--offline"));
-    match anstream::ColorChoice::global() {
-        anstream::ColorChoice::Always => command.arg("--color=always"),
-        anstream::ColorChoice::Never => command.arg("--color=never"),
-        _ => &mut command,
-    };
     command
 }
 
-/// Runs cargo, and passes on each line of its output as it comes. Its messages go to our standard error.
+/// Runs cargo, passes on its standard output as it comes, and returns whether it succeeded.
 ///
-/// Returns whether it succeeded. If not, it has explained why.
-pub fn run(command: &mut Command, on_line: &mut dyn FnMut(&[u8])) -> Result<bool> {
+/// With `merges_stderr` both streams go through one pipe, which keeps them in order. Otherwise stderr is ours.
+pub fn run(mut command: Command, merges_stderr: bool, on_output: &mut dyn FnMut(&[u8])) -> Result<bool> {
     let cannot_run = |error: io::Error| {
         Error::new(format_args!(
             "cannot run cargo: {error}; without a Rust toolchain, name compiled spec libraries instead"
         ))
     };
     let (pipe, their_output) = Inflow::new().map_err(cannot_run)?;
+    if merges_stderr {
+        command.stderr(their_output.try_clone().map_err(cannot_run)?);
+    }
     let mut child = command.stdin(Stdio::null()).stdout(their_output).spawn().map_err(cannot_run)?;
-    // The command's own copy would keep the pipe from ending.
-    command.stdout(Stdio::null());
-    read_until_interrupt(&mut child, &pipe, on_line).map_err(cannot_run)?;
+    // Its copies would keep the pipe from ending.
+    drop(command);
+    read_until_exit(&mut child, &pipe, on_output).map_err(cannot_run)?;
     Ok(child.wait().map_err(cannot_run)?.success())
 }
 
-fn read_until_interrupt(child: &mut Child, pipe: &Inflow, on_line: &mut dyn FnMut(&[u8])) -> io::Result<()> {
-    let (mut pipe, mut line) = (BufReader::new(pipe), Vec::new());
+fn read_until_exit(child: &mut Child, mut pipe: &Inflow, on_output: &mut dyn FnMut(&[u8])) -> io::Result<()> {
+    let mut buffer = vec![0; 1 << 16];
+    let mut has_exited = false;
     while interrupts::interrupt().is_none() {
-        match pipe.read_until(b'\n', &mut line) {
-            Ok(_) if line.is_empty() => return Ok(()),
-            Ok(_) => on_line(&std::mem::take(&mut line)),
+        match pipe.read(&mut buffer) {
+            Ok(0) => return Ok(()),
+            Ok(length) => on_output(&buffer[..length]),
+            // A daemon that cargo started, such as a compiler cache, may hold the pipe open.
+            Err(error) if error.kind() == io::ErrorKind::WouldBlock && has_exited => return Ok(()),
             Err(error) if error.kind() == io::ErrorKind::WouldBlock => {
-                pipe.get_ref().wait(Duration::from_millis(20));
+                pipe.wait(Duration::from_millis(20));
+                has_exited = child.try_wait()?.is_some();
             }
+            Err(error) if error.kind() == io::ErrorKind::Interrupted => {}
             Err(error) => return Err(error),
         }
     }

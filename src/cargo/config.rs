@@ -1,13 +1,18 @@
 //! Cargo's own config, which stable cargo cannot be asked for. Cargo has read it before us, and refused any mistake.
+//!
+//! The cargo-config2 crate would do most of this, but it follows no `include`, and so would miss a runner there.
 
 use std::collections::BTreeSet;
 use std::env;
 use std::ffi::OsString;
 use std::path::{Path, PathBuf};
+use std::process::Command;
 
 use toml_edit::{DocumentMut, Item};
 
-use crate::{memo, paths};
+use super::options::Options;
+use crate::error::{Result, bail};
+use crate::paths;
 
 pub struct Config {
     /// Strongest first.
@@ -66,16 +71,7 @@ impl Config {
 
     /// The value in force: a variable such as `CARGO_BUILD_TARGET`, or else the strongest file's.
     fn get(&self, key: &[&str]) -> Option<Value> {
-        let variable = format!("CARGO_{}", key.join("_").to_uppercase().replace(['-', '.'], "_"));
-        let from_variable =
-            env::var(variable).ok().map(|text| Value { item: text.into(), base: paths::start().into() });
-        from_variable.or_else(|| self.in_files(key).next())
-    }
-
-    /// It changes with any of the files, and with the folder that they are looked for from.
-    pub fn digest(&self) -> u64 {
-        let texts: Vec<_> = self.documents.iter().map(|(base, document)| (base, document.to_string())).collect();
-        memo::digest((&self.files, texts))
+        in_variable(key).or_else(|| self.in_files(key).next())
     }
 
     pub fn text(&self, key: &[&str]) -> Option<String> {
@@ -87,15 +83,59 @@ impl Config {
         Some(words(&self.get(key)?.item))
     }
 
+    /// The lists of all files and of the variable, weakest first, as cargo joins those of flags.
+    pub fn merged_words(&self, key: &[&str]) -> Vec<String> {
+        let mut values: Vec<Value> = self.in_files(key).collect();
+        if values.first().is_some_and(|strongest| strongest.item.is_str()) {
+            values.truncate(1);
+        }
+        values.into_iter().rev().chain(in_variable(key)).flat_map(|value| words(&value.item)).collect()
+    }
+
+    pub fn path(&self, key: &[&str]) -> Option<PathBuf> {
+        let Value { item, base } = self.get(key)?;
+        Some(paths::absolute(base.join(item.as_str()?)))
+    }
+
     /// A program and its arguments.
     pub fn command(&self, key: &[&str]) -> Option<Vec<OsString>> {
         let Value { item, base } = self.get(key)?;
-        let mut words: Vec<OsString> = words(&item).into_iter().map(OsString::from).collect();
-        let program = words.first_mut()?;
-        if Path::new(program).components().count() > 1 {
-            *program = base.join(&program).into();
+        let words = words(&item);
+        let (program, arguments) = words.split_first()?;
+        Some([program_path(program, &base)].into_iter().chain(arguments.iter().map(OsString::from)).collect())
+    }
+
+    /// The program that cargo takes for `rustc` or `rustdoc`. Its path is never split at spaces.
+    pub fn tool(&self, name: &str) -> OsString {
+        let chosen = match env::var(name.to_uppercase()) {
+            Ok(path) => Some(program_path(&path, paths::start())),
+            Err(_) => {
+                self.get(&["build", name]).and_then(|Value { item, base }| Some(program_path(item.as_str()?, &base)))
+            }
+        };
+        chosen.unwrap_or_else(|| name.into())
+    }
+
+    /// The lines that rustc prints for `arguments`.
+    pub fn ask_rustc(&self, arguments: &[String]) -> Result<Vec<String>> {
+        let rustc = self.tool("rustc");
+        match Command::new(&rustc).args(arguments).output() {
+            Ok(output) if output.status.success() => {
+                Ok(String::from_utf8_lossy(&output.stdout).lines().map(str::to_owned).collect())
+            }
+            Ok(output) => bail!("{} failed: {}", rustc.display(), String::from_utf8_lossy(&output.stderr).trim_end()),
+            Err(error) => bail!("cannot run {}: {error}", rustc.display()),
         }
-        Some(words)
+    }
+
+    /// The system to build for, unless that is left to be the host.
+    pub fn target(&self, options: &Options) -> Result<Option<String>> {
+        let Some(Value { item, .. }) = self.get(&["build", "target"]) else { return Ok(options.target.clone()) };
+        let configured = item.as_str().map_or_else(|| words(&item), |one| vec![one.to_owned()]);
+        if options.target.is_none() && configured.len() > 1 {
+            bail!("cargo's `build.target` lists several systems, and a run is for one; choose it with --target");
+        }
+        Ok(options.target.clone().or(configured.into_iter().next()))
     }
 
     /// The keys of a table, in any file.
@@ -104,17 +144,31 @@ impl Config {
         tables.flat_map(|table| table.iter()).map(|(key, _)| key.to_owned()).collect()
     }
 
-    /// What `[env]` sets, given whether cargo itself has a variable already.
-    pub fn variables(&self, is_set: impl Fn(&str) -> bool) -> Vec<(OsString, OsString)> {
+    /// What `[env]` adds to our environment. Only `--no-build` needs this, since it cannot ask cargo.
+    pub fn variables(&self) -> Vec<(OsString, OsString)> {
         let variable = |name: String| {
             let field = |field: &str| self.in_files(&["env", &name, field]).next();
             let is_on = |switch: &str| field(switch).is_some_and(|value| value.item.as_bool() == Some(true));
             let Value { item, base } = field("value").or_else(|| self.in_files(&["env", &name]).next())?;
             let value = if is_on("relative") { base.join(item.as_str()?).into() } else { item.as_str()?.into() };
-            (is_on("force") || !is_set(&name)).then(|| (OsString::from(&name), value))
+            (is_on("force") || env::var_os(&name).is_none()).then(|| (OsString::from(&name), value))
         };
         self.keys("env").into_iter().filter_map(variable).collect()
     }
+}
+
+/// The environment variable that stands for a key.
+pub(super) fn variable_name(key: &[&str]) -> String {
+    format!("CARGO_{}", key.join("_").to_uppercase().replace(['-', '.'], "_"))
+}
+
+fn in_variable(key: &[&str]) -> Option<Value> {
+    env::var(variable_name(key)).ok().map(|text| Value { item: text.into(), base: paths::start().into() })
+}
+
+/// A bare name is looked for in `PATH`, and any other path starts at `base`.
+fn program_path(program: &str, base: &Path) -> OsString {
+    if Path::new(program).components().count() > 1 { base.join(program).into() } else { program.into() }
 }
 
 fn words(item: &Item) -> Vec<String> {

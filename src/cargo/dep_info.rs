@@ -1,59 +1,117 @@
-//! The `.d` file that cargo writes beside an artifact: every local file that went into it.
+//! Dep-info files, in which rustc and cargo list the files that went into an artifact.
 
 use std::collections::BTreeSet;
+use std::ffi::{OsStr, OsString};
+use std::fs;
 use std::path::{Path, PathBuf};
+use std::process::Command;
 
 use cargo_metadata::Artifact;
 
-use crate::os::Stamp;
+use super::call::Call;
+use crate::glob::{is_hidden, walk};
 use crate::paths;
 
-/// Relative paths, which `build.dep-info-basedir` asks for, are taken to start at `root`.
-pub fn inputs_of(artifact: &Path, root: &Path) -> Vec<PathBuf> {
-    read(&artifact.with_extension("d"), root)
+/// What rustc has read to compile one crate.
+#[derive(Debug, Default, PartialEq)]
+pub struct CrateInputs {
+    /// Without links.
+    pub files: BTreeSet<PathBuf>,
+    /// The names that `env!` and `option_env!` were given.
+    pub variables: Vec<String>,
 }
 
-/// The name with a hash in it, in `folder`, of a file that cargo has also linked to a plain name.
+/// From the file that rustc writes beside its output. `root` is the folder that rustc ran in.
 ///
-/// A build with other features gives the plain name to another file, and leaves this one alone.
-pub fn hashed_twin(identity: (u64, u64), plain: &Path, folder: &Path) -> Option<PathBuf> {
-    let stem = plain.file_stem()?.to_string_lossy().replace('-', "_") + "-";
-    let entries = std::fs::read_dir(folder).ok()?.flatten();
-    let mut named =
-        entries.filter(|entry| entry.file_name().to_string_lossy().starts_with(&stem)).map(|entry| entry.path());
-    named.find(|twin| Stamp::at(twin).is_some_and(|stamp| stamp.identity == identity))
+/// `None` for what cargo has moved away from that file: programs, examples and shared libraries, but never tests.
+pub fn of_crate(artifact: &Artifact, root: &Path) -> Option<CrateInputs> {
+    let source = paths::resolved(artifact.target.src_path.as_std_path());
+    let read = |path: PathBuf| {
+        let text = String::from_utf8_lossy(&fs::read(&path).ok()?).into_owned();
+        // Only rustc has a rule for the file itself. Cargo's own file of that name may be from another build.
+        let is_from_rustc = rules(&text).any(|rule| rule.output.file_name() == path.file_name());
+        Some(parse(&text, root)).filter(|inputs| is_from_rustc && inputs.files.contains(&source))
+    };
+    artifact.filenames.iter().flat_map(|output| candidates(artifact, output.as_std_path())).find_map(read)
 }
 
-/// The files of one crate, without links. Where rustc's own list is not found, they include its dependencies'.
-pub fn sources_of(artifact: &Artifact, root: &Path) -> Vec<PathBuf> {
-    let Some(file) = artifact.filenames.first().map(|file| file.as_std_path()) else { return Vec::new() };
-    let (folder, deps) = (paths::folder_of(file), paths::folder_of(file).join("deps"));
-    // A shared library has no hash in its name. Examples and build scripts have their twins beside them.
-    let same_name = || file.file_name().map(|name| deps.join(name)).filter(|path| path.exists());
-    let twin = || hashed_twin(Stamp::at(file)?.identity, file, if deps.is_dir() { &deps } else { folder });
-    let original = if folder.ends_with("deps") { None } else { twin().or_else(same_name) };
-    let original = original.unwrap_or_else(|| file.to_owned());
-    let stem = original.file_stem().unwrap_or_default().to_string_lossy();
-    let is_library = artifact.executable.is_none() && !artifact.target.is_custom_build();
-    let name = stem.strip_prefix("lib").filter(|_| is_library).unwrap_or(&stem);
-    let own = Some(read(&original.with_file_name(format!("{name}.d")), root)).filter(|own| !own.is_empty());
-    let inputs: BTreeSet<PathBuf> = own.unwrap_or_else(|| inputs_of(file, root)).into_iter().collect();
-    inputs.iter().map(|path| paths::resolved(path)).collect()
+fn candidates(artifact: &Artifact, output: &Path) -> Vec<PathBuf> {
+    if artifact.target.is_custom_build() {
+        // Cargo renames a build script, within a folder of its own.
+        let files = fs::read_dir(paths::folder_of(output)).into_iter().flatten().flatten().map(|entry| entry.path());
+        return files.filter(|path| path.extension() == Some("d".as_ref())).collect();
+    }
+    let stem = output.file_stem().unwrap_or_default().to_string_lossy();
+    let names = [Some(&*stem), stem.strip_prefix("lib")];
+    names.into_iter().flatten().map(|name| output.with_file_name(format!("{name}.d"))).collect()
 }
 
-fn read(path: &Path, root: &Path) -> Vec<PathBuf> {
-    parse(&String::from_utf8_lossy(&std::fs::read(path).unwrap_or_default()), root)
+/// The files of one crate, without links, given `all` that was built with it.
+///
+/// Where rustc's list is out of reach, it errs towards too many: the files of the same target as a test, and every
+/// Rust file in the folder of its root.
+pub fn sources_of(artifact: &Artifact, all: &[Artifact], root: &Path) -> BTreeSet<PathBuf> {
+    if let Some(inputs) = of_crate(artifact, root) {
+        return inputs.files;
+    }
+    let as_tests = all.iter().filter(|other| other.profile.test && other.target.src_path == artifact.target.src_path);
+    let folder = paths::folder_of(artifact.target.src_path.as_std_path());
+    let enters = |entry: &walkdir::DirEntry| !is_hidden(entry) && !entry.path().join("CACHEDIR.TAG").exists();
+    let nearby = walk(folder, usize::MAX, enters).flatten().map(|entry| paths::resolved(entry.path()));
+    let nearby = nearby.filter(|path| path.extension() == Some("rs".as_ref()));
+    as_tests.filter_map(|test| of_crate(test, root)).flat_map(|inputs| inputs.files).chain(nearby).collect()
 }
 
-fn parse(text: &str, root: &Path) -> Vec<PathBuf> {
+/// Every local file that went into `output` or its dependencies, from the file that `cargo build` writes beside it.
+///
+/// Relative paths start at `base`, which is cargo's `build.dep-info-basedir`.
+pub fn of_build(output: &Path, base: &Path) -> BTreeSet<PathBuf> {
+    parse(&String::from_utf8_lossy(&fs::read(output.with_extension("d")).unwrap_or_default()), base).files
+}
+
+/// The files that rustdoc reads to find a library's doctests, which may be more than any build reads.
+///
+/// Stable rustdoc writes no dep-info, so `rustc` expands the crate under the same `cfg`s. `None` if that fails.
+pub fn of_doctests(call: &Call, rustc: &OsStr) -> Option<BTreeSet<PathBuf>> {
+    const WITH_VALUE: [&str; 7] = ["--crate-name", "--crate-type", "--cfg", "--edition", "--extern", "--target", "-L"];
+    let mut command = Command::new(rustc);
+    command.args(["--emit=dep-info=-", "--cap-lints=allow", "--cfg=doc", "--cfg=doctest"]);
+    let mut words = call.command.iter().skip(1);
+    while let Some(word) = words.next() {
+        let option: &str = word.to_str()?.split('=').next()?;
+        if word == "--test" {
+            // Cargo puts the crate's root file next.
+            command.arg(words.next()?);
+        } else if WITH_VALUE.contains(&option) {
+            let value: Option<&OsString> = if word == option { words.next() } else { None };
+            command.arg(word).args(value);
+        }
+    }
+    let output = command.envs(call.env.iter().cloned()).current_dir(&call.folder).output().ok()?;
+    let files = parse(&String::from_utf8_lossy(&output.stdout), &call.folder).files;
+    (output.status.success() && !files.is_empty()).then_some(files)
+}
+
+struct Rule<'a> {
+    output: &'a Path,
+    inputs: &'a str,
+}
+
+fn rules(text: &str) -> impl Iterator<Item = Rule<'_>> {
+    let lines = text.lines().filter(|line| !line.starts_with('#'));
+    lines.filter_map(|line| line.split_once(": ")).map(|(output, inputs)| Rule { output: output.as_ref(), inputs })
+}
+
+fn parse(text: &str, root: &Path) -> CrateInputs {
     // A NUL can be in no path, so it can stand for a space that is part of one.
-    let rules = text.replace("\\ ", "\0");
-    let inputs = rules
-        .lines()
-        .filter(|rule| !rule.starts_with('#'))
-        .filter_map(|rule| rule.split_once(": "))
-        .flat_map(|(_, inputs)| inputs.split(' '));
-    inputs.filter(|input| !input.is_empty()).map(|input| paths::absolute(root.join(input.replace('\0', " ")))).collect()
+    let text = text.replace("\\ ", "\0");
+    let names: BTreeSet<&str> = rules(&text).flat_map(|rule| rule.inputs.split(' ')).collect();
+    let path_of = |name: &str| paths::resolved(&paths::absolute(root.join(name.replace('\0', " "))));
+    let variables = text.lines().filter_map(|line| line.strip_prefix("# env-dep:")?.split('=').next());
+    CrateInputs {
+        files: names.into_iter().filter(|name| !name.is_empty()).map(path_of).collect(),
+        variables: variables.map(str::to_owned).collect(),
+    }
 }
 
 #[cfg(test)]
@@ -68,13 +126,14 @@ mod tests {
         #[test]
         fn paths_come_back_as_cargo_wrote_them(names in proptest::collection::vec("[a-zé:# ]{1,9}", 0..5)) {
             let escaped: Vec<String> = names.iter().map(|name| name.replace(' ', "\\ ") + "x").collect();
-            let expected: Vec<PathBuf> = names.iter().map(|name| Path::new("/r").join(format!("{name}x"))).collect();
-            prop_assert_eq!(parse(&format!("/a\\ b: {}\n# env-dep:A: b", escaped.join(" ")), Path::new("/r")), expected);
+            let files = names.iter().map(|name| Path::new("/r").join(format!("{name}x"))).collect();
+            let text = format!("/a\\ b: {}\n# env-dep:A=a: b\n# env-dep:B", escaped.join(" "));
+            prop_assert_eq!(parse(&text, Path::new("/r")), CrateInputs { files, variables: vec!["A".into(), "B".into()] });
         }
 
         #[test]
         fn any_text_gives_absolute_paths(text in r"([\\ :#\n\r/.\x00]|: |\PC){0,60}") {
-            prop_assert!(parse(&text, Path::new("/r")).iter().all(|path| path.is_absolute()));
+            prop_assert!(parse(&text, Path::new("/r")).files.iter().all(|path| path.is_absolute()));
         }
     }
 }

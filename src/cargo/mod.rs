@@ -1,15 +1,18 @@
-//! What cargo knows: its workspace, its config and its toolchain, and how to run it.
+//! What cargo knows: its workspace, its config, and how it starts each test. And how to run it.
 
+pub mod build_script;
+mod call;
 mod command;
 mod config;
 pub mod dep_info;
-mod metadata;
 mod options;
-mod toolchain;
+mod runners;
+pub mod stand_in;
 mod workspace;
 
-pub use command::{command, run};
+pub use call::{Call, binary_variables};
+pub use command::{command, program, run, version};
 pub use config::Config;
 pub use options::Options;
-pub use toolchain::{ENVIRONMENT_COMMAND, Toolchain, print_environment};
-pub use workspace::{SpecTarget, Workspace, dsl_dependencies, is_spec_target, package_root};
+pub use runners::Runners;
+pub use workspace::{LibraryExample, Workspace, dsl_dependencies, package_root};

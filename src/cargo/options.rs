@@ -41,11 +41,6 @@ impl Options {
         paths::absolute(chosen.filter(|path| !path.as_os_str().is_empty()).unwrap_or_else(|| "target".into()))
     }
 
-    /// The profile that `cargo test` would build with.
-    pub fn profile(&self) -> &str {
-        self.profile.as_deref().unwrap_or("test")
-    }
-
     /// The flags that choose features.
     pub fn feature_flags(&self) -> Vec<String> {
         let mut flags: Vec<String> = self.features.iter().map(|features| format!("--features={features}")).collect();

@@ -1,56 +1,42 @@
-//! The packages and spec targets of a workspace.
+//! The packages and targets of a workspace.
 
 use std::collections::HashSet;
 use std::path::{Path, PathBuf};
 
 use cargo_metadata::{CrateType, Dependency, Metadata, Package, Target};
-use serde::Deserialize;
 use toml_edit::DocumentMut;
 
+use super::command::{command, run};
 use super::config::Config;
-use super::metadata;
 use super::options::Options;
 use crate::error::{Error, Result, bail, suggestion};
 use crate::paths;
 
 pub struct Workspace {
     metadata: Metadata,
-    as_written: AsWritten,
     /// The one that cargo was pointed at.
     pub manifest: PathBuf,
     pub target_dir: PathBuf,
     /// `build.build-dir`, if that is another folder.
-    build_dir: Option<PathBuf>,
+    pub build_dir: Option<PathBuf>,
 }
 
-/// What `cargo_metadata` would normalise.
-#[derive(Default, Deserialize)]
-struct AsWritten {
-    packages: Vec<PackageAsWritten>,
-}
-
-#[derive(Deserialize)]
-struct PackageAsWritten {
-    name: String,
-    rust_version: Option<String>,
-}
-
-/// An example that is a cdylib.
+/// An example that is a cdylib. It is a spec target if its library turns out to export specs.
 #[derive(Clone)]
-pub struct SpecTarget<'a> {
+pub struct LibraryExample<'a> {
     pub package: &'a Package,
     pub target: &'a Target,
     /// Its root source file, without links.
     pub root: PathBuf,
 }
 
-impl SpecTarget<'_> {
+impl LibraryExample<'_> {
     pub fn name(&self) -> &str {
         &self.target.name
     }
 }
 
-pub fn is_spec_target(target: &Target) -> bool {
+fn is_library_example(target: &Target) -> bool {
     target.is_example() && target.crate_types.contains(&CrateType::CDyLib)
 }
 
@@ -63,43 +49,36 @@ pub fn dsl_dependencies(package: &Package) -> impl Iterator<Item = &Dependency> 
     package.dependencies.iter().filter(|dependency| dependency.name == "rspec-dsl")
 }
 
+fn read_metadata(manifest: &Path, options: &Options) -> Result<Metadata> {
+    let mut command = command("metadata", manifest, options);
+    command.args(["--format-version=1", "--no-deps"]);
+    let mut json: Vec<u8> = Vec::new();
+    if !run(command, false, &mut |bytes| json.extend(bytes))? {
+        bail!("cargo cannot read {}", paths::shown(manifest));
+    }
+    serde_json::from_slice(&json).map_err(|error| Error::at("understand cargo's view of", manifest, error))
+}
+
 impl Workspace {
     /// The workspace of `manifest`, or else the one around `near`.
     pub fn load(manifest: Option<&Path>, near: &Path, options: &Options) -> Result<Workspace> {
         let Some(manifest) = manifest.map(Path::to_owned).or_else(|| paths::nearest_manifest(near)) else {
             bail!("there is no Cargo.toml at or above {}; `cargo new` starts a package", paths::shown(near));
         };
-        let (metadata, json) = metadata::read(&manifest, options)?;
+        let metadata = read_metadata(&manifest, options)?;
         let target_dir =
             options.target_dir.as_ref().map_or_else(|| metadata.target_directory.clone().into(), paths::absolute);
         let own_build_dir = metadata.build_directory.as_ref().filter(|&folder| *folder != metadata.target_directory);
         let build_dir = own_build_dir.map(PathBuf::from);
-        let as_written = serde_json::from_str(&json).unwrap_or_default();
-        Ok(Workspace { metadata, as_written, manifest, target_dir, build_dir })
+        Ok(Workspace { metadata, manifest, target_dir, build_dir })
     }
 
     pub fn root(&self) -> &Path {
         self.metadata.workspace_root.as_std_path()
     }
 
-    pub fn rust_version(&self, package: &Package) -> Option<String> {
-        self.as_written.packages.iter().find(|written| package.name == written.name)?.rust_version.clone()
-    }
-
     pub fn packages(&self) -> &[Package] {
         &self.metadata.packages
-    }
-
-    /// Where cargo keeps the intermediate files for a folder in the target folder.
-    pub fn in_build_dir(&self, folder: &Path) -> PathBuf {
-        let moved = self.build_dir.as_ref().zip(folder.strip_prefix(&self.target_dir).ok());
-        moved.map_or_else(|| folder.to_owned(), |(build_dir, relative)| build_dir.join(relative))
-    }
-
-    /// The reverse of [`Workspace::in_build_dir`].
-    pub fn in_target_dir(&self, folder: &Path) -> PathBuf {
-        let relative = self.build_dir.as_ref().and_then(|build_dir| folder.strip_prefix(build_dir).ok());
-        relative.map_or_else(|| folder.to_owned(), |relative| self.target_dir.join(relative))
     }
 
     /// The packages that a name, `name@version`, id or glob stands for.
@@ -186,12 +165,12 @@ impl Workspace {
         strategies.next().filter(|(strategy, _)| strategy != "unwind").map(|(_, profile)| profile)
     }
 
-    pub fn spec_targets(&self) -> Vec<SpecTarget<'_>> {
+    pub fn library_examples(&self) -> Vec<LibraryExample<'_>> {
         let targets =
             self.packages().iter().flat_map(|package| package.targets.iter().map(move |target| (package, target)));
         targets
-            .filter(|(_, target)| is_spec_target(target))
-            .map(|(package, target)| SpecTarget {
+            .filter(|(_, target)| is_library_example(target))
+            .map(|(package, target)| LibraryExample {
                 package,
                 target,
                 root: paths::resolved(target.src_path.as_std_path()),
@@ -200,7 +179,7 @@ impl Workspace {
     }
 
     /// The other packages that have an example of the same name, which cargo would write to the same file.
-    pub fn namesakes<'a>(&'a self, spec: &'a SpecTarget<'_>) -> impl Iterator<Item = &'a Package> {
+    pub fn namesakes<'a>(&'a self, spec: &'a LibraryExample<'_>) -> impl Iterator<Item = &'a Package> {
         let is_namesake =
             |target: &Target| target.is_example() && target.name.replace('-', "_") == spec.name().replace('-', "_");
         self.packages()

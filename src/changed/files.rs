@@ -6,8 +6,8 @@ use std::{fs, io};
 
 use walkdir::DirEntry;
 
+use crate::digest::digest;
 use crate::glob::{PathPattern, walk};
-use crate::memo::digest;
 use crate::os::{Stamp, files};
 
 /// A larger file goes by its stamp, and not by its contents.

@@ -4,7 +4,7 @@ use std::collections::{BTreeSet, HashMap, HashSet};
 use std::fs;
 use std::path::{Path, PathBuf};
 
-use cargo_metadata::{Artifact, DependencyKind, Package};
+use cargo_metadata::{Artifact, DependencyKind, Package, Target};
 
 use super::mentions;
 use crate::cargo::{self, Workspace, dep_info};
@@ -49,7 +49,13 @@ pub struct Graph {
 
 impl Graph {
     /// `artifacts` are all that the build has made, and `shared` is what the user says that any test may read.
-    pub fn new(workspace: &Workspace, artifacts: &[Artifact], shared: Vec<PathPattern>) -> Graph {
+    pub fn new(
+        workspace: &Workspace,
+        artifacts: &[Artifact],
+        spec_roots: &[PathBuf],
+        shared: Vec<PathPattern>,
+    ) -> Graph {
+        let is_spec_target = |target: &Target| spec_roots.contains(&paths::resolved(target.src_path.as_std_path()));
         let (root, packages) = (paths::resolved(workspace.root()), workspace.packages());
         let member = |package| Member { root: paths::resolved(cargo::package_root(package)), ..Member::default() };
         let members: Vec<Member> = packages.iter().map(member).collect();
@@ -58,59 +64,61 @@ impl Graph {
         let mut graph = Graph { root, members, roots, names, product_sources, test_sources, other_packages, shared };
         let patches = patches(workspace);
         for (index, package) in packages.iter().enumerate() {
-            graph.add_member(index, package, packages);
+            graph.add_member(index, package, packages, &is_spec_target);
             graph.members[index].uses.extend(patches.iter().copied().map(Reach::Member));
         }
-        let mut unexplained = HashSet::new();
-        for artifact in artifacts.iter().filter(|artifact| artifact.package_id.repr.starts_with("path+")) {
+        // The sources of a spec library are known from its test program.
+        for artifact in artifacts.iter().filter(|artifact| artifact.profile.test || !is_spec_target(&artifact.target)) {
             match packages.iter().position(|package| package.id == artifact.package_id) {
-                Some(index) => {
-                    unexplained.extend((!graph.add_artifact(index, artifact, artifacts, workspace)).then_some(index))
-                }
+                Some(index) => graph.add_artifact(index, artifact, artifacts, workspace),
                 None => {
                     _ = graph.other_packages.insert(paths::resolved(paths::folder_of(artifact.manifest_path.as_ref())))
                 }
             }
         }
-        let is_for_tests_only = |path: &PathBuf| {
-            !graph.product_sources.contains(path)
-                && graph.owner(path).is_some_and(|owner| !unexplained.contains(&owner))
-        };
-        graph.test_sources = graph.test_sources.iter().filter(|path| is_for_tests_only(path)).cloned().collect();
+        let is_for_tests_only = |path: &&PathBuf| !graph.product_sources.contains(*path) && graph.owner(path).is_some();
+        graph.test_sources = graph.test_sources.iter().filter(is_for_tests_only).cloned().collect();
         graph
     }
 
-    fn add_member(&mut self, index: usize, package: &Package, packages: &[Package]) {
+    fn add_member(
+        &mut self,
+        index: usize,
+        package: &Package,
+        packages: &[Package],
+        is_spec_target: &dyn Fn(&Target) -> bool,
+    ) {
         let Member { root, uses, tests_use, .. } = &mut self.members[index];
         for dependency in &package.dependencies {
             let used = packages.iter().position(|other| other.name == dependency.name).map(Reach::Member);
             if dependency.kind == DependencyKind::Development { &mut *tests_use } else { &mut *uses }.extend(used);
         }
         let programs = package.targets.iter().filter(|target| target.is_bin() || target.is_example());
-        let programs = programs.filter(|target| !cargo::is_spec_target(target)).map(|target| target.name.clone());
+        let programs = programs.filter(|target| !is_spec_target(target)).map(|target| target.name.clone());
         let folder = root.file_name().unwrap_or_default().to_string_lossy().into_owned();
         for name in programs.chain([package.name.to_string(), folder]) {
             self.names.entry(name).or_default().push(Reach::Member(index));
         }
     }
 
-    /// Returns whether the compiler has said what went into it.
-    fn add_artifact(&mut self, member: usize, artifact: &Artifact, all: &[Artifact], workspace: &Workspace) -> bool {
-        let (sources, target) = (dep_info::sources_of(artifact, workspace.root()), &artifact.target);
-        let is_explained = !sources.is_empty();
+    fn add_artifact(&mut self, member: usize, artifact: &Artifact, all: &[Artifact], workspace: &Workspace) {
+        let target = &artifact.target;
         // Of a program that was built only with its unit tests, nothing tells which files are only theirs.
         let has_product = || all.iter().any(|other| !other.profile.test && other.target.src_path == target.src_path);
-        if cargo::is_spec_target(target) || (artifact.profile.test && (target.is_test() || has_product())) {
-            self.test_sources.extend(sources.into_iter().filter(|path| path.extension() == Some("rs".as_ref())));
-            return true;
+        if artifact.profile.test
+            && (target.is_test() || has_product())
+            && let Some(inputs) = dep_info::of_crate(artifact, workspace.root())
+        {
+            self.test_sources.extend(inputs.files.into_iter().filter(|path| path.extension() == Some("rs".as_ref())));
+            return;
         }
+        let sources = dep_info::sources_of(artifact, all, workspace.root());
         let owners: Vec<Reach> = sources.iter().filter_map(|path| self.owner(path)).map(Reach::Member).collect();
         self.members[member].uses.extend(owners);
-        self.members[member]
-            .products
-            .extend(artifact.filenames.iter().filter(|_| !artifact.profile.test).map(PathBuf::from));
+        if !artifact.profile.test {
+            self.members[member].products.extend(artifact.filenames.iter().map(PathBuf::from));
+        }
         self.product_sources.extend(sources);
-        is_explained
     }
 
     /// The folders that hold the files of the workspace.

@@ -6,9 +6,9 @@ use std::time::SystemTime;
 
 use super::files::{Search, Snapshot};
 use super::graph::{Graph, Reach};
+use crate::digest::digest;
 use crate::error::note;
 use crate::glob::PathPattern;
-use crate::memo::digest;
 use crate::paths;
 
 /// A run without `--changed` notes no passes in a workspace with more files, which would take time to read.

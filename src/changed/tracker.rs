@@ -1,7 +1,10 @@
 //! Decides which targets to leave out, and notes those that pass.
 
 use std::collections::{BTreeMap, HashSet};
-use std::path::PathBuf;
+use std::ffi::OsString;
+use std::path::{Path, PathBuf};
+use std::time::SystemTime;
+use std::{env, fs};
 
 use cargo_metadata::Artifact;
 use rspec_engine::event::Unchanged;
@@ -13,11 +16,17 @@ use super::graph::Graph;
 use super::outcomes::Outcome;
 use super::settings::{Mode, Settings};
 use super::state::{MANY_FILES, State, build_mark, survey};
-use crate::cargo::Workspace;
+use crate::cargo::{Call, Config, Workspace, dep_info};
+use crate::digest::digest;
 use crate::error::{Result, note};
 use crate::glob::PathPattern;
-use crate::memo::{self, Memo, digest};
 use crate::paths;
+use crate::store::Store;
+
+/// Version 1 did not know what rustdoc reads, so its passes are dropped.
+const VERSION: u32 = 2;
+/// What a shell changes from one command to the next, and our own options, which count as flags.
+const PASSING_VARIABLES: [&str; 7] = ["_", "COLUMNS", "LINES", "OLDPWD", "PWD", "RSPEC_RUN_OPTIONS", "SHLVL"];
 
 /// What can be left out: a spec library, a test program or a crate's doctests.
 pub struct Target {
@@ -30,6 +39,8 @@ pub struct Target {
     pub sources: Vec<PathBuf>,
     /// A digest of how it is started.
     pub launch: u64,
+    /// For doctests, cargo's call of rustdoc.
+    pub rustdoc: Option<Call>,
 }
 
 /// A target's last pass in full.
@@ -38,8 +49,14 @@ struct Pass {
     /// Of all that its verdict depends on.
     digest: u64,
     tests: u64,
-    /// Their names, if they are doctests, which take rustdoc long to list.
-    doctests: Vec<String>,
+    /// For doctests, the files that rustdoc reads, which may be more than any build does. Each has a digest of its contents.
+    documents: Vec<(PathBuf, u64)>,
+}
+
+#[derive(Clone, Default, PartialEq, Serialize, Deserialize)]
+struct Stored {
+    /// By the target's name.
+    passes: BTreeMap<String, Pass>,
 }
 
 struct Tracked {
@@ -57,20 +74,33 @@ pub struct Tracker {
     before: Option<State>,
     /// What git says has changed.
     touched: Vec<PathBuf>,
-    memo: Memo,
-    passes: BTreeMap<String, Pass>,
+    store: Store,
+    stored: Stored,
+    /// A digest of the options and variables of the run.
+    surroundings: u64,
+    started: SystemTime,
     /// The `--require` libraries, which every other target depends on.
     required: Vec<Target>,
     targets: Vec<Tracked>,
 }
 
+fn contents_digest(path: &Path) -> u64 {
+    digest(fs::read(path).ok())
+}
+
 impl Tracker {
     /// `artifacts` are all that the build has made.
-    pub fn new(settings: &Settings, workspace: &Workspace, artifacts: &[Artifact]) -> Result<Tracker> {
+    pub fn new(
+        settings: &Settings,
+        workspace: &Workspace,
+        artifacts: &[Artifact],
+        spec_roots: &[PathBuf],
+    ) -> Result<Tracker> {
+        let started = SystemTime::now();
         let inputs = PathPattern::all(&settings.inputs)?;
-        let mut graph = Graph::new(workspace, artifacts, inputs.clone());
-        let generated = [workspace.target_dir.clone(), workspace.in_build_dir(&workspace.target_dir)];
-        let generated = generated.iter().chain(&settings.outputs).map(|path| paths::resolved(&paths::absolute(path)));
+        let mut graph = Graph::new(workspace, artifacts, spec_roots, inputs.clone());
+        let generated = [&workspace.target_dir].into_iter().chain(&workspace.build_dir).chain(&settings.outputs);
+        let generated = generated.map(|path| paths::resolved(&paths::absolute(path)));
         let generated = generated.filter(|path| !paths::resolved(workspace.root()).starts_with(path));
         let mut search = Search::new(
             graph.folders().into_iter().map(PathPattern::literal).chain(inputs).collect(),
@@ -83,9 +113,22 @@ impl Tracker {
             Mode::Off | Mode::Passed => Vec::new(),
         };
         touched.retain(|path| !search.leaves_out(path));
-        let memo = Memo::new(&workspace.target_dir, "passes");
-        let (passes, (required, targets)) = (memo.read().unwrap_or_default(), Default::default());
-        Ok(Tracker { settings: settings.clone(), graph, search, before, touched, memo, passes, required, targets })
+        let store = Store::new(&workspace.target_dir, "memos/passes", VERSION);
+        let variables: BTreeMap<OsString, OsString> =
+            env::vars_os().filter(|(name, _)| !PASSING_VARIABLES.iter().any(|passing| name == passing)).collect();
+        Ok(Tracker {
+            settings: settings.clone(),
+            graph,
+            search,
+            before,
+            touched,
+            stored: store.read().unwrap_or_default(),
+            store,
+            surroundings: digest((env!("CARGO_PKG_VERSION"), settings.options, variables)),
+            started,
+            required: Vec::new(),
+            targets: Vec::new(),
+        })
     }
 
     /// Call it for every `--require` library before any [`Tracker::add`].
@@ -108,15 +151,19 @@ impl Tracker {
     }
 
     fn pass_of(&self, name: &str, digest: Option<u64>) -> Option<&Pass> {
-        self.passes.get(name).filter(|pass| Some(pass.digest) == digest)
+        let pass = self.stored.passes.get(name).filter(|pass| Some(pass.digest) == digest)?;
+        pass.documents.iter().all(|(path, known)| contents_digest(path) == *known).then_some(pass)
     }
 
-    /// The names of a target's doctests, if it has passed as it is now. Not if files go unread, which may hold some.
-    pub fn known_doctests(&self, number: usize) -> Option<Vec<String>> {
-        let Tracked { target, digest, .. } = &self.targets[number];
-        self.pass_of(&target.name, *digest)
-            .filter(|_| self.settings.unread.is_empty())
-            .map(|pass| pass.doctests.clone())
+    /// See [`Pass::documents`]. `None` if that cannot be told, or if one has changed since the run began.
+    fn documents_of(&self, target: &Target) -> Option<Vec<(PathBuf, u64)>> {
+        let Some(call) = &target.rustdoc else { return Some(Vec::new()) };
+        let files = dep_info::of_doctests(call, &Config::read().tool("rustc"))?;
+        let with_digest = |path: PathBuf| {
+            let digest = contents_digest(&path);
+            (paths::modified(&path)? <= self.started).then_some((path, digest))
+        };
+        files.into_iter().map(with_digest).collect()
     }
 
     fn member_of(&self, target: &Target) -> Option<usize> {
@@ -132,8 +179,7 @@ impl Tracker {
             Some(digest((used, sources, build_mark(&target.file)?, target.launch)))
         };
         let own: Vec<u64> = self.required.iter().chain([target]).map(own).collect::<Option<_>>()?;
-        let run = (env!("CARGO_PKG_VERSION"), self.settings.options, memo::environment());
-        Some(digest((own, run)))
+        Some(digest((own, self.surroundings)))
     }
 
     fn is_touched(&self, target: &Target) -> bool {
@@ -165,30 +211,35 @@ impl Tracker {
         &sources(true) - &sources(false)
     }
 
-    /// Notes how the targets that ran have ended. Each unit comes with the number of its target, and its doctests.
-    pub fn write(&self, units: impl Iterator<Item = (usize, (Outcome, u64), Vec<String>)>) {
-        let mut results: Vec<(Outcome, u64, Vec<String>)> = vec![Default::default(); self.targets.len()];
-        for (number, (outcome, tests), doctests) in units {
-            results[number] = (results[number].0.max(outcome), results[number].1 + tests, doctests);
+    /// Notes how the targets that ran have ended. Each unit comes with the number of its target.
+    pub fn write(&self, units: impl Iterator<Item = (usize, (Outcome, u64))>) {
+        let mut results: Vec<(Outcome, u64)> = vec![Default::default(); self.targets.len()];
+        for (number, (outcome, tests)) in units {
+            let (worst, count) = &mut results[number];
+            *worst = outcome.max(*worst);
+            *count += tests;
         }
         let after = std::cell::LazyCell::new(|| {
             self.before.as_ref().map(|before| State::new(self.search.again(&before.snapshot), &self.graph))
         });
-        let (mut passes, mut is_disturbed) = (self.passes.clone(), false);
-        for (Tracked { target, digest, is_left_out }, (outcome, tests, doctests)) in self.targets.iter().zip(results) {
+        let mut stored = self.stored.clone();
+        let mut is_disturbed = false;
+        for (Tracked { target, digest, is_left_out }, (outcome, tests)) in self.targets.iter().zip(results) {
             match (outcome, *digest) {
                 _ if *is_left_out => {}
-                (Outcome::Failed, _) => _ = passes.remove(&target.name),
+                (Outcome::Failed, _) => _ = stored.passes.remove(&target.name),
                 (Outcome::PassedInFull, Some(digest)) if self.pass_of(&target.name, Some(digest)).is_none() => {
                     let is_steady = after.as_ref().and_then(|after| self.digest(target, after)) == Some(digest);
-                    passes.extend(is_steady.then(|| (target.name.clone(), Pass { digest, tests, doctests })));
+                    if is_steady && let Some(documents) = self.documents_of(target) {
+                        stored.passes.insert(target.name.clone(), Pass { digest, tests, documents });
+                    }
                     is_disturbed |= !is_steady;
                 }
                 _ => {}
             }
         }
-        if passes != self.passes {
-            self.memo.write(passes);
+        if stored != self.stored {
+            self.store.write_or_remove(&stored);
         }
         if is_disturbed
             && self.settings.mode == Mode::Passed

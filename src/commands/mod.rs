@@ -1,6 +1,7 @@
 //! What the program can be asked to do. Each command takes settings through the stages that it needs.
 
 mod bisect;
+mod cfg_test;
 mod dispatcher;
 mod list;
 mod manual;
@@ -17,20 +18,20 @@ mod watch;
 
 use std::ffi::OsString;
 
+use crate::cargo::stand_in;
 use crate::error::{Exit, Result, bail};
 use crate::harness::rustdoc;
 use crate::settings::{Command, Parser, Settings};
-use crate::{cargo, coverage, paths, report};
+use crate::{coverage, paths, report};
 
 pub fn dispatch(arguments: &[OsString]) -> Result<Exit> {
     // The program has copies of itself started for these parts.
     match arguments.get(1).and_then(|first| first.to_str()) {
+        _ if stand_in::is_called(arguments) => return stand_in::act(arguments),
         Some(report::PLUGIN_FLAG) => return report::host_plugin(&arguments[2..]),
         Some(watch::RUN_FLAG) => return watch::one_run(&arguments[2..]),
-        Some(cargo::ENVIRONMENT_COMMAND) => return cargo::print_environment(),
         Some(rustdoc::LIMITER_FLAG) => return rustdoc::run_limited(&arguments[2..]),
         _ if coverage::is_compiler_call(arguments) => return coverage::wrap_compiler(&arguments[1..]),
-        _ if rustdoc::is_recorder_call(arguments) => return rustdoc::record(&arguments[1..]),
         _ => {}
     }
     let mut parser = Parser::new();

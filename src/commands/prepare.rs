@@ -5,14 +5,13 @@ use std::path::PathBuf;
 
 use rspec_engine::{NodeId, Tree};
 
-use super::units::Units;
-use super::wanted::{IN_PROCESS, wanted_tests};
-use crate::build::{self, Build, Instrumentation, Tools, Wanted};
+use super::units::{Ordered, Units};
+use super::wanted::{Choice, IN_PROCESS};
+use crate::build::{Build, Builder, Instrumentation};
 use crate::cargo::Workspace;
 use crate::changed::{Mode, Outcomes, Tracker};
 use crate::error::{self, Result, bail};
 use crate::find::Found;
-use crate::harness::Kind;
 use crate::library::{Source, TestUnit, Via};
 use crate::os::Stamp;
 use crate::select::Request;
@@ -43,7 +42,7 @@ pub struct Specs {
 pub fn workspace(settings: &Settings, places: &mut Places, found: &Found) -> Result<Option<Workspace>> {
     let wants_tests = match places.cargo_tests {
         CargoTests::Named => false,
-        CargoTests::Usual(_) => !places.needs_specs || settings.package.cargo_tests == Some(true),
+        CargoTests::Configured | CargoTests::Usual => !places.needs_specs || settings.package.cargo_tests == Some(true),
         CargoTests::All => true,
     };
     let near = found.sources.first().map(|first| first.path.as_path()).or(wants_tests.then(paths::start));
@@ -53,8 +52,7 @@ pub fn workspace(settings: &Settings, places: &mut Places, found: &Found) -> Res
 
 impl Specs {
     pub fn build(settings: &Settings, workspace: Option<&Workspace>, places: Places, found: Found) -> Result<Specs> {
-        let (wanted, note) =
-            workspace.map(|own| wanted_tests(own, settings, &places, &found)).transpose()?.unwrap_or_default();
+        let choice = workspace.map(|own| Choice::new(own, settings, &places, &found)).transpose()?;
         let Found { sources, prebuilt, programs, folders, ignored, description, warnings, .. } = found;
         if settings.supervise.hosting == Hosting::InProcess && !programs.is_empty() {
             bail!("{} is one of those {IN_PROCESS}", paths::shown(&programs[0].0));
@@ -67,26 +65,27 @@ impl Specs {
             (None, Some(_)) => bail!("--coverage needs spec sources in a cargo package, to build them with counters"),
             (_, None) => None,
         };
-        let is_named = |source: &&Source| wanted.files.contains(&source.path);
-        let named: Vec<Source> =
-            sources.iter().filter(is_named).map(|source| Source { via: Via::Name, ..source.clone() }).collect();
-        let built = workspace.map(|workspace| build_all(workspace, sources, &wanted, settings, coverage.as_mut()));
-        let (built, tests) = built.transpose()?.unwrap_or_default();
+        let Built { build, named, has_cargo_tests, note } = match workspace.zip(choice) {
+            Some((workspace, choice)) => build_all(workspace, sources, choice, settings, coverage.as_mut())?,
+            None => Built::default(),
+        };
 
-        let warnings = [places.warnings.clone(), warnings, built.warnings].concat();
-        let has_programs = !(programs.is_empty() && tests.programs.is_empty() && wanted.packages.is_empty());
-        let artifacts = [built.artifacts, tests.artifacts].concat();
-        let mut tracker = workspace.map(|own| Tracker::new(&settings.changed, own, &artifacts)).transpose()?;
+        let mut warnings = [places.warnings.clone(), warnings, build.warnings].concat();
+        let has_programs = has_cargo_tests || !programs.is_empty();
+        let spec_roots: Vec<PathBuf> = build.libraries.iter().map(|library| library.root.clone()).collect();
+        let track = |workspace: &Workspace| Tracker::new(&settings.changed, workspace, &build.artifacts, &spec_roots);
+        let mut tracker = workspace.map(track).transpose()?;
         let mut units = Units::new(settings, &places, coverage.as_ref(), tracker.as_mut());
-        units.add_libraries(built.libraries, prebuilt);
-        units.add_programs(programs, tests.programs, workspace.map(Workspace::root))?;
+        units.add_libraries(build.libraries, prebuilt)?;
+        units.add_programs(programs, build.programs, workspace.map(Workspace::root))?;
+        warnings.append(&mut units.warnings);
         if !has_programs {
             units.require_specs(&description, warnings.iter().chain(&note))?;
         }
-        let (libraries, units, targets) = units.in_order();
-        let (mut sources, unchanged) = ([built.sources, named].concat(), tracker.as_ref().and_then(Tracker::unchanged));
-        let left_out = tracker.iter().filter(|_| unchanged.is_some()).flat_map(Tracker::sources_left_out);
-        let left_out: HashSet<&PathBuf> = left_out.collect();
+        let Ordered { units: libraries, requests: units, targets } = units.in_order();
+        let mut sources = [build.sources, named].concat();
+        let unchanged = tracker.as_ref().and_then(Tracker::unchanged);
+        let left_out: HashSet<&PathBuf> = tracker.iter().flat_map(Tracker::sources_left_out).collect();
         sources.retain(|source| !libraries.is_empty() && !left_out.contains(&source.path));
         Ok(Specs {
             libraries,
@@ -94,23 +93,19 @@ impl Specs {
             tracker: tracker.map(|tracker| (tracker, targets)),
             target_dir: workspace
                 .map_or_else(|| settings.build.cargo.likely_target_dir(), |own| own.target_dir.clone()),
-            inputs: [built.inputs, tests.inputs].concat(),
+            inputs: build.inputs,
             coverage,
             warnings,
             note,
-            programs: built.programs.into_iter().map(|path| (path.clone(), Stamp::at(&path))).collect(),
+            programs: build.binaries.into_iter().map(|path| (path.clone(), Stamp::at(&path))).collect(),
         })
     }
 
     /// Notes which targets have passed in full.
     pub fn note_outcomes(&self, outcomes: &Outcomes, tree: &Tree, selected: &[NodeId]) {
         let Some((tracker, targets)) = &self.tracker else { return };
-        let doctests = |unit: &TestUnit| {
-            let rustdoc = unit.launch.harness().into_iter().filter(|harness| harness.kind == Kind::Rustdoc);
-            rustdoc.flat_map(|harness| &harness.tests).map(|test| test.name.clone()).collect()
-        };
-        let units = self.libraries.iter().zip(targets).zip(outcomes.of_units(&self.libraries, tree, selected));
-        tracker.write(units.filter_map(|((unit, target), outcome)| Some(((*target)?, outcome, doctests(unit)))));
+        let units = targets.iter().zip(outcomes.of_units(&self.libraries, tree, selected));
+        tracker.write(units.filter_map(|(target, outcome)| Some(((*target)?, outcome))));
     }
 
     /// A warning for each program that another build has replaced since ours.
@@ -125,25 +120,39 @@ impl Specs {
     }
 }
 
+#[derive(Default)]
+struct Built {
+    build: Build,
+    /// The sources that choose among cargo's own tests.
+    named: Vec<Source>,
+    /// Whether any of those were asked for, even if there are none.
+    has_cargo_tests: bool,
+    note: Option<String>,
+}
+
 fn build_all(
     workspace: &Workspace,
     sources: Vec<Source>,
-    wanted: &Wanted<'_>,
+    choice: Choice<'_>,
     settings: &Settings,
     coverage: Option<&mut coverage::Build>,
-) -> Result<(Build, build::CargoTests)> {
+) -> Result<Built> {
     let instrument = |coverage: &coverage::Build| {
         coverage.cargo_variables().map(|env| Instrumentation { target_dir: coverage.target_dir.clone(), env })
     };
-    let (instrumentation, settings) = (coverage.as_deref().map(instrument).transpose()?, &settings.build);
-    let target_dir = instrumentation.as_ref().map_or(&workspace.target_dir, |own| &own.target_dir);
-    let (built, tests) = Tools::with(workspace, settings, target_dir, |tools| -> Result<_> {
-        let built = build::build(workspace, sources, tools, settings, instrumentation.as_ref())?;
-        Ok((built, build::build_cargo_tests(workspace, wanted, tools, settings, instrumentation.as_ref())?))
-    })?;
+    let instrumentation = coverage.as_deref().map(instrument).transpose()?;
+    let with_tests = choice.has_whole_package() && settings.build.targets.is_empty();
+    let builder = Builder::start(workspace, sources.clone(), with_tests, &settings.build, instrumentation.as_ref())?;
+    let (wanted, note) = choice.decide(&builder.spec_examples());
+    let build = builder.finish(&wanted)?;
     if let Some(coverage) = coverage {
-        let spec_roots = built.libraries.iter().map(|library| library.root.as_path());
-        coverage.note_build(&[built.artifacts.clone(), tests.artifacts.clone()].concat(), spec_roots);
+        coverage.note_build(&build.artifacts, build.libraries.iter().map(|library| library.root.as_path()));
     }
-    Ok((built, tests))
+    let named = sources.into_iter().filter(|source| wanted.files.contains(&source.path));
+    Ok(Built {
+        named: named.map(|source| Source { via: Via::Name, ..source }).collect(),
+        has_cargo_tests: !build.programs.is_empty() || !wanted.packages.is_empty(),
+        build,
+        note,
+    })
 }

@@ -16,19 +16,21 @@ use crate::paths;
 pub fn named_program(file: PathBuf) -> TestProgram {
     let title = file.file_name().unwrap_or_default().to_string_lossy().into_owned();
     let harness = Harness::new(Kind::Libtest, vec![file.clone().into()], title, file.clone());
-    let (launch, sources) = Default::default();
-    TestProgram { harness, file, launch, package: None, sources, is_whole: true, has_spec_main: false }
+    TestProgram::new(harness, file, Launch::default())
 }
 
-/// Several at a time, since rustdoc compiles to answer. Each program comes with the names of its tests, if they are known.
-pub fn list_all(programs: Vec<(&mut TestProgram, Option<Vec<String>>)>, listing: Listing, compiled_in: &Path) {
-    let threads = if programs.len() > 1 { thread::available_parallelism().map_or(1, usize::from) } else { 1 };
+/// Several at a time, since rustdoc takes long to answer. But a target's runner may serve only one program at a time.
+pub fn list_all(programs: Vec<&mut TestProgram>, listing: Listing, compiled_in: &Path) {
+    let threads = match programs.iter().any(|program| !program.launch.runner.is_empty()) {
+        true => 1,
+        false => listing.jobs.unwrap_or_else(|| thread::available_parallelism().map_or(1, usize::from)),
+    };
     let threads = threads.min(programs.len());
-    let unlisted = Mutex::new(programs.into_iter().rev().filter(|(program, _)| !program.has_spec_main));
+    let unlisted = Mutex::new(programs.into_iter().rev().filter(|program| !program.has_spec_main));
     let next = || unlisted.lock().unwrap_or_else(PoisonError::into_inner).next();
     let work = || {
-        while let Some((TestProgram { harness, launch, sources, .. }, known)) = next() {
-            harness::list(harness, known, &|command| launch.program(command, &[]), listing);
+        while let Some(TestProgram { harness, launch, sources, .. }) = next() {
+            harness::list(harness, &|command| launch.program(command, &[]), listing);
             harness::locate_functions(harness, sources, compiled_in);
         }
     };
@@ -40,22 +42,27 @@ pub fn list_all(programs: Vec<(&mut TestProgram, Option<Vec<String>>)>, listing:
     });
 }
 
-/// Those of a program that has been listed.
-pub fn units(program: TestProgram, compiled_in: Option<&Path>) -> Result<Vec<TestUnit>> {
-    let TestProgram { harness, file, launch, has_spec_main, .. } = program;
-    let unit = |name: String, host: Host| {
-        let launch = Arc::new(Launch { host, ..launch.clone() });
-        Ok(TestUnit::new(
-            name,
-            Pinned::unchecked(&paths::absolute(&file))?,
-            Role::Specs,
-            launch,
-            compiled_in.map(Path::to_owned),
-        ))
-    };
-    let worker = if has_spec_main { Some(harness.command.clone()) } else { harness.worker_command() };
-    let specs = worker.map(|command| unit(format!("{} specs", harness.title), Host::SpecProgram(command)));
-    let has_tests = !harness.tests.is_empty() || harness.problem.is_some();
-    let tests = has_tests.then(|| unit(harness.title.clone(), Host::Harness(Arc::new(harness))));
-    specs.into_iter().chain(tests).collect()
+/// The unit for the specs of a program that has been listed, if it has any.
+pub fn spec_unit(program: &TestProgram, compiled_in: Option<&Path>) -> Result<Option<TestUnit>> {
+    let TestProgram { harness, launch, spec_env, .. } = program;
+    let command = if program.has_spec_main { Some(harness.command.clone()) } else { harness.worker_command() };
+    let Some(command) = command else { return Ok(None) };
+    let launch =
+        Launch { host: Host::SpecProgram(command), env: [&spec_env[..], &launch.env].concat(), ..launch.clone() };
+    unit(format!("{} specs", harness.title), &program.file, launch, compiled_in).map(Some)
+}
+
+/// The unit for its other tests, if it has any.
+pub fn harness_unit(program: TestProgram, compiled_in: Option<&Path>) -> Result<Option<TestUnit>> {
+    let TestProgram { harness, file, launch, .. } = program;
+    if harness.tests.is_empty() && harness.problem.is_none() {
+        return Ok(None);
+    }
+    let name = harness.title.clone();
+    unit(name, &file, Launch { host: Host::Harness(Arc::new(harness)), ..launch }, compiled_in).map(Some)
+}
+
+fn unit(name: String, file: &Path, launch: Launch, compiled_in: Option<&Path>) -> Result<TestUnit> {
+    let file = Pinned::unchecked(&paths::absolute(file))?;
+    Ok(TestUnit::new(name, file, Role::Specs, Arc::new(launch), compiled_in.map(Path::to_owned)))
 }

@@ -7,18 +7,21 @@ use std::path::{Path, PathBuf};
 use std::sync::Arc;
 
 use rspec_engine::Role;
+use rspec_worker::os::LIBRARY_PATH_VARIABLE;
 
-use super::programs;
+use super::{cfg_test, programs};
 use crate::build::{BuiltLibrary, TestProgram};
 use crate::changed::{Target, Tracker};
+use crate::digest::digest;
 use crate::error::{Result, bail};
 use crate::find::Prebuilt;
 use crate::harness::Kind;
-use crate::library::{Launch, TestUnit};
-use crate::os::library::{LOADING_LOCKS_FILE, SEARCH_VARIABLE};
+use crate::library::{Host, Launch, TestUnit};
+use crate::os::library::LOADING_LOCKS_FILE;
 use crate::select::UnitRequest;
 use crate::settings::{Places, Settings};
-use crate::{coverage, memo, os, paths};
+use crate::supervisor::Hosting;
+use crate::{coverage, os, paths};
 
 /// A doctest's duration includes compiling it, which does not make it slow.
 const DOCTEST_COMPILE_MS: u64 = 2000;
@@ -35,6 +38,29 @@ struct Ranked {
     target: Option<usize>,
 }
 
+/// A spec library, before it has its place.
+struct Library {
+    ranked: Ranked,
+    /// See [`BuiltLibrary::program`].
+    program: Option<TestProgram>,
+}
+
+/// A test program, before it is listed.
+struct Program {
+    program: TestProgram,
+    rank: usize,
+    target: Option<usize>,
+}
+
+/// The units of a run, the `--require` ones first. Each list has an entry for each unit.
+#[derive(Default)]
+pub struct Ordered {
+    pub units: Vec<TestUnit>,
+    pub requests: Vec<UnitRequest>,
+    /// The number that the tracker knows each unit's target by.
+    pub targets: Vec<Option<usize>>,
+}
+
 pub struct Units<'a> {
     settings: &'a Settings,
     places: &'a Places,
@@ -42,6 +68,8 @@ pub struct Units<'a> {
     /// There is none without a workspace.
     tracker: Option<&'a mut Tracker>,
     ranked: Vec<Ranked>,
+    /// About specs that will not run.
+    pub warnings: Vec<String>,
 }
 
 impl<'a> Units<'a> {
@@ -51,7 +79,7 @@ impl<'a> Units<'a> {
         coverage: Option<&'a coverage::Build>,
         tracker: Option<&'a mut Tracker>,
     ) -> Units<'a> {
-        Units { settings, places, coverage, tracker, ranked: Vec::new() }
+        Units { settings, places, coverage, tracker, ranked: Vec::new(), warnings: Vec::new() }
     }
 
     /// `--cwd` and `--env` come last, so that they win.
@@ -62,31 +90,55 @@ impl<'a> Units<'a> {
         launch.folder = own.folder.clone().or(launch.folder.take());
     }
 
-    pub fn add_libraries(&mut self, built: Vec<BuiltLibrary>, prebuilt: Vec<Prebuilt>) {
-        let mut libraries = Vec::new();
-        for (mut ranked, sources) in named_libraries(built, prebuilt) {
-            let TestUnit { name, file, launch, role, .. } = &ranked.unit;
-            let (name, package, file) = (name.clone(), ranked.package.clone(), file.lasting_path.clone());
-            let target = Target { name, package, file, sources, launch: digest_of(launch, &[]) };
+    pub fn add_libraries(&mut self, built: Vec<BuiltLibrary>, prebuilt: Vec<Prebuilt>) -> Result<()> {
+        let mut libraries: Vec<Library> = Vec::new();
+        for mut library in named_libraries(built, prebuilt) {
+            let (target, role) = (library.target(), library.ranked.unit.role);
             match (&mut self.tracker, role) {
                 (Some(tracker), Role::Support) => tracker.require(target),
-                (Some(tracker), Role::Specs) => ranked.target = tracker.add(target),
+                (Some(tracker), Role::Specs) => library.ranked.target = tracker.add(target),
                 (None, _) => {}
             }
-            if self.tracker.is_none() || *role == Role::Support || ranked.target.is_some() {
-                libraries.push(ranked);
+            if self.tracker.is_none() || role == Role::Support || library.ranked.target.is_some() {
+                libraries.push(library);
             }
         }
-        let reserved = libraries.iter().map(|ranked| ranked.unit.file.facts.reserved_thread_bytes);
+        let all = || libraries.iter().map(|library| &library.ranked);
+        let reserved = all().map(|ranked| ranked.unit.file.facts.reserved_thread_bytes);
         let reserved = os::library::reserve_thread_bytes(reserved.fold(0, u64::saturating_add));
-        let beside = search_beside(libraries.iter().filter(|ranked| ranked.package.is_none()));
-        for mut ranked in libraries {
+        let beside = search_beside(all().filter(|ranked| ranked.package.is_none()));
+        for Library { mut ranked, program } in libraries {
             let launch = Arc::make_mut(&mut ranked.unit.launch);
-            launch.env.extend(beside.clone().filter(|_| ranked.package.is_none()));
+            if ranked.package.is_none() {
+                launch.env.extend(beside.clone());
+            }
             launch.env.extend(reserved.clone());
             self.complete(launch, ranked.package.as_deref());
+            if let (Some(program), Role::Specs) = (program, ranked.unit.role) {
+                self.prefer_fuller(&mut ranked.unit, program)?;
+            }
             self.ranked.push(ranked);
         }
+        Ok(())
+    }
+
+    /// Runs the specs in their test program instead of their library, if some are only there.
+    fn prefer_fuller(&mut self, library: &mut TestUnit, mut program: TestProgram) -> Result<()> {
+        let compiled_in = library.compiled_in.clone();
+        self.complete(&mut program.launch, program.package.as_deref());
+        programs::list_all(vec![&mut program], self.settings.listing, compiled_in.as_deref().unwrap_or(paths::start()));
+        let Some(unit) = programs::spec_unit(&program, compiled_in.as_deref())? else { return Ok(()) };
+        if !cfg_test::program_has_more(library, &unit, self.settings.supervise)? {
+            return Ok(());
+        }
+        if self.settings.supervise.hosting == Hosting::InProcess {
+            let root = paths::shown(&program.harness.root);
+            self.warnings.push(format!("--in-process left out the specs that {root} has only under #[cfg(test)]"));
+        } else {
+            // Under the library's name, so that the ids stay the same.
+            *library = TestUnit { name: library.name.clone(), ..unit };
+        }
+        Ok(())
     }
 
     /// Those that are `named` keep their rank among the arguments, and those that are `built` come last.
@@ -97,38 +149,31 @@ impl<'a> Units<'a> {
         compiled_in: Option<&Path>,
     ) -> Result<()> {
         let named = named.into_iter().map(|(path, rank)| (programs::named_program(path), rank));
-        let mut programs: Vec<(TestProgram, usize, Option<usize>)> = Vec::new();
-        for (program, rank) in named.chain(built.into_iter().map(|program| (program, usize::MAX))) {
-            match self.tracker.as_mut().map(|tracker| tracker.add(target_of(&program))) {
-                Some(None) => {}
-                number => programs.push((program, rank, number.flatten())),
-            }
-        }
-        for (TestProgram { launch, package, harness, .. }, ..) in &mut programs {
-            let folder = launch.folder.clone();
-            self.complete(launch, package.as_deref());
-            if harness.kind == Kind::Rustdoc {
+        let mut programs: Vec<Program> = Vec::new();
+        for (mut program, rank) in named.chain(built.into_iter().map(|program| (program, usize::MAX))) {
+            let target = match self.tracker.as_mut().map(|tracker| tracker.add(target_of(&program))) {
+                Some(None) => continue,
+                number => number.flatten(),
+            };
+            let folder = program.launch.folder.clone();
+            self.complete(&mut program.launch, program.package.as_deref());
+            if program.harness.kind == Kind::Rustdoc {
                 // Its paths start where cargo calls it, and a program writes counts only if it has counters itself.
-                launch.folder = folder;
-                harness.command.extend(self.coverage.map(|_| coverage::COMPILER_FLAG.into()));
+                program.launch.folder = folder;
+                program.harness.command.extend(self.coverage.map(|_| coverage::COMPILER_FLAG.into()));
             }
+            programs.push(Program { program, rank, target });
         }
         os::files::allow_open_files(2 * programs.len());
-        let with_known = programs.iter_mut().map(|(program, _, target)| {
-            let tracked = self.tracker.as_ref().zip(*target).filter(|_| program.harness.kind == Kind::Rustdoc);
-            (program, tracked.and_then(|(tracker, target)| tracker.known_doctests(target)))
-        });
-        programs::list_all(with_known.collect(), self.settings.listing, compiled_in.unwrap_or(paths::start()));
-        for (program, rank, target) in programs {
-            let (root, package) = ((!program.is_whole).then(|| program.harness.root.clone()), program.package.clone());
-            let units = programs::units(program, compiled_in)?.into_iter();
-            self.ranked.extend(units.map(|unit| Ranked {
-                unit,
-                rank,
-                root: root.clone(),
-                package: package.clone(),
-                target,
-            }));
+        let unlisted = programs.iter_mut().map(|one| &mut one.program).collect();
+        programs::list_all(unlisted, self.settings.listing, compiled_in.unwrap_or(paths::start()));
+        for Program { program, rank, target } in programs {
+            let root = (!program.is_whole).then(|| program.harness.root.clone());
+            let package = program.package.clone();
+            let specs = if program.has_library { None } else { programs::spec_unit(&program, compiled_in)? };
+            for unit in specs.into_iter().chain(programs::harness_unit(program, compiled_in)?) {
+                self.ranked.push(Ranked { unit, rank, root: root.clone(), package: package.clone(), target });
+            }
         }
         Ok(())
     }
@@ -147,65 +192,99 @@ impl<'a> Units<'a> {
         Ok(())
     }
 
-    /// The `--require` ones first, unless there are no others. Each comes with the number of its target.
-    pub fn in_order(mut self) -> (Vec<TestUnit>, Vec<UnitRequest>, Vec<Option<usize>>) {
+    /// There are none if all are `--require` ones.
+    pub fn in_order(mut self) -> Ordered {
         if self.ranked.iter().all(|ranked| ranked.unit.role == Role::Support) {
             self.ranked.clear();
         }
         self.ranked.sort_by_key(|ranked| (ranked.unit.role == Role::Specs, ranked.rank));
-        let with_settings = |Ranked { mut unit, root, package, target, .. }: Ranked| {
+        let mut ordered = Ordered::default();
+        for Ranked { mut unit, root, package, target, .. } in self.ranked {
             let own = self.places.settings_of(package.as_deref(), &self.settings.package);
             let harness = unit.launch.harness().map(|harness| harness.kind);
             unit.rules = if harness.is_some() { own.harness_rules } else { own.rules };
             if harness == Some(Kind::Rustdoc) {
                 unit.rules.defaults.slow_ms = unit.rules.defaults.slow_ms.saturating_add(DOCTEST_COMPILE_MS);
             }
-            (unit, UnitRequest { root, harness, filters: own.filters.clone() }, target)
-        };
-        self.ranked.into_iter().map(with_settings).collect()
+            let is_test_program = unit.launch.host != Host::Runner;
+            ordered.units.push(unit);
+            ordered.requests.push(UnitRequest { root, harness, is_test_program, filters: own.filters.clone() });
+            ordered.targets.push(target);
+        }
+        ordered
+    }
+}
+
+impl Library {
+    fn target(&self) -> Target {
+        let Ranked { unit, package, .. } = &self.ranked;
+        let program_built_at = self.program.as_ref().map(|program| paths::modified(&program.file));
+        Target {
+            name: unit.name.clone(),
+            package: package.clone(),
+            file: unit.file.lasting_path.clone(),
+            sources: self.program.iter().flat_map(|program| program.sources.clone()).collect(),
+            launch: digest((digest_of(&unit.launch, &[]), program_built_at)),
+            rustdoc: None,
+        }
     }
 }
 
 fn digest_of(launch: &Launch, command: &[OsString]) -> u64 {
-    memo::digest((&launch.folder, &launch.env, &launch.runner, command))
+    digest((&launch.folder, &launch.env, &launch.runner, command))
 }
 
-fn target_of(TestProgram { harness, file, launch, package, sources, .. }: &TestProgram) -> Target {
-    let (name, launch) = (harness.title.clone(), digest_of(launch, &harness.command));
-    Target { name, package: package.clone(), file: file.clone(), sources: sources.clone(), launch }
+fn target_of(TestProgram { harness, file, launch, package, sources, rustdoc, .. }: &TestProgram) -> Target {
+    Target {
+        name: harness.title.clone(),
+        package: package.clone(),
+        file: file.clone(),
+        sources: sources.clone(),
+        launch: digest_of(launch, &harness.command),
+        rustdoc: rustdoc.clone(),
+    }
 }
 
 /// Where every library is loaded from a copy, the variable that lets it find the dependencies beside its original.
 fn search_beside<'a>(libraries: impl Iterator<Item = &'a Ranked>) -> Option<(OsString, OsString)> {
-    let inherited = env::var_os(SEARCH_VARIABLE).filter(|_| LOADING_LOCKS_FILE)?;
+    if !LOADING_LOCKS_FILE {
+        return None;
+    }
+    let inherited = env::var_os(LIBRARY_PATH_VARIABLE)?;
     let mut folders: Vec<PathBuf> = libraries.map(|ranked| paths::folder_of(&ranked.unit.file.path).into()).collect();
     folders.dedup();
-    Some((SEARCH_VARIABLE.into(), env::join_paths(folders.into_iter().chain(env::split_paths(&inherited))).ok()?))
+    Some((LIBRARY_PATH_VARIABLE.into(), env::join_paths(folders.into_iter().chain(env::split_paths(&inherited))).ok()?))
 }
 
-/// Each with its sources, the `--require` ones first.
-fn named_libraries(built: Vec<BuiltLibrary>, prebuilt: Vec<Prebuilt>) -> Vec<(Ranked, Vec<PathBuf>)> {
-    let own = built.into_iter().map(|BuiltLibrary { library: unit, rank, root, sources }| {
-        (Ranked { package: unit.launch.folder.clone(), unit, rank, root: Some(root), target: None }, sources)
+/// The `--require` ones first.
+fn named_libraries(built: Vec<BuiltLibrary>, prebuilt: Vec<Prebuilt>) -> Vec<Library> {
+    let own = built.into_iter().map(|BuiltLibrary { library: unit, rank, root, package, program }| Library {
+        ranked: Ranked { unit, rank, root: Some(root), package: Some(package), target: None },
+        program,
     });
-    let mut ranked: Vec<(Ranked, Vec<PathBuf>)> = own.collect();
+    let mut libraries: Vec<Library> = own.collect();
     for Prebuilt { file, role, rank } in prebuilt {
-        if ranked.iter().all(|(built, _)| built.unit.file.stamp.identity != file.stamp.identity) {
+        let is_built = |known: &Library| {
+            known.ranked.package.is_some()
+                && paths::resolved(&known.ranked.unit.file.path) == paths::resolved(&file.path)
+        };
+        if !libraries.iter().any(is_built) {
             let unit = TestUnit::new(String::new(), file, role, Arc::default(), None);
-            ranked.push((Ranked { unit, rank, root: None, package: None, target: None }, Vec::new()));
+            let ranked = Ranked { unit, rank, root: None, package: None, target: None };
+            libraries.push(Library { ranked, program: None });
         }
     }
-    ranked.sort_by_key(|(ranked, _)| ranked.unit.role == Role::Specs);
+    libraries.sort_by_key(|library| library.ranked.unit.role == Role::Specs);
 
     // A library goes by its file name, so that its ids are the same wherever it is copied to.
     let file_name = |unit: &TestUnit| unit.file.path.file_name().unwrap_or_default().to_string_lossy().into_owned();
     let mut uses: HashMap<String, usize> = HashMap::new();
-    for (Ranked { unit, .. }, _) in &ranked {
-        *uses.entry(file_name(unit)).or_default() += 1;
+    for library in &libraries {
+        *uses.entry(file_name(&library.ranked.unit)).or_default() += 1;
     }
-    for (Ranked { unit, .. }, _) in ranked.iter_mut().filter(|(ranked, _)| ranked.unit.name.is_empty()) {
+    for unit in libraries.iter_mut().map(|library| &mut library.ranked.unit).filter(|unit| unit.name.is_empty()) {
         let name = file_name(unit);
         unit.name = if uses[&name] == 1 { name } else { paths::shown(&unit.file.path) };
     }
-    ranked
+    libraries
 }

@@ -14,16 +14,18 @@ use cargo_metadata::Artifact;
 use rspec_engine::event::Id;
 use tempfile::TempDir;
 
+use super::default_profile;
 use crate::cargo::{self, Workspace, dep_info};
 use crate::error::{Error, Exit, Result, bail, warn};
 use crate::os::process;
-use crate::{os, paths, whole_file};
+use crate::{os, paths, store, whole_file};
 
 pub const COMPILER_FLAG: &str = "-Cinstrument-coverage";
 pub const LCOV_FILE: &str = "lcov.info";
 pub const PAGE_FILE: &str = "index.html";
-/// It names the folder where the wrapper keeps a file for each `--remap-path-prefix` that it has seen.
+/// It names the instrumented build's target folder.
 const WRAPPER_VARIABLE: &str = "RSPEC_RUN_WRAPS_RUSTC";
+/// Where the wrapper keeps a file for each `--remap-path-prefix` that it has seen.
 const REMAPS_FOLDER: &str = "remaps";
 
 pub struct Build {
@@ -48,8 +50,10 @@ impl Build {
             // An old report must not pass for this run's. If it cannot be removed, writing the new one fails too.
             let _ = fs::remove_file(report_folder.join(name));
         }
-        let target_dir = workspace.target_dir.join("rspec-run/coverage");
-        let profiles = fs::create_dir_all(&target_dir).and_then(|()| TempDir::with_prefix_in("profiles-", &target_dir));
+        let target_dir = workspace.target_dir.join("rspec-run/instrumented");
+        let profiles = store::create_folder(&workspace.target_dir)
+            .and_then(|_| fs::create_dir_all(&target_dir))
+            .and_then(|()| TempDir::with_prefix_in("profiles-", &target_dir));
         let package_roots: Vec<PathBuf> =
             workspace.packages().iter().map(|package| paths::resolved(cargo::package_root(package))).collect();
         Ok(Build {
@@ -70,7 +74,7 @@ impl Build {
             .map_err(|error| Error::new(format_args!("cannot find this program's own path: {error}")))?;
         Ok(vec![
             ("RUSTC_WORKSPACE_WRAPPER".into(), this.into()),
-            (WRAPPER_VARIABLE.into(), self.target_dir.join(REMAPS_FOLDER).into()),
+            (WRAPPER_VARIABLE.into(), self.target_dir.clone().into()),
             // A build script that uses one of the workspace's libraries would leave a profile in its package.
             ("LLVM_PROFILE_FILE".into(), os::files::NOWHERE.into()),
         ])
@@ -81,8 +85,15 @@ impl Build {
         ("LLVM_PROFILE_FILE".into(), self.profiles.path().join("%m.profraw").into())
     }
 
+    /// Where counts are written: this run's own folder, and the one for programs without its variable.
+    pub fn profile_folders(&self) -> [PathBuf; 2] {
+        [self.profiles.path().to_owned(), self.target_dir.join(default_profile::FOLDER)]
+    }
+
     /// Takes in what was built. `spec_roots` are the root files of the spec targets.
     pub fn note_build<'a>(&mut self, artifacts: &[Artifact], spec_roots: impl Iterator<Item = &'a Path>) {
+        // These are an earlier run's, or a build script's.
+        let _ = fs::remove_dir_all(self.target_dir.join(default_profile::FOLDER));
         let is_own_folder = |folder: &&Path| {
             !self.package_roots.iter().any(|root| root.starts_with(folder) || root.join("src") == *folder)
         };
@@ -103,7 +114,7 @@ impl Build {
                 self.archives.extend(
                     artifact.filenames.iter().filter(|file| file.extension() == Some("rlib")).map(PathBuf::from),
                 );
-                self.sources.extend(dep_info::sources_of(artifact, &self.workspace_root));
+                self.sources.extend(dep_info::sources_of(artifact, artifacts, &self.workspace_root));
             }
         }
     }
@@ -157,10 +168,14 @@ pub fn wrap_compiler(arguments: &[OsString]) -> Result<Exit> {
         |argument: &OsString| argument == "proc-macro" || argument.to_string_lossy().starts_with("build_script_");
     let mut compiler = Command::new(&arguments[0]);
     compiler.args(&arguments[1..]);
+    let target_dir = PathBuf::from(env::var_os(WRAPPER_VARIABLE).unwrap_or_default());
     if !arguments.iter().any(is_for_the_build) {
-        compiler.arg(COMPILER_FLAG);
+        let target = arguments.iter().skip_while(|argument| *argument != "--target").nth(1);
+        let mut link_argument = OsString::from("-Clink-arg=");
+        link_argument.push(default_profile::constructor(&arguments[0], target, &target_dir)?);
+        compiler.arg(COMPILER_FLAG).arg(link_argument);
     }
-    let folder = PathBuf::from(env::var_os(WRAPPER_VARIABLE).unwrap_or_default());
+    let folder = target_dir.join(REMAPS_FOLDER);
     for pair in arguments.windows(2).filter_map(|pair| pair[0].to_str().zip(pair[1].to_str())) {
         let remap =
             if pair.0 == "--remap-path-prefix" { Some(pair.1) } else { pair.1.strip_prefix("--remap-path-prefix=") };

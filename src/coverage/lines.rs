@@ -3,7 +3,7 @@
 use std::collections::BTreeMap;
 use std::fmt;
 use std::panic::{self, AssertUnwindSafe};
-use std::path::{Path, PathBuf};
+use std::path::PathBuf;
 
 use llvm_profparser::instrumentation_profile::types::InstrumentationProfile;
 use llvm_profparser::{CoverageMapping, SourceLocation};
@@ -62,7 +62,7 @@ pub fn measure(build: &Build) -> Result<Vec<FileCoverage>> {
     let hook = panic::take_hook();
     panic::set_hook(Box::new(|_| {}));
     let regions =
-        panic::catch_unwind(AssertUnwindSafe(|| regions_by_file(build, &read_profiles(build.profiles.path())?)));
+        panic::catch_unwind(AssertUnwindSafe(|| regions_by_file(build, &read_profiles(&build.profile_folders())?)));
     panic::set_hook(hook);
     let mut regions = regions.unwrap_or_else(|_| Err(unknown_format("its data cannot be parsed")))?;
     regions.retain(|path, _| build.counts(path));
@@ -75,9 +75,9 @@ fn unknown_format(detail: impl fmt::Display) -> Error {
     ))
 }
 
-fn read_profiles(folder: &Path) -> Result<InstrumentationProfile> {
+fn read_profiles(folders: &[PathBuf]) -> Result<InstrumentationProfile> {
     let mut merged = InstrumentationProfile::default();
-    for entry in std::fs::read_dir(folder).map_err(|error| Error::at("read", folder, error))?.flatten() {
+    for entry in folders.iter().flat_map(std::fs::read_dir).flatten().flatten() {
         let bytes = std::fs::read(entry.path()).map_err(|error| Error::at("read", &entry.path(), error))?;
         // A process that was killed leaves its file empty.
         let Some(&[a, b, c, d]) = bytes.get(8..12) else { continue };

@@ -1,6 +1,7 @@
 //! The stage of `--coverage`: which lines of the user's code the specs ran. It needs no LLVM tools.
 
 mod build;
+mod default_profile;
 mod html;
 mod lines;
 mod table;

@@ -35,7 +35,7 @@ pub struct CargoTest {
     pub is_ignored: bool,
 }
 
-#[derive(Debug, PartialEq, Eq)]
+#[derive(Clone, Debug, PartialEq, Eq)]
 pub struct Harness {
     pub kind: Kind,
     /// The program and its first arguments.

@@ -24,6 +24,8 @@ pub struct Listing {
     /// Whether to ask which are ignored. A run learns that by itself, and with the reasons.
     pub marks_ignored: bool,
     pub limit: Duration,
+    /// How many programs may be asked at once, if `--jobs` says.
+    pub jobs: Option<usize>,
 }
 
 /// Whether the file is a program with libtest in it. It is not started.
@@ -34,15 +36,8 @@ pub fn is_libtest_program(path: &Path) -> bool {
 }
 
 /// Fills in the tests of `harness`, or its problem. `program` says how to start a command line.
-///
-/// It is not asked for names that are `known`.
-pub fn list(
-    harness: &mut Harness,
-    known: Option<Vec<String>>,
-    program: &dyn Fn(&[OsString]) -> Program,
-    listing: Listing,
-) {
-    let Listing { ignored, marks_ignored, limit } = listing;
+pub fn list(harness: &mut Harness, program: &dyn Fn(&[OsString]) -> Program, listing: Listing) {
+    let Listing { ignored, marks_ignored, limit, .. } = listing;
     harness.ignored = ignored;
     let ask = |more: Option<&str>| {
         // It keeps rustdoc from merging doctests, which it would compile just to list them.
@@ -50,7 +45,7 @@ pub fn list(
         let options = ["--list"].into_iter().chain(unmerged).chain(more).map(OsString::from).collect();
         names(&program(&harness.command_with(options)), limit)
     };
-    let all = || known.map_or_else(|| ask(None), Ok);
+    let all = || ask(None);
     let listed = match harness.kind {
         Kind::Custom => Ok((vec!["main".to_owned()], Vec::new())),
         _ if marks_ignored && harness.ignored == Ignored::Pending => {

@@ -1,56 +1,22 @@
-//! What it takes to run doctests: cargo's own call of rustdoc, filters without spaces, and a time limit.
+//! What it takes to run doctests: filters without spaces, and a time limit.
 
 use std::collections::BTreeSet;
 use std::ffi::{OsStr, OsString};
 use std::io::{self, Write};
-use std::path::{Path, PathBuf};
+use std::path::Path;
 use std::process::{Command, Output};
 use std::sync::OnceLock;
 use std::time::Duration;
-use std::{env, fs, thread};
-
-use serde::{Deserialize, Serialize};
+use std::{fs, thread};
 
 use crate::error::{Error, Exit, Result, bail};
 use crate::os::{crash, process};
 
-/// Set while cargo takes this program for rustdoc. It names the real one.
-pub const RECORDER_VARIABLE: &str = "RSPEC_RUN_RECORDS_RUSTDOC";
 /// Followed by the limit in milliseconds, the log, and the command line of a doctest.
 pub const LIMITER_FLAG: &str = "--as-doctest-runner";
 /// The line in the log that says that a doctest has outlasted its limit.
 pub const TIMEOUT_ENTRY: &str = "timeout";
 const NAP: Duration = Duration::from_millis(5);
-
-/// How cargo starts rustdoc for one library.
-#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
-pub struct Call {
-    pub command: Vec<OsString>,
-    pub env: Vec<(OsString, OsString)>,
-    pub folder: PathBuf,
-    /// The root of the library's package.
-    pub package: PathBuf,
-}
-
-pub fn is_recorder_call(arguments: &[OsString]) -> bool {
-    env::var_os(RECORDER_VARIABLE).is_some() && arguments.len() > 1
-}
-
-/// Prints the [`Call`] as one line of JSON, in place of running the doctests.
-pub fn record(arguments: &[OsString]) -> Result<Exit> {
-    let rustdoc = env::var_os(RECORDER_VARIABLE).unwrap_or_default();
-    if !arguments.iter().any(|argument| argument == "--test") {
-        bail!("cannot run {}: {}", rustdoc.display(), process::replace_with(Command::new(&rustdoc).args(arguments)));
-    }
-    let call = Call {
-        command: [&[rustdoc], arguments].concat(),
-        env: env::vars_os().filter(|(name, _)| name != RECORDER_VARIABLE && name != "RUSTDOC").collect(),
-        folder: env::current_dir().map_err(Error::new)?,
-        package: env::var_os("CARGO_MANIFEST_DIR").unwrap_or_default().into(),
-    };
-    println!("{}", serde_json::to_string(&call).map_err(Error::new)?);
-    Ok(Exit::Success)
-}
 
 /// Filters that keep the `wanted` doctests, and the indexes of all that they keep. Only single words can be passed.
 pub(super) fn filters(names: &[&str], wanted: &[usize]) -> (Vec<String>, Vec<usize>) {

@@ -8,6 +8,6 @@ mod unit;
 
 pub use inspect::{Export, Unfit, inspect};
 pub use pin::{Loading, Pinned};
-pub use source::{Source, Via, declares_libtest_tests, declares_specs, is_source};
+pub use source::{Source, Via, declares_libtest_tests, declares_specs, has_code, is_source};
 pub use symbols::{Address, Symbolizer};
 pub use unit::{Host, Launch, Rules, TestUnit};

@@ -29,16 +29,16 @@ pub fn is_source(path: &Path) -> bool {
 
 /// Whether a source file has a `#[spec]`.
 pub fn declares_specs(path: &Path) -> bool {
-    has_code(path, ["#[spec]", "rspec_dsl::spec]"])
+    has_code(path, &["#[spec]", "rspec_dsl::spec]"])
 }
 
 /// Whether a source file has a `#[test]`, or the like of `#[tokio::test]`.
 pub fn declares_libtest_tests(path: &Path) -> bool {
-    has_code(path, ["#[test]", "::test]"])
+    has_code(path, &["#[test]", "::test]"])
 }
 
 /// Whether one of `pieces` is in the file, outside comments and strings.
-fn has_code(path: &Path, pieces: [&str; 2]) -> bool {
+pub fn has_code(path: &Path, pieces: &[&str]) -> bool {
     let bytes = std::fs::read(path).unwrap_or_default();
     let text = String::from_utf8_lossy(&bytes);
     let has_piece = |text: &str| pieces.iter().any(|piece| text.contains(piece));

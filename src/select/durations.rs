@@ -5,8 +5,9 @@ use std::path::Path;
 
 use rspec_engine::event::{Id, Status};
 use rspec_engine::{Event, NodeId, Role, Tree};
+use serde::{Deserialize, Serialize};
 
-use crate::memo::Memo;
+use crate::store::Store;
 
 /// A quicker test is not worth a note.
 const SHORTEST_MICROS: u64 = 250;
@@ -17,8 +18,13 @@ const DOCTEST_MICROS: u64 = 100_000;
 /// Microseconds, by the library's name and the test.
 type Known = BTreeMap<String, BTreeMap<Id, u64>>;
 
+#[derive(Default, Serialize, Deserialize)]
+struct Stored {
+    value: Known,
+}
+
 pub struct Durations {
-    memo: Memo,
+    store: Store,
     known: Known,
 }
 
@@ -39,8 +45,8 @@ impl Timed {
 
 impl Durations {
     pub fn read(target_dir: &Path) -> Durations {
-        let memo = Memo::new(target_dir, "durations");
-        Durations { known: memo.read().unwrap_or_default(), memo }
+        let store = Store::new(target_dir, "memos/durations", 1);
+        Durations { known: store.read::<Stored>().unwrap_or_default().value, store }
     }
 
     fn of(&self, tree: &Tree, test: NodeId) -> Option<u64> {
@@ -73,7 +79,7 @@ impl Durations {
         }
         known.retain(|_, tests| !tests.is_empty());
         if known != self.known {
-            self.memo.write(known);
+            self.store.write_or_remove(&Stored { value: known });
         }
     }
 }

@@ -1,27 +1,27 @@
 //! The file behind `--only-failures`: for each library, the tests that failed or were kept from running.
 
 use std::collections::{BTreeMap, BTreeSet, HashSet};
-use std::path::{Path, PathBuf};
+use std::path::Path;
 
 use rspec_engine::event::{Id, Status};
 use rspec_engine::{Event, Kind, NodeId, Role, Tree};
 use serde::{Deserialize, Serialize};
 
 use crate::error::warn;
-use crate::{paths, whole_file};
+use crate::paths;
+use crate::store::{Store, Unreadable};
 
 const VERSION: u32 = 1;
 
 #[derive(Clone, Default, PartialEq, Serialize, Deserialize)]
 struct Stored {
-    version: u32,
     /// By the library's name. The id of the library itself stands for all its tests, when it failed to load.
     #[serde(default)]
     failures: BTreeMap<String, BTreeSet<Id>>,
 }
 
 pub struct LastRun {
-    path: PathBuf,
+    store: Store,
     /// `None` if the file is damaged.
     stored: Option<Stored>,
     /// Tests, and the suites or libraries of failed hooks.
@@ -32,24 +32,23 @@ pub struct LastRun {
 
 impl LastRun {
     pub fn read(target_dir: &Path, is_needed: bool) -> LastRun {
-        #[derive(Deserialize)]
-        struct Version {
-            version: u32,
-        }
-        let path = target_dir.join("rspec-run/last-run.json");
-        let bytes = std::fs::read(&path);
-        let version = bytes.as_ref().ok().and_then(|bytes| serde_json::from_slice::<Version>(bytes).ok());
-        let is_newer = version.is_some_and(|Version { version }| version > VERSION);
-        let stored = match bytes {
-            Err(_) if !path.exists() => Ok(Stored { version: VERSION, ..Stored::default() }),
-            _ if is_newer => Err("it is from a newer rspec-run".to_owned()),
-            Err(error) => Err(error.to_string()),
-            Ok(bytes) => serde_json::from_slice(&bytes).map_err(|error| format!("it is damaged ({error})")),
+        let store = Store::new(target_dir, "last-run", VERSION);
+        let stored = store.read();
+        let is_newer = matches!(stored, Err(Unreadable::OtherVersion(version)) if version > VERSION);
+        let ignore = |problem: &str| {
+            if is_needed || !is_newer {
+                warn(format_args!("{} is ignored: {problem}", paths::shown(&store.path)));
+            }
+            None
         };
-        if let (Err(problem), true) = (&stored, is_needed || !is_newer) {
-            warn(format_args!("{} is ignored: {problem}", paths::shown(&path)));
-        }
-        LastRun { path, stored: stored.ok(), failed_now: HashSet::new(), is_newer }
+        let stored: Option<Stored> = match stored {
+            Ok(stored) => Some(stored),
+            Err(Unreadable::Missing) => Some(Stored::default()),
+            Err(Unreadable::OtherVersion(_)) if is_newer => ignore("it is from a newer rspec-run"),
+            Err(Unreadable::OtherVersion(_)) => ignore("it is damaged (no release has its version)"),
+            Err(Unreadable::Damaged(problem)) => ignore(&problem),
+        };
+        LastRun { store, stored, failed_now: HashSet::new(), is_newer }
     }
 
     pub fn failed(&self, tree: &Tree, test: NodeId) -> bool {
@@ -70,7 +69,7 @@ impl LastRun {
 
     /// Updates what is known of the `selected` tests, and keeps what is known of the others.
     pub fn write(self, tree: &Tree, selected: &[NodeId]) {
-        let mut stored = self.stored.clone().unwrap_or(Stored { version: VERSION, ..Stored::default() });
+        let mut stored = self.stored.clone().unwrap_or_default();
         if self.is_newer || (self.failed_now.is_empty() && stored.failures.is_empty() && self.stored.is_some()) {
             return;
         }
@@ -94,11 +93,11 @@ impl LastRun {
         }
         stored.failures.retain(|_, ids| !ids.is_empty());
         if self.stored.as_ref() != Some(&stored)
-            && let Err(error) = whole_file::replace(&self.path, &serde_json::to_vec(&stored).unwrap_or_default())
+            && let Err(error) = self.store.write(&stored)
         {
             warn(format_args!(
                 "--only-failures will not know of this run: cannot write {}: {error}",
-                paths::shown(&self.path)
+                paths::shown(&self.store.path)
             ));
         }
     }

@@ -31,6 +31,8 @@ pub struct UnitRequest {
     pub root: Option<PathBuf>,
     /// If its tests are cargo's own.
     pub harness: Option<harness::Kind>,
+    /// Whether its tests or specs are in a program, as opposed to a library.
+    pub is_test_program: bool,
     /// Those of its package.
     pub filters: Filters,
 }
@@ -47,7 +49,7 @@ impl Request {
         let warning = |source: &Source| {
             let file = paths::shown(&source.path);
             format!(
-                "the #[spec] functions of {file} declared nothing; if they are under a `cfg`, note that `cfg(test)` is off here"
+                "the #[spec] functions of {file} declared nothing; if they are under `cfg(test)`, their target needs `test = true`"
             )
         };
         self.sources.iter().filter(is_silent).map(warning).collect()
@@ -101,7 +103,7 @@ impl Scope {
             scope.ranks.push(Some(ranks.collect()));
         }
         let is_cargos =
-            |node: &NodeId| !request.ignored.is_empty() && request.units[node.library as usize].harness.is_some();
+            |node: &NodeId| !request.ignored.is_empty() && request.units[node.library as usize].is_test_program;
         scope.ignored = tree.nodes().filter(is_cargos).map(|node| tree[node].location.file.clone()).collect();
         scope.ignored.retain(|file| request.ignored.iter().any(|pattern| pattern.covers(&paths::absolute(&**file))));
         Ok(scope)

@@ -12,7 +12,8 @@ use super::parser::{Flag, Parser, SPEC, to_arguments};
 use crate::cargo::{self, Workspace};
 use crate::error::{Error, Result, bail};
 use crate::find::{Member, Place};
-use crate::glob::PathPattern;
+use crate::glob::{PathPattern, is_hidden, walk};
+use crate::library::{declares_specs, is_source};
 use crate::paths;
 
 /// Which packages have cargo's own tests run.
@@ -21,8 +22,10 @@ pub enum CargoTests {
     /// None, apart from the files that the arguments name.
     #[default]
     Named,
-    /// Each as its settings say. If they are silent: this, which is true in a project with no spec target.
-    Usual(bool),
+    /// Those whose `cargo-tests` key says so.
+    Configured,
+    /// Also those that have no such key, unless one of them has a spec target.
+    Usual,
     All,
 }
 
@@ -66,7 +69,7 @@ pub fn places(layers: &Layers) -> Result<Places> {
         let place = Place { root: here.into(), spec: spec.clone(), recursive: files.recursive, member: None };
         let cargo_tests = match (wants_all, is_named && has_manifest && !is_given(SPEC)) {
             (true, _) => CargoTests::All,
-            (false, true) => CargoTests::Usual(false),
+            (false, true) => CargoTests::Configured,
             (false, false) => CargoTests::Named,
         };
         return Ok(Places { places: vec![place], cargo_tests, needs_specs: true, ..Places::default() });
@@ -77,8 +80,7 @@ pub fn places(layers: &Layers) -> Result<Places> {
     if packages.is_empty() {
         bail!("--exclude leaves no package to run");
     }
-    let has_no_target = !packages.iter().any(|package| has_spec_target(&workspace, package));
-    let cargo_tests = if wants_all { CargoTests::All } else { CargoTests::Usual(has_no_target) };
+    let cargo_tests = if wants_all { CargoTests::All } else { CargoTests::Usual };
     let mut found = Places { cargo_tests, needs_specs: true, ..Places::default() };
     for value in cargo.excluded.iter().filter(|value| cargo.workspace && workspace.excluded_by(value).is_empty()) {
         let is_path = PathPattern::new(value).is_ok_and(|pattern| pattern.is_glob() || pattern.base.exists());
@@ -91,10 +93,10 @@ pub fn places(layers: &Layers) -> Result<Places> {
         let own = member_options(layers, package, &mut found.warnings)?;
         let options = own.as_ref().unwrap_or(&layers.options);
         let settings = PackageSettings::of(options);
-        let is_tested = wants_all || settings.cargo_tests.unwrap_or(has_no_target);
+        let is_tested = wants_all || settings.cargo_tests.unwrap_or(true);
         found.needs_specs &= !is_tested;
         let is_named = !is_tested && cargo.packages.iter().any(|named| named.split('@').next() == Some(&name));
-        let has_spec_target = has_spec_target(&workspace, package);
+        let has_spec_target = may_miss_specs(&workspace, package, is_tested);
         let member = (packages.len() > 1).then_some(Member { name, is_named, has_spec_target });
         let place = Place { root: root.into(), spec: options.spec.clone(), recursive: options.files.recursive, member };
         found.places.extend(wants_specs.then_some(place));
@@ -131,9 +133,12 @@ fn member_options(layers: &Layers, package: &Package, warnings: &mut Vec<String>
     parser.parse(to_arguments(&flags)).map(|(options, _)| Some(options)).map_err(Error::new)
 }
 
-fn has_spec_target(workspace: &Workspace, package: &Package) -> bool {
-    let is_in_spec_folder = |root: &Path| root.starts_with(paths::resolved(&cargo::package_root(package).join("spec")));
-    let has_dsl = cargo::dsl_dependencies(package).next().is_some();
-    let mut own = workspace.spec_targets().into_iter().filter(|target| target.package.id == package.id);
-    own.any(|target| has_dsl || is_in_spec_folder(&target.root))
+/// Whether the package seems to have a spec target that would not run if no search found it. It only decides a warning.
+fn may_miss_specs(workspace: &Workspace, package: &Package, is_tested: bool) -> bool {
+    let mut own = workspace.library_examples().into_iter().filter(|example| example.package.id == package.id);
+    own.any(|example| {
+        let mut nearby = walk(paths::folder_of(&example.root), 3, |entry| !is_hidden(entry)).flatten();
+        !(is_tested && example.target.test)
+            && nearby.any(|entry| is_source(entry.path()) && declares_specs(entry.path()))
+    })
 }

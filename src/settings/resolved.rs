@@ -16,12 +16,13 @@ use super::package::PackageSettings;
 use super::parser::{Flag, Parser, to_arguments};
 use super::places::{self, Places};
 use super::values;
+use crate::digest::digest;
 use crate::error::{Error, Result, bail};
 use crate::harness::Ignored;
 use crate::library::Loading;
 use crate::select::{Filters, ShardChoice};
 use crate::supervisor::Hosting;
-use crate::{build, changed, coverage, find, harness, memo, paths, report, select, supervisor};
+use crate::{build, changed, coverage, find, harness, paths, report, select, supervisor};
 
 const LOAD_TIMEOUT_MS: u64 = 5000;
 const REPORTER_TIMEOUT_MS: u64 = 20_000;
@@ -167,7 +168,7 @@ fn changed_settings(options: &Options, seed: Option<u64>, outputs: Vec<PathBuf>)
             None if selection.changed => changed::Mode::Passed,
             None => changed::Mode::Off,
         },
-        options: memo::digest(format!("{deciding:?}")),
+        options: digest(format!("{deciding:?}")),
         inputs: watch.watch_files.clone(),
         unread: watch.watch_ignore.clone(),
         outputs,
@@ -202,6 +203,7 @@ fn listing(Options { targets, running, selection, .. }: &Options) -> harness::Li
         },
         marks_ignored: running.dry_run || selection.list,
         limit: running.load_timeout.filter(|&ms| ms > 0).map_or(Duration::MAX, Duration::from_millis),
+        jobs: running.jobs.map(usize::from),
     }
 }
 

@@ -29,16 +29,31 @@ pub fn spec(arguments: TokenStream, mut item: TokenStream) -> TokenStream {
 #[doc(hidden)]
 #[proc_macro]
 pub fn enabled_features(_: TokenStream) -> TokenStream {
-    let mut arguments = String::new();
-    for argument in std::env::args_os() {
-        let argument = argument.to_string_lossy();
-        // Cargo passes a long command line in a file, one argument a line.
-        let from_file = argument.strip_prefix('@').and_then(|path| std::fs::read_to_string(path).ok());
-        arguments += &format!("{}\n", from_file.as_deref().unwrap_or(&argument));
-    }
+    let arguments = compiler_arguments();
     let features: Vec<&str> =
         arguments.lines().filter_map(|line| line.strip_prefix("feature=\"")?.strip_suffix('"')).collect();
     TokenTree::from(Literal::string(&features.join(","))).into()
+}
+
+/// The value that cargo has given `--target`, or an empty string if it builds for the host.
+#[doc(hidden)]
+#[proc_macro]
+pub fn target_triple(_: TokenStream) -> TokenStream {
+    let arguments = compiler_arguments();
+    let triple = arguments.lines().skip_while(|line| *line != "--target").nth(1);
+    TokenTree::from(Literal::string(triple.unwrap_or_default())).into()
+}
+
+/// One argument a line.
+fn compiler_arguments() -> String {
+    let mut arguments = String::new();
+    for argument in std::env::args_os() {
+        let argument = argument.to_string_lossy();
+        // Cargo passes a long command line in a file.
+        let from_file = argument.strip_prefix('@').and_then(|path| std::fs::read_to_string(path).ok());
+        arguments += &format!("{}\n", from_file.as_deref().unwrap_or(&argument));
+    }
+    arguments
 }
 
 fn function_name(item: TokenStream) -> Result<Ident, (Span, &'static str)> {

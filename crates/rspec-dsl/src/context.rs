@@ -8,7 +8,7 @@ use std::time::Duration;
 use std::{env, fs, panic};
 
 use crate::runtime::host::{self, CurrentTest};
-use crate::runtime::{panics, scope};
+use crate::runtime::{package_programs, panics, scope};
 
 /// The test that this body or each-hook is running for. `None` in `before` and `after`.
 pub fn current_test() -> Option<CurrentTest> {
@@ -97,12 +97,15 @@ pub fn cargo_bin(name: &str) -> PathBuf {
     if let Some(path) = env::var_os(format!("CARGO_BIN_EXE_{name}")) {
         return path.into();
     }
-    // Whoever starts this program without cargo has to build the others, and finds them next to `examples/`.
-    let file = format!("{name}{}", env::consts::EXE_SUFFIX);
-    let this = env::current_exe().ok().filter(|_| env::var_os("CARGO").is_none());
-    let beside = this.and_then(|this| Some(this.parent()?.parent()?.join(file)));
-    match beside.filter(|path| path.is_file()) {
-        Some(path) => path,
-        None => panic!("no program called {name:?} was built; check its name and its `required-features`"),
+    // Whoever starts this program without cargo has to build the others, which cargo puts in a folder above it.
+    let nearby = || {
+        let (this, file) = (env::current_exe().ok()?, format!("{name}{}", env::consts::EXE_SUFFIX));
+        let output = this.ancestors().find(|folder| folder.join(".cargo-lock").exists())?;
+        Some(output.join(file)).filter(|path| path.is_file())
+    };
+    match if env::var_os("CARGO").is_some() { package_programs::find(name) } else { Ok(nearby()) } {
+        Ok(Some(path)) => path,
+        Ok(None) => panic!("no program called {name:?} was built; check its name and its `required-features`"),
+        Err(problem) => panic!("{problem}"),
     }
 }

@@ -90,11 +90,23 @@ macro_rules! main {
     () => {
         #[cfg(test)]
         fn main() -> ::std::process::ExitCode {
-            $crate::__private::libtest_main(&$crate::__private::Target {
-                name: ::core::option_env!("CARGO_CRATE_NAME"),
+            // This puts the name in the program's dep-info, by which rspec-run knows that it can be a worker.
+            let _ = ::core::option_env!("RSPEC_DSL_MAIN");
+            $crate::__private::libtest_main($crate::__target!())
+        }
+    };
+}
+
+#[doc(hidden)]
+#[macro_export]
+macro_rules! __target {
+    () => {
+        &const {
+            $crate::__private::Target {
                 is_integration_test: ::core::option_env!("CARGO_TARGET_TMPDIR").is_some(),
                 features: $crate::__private::enabled_features!(),
-            })
+                triple: $crate::__private::target_triple!(),
+            }
         }
     };
 }
@@ -112,16 +124,20 @@ macro_rules! __register {
 
         #[::core::prelude::v1::test]
         fn $test() {
-            $crate::__private::run_as_test(::core::concat!(::core::module_path!(), "::", ::core::stringify!($function)))
+            $crate::__private::run_as_test(
+                ::core::concat!(::core::module_path!(), "::", ::core::stringify!($function)),
+                $crate::__target!(),
+            )
         }
     };
 }
 
 #[doc(hidden)]
 pub mod __private {
-    pub use rspec_dsl_macros::enabled_features;
+    pub use rspec_dsl_macros::{enabled_features, target_triple};
     pub use rspec_worker::at_load;
 
-    pub use crate::local::{Target, libtest_main, run_as_test};
+    pub use crate::local::{libtest_main, run_as_test};
+    pub use crate::runtime::package_programs::Target;
     pub use crate::runtime::registry::register;
 }

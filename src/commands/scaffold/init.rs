@@ -33,7 +33,7 @@ pub fn init(options: &Init) -> Result<Exit> {
         bail!("the package has rspec-dsl already; remove that line from its Cargo.toml, and run this again");
     }
     let spec_folder = paths::resolved(paths::folder_of(&root));
-    let has_target = workspace.spec_targets().iter().any(|target| target.root.starts_with(&spec_folder));
+    let has_target = workspace.library_examples().iter().any(|target| target.root.starts_with(&spec_folder));
     // Examples of all packages share a folder, so the name must be this package's own.
     let name = format!("{}_spec", package.name.replace('-', "_"));
     if !has_target

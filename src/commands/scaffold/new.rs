@@ -23,7 +23,7 @@ pub fn new_spec(options: &New) -> Result<Exit> {
     let workspace = load_workspace(&options.package)?;
     let package = chosen_package(&workspace, &options.package)?;
     let mut folder = paths::resolved(&package_root(package).join("spec"));
-    let mut roots: Vec<PathBuf> = workspace.spec_targets().into_iter().map(|target| target.root).collect();
+    let mut roots: Vec<PathBuf> = workspace.library_examples().into_iter().map(|target| target.root).collect();
     roots.retain(|root| paths::folder_of(root) == folder);
     let in_crate = program_root(package).map(|root| paths::folder_of(root).join(UNIT_MODULE).join("mod.rs"));
     if let Some(root) = in_crate.filter(|root| roots.is_empty() && root.exists()) {

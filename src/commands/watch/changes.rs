@@ -6,7 +6,7 @@ use std::path::{Path, PathBuf};
 use std::time::{Duration, SystemTime};
 
 use super::inputs::{Inputs, Snapshot};
-use crate::memo::digest;
+use crate::digest::digest;
 use crate::os::Stamp;
 use crate::paths::modified;
 

@@ -6,9 +6,10 @@ use std::path::Path;
 
 use libloading::os::unix::{Library, RTLD_LOCAL, RTLD_NOW};
 use rspec_abi as abi;
+use rspec_worker::os::LIBRARY_PATH_VARIABLE;
 
 use super::system;
-pub use super::system::{FORMAT, LINK_WHOLE_ARCHIVE, SEARCH_VARIABLE, USUAL_SEARCH_PATH, reserve_thread_bytes};
+pub use super::system::{FORMAT, LINK_WHOLE_ARCHIVE, reserve_thread_bytes};
 
 /// Whether a library that is loaded cannot be replaced.
 pub const LOADING_LOCKS_FILE: bool = false;
@@ -45,7 +46,7 @@ unsafe fn open<Entry: Copy>(path: &Path, prefix: &str) -> Result<Entry, String> 
 fn explain(complaint: &str, path: &Path) -> String {
     let complaint = complaint.strip_prefix(&format!("{}: ", path.display())).unwrap_or(complaint);
     if let Some(needed) = system::missing_dependency(complaint) {
-        format!("it is missing a dependency, {needed}; install that, or add its folder to {SEARCH_VARIABLE}")
+        format!("it is missing a dependency, {needed}; install that, or add its folder to {LIBRARY_PATH_VARIABLE}")
     } else if cfg!(target_feature = "crt-static") {
         "a statically linked rspec-run cannot load libraries; move these specs to tests/".to_owned()
     } else if ["__asan", "__tsan", "__msan", "__lsan", "__sanitizer"].iter().any(|name| complaint.contains(name)) {

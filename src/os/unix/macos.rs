@@ -6,10 +6,6 @@ use super::extras::Extras;
 use crate::os::Format;
 
 pub const FORMAT: Format = Format::MachO;
-/// The variable that lists the folders where the loader looks last, which is the one that cargo sets.
-pub const SEARCH_VARIABLE: &str = "DYLD_FALLBACK_LIBRARY_PATH";
-/// What that variable stands for while it is not set.
-pub const USUAL_SEARCH_PATH: &str = "/usr/local/lib:/usr/lib";
 /// Makes `cc` link an archive whole into a shared library, whatever it leaves undefined.
 pub const LINK_WHOLE_ARCHIVE: &[&str] = &["-dynamiclib", "-Wl,-undefined,dynamic_lookup,-all_load"];
 /// Since macOS 10.15, as is the function below.

@@ -6,15 +6,12 @@ use std::path::Path;
 
 use libloading::os::windows::{LOAD_LIBRARY_AS_DATAFILE, Library};
 use rspec_abi as abi;
+use rspec_worker::os::LIBRARY_PATH_VARIABLE;
 use windows_sys::Win32::Foundation::ERROR_MOD_NOT_FOUND;
 
 use crate::os::{Format, formats};
 
 pub const FORMAT: Format = Format::Pe;
-/// The variable that lists the folders where the loader looks.
-pub const SEARCH_VARIABLE: &str = "PATH";
-/// What that variable stands for while it is not set.
-pub const USUAL_SEARCH_PATH: &str = "";
 /// Whether a library that is loaded cannot be replaced.
 pub const LOADING_LOCKS_FILE: bool = true;
 /// Makes MinGW's `cc` link an archive whole into a DLL, whatever it leaves undefined.
@@ -45,7 +42,9 @@ unsafe fn open<Entry: Copy>(path: &Path, prefix: &str) -> Result<Entry, String> 
         Ok(entry) => Ok(unsafe { std::mem::transmute_copy(&entry) }),
         Err(error) if error.raw_os_error() == Some(ERROR_MOD_NOT_FOUND as i32) => {
             let needed = missing_dependency(path).unwrap_or_else(|| "of one of its own dependencies".to_owned());
-            Err(format!("it is missing a dependency, {needed}; install that, or add its folder to {SEARCH_VARIABLE}"))
+            Err(format!(
+                "it is missing a dependency, {needed}; install that, or add its folder to {LIBRARY_PATH_VARIABLE}"
+            ))
         }
         Err(error) => Err(format!("it cannot be loaded: {error}")),
     }

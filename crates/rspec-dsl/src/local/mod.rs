@@ -4,5 +4,5 @@ mod libtest;
 mod runner;
 mod session;
 
-pub use libtest::{Target, libtest_main, run_as_test};
+pub use libtest::{libtest_main, run_as_test};
 pub use runner::{Report, Runner};

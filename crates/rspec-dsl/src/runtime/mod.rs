@@ -5,6 +5,7 @@
 pub mod executor;
 pub mod host;
 mod lasting;
+pub mod package_programs;
 pub mod panics;
 #[cfg(not(feature = "tokio"))]
 mod parking;

@@ -30,6 +30,15 @@ pub use unix::*;
 #[cfg(windows)]
 pub use windows::*;
 
+/// The variable that lists the folders in which the loader looks for shared libraries, as cargo sets it.
+pub const LIBRARY_PATH_VARIABLE: &str = if cfg!(windows) {
+    "PATH"
+} else if cfg!(target_vendor = "apple") {
+    "DYLD_FALLBACK_LIBRARY_PATH"
+} else {
+    "LD_LIBRARY_PATH"
+};
+
 /// Creates a new folder that only this user can enter.
 pub fn create_private_folder(path: &std::path::Path) -> std::io::Result<()> {
     let builder = &mut std::fs::DirBuilder::new();

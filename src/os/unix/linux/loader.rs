@@ -5,10 +5,6 @@ use std::ffi::OsString;
 use crate::os::Format;
 
 pub const FORMAT: Format = Format::Elf;
-/// The variable that lists the folders where the loader looks.
-pub const SEARCH_VARIABLE: &str = "LD_LIBRARY_PATH";
-/// What that variable stands for while it is not set.
-pub const USUAL_SEARCH_PATH: &str = "";
 /// Makes `cc` link an archive whole into a shared library, whatever it leaves undefined.
 pub const LINK_WHOLE_ARCHIVE: &[&str] = &["-shared", "-nostdlib", "-Wl,--noinhibit-exec,--strip-debug,--whole-archive"];
 

@@ -7,6 +7,4 @@ mod threads;
 
 pub use kernel::extras;
 pub use libc::{POSIX_SPAWN_SETSID, posix_spawn_file_actions_addchdir_np};
-pub use loader::{
-    FORMAT, LINK_WHOLE_ARCHIVE, SEARCH_VARIABLE, USUAL_SEARCH_PATH, missing_dependency, reserve_thread_bytes,
-};
+pub use loader::{FORMAT, LINK_WHOLE_ARCHIVE, missing_dependency, reserve_thread_bytes};

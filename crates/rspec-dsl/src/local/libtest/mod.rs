@@ -6,10 +6,8 @@ mod json;
 mod junit;
 mod names;
 mod output;
-mod package_programs;
 mod plain;
 mod program;
 
 pub use as_test::run_as_test;
-pub use package_programs::Target;
 pub use program::libtest_main;

@@ -13,17 +13,18 @@ use super::json::Json;
 use super::junit::Junit;
 use super::names::Names;
 use super::output::{FAILED, Finished, Format, Listed, Summary, Verdict, explain, finished, guard_exit, say};
-use super::package_programs::{self, Target};
 use super::plain::Plain;
 use crate::local::session::Session;
+use crate::runtime::package_programs::{self, Target};
 use crate::runtime::registry;
 
 /// Runs or lists the `#[spec]` functions of this program, as its command line asks.
-pub fn libtest_main(target: &Target) -> ExitCode {
+pub fn libtest_main(target: &'static Target) -> ExitCode {
+    package_programs::introduce(target);
     crate::ffi::serve_if_asked();
     let _guard = guard_exit();
     let words = env::args_os().skip(1).map(|word| word.to_string_lossy().into_owned());
-    match Arguments::parse(words).and_then(|arguments| run(&arguments, target)) {
+    match Arguments::parse(words).and_then(|arguments| run(&arguments)) {
         Ok(true) => ExitCode::SUCCESS,
         Ok(false) => ExitCode::from(FAILED),
         Err(problem) => {
@@ -34,7 +35,7 @@ pub fn libtest_main(target: &Target) -> ExitCode {
 }
 
 /// Returns whether all went well.
-fn run(arguments: &Arguments, target: &Target) -> Result<bool, String> {
+fn run(arguments: &Arguments) -> Result<bool, String> {
     if arguments.help {
         say(&format!("{USAGE}\n"));
         return Ok(true);
@@ -70,7 +71,7 @@ fn run(arguments: &Arguments, target: &Target) -> Result<bool, String> {
         session.build_tree(false).map_err(|failure| explain(&failure))?;
     }
     if !tests.is_empty() {
-        package_programs::provide(target)?;
+        package_programs::provide()?;
     }
 
     say(&format.start(tests.len(), arguments.seed));

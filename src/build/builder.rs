@@ -1,0 +1,340 @@
+//! One build, in two steps: first the spec libraries, which show what a spec target is, and then cargo's own tests.
+
+use std::collections::BTreeSet;
+use std::fs::{File, TryLockError};
+use std::path::{Path, PathBuf};
+use std::sync::Arc;
+use std::time::Duration;
+
+use cargo_metadata::{Artifact, Package, Target};
+
+use super::cargo_calls::{BUILD_FAILED, Cargo, Reply};
+use super::records::{self, LibraryRecord};
+use super::settings::{Instrumentation, Selectors, Settings};
+use super::spec_sources::{self, Candidate, Compiled};
+use super::test_files::is_for_cargo_tests;
+use super::test_programs::{self, TestProgram, Wanted};
+use super::{libraries, records_v1};
+use crate::cargo::{self, Call, LibraryExample, Workspace, dep_info};
+use crate::error::{Error, Result, bail, counted, note};
+use crate::harness::Kind;
+use crate::library::{Launch, Loading, Pinned, Source, TestUnit, Unfit, Via};
+use crate::os::{NotLoadable, interrupts};
+use crate::{paths, store};
+
+pub struct BuiltLibrary {
+    /// Its name is empty unless its file's would not do.
+    pub library: TestUnit,
+    /// That of the first source that it was built for.
+    pub rank: usize,
+    /// Its target's root source file.
+    pub root: PathBuf,
+    /// Its package's root.
+    pub package: PathBuf,
+    /// The same target as the program that `cargo test` runs, which is compiled with `cfg(test)`.
+    pub program: Option<TestProgram>,
+}
+
+#[derive(Default)]
+pub struct Build {
+    pub libraries: Vec<BuiltLibrary>,
+    /// In the order in which `cargo test` runs them.
+    pub programs: Vec<TestProgram>,
+    /// Those of the spec sources that went into a spec target.
+    pub sources: Vec<Source>,
+    /// Every local file and folder that went into anything, manifests too.
+    pub inputs: Vec<PathBuf>,
+    /// The packages' own programs, which specs may start.
+    pub binaries: Vec<PathBuf>,
+    /// All that cargo compiled or found fresh in local packages.
+    pub artifacts: Vec<Artifact>,
+    /// About specs that will not run.
+    pub warnings: Vec<String>,
+}
+
+/// An example whose library exports specs.
+struct SpecTarget<'a> {
+    candidate: Candidate<'a>,
+    file: Pinned,
+    record: LibraryRecord,
+}
+
+pub struct Builder<'a> {
+    cargo: Cargo<'a>,
+    sources: Vec<Source>,
+    spec_targets: Vec<SpecTarget<'a>>,
+    /// The examples whose `required-features` are off.
+    skipped: Vec<LibraryExample<'a>>,
+    /// The sum of cargo's replies.
+    all: Reply,
+    warnings: Vec<String>,
+    _lock: Option<File>,
+}
+
+impl<'a> Builder<'a> {
+    /// Builds the libraries that may compile `sources`. `with_tests` says that all test programs will be wanted too.
+    pub fn start(
+        workspace: &'a Workspace,
+        mut sources: Vec<Source>,
+        with_tests: bool,
+        settings: &'a Settings,
+        instrumentation: Option<&'a Instrumentation>,
+    ) -> Result<Builder<'a>> {
+        let is_excluded = |package: &Package| workspace.is_excluded(package, &settings.cargo);
+        if !settings.cargo.excluded.is_empty() {
+            sources.retain(|one| one.via == Via::Name || !workspace.package_of(&one.path).is_some_and(is_excluded));
+        }
+        let candidates = spec_sources::candidates(workspace, &sources)?;
+        let mut builder = Builder {
+            cargo: Cargo::new(workspace, settings, instrumentation)?,
+            sources,
+            spec_targets: Vec::new(),
+            skipped: Vec::new(),
+            all: Reply::default(),
+            warnings: Vec::new(),
+            _lock: if settings.no_build { None } else { lock(&workspace.target_dir) },
+        };
+        let examples: Vec<&LibraryExample<'_>> = candidates.iter().map(|candidate| &candidate.example).collect();
+        let records = match settings.no_build {
+            true => examples.iter().map(|example| builder.last_build(example)).collect::<Result<_>>()?,
+            false => libraries::build(&mut builder.cargo, &examples, with_tests, &mut builder.all)?,
+        };
+        for (candidate, record) in candidates.into_iter().zip(records) {
+            match record {
+                Some(record) => builder.add(candidate, record)?,
+                None => builder.skipped.push(candidate.example),
+            }
+        }
+        Ok(builder)
+    }
+
+    fn last_build(&self, example: &LibraryExample<'_>) -> Result<Option<LibraryRecord>> {
+        let (cargo, name) = (&self.cargo, example.name());
+        let store = records::library_store(cargo, example);
+        match records::recall(cargo, &store, |old| records_v1::library(cargo, example.package, old)) {
+            Some(record) if record.kept.is_file() => {
+                records::warn_if_stale(&record.kept, libraries::inputs_of(cargo, &record).iter());
+                Ok(Some(record))
+            }
+            _ if !example.target.required_features.is_empty() => Ok(None),
+            _ => bail!(
+                "--no-build: rspec-run has not built `{name}` with these options; run once without it (--list builds \
+                 without running anything), or name the compiled library"
+            ),
+        }
+    }
+
+    fn add(&mut self, candidate: Candidate<'a>, record: LibraryRecord) -> Result<()> {
+        let example = &candidate.example;
+        let mut opened = Pinned::open(&record.kept, Loading::InPlace)?;
+        if opened.as_ref().is_ok_and(|file| file.facts.is_anchored) {
+            opened = Pinned::open(&record.file, Loading::InPlace)?;
+        }
+        match opened {
+            Ok(mut file) => {
+                file.path.clone_from(&record.file);
+                self.spec_targets.push(SpecTarget { candidate, file, record });
+            }
+            // An ordinary example, which does not use the DSL.
+            Err(Unfit::NoExport(_)) => {
+                records::remember(&self.cargo, &records::library_store(&self.cargo, example), &record)
+            }
+            Err(Unfit::File(NotLoadable::OtherCpu)) => bail!(
+                "`{}` was built for another CPU, whose libraries cannot be loaded; move its specs to tests/",
+                example.name()
+            ),
+            Err(unfit) => return Err(Error::at("load what cargo built from", &example.root, unfit)),
+        }
+        Ok(())
+    }
+
+    /// The spec targets among the examples, with those that could not be built to tell.
+    pub fn spec_examples(&self) -> Vec<LibraryExample<'a>> {
+        self.spec_targets.iter().map(|target| &target.candidate.example).chain(&self.skipped).cloned().collect()
+    }
+
+    /// Builds the `wanted` tests, and learns from cargo how to start them and the libraries.
+    pub fn finish(mut self, wanted: &Wanted<'a>) -> Result<Build> {
+        let tests = test_programs::ask_cargo(&mut self.cargo, wanted)?;
+        let mut programs = test_programs::wanted_programs(&self.cargo, &tests, wanted)?;
+        self.all.add(tests);
+        if !self.cargo.settings.no_build {
+            self.find_calls()?;
+            self.explain_second_build(wanted)?;
+        }
+        let spec_roots: Vec<PathBuf> = self.spec_examples().into_iter().map(|example| example.root).collect();
+        let Builder { cargo, mut sources, spec_targets, skipped, all, mut warnings, .. } = self;
+        warnings.extend(namesake_warning(cargo.workspace, &spec_targets));
+        let mut compiled = Compiled { has_spec_target: !spec_roots.is_empty(), skipped, ..Compiled::default() };
+        let mut build = Build::default();
+        for target in spec_targets {
+            records::remember(&cargo, &records::library_store(&cargo, &target.candidate.example), &target.record);
+            compiled.files.extend(libraries::inputs_of(&cargo, &target.record));
+            build.binaries.extend(target.record.binaries.values().cloned());
+            let library = built_library(&cargo, target, &build.libraries)?;
+            if let Some(program) = &library.program {
+                compiled.files.extend(program.sources.iter().cloned());
+                if program.harness.kind == Kind::Libtest {
+                    compiled.under_libtest.extend(program.sources.iter().cloned());
+                }
+            }
+            for program in programs.iter_mut().filter(|program| program.harness.root == library.root) {
+                program.has_library = true;
+            }
+            build.libraries.push(library);
+        }
+        programs.retain(|program| !(program.has_library && program.has_spec_main));
+        sources.retain(|source| !is_for_cargo_tests(cargo.workspace, &spec_roots, &source.path));
+        let sources = compiled.check(sources, &mut warnings)?;
+        let mut inputs = inputs_of(&all.artifacts, cargo.workspace.root());
+        inputs.extend(compiled.files.into_iter().chain(cargo.script_inputs));
+        Ok(Build { programs, sources, inputs: Vec::from_iter(inputs), artifacts: all.artifacts, warnings, ..build })
+    }
+
+    /// Cargo starts no library. So each gets the call of its own test program, or else of another in its package.
+    fn find_calls(&mut self) -> Result<()> {
+        let examples: Vec<LibraryExample<'a>> =
+            self.spec_targets.iter().map(|one| one.candidate.example.clone()).collect();
+        let needed = examples.iter().map(|example| example.package).collect();
+        let packages = self.cargo.workspace.packages_for(needed, &self.cargo.settings.cargo)?;
+        let flag = |example: &LibraryExample<'_>| format!("--example={}", example.name());
+
+        let unbuilt = examples.iter().filter(|example| example.target.test && own_call(&self.all, example).is_none());
+        let flags: Vec<String> = unbuilt.map(flag).collect();
+        if !flags.is_empty() {
+            match self.cargo.test(&packages, &flags)? {
+                Some(reply) => self.all.add(reply),
+                None => self.warnings.push(format!(
+                    "`cargo test {}` does not compile, so any spec behind #[cfg(test)] did not run; a spec target with \
+                     `harness = false` needs `rspec_dsl::main!();`",
+                    flags.join(" ")
+                )),
+            }
+        }
+        for example in &examples {
+            let has = |is_kind: fn(&Target) -> bool| example.package.targets.iter().any(is_kind);
+            let others = [
+                (!example.target.test).then(|| flag(example)),
+                has(|target| target.is_lib() || target.is_rlib() || target.is_proc_macro()).then(|| "--lib".into()),
+                has(Target::is_bin).then(|| "--bins".into()),
+            ];
+            for flag in others.into_iter().flatten() {
+                if package_call(&self.all, example).is_none()
+                    && let Some(reply) = self.cargo.test(&packages, &[flag])?
+                {
+                    self.all.add(reply);
+                }
+            }
+        }
+        for SpecTarget { candidate: Candidate { example, .. }, record, .. } in &mut self.spec_targets {
+            let own = own_call(&self.all, example);
+            let call = own.or_else(|| package_call(&self.all, example)).ok_or_else(|| Error::new(BUILD_FAILED))?;
+            record.call = call.clone();
+            if example.target.test && own.is_some() {
+                record.program = self.all.artifact_of(call).cloned();
+            }
+        }
+        Ok(())
+    }
+
+    /// Naming a file chooses its package alone, which can surprise whoever has just built the whole workspace.
+    fn explain_second_build(&self, wanted: &Wanted<'a>) -> Result<()> {
+        let (workspace, options) = (self.cargo.workspace, &self.cargo.settings.cargo);
+        if !self.sources.iter().any(|source| source.via == Via::Name) || !options.packages.is_empty() {
+            return Ok(());
+        }
+        let packages = match wanted.is_empty() {
+            true => workspace.packages_for(self.spec_examples().iter().map(|one| one.package).collect(), options)?,
+            false => test_programs::packages_of(&self.cargo, wanted)?,
+        };
+        let others = self.cargo.compiled.iter().filter(|&id| packages.iter().all(|package| package.id != *id)).count();
+        let members: Vec<&Package> = workspace.packages().iter().collect();
+        if others > 0
+            && packages.len() < members.len()
+            && !options.workspace
+            && records::tests_store(&self.cargo, &members, &Selectors::default()).path.exists()
+        {
+            let names: Vec<&str> = packages.iter().map(|package| package.name.as_str()).collect();
+            note(format_args!(
+                "cargo compiled {} for {} alone, which can turn on fewer features than the whole workspace does; add \
+                 --workspace to reuse that build",
+                counted(others, "other package"),
+                names.join(", ")
+            ));
+        }
+        Ok(())
+    }
+}
+
+/// Keeps another rspec-run from replacing a library between the end of our build and our keeping it.
+fn lock(target_dir: &Path) -> Option<File> {
+    let lock = store::create_folder(target_dir).and_then(|folder| File::create(folder.join("build.lock"))).ok()?;
+    let mut waited = 0;
+    while matches!(lock.try_lock(), Err(TryLockError::WouldBlock)) && interrupts::interrupt().is_none() {
+        if waited == 100 {
+            note("waiting for another rspec-run to finish its build");
+        }
+        std::thread::sleep(Duration::from_millis(10));
+        waited += 1;
+    }
+    Some(lock)
+}
+
+fn own_call<'r>(reply: &'r Reply, example: &LibraryExample<'_>) -> Option<&'r Call> {
+    let is_own = |artifact: &Artifact| artifact.package_id == example.package.id && artifact.target == *example.target;
+    reply.programs.iter().find(|call| reply.artifact_of(call).is_some_and(is_own))
+}
+
+/// A procedural macro's own tests come last, since they are built for the host.
+fn package_call<'r>(reply: &'r Reply, example: &LibraryExample<'_>) -> Option<&'r Call> {
+    let calls = reply.programs.iter().filter(|call| call.package == cargo::package_root(example.package));
+    calls.min_by_key(|call| reply.artifact_of(call).is_none_or(|artifact| artifact.target.is_proc_macro()))
+}
+
+fn built_library(cargo: &Cargo<'_>, target: SpecTarget<'_>, earlier: &[BuiltLibrary]) -> Result<BuiltLibrary> {
+    let SpecTarget { candidate: Candidate { example, role, rank }, file, record } = target;
+    let binaries = cargo::binary_variables(&record.binaries);
+    let mut program = record.program.map(|own| test_programs::test_program(cargo, &record.call, &own)).transpose()?;
+    if let Some(program) = &mut program {
+        program.spec_env.clone_from(&binaries);
+    }
+    let mut launch = Launch {
+        // trybuild finds the build's features by the hash at the end of the program's name.
+        name: Some(PathBuf::from(&record.call.command[0])),
+        runner: cargo.runners.of(example.target),
+        ..test_programs::launch_of(&record.call)
+    };
+    launch.env.extend(binaries);
+    let mut launches = earlier.iter().map(|built| &built.library.launch);
+    let shared = launches.find(|known| known.folder == launch.folder && known.env == launch.env).cloned();
+    let has_namesake = cargo.workspace.namesakes(&example).next().is_some();
+    let name = if has_namesake { format!("{}/{}", example.package.name, example.name()) } else { String::new() };
+    let launch = shared.unwrap_or_else(|| Arc::new(launch));
+    let library = TestUnit::new(name, file, role, launch, Some(cargo.workspace.root().to_owned()));
+    Ok(BuiltLibrary { library, rank, root: example.root, package: record.call.package, program })
+}
+
+fn namesake_warning(workspace: &Workspace, targets: &[SpecTarget<'_>]) -> Option<String> {
+    let examples = targets.iter().map(|target| &target.candidate.example);
+    let second = examples.filter(|example| workspace.namesakes(example).next().is_some()).nth(1)?;
+    Some(format!(
+        "several packages have an example called `{}`, so each was built without the features that the others turn \
+         on; give each its own name",
+        second.name()
+    ))
+}
+
+/// Where rustc's list of a crate's files is out of reach, any file in the folder of its root may be one.
+fn inputs_of(artifacts: &[Artifact], root: &Path) -> BTreeSet<PathBuf> {
+    let mut inputs: BTreeSet<PathBuf> =
+        artifacts.iter().map(|artifact| artifact.manifest_path.clone().into()).collect();
+    for artifact in artifacts {
+        let source = artifact.target.src_path.as_std_path();
+        let is_also_a_test = || artifacts.iter().any(|other| other.profile.test && other.target.src_path == source);
+        inputs.extend(dep_info::sources_of(artifact, artifacts, root));
+        if dep_info::of_crate(artifact, root).is_none() && !is_also_a_test() {
+            inputs.insert(paths::folder_of(source).to_owned());
+        }
+    }
+    inputs
+}

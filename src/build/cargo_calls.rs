@@ -1,0 +1,185 @@
+//! Calls `cargo build` and `cargo test` with the flags of the run, and gathers their replies.
+
+use std::collections::BTreeSet;
+use std::env;
+use std::ffi::OsString;
+use std::path::{Path, PathBuf};
+use std::process::Command;
+
+use cargo_metadata::{Artifact, Message, Package, PackageId};
+use serde::{Deserialize, Serialize};
+
+use super::cargo_output::{CargoOutput, Told, appearance_flags};
+use super::settings::{Instrumentation, Settings};
+use crate::cargo::stand_in::{self, Recorded};
+use crate::cargo::{self, Call, Config, Runners, Workspace, build_script};
+use crate::error::{Result, bail};
+use crate::os::interrupts;
+use crate::paths;
+
+pub const BUILD_FAILED: &str = "the build failed, so no test was run";
+
+/// What cargo has built or found fresh in local packages, and how it would start the tests.
+#[derive(Clone, Default, Serialize, Deserialize)]
+pub struct Reply {
+    pub artifacts: Vec<Artifact>,
+    /// In cargo's order, as are the doctests.
+    pub programs: Vec<Call>,
+    pub doctests: Vec<Call>,
+}
+
+impl Reply {
+    pub fn add(&mut self, other: Reply) {
+        other.artifacts.into_iter().for_each(|artifact| self.add_artifact(artifact));
+        let is_new = |call: &Call| self.programs.iter().all(|known| known.command != call.command);
+        let programs: Vec<Call> = other.programs.into_iter().filter(is_new).collect();
+        self.programs.extend(programs);
+        self.doctests.extend(other.doctests);
+    }
+
+    fn add_artifact(&mut self, mut artifact: Artifact) {
+        // So that a record of the same build stays the same.
+        artifact.fresh = true;
+        if self.artifacts.iter().all(|known| known.filenames != artifact.filenames) {
+            self.artifacts.push(artifact);
+        }
+    }
+
+    /// The artifact of the program that `call` starts.
+    pub fn artifact_of(&self, call: &Call) -> Option<&Artifact> {
+        self.artifacts.iter().find(|artifact| starts(call, artifact))
+    }
+}
+
+fn starts(call: &Call, artifact: &Artifact) -> bool {
+    artifact.executable.as_ref().is_some_and(|program| Path::new(&call.command[0]) == program)
+}
+
+pub struct Cargo<'a> {
+    pub workspace: &'a Workspace,
+    pub settings: &'a Settings,
+    pub instrumentation: Option<&'a Instrumentation>,
+    pub config: Config,
+    pub runners: Runners,
+    /// The files and folders that the build scripts of local packages depend on.
+    pub script_inputs: BTreeSet<PathBuf>,
+    /// The packages that had to be compiled.
+    pub compiled: BTreeSet<PackageId>,
+    output: CargoOutput,
+}
+
+impl<'a> Cargo<'a> {
+    pub fn new(
+        workspace: &'a Workspace,
+        settings: &'a Settings,
+        instrumentation: Option<&'a Instrumentation>,
+    ) -> Result<Cargo<'a>> {
+        let config = Config::read();
+        Ok(Cargo {
+            workspace,
+            settings,
+            instrumentation,
+            runners: Runners::resolve(&config, &settings.cargo)?,
+            config,
+            script_inputs: BTreeSet::new(),
+            compiled: BTreeSet::new(),
+            output: CargoOutput::default(),
+        })
+    }
+
+    pub fn target_dir(&self) -> &'a Path {
+        self.instrumentation.map_or(&self.workspace.target_dir, |own| &own.target_dir)
+    }
+
+    /// The name of the profile that `cargo test` builds with.
+    pub fn profile(&self) -> String {
+        let asked_for = self.settings.cargo.profile.clone().or_else(|| self.config.text(&["build", "profile"]));
+        asked_for.unwrap_or_else(|| "test".to_owned())
+    }
+
+    fn command(&self, subcommand: &str, packages: &[&Package]) -> Command {
+        let options = &self.settings.cargo;
+        let mut command = cargo::command(subcommand, &self.workspace.manifest, options);
+        command.args(appearance_flags(&self.config)).args(options.feature_flags());
+        command.args(options.profile.iter().map(|profile| format!("--profile={profile}")));
+        command.args(options.target.iter().map(|target| format!("--target={target}")));
+        command.args(packages.iter().flat_map(|package| ["--package", &package.id.repr]));
+        command.envs(self.instrumentation.iter().flat_map(|own| own.env.iter().cloned()));
+        if self.instrumentation.is_some() || options.target_dir.is_some() {
+            command.arg("--target-dir").arg(self.target_dir());
+        }
+        command
+    }
+
+    /// `cargo build`, with the profile of `cargo test`, so that the two share every dependency's build.
+    ///
+    /// `on_artifact` is called while cargo's lock still keeps other builds away.
+    pub fn build(
+        &mut self,
+        packages: &[&Package],
+        flags: &[String],
+        on_artifact: &mut dyn FnMut(&Artifact),
+    ) -> Result<Option<Reply>> {
+        let mut command = self.command("build", packages);
+        if self.settings.cargo.profile.is_none() && self.config.text(&["build", "profile"]).is_none() {
+            command.arg("--profile=test");
+        }
+        command.args(flags);
+        self.run(command, on_artifact)
+    }
+
+    /// Has `cargo test` choose and build its targets, and say how it would start each. `None` if the build failed.
+    pub fn test(&mut self, packages: &[&Package], flags: &[String]) -> Result<Option<Reply>> {
+        let mut command = self.command("test", packages);
+        stand_in::install(command.args(flags), &self.workspace.target_dir, &self.config, &self.runners)?;
+        let set_by_us: Vec<OsString> = command.get_envs().map(|(name, _)| name.to_owned()).collect();
+        let Some(mut reply) = self.run(command, &mut |_| {})? else { return Ok(None) };
+        for call in reply.programs.iter_mut().chain(&mut reply.doctests) {
+            call.env.retain(|(name, value)| !set_by_us.contains(name) && env::var_os(name).as_ref() != Some(value));
+        }
+        let is_unanswered =
+            |artifact: &&Artifact| artifact.profile.test && !reply.programs.iter().any(|call| starts(call, artifact));
+        if let Some(artifact) = reply.artifacts.iter().find(is_unanswered) {
+            let root = paths::shown(artifact.target.src_path.as_std_path());
+            bail!("cargo built the tests of {root}, but did not say how it starts them; `cargo test` can run them");
+        }
+        Ok(Some(reply))
+    }
+
+    fn run(&mut self, command: Command, on_artifact: &mut dyn FnMut(&Artifact)) -> Result<Option<Reply>> {
+        let mut reply = Reply::default();
+        let Cargo { output, script_inputs, compiled, .. } = self;
+        let mut on_told = |told: Told| match told {
+            Told::Call(Recorded::TestProgramCall(call)) => reply.programs.push(call),
+            Told::Call(Recorded::RustdocCall(call)) => reply.doctests.push(call),
+            Told::Message(message) => match *message {
+                Message::CompilerArtifact(artifact) => {
+                    if !artifact.fresh {
+                        compiled.insert(artifact.package_id.clone());
+                    }
+                    if artifact.package_id.repr.starts_with("path+") {
+                        on_artifact(&artifact);
+                        reply.add_artifact(artifact);
+                    }
+                }
+                Message::BuildScriptExecuted(script) => {
+                    if let Some(own) = reply.artifacts.iter().find(|known| known.package_id == script.package_id) {
+                        let root = paths::folder_of(own.manifest_path.as_std_path());
+                        script_inputs.extend(build_script::inputs(script.out_dir.as_std_path(), root));
+                    }
+                }
+                _ => {}
+            },
+        };
+        let has_succeeded = cargo::run(command, true, &mut |bytes| {
+            output.read(bytes, &mut on_told);
+            output.show();
+        })?;
+        output.end_call(has_succeeded);
+        output.show();
+        if interrupts::interrupt().is_some() {
+            bail!("the build was interrupted");
+        }
+        Ok(has_succeeded.then_some(reply))
+    }
+}

@@ -1,0 +1,153 @@
+//! Divides what cargo prints into its messages, which are for us, and the text that is for the user.
+//!
+//! A run may call cargo several times, and cargo repeats its warnings each time. The user sees each once.
+
+use std::collections::HashSet;
+use std::io::{self, IsTerminal, Write};
+use std::{env, mem};
+
+use anstream::{AutoStream, ColorChoice};
+use cargo_metadata::Message;
+
+use crate::cargo::Config;
+use crate::cargo::stand_in::Recorded;
+use crate::os::terminal;
+
+const JSON_START: &[u8] = br#"{"reason":"#;
+
+/// What a line of JSON holds.
+pub enum Told {
+    Message(Box<Message>),
+    Call(Recorded),
+}
+
+/// The flags that make cargo write to a pipe as it would to our standard error.
+pub fn appearance_flags(config: &Config) -> Vec<String> {
+    let is_colored = match (ColorChoice::global(), config.text(&["term", "color"]).as_deref()) {
+        (ColorChoice::Auto, Some("always")) => true,
+        (ColorChoice::Auto, Some("never")) => false,
+        _ => AutoStream::choice(&io::stderr()) != ColorChoice::Never,
+    };
+    if !is_colored {
+        return vec!["--color=never".into(), "--message-format=json".into()];
+    }
+    let mut flags: Vec<String> = vec!["--color=always".into(), "--message-format=json-diagnostic-rendered-ansi".into()];
+    let shows_progress = io::stderr().is_terminal()
+        && env::var_os("CI").is_none()
+        && config.text(&["term", "progress", "when"]).is_none_or(|when| when == "auto");
+    if shows_progress && let Some(width) = terminal::width(&io::stderr()) {
+        flags.push("--config=term.progress.when=\"always\"".into());
+        flags.push(format!("--config=term.progress.width={width}"));
+    }
+    flags
+}
+
+/// Reads the output of one call of cargo after another.
+#[derive(Default)]
+pub struct CargoOutput {
+    /// What to show the user next.
+    text: Vec<u8>,
+    unfinished_line: Vec<u8>,
+    diagnostics: HashSet<String>,
+    lines_of_this_call: Vec<Vec<u8>>,
+    lines_of_earlier_calls: HashSet<Vec<u8>>,
+    calls: usize,
+    /// Once the build has finished: the lines since then, but for those that announce a test which does not run yet.
+    closing_lines: Option<Vec<Vec<u8>>>,
+}
+
+impl CargoOutput {
+    /// Takes cargo's stdout and stderr, merged.
+    pub fn read(&mut self, bytes: &[u8], on_told: &mut dyn FnMut(Told)) {
+        // A progress bar ends in a carriage return.
+        for piece in bytes.split_inclusive(|byte| b"\r\n".contains(byte)) {
+            self.unfinished_line.extend(piece);
+            if piece.ends_with(b"\n") || piece.ends_with(b"\r") {
+                let line = mem::take(&mut self.unfinished_line);
+                self.read_line(line, on_told);
+            }
+        }
+    }
+
+    fn read_line(&mut self, line: Vec<u8>, on_told: &mut dyn FnMut(Told)) {
+        // The code that erases the progress bar may come first.
+        let start = line.windows(JSON_START.len()).position(|part| part == JSON_START);
+        let (before, json) = line.split_at(start.unwrap_or(line.len()));
+        if let Ok(message) = serde_json::from_slice::<Message>(json) {
+            self.text.extend(before);
+            self.note(&message);
+            on_told(Told::Message(Box::new(message)));
+        } else if let Ok(call) = serde_json::from_slice::<Recorded>(json) {
+            self.closing_lines.as_mut().and_then(Vec::pop);
+            on_told(Told::Call(call));
+        } else if let Some(closing_lines) = &mut self.closing_lines {
+            closing_lines.push(line);
+        } else if start.is_some_and(|_| serde_json::from_slice::<serde_json::Value>(json).is_ok()) {
+            // A kind of message that is newer than this program.
+            self.text.extend(before);
+        } else if line.ends_with(b"\r") || !self.lines_of_earlier_calls.contains(&line) {
+            self.text.extend(&line);
+            self.lines_of_this_call.push(line);
+        }
+    }
+
+    fn note(&mut self, message: &Message) {
+        match message {
+            Message::CompilerMessage(told) => {
+                let rendered = told.message.rendered.clone().unwrap_or_else(|| format!("{}\n", told.message.message));
+                if self.diagnostics.insert(rendered.clone()) {
+                    self.text.extend(rendered.as_bytes());
+                }
+            }
+            Message::BuildFinished(_) => self.closing_lines = Some(Vec::new()),
+            _ => {}
+        }
+    }
+
+    /// Call it when cargo has exited.
+    pub fn end_call(&mut self, has_succeeded: bool) {
+        let closing_lines = self.closing_lines.take().unwrap_or_default();
+        if self.calls == 0 || !has_succeeded {
+            self.text.extend(closing_lines.concat());
+        }
+        self.text.append(&mut self.unfinished_line);
+        self.lines_of_earlier_calls.extend(self.lines_of_this_call.drain(..));
+        self.calls += 1;
+    }
+
+    /// Writes the text so far to standard error.
+    pub fn show(&mut self) {
+        // With standard error gone there is nobody left to tell.
+        let _ = AutoStream::always(io::stderr()).write_all(&mem::take(&mut self.text));
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use crate::cargo::Call;
+
+    const FINISHED: &str = "{\"reason\":\"build-finished\",\"success\":true}\n";
+
+    fn shown(output: &mut CargoOutput, printed: &str, has_succeeded: bool) -> (String, usize) {
+        let mut calls = 0;
+        for piece in printed.as_bytes().chunks(7) {
+            output.read(piece, &mut |told| calls += usize::from(matches!(told, Told::Call(_))));
+        }
+        output.end_call(has_succeeded);
+        (String::from_utf8(mem::take(&mut output.text)).unwrap(), calls)
+    }
+
+    #[test]
+    fn text_is_shown_once_and_no_test_is_announced() {
+        let call = serde_json::to_string(&Recorded::RustdocCall(Call::default())).unwrap();
+        let printed = format!(
+            "warning: unused key\n[=> ]\r\x1b[K{{\"reason\":\"new\"}}\n{FINISHED}Finished\nRunning a\n{call}\nDoc-tests b\n{call}\n"
+        );
+        let mut output = CargoOutput::default();
+        assert_eq!(shown(&mut output, &printed, true), ("warning: unused key\n[=> ]\r\x1b[KFinished\n".into(), 2));
+        assert_eq!(shown(&mut output, &printed, true), ("[=> ]\r\x1b[K".into(), 2));
+        let printed = format!("warning: unused key\nCompiling c\n{FINISHED}error: no");
+        assert_eq!(shown(&mut output, &printed, false), ("Compiling c\nerror: no".into(), 0));
+    }
+}

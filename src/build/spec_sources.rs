@@ -1,0 +1,116 @@
+//! Which examples may compile the spec sources that were found, and what became of each source.
+
+use std::collections::{BTreeSet, HashSet};
+use std::path::{Path, PathBuf};
+
+use rspec_engine::Role;
+
+use super::test_files::is_for_cargo_tests;
+use crate::cargo::{self, LibraryExample, Workspace};
+use crate::error::{Result, bail};
+use crate::library::{Source, Via, declares_libtest_tests, declares_specs};
+use crate::paths;
+
+/// An example to build, since it may be a spec target.
+pub struct Candidate<'a> {
+    pub example: LibraryExample<'a>,
+    pub role: Role,
+    /// That of the first source that it is built for.
+    pub rank: usize,
+}
+
+pub fn candidates<'a>(workspace: &'a Workspace, sources: &[Source]) -> Result<Vec<Candidate<'a>>> {
+    let all = workspace.library_examples();
+    let matching = |test: &dyn Fn(&LibraryExample<'a>) -> bool| all.iter().filter(|one| test(one)).collect::<Vec<_>>();
+    let roots: Vec<PathBuf> = all.iter().map(|example| example.root.clone()).collect();
+    let mut candidates: Vec<Candidate<'a>> = Vec::new();
+    for source in sources {
+        let mut examples = matching(&|example| example.root == source.path);
+        if examples.is_empty() && source.role == Role::Support {
+            bail!(
+                "--require {} is not the root file of an [[example]] with crate-type = [\"cdylib\"]",
+                paths::shown(&source.path)
+            );
+        }
+        if examples.is_empty() {
+            examples = matching(&|example| source.path.starts_with(paths::folder_of(&example.root)));
+        }
+        // `#[path]` can bring in a file from elsewhere in the package.
+        if examples.is_empty()
+            && source.via == Via::Name
+            && (!is_for_cargo_tests(workspace, &roots, &source.path) || declares_specs(&source.path))
+        {
+            examples = matching(&|one| source.path.starts_with(paths::resolved(cargo::package_root(one.package))));
+        }
+        for example in examples {
+            match candidates.iter_mut().find(|known| known.example.root == example.root) {
+                Some(known) if source.role == Role::Support => known.role = Role::Support,
+                Some(known) => known.rank = known.rank.min(source.rank),
+                None => candidates.push(Candidate { example: example.clone(), role: source.role, rank: source.rank }),
+            }
+        }
+    }
+    Ok(candidates)
+}
+
+/// What the spec targets were compiled from.
+#[derive(Default)]
+pub struct Compiled<'a> {
+    pub has_spec_target: bool,
+    pub files: BTreeSet<PathBuf>,
+    /// Those of the files whose `#[test]` functions cargo runs.
+    pub under_libtest: BTreeSet<PathBuf>,
+    /// The examples whose `required-features` are off.
+    pub skipped: Vec<LibraryExample<'a>>,
+}
+
+impl Compiled<'_> {
+    /// Returns the sources that were compiled, and adds a warning on the specs and tests that will not run.
+    pub fn check(&self, sources: Vec<Source>, warnings: &mut Vec<String>) -> Result<Vec<Source>> {
+        warnings.extend(self.skipped.iter().map(lacks_features));
+        let mut seen: HashSet<PathBuf> = HashSet::new();
+        let mut compiled: Vec<Source> = Vec::new();
+        for source in sources {
+            let is_new = seen.insert(source.path.clone());
+            if self.files.contains(&source.path) {
+                if is_new && !self.under_libtest.contains(&source.path) && declares_libtest_tests(&source.path) {
+                    warnings.push(tests_never_run(&source));
+                }
+                compiled.push(source);
+                continue;
+            }
+            let skipped = self.skipped.iter().find(|example| source.path.starts_with(paths::folder_of(&example.root)));
+            if source.via == Via::Name {
+                bail!("{}", skipped.map_or_else(|| self.not_compiled(&source), lacks_features));
+            } else if is_new && skipped.is_none() && declares_specs(&source.path) {
+                warnings.push(self.not_compiled(&source));
+            }
+        }
+        Ok(compiled)
+    }
+
+    fn not_compiled(&self, source: &Source) -> String {
+        let name = |path: &Path| path.file_stem().unwrap_or_default().to_string_lossy().into_owned();
+        let module =
+            if source.path.ends_with("mod.rs") { name(paths::folder_of(&source.path)) } else { name(&source.path) };
+        let advice = if self.has_spec_target {
+            format!("it needs a `mod {module};` line in its parent module, and any feature that such a line depends on")
+        } else {
+            "`rspec-run init` adds a spec target".to_owned()
+        };
+        format!("no spec target compiles {}, so its specs did not run: {advice}", paths::shown(&source.path))
+    }
+}
+
+fn lacks_features(example: &LibraryExample<'_>) -> String {
+    let features = example.target.required_features.join(",");
+    format!(
+        "the spec target `{}` is left out, since its required-features are off; add --features {features}",
+        example.name()
+    )
+}
+
+fn tests_never_run(source: &Source) -> String {
+    let file = paths::shown(&source.path);
+    format!("nothing runs the #[test] functions of {file}; make each an `it`, or move them to tests/")
+}

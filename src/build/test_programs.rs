@@ -1,0 +1,262 @@
+//! Has `cargo test` build the tests that are wanted, and makes a harness of each of its calls.
+
+use std::collections::BTreeSet;
+use std::ffi::OsString;
+use std::path::{Path, PathBuf};
+
+use cargo_metadata::semver::Version;
+use cargo_metadata::{Artifact, Package, Target};
+
+use super::cargo_calls::{BUILD_FAILED, Cargo, Reply};
+use super::libraries::binaries_of;
+use super::settings::Selectors;
+use super::test_files::has_harness;
+use super::{records, records_v1};
+use crate::cargo::{self, Call, Workspace, dep_info};
+use crate::digest::digest;
+use crate::error::{Error, Result, bail};
+use crate::harness::{Harness, Kind};
+use crate::library::{Launch, has_code};
+use crate::os::process::MAX_ARGUMENT_BYTES;
+use crate::{paths, whole_file};
+
+/// `rspec_dsl::main!` asks for this variable, so that rustc names it in the program's dep-info.
+const SPEC_MAIN_VARIABLE: &str = "RSPEC_DSL_MAIN";
+/// An older cargo leaves doctests out when it builds for another system.
+const FIRST_WITH_CROSS_DOCTESTS: Version = Version::new(1, 89, 0);
+
+/// Which of cargo's own tests to run.
+#[derive(Default)]
+pub struct Wanted<'a> {
+    /// All the tests of these.
+    pub packages: Vec<&'a Package>,
+    /// And those in these source files, which have no links in their paths.
+    pub files: Vec<PathBuf>,
+}
+
+impl Wanted<'_> {
+    pub fn is_empty(&self) -> bool {
+        self.packages.is_empty() && self.files.is_empty()
+    }
+}
+
+/// A harness whose tests are yet to be listed.
+#[derive(Clone)]
+pub struct TestProgram {
+    pub harness: Harness,
+    /// The program, or for doctests the library's root file.
+    pub file: PathBuf,
+    pub launch: Launch,
+    /// Its package's root.
+    pub package: Option<PathBuf>,
+    /// The source files of its crate.
+    pub sources: Vec<PathBuf>,
+    /// Whether it is wanted for more than some of its files.
+    pub is_whole: bool,
+    /// Whether its `main` is that of `rspec_dsl::main!`.
+    pub has_spec_main: bool,
+    /// Whether its specs are in the run already, as a library.
+    pub has_library: bool,
+    /// What its specs are given and its `#[test]`s are not: the paths of the package's programs.
+    pub spec_env: Vec<(OsString, OsString)>,
+    /// For doctests, the call that it was made of.
+    pub rustdoc: Option<Call>,
+}
+
+impl TestProgram {
+    /// One that is wanted whole, and of which nothing is known but how to start it.
+    pub fn new(harness: Harness, file: PathBuf, launch: Launch) -> TestProgram {
+        TestProgram {
+            harness,
+            file,
+            launch,
+            package: None,
+            sources: Vec::new(),
+            is_whole: true,
+            has_spec_main: false,
+            has_library: false,
+            spec_env: Vec::new(),
+            rustdoc: None,
+        }
+    }
+}
+
+/// The packages to name to cargo. Those that are not wanted still have a say in which features are on.
+pub fn packages_of<'a>(cargo: &Cargo<'a>, wanted: &Wanted<'a>) -> Result<Vec<&'a Package>> {
+    let owners = wanted.files.iter().filter_map(|file| cargo.workspace.package_of(file));
+    cargo.workspace.packages_for(wanted.packages.iter().copied().chain(owners).collect(), &cargo.settings.cargo)
+}
+
+/// Under `--no-build`, it is the last reply to the same question.
+pub fn ask_cargo<'a>(cargo: &mut Cargo<'a>, wanted: &Wanted<'a>) -> Result<Reply> {
+    if wanted.is_empty() {
+        return Ok(Reply::default());
+    }
+    let packages = packages_of(cargo, wanted)?;
+    let selectors = only_test_roots(wanted, &packages).unwrap_or_else(|| cargo.settings.targets.clone());
+    let store = records::tests_store(cargo, &packages, &selectors);
+    if cargo.settings.no_build {
+        return records::recall(cargo, &store, |old| records_v1::tests(cargo, old)).ok_or_else(|| {
+            Error::new(
+                "--no-build: rspec-run has not built the tests with these options; run once without it (--list builds \
+                 without running anything)",
+            )
+        });
+    }
+    let mut reply = Reply::default();
+    if !selectors.doc || !selectors.flags().is_empty() {
+        reply.add(cargo.test(&packages, &selectors.flags())?.ok_or_else(|| Error::new(BUILD_FAILED))?);
+    }
+    if selectors.doc {
+        reply.add(cargo.test(&packages, &["--doc".to_owned()])?.ok_or_else(|| Error::new(BUILD_FAILED))?);
+    }
+    require_doctests(cargo, &packages, &selectors, &reply)?;
+    if packages.iter().any(|package| lacks_binaries(cargo.workspace, package, &reply)) {
+        // `--tests` turns on the features that dev-dependencies ask for, as `cargo test` does.
+        let built = cargo.build(&packages, &["--bins".to_owned(), "--tests".to_owned()], &mut |_| {})?;
+        let mut binaries = built.ok_or_else(|| Error::new(BUILD_FAILED))?;
+        binaries.artifacts.retain(|artifact| !artifact.profile.test);
+        reply.add(binaries);
+    }
+    records::remember(cargo, &store, &reply);
+    Ok(reply)
+}
+
+/// If nothing is wanted but whole integration tests, the others need not be built.
+fn only_test_roots(wanted: &Wanted<'_>, packages: &[&Package]) -> Option<Selectors> {
+    let tests = || packages.iter().flat_map(|package| &package.targets).filter(|target| target.is_test());
+    let name = |file: &PathBuf| tests().find(|target| root_of(target) == *file).map(|target| target.name.clone());
+    let test: Vec<String> = wanted.files.iter().map(name).collect::<Option<_>>()?;
+    wanted.packages.is_empty().then(|| Selectors { test, ..Selectors::default() })
+}
+
+/// The library of `package`, if it is of a kind that can have doctests.
+fn documented_library(package: &Package) -> Option<&Target> {
+    package.targets.iter().find(|target| target.is_lib() || target.is_rlib() || target.is_proc_macro())
+}
+
+/// Fails if cargo has not called rustdoc for a library whose doctests it runs.
+fn require_doctests(cargo: &Cargo<'_>, packages: &[&Package], selectors: &Selectors, reply: &Reply) -> Result<()> {
+    let is_unanswered = |package: &&&Package| {
+        documented_library(package).is_some_and(|library| selectors.doc || (selectors.is_empty() && library.doctest))
+            && !reply.doctests.iter().any(|call| call.package == cargo::package_root(package))
+    };
+    let Some(package) = packages.iter().find(is_unanswered) else { return Ok(()) };
+    if cargo.config.target(&cargo.settings.cargo)?.is_some()
+        && cargo::version().is_some_and(|version| version < FIRST_WITH_CROSS_DOCTESTS)
+    {
+        return Ok(());
+    }
+    bail!(
+        "cargo did not say how it runs the doctests of {}; `cargo test --doc` can run them, and --tests the rest",
+        package.name
+    )
+}
+
+/// Whether specs among the package's unit tests seem to start its programs, which cargo has not built for them.
+///
+/// This only saves time: `cargo_bin` builds a program that it was not given.
+fn lacks_binaries(workspace: &Workspace, package: &Package, reply: &Reply) -> bool {
+    let tests = reply.artifacts.iter().filter(|artifact| artifact.package_id == package.id && artifact.profile.test);
+    let mut sources = tests.flat_map(|artifact| dep_info::sources_of(artifact, &[], workspace.root()));
+    cargo::dsl_dependencies(package).next().is_some()
+        && package.targets.iter().any(Target::is_bin)
+        && binaries_of(package, reply).is_empty()
+        && sources.any(|source| has_code(&source, &["cargo_bin("]))
+}
+
+fn root_of(target: &Target) -> PathBuf {
+    paths::resolved(target.src_path.as_std_path())
+}
+
+fn package_of<'a>(workspace: &'a Workspace, call: &Call) -> Result<&'a Package> {
+    let package = workspace.packages().iter().find(|package| cargo::package_root(package) == call.package);
+    package.ok_or_else(|| Error::at("run the tests of", &call.package, "it is not in the workspace; build once more"))
+}
+
+/// Those of `reply` that are wanted, in the order in which `cargo test` runs them.
+pub fn wanted_programs(cargo: &Cargo<'_>, reply: &Reply, wanted: &Wanted<'_>) -> Result<Vec<TestProgram>> {
+    let mut programs: Vec<TestProgram> = Vec::new();
+    for call in &reply.programs {
+        let unknown = || Error::at("run", call.command[0].as_ref(), "cargo did not say what it was built from");
+        let mut program = test_program(cargo, call, reply.artifact_of(call).ok_or_else(unknown)?)?;
+        program.spec_env = cargo::binary_variables(&binaries_of(package_of(cargo.workspace, call)?, reply));
+        programs.push(program);
+    }
+    for call in &reply.doctests {
+        programs.push(doctest_program(cargo, call, &reply.artifacts)?);
+    }
+    for program in &mut programs {
+        program.is_whole =
+            wanted.packages.iter().any(|package| program.package.as_deref() == Some(cargo::package_root(package)));
+    }
+    programs.retain(|program| program.is_whole || program.sources.iter().any(|source| wanted.files.contains(source)));
+    if cargo.settings.no_build {
+        for program in programs.iter().filter(|program| program.rustdoc.is_none()) {
+            records::warn_if_stale(&program.file, program.sources.iter());
+        }
+    }
+    Ok(programs)
+}
+
+pub fn test_program(cargo: &Cargo<'_>, call: &Call, artifact: &Artifact) -> Result<TestProgram> {
+    let (package, target) = (package_of(cargo.workspace, call)?, &artifact.target);
+    let source: &Path = target.src_path.as_std_path();
+    let title = format!("{} {}", package.name, source.strip_prefix(&call.package).unwrap_or(source).display());
+    let kind = if has_harness(package, target)? { Kind::Libtest } else { Kind::Custom };
+    let inputs = dep_info::of_crate(artifact, cargo.workspace.root());
+    // The released versions of the macro ask for no variable of their own.
+    let has_spec_main = kind == Kind::Custom
+        && (inputs.as_ref().is_some_and(|inputs| inputs.variables.iter().any(|name| name == SPEC_MAIN_VARIABLE))
+            || has_code(source, &["rspec_dsl::main!"]));
+    let sources = inputs.map_or_else(|| dep_info::sources_of(artifact, &[], cargo.workspace.root()), |own| own.files);
+    let harness = Harness::new(kind, call.command.clone(), title, root_of(target));
+    let launch = Launch { runner: cargo.runners.of(target), ..launch_of(call) };
+    Ok(TestProgram {
+        package: Some(call.package.clone()),
+        sources: sources.into_iter().collect(),
+        has_spec_main,
+        ..TestProgram::new(harness, PathBuf::from(&call.command[0]), launch)
+    })
+}
+
+pub fn launch_of(call: &Call) -> Launch {
+    Launch { folder: Some(call.folder.clone()), env: call.env.clone(), ..Launch::default() }
+}
+
+fn doctest_program(cargo: &Cargo<'_>, call: &Call, artifacts: &[Artifact]) -> Result<TestProgram> {
+    let package = package_of(cargo.workspace, call)?;
+    let no_library = || Error::at("run the doctests of", &call.package, "it has no library now; build once more");
+    let library = documented_library(package).ok_or_else(no_library)?;
+    let built = artifacts.iter().filter(|artifact| artifact.target.src_path == library.src_path);
+    let sources: BTreeSet<PathBuf> =
+        built.flat_map(|artifact| dep_info::sources_of(artifact, artifacts, cargo.workspace.root())).collect();
+    let mut command = shortened(&call.command, cargo.target_dir())?;
+    if call.passes_runner {
+        for (index, word) in cargo.runners.of(library).into_iter().enumerate() {
+            command.extend([if index == 0 { "--test-runtool" } else { "--test-runtool-arg" }.into(), word]);
+        }
+    }
+    let harness = Harness::new(Kind::Rustdoc, command, format!("{} doctests", package.name), root_of(library));
+    Ok(TestProgram {
+        package: Some(call.package.clone()),
+        sources: sources.into_iter().collect(),
+        rustdoc: Some(call.clone()),
+        ..TestProgram::new(harness, root_of(library), launch_of(call))
+    })
+}
+
+/// Moves the arguments of rustdoc to a file, if they would leave too little room for the names of doctests.
+fn shortened(command: &[OsString], target_dir: &Path) -> Result<Vec<OsString>> {
+    let lines: Option<Vec<&str>> =
+        command[1..].iter().map(|word| word.to_str().filter(|word| !word.contains('\n'))).collect();
+    let text = lines.unwrap_or_default().join("\n");
+    if text.len() < MAX_ARGUMENT_BYTES / 8 {
+        return Ok(command.to_vec());
+    }
+    let file = target_dir.join(format!("rspec-run/arguments/{:016x}", digest(&text)));
+    whole_file::replace(&file, text.as_bytes()).map_err(|error| Error::at("write", &file, error))?;
+    let mut argument = OsString::from("@");
+    argument.push(file);
+    Ok(vec![command[0].clone(), argument])
+}

@@ -1,0 +1,200 @@
+//! Has `cargo test` start this program in place of each test program and of rustdoc, to record cargo's calls.
+//!
+//! Build scripts are told the path of rustdoc, and may compile it into a test, or start a cargo of their own. So each
+//! stand-in is a lasting link in the target folder, and passes any call but cargo's own on to the real program.
+
+use std::collections::BTreeMap;
+use std::ffi::{OsStr, OsString};
+use std::path::{Path, PathBuf};
+use std::process::Command;
+use std::{env, fs, io};
+
+use serde::{Deserialize, Serialize};
+
+use super::call::Call;
+use super::config::{Config, variable_name};
+use super::runners::Runners;
+use crate::digest::digest;
+use crate::error::{Error, Exit, Result, bail};
+use crate::os::process;
+use crate::{paths, store};
+
+/// Cargo is told to give this argument to every test, which marks a call as its own.
+const MARKER: &str = "--recorded-by-rspec-run";
+const RUSTDOC: &str = "rustdoc";
+const RUNNER: &str = "rspec-run-as-runner";
+const REAL_PROGRAMS_FILE: &str = "real-programs.json";
+
+/// What a stand-in prints. Like cargo's own messages, it is one line of JSON that starts with a `reason`.
+#[derive(Serialize, Deserialize)]
+#[serde(tag = "reason", rename_all = "kebab-case")]
+pub enum Recorded {
+    TestProgramCall(Call),
+    RustdocCall(Call),
+}
+
+/// What the stand-ins in one folder stand for.
+#[derive(Hash, Serialize, Deserialize)]
+struct RealPrograms {
+    rustdoc: OsString,
+    /// By target triple.
+    runners: BTreeMap<String, Vec<OsString>>,
+}
+
+/// Makes a call of `cargo test` record its calls, and run no test. No argument may be added afterwards.
+pub fn install(command: &mut Command, target_dir: &Path, config: &Config, runners: &Runners) -> Result<()> {
+    let real = RealPrograms { rustdoc: config.tool("rustdoc"), runners: runners.by_triple.clone() };
+    let folder = link(&real, target_dir).map_err(|error| Error::at("link to this program from", target_dir, error))?;
+    let path_of = |name: &str| {
+        let path = folder.join(name).with_extension(env::consts::EXE_EXTENSION);
+        path.to_str().map(str::to_owned).ok_or_else(|| Error::at("tell cargo of", &path, "the path is not UTF-8"))
+    };
+    // `--config` is best, since build scripts can neither inherit nor watch it. But a variable would win over it.
+    let rustdoc = path_of(RUSTDOC)?;
+    match env::var_os("RUSTDOC") {
+        Some(_) => command.env("RUSTDOC", rustdoc),
+        None => command.arg(format!("--config=build.rustdoc={}", toml_edit::Value::from(rustdoc))),
+    };
+    let runner = path_of(RUNNER)?;
+    let setting = |key: &str| {
+        format!("--config=target.{}.runner={}", toml_edit::Key::new(key), toml_edit::Array::from_iter([&runner, key]))
+    };
+    if runners.by_triple.is_empty() {
+        command.arg(setting("cfg(all())"));
+    }
+    for triple in runners.by_triple.keys() {
+        let key = ["target", triple, "runner"];
+        // Depending on its version, cargo refuses `--config` for a runner that is set, or appends it to that one.
+        match config.words(&key) {
+            Some(_) => command.env(variable_name(&key), format!("{} {triple}", without_spaces(&runner)?)),
+            None => command.arg(setting(triple)),
+        };
+    }
+    command.args(["--", MARKER]);
+    Ok(())
+}
+
+/// Returns the folder that holds the stand-ins.
+fn link(real: &RealPrograms, target_dir: &Path) -> io::Result<PathBuf> {
+    let this = process::program_file()?;
+    let parent = store::create_folder(target_dir)?.join("stand-ins");
+    let folder = parent.join(format!("{:016x}", digest((real, &this, paths::modified(&this)))));
+    if !folder.exists() {
+        fs::create_dir_all(&parent)?;
+        let draft = tempfile::tempdir_in(&parent)?;
+        process::link_this_program(draft.path(), RUSTDOC)?;
+        process::link_this_program(draft.path(), RUNNER)?;
+        fs::write(draft.path().join(REAL_PROGRAMS_FILE), serde_json::to_vec(real)?)?;
+        // Another run may have been quicker.
+        fs::rename(draft.path(), &folder).or_else(|error| if folder.exists() { Ok(()) } else { Err(error) })?;
+    }
+    Ok(folder)
+}
+
+/// Cargo splits a variable's value at spaces, and takes a relative path to start in its working folder.
+fn without_spaces(path: &str) -> Result<String> {
+    let up_and_down = |(up, ancestor): (usize, &Path)| {
+        Some(format!("./{}{}", "../".repeat(up), Path::new(path).strip_prefix(ancestor).ok()?.display()))
+    };
+    let relative = paths::start().ancestors().enumerate().find_map(up_and_down);
+    let mut spellings = [path.to_owned()].into_iter().chain(relative);
+    spellings.find(|spelling| !spelling.contains(char::is_whitespace)).ok_or_else(|| {
+        Error::new("with a target runner, the way from here to the target folder must have no space; set --target-dir")
+    })
+}
+
+/// Whether this program was started under the name of a stand-in.
+pub fn is_called(arguments: &[OsString]) -> bool {
+    let name = arguments.first().and_then(|first| Path::new(first).file_stem());
+    name.is_some_and(|name| name == RUSTDOC || name == RUNNER)
+}
+
+/// Prints cargo's call as a [`Recorded`], or else becomes the real program.
+pub fn act(arguments: &[OsString]) -> Result<Exit> {
+    let own_path = Path::new(&arguments[0]);
+    let file = own_path.with_file_name(REAL_PROGRAMS_FILE);
+    let json = fs::read(&file).map_err(|error| Error::at("read", &file, error))?;
+    let real: RealPrograms = serde_json::from_slice(&json).map_err(|error| Error::at("read", &file, error))?;
+    let real_command: Vec<OsString> = match &arguments[1..] {
+        rest if own_path.file_stem() == Some(RUSTDOC.as_ref()) => {
+            let command: Vec<OsString> = [real.rustdoc].into_iter().chain(rest.iter().cloned()).collect();
+            let expanded = expand_argument_files(&command);
+            if expanded.iter().any(|word| word == MARKER) {
+                return print(&Recorded::RustdocCall(rustdoc_call(expanded)?));
+            }
+            command
+        }
+        [_, program, marker, ..] if marker == MARKER => {
+            return print(&Recorded::TestProgramCall(own_call(vec![program.clone()])?));
+        }
+        [triple, rest @ ..] if !rest.is_empty() => {
+            let runner = real.runners.get(&*triple.to_string_lossy()).into_iter().flatten();
+            runner.chain(rest).cloned().collect()
+        }
+        _ => bail!("{RUNNER} is for rspec-run's own use"),
+    };
+    let error = process::replace_with(Command::new(&real_command[0]).args(&real_command[1..]));
+    bail!("cannot run {}: {error}", real_command[0].display())
+}
+
+fn print(recorded: &Recorded) -> Result<Exit> {
+    println!("{}", serde_json::to_string(recorded).map_err(Error::new)?);
+    Ok(Exit::Success)
+}
+
+/// `command`, with the folder and the whole environment of this process.
+fn own_call(command: Vec<OsString>) -> Result<Call> {
+    Ok(Call {
+        command,
+        env: env::vars_os().collect::<BTreeMap<OsString, OsString>>().into_iter().collect(),
+        folder: env::current_dir().map_err(Error::new)?,
+        package: env::var_os("CARGO_MANIFEST_DIR").unwrap_or_default().into(),
+        passes_runner: false,
+    })
+}
+
+fn rustdoc_call(command: Vec<OsString>) -> Result<Call> {
+    Ok(without_our_options(own_call(command)?))
+}
+
+/// Removes what cargo has added for the sake of the recording, or of its own output.
+fn without_our_options(mut call: Call) -> Call {
+    let is_stand_in = |path: &OsStr| Path::new(path).file_stem() == Some(RUNNER.as_ref());
+    if let Some(at) = call.command.windows(2).position(|pair| pair[0] == "--test-runtool" && is_stand_in(&pair[1])) {
+        // The stand-in and its one argument each follow an option.
+        call.command.drain(at..call.command.len().min(at + 4));
+        call.passes_runner = true;
+    }
+    call.remove_option("--test-args", |value| value == MARKER || value == "--quiet");
+    call.remove_option("--error-format", |value| value == "json");
+    call.remove_option("--color", |_| true);
+    call
+}
+
+/// Cargo passes a long command line as `@FILE`, one argument a line, and removes the file afterwards.
+fn expand_argument_files(command: &[OsString]) -> Vec<OsString> {
+    let expand = |word: &OsString| -> Vec<OsString> {
+        match word.to_str().and_then(|word| fs::read_to_string(word.strip_prefix('@')?).ok()) {
+            Some(text) => text.lines().map(OsString::from).collect(),
+            None => vec![word.clone()],
+        }
+    };
+    command.iter().flat_map(expand).collect()
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn a_rustdoc_call_keeps_all_but_what_the_recording_added() {
+        let words = |line: &str| line.split(' ').map(OsString::from).collect::<Vec<_>>();
+        let recorded = format!(
+            "rustdoc --color always --test a.rs --test-runtool x/{RUNNER} --test-runtool-arg triple --test-args {MARKER} \
+             --test-args --quiet --cfg json --test-args --nocapture --error-format json"
+        );
+        let call = without_our_options(Call { command: words(&recorded), ..Call::default() });
+        assert_eq!(call.command, words("rustdoc --test a.rs --cfg json --test-args --nocapture"));
+        assert!(call.passes_runner);
+    }
+}
