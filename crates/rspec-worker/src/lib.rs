@@ -11,7 +11,6 @@ mod call;
 mod exit_guard;
 mod failure;
 mod host;
-mod idle_steps;
 mod link;
 pub mod os;
 mod outline;

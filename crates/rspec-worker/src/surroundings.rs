@@ -20,32 +20,24 @@ struct Snapshot {
 pub struct Surroundings {
     /// Outermost first.
     snapshots: Vec<Snapshot>,
-    /// Whether they may differ from the innermost snapshot.
-    pub are_disturbed: bool,
 }
 
 impl Surroundings {
     /// Takes them as they are now as how they should be, until `suite` is left.
     pub fn keep(&mut self, suite: Option<NodeId>) {
-        if std::mem::take(&mut self.are_disturbed) || self.snapshots.is_empty() {
-            self.forget(suite);
-            self.snapshots.push(Snapshot { suite, folder: env::current_dir().ok(), streams: Streams::save() });
-        }
+        self.forget(suite);
+        self.snapshots.push(Snapshot { suite, folder: env::current_dir().ok(), streams: Streams::save() });
     }
 
     /// Drops what was kept for `suite`.
     pub fn forget(&mut self, suite: Option<NodeId>) {
         if self.snapshots.last().is_some_and(|innermost| innermost.suite == suite) {
             self.snapshots.pop();
-            self.are_disturbed = suite.is_some();
         }
     }
 
     /// Returns false if that loses the output from now on.
     pub fn restore(&mut self) -> bool {
-        if !std::mem::take(&mut self.are_disturbed) {
-            return true;
-        }
         // A folder that a hook chose may be gone by now.
         for folder in self.snapshots.iter().rev().filter_map(|snapshot| snapshot.folder.as_ref()) {
             if env::set_current_dir(folder).is_ok() {

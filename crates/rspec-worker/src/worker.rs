@@ -9,7 +9,6 @@ use rspec_engine::{Action, Kind, NodeId, Outcome, Step};
 
 use crate::body_thread::{self, BodyThread};
 use crate::call::Call;
-use crate::idle_steps::IdleSteps;
 use crate::link::{Link, Settings, ThreadTracker};
 use crate::protocol::{Fate, Finished, Record, node_label};
 use crate::state::{self, State};
@@ -79,8 +78,6 @@ pub struct Worker {
     surroundings: Option<Surroundings>,
     /// The test and attempt that the last step belonged to.
     attempt: Option<(NodeId, u32)>,
-    idle_steps: IdleSteps,
-    printed: u64,
 }
 
 impl Worker {
@@ -93,8 +90,6 @@ impl Worker {
             tracker: settings.thread_tracker,
             surroundings: settings.restores_surroundings.then(Surroundings::default),
             attempt: None,
-            idle_steps: IdleSteps::new(os::quickest_system_call()),
-            printed: 0,
         };
         *state::lock() = State::new(link, settings);
         state::TABLES.write().unwrap_or_else(PoisonError::into_inner).clear();
@@ -244,9 +239,7 @@ impl Worker {
 
     /// Undoes what a test or suite has changed, unless a later step may count on it.
     fn restore_after(&mut self, node: NodeId) {
-        let Some(surroundings) = self.surroundings.as_mut().filter(|surroundings| surroundings.are_disturbed) else {
-            return;
-        };
+        let Some(surroundings) = &mut self.surroundings else { return };
         let mut state = state::lock();
         let outline = state.outline(node.library);
         let is_step = outline.is_in_steps(outline.parent(node.number)) && std::env::current_dir().is_ok();
@@ -260,8 +253,7 @@ impl Worker {
             tracker.set_label(node_label(owner.node));
         }
         let mut state = state::lock();
-        let started = Instant::now();
-        let since = state.time_at(started);
+        let since = state.time_at(Instant::now());
         call.since = since;
         call.timeout_ms = state.limit(call.timeout_ms);
         call.is_interruptible = !state.link.is_interrupted();
@@ -281,19 +273,13 @@ impl Worker {
             state = lock_unless_rescued();
         }
         let outcome = call.judge(returned, now, state.link.is_interrupted());
-        if !self.idle_steps.was_idle(ended.duration_since(started)) {
-            self.printed = state.link.printed();
-            if let Some(surroundings) = &mut self.surroundings {
-                surroundings.are_disturbed = true;
-            }
-        }
         Finished {
             action: None,
             outcome,
             wants_cleanup: call.wants_cleanup && call.test.is_some(),
             ends_script: ends_script || outcome != Outcome::Passed,
             micros: now.saturating_sub(since).as_micros() as u64,
-            printed: self.printed,
+            printed: state.link.printed(),
             failures: call.failures,
             reason: call.reason,
         }

@@ -2,7 +2,6 @@
 //! their caller, but a fork is not noticed and the standard streams are not restored.
 
 use std::ffi::{OsStr, c_int};
-use std::time::Duration;
 
 unsafe extern "C" {
     safe fn atexit(handler: extern "C" fn()) -> c_int;
@@ -21,10 +20,6 @@ pub(crate) fn notice_forks() {}
 
 pub(crate) fn is_forked_child() -> bool {
     false
-}
-
-pub(crate) fn quickest_system_call() -> Duration {
-    Duration::ZERO
 }
 
 pub(crate) fn main_stack_bytes() -> usize {

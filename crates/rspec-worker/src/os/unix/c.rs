@@ -24,7 +24,6 @@ unsafe extern "C" {
     pub safe fn _exit(status: c_int) -> !;
     pub safe fn alarm(seconds: u32) -> u32;
     pub safe fn atexit(handler: extern "C" fn()) -> c_int;
-    pub safe fn getppid() -> c_int;
     pub safe fn pthread_self() -> usize;
     pub safe fn raise(signal: c_int) -> c_int;
     pub safe fn getrlimit(resource: c_int, limits: &mut [u64; 2]) -> c_int;

@@ -31,9 +31,7 @@ pub use environment::set_env;
 pub use inherited::{Doorbell, Inherited, OutputPipe};
 #[cfg(feature = "supervised")]
 pub use library::open_specs;
-pub use process::{
-    at_exit, exit_now, is_forked_child, main_stack_bytes, mark_busy_thread, notice_forks, quickest_system_call,
-};
+pub use process::{at_exit, exit_now, is_forked_child, main_stack_bytes, mark_busy_thread, notice_forks};
 pub use signals::{BlockedSignals, SignalStack};
 pub use stack::{capture_stack, walk_stack};
 pub use streams::Streams;

@@ -2,7 +2,6 @@
 
 use std::sync::Once;
 use std::sync::atomic::{AtomicBool, AtomicUsize, Ordering::Relaxed};
-use std::time::{Duration, Instant};
 
 use super::c;
 
@@ -42,17 +41,6 @@ pub fn is_forked_child() -> bool {
 #[inline]
 pub fn mark_busy_thread() {
     BUSY_THREAD.store(c::pthread_self(), Relaxed);
-}
-
-/// How long it takes at least to enter the kernel and come back.
-pub fn quickest_system_call() -> Duration {
-    let mut quickest = Duration::MAX;
-    for _ in 0..16 {
-        let since = Instant::now();
-        c::getppid();
-        quickest = quickest.min(since.elapsed());
-    }
-    quickest
 }
 
 /// How much stack the first thread of a program gets here.

@@ -21,7 +21,7 @@ pub use inherited::{Doorbell, Inherited, OutputPipe};
 pub use library::{load, open_specs};
 pub use process::{
     BlockedSignals, SignalStack, at_exit, busy_thread_stack, exit_now, handle_crashes, is_forked_child,
-    main_stack_bytes, mark_busy_thread, notice_forks, quickest_system_call, set_env,
+    main_stack_bytes, mark_busy_thread, notice_forks, set_env,
 };
 pub use stack::{capture_stack, modules, walk_stack};
 pub use streams::Streams;

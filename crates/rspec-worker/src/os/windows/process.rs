@@ -90,11 +90,6 @@ pub fn is_forked_child() -> bool {
     false
 }
 
-/// Zero, since a standard stream can be changed without one.
-pub fn quickest_system_call() -> Duration {
-    Duration::ZERO
-}
-
 /// How much stack a body gets at least.
 pub fn main_stack_bytes() -> usize {
     STACK_BYTES
