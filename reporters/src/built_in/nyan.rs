@@ -6,11 +6,7 @@ use crate::support::animation::{Animation, Picture};
 use crate::support::style::{self, Painter};
 
 const CAT_WIDTH: usize = 11;
-/// Each channel of the 6×6×6 colour cube follows a sine wave. A call of `sin` would have every worker load libm.
-const RAINBOW: [u8; 42] = [
-    154, 154, 154, 184, 184, 214, 214, 208, 208, 202, 203, 203, 198, 198, 199, 163, 164, 128, 128, 93, 93, 57, 63, 63,
-    33, 33, 39, 39, 45, 44, 44, 49, 49, 48, 84, 83, 119, 118, 154, 154, 190, 184,
-];
+const RAINBOW_PERIOD: usize = 42;
 
 pub struct Nyan {
     painter: Painter,
@@ -26,7 +22,9 @@ impl Nyan {
 
     fn trail(&self) -> String {
         let segment = |frame: usize| {
-            let color = Ansi256Color(RAINBOW[frame % RAINBOW.len()]);
+            // Each channel of the 6×6×6 colour cube follows a sine wave, about a third of a period after the last.
+            let level = |shift: f64| (3.0 * ((frame % RAINBOW_PERIOD) as f64 / 6.0 + shift).sin() + 3.0) as u8;
+            let color = Ansi256Color(16 + 36 * level(0.0) + 6 * level(2.0) + level(4.0));
             self.painter.paint(color.on_default(), ['-', '_'][frame % 2]).to_string()
         };
         ((self.frame + 1).saturating_sub(self.longest_trail)..=self.frame).map(segment).collect()
