@@ -18,6 +18,7 @@ mod select;
 mod settings;
 mod supervisor;
 mod text_file;
+mod time_limit;
 mod whole_file;
 
 use std::ffi::OsString;

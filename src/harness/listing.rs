@@ -3,11 +3,12 @@
 use std::collections::HashSet;
 use std::ffi::OsString;
 use std::path::Path;
-use std::time::{Duration, Instant};
+use std::time::Duration;
 
 use super::command::{CargoTest, Harness, Ignored, Kind};
 use crate::os::test_process::TestProcess;
 use crate::os::{Program, crash, files, interrupts};
+use crate::time_limit::{self, Poll};
 
 /// How the name of the `#[test]` that `#[spec]` adds to a function ends.
 const SPEC_TEST_ENDING: &str = "_rspec_tree";
@@ -100,22 +101,26 @@ fn names(program: &Program, limit: Duration) -> Result<Vec<String>, Problem> {
 fn printed_by(program: &Program, limit: Duration) -> Result<String, Problem> {
     let cannot_start =
         |error: std::io::Error| (format!("cannot start {}: {error}", program.path.display()), String::new());
-    let (mut process, mut bytes) = (TestProcess::start(program).map_err(cannot_start)?, Vec::new());
-    let (since, mut cause) = (Instant::now(), None);
-    while cause.is_none() && !process.wait(None, Duration::from_millis(20)) {
+    let mut process = TestProcess::start(program).map_err(cannot_start)?;
+    let mut bytes: Vec<u8> = Vec::new();
+    let waited = time_limit::wait_for(limit, |nap| {
+        if process.wait(None, nap) {
+            return Poll::Ready(None);
+        }
         bytes.extend(process.read());
-        let is_late = since.elapsed().saturating_sub(interrupts::suspended_time()) > limit;
-        let causes = [
-            (interrupts::interrupt().is_some(), "was interrupted"),
-            (is_late, "took longer than --load-timeout"),
-            (bytes.len() > MAX_LISTING_BYTES, "printed more than the limit of 256 MiB"),
-        ];
-        cause = causes.into_iter().find_map(|(holds, cause)| holds.then(|| cause.to_owned()));
-    }
+        if interrupts::interrupt().is_some() {
+            Poll::Ready(Some("was interrupted"))
+        } else if bytes.len() > MAX_LISTING_BYTES {
+            Poll::Ready(Some("printed more than the limit of 256 MiB"))
+        } else {
+            Poll::Pending
+        }
+    });
+    let cause: Option<&str> = waited.unwrap_or(Some("took longer than --load-timeout"));
     let status = process.finish();
     bytes.extend(process.read());
     let text = String::from_utf8_lossy(&bytes).into_owned();
-    match cause.or_else(|| (!status.success()).then(|| crash::describe_end(status))) {
+    match cause.map(str::to_owned).or_else(|| (!status.success()).then(|| crash::describe_end(status))) {
         Some(cause) => Err((format!("asked to list its tests, it {cause}"), tail(&text))),
         None => Ok(text),
     }

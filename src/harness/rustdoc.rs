@@ -13,6 +13,7 @@ use serde::{Deserialize, Serialize};
 
 use crate::error::{Error, Exit, Result, bail};
 use crate::os::{crash, process};
+use crate::time_limit::{self, Poll};
 
 /// Set while cargo takes this program for rustdoc. It names the real one.
 pub const RECORDER_VARIABLE: &str = "RSPEC_RUN_RECORDS_RUSTDOC";
@@ -20,7 +21,7 @@ pub const RECORDER_VARIABLE: &str = "RSPEC_RUN_RECORDS_RUSTDOC";
 pub const LIMITER_FLAG: &str = "--as-doctest-runner";
 /// The line in the log that says that a doctest has outlasted its limit.
 pub const TIMEOUT_ENTRY: &str = "timeout";
-const NAP: Duration = Duration::from_millis(5);
+const REPEAT_INTERVAL: Duration = Duration::from_millis(100);
 
 /// How cargo starts rustdoc for one library.
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
@@ -93,22 +94,21 @@ pub(super) fn limit_doctests(command: &mut Vec<OsString>, limit_ms: u64, log: &P
 /// The other end of [`LIMITER_FLAG`]. Failing the doctest would not do, since that passes one that should panic.
 pub fn run_limited(arguments: &[OsString]) -> Result<Exit> {
     let [limit, log, program, arguments @ ..] = arguments else { bail!("{LIMITER_FLAG} is for rspec-run's own use") };
-    let mut left = Duration::from_millis(limit.to_string_lossy().parse().map_err(Error::new)?);
+    let limit = Duration::from_millis(limit.to_string_lossy().parse().map_err(Error::new)?);
     let mut doctest = Command::new(program).args(arguments).spawn().map_err(Error::new)?;
-    // Counting naps leaves out the time for which the run is suspended.
-    while let Some(rest) = left.checked_sub(NAP) {
-        if let Some(status) = doctest.try_wait().map_err(Error::new)? {
-            let Some(code) = status.code() else { bail!("the doctest {}", crash::describe_end(status)) };
-            std::process::exit(code);
-        }
-        thread::sleep(NAP);
-        left = rest;
+    let ended = time_limit::wait_for(limit, |nap| {
+        thread::sleep(nap);
+        doctest.try_wait().transpose().map_or(Poll::Pending, Poll::Ready)
+    });
+    if let Some(status) = ended.transpose().map_err(Error::new)? {
+        let Some(code) = status.code() else { bail!("the doctest {}", crash::describe_end(status)) };
+        std::process::exit(code);
     }
     let mut log = fs::File::options().append(true).open(log).map_err(Error::new)?;
     // Again and again, since in a plain file libtest may write over it.
     loop {
         log.write_all(format!("\n{TIMEOUT_ENTRY}\n").as_bytes()).map_err(Error::new)?;
-        thread::sleep(20 * NAP);
+        thread::sleep(REPEAT_INTERVAL);
     }
 }
 

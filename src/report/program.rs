@@ -3,7 +3,7 @@
 use std::fs::File;
 use std::io::{self, PipeReader};
 use std::process::{Command, ExitStatus};
-use std::time::{Duration, Instant};
+use std::time::Duration;
 
 use rspec_engine::Event;
 use rspec_reporters::Settings;
@@ -11,10 +11,10 @@ use rspec_reporters::Settings;
 use crate::os::crash;
 use crate::os::pipes::{self, Outflow};
 use crate::os::process::Detached;
+use crate::time_limit::{self, Poll};
 
 pub const SETTINGS_VARIABLE: &str = "RSPEC_RUN_REPORTER_SETTINGS";
 
-const MAX_NAP: Duration = Duration::from_millis(20);
 const ENDED_EARLY: &str = "it ended before it had read every event";
 
 pub struct Program {
@@ -37,74 +37,63 @@ impl Program {
     }
 
     pub fn send(&mut self, events: &[Event]) {
-        let mut lines = Vec::new();
-        for event in events.iter().filter(|_| self.problem.is_none()) {
+        if self.problem.is_some() {
+            return;
+        }
+        let mut lines: Vec<u8> = Vec::new();
+        for event in events {
             let _ = serde_json::to_writer(&mut lines, event);
             lines.push(b'\n');
         }
-        let (mut rest, mut waiting) = (lines.as_slice(), Waiting::new());
-        while let (Some(input), None, false) = (self.input.as_mut(), &self.problem, rest.is_empty()) {
-            if let written @ 1.. = input.write(rest, MAX_NAP) {
-                rest = &rest[written..];
-                waiting = Waiting::new();
-            } else {
-                self.problem = match self.look(&mut waiting, "read no event") {
-                    Ok(None) => None,
-                    Ok(Some(status)) => Some(explain(status).unwrap_or_else(|| ENDED_EARLY.to_owned())),
-                    Err(problem) => Some(problem),
-                };
-            }
+        self.problem = self.write_all(&lines).err();
+    }
+
+    /// The time limit starts anew whenever the program reads something.
+    fn write_all(&mut self, mut rest: &[u8]) -> Result<(), String> {
+        while !rest.is_empty() {
+            let written = time_limit::wait_for(self.time_limit, |nap| {
+                match self.input.as_mut().map_or(0, |input| input.write(rest, nap)) {
+                    0 => self.poll_exit(|status| Err(explain(status).unwrap_or_else(|| ENDED_EARLY.to_owned()))),
+                    written => Poll::Ready(Ok(written)),
+                }
+            });
+            rest = &rest[written.ok_or_else(|| self.give_up("read no event"))??..];
         }
+        Ok(())
     }
 
     /// Waits for it to end, and says what went wrong.
     pub fn finish(mut self) -> Result<(), String> {
         self.problem.take().map_or(Ok(()), Err)?;
         self.input = None;
-        let (mut waiting, mut nap) = (Waiting::new(), Duration::from_micros(200));
-        loop {
-            if let Some(status) = self.look(&mut waiting, "had every event and not ended")? {
-                let left_some = (pipes::unread_bytes(&self.unread) > 0).then(|| ENDED_EARLY.to_owned());
-                return explain(status).or(left_some).map_or(Ok(()), Err);
-            }
+        let ended = time_limit::wait_for(self.time_limit, |nap| {
             std::thread::sleep(nap);
-            nap = (nap * 2).min(MAX_NAP);
+            self.poll_exit(Ok)
+        });
+        let status = ended.ok_or_else(|| self.give_up("had every event and not ended"))??;
+        let left_some = (pipes::unread_bytes(&self.unread) > 0).then(|| ENDED_EARLY.to_owned());
+        explain(status).or(left_some).map_or(Ok(()), Err)
+    }
+
+    fn poll_exit<T>(&mut self, on_exit: fn(ExitStatus) -> Result<T, String>) -> Poll<Result<T, String>> {
+        match self.process.child.try_wait() {
+            Ok(Some(status)) => Poll::Ready(on_exit(status)),
+            // It waits for whoever reads its report.
+            Ok(None) if pipes::is_full(&self.output) => Poll::HeldUp,
+            Ok(None) => Poll::Pending,
+            Err(error) => Poll::Ready(Err(error.to_string())),
         }
     }
 
-    /// How it ended, if it has. It is killed if it has `done` nothing for too long.
-    fn look(&mut self, waiting: &mut Waiting, done: &str) -> Result<Option<ExitStatus>, String> {
-        // If it waits for whoever reads its report, that is not its fault.
-        let is_to_blame = !pipes::is_full(&self.output);
-        let status = self.process.child.try_wait().map_err(|error| error.to_string())?;
-        if status.is_none() && waiting.count(is_to_blame) > self.time_limit {
-            self.process.kill();
-            let _ = self.process.child.wait();
-            let limit = humantime::format_duration(self.time_limit);
-            return Err(format!("it has {done} for {limit}, so it was killed; --reporter-timeout gives it longer"));
-        }
-        Ok(status)
+    /// Kills it, and says that it has `done` this for too long.
+    fn give_up(&mut self, done: &str) -> String {
+        self.process.kill();
+        let _ = self.process.child.wait();
+        let limit = humantime::format_duration(self.time_limit);
+        format!("it has {done} for {limit}, so it was killed; --reporter-timeout gives it longer")
     }
 }
 
 fn explain(status: ExitStatus) -> Option<String> {
     (!status.success()).then(|| format!("it {}", crash::describe_end(status)))
-}
-
-/// Time that is counted in naps, so that Ctrl-Z adds none.
-struct Waiting {
-    last_look: Instant,
-    total: Duration,
-}
-
-impl Waiting {
-    fn new() -> Waiting {
-        Waiting { last_look: Instant::now(), total: Duration::ZERO }
-    }
-
-    fn count(&mut self, counts: bool) -> Duration {
-        let nap = std::mem::replace(&mut self.last_look, Instant::now()).elapsed().min(5 * MAX_NAP);
-        self.total += nap * u32::from(counts);
-        self.total
-    }
 }

@@ -23,7 +23,6 @@ mod process;
 mod running;
 mod session;
 mod settings;
-mod stopwatch;
 mod thread_panics;
 mod worker;
 

@@ -13,11 +13,15 @@ use super::transcript::{Names, Transcript};
 use crate::harness::{Harness, Invocation, Kind};
 use crate::os::Program;
 use crate::os::test_process::{LogFile, TestProcess};
-use crate::supervisor::stopwatch::Stopwatch;
+use crate::time_limit::Stopwatch;
 
 const NAP: Duration = Duration::from_millis(16);
 /// Waking for every line of a program with quick tests would take a core from them.
 const REST: Duration = Duration::from_millis(1);
+/// A harness gets at least this long to end after its last test, where there is a time limit at all.
+const EXIT_TIME: Duration = Duration::from_secs(2);
+/// What a doctest gets on top of its limit, where the time of compiling it cannot be told apart.
+const COMPILE_TIME: Duration = Duration::from_secs(15);
 
 /// A test that has its verdict.
 pub struct Ended {
@@ -38,13 +42,12 @@ pub struct Batch {
     owed: HashSet<String>,
     shows_output: bool,
     /// See [`Invocation::keeps_time`].
-    pub keeps_time: bool,
+    keeps_time: bool,
     pub unstarted: VecDeque<usize>,
     /// Each with the time at which it started.
     running: VecDeque<(usize, Duration)>,
     threads: usize,
     stopwatch: Stopwatch,
-    clock: Duration,
     /// When the last verdict came.
     pub last_news: Duration,
 }
@@ -77,7 +80,6 @@ impl Batch {
             running: VecDeque::new(),
             threads,
             stopwatch: Stopwatch::start(),
-            clock: Duration::ZERO,
             last_news: Duration::ZERO,
         };
         batch.fill_threads();
@@ -88,29 +90,35 @@ impl Batch {
         while self.running.len() < self.threads
             && let Some(test) = self.unstarted.pop_front()
         {
-            self.running.push_back((test, self.clock));
+            self.running.push_back((test, self.stopwatch.elapsed()));
         }
     }
 
     /// Each with how long it has been, the longest first.
     pub fn running(&self) -> impl Iterator<Item = (usize, Duration)> {
-        self.running.iter().map(|&(test, since)| (test, self.clock - since))
+        let now = self.stopwatch.elapsed();
+        self.running.iter().map(move |&(test, since)| (test, now - since))
     }
 
-    /// How long it has gone on since its last test ended.
-    pub fn time_to_exit(&self) -> Duration {
-        if self.running.is_empty() { self.clock - self.last_news } else { Duration::ZERO }
-    }
-
-    pub fn has_late_doctest(&self) -> bool {
-        self.log.tells_of_timeout
+    /// Whether a test has outlasted `limit`, or the process has after its last test. Zero is no limit.
+    pub fn is_late(&self, limit: Duration) -> bool {
+        if self.keeps_time {
+            return self.log.tells_of_timeout;
+        } else if limit.is_zero() {
+            return false;
+        }
+        let limit = if self.harness.kind == Kind::Rustdoc { limit + COMPILE_TIME } else { limit };
+        match self.running().next() {
+            Some((_, longest)) => longest > limit,
+            None => self.stopwatch.elapsed() - self.last_news > limit.max(EXIT_TIME),
+        }
     }
 
     /// Lets it go on for a little, and adds to `ended`. Returns whether the process has ended.
     pub fn wait(&mut self, ended: &mut Vec<Ended>) -> bool {
         self.process.rest(REST);
         let has_ended = self.process.wait(Some(&self.file), NAP);
-        self.clock += self.stopwatch.lap();
+        self.stopwatch.lap();
         self.read(ended, false);
         has_ended
     }
@@ -139,8 +147,9 @@ impl Batch {
             if self.shows_output || matches!(verdict, Verdict::Failed(_)) {
                 self.owed.insert(name);
             }
-            ended.push(Ended { test, verdict, duration: self.clock - started.unwrap_or(self.last_news) });
-            self.last_news = self.clock;
+            let now = self.stopwatch.elapsed();
+            ended.push(Ended { test, verdict, duration: now - started.unwrap_or(self.last_news) });
+            self.last_news = now;
             self.fill_threads();
         }
         let names =

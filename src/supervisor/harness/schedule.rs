@@ -13,11 +13,6 @@ use crate::harness::{Harness, Kind, Options};
 use crate::library::Launch;
 use crate::supervisor::settings::Settings;
 
-/// A harness gets at least this long to end after its last test, where there is a time limit at all.
-const EXIT_TIME: Duration = Duration::from_secs(2);
-/// What a doctest gets on top of its limit, where the time of compiling it cannot be told apart.
-const COMPILE_TIME: Duration = Duration::from_secs(15);
-
 pub struct Schedule {
     harness: Arc<Harness>,
     launch: Arc<Launch>,
@@ -70,13 +65,7 @@ impl Schedule {
         };
         let known = self.ended.len();
         let has_ended = batch.wait(&mut self.ended);
-        let limit = Some(Duration::from_millis(self.ledger.timeout_ms))
-            .filter(|limit| !limit.is_zero() && !batch.keeps_time)
-            .map(|limit| if self.harness.kind == Kind::Rustdoc { limit + COMPILE_TIME } else { limit });
-        let is_late = |limit: Duration| {
-            batch.running().any(|(_, time)| time > limit) || batch.time_to_exit() > limit.max(EXIT_TIME)
-        };
-        let is_late = !has_ended && (batch.has_late_doctest() || limit.is_some_and(is_late));
+        let is_late = !has_ended && batch.is_late(Duration::from_millis(self.ledger.timeout_ms));
         let status = (has_ended || is_late).then(|| batch.finish(&mut self.ended));
         self.streamed.append(batch.transcript.streamed.as_mut().unwrap_or(&mut Vec::new()));
         if let Some(status) = status {

@@ -17,7 +17,7 @@ use crate::os::interrupts;
 use crate::supervisor::backend::{Backend, Loss, News, Script};
 use crate::supervisor::control::{Control, StopRequest};
 use crate::supervisor::settings::Settings;
-use crate::supervisor::stopwatch::Stopwatch;
+use crate::time_limit::Stopwatch;
 
 /// What a test program prints before it becomes a worker.
 const LIBTEST_GREETING: &str = "\nrunning 1 test\n";
@@ -26,6 +26,7 @@ pub struct ProcessBackend {
     connection: Connection,
     queue: Queue,
     watchdog: Watchdog,
+    /// Times the current step.
     stopwatch: Stopwatch,
     evidence: Evidence,
     /// How many loads and steps have finished.
@@ -123,7 +124,7 @@ impl ProcessBackend {
         self.evidence = Evidence::default();
         self.queue.advance(&mut finished);
         self.send_ahead();
-        self.stopwatch.begin_step();
+        self.stopwatch.reset();
         match self.queue.current() {
             Some(step) => self.watchdog.begin(step.timeout_ms),
             None => self.watchdog.rest(),
@@ -140,7 +141,7 @@ impl ProcessBackend {
         let (thread_of, given_up) = (crash.as_ref().and_then(|crash| crash.starter), self.watchdog.reason());
         let failures = std::mem::take(&mut self.evidence).explain(Ending { status, given_up, is_corrupt, crash });
         let outcome = if failures.is_empty() { Outcome::Interrupted } else { Outcome::Failed };
-        let micros = self.stopwatch.step_time().as_micros() as u64;
+        let micros = self.stopwatch.elapsed().as_micros() as u64;
         Loss {
             finished: Finished { outcome, ends_script: true, micros, failures, ..Finished::default() },
             output: self.connection.capture.take_rest(),
@@ -202,7 +203,7 @@ impl Backend for ProcessBackend {
         self.queue
             .current()
             .and_then(|step| step.owner())
-            .map(|owner| (owner, self.stopwatch.step_time()))
+            .map(|owner| (owner, self.stopwatch.elapsed()))
             .into_iter()
             .collect()
     }

@@ -2,6 +2,8 @@
 
 use std::time::Duration;
 
+use crate::time_limit::TimeLimit;
+
 /// How long past its limit a body may be before it is taken to be blocked. Async bodies give up by themselves.
 const GRACE: Duration = Duration::from_millis(200);
 /// How long a worker has to say where it is stuck.
@@ -28,18 +30,25 @@ pub enum Action {
     Kill,
 }
 
+#[derive(Clone, Copy)]
+struct Rescue {
+    reason: Reason,
+    until_kill: TimeLimit,
+}
+
 #[derive(Default)]
 pub struct Watchdog {
     has_limits: bool,
     /// Whether the worker has something to do.
     is_on: bool,
     limit_ms: u64,
-    elapsed: Duration,
+    /// `limit_ms` and the grace, if the step has a limit.
+    step_time: Option<TimeLimit>,
     denials: u32,
-    /// Set once a rescue is ordered, with the time left until the kill.
-    rescue: Option<(Reason, Duration)>,
+    /// Set once a rescue is ordered.
+    rescue: Option<Rescue>,
     /// The time left since an interrupt.
-    interrupt_time: Option<Duration>,
+    interrupt_time: Option<TimeLimit>,
     is_unwinding: bool,
 }
 
@@ -53,10 +62,10 @@ impl Watchdog {
     pub fn begin(&mut self, limit_ms: u64) {
         self.is_on = true;
         self.limit_ms = if self.has_limits { limit_ms } else { 0 };
-        self.elapsed = Duration::ZERO;
+        self.step_time = (self.limit_ms > 0).then(|| TimeLimit::new(Duration::from_millis(self.limit_ms) + GRACE));
         self.denials = 0;
         // A step that ended just as its rescue was ordered has called the rescue off, unless that was unconditional.
-        self.rescue.take_if(|(reason, _)| *reason != Reason::Interrupt);
+        self.rescue.take_if(|rescue| rescue.reason != Reason::Interrupt);
     }
 
     /// The worker waits for us.
@@ -68,48 +77,51 @@ impl Watchdog {
     /// What runs from now on is the clean-up after an interrupt.
     pub fn unwinding(&mut self) {
         if !std::mem::replace(&mut self.is_unwinding, true) {
-            self.interrupt_time = Some(UNWIND_TIME);
+            self.interrupt_time = Some(TimeLimit::new(UNWIND_TIME));
         }
     }
 
     pub fn not_stuck(&mut self) {
-        if self.denials < MAX_DENIALS && self.rescue.take_if(|(reason, _)| *reason != Reason::Interrupt).is_some() {
+        if self.denials < MAX_DENIALS && self.rescue.take_if(|rescue| rescue.reason != Reason::Interrupt).is_some() {
             self.denials += 1;
-            self.elapsed = Duration::from_millis(self.limit_ms);
+            self.step_time = self.step_time.and(Some(TimeLimit::new(GRACE)));
         }
     }
 
     pub fn stuck(&mut self) {
-        self.rescue = Some((self.reason().unwrap_or(Reason::Timeout(self.limit_ms)), RESCUE_TIME));
+        let reason = self.reason().unwrap_or(Reason::Timeout(self.limit_ms));
+        self.rescue = Some(Rescue { reason, until_kill: TimeLimit::new(RESCUE_TIME) });
     }
 
     pub fn rescued(&mut self) {
-        if let Some((_, left)) = &mut self.rescue {
-            *left = FLUSH_TIME;
+        if let Some(rescue) = &mut self.rescue {
+            rescue.until_kill = TimeLimit::new(FLUSH_TIME);
         }
     }
 
     pub fn reason(&self) -> Option<Reason> {
-        self.rescue.map(|(reason, _)| reason)
+        self.rescue.map(|rescue| rescue.reason)
     }
 
     pub fn tick(&mut self, passed: Duration, is_interrupted: bool) -> Option<Action> {
-        if let Some((_, left)) = &mut self.rescue {
-            *left = left.saturating_sub(passed);
-            return left.is_zero().then_some(Action::Kill);
+        if let Some(rescue) = &mut self.rescue {
+            rescue.until_kill.spend(passed);
+            return rescue.until_kill.is_over().then_some(Action::Kill);
         }
-        self.elapsed += passed;
+        if let Some(step_time) = &mut self.step_time {
+            step_time.spend(passed);
+        }
         if is_interrupted && self.is_on {
-            self.interrupt_time = Some(self.interrupt_time.unwrap_or(INTERRUPT_TIME).saturating_sub(passed));
+            self.interrupt_time.get_or_insert(TimeLimit::new(INTERRUPT_TIME)).spend(passed);
         }
-        let reason = if self.interrupt_time == Some(Duration::ZERO) {
+        let reason = if self.interrupt_time.is_some_and(TimeLimit::is_over) {
             Reason::Interrupt
-        } else if self.limit_ms > 0 && self.elapsed > Duration::from_millis(self.limit_ms) + GRACE {
+        } else if self.step_time.is_some_and(TimeLimit::is_over) {
             Reason::Timeout(self.limit_ms)
         } else {
             return None;
         };
-        self.rescue = Some((reason, ANSWER_TIME));
+        self.rescue = Some(Rescue { reason, until_kill: TimeLimit::new(ANSWER_TIME) });
         Some(Action::Rescue { anyway: reason == Reason::Interrupt })
     }
 }
@@ -134,7 +146,7 @@ mod tests {
     #[test]
     fn a_silent_worker_is_asked_after_the_grace_and_then_killed() {
         let mut watchdog = watching(50);
-        assert_eq!(next(&mut watchdog, false), Some((251, RESCUE)));
+        assert_eq!(next(&mut watchdog, false), Some((250, RESCUE)));
         assert_eq!(next(&mut watchdog, false), Some((400, Action::Kill)));
         assert_eq!(watchdog.reason(), Some(Reason::Timeout(50)));
     }
@@ -157,7 +169,7 @@ mod tests {
         let mut watchdog = watching(50);
         next(&mut watchdog, false);
         watchdog.begin(1000);
-        assert_eq!((watchdog.reason(), next(&mut watchdog, false)), (None, Some((1201, RESCUE))));
+        assert_eq!((watchdog.reason(), next(&mut watchdog, false)), (None, Some((1200, RESCUE))));
     }
 
     #[test]
