@@ -3,7 +3,7 @@
 use std::sync::{Mutex, PoisonError};
 
 use rspec_engine::event::{Failure, Fault, Output};
-use rspec_engine::{Action, Event, NodeId, Step, Tree};
+use rspec_engine::{Action, Event, Library, NodeId, Step, Tree};
 use rspec_reporters::text;
 use rspec_worker::os::Module;
 use rspec_worker::protocol::RawFailure;
@@ -16,16 +16,27 @@ use crate::paths;
 pub struct Context<'a> {
     pub libraries: &'a [TestUnit],
     pub settings: Settings,
-    /// It gains each library once that is loaded.
+    /// It grows by [`Context::add_library`], before any job runs.
     pub tree: Tree,
     /// Of each library's declarations, to tell whether a reload gave the same.
-    pub hashes: Vec<u64>,
+    hashes: Vec<u64>,
     symbolizer: Mutex<Symbolizer>,
 }
 
 impl<'a> Context<'a> {
     pub fn new(libraries: &'a [TestUnit], settings: Settings) -> Context<'a> {
         Context { libraries, settings, tree: Tree::default(), hashes: Vec::new(), symbolizer: Mutex::default() }
+    }
+
+    /// Adds the next library, with the hash of its declarations.
+    pub fn add_library(&mut self, library: Library, hash: u64) {
+        self.tree.libraries.push(library);
+        self.hashes.push(hash);
+    }
+
+    /// The hash of what `library` declared when it was first loaded.
+    pub fn hash_of(&self, library: u32) -> u64 {
+        self.hashes[library as usize]
     }
 
     /// Gives a failure in `library` the paths that reports show, values that suit a diff, and names for its frames.

@@ -31,19 +31,71 @@ impl StopRequest {
     }
 }
 
+/// The counts that all lanes share.
 #[derive(Default)]
 pub struct Control {
-    pub max_failures: Option<u64>,
-    pub ignores_interrupts: bool,
-    pub failures: AtomicU64,
-    /// Steps that ended with their worker, whose coverage counts are gone.
-    pub lost_workers: AtomicUsize,
+    max_failures: Option<u64>,
+    ignores_interrupts: bool,
+    failures: AtomicU64,
+    lost_workers: AtomicUsize,
     /// About how many bytes wait for the reporters.
-    pub backlog: AtomicUsize,
-    pub running: Running,
+    backlog: AtomicUsize,
+    running: Running,
 }
 
 impl Control {
+    /// Asks to bail once there are `max_failures`.
+    pub fn new(max_failures: Option<u64>) -> Control {
+        Control { max_failures, ..Control::default() }
+    }
+
+    /// For a worker that must outlive an interrupt.
+    pub fn ignoring_interrupts() -> Control {
+        Control { ignores_interrupts: true, ..Control::default() }
+    }
+
+    /// How many failures the lanes have sent to the reporters.
+    pub fn failures(&self) -> u64 {
+        self.failures.load(Relaxed)
+    }
+
+    pub fn add_failures(&self, count: u64) {
+        self.failures.fetch_add(count, Relaxed);
+    }
+
+    pub fn forget_failures(&self) {
+        self.failures.store(0, Relaxed);
+    }
+
+    /// How many steps ended with their worker, whose coverage counts are gone.
+    pub fn lost_workers(&self) -> usize {
+        self.lost_workers.load(Relaxed)
+    }
+
+    pub fn add_lost_worker(&self) {
+        self.lost_workers.fetch_add(1, Relaxed);
+    }
+
+    /// What the lanes are running now.
+    pub fn running(&self) -> &Running {
+        &self.running
+    }
+
+    /// A message of this size now waits for the reporters.
+    pub fn add_backlog(&self, bytes: usize) {
+        self.backlog.fetch_add(bytes, Relaxed);
+    }
+
+    /// The reporters have had a message of this size.
+    pub fn remove_backlog(&self, bytes: usize) {
+        self.backlog.fetch_sub(bytes, Relaxed);
+    }
+
+    /// Whether the reporters have had every message so far.
+    pub fn is_all_reported(&self) -> bool {
+        self.backlog.load(Relaxed) == 0
+    }
+
     pub fn is_backlogged(&self) -> bool {
         self.backlog.load(Relaxed) > MAX_BACKLOG
     }
@@ -55,7 +107,7 @@ impl Control {
     pub fn stop_request(&self) -> Option<StopRequest> {
         if self.is_interrupted() {
             Some(StopRequest::Interrupt)
-        } else if self.max_failures.is_some_and(|max| self.failures.load(Relaxed) >= max) {
+        } else if self.max_failures.is_some_and(|max| self.failures() >= max) {
             Some(StopRequest::Bail)
         } else {
             self.is_backlogged().then_some(StopRequest::Pause)

@@ -37,7 +37,7 @@ impl<'a> Crew<'a> {
             };
             let work = |lane: &mut Lane<'_>| {
                 while let Some(job) = next_job() {
-                    lane.outbox.job = job.number;
+                    lane.outbox.begin_job(job.number);
                     lane.run(&job, self.halted);
                     lane.outbox.end_job();
                 }
@@ -58,15 +58,14 @@ impl<'a> Crew<'a> {
     }
 
     fn lane(&self) -> Lane<'a> {
-        let outbox = Outbox { control: self.control.clone(), sender: self.sender.clone(), job: 0 };
-        Lane::new(self.context, self.pool, outbox)
+        Lane::new(self.context, self.pool, Outbox::new(self.control.clone(), self.sender.clone()))
     }
 
     fn dismiss(&self, mut lane: Lane<'_>) {
         // What the exit has to tell comes after every job so far.
-        lane.outbox.job = self.last_job.load(Relaxed) + 1;
+        lane.outbox.begin_job(self.last_job.load(Relaxed) + 1);
         match self.context.settings.hosting {
-            Hosting::InProcess => self.pool.idle().extend(lane.worker.take()),
+            Hosting::InProcess => self.pool.put_back(lane.take_worker()),
             Hosting::Shared | Hosting::Isolated => lane.retire(),
         }
     }

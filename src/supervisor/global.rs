@@ -8,13 +8,9 @@ use std::thread::{self, JoinHandle};
 use rspec_engine::event::{Fault, Output};
 use rspec_engine::{Action, Cause, Event, Kind, NodeId, Outcome, Step};
 
-use super::backend::News;
 use super::control::Control;
 use super::lane::Lane;
 use super::worker::{Answer, Worker};
-
-/// How many panics of its threads are kept during the run.
-const MAX_UNHEARD: usize = 1000;
 
 /// Runs the set-ups up to the first that fails, and returns why no test may run.
 pub fn set_up(lane: &mut Lane<'_>) -> Option<Cause> {
@@ -33,7 +29,7 @@ pub fn tear_down(lane: &mut Lane<'_>) {
     for hook in lane.context.tree.root_hooks(Kind::GlobalTeardown) {
         call(lane, hook);
     }
-    if lane.worker.is_some() {
+    if lane.has_worker() {
         let timeout_ms = lane.context.settings.defaults.timeout_ms;
         take(lane, Step { action: Action::LeaveSuite(None), timeout_ms, test: None });
     }
@@ -45,13 +41,13 @@ fn call(lane: &mut Lane<'_>, hook: NodeId) -> Outcome {
 }
 
 fn take(lane: &mut Lane<'_>, step: Step) -> Outcome {
-    let (Ok(()), Some(mut worker)) = (lane.prepare(BTreeSet::new()), lane.worker.take()) else {
+    let (Ok(()), Some(mut worker)) = (lane.prepare(BTreeSet::new()), lane.take_worker()) else {
         return Outcome::Failed;
     };
     let Lane { context, outbox, .. } = &*lane;
     let report = worker.missing(step).unwrap_or_else(|| {
         loop {
-            worker.run(std::iter::once(step), outbox.control.stop_request(), false);
+            worker.run(std::iter::once(step), outbox.control().stop_request(), false);
             if let Answer::Ended { report, .. } = worker.await_answer(step.owner(), context, outbox) {
                 break report.checked(&context.tree, step);
             }
@@ -63,7 +59,9 @@ fn take(lane: &mut Lane<'_>, step: Step) -> Outcome {
     } else if !report.output.is_empty() {
         outbox.send_events([Event::Output(Output::new(subject, report.output))]);
     }
-    lane.worker = (!report.end.worker_lost).then_some(worker);
+    if !report.end.worker_lost {
+        lane.put_worker(worker);
+    }
     report.end.outcome
 }
 
@@ -79,16 +77,7 @@ impl Keeper {
         let is_over = is_released.clone();
         let thread = thread::Builder::new().spawn(move || {
             // It has nothing to cut short: after an interrupt it must live on for the teardown.
-            let calm = Control { ignores_interrupts: true, ..Control::default() };
-            while !is_over.load(Ordering::SeqCst) && !matches!(worker.unheard.back(), Some(News::Lost(_))) {
-                match worker.backend.news() {
-                    Some(news) if worker.unheard.len() < MAX_UNHEARD || matches!(news, News::Lost(_)) => {
-                        worker.unheard.push_back(news);
-                    }
-                    Some(_) => {}
-                    None => worker.backend.wait(&calm),
-                }
-            }
+            worker.drain(&Control::ignoring_interrupts(), || is_over.load(Ordering::SeqCst));
             worker
         })?;
         Ok(Keeper { is_released, thread })
@@ -104,7 +93,7 @@ impl Keeper {
                 let doing = "the global set-up's process, of";
                 outbox.send_events(context.library_event(0, doing, report.failure, report.output));
             }
-            _ => lane.worker = Some(worker),
+            _ => lane.put_worker(worker),
         }
     }
 }

@@ -1,7 +1,6 @@
 //! The back end of `--in-process`: specs run in the runner's own process, without capture or time limits.
 
 use std::iter::Peekable;
-use std::sync::atomic::Ordering::Relaxed;
 use std::sync::mpsc::{self, Receiver, Sender};
 use std::time::Duration;
 use std::{env, io, thread};
@@ -135,7 +134,7 @@ impl Backend for InProcess {
 
     fn wait(&mut self, control: &Control) {
         // Nothing is captured, so the report must keep in step with what the specs print.
-        let is_ahead = self.is_job && control.backlog.load(Relaxed) > 0;
+        let is_ahead = self.is_job && !control.is_all_reported();
         let Some(step) = self.steps.next_if(|_| !is_ahead) else { return thread::sleep(Duration::from_micros(100)) };
         if self.is_job && control.stop_request() > self.despite {
             return self.tell(News::Stopped);

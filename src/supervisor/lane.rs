@@ -2,7 +2,6 @@
 
 use std::collections::BTreeSet;
 use std::sync::Arc;
-use std::sync::atomic::Ordering::Relaxed;
 
 use rspec_engine::event::Failure;
 use rspec_engine::{Cause, Forecast, Narrator, Plan, Policy, Role};
@@ -25,7 +24,7 @@ const BATCH: usize = 1024;
 pub struct Lane<'a> {
     pub context: &'a Context<'a>,
     pub outbox: Outbox,
-    pub worker: Option<Worker>,
+    worker: Option<Worker>,
     pool: &'a WorkerPool,
     spares: Option<Spares>,
     workers_started: usize,
@@ -36,14 +35,27 @@ impl<'a> Lane<'a> {
         Lane { context, outbox, worker: None, pool, spares: None, workers_started: 0 }
     }
 
+    /// Gives the lane a worker to go on with, in place of any that it has.
+    pub fn put_worker(&mut self, worker: Worker) {
+        self.worker = Some(worker);
+    }
+
+    /// Takes the lane's worker away without ending it.
+    pub fn take_worker(&mut self) -> Option<Worker> {
+        self.worker.take()
+    }
+
+    pub fn has_worker(&self) -> bool {
+        self.worker.is_some()
+    }
+
     pub fn run(&mut self, job: &Job<'_>, halted: Option<Cause>) {
         let Context { tree, settings, libraries, .. } = self.context;
-        let control = self.outbox.control.clone();
         let Some(unit) = job.tests.first().map(|test| &libraries[test.library as usize]) else { return };
         let Rules { defaults, forbid_pending } = unit.rules;
         let plan = Arc::new(Plan::new(tree, job.tests, defaults, Policy { forbid_pending, ..settings.policy }));
-        let (failures, halted) = (control.failures.load(Relaxed), halted.or(control.halted()));
-        let mut narrator = Narrator::start(tree, &plan, defaults, failures, halted);
+        let control = self.outbox.control();
+        let mut narrator = Narrator::start(tree, &plan, defaults, control.failures(), halted.or(control.halted()));
         while narrator.step().is_some() {
             // The step may be an `after` hook of suites whose tests, all pending, have had their verdicts.
             let later_tests = &job.tests[narrator.machine().decided().saturating_sub(1)..];
@@ -52,12 +64,12 @@ impl<'a> Lane<'a> {
                 Ok(()) => self.follow(&plan, &mut narrator),
                 Err(cause) => narrator.halt_without_worker(cause),
             }
-            if let Some(cause) = control.halted() {
+            if let Some(cause) = self.outbox.control().halted() {
                 narrator.halt(cause);
             }
         }
         flush(&mut narrator, &self.outbox);
-        control.running.end(self.outbox.job);
+        self.outbox.clear_running();
         // A harness gives each job new processes anyway.
         if job.ends_worker && settings.hosting != Hosting::InProcess && unit.launch.harness().is_none() {
             self.retire();
@@ -82,7 +94,7 @@ impl<'a> Lane<'a> {
         };
         for number in needed {
             let mut loader = Loader::new(number, context, &self.outbox);
-            match if worker.loaded.contains(&number) { Ok(()) } else { loader.again(&mut worker) } {
+            match if worker.loaded().contains(&number) { Ok(()) } else { loader.again(&mut worker) } {
                 Ok(()) => {}
                 Err(NotLoaded::Failed(failure)) => return Err(self.library_failed(number, failure, loader.output)),
                 Err(NotLoaded::Interrupted) => return Err(Cause::Interrupt),
@@ -116,7 +128,7 @@ impl<'a> Lane<'a> {
         while let Some(step) = narrator.step() {
             if !is_running {
                 flush(narrator, outbox);
-                let request = outbox.control.stop_request();
+                let request = outbox.control().stop_request();
                 if let Some(cause) = request.filter(|_| request > halted_by).and_then(StopRequest::cause) {
                     narrator.halt(cause);
                     halted_by = request;
@@ -142,7 +154,7 @@ impl<'a> Lane<'a> {
                 Answer::Stopped => is_running = false,
                 Answer::Pending | Answer::Nodes(_) | Answer::Exited(_) => {
                     flush(narrator, outbox);
-                    outbox.control.running.tell(outbox.job, &|| worker.running(context));
+                    outbox.show_running(&|| worker.running(context));
                     worker.wait(outbox);
                 }
             }
@@ -164,8 +176,8 @@ impl<'a> Lane<'a> {
                 Answer::Pending | Answer::Nodes(_) | Answer::Stopped => {}
             }
         };
-        if let Some(&last) = worker.loaded.iter().max() {
-            let doing = if worker.loaded.len() > 1 { "the exit of the process that ran" } else { "the exit of" };
+        if let Some(&last) = worker.loaded().iter().max() {
+            let doing = if worker.loaded().len() > 1 { "the exit of the process that ran" } else { "the exit of" };
             self.outbox.send_events(self.context.library_event(last, doing, failure, output));
         }
     }

@@ -56,12 +56,12 @@ impl<'a> Loader<'a> {
             encoded.extend_from_slice(nodes);
             Ok(())
         })?;
-        if hash != self.context.hashes[self.number as usize] {
+        if hash != self.context.hash_of(self.number) {
             let locate = self.locator();
             let mut builder = self.builder(&locate);
             let reloaded = add_nodes(&mut builder, &encoded).and_then(|()| builder.finish()).map_err(refused)?;
             let numbers = self.context.tree.libraries[self.number as usize].numbers_in(&reloaded);
-            worker.numbering.0.insert(self.number, numbers.into());
+            worker.renumber(self.number, numbers.into());
         }
         Ok(())
     }
@@ -84,7 +84,7 @@ impl<'a> Loader<'a> {
     ) -> Result<u64, NotLoaded> {
         let Loader { number, context, outbox, .. } = *self;
         let timeout_ms = context.settings.load_timeout_ms;
-        worker.backend.load(number, &context.libraries[number as usize], timeout_ms);
+        worker.load(number, &context.libraries[number as usize], timeout_ms);
         let (mut hasher, mut accepted) = (DefaultHasher::new(), Ok(()));
         let StepReport { end, failure, output, .. } = loop {
             match worker.await_answer(Some(NodeId { library: number, number: 0 }), context, outbox) {
@@ -112,7 +112,7 @@ impl<'a> Loader<'a> {
                 Err(NotLoaded::Failed(failure))
             }
             (Outcome::Passed, None) => {
-                worker.loaded.push(number);
+                worker.mark_loaded(number);
                 Ok(hasher.finish())
             }
             (_, None) => Err(refused("its `declare` function failed without a message".to_owned())),

@@ -1,7 +1,6 @@
 //! How lanes reach the main thread.
 
 use std::sync::Arc;
-use std::sync::atomic::Ordering::Relaxed;
 use std::sync::mpsc::Sender;
 
 use rspec_engine::Event;
@@ -29,12 +28,34 @@ pub struct Envelope {
 }
 
 pub struct Outbox {
-    pub control: Arc<Control>,
-    pub sender: Sender<Envelope>,
-    pub job: usize,
+    control: Arc<Control>,
+    sender: Sender<Envelope>,
+    job: usize,
 }
 
 impl Outbox {
+    pub fn new(control: Arc<Control>, sender: Sender<Envelope>) -> Outbox {
+        Outbox { control, sender, job: 0 }
+    }
+
+    pub fn control(&self) -> &Control {
+        &self.control
+    }
+
+    /// What is sent from now on is reported in the turn of this job.
+    pub fn begin_job(&mut self, job: usize) {
+        self.job = job;
+    }
+
+    /// Says what the job is running. `titles` is called only when the last ones are old.
+    pub fn show_running(&self, titles: &dyn Fn() -> Titles) {
+        self.control.running().tell(self.job, titles);
+    }
+
+    pub fn clear_running(&self) {
+        self.control.running().end(self.job);
+    }
+
     pub fn send(&self, message: Message) {
         let bytes = match &message {
             Message::Events(events) => {
@@ -42,7 +63,7 @@ impl Outbox {
                 for event in events {
                     counts.add(event);
                 }
-                self.control.failures.fetch_add(counts.failures, Relaxed);
+                self.control.add_failures(counts.failures);
                 events.iter().map(size).sum()
             }
             Message::Printed(bytes) => bytes.len(),
@@ -50,7 +71,7 @@ impl Outbox {
             Message::Running(_) => 0,
         };
         if bytes > 0 {
-            self.control.backlog.fetch_add(bytes, Relaxed);
+            self.control.add_backlog(bytes);
             self.post(Some(message), bytes);
         }
     }

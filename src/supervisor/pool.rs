@@ -21,7 +21,7 @@ type Variables = Vec<(OsString, OsString)>;
 pub struct WorkerPool {
     settings: Settings,
     /// What the global set-up has exported.
-    pub exported: Variables,
+    exported: Variables,
     /// Workers that have loaded libraries, kept so that those need not be loaded twice.
     idle: Mutex<Vec<Worker>>,
 }
@@ -31,8 +31,23 @@ impl WorkerPool {
         WorkerPool { settings, exported: Vec::new(), idle: Mutex::default() }
     }
 
-    pub fn idle(&self) -> MutexGuard<'_, Vec<Worker>> {
+    fn idle(&self) -> MutexGuard<'_, Vec<Worker>> {
         self.idle.lock().unwrap_or_else(PoisonError::into_inner)
+    }
+
+    /// Keeps `worker` for the next lane that it suits.
+    pub fn put_back(&self, worker: Option<Worker>) {
+        self.idle().extend(worker);
+    }
+
+    pub fn take_all_idle(&self) -> Vec<Worker> {
+        std::mem::take(&mut self.idle())
+    }
+
+    /// Every worker from now on gets these variables. The idle ones were started without them, and are dropped.
+    pub fn export(&mut self, variables: Variables) {
+        self.exported = variables;
+        self.idle().clear();
     }
 
     /// Whether `worker` can run a library that has this launch.

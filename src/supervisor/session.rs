@@ -2,7 +2,7 @@
 
 use std::cell::{Cell, RefCell};
 use std::sync::Arc;
-use std::sync::atomic::{AtomicUsize, Ordering::Relaxed};
+use std::sync::atomic::AtomicUsize;
 use std::sync::mpsc::{self, Receiver, RecvTimeoutError, Sender};
 use std::thread;
 use std::time::Instant;
@@ -21,6 +21,7 @@ use super::outbox::{Envelope, Message, Outbox};
 use super::pool::WorkerPool;
 use super::running;
 use super::settings::{Hosting, Settings};
+use super::worker::Worker;
 use crate::error::{Error, Result};
 use crate::harness;
 use crate::library::TestUnit;
@@ -57,7 +58,7 @@ impl<'a> Session<'a> {
         let mut session = Session {
             context: Context::new(libraries, settings),
             pool: WorkerPool::new(settings),
-            control: Arc::new(Control { max_failures: settings.policy.max_failures, ..Control::default() }),
+            control: Arc::new(Control::new(settings.policy.max_failures)),
             mail: mpsc::channel(),
             keeper: RefCell::default(),
             owes_teardown: Cell::default(),
@@ -84,7 +85,7 @@ impl<'a> Session<'a> {
 
     /// How many failures there have been, in loading too.
     pub fn failures(&self) -> u64 {
-        self.control.failures.load(Relaxed)
+        self.control.failures()
     }
 
     fn is_in_process(&self) -> bool {
@@ -92,7 +93,7 @@ impl<'a> Session<'a> {
     }
 
     fn outbox(&self) -> Outbox {
-        Outbox { control: self.control.clone(), sender: self.mail.0.clone(), job: 0 }
+        Outbox::new(self.control.clone(), self.mail.0.clone())
     }
 
     fn lane(&self) -> Lane<'_> {
@@ -114,12 +115,13 @@ impl<'a> Session<'a> {
             Err(NotLoaded::Interrupted) => (loader.empty(), 0, None),
         };
         let output = loader.output;
-        self.pool.idle().extend(worker.filter(|_| is_loaded || self.is_in_process()));
+        if is_loaded || self.is_in_process() {
+            self.pool.put_back(worker);
+        }
         if !is_loaded && library.role == Role::Support {
             self.halted = Some(Cause::Library);
         }
-        self.context.tree.libraries.push(library);
-        self.context.hashes.push(hash);
+        self.context.add_library(library, hash);
         outbox.send_events(self.context.library_event(number, "loading", failure, output));
     }
 
@@ -132,16 +134,15 @@ impl<'a> Session<'a> {
             return Ok(());
         }
         let mut lane = self.lane();
-        let (halted, mut worker) = (global::set_up(&mut lane), lane.worker.take());
+        let halted = global::set_up(&mut lane);
+        let mut worker = lane.take_worker();
         drop(lane);
         self.halted = halted;
         if self.is_in_process() {
-            self.pool.idle().extend(worker);
+            self.pool.put_back(worker);
             return Ok(());
         }
-        self.pool.exported = worker.as_mut().map(|worker| std::mem::take(&mut worker.exported)).unwrap_or_default();
-        // Any other worker was started before there was anything to export.
-        self.pool.idle().clear();
+        self.pool.export(worker.as_mut().map(Worker::take_exported).unwrap_or_default());
         self.keeper.replace(worker.map(Keeper::start).transpose().map_err(cannot_start_thread)?);
         Ok(())
     }
@@ -160,13 +161,13 @@ impl<'a> Session<'a> {
                 match receiver.recv_timeout(running::INTERVAL) {
                     Ok(Envelope { job, message, bytes }) => {
                         sequencer.take(job, message);
-                        self.control.backlog.fetch_sub(bytes, Relaxed);
+                        self.control.remove_backlog(bytes);
                     }
                     Err(RecvTimeoutError::Timeout) => {}
                     Err(RecvTimeoutError::Disconnected) => break,
                 }
                 if last_told.elapsed() >= running::INTERVAL {
-                    sequencer.pass_on(Message::Running(self.control.running.titles()));
+                    sequencer.pass_on(Message::Running(self.control.running().titles()));
                     last_told = Instant::now();
                 }
             }
@@ -177,19 +178,21 @@ impl<'a> Session<'a> {
 
     /// Forgets the failures so far, so that the tests can be run once more.
     pub fn start_over(&self) {
-        self.control.failures.store(0, Relaxed);
+        self.control.forget_failures();
     }
 
     /// Ends every worker and runs the global teardown. Returns how many workers were lost in all.
     pub fn finish(&self, deliver: &mut dyn FnMut(Message)) -> usize {
-        let mut idle = std::mem::take(&mut *self.pool.idle());
+        let mut idle = self.pool.take_all_idle();
         let mut lane = self.lane();
         let own_worker = idle.pop_if(|_| self.is_in_process());
         for worker in idle {
-            lane.worker = Some(worker);
+            lane.put_worker(worker);
             lane.retire();
         }
-        lane.worker = own_worker;
+        if let Some(worker) = own_worker {
+            lane.put_worker(worker);
+        }
         if let Some(keeper) = self.keeper.take() {
             keeper.hand_over(&mut lane);
         }
@@ -198,7 +201,7 @@ impl<'a> Session<'a> {
         }
         lane.retire();
         self.deliver_waiting(deliver);
-        self.control.lost_workers.load(Relaxed)
+        self.control.lost_workers()
     }
 
     /// Delivers what loading and the global set-up had to tell.
@@ -207,7 +210,7 @@ impl<'a> Session<'a> {
             if let Some(message) = message {
                 deliver(message);
             }
-            self.control.backlog.fetch_sub(bytes, Relaxed);
+            self.control.remove_backlog(bytes);
         }
     }
 }
@@ -218,8 +221,6 @@ impl Drop for Session<'_> {
         if self.owes_teardown.get() {
             self.finish(&mut |_| {});
         }
-        // The program is about to end, and freeing each node would take a twentieth of a quick run.
-        std::mem::forget(std::mem::take(&mut self.context.tree));
     }
 }
 

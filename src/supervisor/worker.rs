@@ -3,7 +3,6 @@
 use std::collections::{BTreeMap, VecDeque};
 use std::ffi::OsString;
 use std::sync::Arc;
-use std::sync::atomic::Ordering::Relaxed;
 use std::time::Duration;
 
 use rspec_engine::event::Failure;
@@ -13,14 +12,17 @@ use rspec_worker::protocol::{Finished, RawFailure};
 
 use super::backend::{Backend, News, Script};
 use super::context::Context;
-use super::control::StopRequest;
+use super::control::{Control, StopRequest};
 use super::outbox::{Message, Outbox};
 use super::thread_panics::{Settled, ThreadPanics};
-use crate::library::Launch;
+use crate::library::{Launch, TestUnit};
+
+/// How many panics of its threads a worker keeps while it is [drained](Worker::drain).
+const MAX_UNHEARD: usize = 1000;
 
 /// For each library that is loaded, and declared in another order here: the number here of each node in the tree.
 #[derive(Clone, Default)]
-pub struct Numbering(pub BTreeMap<u32, Arc<[Option<u32>]>>);
+struct Numbering(BTreeMap<u32, Arc<[Option<u32>]>>);
 
 impl Numbering {
     fn local(&self, node: NodeId) -> Option<NodeId> {
@@ -67,14 +69,13 @@ pub enum Answer {
 
 pub struct Worker {
     pub launch: Arc<Launch>,
-    pub backend: Box<dyn Backend>,
-    /// The libraries that it has loaded.
-    pub loaded: Vec<u32>,
-    pub numbering: Numbering,
+    backend: Box<dyn Backend>,
+    loaded: Vec<u32>,
+    numbering: Numbering,
     /// What its global set-up has exported.
-    pub exported: Vec<(OsString, OsString)>,
+    exported: Vec<(OsString, OsString)>,
     /// News that was taken from the back end while nobody could act on it.
-    pub unheard: VecDeque<News>,
+    unheard: VecDeque<News>,
     is_exiting: bool,
     modules: Vec<Module>,
     thread_panics: ThreadPanics,
@@ -95,6 +96,42 @@ impl Worker {
             modules: Vec::new(),
             thread_panics: ThreadPanics::default(),
             last_owner: None,
+        }
+    }
+
+    /// Asks it to load `unit` as the library `number`.
+    pub fn load(&mut self, number: u32, unit: &TestUnit, timeout_ms: u64) {
+        self.backend.load(number, unit, timeout_ms);
+    }
+
+    pub fn mark_loaded(&mut self, library: u32) {
+        self.loaded.push(library);
+    }
+
+    /// The libraries that it has loaded.
+    pub fn loaded(&self) -> &[u32] {
+        &self.loaded
+    }
+
+    /// Says which number each of the tree's nodes of `library` has in this worker.
+    pub fn renumber(&mut self, library: u32, numbers: Arc<[Option<u32>]>) {
+        self.numbering.0.insert(library, numbers);
+    }
+
+    pub fn take_exported(&mut self) -> Vec<(OsString, OsString)> {
+        std::mem::take(&mut self.exported)
+    }
+
+    /// Keeps its news for the next [`Worker::answer`], until it is lost or `is_over` says so.
+    pub fn drain(&mut self, control: &Control, is_over: impl Fn() -> bool) {
+        while !is_over() && !matches!(self.unheard.back(), Some(News::Lost(_))) {
+            match self.backend.news() {
+                Some(news) if self.unheard.len() < MAX_UNHEARD || matches!(news, News::Lost(_)) => {
+                    self.unheard.push_back(news);
+                }
+                Some(_) => {}
+                None => self.backend.wait(control),
+            }
         }
     }
 
@@ -138,7 +175,7 @@ impl Worker {
     }
 
     pub fn wait(&mut self, outbox: &Outbox) {
-        self.backend.wait(&outbox.control);
+        self.backend.wait(outbox.control());
     }
 
     /// Waits for the next answer that is not [`Answer::Pending`].
@@ -176,7 +213,7 @@ impl Worker {
                     if loss.is_clean && self.is_exiting {
                         return Answer::Exited(loss.output);
                     }
-                    outbox.control.lost_workers.fetch_add(1, Relaxed);
+                    outbox.control().add_lost_worker();
                     let mut report = self.report(loss.finished, loss.output, owner, context);
                     report.end = StepEnd { worker_lost: true, ..report.end };
                     let starter = loss.thread_of.and_then(|node| self.numbering.in_tree(node, context));
