@@ -1,6 +1,7 @@
 //! The back end of `--in-process`: specs run in the runner's own process, without capture or time limits.
 
 use std::iter::Peekable;
+use std::path::PathBuf;
 use std::sync::mpsc::{self, Receiver, Sender};
 use std::time::Duration;
 use std::{env, io, thread};
@@ -48,7 +49,7 @@ pub struct InProcess {
     is_job: bool,
     cleanup_is_due: bool,
     known_modules: usize,
-    scratch: String,
+    scratch: PathBuf,
 }
 
 impl InProcess {

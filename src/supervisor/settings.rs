@@ -54,10 +54,10 @@ impl Settings {
 }
 
 /// Removes the folder of [`Setup::scratch`], if the worker made it.
-pub(super) fn remove_scratch(folder: &str) {
-    if let Err(error) = files::remove_folder(Path::new(folder))
-        && Path::new(folder).exists()
+pub(super) fn remove_scratch(folder: &Path) {
+    if let Err(error) = files::remove_folder(folder)
+        && folder.exists()
     {
-        warn(format_args!("cannot remove the temporary folder {folder}: {error}"));
+        warn(format_args!("cannot remove the temporary folder {}: {error}", folder.display()));
     }
 }

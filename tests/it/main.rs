@@ -17,6 +17,7 @@ mod differential;
 mod discovery;
 mod docs;
 mod ecosystem;
+mod environment;
 mod fleet;
 mod fuzz;
 mod harnesses;

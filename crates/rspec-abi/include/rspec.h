@@ -115,7 +115,8 @@ typedef struct {
     uint64_t (*time_left_ms)(void);
     /* Asks for leave(RSPEC_TEST_SCOPE) after the current test's after_each hooks. */
     void (*request_cleanup)(void);
-    /* A private folder that the runner removes when this process ends. The string stays valid. Absent on error. */
+    /* A private folder that the runner removes when this process ends. The string stays valid. Absent on error.
+       On Unix these are the path's own bytes, which need not be UTF-8. */
     RspecStr (*scratch_dir)(void);
     /* From a global set-up: sets an environment variable for every spec. */
     void (*export_env)(RspecStr name, RspecStr value);

@@ -166,6 +166,8 @@ pub struct Host {
     /// Asks for `leave(TEST_SCOPE)` after the current test's `after_each` hooks.
     pub request_cleanup: extern "C" fn(),
     /// A private folder that the runner removes when this process ends. Absent on error.
+    ///
+    /// On Unix these are the path's own bytes, which need not be UTF-8.
     pub scratch_dir: extern "C" fn() -> Str,
     /// From a global set-up: sets an environment variable for every spec.
     pub export_env: unsafe extern "C" fn(name: Str, value: Str),

@@ -4,7 +4,6 @@
 use std::borrow::Cow;
 use std::cell::RefCell;
 use std::io::Write;
-use std::path::Path;
 use std::sync::MutexGuard;
 use std::time::{Duration, Instant};
 
@@ -240,9 +239,10 @@ extern "C" fn request_cleanup() {
 extern "C" fn scratch_dir() -> Str {
     let Some(mut state) = lock() else { return Str::ABSENT };
     if !state.has_scratch {
-        state.has_scratch = os::create_private_folder(Path::new(&state.settings.setup.scratch)).is_ok();
+        state.has_scratch = os::create_private_folder(&state.settings.setup.scratch).is_ok();
     }
-    Str::optional(state.has_scratch.then_some(&state.settings.setup.scratch))
+    let path: &[u8] = state.settings.setup.scratch.as_os_str().as_encoded_bytes();
+    if state.has_scratch { Str { ptr: path.as_ptr(), len: path.len() } } else { Str::ABSENT }
 }
 
 unsafe extern "C" fn export_env(name: Str, value: Str) {

@@ -1,6 +1,7 @@
 //! What whoever hosts a worker gives it.
 
 use std::hash::{BuildHasher, RandomState};
+use std::path::PathBuf;
 use std::time::Duration;
 
 use crate::protocol::{Fate, Record, Setup};
@@ -64,7 +65,7 @@ pub struct Settings {
 }
 
 /// A new name for [`Setup::scratch`]. Whoever hosts the worker removes the folder.
-pub fn scratch_path() -> String {
+pub fn scratch_path() -> PathBuf {
     let path = std::env::temp_dir().join(format!("rspec-run-{:016x}", RandomState::new().hash_one(())));
-    std::path::absolute(&path).unwrap_or(path).to_string_lossy().into_owned()
+    std::path::absolute(&path).unwrap_or(path)
 }

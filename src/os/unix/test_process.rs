@@ -47,7 +47,9 @@ impl LogFile {
                 _folder: None,
             });
         }
-        let usual = Some(std::env::temp_dir()).filter(|path| !path.to_string_lossy().contains(char::is_whitespace));
+        // libtest takes only UTF-8 arguments, and rustdoc splits them at spaces.
+        let is_usable = |path: &PathBuf| path.to_str().is_some_and(|path| !path.contains(char::is_whitespace));
+        let usual = Some(std::env::temp_dir()).filter(is_usable);
         let folder = TempDir::with_prefix_in("rspec-run-", usual.as_deref().unwrap_or(Path::new("/tmp")))?;
         let path = folder.path().join("log");
         // SAFETY: the path ends in a NUL.

@@ -31,7 +31,7 @@ impl LogFile {
 
     pub fn new() -> io::Result<LogFile> {
         let folders = [Some(env::temp_dir()), env::var_os("ProgramData").map(PathBuf::from)].into_iter().flatten();
-        let usable = folders.filter(|folder| !folder.to_string_lossy().contains(char::is_whitespace));
+        let usable = folders.filter(|folder| folder.to_str().is_some_and(|path| !path.contains(char::is_whitespace)));
         let mut files = usable.filter_map(|folder| tempfile::NamedTempFile::with_prefix_in("rspec-run-", folder).ok());
         let (reader, remover) = files.next().map_or_else(tempfile::NamedTempFile::new, Ok)?.into_parts();
         Ok(LogFile { reader, path: remover.to_path_buf(), _remover: remover })

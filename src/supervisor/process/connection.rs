@@ -2,6 +2,7 @@
 
 use std::ffi::OsString;
 use std::io;
+use std::path::PathBuf;
 use std::process::ExitStatus;
 use std::sync::Arc;
 use std::time::Duration;
@@ -32,7 +33,7 @@ pub struct Connection {
     nap: Duration,
     /// Whether to let output gather before the next read.
     is_resting: bool,
-    scratch: String,
+    scratch: PathBuf,
 }
 
 impl Connection {

@@ -1,5 +1,6 @@
 //! Loads declarations into a tree, and runs tests of it.
 
+use std::path::PathBuf;
 use std::sync::{Mutex, MutexGuard, Once, PoisonError};
 use std::time::Duration;
 
@@ -39,7 +40,7 @@ impl Link for LocalLink {
 pub struct Session {
     pub tree: Tree,
     worker: Worker,
-    scratch: String,
+    scratch: PathBuf,
     _turn: MutexGuard<'static, ()>,
 }
 

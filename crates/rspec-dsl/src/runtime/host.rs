@@ -132,8 +132,9 @@ impl Host {
     }
 
     pub fn scratch_dir(&self) -> Option<PathBuf> {
-        // SAFETY: the host keeps the string for good.
-        unsafe { (self.table.scratch_dir)().read() }.map(|path| PathBuf::from(&*path))
+        let Str { ptr, len } = (self.table.scratch_dir)();
+        // SAFETY: the host keeps the bytes for good.
+        (!ptr.is_null()).then(|| rspec_worker::os::path_from_bytes(unsafe { std::slice::from_raw_parts(ptr, len) }))
     }
 
     pub fn export_env(&self, name: &str, value: &str) {

@@ -38,6 +38,14 @@ pub fn create_private_folder(path: &std::path::Path) -> std::io::Result<()> {
     builder.create(path)
 }
 
+/// The path that has these encoded bytes. Only on Unix can it hold some that are not UTF-8; elsewhere they are replaced.
+pub fn path_from_bytes(bytes: &[u8]) -> std::path::PathBuf {
+    #[cfg(unix)]
+    return <std::ffi::OsStr as std::os::unix::ffi::OsStrExt>::from_bytes(bytes).into();
+    #[cfg(not(unix))]
+    return String::from_utf8_lossy(bytes).into_owned().into();
+}
+
 /// Has the loader evaluate an expression as it loads the library or program that this is in.
 ///
 /// The inventory crate does the same, but its expansion warns in the user's crate on Rust 1.95.

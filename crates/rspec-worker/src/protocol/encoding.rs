@@ -1,4 +1,4 @@
-//! How each message is written. A change here needs a new [`VERSION`](super::VERSION).
+//! How each message is written. See [`VERSION`](super::VERSION) for which changes need a new one.
 
 use std::borrow::Cow;
 use std::ops::Range;
@@ -9,7 +9,7 @@ use rspec_engine::{Action, NodeId, Outcome, Step, TestProgress};
 
 use super::messages::{Command, Fate, Finished, RawFailure, Record, Setup, ThreadPanic, Values};
 use super::wire::{Wire, wire_enum, wire_struct};
-use crate::os::Module;
+use crate::os::{self, Module};
 
 wire_enum!(Command {
     0 Setup(setup),
@@ -38,7 +38,6 @@ wire_enum!(Record {
     16 Warning(node, message),
 });
 
-wire_struct!(Setup { scratch, backtraces, timeouts, fail_thread_panics });
 wire_struct!(Finished { action, outcome, wants_cleanup, ends_script, micros, printed, failures, reason });
 wire_struct!(RawFailure { kind, message, location, values, stack });
 wire_struct!(Values { actual, expected, are_from_message });
@@ -53,6 +52,32 @@ wire_struct!(TestProgress { node, attempt, outcome });
 wire_enum!(Outcome { 0 Passed, 1 Failed, 2 Skipped, 3 Interrupted });
 wire_struct!(NodeId { library, number });
 wire_struct!(Location { file, line, column });
+
+/// Workers have always refused a `scratch` that is not UTF-8 in the first field. So its bytes follow the last one.
+impl Wire<'_> for Setup {
+    fn write(&self, to: &mut Vec<u8>) {
+        self.scratch.to_string_lossy().write(to);
+        self.backtraces.write(to);
+        self.timeouts.write(to);
+        self.fail_thread_panics.write(to);
+        if self.scratch.to_str().is_none() {
+            self.scratch.as_os_str().as_encoded_bytes().write(to);
+        }
+    }
+
+    fn read(from: &mut &[u8]) -> Option<Setup> {
+        let mut setup = Setup {
+            scratch: String::read(from)?.into(),
+            backtraces: Wire::read(from)?,
+            timeouts: Wire::read(from)?,
+            fail_thread_panics: Wire::read(from)?,
+        };
+        if !from.is_empty() {
+            setup.scratch = os::path_from_bytes(Wire::read(from)?);
+        }
+        Some(setup)
+    }
+}
 
 impl Wire<'_> for FailureKind {
     fn write(&self, to: &mut Vec<u8>) {

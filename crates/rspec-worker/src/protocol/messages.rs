@@ -1,11 +1,14 @@
 //! The commands and the records.
 
+use std::path::PathBuf;
+
 use rspec_engine::event::{Failure, FailureKind, Location};
 use rspec_engine::{Action, NodeId, Outcome, Step, StepEnd};
 
 use crate::os::Module;
 
-/// Goes up with any change to these messages, their encoding or the shared memory.
+/// Goes up with any change to these messages, their encoding or the shared memory, except for an optional field at the
+/// end of a message, which every earlier reader skips.
 ///
 /// A supervisor also understands the workers of every earlier version.
 pub const VERSION: u32 = 2;
@@ -44,7 +47,7 @@ pub enum Command {
 #[derive(Clone, Debug, Default, PartialEq)]
 pub struct Setup {
     /// The folder to create if a spec asks for one.
-    pub scratch: String,
+    pub scratch: PathBuf,
     /// Whether a panic's stack is captured.
     pub backtraces: bool,
     /// Whether time limits count.

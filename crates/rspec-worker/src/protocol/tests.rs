@@ -57,6 +57,19 @@ fn the_bytes_are_those_of_the_version() {
 }
 
 #[test]
+fn a_scratch_path_that_is_not_utf8_only_adds_to_the_end_of_a_setup() {
+    let setup = |scratch: &[u8]| {
+        Command::Setup(Setup { scratch: crate::os::path_from_bytes(scratch), timeouts: true, ..Setup::default() })
+    };
+    let released: &[u8] = b"\0\x04a\xef\xbf\xbd\0\x01\0";
+    assert_encoding(setup("a\u{fffd}".as_bytes()), released);
+    let mut written: Vec<u8> = Vec::new();
+    setup(b"a\xff").write(&mut written);
+    assert!(written.starts_with(released), "{written:?}");
+    assert_eq!(Command::read(&mut &*written), Some(setup(b"a\xff")));
+}
+
+#[test]
 fn an_entry_larger_than_the_ring_arrives_whole() {
     let (board, mut writer, mut reader) = journal();
     let length = board.ring(Direction::Journal).len() * 8 * 3 + 5;
