@@ -19,6 +19,7 @@ mod settings;
 mod supervisor;
 mod text_file;
 mod time_limit;
+mod variables;
 mod whole_file;
 
 use std::ffi::OsString;

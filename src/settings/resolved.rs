@@ -21,7 +21,7 @@ use crate::harness::Ignored;
 use crate::library::Loading;
 use crate::select::{Filters, ShardChoice};
 use crate::supervisor::Hosting;
-use crate::{build, changed, coverage, find, harness, memo, paths, report, select, supervisor};
+use crate::{build, changed, coverage, find, harness, memo, paths, report, select, supervisor, variables};
 
 const LOAD_TIMEOUT_MS: u64 = 5000;
 const REPORTER_TIMEOUT_MS: u64 = 20_000;
@@ -141,10 +141,6 @@ impl ReportOptions {
     }
 }
 
-fn backtraces_asked_for() -> bool {
-    env::var_os("RUST_BACKTRACE").is_some_and(|value| !value.is_empty() && value != "0")
-}
-
 fn watching(layers: &Layers) -> Watching {
     let Options { watch, config, no_config, .. } = &layers.options;
     let configs = super::config::candidates(&layers.project).filter(|_| !no_config).chain(config.clone());
@@ -174,7 +170,8 @@ fn changed_settings(options: &Options, seed: Option<u64>, outputs: Vec<PathBuf>)
     }
 }
 
-fn find_settings(Options { files, running, .. }: &Options) -> find::Settings {
+fn find_settings(options: &Options) -> find::Settings {
+    let Options { files, running, .. } = options;
     let mut extensions: Vec<&str> = files.extension.iter().map(|extension| extension.trim_start_matches('.')).collect();
     if extensions.is_empty() {
         extensions = vec!["rs", DLL_EXTENSION];
@@ -188,7 +185,9 @@ fn find_settings(Options { files, running, .. }: &Options) -> find::Settings {
         // A debugger must see the real file.
         loading: match running.in_process {
             true => Loading::InPlace,
-            false => Loading::FromCopy { with_debug_info: backtraces_asked_for() },
+            false => {
+                Loading::FromCopy { with_debug_info: variables::asks_for_backtraces(&PackageSettings::of(options).env) }
+            }
         },
     }
 }
@@ -257,7 +256,7 @@ fn supervisor_settings(options: &Options, defaults: Defaults) -> supervisor::Set
             limit => limit.max(LOAD_TIMEOUT_MS),
         }),
         timeouts: !running.no_timeouts && !running.in_process,
-        backtraces: report.full_trace || backtraces_asked_for(),
+        full_trace: report.full_trace,
         capture: !report.no_capture,
         fail_thread_panics: verdict.fail_thread_panics,
         hosting: match (running.in_process, running.isolate) {

@@ -60,7 +60,7 @@ impl InProcess {
         if let Some(folder) = &launch.folder {
             env::set_current_dir(folder)?;
         }
-        let (news, setup) = (mpsc::channel(), settings.setup());
+        let (news, setup) = (mpsc::channel(), settings.setup(launch, &[]));
         let (link, scratch) = (Mailbox { sender: news.0.clone(), node_bytes: 0 }, setup.scratch.clone());
         let settings = rspec_worker::Settings {
             setup,

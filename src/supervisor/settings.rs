@@ -1,12 +1,15 @@
 //! How tests are run.
 
+use std::ffi::OsString;
 use std::path::Path;
 
 use rspec_engine::{Defaults, Policy};
 use rspec_worker::protocol::Setup;
 
 use crate::error::warn;
+use crate::library::Launch;
 use crate::os::files;
+use crate::variables;
 
 /// Where specs run.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -25,7 +28,8 @@ pub struct Settings {
     pub policy: Policy,
     pub load_timeout_ms: u64,
     pub timeouts: bool,
-    pub backtraces: bool,
+    /// `--full-trace`, which asks for backtraces whatever `RUST_BACKTRACE` says.
+    pub full_trace: bool,
     pub capture: bool,
     pub fail_thread_panics: bool,
     pub hosting: Hosting,
@@ -47,8 +51,9 @@ impl Settings {
     }
 
     /// What a new worker is told.
-    pub(super) fn setup(&self) -> Setup {
-        let Settings { timeouts, backtraces, fail_thread_panics, .. } = *self;
+    pub(super) fn setup(&self, launch: &Launch, exported: &[(OsString, OsString)]) -> Setup {
+        let Settings { timeouts, full_trace, fail_thread_panics, .. } = *self;
+        let backtraces = full_trace || variables::asks_for_backtraces(launch.env.iter().chain(exported));
         Setup { scratch: rspec_worker::scratch_path(), backtraces, timeouts, fail_thread_panics }
     }
 }

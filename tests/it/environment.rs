@@ -31,3 +31,40 @@ fn a_temporary_folder_need_not_be_utf8() {
     cargo.run().expect(0).prints("test specs_rspec_tree ... ok");
     assert_eq!(std::fs::read_dir(&folder).unwrap().count(), 0);
 }
+
+#[test]
+fn rust_backtrace_counts_as_the_specs_see_it() {
+    const FRAME: &str = "at faults::misdeeds::find";
+    let sandbox = Sandbox::new();
+    for flags in ["", "--isolate", "--in-process"] {
+        sandbox.case("panic", flags).args("--env RUST_BACKTRACE=1").run().prints(FRAME);
+    }
+    let turned_off = sandbox.case("panic", "--env RUST_BACKTRACE=0").env("RUST_BACKTRACE", "1").run().expect(1);
+    assert_lacks(&turned_off.stdout, FRAME);
+
+    sandbox.write(".rspec-run.toml", "env = { RUST_BACKTRACE = \"1\" }\n");
+    sandbox.case("panic", "").run().prints(FRAME);
+}
+
+#[test]
+fn a_member_and_cargos_config_can_ask_for_backtraces() {
+    let sandbox = Sandbox::new();
+    sandbox.write("Cargo.toml", "[workspace]\nmembers = [\"asks\", \"quiet\"]\nresolver = \"3\"\n");
+    for member in ["asks", "quiet"] {
+        sandbox.package(member, member, "2024");
+    }
+    sandbox.precompile_dsl("");
+    for member in ["asks", "quiet"] {
+        sandbox.command("init").within(member).run().expect(0);
+        let body = format!("fn fails_in_{member}() {{ panic!() }}\nit(\"fails\", || fails_in_{member}());");
+        sandbox.spec(&format!("{member}/spec/getting_started.rs"), &body);
+    }
+    let with_frames = || {
+        let stdout = sandbox.run("--workspace --no-cargo-tests --timeout 200s").expect(1).stdout;
+        ["asks", "quiet"].map(|member| stdout.contains(&format!("::fails_in_{member}")))
+    };
+    sandbox.write("asks/.rspec-run.toml", "env = { RUST_BACKTRACE = \"1\" }\n");
+    assert_eq!(with_frames(), [true, false]);
+    sandbox.write(".cargo/config.toml", "[env]\nRUST_BACKTRACE = \"1\"\n");
+    assert_eq!(with_frames(), [true, true]);
+}

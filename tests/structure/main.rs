@@ -23,7 +23,20 @@ const LAYERS: [&[&str]; 5] = [
     &["commands"],
     &["settings"],
     &["find", "build", "changed", "select", "supervisor", "report", "coverage"],
-    &["cargo", "harness", "library", "glob", "error", "memo", "paths", "text_file", "time_limit", "whole_file", "os"],
+    &[
+        "cargo",
+        "harness",
+        "library",
+        "glob",
+        "error",
+        "memo",
+        "paths",
+        "text_file",
+        "time_limit",
+        "variables",
+        "whole_file",
+        "os",
+    ],
 ];
 
 const PLATFORM_FOLDERS: [&str; 2] = ["src/os", "crates/rspec-worker/src/os"];

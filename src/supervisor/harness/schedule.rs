@@ -12,6 +12,7 @@ use super::log::Verdict;
 use crate::harness::{Harness, Kind, Options};
 use crate::library::Launch;
 use crate::supervisor::settings::Settings;
+use crate::variables;
 
 pub struct Schedule {
     harness: Arc<Harness>,
@@ -118,9 +119,7 @@ impl Schedule {
 
     /// By libtest's own rule, unless `--jobs` says.
     fn threads(&self) -> usize {
-        const VARIABLE: &str = "RUST_TEST_THREADS";
-        let set = self.launch.env.iter().chain(&self.exported).rfind(|(name, _)| name == VARIABLE);
-        let asked = set.map(|(_, value)| value.clone()).or_else(|| std::env::var_os(VARIABLE));
+        let asked = variables::seen("RUST_TEST_THREADS", self.launch.env.iter().chain(&self.exported));
         let asked = self.settings.jobs.or_else(|| asked?.to_str()?.parse().ok());
         let threads = asked.unwrap_or_else(|| self.settings.lanes()).max(1);
         // Each doctest takes a compiler, and a full set of those in every lane would exhaust a large machine's memory.

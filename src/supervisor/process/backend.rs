@@ -42,7 +42,7 @@ pub struct ProcessBackend {
 impl ProcessBackend {
     pub fn start(launch: &Launch, exported: &[(OsString, OsString)], settings: &Settings) -> io::Result<Self> {
         Ok(ProcessBackend {
-            connection: Connection::open(launch, exported, settings.setup())?,
+            connection: Connection::open(launch, exported, settings.setup(launch, exported))?,
             queue: Queue::default(),
             watchdog: Watchdog::new(settings.timeouts),
             stopwatch: Stopwatch::start(),
