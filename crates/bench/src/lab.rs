@@ -71,7 +71,6 @@ impl Lab {
             Lab { folder: std::env::temp_dir().join("rspec-run-bench"), release: checkout.join("target/release") };
         eprintln!("building rspec-run, and installing the peers in {}", lab.folder.display());
         succeed(&mut command("cargo", &checkout, "build --release -p rspec-run"))?;
-        succeed(&mut command("cargo", &checkout, "build --release -p bench --bin floor"))?;
         write(&lab.folder.join("package.json"), "{}")?;
         if !lab.peer("bun").exists() {
             succeed(command("npm", &lab.folder, "install --silent --no-save").args(PEERS))?;
@@ -81,10 +80,6 @@ impl Lab {
 
     pub fn runner(&self) -> PathBuf {
         self.release.join("rspec-run")
-    }
-
-    pub fn floor(&self) -> PathBuf {
-        self.release.join("floor")
     }
 
     pub fn peer(&self, name: &str) -> PathBuf {
