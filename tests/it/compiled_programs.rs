@@ -21,3 +21,13 @@ fn its_tests_and_its_specs_fail_one_by_one() {
         assert_eq!(failure["output"] == "looking\n", failure["title"] == "fails");
     }
 }
+
+#[cfg(unix)]
+#[test]
+fn one_that_never_lists_its_tests_fails_at_the_load_timeout() {
+    let sandbox = Sandbox::new();
+    // The variable's name is how a libtest program is known.
+    sandbox.write("stuck.c", "#include <unistd.h>\nchar sign[] = \"RUST_TEST_NOCAPTURE\";\nint main() { pause(); }\n");
+    sandbox.program("cc", "stuck.c -o stuck").run().expect(0);
+    sandbox.run("./stuck --load-timeout 50ms").expect(1).prints("took longer than --load-timeout");
+}
