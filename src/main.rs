@@ -19,6 +19,8 @@ mod settings;
 mod store;
 mod supervisor;
 mod text_file;
+mod time_limit;
+mod variables;
 mod whole_file;
 
 use std::ffi::OsString;

@@ -1,7 +1,7 @@
 //! The back end of `--in-process`: specs run in the runner's own process, without capture or time limits.
 
 use std::iter::Peekable;
-use std::sync::atomic::Ordering::Relaxed;
+use std::path::PathBuf;
 use std::sync::mpsc::{self, Receiver, Sender};
 use std::time::Duration;
 use std::{env, io, thread};
@@ -49,7 +49,7 @@ pub struct InProcess {
     is_job: bool,
     cleanup_is_due: bool,
     known_modules: usize,
-    scratch: String,
+    scratch: PathBuf,
 }
 
 impl InProcess {
@@ -60,7 +60,7 @@ impl InProcess {
         if let Some(folder) = &launch.folder {
             env::set_current_dir(folder)?;
         }
-        let (news, setup) = (mpsc::channel(), settings.setup());
+        let (news, setup) = (mpsc::channel(), settings.setup(launch, &[]));
         let (link, scratch) = (Mailbox { sender: news.0.clone(), node_bytes: 0 }, setup.scratch.clone());
         let settings = rspec_worker::Settings {
             setup,
@@ -135,7 +135,7 @@ impl Backend for InProcess {
 
     fn wait(&mut self, control: &Control) {
         // Nothing is captured, so the report must keep in step with what the specs print.
-        let is_ahead = self.is_job && control.backlog.load(Relaxed) > 0;
+        let is_ahead = self.is_job && !control.is_all_reported();
         let Some(step) = self.steps.next_if(|_| !is_ahead) else { return thread::sleep(Duration::from_micros(100)) };
         if self.is_job && control.stop_request() > self.despite {
             return self.tell(News::Stopped);

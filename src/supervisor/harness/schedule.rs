@@ -12,11 +12,7 @@ use super::log::Verdict;
 use crate::harness::{Harness, Kind, Options};
 use crate::library::Launch;
 use crate::supervisor::settings::Settings;
-
-/// A harness gets at least this long to end after its last test, where there is a time limit at all.
-const EXIT_TIME: Duration = Duration::from_secs(2);
-/// What a doctest gets on top of its limit, where the time of compiling it cannot be told apart.
-const COMPILE_TIME: Duration = Duration::from_secs(15);
+use crate::variables;
 
 pub struct Schedule {
     harness: Arc<Harness>,
@@ -70,13 +66,7 @@ impl Schedule {
         };
         let known = self.ended.len();
         let has_ended = batch.wait(&mut self.ended);
-        let limit = Some(Duration::from_millis(self.ledger.timeout_ms))
-            .filter(|limit| !limit.is_zero() && !batch.keeps_time)
-            .map(|limit| if self.harness.kind == Kind::Rustdoc { limit + COMPILE_TIME } else { limit });
-        let is_late = |limit: Duration| {
-            batch.running().any(|(_, time)| time > limit) || batch.time_to_exit() > limit.max(EXIT_TIME)
-        };
-        let is_late = !has_ended && (batch.has_late_doctest() || limit.is_some_and(is_late));
+        let is_late = !has_ended && batch.is_late(Duration::from_millis(self.ledger.timeout_ms));
         let status = (has_ended || is_late).then(|| batch.finish(&mut self.ended));
         self.streamed.append(batch.transcript.streamed.as_mut().unwrap_or(&mut Vec::new()));
         if let Some(status) = status {
@@ -129,9 +119,7 @@ impl Schedule {
 
     /// By libtest's own rule, unless `--jobs` says.
     fn threads(&self) -> usize {
-        const VARIABLE: &str = "RUST_TEST_THREADS";
-        let set = self.launch.env.iter().chain(&self.exported).rfind(|(name, _)| name == VARIABLE);
-        let asked = set.map(|(_, value)| value.clone()).or_else(|| std::env::var_os(VARIABLE));
+        let asked = variables::seen("RUST_TEST_THREADS", self.launch.env.iter().chain(&self.exported));
         let asked = self.settings.jobs.or_else(|| asked?.to_str()?.parse().ok());
         let threads = asked.unwrap_or_else(|| self.settings.lanes()).max(1);
         // Each doctest takes a compiler, and a full set of those in every lane would exhaust a large machine's memory.
