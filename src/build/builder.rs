@@ -213,10 +213,11 @@ impl<'a> Builder<'a> {
         }
         for example in &examples {
             let has = |is_kind: fn(&Target) -> bool| example.package.targets.iter().any(is_kind);
+            // First those that a plain `cargo test` builds too.
             let others = [
+                has(|target| target.test && cargo::can_have_doctests(target)).then(|| "--lib".to_owned()),
+                has(|target| target.test && target.is_bin()).then(|| "--bins".to_owned()),
                 (!example.target.test).then(|| flag(example)),
-                has(|target| target.is_lib() || target.is_rlib() || target.is_proc_macro()).then(|| "--lib".into()),
-                has(Target::is_bin).then(|| "--bins".into()),
             ];
             for flag in others.into_iter().flatten() {
                 if package_call(&self.all, example).is_none()

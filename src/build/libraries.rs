@@ -10,8 +10,10 @@ use rspec_engine::event::Id;
 
 use super::cargo_calls::{BUILD_FAILED, Cargo, Reply};
 use super::records::LibraryRecord;
+use super::test_files::has_harness;
 use crate::cargo::{LibraryExample, dep_info};
 use crate::error::{Error, Result, bail};
+use crate::library::has_code;
 use crate::store;
 
 /// Builds `examples` and their packages' programs, and adds what was built to `all`.
@@ -61,7 +63,8 @@ fn build_together(
         Some(profile) => {
             if has_programs {
                 let with_programs = [flags.clone(), vec!["--bins".to_owned()]].concat();
-                reply = cargo.build(packages, &with_programs, &mut |_| {})?.ok_or_else(|| build_failed(cargo))?;
+                reply =
+                    cargo.build(packages, &with_programs, &mut |_| {})?.ok_or_else(|| build_failed(cargo, examples))?;
             }
             flags.push(format!("--config=profile.{profile:?}.panic=\"unwind\""));
         }
@@ -81,7 +84,7 @@ fn build_together(
             }
         }
     };
-    reply.add(cargo.build(packages, &flags, &mut keep_library)?.ok_or_else(|| build_failed(cargo))?);
+    reply.add(cargo.build(packages, &flags, &mut keep_library)?.ok_or_else(|| build_failed(cargo, examples))?);
     let finish = |(example, record): (&&LibraryExample<'_>, Option<Result<LibraryRecord>>)| match record {
         Some(record) => Ok(Some(LibraryRecord { binaries: binaries_of(example.package, &reply), ..record? })),
         None if !example.target.required_features.is_empty() => Ok(None),
@@ -98,13 +101,21 @@ fn build_together(
     records
 }
 
-fn build_failed(cargo: &Cargo<'_>) -> Error {
-    match cargo.config.target(&cargo.settings.cargo) {
-        Ok(Some(target)) if target.contains("musl") => Error::new(format_args!(
-            "{BUILD_FAILED}; if that is since musl links statically and has no cdylib, move the specs to tests/"
-        )),
-        _ => Error::new(BUILD_FAILED),
-    }
+/// With a hint, if a likely cause is in sight.
+fn build_failed(cargo: &Cargo<'_>, examples: &[&LibraryExample<'_>]) -> Error {
+    let lacks_main = |example: &&LibraryExample<'_>| {
+        example.target.test
+            && has_harness(example.package, example.target).is_ok_and(|has_harness| !has_harness)
+            && !has_code(&example.root, &["main"])
+    };
+    let hint = match cargo.config.target(&cargo.settings.cargo) {
+        Ok(Some(target)) if target.contains("musl") => {
+            "; if that is since musl links statically and has no cdylib, move the specs to tests/"
+        }
+        _ if examples.iter().any(lacks_main) => "; a spec target with `harness = false` needs `rspec_dsl::main!();`",
+        _ => "",
+    };
+    Error::new(format_args!("{BUILD_FAILED}{hint}"))
 }
 
 /// The shared library among the files of `artifact`, if that is the example's.

@@ -130,9 +130,8 @@ fn only_test_roots(wanted: &Wanted<'_>, packages: &[&Package]) -> Option<Selecto
     wanted.packages.is_empty().then(|| Selectors { test, ..Selectors::default() })
 }
 
-/// The library of `package`, if it is of a kind that can have doctests.
 fn documented_library(package: &Package) -> Option<&Target> {
-    package.targets.iter().find(|target| target.is_lib() || target.is_rlib() || target.is_proc_macro())
+    package.targets.iter().find(|target| cargo::can_have_doctests(target))
 }
 
 /// Fails if cargo has not called rustdoc for a library whose doctests it runs.

@@ -15,4 +15,4 @@ pub use command::{command, program, run, version};
 pub use config::Config;
 pub use options::Options;
 pub use runners::Runners;
-pub use workspace::{LibraryExample, Workspace, dsl_dependencies, package_root};
+pub use workspace::{LibraryExample, Workspace, can_have_doctests, dsl_dependencies, package_root};

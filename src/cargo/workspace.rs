@@ -40,6 +40,11 @@ fn is_library_example(target: &Target) -> bool {
     target.is_example() && target.crate_types.contains(&CrateType::CDyLib)
 }
 
+/// Whether the target is a library that Rust code can import, other than a `dylib`.
+pub fn can_have_doctests(target: &Target) -> bool {
+    target.is_lib() || target.is_rlib() || target.is_proc_macro()
+}
+
 pub fn package_root(package: &Package) -> &Path {
     paths::folder_of(package.manifest_path.as_std_path())
 }

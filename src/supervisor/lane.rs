@@ -109,7 +109,10 @@ impl<'a> Lane<'a> {
             return Ok(worker);
         }
         self.workers_started += 1;
-        if self.workers_started > 2 && self.spares.as_ref().is_none_or(|spares| spares.launch != *launch) {
+        // A target's runner may serve one program at a time.
+        if !launch.runner.is_empty() {
+            self.spares = None;
+        } else if self.workers_started > 2 && self.spares.as_ref().is_none_or(|spares| spares.launch != *launch) {
             self.spares = Some(self.pool.spares(launch));
         }
         self.spares.as_ref().and_then(Spares::take).map_or_else(|| self.pool.take(launch), Ok)

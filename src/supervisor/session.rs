@@ -115,14 +115,23 @@ impl<'a> Session<'a> {
             Err(NotLoaded::Interrupted) => (loader.empty(), 0, None),
         };
         let output = loader.output;
-        if is_loaded || self.is_in_process() {
-            self.pool.put_back(worker);
-        }
         if !is_loaded && library.role == Role::Support {
             self.halted = Some(Cause::Library);
         }
         self.context.add_library(library, hash);
         outbox.send_events(self.context.library_event(number, "loading", failure, output));
+        let launch = &self.context.libraries[number as usize].launch;
+        match worker {
+            Some(worker) if self.is_in_process() => self.pool.put_back(Some(worker)),
+            // A target's runner may serve one program at a time, so no worker waits under it for its turn.
+            Some(worker) if is_loaded && !launch.runner.is_empty() && launch.harness().is_none() => {
+                let mut lane = self.lane();
+                lane.put_worker(worker);
+                lane.retire();
+            }
+            worker if is_loaded => self.pool.put_back(worker),
+            _ => {}
+        }
     }
 
     fn set_up(&mut self) -> Result<()> {

@@ -6,7 +6,7 @@ fn with_specs(files: &[(&str, &str)]) -> Sandbox {
     let sandbox = Sandbox::project();
     std::fs::remove_file(sandbox.path("spec/getting_started.rs")).unwrap();
     let declare = |(index, (path, _)): (usize, &(&str, &str))| format!("#[path = \"{path}\"]\nmod file{index};\n");
-    sandbox.write("spec/lib.rs", files.iter().enumerate().map(declare).collect::<String>());
+    sandbox.write("spec/lib.rs", files.iter().enumerate().map(declare).collect::<String>() + "rspec_dsl::main!();");
     files.iter().for_each(|(path, body)| sandbox.spec(&format!("spec/{path}"), body));
     sandbox
 }
@@ -60,7 +60,7 @@ fn files_folders_and_lines_choose_among_one_targets_specs() {
     assert_eq!(warned.stderr.matches("warning").count(), 1);
     sandbox.run("spec/forgotten.rs").refuses(&["spec/forgotten.rs"]);
 
-    sandbox.write("spec/basket.rs", "#[cfg(test)]\n#[rspec_dsl::spec]\nfn by_habit() {}");
+    sandbox.write("spec/basket.rs", "#[cfg(any())]\n#[rspec_dsl::spec]\nfn never() {}");
     sandbox.run("").complains("the #[spec] functions of spec/basket.rs declared nothing");
 
     sandbox.append("spec/cart.rs", "#[test]\nfn by_habit() {}");
@@ -100,11 +100,10 @@ fn specs_get_what_cargo_test_gives() {
         lines.sort();
         lines.push(format!("in {}", std::env::current_dir().unwrap().display()));
         lines.push(String::from_utf8(std::process::Command::new(cargo_bin("shop")).output().unwrap().stdout).unwrap());
-        assert!(std::env::var("LD_LIBRARY_PATH").unwrap().contains("target/debug/deps"));
+        assert!(std::env::var("LD_LIBRARY_PATH").unwrap().contains("target/debug"));
         std::fs::write(std::env::var("MARKS").unwrap(), lines.join("\n")).unwrap();
     });"#;
     let sandbox = with_specs(&[("env.rs", body)]);
-    sandbox.append("spec/lib.rs", "rspec_dsl::main!();");
     sandbox.write(
         "Cargo.toml",
         sandbox.read("Cargo.toml").replacen("version", "authors = [\"a\", \"b\"]\nrust-version = \"1.90\"\nversion", 1),
@@ -119,7 +118,7 @@ fn specs_get_what_cargo_test_gives() {
 
     sandbox.command("").within("src").run().expect(0);
     let ours = sandbox.take_marks();
-    sandbox.program(env!("CARGO"), "test --examples").within("src").run().expect(0);
+    sandbox.cargo("test --examples").within("src").run().expect(0);
     assert_eq!(ours, sandbox.take_marks());
     assert!(ours.len() > 18 && ours.contains(&"the program ran".to_owned()), "{ours:?}");
 
@@ -170,7 +169,7 @@ fn each_package_of_a_workspace_runs_in_its_own_folder() {
         // One name for both targets, so that cargo writes both to one file.
         let manifest = format!("all/{name}/Cargo.toml");
         sandbox.write(&manifest, sandbox.read(&manifest).replace(&format!("{name}_spec"), "spec"));
-        sandbox.write(format!("all/{name}/spec/lib.rs"), "mod nested { mod here; }");
+        sandbox.write(format!("all/{name}/spec/lib.rs"), "mod nested { mod here; } rspec_dsl::main!();");
         let body = format!("it(\"{name}\", || assert!(std::env::current_dir().unwrap().ends_with(\"{name}\")));");
         sandbox.spec(&format!("all/{name}/spec/nested/here.rs"), &body);
         std::fs::remove_file(sandbox.path(format!("all/{name}/spec/getting_started.rs"))).unwrap();
@@ -193,13 +192,15 @@ fn each_package_of_a_workspace_runs_in_its_own_folder() {
     sandbox.command("-p onw").within("all").run().refuses(&["`onw`", "`one`"]);
     sandbox.command("-p bare").within("all").run().refuses(&["no test ran"]);
     sandbox.command("-p bare --no-cargo-tests").within("all").run().refuses(&["bare/spec/", "rspec-run init"]);
-    sandbox.command("-p one -p bare").within("all").run().refuses(&["no specs of bare"]);
+    sandbox.command("-p one -p bare --no-cargo-tests").within("all").run().refuses(&["no specs of bare"]);
 
     // A member keeps its specs elsewhere.
     std::fs::rename(sandbox.path("all/one/spec"), sandbox.path("all/one/checks")).unwrap();
     let manifest = sandbox.read("all/one/Cargo.toml").replace("spec/lib.rs", "checks/lib.rs");
     sandbox.write("all/one/Cargo.toml", manifest);
-    sandbox.command("--workspace").within("all").run().prints("1 passing").complains("no specs of one were found");
+    sandbox.command("--workspace").within("all").run().expect(0).prints("2 passing");
+    let specs_only = sandbox.command("--workspace --no-cargo-tests").within("all").run();
+    specs_only.prints("1 passing").complains("no specs of one were found");
     sandbox.write("all/one/.rspec-run.toml", "spec = [\"checks\"]\nfail-flaky = true\n");
     for (folder, flags) in [("all", "--workspace"), ("all", "-p one -p two"), ("all/one", "--workspace")] {
         assert_eq!(ran(sandbox.command(flags).within(folder)), "one, two", "{flags} in {folder}");

@@ -26,9 +26,9 @@ fn project() -> Sandbox {
 #[test]
 fn cargo_test_runs_lists_and_filters_the_specs() {
     let sandbox = project();
-    let cargo = |arguments: &str| sandbox.program(env!("CARGO"), &format!("test --examples -- {arguments}"));
+    let cargo = |arguments: &str| sandbox.cargo(&format!("test --examples -- {arguments}"));
     let ran = sandbox
-        .program(env!("CARGO"), "test")
+        .cargo("test")
         .run()
         .expect(0)
         .prints("test cart::adds #2 ... ok")
@@ -52,7 +52,7 @@ fn cargo_test_runs_lists_and_filters_the_specs() {
 #[ignore = "needs cargo-nextest"]
 fn nextest_runs_each_spec_in_a_process() {
     let sandbox = project();
-    let nextest = |arguments: &str| sandbox.program(env!("CARGO"), &format!("nextest run --no-fail-fast {arguments}"));
+    let nextest = |arguments: &str| sandbox.cargo(&format!("nextest run --no-fail-fast {arguments}"));
     nextest("").run().expect(0).complains("6 passed, 1 skipped");
     nextest("").env("BREAK", "test").run().expect(100).complains("5 passed, 1 failed");
     nextest("--run-ignored only").env("BREAK", "slow").run().expect(100).complains("0 passed, 1 failed");
@@ -61,7 +61,7 @@ fn nextest_runs_each_spec_in_a_process() {
 #[test]
 fn every_flag_of_libtest_is_obeyed_or_harmless() {
     let sandbox = project();
-    let cargo = |arguments: &str| sandbox.program(env!("CARGO"), &format!("test --examples -- {arguments}"));
+    let cargo = |arguments: &str| sandbox.cargo(&format!("test --examples -- {arguments}"));
     let events = |arguments: &str, status: i32| -> Vec<serde_json::Value> {
         let ran = cargo(&format!("-Z unstable-options --format=json {arguments}")).env("BREAK", "test").run();
         ran.expect(status).stdout.lines().map(|line| line.parse().unwrap()).collect()
@@ -110,7 +110,7 @@ fn specs_get_the_packages_programs_as_they_are_now() {
     });"#;
     sandbox.spec("spec/getting_started.rs", specs);
     sandbox.write("src/main.rs", program("hello"));
-    let cargo = |arguments: &str| sandbox.program(env!("CARGO"), arguments).run();
+    let cargo = |arguments: &str| sandbox.cargo(arguments).run();
     cargo("test").expect(0).prints("test greets ... ok");
     cargo("test --features loud").expect(0).prints("test greets ... ok");
     cargo(&format!("test --target {} --target-dir elsewhere", host_triple())).expect(0).prints("test greets ... ok");
@@ -125,6 +125,6 @@ fn specs_get_the_packages_programs_as_they_are_now() {
 #[ignore = "needs the sanitizers of Rust's standard distribution"]
 fn the_first_spec_is_clean_under_the_address_sanitizer() {
     let sandbox = Sandbox::project();
-    let cargo = sandbox.program(env!("CARGO"), &format!("test --examples --target {}", host_triple()));
+    let cargo = sandbox.cargo(&format!("test --examples --target {}", host_triple()));
     cargo.env("RUSTC_BOOTSTRAP", "1").env("RUSTFLAGS", "-Zsanitizer=address").run().expect(0).prints("test result: ok");
 }

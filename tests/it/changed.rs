@@ -28,7 +28,7 @@ pub const VALUE: &str = "@";
 "#;
 
 const STARTS_APP: &str = r#"#[test] fn t() {
-    let app = std::env::current_exe().unwrap().ancestors().nth(2).unwrap().join("app");
+    let app = std::env::current_exe().unwrap().ancestors().find(|folder| folder.ends_with("debug")).unwrap().join("app");
     let printed = std::process::Command::new(app).output().unwrap().stdout;
     base::check("e2e", &[&String::from_utf8_lossy(&printed), "@"]);
 }"#;
@@ -120,7 +120,6 @@ impl Shop {
 }
 
 #[test]
-#[ignore = "needs git"]
 fn after_random_edits_nothing_is_left_out_that_a_full_run_sees_differently() {
     let (shop, mut random) = (Shop::new(), TestRng::deterministic_rng(RngAlgorithm::ChaCha));
     let cases: usize = std::env::var("CHANGED_CASES").map_or(FILES.len(), |count| count.parse().unwrap());
@@ -195,7 +194,6 @@ fn only_a_pass_in_full_with_the_same_options_counts() {
 }
 
 #[test]
-#[ignore = "needs git"]
 fn a_revision_must_exist_and_shards_with_nothing_to_do_can_be_merged() {
     let shop = Shop::new();
     shop.command("--changed-since HEAD").run().refuses(&["--changed-since: git says", "not a git repository"]);
@@ -254,7 +252,6 @@ fn a_target_that_is_flaky_interrupted_or_disturbed_runs_again() {
 }
 
 #[test]
-#[ignore = "needs git"]
 fn what_is_reached_in_a_roundabout_way_counts_too() {
     let shop = Shop(Sandbox::new());
     let write = |path: &str, text: &str| shop.0.write(format!("shop/{path}"), text);

@@ -77,3 +77,18 @@ fn remapped_paths_are_mapped_back() {
     let remap = format!("--remap-path-prefix={}=/build", sandbox.root.display());
     sandbox.command("--coverage").env("CARGO_ENCODED_RUSTFLAGS", remap).run().expect(0).prints("3/3");
 }
+
+#[test]
+fn a_program_that_is_started_without_variables_is_counted_and_leaves_nothing_behind() {
+    let sandbox = Sandbox::new();
+    sandbox.package("", "shop", "2024");
+    sandbox.write("src/main.rs", "fn main() {\n    shop::price();\n}\n");
+    let starts = "std::process::Command::new(env!(\"CARGO_BIN_EXE_shop\")).env_clear().status().unwrap()";
+    sandbox.write("tests/t.rs", format!("#[test] fn starts() {{ assert!({starts}.success()) }}"));
+    for _ in 0..2 {
+        sandbox.run("--coverage --test t").expect(0);
+        assert_eq!(counts(&sandbox.read("coverage/lcov.info"), "src/main.rs"), "1,1 2,1 3,1");
+    }
+    let mut files = std::fs::read_dir(&sandbox.root).unwrap().map(|entry| entry.unwrap().path());
+    assert!(files.all(|path| path.extension().is_none_or(|extension| extension != "profraw")));
+}

@@ -23,7 +23,8 @@ include!(\"../bodies.rs\");";
 const AS_SPECS: &str = "macro_rules! bodies { ($($name:ident => $body:expr,)*) => {
     #[rspec_dsl::spec] fn bodies() {$(rspec_dsl::it(stringify!($name), || record(stringify!($name), $body.to_string()));)*}
 }}
-include!(\"../bodies.rs\");";
+include!(\"../bodies.rs\");
+rspec_dsl::main!();";
 
 /// Undoes what the `cargo test` that runs this has set.
 const AS_A_USER: &str = "unset CARGO RUSTUP_TOOLCHAIN_SOURCE RUST_RECURSION_COUNT ${!CARGO_PKG_*} ${!CARGO_BIN_*}";

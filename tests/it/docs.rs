@@ -119,7 +119,7 @@ fn every_rust_block_builds_without_warnings_and_runs() {
         sandbox.append("Cargo.toml", &format!("[[example]]\nname = \"{name}\"\ncrate-type = [\"{kind}\"]\n"));
     }
     sandbox.run("init").expect(0);
-    assert_lacks(&sandbox.program(env!("CARGO"), "build --examples").run().expect(0).stderr, "warning");
+    assert_lacks(&sandbox.cargo("build --examples").run().expect(0).stderr, "warning");
     sandbox.program(sandbox.path("target/debug/examples/program"), "").run().expect(0);
     let ran = sandbox
         .command("--require examples/support.rs -t 200s -R json=out.json -R")

@@ -27,7 +27,7 @@ fn a_temporary_folder_need_not_be_utf8() {
     for flags in ["--no-cargo-tests", "--no-cargo-tests --in-process"] {
         assert_eq!(run(flags).report(0).titles("passes"), ["has a folder"], "{flags}");
     }
-    let cargo = sandbox.program(env!("CARGO"), "test --test program").env("TMPDIR", &folder);
+    let cargo = sandbox.cargo("test --test program").env("TMPDIR", &folder);
     cargo.run().expect(0).prints("test specs_rspec_tree ... ok");
     assert_eq!(std::fs::read_dir(&folder).unwrap().count(), 0);
 }

@@ -68,7 +68,7 @@ fn counts(report: &Report) -> [usize; 3] {
 }
 
 fn cargos_counts(sandbox: &Sandbox, flags: &str) -> [usize; 3] {
-    let ran = sandbox.program(env!("CARGO"), &format!("test --no-fail-fast {flags}")).run();
+    let ran = sandbox.cargo(&format!("test --no-fail-fast {flags}")).run();
     let summaries = || ran.stdout.lines().filter(|line| line.starts_with("test result: "));
     [3, 5, 7].map(|word| summaries().map(|line| line.split(' ').nth(word).unwrap().parse::<usize>().unwrap()).sum())
 }
@@ -86,7 +86,7 @@ fn verdicts_and_counts_are_cargos_and_the_build_is_shared() {
     for edition in ["2021", "2024"] {
         let sandbox = shop(edition);
         assert_eq!(counts(&sandbox.command("").report(1)), [8, 4, 2]);
-        assert_lacks(&sandbox.program(env!("CARGO"), "test --no-run").run().stderr, "Compiling");
+        assert_lacks(&sandbox.cargo("test --no-run").run().stderr, "Compiling");
         assert_eq!(cargos_counts(&sandbox, ""), [8, 4, 2]);
         assert_eq!(counts(&sandbox.command("--no-build --jobs 1").report(1)), [8, 4, 2]);
     }
@@ -151,7 +151,7 @@ fn names_files_lines_and_programs_choose_tests() {
     }
     sandbox.run("--list --lib").expect(0).prints("slow (pending)  src/parse.rs:12\n");
 
-    let built = sandbox.program(env!("CARGO"), "test --no-run --lib").run().stderr;
+    let built = sandbox.cargo("test --no-run --lib").run().stderr;
     std::fs::copy(sandbox.path(built.rsplit_once('(').unwrap().1.trim_end_matches([')', '\n'])), sandbox.path("copy"))
         .unwrap();
     assert_eq!(counts(&sandbox.command("copy").report(1)), [2, 3, 1]);
@@ -312,7 +312,7 @@ fn a_project_with_a_spec_target_says_what_it_leaves_out() {
         .run("")
         .expect(0)
         .prints("2 passing")
-        .complains("left out: unit tests, integration tests, doctests; --cargo-tests");
+        .complains("left out: any unit tests, integration tests, doctests; --cargo-tests");
     assert_lacks(&sandbox.run("--no-cargo-tests").expect(0).stderr, "left out");
     assert_eq!(counts(&sandbox.command("--cargo-tests --parallel").report(1)), [10, 4, 2]);
 }

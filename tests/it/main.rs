@@ -4,6 +4,7 @@
 
 #[cfg(target_os = "linux")]
 mod abi;
+mod cargo_calls;
 mod cargo_projects;
 mod cargo_test;
 mod changed;
@@ -20,13 +21,14 @@ mod ecosystem;
 mod environment;
 mod fleet;
 mod fuzz;
+#[cfg(unix)]
+mod generated_workspaces;
 mod harnesses;
 mod hooks_and_steps;
 mod html;
 #[cfg(unix)]
 mod install;
 mod limits;
-mod memos;
 mod misbehaving_specs;
 mod mocha_habits;
 mod other_parsers;

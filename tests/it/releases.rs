@@ -3,6 +3,8 @@
 use std::fs;
 use std::path::{Path, PathBuf};
 
+use serde_json::{Value, json};
+
 use crate::support::*;
 
 /// The commit of the first release, which has version 1 of every format.
@@ -85,4 +87,31 @@ fn its_sources_compile_unchanged_and_pass() {
     cargo(&old, "test -p language -p example").prints("35 passed; 0 failed; 3 ignored").prints("runner::hooks_see");
     let report = Runner::new(binary(), &old).args("-p example --timeout 200s").report(0);
     assert_eq!((report.list("passes").len(), report.list("pending").len()), (35, 3));
+}
+
+#[test]
+fn its_build_records_serve_no_build() {
+    let sandbox = Sandbox::project();
+    let sees = r#"for name in ["OUT_DIR", "FROM_CONFIG", "CARGO_PKG_NAME"] { std::env::var(name).expect(name); }"#;
+    sandbox.spec("spec/getting_started.rs", &format!("it(\"sees\", || {{ {sees} }});"));
+    sandbox.write("src/lib.rs", format!("//! ```\n//! {sees}\n//! ```\n#[test] fn sees() {{ {sees} }}"));
+    sandbox.write("build.rs", "fn main() {}");
+    sandbox.write(".cargo/config.toml", "env.FROM_CONFIG = \"1\"");
+    let outcomes = sandbox.command("").report(0).outcomes();
+
+    // The names are those that the release gave these files. Only the paths in them come from today's build.
+    let files =
+        ["44ac636b163fb556", "tests-463c842eb0dc4fe9"].map(|name| format!("target/rspec-run/builds/{name}.json"));
+    let [library, tests] = files.each_ref().map(|file| sandbox.read(file).parse::<Value>().unwrap()["build"].take());
+    let package = json!({ "library": library["file"], "programs": {}, "env": [["OUT_DIR", "out"]], "link_paths": [] });
+    sandbox.write(&files[0], json!({ "version": 1, "choices": [], "artifacts": package }).to_string());
+    let mut artifacts = tests["artifacts"].as_array().unwrap().clone();
+    artifacts.retain(|artifact| artifact["target"]["name"] != "shop_spec");
+    let mut call = tests["doctests"][0].clone();
+    call.as_object_mut().unwrap().remove("passes_runner");
+    let build = json!({ "artifacts": artifacts, "provisions": [["shop", package]], "rustdoc_calls": [call] });
+    sandbox.write(&files[1], json!({ "version": 1, "choices": [], "build": build }).to_string());
+
+    assert_eq!((outcomes.len(), sandbox.command("--no-build").report(0).outcomes()), (3, outcomes));
+    sandbox.run("--no-build --all-features").refuses(&["with these options"]);
 }

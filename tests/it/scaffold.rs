@@ -18,7 +18,7 @@ fn two_commands_give_a_passing_spec_without_warnings_in_every_edition() {
         let ran = sandbox.command("").within(edition).run().expect(0).prints("9 passing").prints("3 pending");
         assert_lacks(&ran.stderr, "warning");
     }
-    let lints = sandbox.program(env!("CARGO"), "clippy --all-targets -- -D warnings").run();
+    let lints = sandbox.cargo("clippy --all-targets -- -D warnings").run();
     assert_lacks(&lints.expect(0).stderr, "warning");
 }
 
@@ -102,7 +102,7 @@ fn a_vendored_dsl_moves_with_the_workspace_and_stays_out_of_the_package() {
     assert_lacks(&ran.stderr, ROOT);
     assert_lacks(&ran.stderr, "warning");
 
-    let cargo = |line: &str, folder: &str| sandbox.program(env!("CARGO"), line).within(folder).run().expect(0);
+    let cargo = |line: &str, folder: &str| sandbox.cargo(line).within(folder).run().expect(0);
     cargo("package --offline", "there");
     cargo("test", "there/target/package/shop-1.2.3");
 }

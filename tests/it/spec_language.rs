@@ -63,7 +63,7 @@ fn the_compiler_explains_common_mistakes() {
     ];
     for (body, advice) in mistakes {
         sandbox.spec("spec/getting_started.rs", body);
-        let ran = sandbox.program(env!("CARGO"), "check --examples").run();
+        let ran = sandbox.cargo("check --examples").run();
         assert_has(&ran.stderr.replace("rspec_dsl::", ""), advice);
         assert_lacks(&ran.stderr, "RwLock");
     }

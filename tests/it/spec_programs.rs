@@ -57,7 +57,7 @@ fn specs_see_private_items_and_run_once_under_either_runner() {
         assert_eq!(sandbox.command(&format!("{file}:15")).report(0).titles("tests"), ["secret is seen"]);
         sandbox.take_marks();
 
-        let cargo = || sandbox.program(env!("CARGO"), "test -- --test-threads=1");
+        let cargo = || sandbox.cargo("test -- --test-threads=1");
         cargo().run().expect(0).prints("test tests::private_rspec_tree ... ok");
         assert_eq!(sandbox.take_marks(), ["plain", "hook", "spec"]);
         cargo().env("BREAK", "1").run().expect(101).prints("secret::is seen:\nassertion");
@@ -73,7 +73,7 @@ const TROUBLED: &str = r#"describe("suite", || {
     it("has what an integration test has", || {
         assert!(std::process::Command::new(env!("CARGO_BIN_EXE_shop")).status().unwrap().success());
         assert!(std::path::Path::new(env!("CARGO_TARGET_TMPDIR")).is_dir());
-        assert!(std::env::current_exe().unwrap().to_string_lossy().contains("/deps/t-"));
+        assert!(std::env::current_exe().unwrap().file_name().unwrap().to_string_lossy().starts_with("t-"));
     });
 });"#;
 
@@ -140,7 +140,7 @@ fn they_run_under_valgrind_a_sanitizer_and_nextest() {
     assert_eq!(report.outcomes(), ["passed: is sound", "failed: reads freed memory"]);
     assert_has(report.text("freed", "output"), "heap-use-after-free");
 
-    sandbox.program(env!("CARGO"), "nextest run").run().expect(0).complains("1 passed");
+    sandbox.cargo("nextest run").run().expect(0).complains("1 passed");
 
     sandbox.write(
         ".cargo/config.toml",

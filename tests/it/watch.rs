@@ -70,7 +70,7 @@ fn every_input_of_the_build_starts_one_run() {
     for noise in ["shop/notes.txt", "shop/target/x.rs", "shop/spec/.lib.rs.swp", "shop/src/unused.rs"] {
         sandbox.write(noise, "");
     }
-    sandbox.program(env!("CARGO"), "clean").within("shop").run().expect(0);
+    sandbox.cargo("clean").within("shop").run().expect(0);
     sandbox.write("shop/data/name.txt", "milk");
     watching.expect_run("data/name.txt changed", "✔ milk 4 5");
 

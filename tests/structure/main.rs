@@ -30,7 +30,7 @@ const LAYERS: [&[&str]; 5] = [
         "glob",
         "error",
         "digest",
-"store",
+        "store",
         "paths",
         "text_file",
         "time_limit",

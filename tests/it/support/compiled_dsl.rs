@@ -7,10 +7,13 @@ use std::sync::LazyLock;
 use super::Sandbox;
 
 static TEMPLATE: LazyLock<PathBuf> = LazyLock::new(|| {
-    let (sandbox, target) = (Sandbox::new(), Path::new(env!("CARGO_TARGET_TMPDIR")).join("compiled-dsl"));
+    let sandbox = Sandbox::new();
+    // One for each toolchain, since all of it is copied each time.
+    let version = sandbox.cargo("--version").run().stdout.split(' ').nth(1).unwrap().to_owned();
+    let target = Path::new(env!("CARGO_TARGET_TMPDIR")).join(format!("compiled-dsl-{version}"));
     sandbox.package("", "seed", "2024");
     sandbox.run("init").expect(0);
-    sandbox.program(env!("CARGO"), "build --examples").env("CARGO_TARGET_DIR", &target).run().expect(0);
+    sandbox.cargo("build --examples").env("CARGO_TARGET_DIR", &target).run().expect(0);
     target
 });
 

@@ -33,6 +33,11 @@ pub fn binary() -> PathBuf {
     std::path::absolute(env::var_os("TEST_BINARY").unwrap_or(env!("CARGO_BIN_EXE_rspec-run").into())).unwrap()
 }
 
+/// The cargo that runs the tests, unless `.ci/platforms` names another.
+pub fn cargo() -> PathBuf {
+    env::var_os("CARGO").unwrap_or(env!("CARGO").into()).into()
+}
+
 /// Whether the runner follows threads and adopts orphans.
 pub fn has_linux_extras() -> bool {
     cfg!(target_os = "linux") && env::var_os("RSPEC_RUN_PORTABLE").is_none()
@@ -146,6 +151,10 @@ impl Sandbox {
 
     pub fn program(&self, program: impl AsRef<std::ffi::OsStr>, arguments: &str) -> Runner {
         Runner::new(program, &self.root).args(arguments)
+    }
+
+    pub fn cargo(&self, arguments: &str) -> Runner {
+        self.program(cargo(), arguments)
     }
 
     /// Has the system's shell run `line`.

@@ -40,6 +40,8 @@ impl Runner {
         // Compiling is most of the tests' time, and these shorten it.
         command.env("CARGO_INCREMENTAL", "0").env("CARGO_PROFILE_DEV_DEBUG", "line-tables-only");
         UNSET.iter().for_each(|name| _ = command.env_remove(name));
+        // Debian's Rust needs it to start.
+        command.envs(std::env::var_os("TEST_LIBRARY_PATH").map(|path| ("LD_LIBRARY_PATH", path)));
         Runner(command)
     }
 
