@@ -75,6 +75,8 @@ impl Mailbox {
 /// Dropping it ends the thread, so that its thread-local values are dropped as a `#[test]`'s are.
 pub struct BodyThread {
     mailbox: Arc<Mailbox>,
+    /// Held by the caller whose closure is in the mailbox, so that no other takes its end for their own.
+    caller: Mutex<()>,
     join: Mutex<Option<Box<dyn FnOnce() + Send>>>,
 }
 
@@ -100,14 +102,15 @@ impl BodyThread {
                 Box::new(|| drop(thread.join()))
             }
         };
-        Some(BodyThread { mailbox, join: Mutex::new(Some(join)) })
+        Some(BodyThread { mailbox, caller: Mutex::new(()), join: Mutex::new(Some(join)) })
     }
 
-    /// Runs `work` on the thread, and waits for it. One caller at a time.
+    /// Runs `work` on the thread, and waits for it.
     pub fn run<T: Send>(&self, work: impl FnOnce() -> T + Send) -> T {
         if OWN_MAILBOX.get() == Arc::as_ptr(&self.mailbox) {
             return work();
         }
+        let _caller = self.caller.lock().unwrap_or_else(PoisonError::into_inner);
         let (mut work, mut result) = (Some(work), None);
         let mut once = || result = work.take().map(|work| work());
         // SAFETY: this function returns only after the thread is done with the closure.
@@ -124,5 +127,26 @@ impl Drop for BodyThread {
         if let Some(join) = self.join.get_mut().unwrap_or_else(PoisonError::into_inner).take() {
             join();
         }
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn callers_on_several_threads_each_get_their_own_result() {
+        // SAFETY: every field of the table is a number or an optional function.
+        let library: abi::Library = unsafe { std::mem::zeroed() };
+        let body_thread = &BodyThread::start(&library).unwrap();
+        thread::scope(|scope| {
+            for caller in 0..4 {
+                scope.spawn(move || {
+                    for round in 0..500 {
+                        assert_eq!(body_thread.run(|| [caller, round]), [caller, round]);
+                    }
+                });
+            }
+        });
     }
 }

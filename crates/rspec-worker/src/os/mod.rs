@@ -58,3 +58,18 @@ macro_rules! at_load {
         };
     };
 }
+
+/// What undoes a thread's setting when it is dropped must stay on that thread.
+#[cfg(test)]
+const _: () = {
+    struct Probe<T>(T);
+    /// The constant of a trait counts only where the inherent one does not apply.
+    trait Otherwise {
+        const IS_SEND: bool = false;
+    }
+    impl<T> Otherwise for Probe<T> {}
+    impl<T: Send> Probe<T> {
+        const IS_SEND: bool = true;
+    }
+    assert!(Probe::<Streams>::IS_SEND && !Probe::<SignalStack>::IS_SEND && !Probe::<BlockedSignals>::IS_SEND);
+};

@@ -2,7 +2,10 @@
 //! their caller, but a fork is not noticed and the standard streams are not restored.
 
 use std::ffi::{OsStr, c_int};
+use std::marker::PhantomData;
 use std::time::Duration;
+
+use super::types::ThreadBound;
 
 unsafe extern "C" {
     safe fn atexit(handler: extern "C" fn()) -> c_int;
@@ -43,19 +46,19 @@ pub fn set_env(name: &OsStr, value: &OsStr) {
     unsafe { std::env::set_var(name, value) };
 }
 
-pub(crate) struct BlockedSignals;
+pub(crate) struct BlockedSignals(ThreadBound);
 
 impl BlockedSignals {
     pub(crate) fn new() -> BlockedSignals {
-        BlockedSignals
+        BlockedSignals(PhantomData)
     }
 }
 
-pub(crate) struct SignalStack;
+pub(crate) struct SignalStack(ThreadBound);
 
 impl SignalStack {
     pub(crate) fn install() -> SignalStack {
-        SignalStack
+        SignalStack(PhantomData)
     }
 }
 

@@ -1,6 +1,10 @@
 //! What every platform's functions return.
 
+use std::marker::PhantomData;
 use std::ops::Range;
+
+/// A field that makes its struct neither `Send` nor `Sync`, because dropping that changes the current thread.
+pub(super) type ThreadBound = PhantomData<*const ()>;
 
 /// The most frames in a backtrace.
 pub const MAX_FRAMES: usize = 96;

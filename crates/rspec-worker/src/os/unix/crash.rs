@@ -16,6 +16,8 @@ const FATAL: [c_int; 6] = [c::SIGSEGV, c::SIGBUS, c::SIGILL, c::SIGFPE, c::SIGAB
 /// A fault this close to the stack pointer is the stack running out.
 const OVERFLOW_DISTANCE: usize = 64 * 1024;
 
+type SignalHandler = unsafe extern "C" fn(c_int, &c::SignalInfo, *mut c_void);
+
 struct Handler {
     process: u32,
     on_crash: fn(Crash),
@@ -32,14 +34,16 @@ pub fn handle_crashes(on_crash: fn(Crash)) {
     }
 }
 
-fn set_handler(signal: c_int, handler: Option<extern "C" fn(c_int, &c::SignalInfo, *mut c_void)>, flags: c_int) {
+fn set_handler(signal: c_int, handler: Option<SignalHandler>, flags: c_int) {
     let handler = handler.map_or(0, |handler| handler as usize);
     let action = c::SignalAction { handler, flags: c::SA_SIGINFO | c::SA_ONSTACK | flags, ..Default::default() };
     // SAFETY: the handler is the default one, or of the type that SA_SIGINFO calls for.
     unsafe { c::sigaction(signal, &action, ptr::null_mut()) };
 }
 
-extern "C" fn fatal(signal: c_int, info: &c::SignalInfo, context: *mut c_void) {
+/// # Safety
+/// Only the system calls it, as the handler of a signal.
+unsafe extern "C" fn fatal(signal: c_int, info: &c::SignalInfo, context: *mut c_void) {
     // SAFETY: this is a signal handler.
     let is_near_stack = info.address.abs_diff(unsafe { c::stack_pointer(context) }) < OVERFLOW_DISTANCE;
     let is_stack_overflow = is_near_stack && [c::SIGSEGV, c::SIGBUS].contains(&signal);

@@ -19,21 +19,48 @@ pub fn set_env(name: &OsStr, value: &OsStr) {
     let prefix = [name.as_bytes(), b"="].concat();
     let Ok(entry) = CString::new([&prefix, value.as_bytes()].concat()) else { return };
     let mut ours = OURS.lock().unwrap_or_else(PoisonError::into_inner);
-    // SAFETY: `environ` is an aligned pointer that lives for good. It is null, or leads to strings and then a null.
-    let (environ, mut entries) = unsafe {
-        let environ = AtomicPtr::from_ptr(c::environment());
-        let start = environ.load(Acquire);
-        let entries =
-            (0..).map_while(|index| (!start.is_null()).then(|| *start.add(index)).filter(|entry| !entry.is_null()));
-        (environ, entries.collect::<Vec<*mut c_char>>())
-    };
-    // SAFETY: each entry is a string.
-    let is_same = |&entry: &*mut c_char| unsafe { CStr::from_ptr(entry) }.to_bytes().starts_with(&prefix);
-    let index = entries.iter().position(is_same).unwrap_or(entries.len());
-    if environ.load(Acquire) != ours.as_ptr().cast_mut().cast() || entries.len() + 2 > ours.len() {
-        entries.resize(2 * entries.len() + 2, std::ptr::null_mut());
-        *ours = entries.into_iter().map(AtomicPtr::new).collect::<Vec<_>>().leak();
-        environ.store(ours.as_ptr().cast_mut().cast(), Release);
+    let entries: Vec<&CStr> = entries();
+    let index = entries.iter().position(|entry| entry.to_bytes().starts_with(&prefix)).unwrap_or(entries.len());
+    if environ().load(Acquire) != ours.as_ptr().cast_mut().cast() || entries.len() + 2 > ours.len() {
+        *ours = publish(&entries);
     }
     ours[index].store(entry.into_raw(), Release);
+}
+
+/// Removes a variable from this process.
+#[cfg(feature = "supervised")]
+pub(super) fn remove_env(name: &str) {
+    let prefix = format!("{name}=");
+    let mut ours = OURS.lock().unwrap_or_else(PoisonError::into_inner);
+    let mut entries: Vec<&CStr> = entries();
+    entries.retain(|entry| !entry.to_bytes().starts_with(prefix.as_bytes()));
+    *ours = publish(&entries);
+}
+
+fn environ() -> &'static AtomicPtr<*mut c_char> {
+    // SAFETY: it is an aligned pointer that lives for good.
+    unsafe { AtomicPtr::from_ptr(c::environment()) }
+}
+
+fn entries() -> Vec<&'static CStr> {
+    let mut entries: Vec<&CStr> = Vec::new();
+    let mut next = environ().load(Acquire);
+    // SAFETY: it is null, or leads to strings and then a null. Only unsafe code can free one of those.
+    unsafe {
+        while !next.is_null() && !next.read().is_null() {
+            entries.push(CStr::from_ptr(next.read()));
+            next = next.add(1);
+        }
+    }
+    entries
+}
+
+/// Makes a new array the environment. It has room for as many entries again.
+fn publish(entries: &[&CStr]) -> &'static [AtomicPtr<c_char>] {
+    let mut array: Vec<AtomicPtr<c_char>> =
+        entries.iter().map(|entry| AtomicPtr::new(entry.as_ptr().cast_mut())).collect();
+    array.resize_with(2 * entries.len() + 2, AtomicPtr::default);
+    let array: &[AtomicPtr<c_char>] = array.leak();
+    environ().store(array.as_ptr().cast_mut().cast(), Release);
+    array
 }

@@ -10,6 +10,7 @@ use std::time::Duration;
 use std::{env, ptr, thread};
 
 use super::c;
+use super::environment::remove_env;
 use super::streams::private_copy;
 
 /// It holds the highest version of the protocol that the supervisor speaks, and the numbers of the descriptors.
@@ -31,15 +32,14 @@ impl Inherited {
         (VARIABLE.into(), format!("{version},{}", numbers.join(",")).into())
     }
 
-    /// `None` unless a supervisor has started this process. The process must have no other thread yet.
+    /// `None` unless a supervisor has started this process.
     pub(crate) fn claim() -> Option<io::Result<Inherited>> {
         let text = env::var(VARIABLE).ok()?;
-        // SAFETY: no other thread reads the environment, and nothing has used the stream yet.
-        unsafe {
-            env::remove_var(VARIABLE);
-            // C's `printf` would hold a test's output back until some later test.
-            c::setvbuf(c::stdout, ptr::null_mut(), c::_IONBF, 0);
-        }
+        // A test program may have other threads by now, which may be reading the environment.
+        remove_env(VARIABLE);
+        // C's `printf` would hold a test's output back until some later test.
+        // SAFETY: the stream lives for good and has a lock, and it is given no buffer.
+        unsafe { c::setvbuf(c::stdout, ptr::null_mut(), c::_IONBF, 0) };
         let numbers: Vec<RawFd> = text.split(',').map_while(|number| number.parse().ok()).collect();
         let [version, board, doorbell, rescue, ..] = numbers[..] else {
             return Some(Err(io::Error::other(format!("{VARIABLE} is for rspec-run's own use"))));

@@ -28,7 +28,8 @@ pub fn notice_forks() {
         IS_FORKED_CHILD.store(true, Relaxed);
     }
     static REGISTER: Once = Once::new();
-    REGISTER.call_once(|| _ = c::pthread_atfork(0, 0, in_child));
+    // SAFETY: the handler only stores to an atomic, which a forked child may do.
+    REGISTER.call_once(|| _ = unsafe { c::pthread_atfork(None, None, Some(in_child)) });
     IS_FORKED_CHILD.store(false, Relaxed);
 }
 

@@ -1,13 +1,18 @@
 //! A thread's own signal settings.
 
+use std::marker::PhantomData;
 use std::ptr;
 
 use super::c;
+use crate::os::types::ThreadBound;
 
 const SIGNAL_STACK_BYTES: usize = 64 * 1024;
 
 /// While this lives, signals that are sent to the process go to other threads.
-pub struct BlockedSignals(c::SignalSet);
+pub struct BlockedSignals {
+    before: c::SignalSet,
+    _thread: ThreadBound,
+}
 
 impl BlockedSignals {
     /// Blocks them all.
@@ -15,27 +20,30 @@ impl BlockedSignals {
     pub fn new() -> BlockedSignals {
         let mut before = c::SignalSet::default();
         c::pthread_sigmask(c::SIG_BLOCK, &before.map(|_| u32::MAX), Some(&mut before));
-        BlockedSignals(before)
+        BlockedSignals { before, _thread: PhantomData }
     }
 }
 
 impl Drop for BlockedSignals {
     fn drop(&mut self) {
-        c::pthread_sigmask(c::SIG_SETMASK, &self.0, None);
+        c::pthread_sigmask(c::SIG_SETMASK, &self.before, None);
     }
 }
 
 /// A stack for this thread's signal handlers, without which an overflow could not be reported.
-pub struct SignalStack(#[expect(dead_code, reason = "the kernel uses it")] Vec<u8>);
+pub struct SignalStack {
+    _memory: Vec<u8>,
+    _thread: ThreadBound,
+}
 
 impl SignalStack {
-    /// It serves until it is dropped, which must be on the same thread.
+    /// It serves until it is dropped.
     pub fn install() -> SignalStack {
         let mut memory: Vec<u8> = Vec::with_capacity(SIGNAL_STACK_BYTES);
         let stack = c::Stack { start: memory.as_mut_ptr(), flags: 0, size: SIGNAL_STACK_BYTES };
-        // SAFETY: the memory is freed only after `drop` has withdrawn it.
+        // SAFETY: the memory is freed only after `drop` has withdrawn it, which it does on this thread.
         unsafe { c::sigaltstack(&stack, ptr::null_mut()) };
-        SignalStack(memory)
+        SignalStack { _memory: memory, _thread: PhantomData }
     }
 }
 

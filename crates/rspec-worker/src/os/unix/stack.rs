@@ -8,7 +8,7 @@ use crate::os::MAX_FRAMES;
 /// Calls `visit` with the depth of each call on this thread's stack, and an address inside it. It allocates nothing.
 pub fn walk_stack(visit: &mut dyn FnMut(usize, u64)) {
     type State<'a> = (usize, &'a mut dyn FnMut(usize, u64));
-    extern "C" fn each(frame: *mut c_void, state: *mut c_void) -> c_int {
+    unsafe extern "C" fn each(frame: *mut c_void, state: *mut c_void) -> c_int {
         let mut is_exact = 0;
         // SAFETY: the unwinder passes a live frame, and the pointer that `walk_stack` gave it.
         let (address, (depth, visit)) =

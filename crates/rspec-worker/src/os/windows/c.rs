@@ -21,9 +21,11 @@ pub const _IONBF: c_int = 4;
 
 /// The start of an `EXCEPTION_POINTERS`. The record that it points at starts with the code.
 #[repr(C)]
-pub struct Exception {
-    pub code: *const u32,
+pub struct Exception<'a> {
+    pub code: &'a u32,
 }
+
+pub type ExceptionHandler = extern "system" fn(&Exception<'_>) -> i32;
 
 /// A `MODULEINFO`.
 #[repr(C)]
@@ -36,17 +38,15 @@ pub struct ModuleInfo {
 
 #[link(name = "kernel32")]
 unsafe extern "system" {
-    pub safe fn AddVectoredExceptionHandler(is_first: u32, handler: extern "system" fn(&Exception) -> i32) -> usize;
     pub safe fn GetCurrentThreadStackLimits(low: &mut usize, high: &mut usize);
     pub safe fn FlsAlloc(callback: extern "system" fn(usize)) -> u32;
-    pub safe fn FlsSetValue(index: u32, value: usize) -> i32;
     pub safe fn GetCurrentProcess() -> Handle;
     pub safe fn GetStdHandle(stream: u32) -> Handle;
     pub safe fn OpenProcess(access: u32, is_inheritable: i32, id: u32) -> Handle;
     pub safe fn SetThreadErrorMode(mode: u32, old: &mut u32) -> i32;
     pub safe fn SetThreadStackGuarantee(bytes: &mut u32) -> i32;
-    pub safe fn SetUnhandledExceptionFilter(filter: extern "system" fn(&Exception) -> i32) -> usize;
 
+    pub fn AddVectoredExceptionHandler(is_first: u32, handler: ExceptionHandler) -> usize;
     pub fn CloseHandle(handle: Handle) -> i32;
     pub fn CreateEventW(security: usize, is_manual: i32, is_set: i32, name: usize) -> Handle;
     pub fn CreateFileMappingW(file: Handle, security: usize, access: u32, high: u32, low: u32, name: usize) -> Handle;
@@ -59,6 +59,7 @@ unsafe extern "system" {
         is_inheritable: i32,
         options: u32,
     ) -> i32;
+    pub fn FlsSetValue(index: u32, value: usize) -> i32;
     pub fn GetFileType(file: Handle) -> u32;
     pub fn GetModuleFileNameW(module: Handle, name: *mut u16, room: u32) -> u32;
     pub fn GetProcAddress(module: Handle, name: *const c_char) -> *mut c_void;
@@ -70,6 +71,7 @@ unsafe extern "system" {
     pub fn RtlCaptureStackBackTrace(skipped: u32, room: u32, frames: *mut usize, hash: usize) -> u16;
     pub fn SetEvent(event: Handle) -> i32;
     pub fn SetStdHandle(stream: u32, handle: Handle) -> i32;
+    pub fn SetUnhandledExceptionFilter(filter: ExceptionHandler) -> usize;
     pub fn TerminateProcess(process: Handle, status: u32) -> i32;
     pub fn UnmapViewOfFile(start: *const c_void) -> i32;
     pub fn WaitForMultipleObjects(count: u32, handles: *const Handle, wants_all: i32, milliseconds: u32) -> u32;
@@ -81,7 +83,7 @@ unsafe extern "system" {
 }
 
 unsafe extern "C" {
-    pub safe fn __acrt_iob_func(stream: u32) -> *mut c_void;
+    pub fn __acrt_iob_func(stream: u32) -> *mut c_void;
     pub fn setvbuf(stream: *mut c_void, buffer: *mut c_char, mode: c_int, size: usize) -> c_int;
 }
 

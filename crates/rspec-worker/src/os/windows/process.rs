@@ -1,11 +1,13 @@
 //! What a worker must know of its own process, and how that ends.
 
 use std::ffi::OsStr;
+use std::marker::PhantomData;
 use std::sync::OnceLock;
 use std::time::Duration;
 
 use super::c;
 use crate::os::Crash;
+use crate::os::types::ThreadBound;
 
 const STACK_BYTES: usize = 8 << 20;
 const HANDLER_STACK_BYTES: u32 = 64 * 1024;
@@ -40,7 +42,8 @@ pub fn at_exit(handler: extern "C" fn()) {
 /// Notes this thread as the one that runs a spec's code. Wine tells a program of `exit` only on such a thread.
 pub fn mark_busy_thread() {
     if let Some(&(_, slot)) = ON_EXIT.get() {
-        c::FlsSetValue(slot, 1);
+        // SAFETY: the slot is ours, and its callback ignores the value.
+        unsafe { c::FlsSetValue(slot, 1) };
     }
 }
 
@@ -53,18 +56,16 @@ pub fn exit_now(status: i32) -> ! {
 
 /// Calls `on_crash` for an exception that nothing handles, and then ends the process. An abort passes it by.
 pub fn handle_crashes(on_crash: fn(Crash)) {
-    extern "system" fn filter(exception: &c::Exception) -> i32 {
-        // SAFETY: the system passes a valid record.
-        let code = unsafe { exception.code.read() };
+    extern "system" fn filter(exception: &c::Exception<'_>) -> i32 {
+        let code = *exception.code;
         if let Some(on_crash) = ON_CRASH.get() {
             on_crash(Crash { code, is_stack_overflow: code == c::EXCEPTION_STACK_OVERFLOW });
         }
         exit_now(code as i32)
     }
     // Looking for a handler takes stack too, and a thread that runs out of it twice may just vanish.
-    extern "system" fn before_any_handler(exception: &c::Exception) -> i32 {
-        // SAFETY: as above.
-        if unsafe { exception.code.read() } != c::EXCEPTION_STACK_OVERFLOW {
+    extern "system" fn before_any_handler(exception: &c::Exception<'_>) -> i32 {
+        if *exception.code != c::EXCEPTION_STACK_OVERFLOW {
             return CONTINUE_SEARCH;
         }
         let mut low = 0;
@@ -73,8 +74,11 @@ pub fn handle_crashes(on_crash: fn(Crash)) {
         if has_room { filter(exception) } else { exit_now(c::EXCEPTION_STACK_OVERFLOW as i32) }
     }
     ON_CRASH.get_or_init(|| on_crash);
-    c::AddVectoredExceptionHandler(1, before_any_handler);
-    c::SetUnhandledExceptionFilter(filter);
+    // SAFETY: neither resumes the code that faulted, and a worker's code is never unloaded.
+    unsafe {
+        c::AddVectoredExceptionHandler(1, before_any_handler);
+        c::SetUnhandledExceptionFilter(filter);
+    }
 }
 
 /// Empty. Walking the stack of a thread that was stopped just anywhere can deadlock the one that must clean up.
@@ -109,23 +113,23 @@ pub fn set_env(name: &OsStr, value: &OsStr) {
 }
 
 /// Windows has no signals to block.
-pub struct BlockedSignals(());
+pub struct BlockedSignals(ThreadBound);
 
 impl BlockedSignals {
     /// Does nothing.
     #[expect(clippy::new_without_default, reason = "elsewhere it has an effect")]
     pub fn new() -> BlockedSignals {
-        BlockedSignals(())
+        BlockedSignals(PhantomData)
     }
 }
 
 /// Room on this thread's stack for reporting its overflow.
-pub struct SignalStack(());
+pub struct SignalStack(ThreadBound);
 
 impl SignalStack {
     /// It serves until the thread ends.
     pub fn install() -> SignalStack {
         c::SetThreadStackGuarantee(&mut { HANDLER_STACK_BYTES });
-        SignalStack(())
+        SignalStack(PhantomData)
     }
 }

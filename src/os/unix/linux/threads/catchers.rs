@@ -7,8 +7,10 @@ const OMITTED: u8 = 0xff;
 const ULEB128: u8 = 0x01;
 const UDATA4: u8 = 0x03;
 
+type FrameVisitor = unsafe extern "C" fn(*mut c_void, *mut c_void) -> c_int;
+
 unsafe extern "C" {
-    fn _Unwind_Backtrace(visit: extern "C" fn(*mut c_void, *mut c_void) -> c_int, state: *mut c_void) -> c_int;
+    fn _Unwind_Backtrace(visit: FrameVisitor, state: *mut c_void) -> c_int;
     fn _Unwind_GetIP(frame: *mut c_void) -> usize;
     fn _Unwind_GetRegionStart(frame: *mut c_void) -> usize;
     fn _Unwind_GetLanguageSpecificData(frame: *mut c_void) -> *const u8;
@@ -16,7 +18,7 @@ unsafe extern "C" {
 
 /// `None` if a table is in a form that this does not read.
 pub fn on_this_stack() -> Option<usize> {
-    extern "C" fn each(frame: *mut c_void, count: *mut c_void) -> c_int {
+    unsafe extern "C" fn each(frame: *mut c_void, count: *mut c_void) -> c_int {
         // SAFETY: the unwinder passes a live frame with the compiler's table, and the pointer that it was given.
         unsafe {
             let (table, count) = (_Unwind_GetLanguageSpecificData(frame), &mut *count.cast::<Option<usize>>());
