@@ -24,6 +24,8 @@ mod hooks_and_steps;
 mod html;
 #[cfg(unix)]
 mod install;
+#[cfg(all(target_os = "linux", target_env = "gnu"))]
+mod like_macos;
 mod limits;
 mod memos;
 mod misbehaving_specs;

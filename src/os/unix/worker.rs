@@ -33,7 +33,7 @@ impl WorkerProcess {
     pub fn start(mut program: Program) -> io::Result<(WorkerProcess, File, Inflow)> {
         let (board, (doorbell, their_doorbell)) = (files::anonymous("rspec-run journal")?, UnixStream::pair()?);
         let ((output, their_output), (their_requests, rescue_requests)) = (Inflow::new()?, io::pipe()?);
-        let inherited = [board.as_fd(), their_doorbell.as_fd(), their_requests.as_fd()];
+        let inherited = [board.as_fd(), their_doorbell.as_fd(), their_requests.as_fd(), output.0.as_fd()];
         program.env.push(Inherited::variable(VERSION, inherited));
         let session = Session::start(&program, their_output.as_fd(), &inherited)?;
         doorbell.set_nonblocking(true)?;

@@ -21,9 +21,9 @@ pub use fixtures::{ROOT, fixture, helper, test_program};
 pub use pty::Terminal;
 pub use report::Report;
 pub use runner::{Ran, Runner, Running};
-#[cfg(unix)]
-pub use system::symlink;
 pub use system::{ABORT, BAD_ACCESS, process_state};
+#[cfg(unix)]
+pub use system::{send_signal, symlink};
 
 /// Only a test that is going to fail waits this long.
 pub const PATIENCE: Duration = Duration::from_secs(1200);

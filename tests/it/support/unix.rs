@@ -25,6 +25,11 @@ pub fn signal(child: &Child, signal: Signal) {
     rustix::process::kill_process(Pid::from_child(child), signal).unwrap();
 }
 
+/// For a process that is not our child.
+pub fn send_signal(id: &str, signal: Signal) {
+    rustix::process::kill_process(Pid::from_raw(id.parse().unwrap()).unwrap(), signal).unwrap();
+}
+
 pub fn press_ctrl_c(child: &Child) {
     signal(child, Signal::INT);
 }

@@ -5,10 +5,10 @@ use rspec_engine::{Action, NodeId, Outcome, Step, StepEnd};
 
 use crate::os::Module;
 
-/// Goes up with any change to these messages, their encoding or the shared memory.
+/// Goes up with any change to these messages, their encoding, the shared memory or what a worker inherits.
 ///
 /// A supervisor also understands the workers of every earlier version.
-pub const VERSION: u32 = 2;
+pub const VERSION: u32 = 3;
 
 /// What a supervisor asks of a worker.
 #[derive(Clone, Debug, PartialEq)]

@@ -25,7 +25,7 @@ fn read_all(reader: &mut Reader) -> Vec<Entry> {
 fn assert_encoding<T: for<'a> Wire<'a> + PartialEq + std::fmt::Debug>(message: T, bytes: &[u8]) {
     let mut written = Vec::new();
     message.write(&mut written);
-    assert_eq!((VERSION, written.as_slice()), (2, bytes));
+    assert_eq!((VERSION, written.as_slice()), (3, bytes));
     assert_eq!(T::read(&mut &*written), Some(message));
 }
 

@@ -4,7 +4,7 @@ use std::ffi::{OsString, c_int};
 use std::fs::File;
 use std::io::{self, Read, Write};
 use std::mem::ManuallyDrop;
-use std::os::fd::{AsRawFd, BorrowedFd, FromRawFd, OwnedFd, RawFd};
+use std::os::fd::{AsRawFd, BorrowedFd, FromRawFd, IntoRawFd, OwnedFd, RawFd};
 use std::os::unix::net::UnixStream;
 use std::time::Duration;
 use std::{env, ptr, thread};
@@ -26,8 +26,9 @@ pub struct Inherited {
 }
 
 impl Inherited {
-    /// The variable that tells a worker of the board, the doorbell's socket, and the pipe for rescue requests.
-    pub fn variable(version: u32, descriptors: [BorrowedFd<'_>; 3]) -> (OsString, OsString) {
+    /// The variable that tells a worker of the board, the doorbell's socket, and the read ends of the pipes for rescue
+    /// requests and output. Workers before version 3 ignore the last.
+    pub fn variable(version: u32, descriptors: [BorrowedFd<'_>; 4]) -> (OsString, OsString) {
         let numbers = descriptors.map(|descriptor| descriptor.as_raw_fd().to_string());
         (VARIABLE.into(), format!("{version},{}", numbers.join(",")).into())
     }
@@ -41,16 +42,18 @@ impl Inherited {
         // SAFETY: the stream lives for good and has a lock, and it is given no buffer.
         unsafe { c::setvbuf(c::stdout, ptr::null_mut(), c::_IONBF, 0) };
         let numbers: Vec<RawFd> = text.split(',').map_while(|number| number.parse().ok()).collect();
-        let [version, board, doorbell, rescue, ..] = numbers[..] else {
+        let [version, board, doorbell, rescue, ref later @ ..] = numbers[..] else {
             return Some(Err(io::Error::other(format!("{VARIABLE} is for rspec-run's own use"))));
         };
         let claim = || {
+            // An older supervisor passes none, and is refused for its version.
+            let output = later.first().map(|&output| adopt(output)).transpose()?;
             Ok(Inherited {
                 version: version as u32,
                 board: adopt(board)?.into(),
                 doorbell: Doorbell(ManuallyDrop::new(adopt(doorbell)?.into())),
                 rescue_requests: adopt(rescue)?.into(),
-                output: OutputPipe(private_copy(1)),
+                output: OutputPipe(output.map_or(1, IntoRawFd::into_raw_fd)),
             })
         };
         Some(claim())
@@ -85,14 +88,14 @@ impl Doorbell {
     }
 }
 
-/// The pipe that standard output and error were at the start.
+/// The read end of the pipe that standard output and error were at the start. On macOS the write end is always empty.
 pub struct OutputPipe(RawFd);
 
 impl OutputPipe {
     /// How many bytes wait in it.
     pub(crate) fn unread_bytes(&self) -> u64 {
         let mut bytes: c_int = 0;
-        // If a spec has closed our copy, standard output may still be the pipe.
+        // If a spec has closed our copy, standard output may still be the pipe, which on Linux does as well.
         // SAFETY: the request writes one integer.
         let _ = [self.0, 1].into_iter().find(|&pipe| unsafe { c::ioctl(pipe, c::FIONREAD, &raw mut bytes) } == 0);
         bytes.try_into().unwrap_or(0)
