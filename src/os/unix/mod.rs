@@ -1,6 +1,7 @@
 //! POSIX. Only `linux` and `macos.rs` go beyond it.
 
 pub(super) mod causes;
+mod descriptors;
 mod extras;
 pub mod files;
 pub mod interrupts;

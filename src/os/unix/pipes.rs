@@ -7,6 +7,8 @@ use std::time::Duration;
 
 use rustix::event::{PollFd, PollFlags, Timespec, poll};
 
+use super::descriptors;
+
 fn wait<const N: usize>(files: [Option<BorrowedFd<'_>>; N], wanted: PollFlags, limit: Duration) -> [bool; N] {
     let mut polled: Vec<PollFd<'_>> = files.iter().flatten().map(|file| PollFd::new(file, wanted)).collect();
     // An interruption only makes the wait shorter.
@@ -26,7 +28,7 @@ pub struct Inflow(pub(super) PipeReader);
 impl Inflow {
     /// With the other end.
     pub fn new() -> io::Result<(Inflow, PipeWriter)> {
-        let (reader, writer) = io::pipe()?;
+        let (reader, writer) = descriptors::pipe()?;
         rustix::io::ioctl_fionbio(&reader, true)?;
         Ok((Inflow(reader), writer))
     }
@@ -49,7 +51,7 @@ pub struct Outflow(PipeWriter);
 impl Outflow {
     /// With the other end.
     pub fn new() -> io::Result<(Outflow, PipeReader)> {
-        let (reader, writer) = io::pipe()?;
+        let (reader, writer) = descriptors::pipe()?;
         rustix::io::ioctl_fionbio(&writer, true)?;
         Ok((Outflow(writer), reader))
     }

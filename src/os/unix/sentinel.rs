@@ -11,15 +11,15 @@ use std::sync::LazyLock;
 use rustix::process::Signal;
 
 use super::own_program::this_program;
-use super::tree;
+use super::{descriptors, tree};
 
 const FLAG: &str = "--as-sentinel";
 
 static PIPE: LazyLock<io::Result<PipeWriter>> = LazyLock::new(|| {
-    let (reader, writer) = io::pipe()?;
+    let (reader, writer) = descriptors::pipe()?;
     let mut command = this_program()?;
     command.arg(FLAG).process_group(0).stdin(reader).stdout(Stdio::null()).stderr(Stdio::null());
-    command.spawn().map(|_| writer)
+    descriptors::while_none_is_made(|| command.spawn()).map(|_| writer)
 });
 
 #[derive(Clone, Copy)]

@@ -16,7 +16,7 @@ use rustix::process::{self as sys, Signal, WaitId, WaitIdOptions, WaitOptions};
 
 use super::sentinel::Sentinel;
 use super::system::{self, extras};
-use super::{orphans, tree};
+use super::{descriptors, orphans, tree};
 use crate::os::Program;
 
 /// Dropping it kills its process group, and so does the end of this process.
@@ -33,7 +33,7 @@ impl Session {
     /// Starts `program` with no input, both output streams going to `output`, and every signal as by default.
     pub fn start(program: &Program, output: BorrowedFd<'_>, inherited: &[BorrowedFd<'_>]) -> io::Result<Session> {
         let sentinel = extras().is_none().then(Sentinel::get).transpose()?;
-        let leader = orphans::start_own(|| spawn(program, output, inherited))?;
+        let leader = orphans::start_own(|| descriptors::while_none_is_made(|| spawn(program, output, inherited)))?;
         let exit = extras().and_then(|extras| extras.exit_notice(tree::pid(leader)?));
         let mut session = Session { leader, exit, status: None, _lifeline: None, sentinel };
         sentinel.inspect(|sentinel| sentinel.guard(leader));

@@ -14,7 +14,7 @@ use rustix::process::Signal;
 use super::interrupts::Member;
 use super::pipes::{self, Inflow};
 use super::session::Session;
-use super::{files, orphans};
+use super::{descriptors, files, orphans};
 use crate::os::{Program, Readiness};
 
 pub use super::orphans::Reaper;
@@ -31,8 +31,8 @@ pub struct WorkerProcess {
 impl WorkerProcess {
     /// Also returns the memory that it shares, and the pipe that it prints to.
     pub fn start(mut program: Program) -> io::Result<(WorkerProcess, File, Inflow)> {
-        let (board, (doorbell, their_doorbell)) = (files::anonymous("rspec-run journal")?, UnixStream::pair()?);
-        let ((output, their_output), (their_requests, rescue_requests)) = (Inflow::new()?, io::pipe()?);
+        let (board, (doorbell, their_doorbell)) = (files::anonymous("rspec-run journal")?, descriptors::socket_pair()?);
+        let ((output, their_output), (their_requests, rescue_requests)) = (Inflow::new()?, descriptors::pipe()?);
         let inherited = [board.as_fd(), their_doorbell.as_fd(), their_requests.as_fd(), output.0.as_fd()];
         program.env.push(Inherited::variable(VERSION, inherited));
         let session = Session::start(&program, their_output.as_fd(), &inherited)?;
