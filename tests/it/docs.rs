@@ -145,6 +145,8 @@ fn the_toml_blocks_are_what_init_writes_and_a_valid_config() {
     assert!(sandbox.path("target/junit.xml").is_file());
 }
 
+/// They are written for a POSIX shell.
+#[cfg(unix)]
 #[test]
 fn the_commands_of_the_ci_recipes_run() {
     let recipes = blocks("yaml");

@@ -123,8 +123,7 @@ fn a_failure_has_its_message_diff_line_output_and_rerun_command() {
     assert_has(report.text("wrongly", "err/message"), "did not contain expected string");
     assert_eq!((report.text("(line 4)", "err/actual"), &report.entry("(line 4)")["line"]), ("3", &4.into()));
     for failure in report.list("failures") {
-        let again =
-            sandbox.program("sh", "-c").arg(format!("{} -R json", failure["err"]["rerun"].as_str().unwrap())).run();
+        let again = sandbox.shell(&format!("{} -R json", failure["err"]["rerun"].as_str().unwrap())).run();
         assert_eq!(again.expect(1).report().titles("tests"), [&failure["fullTitle"]]);
     }
     sandbox.run("--lib --show-output").prints("✔ fine\n            quiet\n");

@@ -1,15 +1,25 @@
 //! The binary installed outside the checkout. Each test builds it from nothing.
 
+use std::fs;
 use std::path::Path;
 
 use crate::support::*;
 
 /// Commits a copy of the working tree in `checkout/`.
 fn copy_checkout(sandbox: &Sandbox) {
-    let script = "mkdir checkout && cd \"$0\" && git ls-files -z --cached --others --exclude-standard | tar --null --ignore-failed-read -T - -cf - \
-                  | tar -xf - -C \"$OLDPWD/checkout\" && cd \"$OLDPWD/checkout\" && git init -q && git add -A \
-                  && git -c user.name=test -c user.email=test@example.com commit -qm copy";
-    sandbox.program("sh", "-c").arg(script).arg(ROOT).run().expect(0);
+    let listed = Runner::new("git", Path::new(ROOT)).args("ls-files -z --cached --others --exclude-standard").run();
+    for file in listed.expect(0).stdout.split_terminator('\0') {
+        let original = Path::new(ROOT).join(file);
+        let copy = sandbox.root.join("checkout").join(file);
+        // git also lists a file whose removal is not staged yet.
+        if original.exists() {
+            fs::create_dir_all(copy.parent().unwrap()).unwrap();
+            fs::copy(original, copy).unwrap();
+        }
+    }
+    for arguments in ["init -q", "add -A", "-c user.name=test -c user.email=test@example.com commit -qm copy"] {
+        sandbox.program("git", arguments).within("checkout").run().expect(0);
+    }
 }
 
 fn install(sandbox: &Sandbox, source: &str) -> Runner {
@@ -45,13 +55,13 @@ fn from_git_and_from_packaged_crates() {
     let sandbox = Sandbox::new();
     copy_checkout(&sandbox);
     sandbox.program(env!("CARGO"), "package --workspace --no-verify").within("checkout").run().expect(0);
-    sandbox
-        .program(
-            "sh",
-            "-c 'for crate in checkout/target/package/rspec-*.crate; do tar -xzf $crate; done; rm -rf checkout'",
-        )
-        .run()
-        .expect(0);
+    for entry in fs::read_dir(sandbox.path("checkout/target/package")).unwrap() {
+        let path = entry.unwrap().path();
+        if path.extension().is_some_and(|extension| extension == "crate") {
+            sandbox.program("tar", "-xzf").arg(path).run().expect(0);
+        }
+    }
+    fs::remove_dir_all(sandbox.path("checkout")).unwrap();
     let version = env!("CARGO_PKG_VERSION");
     let patch = |name| format!("--config 'patch.crates-io.{name}.path=\"{name}-{version}\"' ");
     let patches: String = ["rspec-abi", "rspec-engine", "rspec-reporters", "rspec-worker"].map(patch).concat();

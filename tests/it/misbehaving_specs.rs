@@ -239,7 +239,8 @@ fn what_outlives_a_test_does_not_outlive_the_run() {
             continue;
         } else if misdeed == "daemon_lingers" {
             // POSIX has no way to find it.
-            sandbox.shell(&format!("kill {child}")).run().expect(0);
+            #[cfg(unix)]
+            send_signal(&child, rustix::process::Signal::KILL);
         }
         wait_until_dead(&child);
     }

@@ -26,7 +26,7 @@ fn a_plug_in_in_c_reports() {
 #[test]
 #[ignore = "needs Python"]
 fn the_sample_program_reports() {
-    let program = format!("exec:python3 '{ROOT}/reporters/sample-plugin/by_file.py'");
+    let program = format!("exec:python3 \"{ROOT}/reporters/sample-plugin/by_file.py\"");
     Sandbox::new()
         .case("mixed", "")
         .arg("-R")

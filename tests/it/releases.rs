@@ -8,12 +8,13 @@ use crate::support::*;
 /// The commit of the first release, which has version 1 of every format.
 const RELEASE: &str = "f5d2346";
 
-/// Unpacks `paths` of the release. They keep the commit's date, so cargo builds them only once.
-fn unpack(name: &str, paths: &str) -> PathBuf {
-    let folder = Path::new(env!("CARGO_TARGET_TMPDIR")).join(RELEASE).join(name);
+/// Unpacks `paths` of a commit. They keep the commit's date, so cargo builds them only once.
+fn unpack(commit: &str, name: &str, paths: &str) -> PathBuf {
+    let folder = Path::new(env!("CARGO_TARGET_TMPDIR")).join(commit).join(name);
     fs::create_dir_all(&folder).unwrap();
-    let script = format!("git -C \"$1\" archive {RELEASE} {paths} | tar -x; exit $((PIPESTATUS[0] + PIPESTATUS[1]))");
-    Runner::new(ROOT, &folder).in_shell(&script).run().expect(0);
+    let archive = Runner::new("git", Path::new(ROOT)).args("archive --output").arg(folder.join("files.tar"));
+    archive.arg(commit).args(paths).run().expect(0);
+    Runner::new("tar", &folder).args("-xf files.tar").run().expect(0);
     folder
 }
 
@@ -24,9 +25,9 @@ fn cargo(folder: &Path, arguments: &str) -> Ran {
 #[test]
 #[ignore = "needs git and the repository's history"]
 fn its_libraries_and_plug_ins_run() {
-    let release = unpack("whole", "");
+    let release = unpack(RELEASE, "whole", "");
     cargo(&release, "build --locked --lib --examples -p faults -p sample-plugin");
-    let built = |file: &str| release.join("target/debug").join(file);
+    let built = |file: &str| release.join("target/debug").join(native(file));
     let sandbox = Sandbox::new();
     let old = |case: &str| sandbox.command("--timeout 200s").arg(built("libfaults.so")).env("CASE", case);
 
@@ -54,7 +55,7 @@ fn its_libraries_and_plug_ins_run() {
 #[ignore = "needs git and the repository's history"]
 fn its_sources_compile_unchanged_and_pass() {
     let members = "fixtures/example fixtures/faults fixtures/scenario reporters/sample-plugin";
-    let old = unpack("sources", &format!("{members} crates/rspec-dsl/tests"));
+    let old = unpack(RELEASE, "sources", &format!("{members} crates/rspec-dsl/tests"));
     let (dsl, reporters) = (format!("{ROOT}/crates/rspec-dsl"), format!("{ROOT}/reporters"));
     let manifest = format!(
         r#"package = {{ name = "language", edition = "2024" }}

@@ -78,7 +78,7 @@ fn no_worker_or_child_survives_a_killed_runner() {
     let mut running = sandbox.case("child_lingers_and_hangs", "").spawn();
     let (worker, child) = (sandbox.wait_for_mark("worker "), sandbox.wait_for_mark("child "));
     #[cfg(unix)]
-    sandbox.shell(&format!("kill -STOP {worker}")).run().expect(0);
+    send_signal(&worker, Signal::STOP);
     running.kill();
     wait_until_dead(&worker);
     wait_until_dead(&child);
