@@ -143,7 +143,6 @@ fn names_files_lines_and_programs_choose_tests() {
         ("--tests --ignore src/parse.rs", "starts passed, answers passed"),
         ("--only-failures -g 'fine|returns'", "fine passed, returns failed"),
         ("--only-failures -g 'fine|returns'", "returns failed"),
-        ("--lib --bail -g 'empty|fine'", "empty failed, fine notRun"),
     ];
     for (flags, expected) in choices {
         assert_eq!(short_outcomes(&sandbox.command(flags).args("-R json").run().report()), expected, "{flags}");
@@ -160,6 +159,26 @@ fn names_files_lines_and_programs_choose_tests() {
         assert!(Report::parse(&sandbox.read(&format!("{shard}.json"))).list("tests").len() < 12);
     }
     assert_eq!(counts(&sandbox.run("merge 1.json 2.json 3.json -R json").expect(1).report()), [8, 4, 2]);
+}
+
+#[test]
+fn bail_lets_the_failing_program_end_and_starts_no_other() {
+    let mark = r#"fn mark(name: &str) {
+        let mut marks = std::fs::File::options().create(true).append(true).open(std::env::var("MARKS").unwrap()).unwrap();
+        std::io::Write::write_all(&mut marks, format!("{name}\n").as_bytes()).unwrap();
+    }"#;
+    let sandbox =
+        with_tests(&format!("{mark}\n#[test] fn a() {{ mark(\"a\"); panic!() }}\n#[test] fn b() {{ mark(\"b\") }}"));
+    sandbox.write("tests/u.rs", format!("{mark}\n#[test] fn c() {{ mark(\"c\") }}"));
+    let run = |flags: &str| short_outcomes(&sandbox.command("--test t --test u --jobs 1").args(flags).report(1));
+
+    assert_eq!(run(""), "a failed, b passed, c passed");
+    assert_eq!(sandbox.take_marks(), ["a", "b", "c"]);
+    // libtest prints a failure's message only after its last test, so `b` does run.
+    assert_eq!(run("--bail"), "a failed, b notRun, c notRun");
+    assert_eq!(sandbox.take_marks(), ["a", "b"]);
+    assert_eq!(run("--bail --isolate"), "a failed, b notRun, c notRun");
+    assert_eq!(sandbox.take_marks(), ["a"]);
 }
 
 const MISBEHAVING: &str = r#"fn is(case: &str) -> bool { std::env::var("CASE").unwrap() == case }

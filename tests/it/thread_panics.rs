@@ -29,8 +29,10 @@ fn a_later_test_is_never_blamed_for_a_thread_without_saying_whose() {
 #[cfg(target_os = "linux")]
 #[test]
 fn a_panic_behind_a_handle_is_reported_although_its_process_is_lost() {
-    let ran = Sandbox::new().case("kept_handle", "").env(PORTABLE, "0").run();
-    assert_has(&(ran.stdout + &ran.stderr), "a thread started by \"keeps a handle\"");
+    let report = Sandbox::new().case("kept_handle", "").env(PORTABLE, "0").report(1);
+    assert_eq!(report.titles("passes"), ["keeps a handle", "aborts once"]);
+    assert_eq!(report.titles("failures"), ["a thread started by \"keeps a handle\""]);
+    assert_eq!(report.text("a thread started", "err/message"), "behind a handle");
 }
 
 #[cfg(target_os = "linux")]

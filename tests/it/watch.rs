@@ -120,16 +120,24 @@ fn an_idle_watcher_sleeps_until_it_is_ended() {
     let sandbox = Sandbox::new();
     let mut watching = Watching::start(sandbox.case("nothing", ""));
     watching.next();
-    let switches = || {
+    let activity = || {
         let threads = fs::read_dir(format!("/proc/{}/task", watching.running.id())).unwrap();
-        threads
-            .map(|thread| fs::read_to_string(thread.unwrap().path().join("schedstat")).unwrap_or_default())
-            .collect::<String>()
+        let mut counts: Vec<String> = Vec::new();
+        // A thread may end between the listing and the reading, but not all of them.
+        for status in threads.filter_map(|thread| fs::read_to_string(thread.unwrap().path().join("status")).ok()) {
+            counts.extend(status.lines().filter(|line| line.contains("voluntary_ctxt_switches:")).map(str::to_owned));
+        }
+        assert!(!counts.is_empty(), "the kernel does not tell how often a thread was switched out");
+        // A thread that spins on a core of its own is never switched out, but it uses up time.
+        let stat = fs::read_to_string(format!("/proc/{}/stat", watching.running.id())).unwrap();
+        let user_and_system_ticks = stat.rsplit_once(") ").unwrap().1.split(' ').skip(11).take(2);
+        counts.extend(user_and_system_ticks.map(str::to_owned));
+        counts
     };
     wait_for("the watcher to use no CPU at all", || {
-        let before = switches();
+        let before = activity();
         std::thread::sleep(std::time::Duration::from_millis(1100));
-        (switches() == before).then_some(())
+        (activity() == before).then_some(())
     });
     watching.running.signal(rustix::process::Signal::TERM);
     watching.running.finish().expect(143);
