@@ -79,7 +79,8 @@ impl Doorbell {
 
     /// Fails if the supervisor is gone.
     pub(crate) fn wait(&self, limit: Duration) -> io::Result<()> {
-        if self.0.set_read_timeout(Some(limit)).is_err() {
+        // macOS refuses the option as invalid once the other end is closed, and then the read does not wait.
+        if self.0.set_read_timeout(Some(limit)).is_err_and(|error| error.kind() != io::ErrorKind::InvalidInput) {
             thread::sleep(Duration::from_micros(500));
         } else if let Ok(0) = (&*self.0).read(&mut [0; 64]) {
             return Err(io::ErrorKind::UnexpectedEof.into());
