@@ -8,6 +8,14 @@ use crate::support::*;
 /// The commit of the first release, which has version 1 of every format.
 const RELEASE: &str = "f5d2346";
 
+const SPECS: &str = r#"use rspec_dsl::prelude::*;
+#[spec]
+fn specs() {
+    it("crashes", || unsafe { std::hint::black_box(8 as *mut u8).write_volatile(1) });
+    it("fails", || { println!("looking"); assert_eq!(1, 2) });
+    it("passes", || {});
+}"#;
+
 /// Unpacks `paths` of a commit. They keep the commit's date, so cargo builds them only once.
 fn unpack(commit: &str, name: &str, paths: &str) -> PathBuf {
     let folder = Path::new(env!("CARGO_TARGET_TMPDIR")).join(commit).join(name);
@@ -86,4 +94,32 @@ fn its_sources_compile_unchanged_and_pass() {
     cargo(&old, "test -p language -p example").prints("35 passed; 0 failed; 3 ignored").prints("runner::hooks_see");
     let report = Runner::new(binary(), &old).args("-p example --timeout 200s").report(0);
     assert_eq!((report.list("passes").len(), report.list("pending").len()), (35, 3));
+}
+
+#[test]
+#[ignore = "needs git and the repository's history"]
+fn test_programs_with_the_workers_of_earlier_protocols_run() {
+    // Version 1 has two layouts of the note that a crash leaves, and came before the other systems.
+    let first_of_version_1 = cfg!(target_os = "linux").then_some("345a0d6");
+    let last_of_version_1 = "6ccb8e3";
+    let last_of_version_2 = "0fde0cf";
+    for commit in first_of_version_1.into_iter().chain([last_of_version_1, last_of_version_2]) {
+        let old = unpack(commit, "whole", "");
+        let tests = old.join("fixtures/faults/tests");
+        fs::create_dir_all(&tests).unwrap();
+        fs::write(tests.join("old_worker.rs"), SPECS).unwrap();
+        let built = cargo(&old, "test --locked --no-run -p faults --test old_worker").stderr;
+        let program = old.join(built.rsplit_once('(').unwrap().1.trim_end_matches([')', '\n']));
+
+        let report = Sandbox::new().command("--timeout 200s").arg(program).report(1);
+        assert_eq!(report.outcomes(), ["failed: crashes", "failed: fails", "passed: passes"], "{commit}");
+        assert_has(report.text("crashes", "err/message"), &format!("was killed by {BAD_ACCESS}"));
+        if cfg!(unix) {
+            assert_has(report.text("crashes", "err/sourceLine"), "write_volatile");
+        }
+        // On macOS these workers cannot count what they have printed.
+        if !cfg!(target_os = "macos") {
+            assert_eq!(report.text("fails", "output"), "looking\n", "{commit}");
+        }
+    }
 }

@@ -33,6 +33,8 @@ const END: usize = COMMANDS + 64 * 1024;
 
 /// The high half of a request or a crash note, which a stray write is unlikely to hit on.
 const SEAL: u64 = 0x5e41_ed5e << 32;
+/// How an early worker of version 1 marks a crash as a stack overflow.
+const EARLY_OVERFLOW_BIT: u64 = 1 << 16;
 
 /// One of the two rings.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -146,10 +148,21 @@ impl Board {
     /// What was noted, if the worker crashed.
     pub fn crash_note(&self) -> Option<CrashNote> {
         let word = self.word(CRASH).load(Acquire);
-        (word >> 32 == SEAL >> 32).then(|| CrashNote {
-            crash: Crash { code: self.word(CRASH_CODE).load(Acquire) as u32, is_stack_overflow: word & 1 == 1 },
+        if word >> 32 != SEAL >> 32 {
+            return None;
+        }
+        let (crash, stack_start) = match word as u8 {
+            flag @ (0 | 1) => {
+                let code = self.word(CRASH_CODE).load(Acquire) as u32;
+                (Crash { code, is_stack_overflow: flag == 1 }, CRASH_STACK)
+            }
+            // Early workers of version 1 put the signal here, which is never 0 or 1, and have no word for the code.
+            signal => (Crash { code: signal.into(), is_stack_overflow: word & EARLY_OVERFLOW_BIT != 0 }, CRASH_CODE),
+        };
+        Some(CrashNote {
+            crash,
             starter: labelled_node(self.word(CRASH_STARTER).load(Acquire)),
-            stack: (0..MAX_FRAMES).map(|depth| self.word(CRASH_STACK + depth).load(Acquire)).collect(),
+            stack: (0..MAX_FRAMES).map(|depth| self.word(stack_start + depth).load(Acquire)).collect(),
         })
     }
 }
