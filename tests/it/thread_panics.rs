@@ -60,7 +60,9 @@ fn fail_thread_panics_makes_even_a_handled_one_a_failure() {
 fn a_library_without_symbols_gets_the_same_verdicts() {
     let sandbox = Sandbox::new();
     sandbox.library("stripped.so");
-    sandbox.program("strip", "stripped.so").run().expect(0);
+    // Each CPU has a `strip` of its own.
+    let strip = std::env::var("TEST_STRIP").unwrap_or("strip".to_owned());
+    sandbox.program(strip, "stripped.so").run().expect(0);
     for (misdeed, status) in [("thread_joined", 0), ("thread_catches", 0), ("thread_panic", 1)] {
         sandbox.command("stripped.so --timeout 200s").env("CASE", misdeed).env(PORTABLE, "0").run().expect(status);
     }

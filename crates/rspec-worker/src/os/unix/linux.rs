@@ -82,9 +82,9 @@ pub fn environment() -> *mut *mut *mut c_char {
     &raw mut environ
 }
 
-/// A signal that a spec is unlikely to use.
+/// A signal that a spec is unlikely to use. qemu cannot deliver the highest few, and valgrind keeps one for itself.
 pub fn spare_signal() -> c_int {
-    __libc_current_sigrtmax() - 1
+    __libc_current_sigrtmax() - 8
 }
 
 /// # Safety
