@@ -2,17 +2,16 @@
 
 use std::fs::{self, File};
 use std::os::windows::fs::OpenOptionsExt;
-use std::os::windows::io::{AsHandle, AsRawHandle, IntoRawHandle};
+use std::os::windows::io::{AsHandle, IntoRawHandle};
 use std::path::{Path, PathBuf};
 use std::time::Duration;
 use std::{io, thread};
 
-use windows_sys::Win32::Storage::FileSystem::{
-    BY_HANDLE_FILE_INFORMATION, FILE_FLAG_BACKUP_SEMANTICS, GetFileInformationByHandle,
-};
+use windows_sys::Win32::Storage::FileSystem::FILE_FLAG_BACKUP_SEMANTICS;
 use windows_sys::Win32::System::Console::{STD_INPUT_HANDLE, SetStdHandle};
 
 use super::calls::check;
+use super::file_id::FileId;
 use crate::os::Stamp;
 
 /// A file that takes everything and keeps nothing.
@@ -58,11 +57,7 @@ pub fn shared_path(_: &File) -> Option<PathBuf> {
 
 impl Stamp {
     pub fn of(file: &File) -> io::Result<Stamp> {
-        let mut about = BY_HANDLE_FILE_INFORMATION::default();
-        // SAFETY: the handle is open, and the struct is of the right type.
-        check(unsafe { GetFileInformationByHandle(file.as_raw_handle(), &mut about) })?;
-        let index = u64::from(about.nFileIndexHigh) << 32 | u64::from(about.nFileIndexLow);
-        Ok(Stamp::new((about.dwVolumeSerialNumber.into(), index), &file.metadata()?))
+        Ok(Stamp::new(FileId::of(file)?.identity(), &file.metadata()?))
     }
 
     pub fn at(path: &Path) -> Option<Stamp> {

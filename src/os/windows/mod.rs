@@ -2,6 +2,7 @@
 
 mod calls;
 pub(super) mod causes;
+mod file_id;
 pub mod files;
 pub mod interrupts;
 mod job;
