@@ -10,7 +10,7 @@ use rspec_abi::{self as abi, Growable, Str, status};
 
 use super::program::SETTINGS_VARIABLE;
 use crate::error::{Error, Exit, Result, bail};
-use crate::os::library;
+use crate::os::{interrupts, library};
 use crate::paths;
 
 pub const PLUGIN_FLAG: &str = "--as-plugin";
@@ -44,6 +44,7 @@ unsafe extern "C" fn error(message: Str) {
 pub fn host_plugin(arguments: &[OsString]) -> Result<Exit> {
     let [path] = arguments else { bail!("{PLUGIN_FLAG} is for rspec-run's own use") };
     let path = Path::new(path);
+    interrupts::ignore_keyboard_interrupts();
     let entry = library::open_reporter(path).map_err(|cause| Error::at("load", path, cause))?;
     // SAFETY: the ABI has the entry point take a host that lives for good, and return a table or null.
     let table = unsafe {

@@ -57,3 +57,13 @@ fn a_dependency_is_found_beside_the_library_or_in_path_and_else_named() {
     std::fs::rename(sandbox.path("far/a-library-we-use.dll"), sandbox.path("spec/a-library-we-use.dll")).unwrap();
     sandbox.run("").expect(0).prints("1 passing");
 }
+
+/// Under Wine this shows only the runner's part, since there the event ends no process of a new group.
+#[test]
+fn a_plug_in_outlives_ctrl_break_and_reports_the_partial_run() {
+    let sandbox = Sandbox::new();
+    let running = sandbox.case("interrupted", "").arg("-R").arg(fixture("sample_plugin")).spawn();
+    sandbox.wait_for_mark("worker ");
+    sandbox.program(helper(), "press-ctrl-break").arg(running.id()).run().expect(0);
+    running.finish().expect(130).prints("1 passed, 1 failed");
+}

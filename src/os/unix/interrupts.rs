@@ -56,6 +56,9 @@ pub fn handle_interrupts() -> io::Result<()> {
     unsafe { low_level::register(libc::SIGALRM, give_up).map(drop) }
 }
 
+/// For a child that was started as `Detached`. Here no key reaches its process group anyway.
+pub fn ignore_keyboard_interrupts() {}
+
 fn is_ignored(signal: i32) -> bool {
     // SAFETY: a null action only reads the current one into zeroed memory of the right type.
     unsafe {

@@ -40,6 +40,15 @@ pub fn handle_interrupts() -> io::Result<()> {
     check(unsafe { SetConsoleCtrlHandler(Some(handler), 1) })
 }
 
+/// For a child that was started as `Detached`, which spares it Ctrl-C. Ctrl-Break goes to every process of a console.
+pub fn ignore_keyboard_interrupts() {
+    extern "system" fn handler(event: u32) -> i32 {
+        (event == CTRL_BREAK_EVENT).into()
+    }
+    // SAFETY: the handler is of the right type, and lives for good.
+    unsafe { SetConsoleCtrlHandler(Some(handler), 1) };
+}
+
 pub(super) fn raise(number: i32) {
     if let Some(notices) = NOTICES.get() {
         let _ = notices.send(Notice::Interrupt(number));
