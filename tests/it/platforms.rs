@@ -36,12 +36,13 @@ fn project() -> Sandbox {
 }
 
 #[track_caller]
-fn assert_verdicts(runner: Runner) {
+fn assert_verdicts(runner: Runner) -> Report {
     let report = runner.args("--test t --timeout 200s").report(1);
     assert_eq!(report.titles("passes"), ["passes", "waits", "shop tests/t.rs plain"]);
     for (title, cause) in [("crashes", BAD_ACCESS), ("hangs", "Timeout of 50ms"), ("aborts", ABORT)] {
         assert_has(report.text(title, "err/message"), cause);
     }
+    report
 }
 
 #[test]
@@ -49,7 +50,8 @@ fn assert_verdicts(runner: Runner) {
 fn arm64_test_programs_run_through_cargos_runner() {
     let sandbox = project();
     sandbox.write(".cargo/config.toml", "target.aarch64-unknown-linux-gnu.runner = \"qemu-aarch64\"");
-    assert_verdicts(with_rust("new", sandbox.command("--target aarch64-unknown-linux-gnu")));
+    let report = assert_verdicts(with_rust("new", sandbox.command("--target aarch64-unknown-linux-gnu")));
+    assert_has(report.text("hangs", "err/stack"), "t::specs");
     with_rust("new", sandbox.command("--target aarch64-unknown-linux-gnu spec")).run().refuses(&["CPU", "tests/"]);
 }
 
