@@ -10,12 +10,21 @@ use crate::support::*;
 /// The commit of the first release, which has version 1 of every format.
 const RELEASE: &str = "f5d2346";
 
-/// Unpacks `paths` of the release. They keep the commit's date, so cargo builds them only once.
-fn unpack(name: &str, paths: &str) -> PathBuf {
-    let folder = Path::new(env!("CARGO_TARGET_TMPDIR")).join(RELEASE).join(name);
+const SPECS: &str = r#"use rspec_dsl::prelude::*;
+#[spec]
+fn specs() {
+    it("crashes", || unsafe { std::hint::black_box(8 as *mut u8).write_volatile(1) });
+    it("fails", || { println!("looking"); assert_eq!(1, 2) });
+    it("passes", || {});
+}"#;
+
+/// Unpacks `paths` of a commit. They keep the commit's date, so cargo builds them only once.
+fn unpack(commit: &str, name: &str, paths: &str) -> PathBuf {
+    let folder = Path::new(env!("CARGO_TARGET_TMPDIR")).join(commit).join(name);
     fs::create_dir_all(&folder).unwrap();
-    let script = format!("git -C \"$1\" archive {RELEASE} {paths} | tar -x; exit $((PIPESTATUS[0] + PIPESTATUS[1]))");
-    Runner::new(ROOT, &folder).in_shell(&script).run().expect(0);
+    let archive = Runner::new("git", Path::new(ROOT)).args("archive --output").arg(folder.join("files.tar"));
+    archive.arg(commit).args(paths).run().expect(0);
+    Runner::new("tar", &folder).args("-xf files.tar").run().expect(0);
     folder
 }
 
@@ -26,9 +35,9 @@ fn cargo(folder: &Path, arguments: &str) -> Ran {
 #[test]
 #[ignore = "needs git and the repository's history"]
 fn its_libraries_and_plug_ins_run() {
-    let release = unpack("whole", "");
+    let release = unpack(RELEASE, "whole", "");
     cargo(&release, "build --locked --lib --examples -p faults -p sample-plugin");
-    let built = |file: &str| release.join("target/debug").join(file);
+    let built = |file: &str| release.join("target/debug").join(native(file));
     let sandbox = Sandbox::new();
     let old = |case: &str| sandbox.command("--timeout 200s").arg(built("libfaults.so")).env("CASE", case);
 
@@ -56,7 +65,7 @@ fn its_libraries_and_plug_ins_run() {
 #[ignore = "needs git and the repository's history"]
 fn its_sources_compile_unchanged_and_pass() {
     let members = "fixtures/example fixtures/faults fixtures/scenario reporters/sample-plugin";
-    let old = unpack("sources", &format!("{members} crates/rspec-dsl/tests"));
+    let old = unpack(RELEASE, "sources", &format!("{members} crates/rspec-dsl/tests"));
     let (dsl, reporters) = (format!("{ROOT}/crates/rspec-dsl"), format!("{ROOT}/reporters"));
     let manifest = format!(
         r#"package = {{ name = "language", edition = "2024" }}
@@ -114,4 +123,32 @@ fn its_build_records_serve_no_build() {
 
     assert_eq!((outcomes.len(), sandbox.command("--no-build").report(0).outcomes()), (3, outcomes));
     sandbox.run("--no-build --all-features").refuses(&["with these options"]);
+}
+
+#[test]
+#[ignore = "needs git and the repository's history"]
+fn test_programs_with_the_workers_of_earlier_protocols_run() {
+    // Version 1 has two layouts of the note that a crash leaves, and came before the other systems.
+    let first_of_version_1 = cfg!(target_os = "linux").then_some("345a0d6");
+    let last_of_version_1 = "6ccb8e3";
+    let last_of_version_2 = "0fde0cf";
+    for commit in first_of_version_1.into_iter().chain([last_of_version_1, last_of_version_2]) {
+        let old = unpack(commit, "whole", "");
+        let tests = old.join("fixtures/faults/tests");
+        fs::create_dir_all(&tests).unwrap();
+        fs::write(tests.join("old_worker.rs"), SPECS).unwrap();
+        let built = cargo(&old, "test --locked --no-run -p faults --test old_worker").stderr;
+        let program = old.join(built.rsplit_once('(').unwrap().1.trim_end_matches([')', '\n']));
+
+        let report = Sandbox::new().command("--timeout 200s").arg(program).report(1);
+        assert_eq!(report.outcomes(), ["failed: crashes", "failed: fails", "passed: passes"], "{commit}");
+        assert_has(report.text("crashes", "err/message"), &format!("was killed by {BAD_ACCESS}"));
+        if cfg!(unix) {
+            assert_has(report.text("crashes", "err/sourceLine"), "write_volatile");
+        }
+        // On macOS these workers cannot count what they have printed.
+        if !cfg!(target_os = "macos") {
+            assert_eq!(report.text("fails", "output"), "looking\n", "{commit}");
+        }
+    }
 }

@@ -29,8 +29,10 @@ fn a_later_test_is_never_blamed_for_a_thread_without_saying_whose() {
 #[cfg(target_os = "linux")]
 #[test]
 fn a_panic_behind_a_handle_is_reported_although_its_process_is_lost() {
-    let ran = Sandbox::new().case("kept_handle", "").env(PORTABLE, "0").run();
-    assert_has(&(ran.stdout + &ran.stderr), "a thread started by \"keeps a handle\"");
+    let report = Sandbox::new().case("kept_handle", "").env(PORTABLE, "0").report(1);
+    assert_eq!(report.titles("passes"), ["keeps a handle", "aborts once"]);
+    assert_eq!(report.titles("failures"), ["a thread started by \"keeps a handle\""]);
+    assert_eq!(report.text("a thread started", "err/message"), "behind a handle");
 }
 
 #[cfg(target_os = "linux")]
@@ -58,7 +60,9 @@ fn fail_thread_panics_makes_even_a_handled_one_a_failure() {
 fn a_library_without_symbols_gets_the_same_verdicts() {
     let sandbox = Sandbox::new();
     sandbox.library("stripped.so");
-    sandbox.program("strip", "stripped.so").run().expect(0);
+    // Each CPU has a `strip` of its own.
+    let strip = std::env::var("TEST_STRIP").unwrap_or("strip".to_owned());
+    sandbox.program(strip, "stripped.so").run().expect(0);
     for (misdeed, status) in [("thread_joined", 0), ("thread_catches", 0), ("thread_panic", 1)] {
         sandbox.command("stripped.so --timeout 200s").env("CASE", misdeed).env(PORTABLE, "0").run().expect(status);
     }
