@@ -75,7 +75,9 @@ pub fn of_build(output: &Path, base: &Path) -> BTreeSet<PathBuf> {
 pub fn of_doctests(call: &Call, rustc: &OsStr) -> Option<BTreeSet<PathBuf>> {
     const WITH_VALUE: [&str; 7] = ["--crate-name", "--crate-type", "--cfg", "--edition", "--extern", "--target", "-L"];
     let mut command = Command::new(rustc);
-    command.args(["--emit=dep-info=-", "--cap-lints=allow", "--cfg=doc", "--cfg=doctest"]);
+    let folder = tempfile::tempdir().ok()?;
+    let file = folder.path().join("doctests.d");
+    command.args(["--emit=dep-info", "--cap-lints=allow", "--cfg=doc", "--cfg=doctest", "-o"]).arg(&file);
     let mut words = call.command.iter().skip(1);
     while let Some(word) = words.next() {
         let option: &str = word.to_str()?.split('=').next()?;
@@ -88,7 +90,7 @@ pub fn of_doctests(call: &Call, rustc: &OsStr) -> Option<BTreeSet<PathBuf>> {
         }
     }
     let output = command.envs(call.env.iter().cloned()).current_dir(&call.folder).output().ok()?;
-    let files = parse(&String::from_utf8_lossy(&output.stdout), &call.folder).files;
+    let files = parse(&String::from_utf8_lossy(&fs::read(file).ok()?), &call.folder).files;
     (output.status.success() && !files.is_empty()).then_some(files)
 }
 

@@ -84,7 +84,7 @@ fn nobody_runs_a_stale_library_or_a_failed_build() {
     sandbox.run("--no-build").expect(0).complains("src/lib.rs has changed since");
     let failed = sandbox.run("").expect(1).prints("at spec/price.rs:5:").prints("--grep '^costs 3$'");
     let rerun = failed.stdout.split("rerun: ").nth(1).unwrap().trim();
-    sandbox.program("sh", "-c").arg(rerun).run().expect(1).prints("1 failing");
+    sandbox.shell(rerun).run().expect(1).prints("1 failing");
 
     sandbox.write("src/lib.rs", "pub fn price() -> u32 { \"free\" }");
     let ran = sandbox.run("");

@@ -242,7 +242,8 @@ fn a_target_that_is_flaky_interrupted_or_disturbed_runs_again() {
         sandbox.write("marks", "write");
         command("--changed").run().expect(0).prints("1 passing").complains("data.txt changed while tests ran");
     }
-    for expected in ["1 passing", "0 passing"].into_iter().filter(|_| cfg!(unix)) {
+    #[cfg(unix)]
+    for expected in ["1 passing", "0 passing"] {
         command("--changed --parallel").in_shell("\"$@\" > out.log; cat out.log").run().prints(expected);
     }
     for (text, count) in [("one", 1), ("two", 0)] {

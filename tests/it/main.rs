@@ -13,7 +13,7 @@ mod command_line;
 mod compiled_programs;
 mod config;
 mod coverage;
-#[cfg(unix)]
+#[cfg(target_os = "linux")]
 mod differential;
 mod discovery;
 mod docs;

@@ -51,7 +51,10 @@ fn init_as_installed_from(sandbox: &Sandbox, source: &str) -> Ran {
     if !program.exists() {
         std::fs::create_dir_all(sandbox.path("root/bin")).unwrap();
         // If this process wrote it, a child that another test starts meanwhile could keep it busy.
+        #[cfg(unix)]
         sandbox.program("cp", "").arg(binary()).arg("root/bin").run().expect(0);
+        #[cfg(windows)]
+        std::fs::copy(binary(), &program).unwrap();
     }
     sandbox.package("", "shop", "2024");
     sandbox.write("root/.crates.toml", format!("[v1]\n\"rspec-run 0.1.0 ({source})\" = [\"rspec-run\"]\n"));

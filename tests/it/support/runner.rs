@@ -68,6 +68,7 @@ impl Runner {
     }
 
     /// The same command, as `"$@"` in a shell script.
+    #[cfg(unix)]
     pub fn in_shell(self, script: &str) -> Runner {
         let mut shell = Command::new("bash");
         shell.args(["-c", script, "bash"]).arg(self.0.get_program()).args(self.0.get_args());
@@ -83,7 +84,10 @@ impl Runner {
 
     /// With 1.5 GB at most, where the system can see to that.
     pub fn within_memory(self) -> Runner {
-        if cfg!(target_os = "linux") { self.in_shell("ulimit -v 1500000; exec \"$@\"") } else { self }
+        #[cfg(target_os = "linux")]
+        return self.in_shell("ulimit -v 1500000; exec \"$@\"");
+        #[cfg(not(target_os = "linux"))]
+        self
     }
 
     /// Starts it with nobody reading its standard output yet.
