@@ -80,11 +80,11 @@ impl CargoOutput {
         } else if let Ok(call) = serde_json::from_slice::<Recorded>(json) {
             self.closing_lines.as_mut().and_then(Vec::pop);
             on_told(Told::Call(call));
-        } else if let Some(closing_lines) = &mut self.closing_lines {
-            closing_lines.push(line);
-        } else if start.is_some_and(|_| serde_json::from_slice::<serde_json::Value>(json).is_ok()) {
+        } else if start.is_some() {
             // A kind of message that is newer than this program.
             self.text.extend(before);
+        } else if let Some(closing_lines) = &mut self.closing_lines {
+            closing_lines.push(line);
         } else if line.ends_with(b"\r") || !self.lines_of_earlier_calls.contains(&line) {
             self.text.extend(&line);
             self.lines_of_this_call.push(line);

@@ -136,7 +136,7 @@ fn a_missing_call_is_an_error_and_only_the_users_profile_is_passed_on() {
     let sandbox = plain("");
     sandbox.write("src/lib.rs", format!("{DOCTEST}#[test] fn unit() {{}}"));
     let real = cargo().display().to_string();
-    script(&sandbox, "cargo", &format!("echo \"$*\" >> \"$MARKS\"; '{real}' \"$@\" | grep -v \"$LOST\""));
+    script(&sandbox, "cargo", &format!("echo \"$*\" >> \"$MARKS\"; '{real}' \"$@\" 2>&1 | grep -v \"$LOST\""));
     let losing = |call: &str| sandbox.command("").env("CARGO", sandbox.path("cargo")).env("LOST", call).run();
     losing("nothing-at-all").expect(0).prints("2 passing");
     let calls = sandbox.take_marks();
