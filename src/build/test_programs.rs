@@ -49,6 +49,8 @@ pub struct TestProgram {
     pub launch: Launch,
     /// Its package's root.
     pub package: Option<PathBuf>,
+    /// The name that cargo has for its target.
+    pub target: String,
     /// The source files of its crate.
     pub sources: Vec<PathBuf>,
     /// Whether it is wanted for more than some of its files.
@@ -71,6 +73,7 @@ impl TestProgram {
             file,
             launch,
             package: None,
+            target: String::new(),
             sources: Vec::new(),
             is_whole: true,
             has_spec_main: false,
@@ -209,11 +212,13 @@ pub fn test_program(cargo: &Cargo<'_>, call: &Call, artifact: &Artifact) -> Resu
         && (inputs.as_ref().is_some_and(|inputs| inputs.variables.iter().any(|name| name == SPEC_MAIN_VARIABLE))
             || has_code(source, &["rspec_dsl::main!"]));
     let sources = inputs.map_or_else(|| dep_info::sources_of(artifact, &[], cargo.workspace.root()), |own| own.files);
-    let harness = Harness::new(kind, call.command.clone(), title, root_of(target));
+    let mut harness = Harness::new(kind, call.command.clone(), title, root_of(target));
+    harness.may_have_specs = cargo::dsl_dependencies(package).next().is_some();
     let launch = Launch { runner: cargo.runners.of(target), ..launch_of(call) };
     Ok(TestProgram {
         package: Some(call.package.clone()),
         sources: sources.into_iter().collect(),
+        target: target.name.clone(),
         has_spec_main,
         ..TestProgram::new(harness, PathBuf::from(&call.command[0]), launch)
     })

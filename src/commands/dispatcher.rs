@@ -1,7 +1,9 @@
 //! Takes what the supervisor sends to everyone who wants to know.
 
+use std::time::{Duration, Instant};
+
 use rspec_engine::Event;
-use rspec_engine::event::Counts;
+use rspec_engine::event::{Counts, Subject};
 
 use crate::changed::Outcomes;
 use crate::error::Error;
@@ -10,6 +12,8 @@ use crate::select::{LastRun, Timed};
 use crate::supervisor::Message;
 
 const MAX_WARNINGS: usize = 20;
+/// A failure whose result follows within this time is not named twice.
+const NAMING_DELAY: Duration = Duration::from_millis(100);
 
 pub struct Dispatcher<'a> {
     pub outputs: Outputs,
@@ -24,6 +28,8 @@ pub struct Dispatcher<'a> {
     annotator: Annotator<'a>,
     progress: Progress,
     streams_output: bool,
+    /// The tests that have failed and have no result yet, each with the time at which that became known.
+    failing: Vec<(Subject, Instant)>,
 }
 
 impl<'a> Dispatcher<'a> {
@@ -40,15 +46,26 @@ impl<'a> Dispatcher<'a> {
             warnings: Vec::new(),
             annotator,
             streams_output,
+            failing: Vec::new(),
+        }
+    }
+
+    fn name_failures(&mut self) {
+        let due = self.failing.extract_if(.., |(_, since)| since.elapsed() >= NAMING_DELAY);
+        let events: Vec<Event> = due.map(|(test, _)| Event::TestFailing(test)).collect();
+        if !events.is_empty() {
+            self.dispatch(Message::Events(events));
         }
     }
 
     pub fn dispatch(&mut self, message: Message) {
-        if !matches!(message, Message::Running(_)) {
+        if !matches!(message, Message::Running(_) | Message::Failing(_)) {
             self.progress.erase();
         }
         match message {
+            Message::Failing(test) => self.failing.push((test, Instant::now())),
             Message::Running(running) => {
+                self.name_failures();
                 self.progress.show(self.counts.tests + self.counts.not_run, self.total, &running);
             }
             Message::Events(mut events) => {
@@ -61,6 +78,12 @@ impl<'a> Dispatcher<'a> {
                     _ => true,
                 });
                 for event in &mut events {
+                    if let Event::TestEnd(result) = event
+                        && !self.failing.is_empty()
+                    {
+                        self.failing.retain(|(test, _)| test.id != result.test.id);
+                    }
+                    self.progress.note(event);
                     self.annotator.annotate(event);
                     self.counts.add(event);
                     self.last_run.note(event);

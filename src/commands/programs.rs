@@ -8,7 +8,7 @@ use rspec_engine::Role;
 
 use crate::build::TestProgram;
 use crate::error::Result;
-use crate::harness::{self, Harness, Kind, Listing};
+use crate::harness::{self, Crate, Harness, Kind, Listing};
 use crate::library::{Host, Launch, Pinned, TestUnit};
 use crate::paths;
 
@@ -30,8 +30,7 @@ pub fn list_all(programs: Vec<&mut TestProgram>, listing: Listing, compiled_in: 
     let next = || unlisted.lock().unwrap_or_else(PoisonError::into_inner).next();
     let work = || {
         while let Some(TestProgram { harness, launch, sources, .. }) = next() {
-            harness::list(harness, &|command| launch.program(command, &[]), listing);
-            harness::locate_functions(harness, sources, compiled_in);
+            harness::list(harness, &Crate { sources, compiled_in }, &|command| launch.program(command, &[]), listing);
         }
     };
     thread::scope(|scope| {

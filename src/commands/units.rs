@@ -15,7 +15,7 @@ use crate::changed::{Target, Tracker};
 use crate::digest::digest;
 use crate::error::{Result, bail};
 use crate::find::Prebuilt;
-use crate::harness::Kind;
+use crate::harness::{self, Kind};
 use crate::library::{Host, Launch, TestUnit};
 use crate::os::library::LOADING_LOCKS_FILE;
 use crate::select::UnitRequest;
@@ -162,6 +162,9 @@ impl<'a> Units<'a> {
                 program.launch.folder = folder;
                 program.harness.command.extend(self.coverage.map(|_| coverage::COMPILER_FLAG.into()));
             }
+            if program.harness.kind == Kind::Custom && !program.has_spec_main && self.has_cases(&program) {
+                program.harness.kind = Kind::Cases;
+            }
             programs.push(Program { program, rank, target });
         }
         os::files::allow_open_files(2 * programs.len());
@@ -176,6 +179,15 @@ impl<'a> Units<'a> {
             }
         }
         Ok(())
+    }
+
+    /// Whether a program with `harness = false` can list its tests, and run them one by one.
+    fn has_cases(&self, program: &TestProgram) -> bool {
+        let own = self.places.settings_of(program.package.as_deref(), &self.settings.package);
+        match own.harnesses.iter().rfind(|choice| choice.target == program.target) {
+            Some(choice) => choice.speaks_libtest,
+            None => harness::speaks_libtest(&program.file),
+        }
     }
 
     pub fn require_specs<'r>(&self, description: &str, reasons: impl Iterator<Item = &'r String>) -> Result<()> {

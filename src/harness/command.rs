@@ -1,18 +1,16 @@
-//! A harness with its tests, and how to have it run some of them.
+//! A harness with its tests.
 
 use std::ffi::OsString;
-use std::io;
-use std::path::{Path, PathBuf};
-
-use super::rustdoc;
-use crate::os::test_process::LogFile;
+use std::path::PathBuf;
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum Kind {
     Libtest,
     /// It takes libtest's options too, but splits them at spaces.
     Rustdoc,
-    /// A program with `harness = false`. It is one test, and its exit status is the verdict.
+    /// A program with `harness = false` that speaks libtest's command line, as those of libtest-mimic do.
+    Cases,
+    /// Any other program with `harness = false`. It is one test, and its exit status is the verdict.
     Custom,
 }
 
@@ -31,8 +29,8 @@ pub struct CargoTest {
     pub name: String,
     pub file: PathBuf,
     pub line: u32,
-    /// Only a run that starts no test asks for this beforehand.
-    pub is_ignored: bool,
+    /// If it is known to be ignored in this run: why, or an empty string.
+    pub ignored: Option<String>,
 }
 
 #[derive(Clone, Debug, PartialEq, Eq)]
@@ -49,27 +47,17 @@ pub struct Harness {
     pub tests: Vec<CargoTest>,
     /// Its tests that stand for `#[spec]` functions, and so are not among the others.
     pub spec_tests: Vec<String>,
-    /// Why it could not list them, and what it printed.
-    pub problem: Option<(String, String)>,
+    /// Whether it can have such tests at all.
+    pub may_have_specs: bool,
+    pub problem: Option<Problem>,
 }
 
-/// How one process is to run tests.
-pub struct Options<'a> {
-    /// Where it is to write each verdict.
-    pub log: &'a Path,
-    pub threads: usize,
-    pub captures: bool,
-    pub shows_output: bool,
-    /// 0 for none.
-    pub timeout_ms: u64,
-}
-
-pub struct Invocation {
-    pub command: Vec<OsString>,
-    /// The tests that it runs, in order. Doctests cannot always be told apart, so these may be more than were wanted.
-    pub tests: Vec<usize>,
-    /// Whether it holds each test to the time limit by itself, and says so in the log.
-    pub keeps_time: bool,
+/// Why a harness could not list its tests.
+#[derive(Clone, Debug, PartialEq, Eq)]
+pub struct Problem {
+    pub message: String,
+    /// What it printed.
+    pub output: String,
 }
 
 impl Kind {
@@ -83,11 +71,21 @@ impl Harness {
     /// One whose tests are yet to be listed.
     pub fn new(kind: Kind, command: Vec<OsString>, title: String, root: PathBuf) -> Harness {
         let (tests, spec_tests) = Default::default();
-        Harness { kind, command, ignored: Ignored::Pending, title, root, tests, spec_tests, problem: None }
+        Harness {
+            kind,
+            command,
+            ignored: Ignored::Pending,
+            title,
+            root,
+            tests,
+            spec_tests,
+            may_have_specs: true,
+            problem: None,
+        }
     }
 
     /// The command line with these options of libtest's.
-    pub(super) fn command_with(&self, options: Vec<OsString>) -> Vec<OsString> {
+    pub fn command_with(&self, options: Vec<OsString>) -> Vec<OsString> {
         let ignored = match self.ignored {
             Ignored::Pending => None,
             Ignored::Only => Some("--ignored".into()),
@@ -102,50 +100,5 @@ impl Harness {
     pub fn worker_command(&self) -> Option<Vec<OsString>> {
         let options = ["--exact", self.spec_tests.first()?, "--nocapture", "--test-threads=1", "--format=terse"];
         Some(self.command.iter().cloned().chain(options.map(OsString::from)).collect())
-    }
-
-    /// `wanted` are indexes in [`Harness::tests`], in ascending order.
-    pub fn invocation(&self, wanted: &[usize], options: &Options<'_>) -> io::Result<Invocation> {
-        if self.kind == Kind::Custom {
-            return Ok(Invocation {
-                command: self.command_with(Vec::new()),
-                tests: wanted.to_vec(),
-                keeps_time: false,
-            });
-        }
-        let mut words: Vec<OsString> = vec!["--logfile".into(), options.log.into(), "--color=never".into()];
-        words.push(format!("--test-threads={}", options.threads).into());
-        let (filters, tests) = match self.kind {
-            Kind::Rustdoc => {
-                rustdoc::filters(&self.tests.iter().map(|test| &*test.name).collect::<Vec<&str>>(), wanted)
-            }
-            _ => (self.exact_filters(wanted), wanted.to_vec()),
-        };
-        words.extend(filters.into_iter().map(OsString::from));
-        let is_limited = self.kind == Kind::Rustdoc && options.timeout_ms > 0;
-        // Merged doctests would pass by the runner that limits them, and each edition's program would create the log.
-        let must_not_merge = is_limited || (self.kind == Kind::Rustdoc && !LogFile::CAN_BE_REOPENED);
-        // This option also keeps rustdoc from merging them.
-        words.extend((options.shows_output || must_not_merge).then(|| "--show-output".into()));
-        words.extend((!options.captures && self.kind == Kind::Libtest).then(|| "--nocapture".into()));
-        let mut command = self.command_with(words);
-        let keeps_time = is_limited && rustdoc::takes_runner(&command[0]);
-        if keeps_time {
-            rustdoc::limit_doctests(&mut command, options.timeout_ms, options.log)?;
-        }
-        Ok(Invocation { command, tests, keeps_time })
-    }
-
-    /// Names the tests that are wanted, or the others if those are fewer.
-    fn exact_filters(&self, wanted: &[usize]) -> Vec<String> {
-        let name = |index: usize| self.tests[index].name.clone();
-        let mut filters = vec!["--exact".to_owned()];
-        if 2 * wanted.len() <= self.tests.len() {
-            filters.extend(wanted.iter().copied().map(name));
-        } else {
-            let others = (0..self.tests.len()).filter(|index| wanted.binary_search(index).is_err()).map(name);
-            filters.extend(others.chain(self.spec_tests.clone()).flat_map(|name| ["--skip".to_owned(), name]));
-        }
-        filters
     }
 }

@@ -1,13 +1,16 @@
 //! Asks a harness for its tests.
 
-use std::collections::HashSet;
+use std::collections::{HashMap, HashSet};
 use std::ffi::OsString;
-use std::path::Path;
+use std::fs::{self, File};
+use std::path::{Path, PathBuf};
 use std::time::Duration;
 
-use super::command::{CargoTest, Harness, Ignored, Kind};
+use super::command::{CargoTest, Harness, Ignored, Kind, Problem};
+use super::places;
 use crate::os::test_process::TestProcess;
-use crate::os::{Program, crash, files, interrupts};
+use crate::os::{Program, crash, files, formats, interrupts};
+use crate::paths;
 use crate::time_limit::{self, Poll};
 
 /// How the name of the `#[test]` that `#[spec]` adds to a function ends.
@@ -15,14 +18,11 @@ const SPEC_TEST_ENDING: &str = "_rspec_tree";
 const MAX_LISTING_BYTES: usize = 256 << 20;
 const MAX_SHOWN_BYTES: usize = 64 << 10;
 
-/// A message, and what the program printed.
-type Problem = (String, String);
-
 /// How to list.
 #[derive(Clone, Copy, Debug)]
 pub struct Listing {
     pub ignored: Ignored,
-    /// Whether to ask which are ignored. A run learns that by itself, and with the reasons.
+    /// Whether to ask which are ignored, where that takes a second call. A run learns that by itself, and with the reasons.
     pub marks_ignored: bool,
     pub limit: Duration,
     /// How many programs may be asked at once, if `--jobs` says.
@@ -32,74 +32,190 @@ pub struct Listing {
 /// Whether the file is a program with libtest in it. It is not started.
 pub fn is_libtest_program(path: &Path) -> bool {
     const SIGN: &[u8] = b"RUST_TEST_NOCAPTURE";
-    files::is_executable(path)
-        && std::fs::read(path).is_ok_and(|bytes| bytes.windows(SIGN.len()).any(|part| part == SIGN))
+    files::is_executable(path) && fs::read(path).is_ok_and(|bytes| bytes.windows(SIGN.len()).any(|part| part == SIGN))
+}
+
+/// Whether a program with `harness = false` hands its arguments to libtest-mimic, as datatest-stable's do too.
+///
+/// It is not started, since a `main` that ignores `--list` would run its tests. A linker keeps only what is called.
+pub fn speaks_libtest(path: &Path) -> bool {
+    let reads_arguments = |symbol: &str| symbol.contains("13libtest_mimic") && symbol.contains("9from_args");
+    File::open(path).is_ok_and(|file| formats::has_symbol(&file, &reads_arguments))
+}
+
+/// Where a harness's tests are written.
+pub struct Crate<'a> {
+    /// Without links.
+    pub sources: &'a [PathBuf],
+    /// The folder that the compiler's paths start in.
+    pub compiled_in: &'a Path,
+}
+
+struct Lister<'a> {
+    harness: &'a Harness,
+    program: &'a dyn Fn(&[OsString]) -> Program,
+    listing: Listing,
 }
 
 /// Fills in the tests of `harness`, or its problem. `program` says how to start a command line.
-pub fn list(harness: &mut Harness, program: &dyn Fn(&[OsString]) -> Program, listing: Listing) {
-    let Listing { ignored, marks_ignored, limit, .. } = listing;
-    harness.ignored = ignored;
-    let ask = |more: Option<&str>| {
-        // It keeps rustdoc from merging doctests, which it would compile just to list them.
-        let unmerged = (harness.kind == Kind::Rustdoc).then_some("--show-output");
-        let options = ["--list"].into_iter().chain(unmerged).chain(more).map(OsString::from).collect();
-        names(&program(&harness.command_with(options)), limit)
-    };
-    let all = || ask(None);
+pub fn list(harness: &mut Harness, own: &Crate<'_>, program: &dyn Fn(&[OsString]) -> Program, listing: Listing) {
+    harness.ignored = listing.ignored;
+    let lister = Lister { harness, program, listing };
     let listed = match harness.kind {
-        Kind::Custom => Ok((vec!["main".to_owned()], Vec::new())),
-        _ if marks_ignored && harness.ignored == Ignored::Pending => {
-            all().and_then(|all| Ok((all, ask(Some("--ignored"))?)))
-        }
-        _ => all().map(|all| (all, Vec::new())),
+        Kind::Custom => Ok(vec![lister.test("main".to_owned(), None)]),
+        Kind::Libtest => lister.with_places(own).transpose().unwrap_or_else(|| lister.by_name()),
+        Kind::Cases | Kind::Rustdoc => lister.by_name(),
     };
-    let (all, ignored) = listed.unwrap_or_else(|problem| {
+    let mut tests = listed.unwrap_or_else(|problem| {
         harness.problem = Some(problem);
-        Default::default()
+        Vec::new()
     });
-    let ignored: HashSet<String> = ignored.into_iter().collect();
-    for name in all {
-        if harness.kind == Kind::Libtest && name.ends_with(SPEC_TEST_ENDING) {
-            harness.spec_tests.push(name);
-        } else {
-            let is_ignored = ignored.contains(&name);
-            harness.tests.push(CargoTest { name, file: harness.root.clone(), line: 1, is_ignored });
-        }
-    }
+    let is_for_specs = |test: &mut CargoTest| {
+        harness.kind == Kind::Libtest && harness.may_have_specs && test.name.ends_with(SPEC_TEST_ENDING)
+    };
+    harness.spec_tests = tests.extract_if(.., is_for_specs).map(|test| test.name).collect();
+    harness.tests = tests;
+    places::locate(harness, own.sources, own.compiled_in);
 }
 
-fn names(program: &Program, limit: Duration) -> Result<Vec<String>, Problem> {
-    let text = printed_by(program, limit)?;
-    let mut names: Vec<String> = Vec::new();
-    // Rustdoc gives up to two lists, each with its own count.
-    let mut stated: Option<usize> = None;
-    for line in text.lines() {
-        if let Some(name) = line.strip_suffix(": test").or_else(|| line.strip_suffix(": benchmark")) {
-            names.push(name.to_owned());
-        } else if let [tests, "test," | "tests,", benchmarks, "benchmark" | "benchmarks"] =
-            line.split(' ').collect::<Vec<&str>>()[..]
+impl Lister<'_> {
+    /// One whose place is not known yet.
+    fn test(&self, name: String, ignored: Option<String>) -> CargoTest {
+        CargoTest { name, file: self.harness.root.clone(), line: 0, ignored }
+    }
+
+    fn command(&self, options: &[&str]) -> Program {
+        (self.program)(&self.harness.command_with(["--list"].iter().chain(options).map(OsString::from).collect()))
+    }
+
+    /// libtest's unstable JSON list, which has each test's file and line. `None` if it gives no such list.
+    fn with_places(&self, own: &Crate<'_>) -> Result<Option<Vec<CargoTest>>, Problem> {
+        let mut program = self.command(&["--format=json", "-Zunstable-options"]);
+        // libtest only asks whether this is set. To a compiler, `0` means nothing.
+        program.env.push(("RUSTC_BOOTSTRAP".into(), "0".into()));
+        let Some(discovered) = printed_by(&program, self.listing.limit)?.ok().and_then(|text| discovered(&text)) else {
+            return Ok(None);
+        };
+        let sources: HashSet<&PathBuf> = own.sources.iter().collect();
+        let mut files: HashMap<String, Option<PathBuf>> = HashMap::new();
+        let test = |Discovered { name, ignored, file, line }: Discovered| {
+            let test = self.test(name, if self.listing.ignored == Ignored::Pending { ignored } else { None });
+            // A path may have been remapped, or be in the crate of a macro.
+            let resolve = |file: &String| {
+                let path = paths::resolved(&own.compiled_in.join(file));
+                (sources.contains(&path) || (sources.is_empty() && path.is_file())).then_some(path)
+            };
+            match files.entry(file).or_insert_with_key(resolve) {
+                Some(file) => CargoTest { file: file.clone(), line, ..test },
+                None => test,
+            }
+        };
+        Ok(Some(discovered.into_iter().map(test).collect()))
+    }
+
+    fn by_name(&self) -> Result<Vec<CargoTest>, Problem> {
+        let all = self.names(None)?;
+        let marks_ignored = self.listing.marks_ignored && self.listing.ignored == Ignored::Pending;
+        let ignored: HashSet<String> =
+            if marks_ignored { self.names(Some("--ignored"))?.into_iter().collect() } else { HashSet::new() };
+        let test = |name: String| {
+            let reason = ignored.contains(&name).then(String::new);
+            self.test(name, reason)
+        };
+        Ok(all.into_iter().map(test).collect())
+    }
+
+    fn names(&self, option: Option<&str>) -> Result<Vec<String>, Problem> {
+        // It keeps rustdoc from merging doctests, which it would compile just to list them.
+        let unmerged = (self.harness.kind == Kind::Rustdoc).then_some("--show-output");
+        let options: Vec<&str> = unmerged.into_iter().chain(option).collect();
+        if self.harness.kind != Kind::Rustdoc
+            && let Some(names) = self.names_in_log(&options)?
         {
-            *stated.get_or_insert(0) +=
-                [tests, benchmarks].iter().flat_map(|count| count.parse::<usize>()).sum::<usize>();
+            return Ok(names);
         }
+        let text = printed_by(&self.command(&options), self.listing.limit)??;
+        let names: Vec<String> = text.lines().filter_map(listed_name).collect();
+        // libtest ends with a count, and rustdoc gives up to two lists. A run's summary shows that there was no list.
+        let count = |line: &str| match line.split(' ').collect::<Vec<&str>>()[..] {
+            [tests, "test," | "tests,", benchmarks, "benchmark" | "benchmarks"] => {
+                Some(tests.parse::<usize>().ok()? + benchmarks.parse::<usize>().ok()?)
+            }
+            _ => None,
+        };
+        let stated: Option<usize> = text.lines().filter_map(count).reduce(|sum, more| sum + more);
+        let is_a_list = match self.harness.kind {
+            Kind::Cases => {
+                !text.contains("test result: ")
+                    && (!names.is_empty() || stated.is_some() || option.is_some() || text.is_empty())
+            }
+            _ => stated == Some(names.len()),
+        };
+        let message = match self.harness.kind {
+            Kind::Cases => "its --list is not libtest's; to run it as one test, pass --harness TARGET=plain",
+            _ => "its --list is not libtest's; if it has a harness of its own, set `harness = false`",
+        };
+        if is_a_list { Ok(names) } else { Err(Problem { message: message.into(), output: tail(&text) }) }
     }
-    match stated == Some(names.len()) {
-        true => Ok(names),
-        false => Err((
-            "its --list is not libtest's; if it has a harness of its own, set `harness = false`".into(),
-            tail(&text),
-        )),
+
+    /// In a file, the names cannot run into what the program prints as it starts. `None` if it writes none there.
+    fn names_in_log(&self, options: &[&str]) -> Result<Option<Vec<String>>, Problem> {
+        let Ok(folder) = tempfile::tempdir() else { return Ok(None) };
+        let log = folder.path().join("list");
+        let Some(path) = log.to_str() else { return Ok(None) };
+        if printed_by(&self.command(&[options, &["--logfile", path]].concat()), self.listing.limit)?.is_err() {
+            return Ok(None);
+        }
+        let name = |line: &str| match self.harness.kind {
+            Kind::Cases => listed_name(line),
+            _ => line.split_once(' ').map(|(_, name)| name.to_owned()),
+        };
+        Ok(fs::read_to_string(log).ok().and_then(|text| text.lines().map(name).collect()))
     }
 }
 
-fn printed_by(program: &Program, limit: Duration) -> Result<String, Problem> {
-    let cannot_start =
-        |error: std::io::Error| (format!("cannot start {}: {error}", program.path.display()), String::new());
+fn listed_name(line: &str) -> Option<String> {
+    [": test", ": benchmark", ": bench"].iter().find_map(|ending| line.strip_suffix(ending)).map(str::to_owned)
+}
+
+#[derive(Debug, PartialEq)]
+struct Discovered {
+    name: String,
+    ignored: Option<String>,
+    file: String,
+    line: u32,
+}
+
+/// It is not quite JSON, since libtest does not escape the reason of an ignored test.
+fn discovered(text: &str) -> Option<Vec<Discovered>> {
+    let string = |text: &str| serde_json::Deserializer::from_str(text).into_iter::<String>().next()?.ok();
+    let number = |text: &str, key: &str| text.rsplit_once(key)?.1.split([',', ' ']).next()?.parse::<u32>().ok();
+    let entry = |entry: &str| {
+        let (head, place) = entry.rsplit_once(r#"", "source_path": "#)?;
+        let (flags, reason) = head.split_once(r#", "ignore_message": ""#)?;
+        Some(Discovered {
+            name: string(entry)?,
+            ignored: flags.ends_with("true").then(|| reason.to_owned()),
+            file: string(place)?,
+            line: number(place, r#""start_line": "#)?,
+        })
+    };
+    let (entries, end) = text.rsplit_once(r#""event": "completed""#)?;
+    let tests: Vec<Discovered> =
+        entries.split(r#""event": "discovered", "name": "#).skip(1).map(entry).collect::<Option<_>>()?;
+    (number(end, r#""total": "#)? as usize == tests.len()).then_some(tests)
+}
+
+/// The inner error says that the program ended by itself, without success.
+fn printed_by(program: &Program, limit: Duration) -> Result<Result<String, Problem>, Problem> {
+    let cannot_start = |error: std::io::Error| Problem {
+        message: format!("cannot start {}: {error}", program.path.display()),
+        output: String::new(),
+    };
     let mut process = TestProcess::start(program).map_err(cannot_start)?;
     let mut bytes: Vec<u8> = Vec::new();
     let waited = time_limit::wait_for(limit, |nap| {
-        if process.wait(None, nap) {
+        if process.wait(nap) {
             return Poll::Ready(None);
         }
         bytes.extend(process.read());
@@ -115,12 +231,40 @@ fn printed_by(program: &Program, limit: Duration) -> Result<String, Problem> {
     let status = process.finish();
     bytes.extend(process.read());
     let text = String::from_utf8_lossy(&bytes).into_owned();
-    match cause.map(str::to_owned).or_else(|| (!status.success()).then(|| crash::describe_end(status))) {
-        Some(cause) => Err((format!("asked to list its tests, it {cause}"), tail(&text))),
-        None => Ok(text),
+    let problem =
+        |cause: &str| Problem { message: format!("asked to list its tests, it {cause}"), output: tail(&text) };
+    match cause {
+        Some(cause) => Err(problem(cause)),
+        None if status.success() => Ok(Ok(text)),
+        None => Ok(Err(problem(&crash::describe_end(status)))),
     }
 }
 
 fn tail(text: &str) -> String {
     text[text.ceil_char_boundary(text.len().saturating_sub(MAX_SHOWN_BYTES))..].to_owned()
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn the_json_list_is_read_despite_a_raw_reason_and_what_came_before_it() {
+        let entry = |name: &str, is_ignored: bool, reason: &str| {
+            format!(
+                r#"{{ "type": "test", "event": "discovered", "name": "{name}", "ignore": {is_ignored}, "ignore_message": "{reason}", "source_path": "a\\b.rs", "start_line": 7, "start_col": 4 }}"#
+            )
+        };
+        let end =
+            |total: usize| format!(r#"{{ "type": "suite", "event": "completed", "total": {total}, "ignored": 1 }}"#);
+        let text = format!("setting up... {}\n{}\n", entry("a", false, ""), entry("b", true, "too\n\"slow\""));
+        let expected = [("a", None), ("b", Some("too\n\"slow\""))].map(|(name, reason)| Discovered {
+            name: name.into(),
+            ignored: reason.map(str::to_owned),
+            file: "a\\b.rs".into(),
+            line: 7,
+        });
+        assert_eq!(discovered(&(text.clone() + &end(2))), Some(expected.into()));
+        assert_eq!([discovered(&(text.clone() + &end(3))), discovered(&text)], [None, None]);
+    }
 }

@@ -1,10 +1,10 @@
 //! The programs that `cargo test` runs: what tests each has, and the command line that runs some of them.
 
 mod command;
+pub mod doctest_lines;
 mod listing;
 mod places;
 pub mod rustdoc;
 
-pub use command::{Harness, Ignored, Invocation, Kind, Options};
-pub use listing::{Listing, is_libtest_program, list};
-pub use places::locate_functions;
+pub use command::{CargoTest, Harness, Ignored, Kind};
+pub use listing::{Crate, Listing, is_libtest_program, list, speaks_libtest};

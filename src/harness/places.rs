@@ -1,9 +1,9 @@
-//! Finds where each test is written, which libtest's stable listing does not say.
+//! Finds where a test is written, if its harness has not said so.
 
 use std::collections::HashMap;
 use std::path::{Path, PathBuf};
 
-use super::command::{Harness, Kind};
+use super::command::{CargoTest, Harness, Kind};
 
 /// A function that has the name of a test.
 struct Candidate<'a> {
@@ -14,24 +14,28 @@ struct Candidate<'a> {
     has_attribute: bool,
 }
 
-/// A test that a macro names stays at the root of its target. Rustdoc's paths start at `compiled_in`.
-pub fn locate_functions(harness: &mut Harness, sources: &[PathBuf], compiled_in: &Path) {
-    if harness.kind == Kind::Rustdoc {
-        for test in &mut harness.tests {
-            if let Some((file, line)) = doctest_place(&test.name) {
-                test.file = compiled_in.join(file);
-                test.line = line;
-            }
+/// Gives a place to each test whose line is 0. One that is not found stays at the top of its target's root file.
+///
+/// Rustdoc's paths start at `compiled_in`.
+pub(super) fn locate(harness: &mut Harness, sources: &[PathBuf], compiled_in: &Path) {
+    let mut unplaced: Vec<&mut CargoTest> = harness.tests.iter_mut().filter(|test| test.line == 0).collect();
+    for test in &mut unplaced {
+        test.line = 1;
+        if let (Kind::Rustdoc, Some((file, line))) = (harness.kind, doctest_place(&test.name)) {
+            test.file = compiled_in.join(file);
+            test.line = line;
         }
+    }
+    if harness.kind == Kind::Rustdoc || unplaced.is_empty() {
         return;
     }
     let function = |name: &str| name.rsplit("::").next().unwrap_or(name).trim_start_matches("r#").to_owned();
     let mut candidates: HashMap<String, Vec<Candidate<'_>>> =
-        harness.tests.iter().map(|test| (function(&test.name), Vec::new())).collect();
-    for file in sources.iter().filter(|_| !harness.tests.is_empty()) {
+        unplaced.iter().map(|test| (function(&test.name), Vec::new())).collect();
+    for file in sources {
         scan(file, compiled_in, &mut candidates);
     }
-    for test in &mut harness.tests {
+    for test in unplaced {
         let modules: Vec<&str> = test.name.rsplit("::").skip(1).map(|module| module.trim_start_matches("r#")).collect();
         let fit = |candidate: &&Candidate<'_>| {
             let shared = modules.iter().filter(|&&module| candidate.surroundings.iter().any(|part| part == module));

@@ -2,25 +2,21 @@
 
 use std::collections::BTreeSet;
 use std::ffi::{OsStr, OsString};
-use std::io::{self, Write};
 use std::path::Path;
 use std::process::{Command, Output};
 use std::sync::OnceLock;
 use std::time::Duration;
-use std::{fs, thread};
+use std::{fs, io, thread};
 
 use crate::error::{Error, Exit, Result, bail};
 use crate::os::{crash, process};
 use crate::time_limit::{self, Poll};
 
-/// Followed by the limit in milliseconds, the log, and the command line of a doctest.
+/// Followed by the limit in milliseconds, the file to create when that is over, and the command line of a doctest.
 pub const LIMITER_FLAG: &str = "--as-doctest-runner";
-/// The line in the log that says that a doctest has outlasted its limit.
-pub const TIMEOUT_ENTRY: &str = "timeout";
-const REPEAT_INTERVAL: Duration = Duration::from_millis(100);
 
 /// Filters that keep the `wanted` doctests, and the indexes of all that they keep. Only single words can be passed.
-pub(super) fn filters(names: &[&str], wanted: &[usize]) -> (Vec<String>, Vec<usize>) {
+pub fn filters(names: &[&str], wanted: &[usize]) -> (Vec<String>, Vec<usize>) {
     if wanted.len() == names.len() {
         return (Vec::new(), wanted.to_vec());
     }
@@ -39,19 +35,19 @@ pub(super) fn filters(names: &[&str], wanted: &[usize]) -> (Vec<String>, Vec<usi
 }
 
 /// Whether [`limit_doctests`] works with this rustdoc, as it does from Rust 1.89 on.
-pub(super) fn takes_runner(rustdoc: &OsStr) -> bool {
+pub fn takes_runner(rustdoc: &OsStr) -> bool {
     static ANSWER: OnceLock<bool> = OnceLock::new();
     let has_option = |help: Output| String::from_utf8_lossy(&help.stdout).contains("--test-runtool");
     *ANSWER.get_or_init(|| Command::new(rustdoc).arg("--help").output().is_ok_and(has_option))
 }
 
 /// Has rustdoc start each doctest through this program, and that through any runner that cargo names.
-pub(super) fn limit_doctests(command: &mut Vec<OsString>, limit_ms: u64, log: &Path) -> io::Result<()> {
+pub fn limit_doctests(command: &mut Vec<OsString>, limit: Duration, alarm: &Path) -> io::Result<()> {
     let (tool, argument) = (OsString::from("--test-runtool"), OsString::from("--test-runtool-arg"));
     for word in command.iter_mut().filter(|word| **word == tool) {
         word.clone_from(&argument);
     }
-    let own: [OsString; 3] = [LIMITER_FLAG.into(), limit_ms.to_string().into(), log.into()];
+    let own: [OsString; 3] = [LIMITER_FLAG.into(), limit.as_millis().to_string().into(), alarm.into()];
     let own = own.into_iter().flat_map(|word| [argument.clone(), word]);
     command.splice(1..1, [tool, process::program_file()?.into()].into_iter().chain(own));
     Ok(())
@@ -59,7 +55,7 @@ pub(super) fn limit_doctests(command: &mut Vec<OsString>, limit_ms: u64, log: &P
 
 /// The other end of [`LIMITER_FLAG`]. Failing the doctest would not do, since that passes one that should panic.
 pub fn run_limited(arguments: &[OsString]) -> Result<Exit> {
-    let [limit, log, program, arguments @ ..] = arguments else { bail!("{LIMITER_FLAG} is for rspec-run's own use") };
+    let [limit, alarm, program, arguments @ ..] = arguments else { bail!("{LIMITER_FLAG} is for rspec-run's own use") };
     let limit = Duration::from_millis(limit.to_string_lossy().parse().map_err(Error::new)?);
     let mut doctest = Command::new(program).args(arguments).spawn().map_err(Error::new)?;
     let ended = time_limit::wait_for(limit, |nap| {
@@ -70,11 +66,10 @@ pub fn run_limited(arguments: &[OsString]) -> Result<Exit> {
         let Some(code) = status.code() else { bail!("the doctest {}", crash::describe_end(status)) };
         std::process::exit(code);
     }
-    let mut log = fs::File::options().append(true).open(log).map_err(Error::new)?;
-    // Again and again, since in a plain file libtest may write over it.
+    fs::write(alarm, "").map_err(Error::new)?;
+    // The runner kills rustdoc, and this with it.
     loop {
-        log.write_all(format!("\n{TIMEOUT_ENTRY}\n").as_bytes()).map_err(Error::new)?;
-        thread::sleep(REPEAT_INTERVAL);
+        thread::park();
     }
 }
 

@@ -1,6 +1,8 @@
 //! Empties a pipe that does not block.
 
 use std::io::Read;
+use std::thread;
+use std::time::Duration;
 
 /// No pipe holds more, so one read of this much takes all that was written before it.
 pub const MAX_PIPE_BYTES: u64 = 1 << 20;
@@ -21,4 +23,18 @@ where
     let (bytes, has_ended) = pipe.as_ref().map(drain).unwrap_or_default();
     pipe.take_if(|_| has_ended);
     bytes
+}
+
+/// Goes on emptying a pipe until every writer has closed it, so that none blocks or is killed for writing.
+pub fn discard<Pipe: Send + 'static>(pipe: Pipe, wait: fn(&Pipe, Duration))
+where
+    for<'a> &'a Pipe: Read,
+{
+    let empty = move || {
+        while !drain(&pipe).1 {
+            wait(&pipe, Duration::from_secs(1));
+        }
+    };
+    // Without a thread, the pipe closes.
+    let _ = thread::Builder::new().spawn(empty);
 }

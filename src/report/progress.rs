@@ -1,9 +1,12 @@
 //! Shows that a long run is alive: with a line that changes on a terminal, and with a note now and then elsewhere.
 
-use std::collections::HashMap;
+use std::collections::{HashMap, HashSet};
 use std::io::{self, IsTerminal, Write};
+use std::sync::Arc;
 use std::time::{Duration, Instant};
 
+use rspec_engine::Event;
+use rspec_engine::event::{Id, Status};
 use rspec_reporters::text;
 
 use crate::error::note;
@@ -19,6 +22,9 @@ pub struct Progress {
     is_drawn: bool,
     /// For each title, how many notes it has had.
     noted: HashMap<String, u32>,
+    failed: HashSet<Id>,
+    /// The own title of the last of those.
+    last_failed: Arc<str>,
 }
 
 impl Progress {
@@ -30,6 +36,19 @@ impl Progress {
             is_live: is_live && !shares_terminal,
             is_drawn: false,
             noted: HashMap::new(),
+            failed: HashSet::new(),
+            last_failed: Arc::default(),
+        }
+    }
+
+    pub fn note(&mut self, event: &Event) {
+        let failed = match event {
+            Event::TestFailing(test) => test,
+            Event::TestEnd(result) if result.status == Status::Failed => &result.test,
+            _ => return,
+        };
+        if self.failed.insert(failed.id) {
+            self.last_failed = failed.title.clone();
         }
     }
 
@@ -42,7 +61,13 @@ impl Progress {
         } else if self.started.elapsed() >= FIRST_DRAWN {
             let titles: Vec<String> =
                 running.iter().map(|(title, time)| format!("{title} ({}s)", time.as_secs())).collect();
-            let line = format!("  {done}/{total}  {}s  {}", self.started.elapsed().as_secs(), titles.join(", "));
+            let failed = match self.failed.len() {
+                0 => String::new(),
+                1 => format!("failed: {}  ", self.last_failed),
+                count => format!("{count} failed, last: {}  ", self.last_failed),
+            };
+            let line =
+                format!("  {done}/{total}  {}s  {failed}{}", self.started.elapsed().as_secs(), titles.join(", "));
             // The report's own line may be unfinished, so this one goes below it and leaves the cursor where it is.
             // A vertical tab makes room without leaving the column, and wrapping is off for wide characters.
             let line =

@@ -182,6 +182,9 @@ pub struct TargetOptions {
     /// Run the tests that are marked `ignore` too
     #[arg(long)]
     pub include_ignored: bool,
+    /// Say whether a target with `harness = false` speaks libtest's command line, and so can be run case by case
+    #[arg(long, value_name = "TARGET=libtest|plain", value_parser = values::harness, add = AddsUp, add = TakesTable)]
+    pub harness: Vec<values::HarnessChoice>,
 }
 
 #[derive(Args, Debug)]

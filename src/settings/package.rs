@@ -6,12 +6,13 @@ use std::path::PathBuf;
 use rspec_engine::Defaults;
 
 use super::options::Options;
+use super::values::HarnessChoice;
 use crate::library::Rules;
 use crate::paths;
 use crate::select::Filters;
 
 /// The config keys behind [`PackageSettings`], and those that say where specs are. The others are for a whole run.
-pub const KEYS: [&str; 15] = [
+pub const KEYS: [&str; 16] = [
     "cargo-tests",
     "cwd",
     "env",
@@ -20,6 +21,7 @@ pub const KEYS: [&str; 15] = [
     "fgrep",
     "forbid-pending",
     "grep",
+    "harness",
     "invert",
     "recursive",
     "retries",
@@ -40,6 +42,8 @@ pub struct PackageSettings {
     pub filters: Filters,
     /// If anything says so.
     pub cargo_tests: Option<bool>,
+    /// `--harness`. The last one for a target wins.
+    pub harnesses: Vec<HarnessChoice>,
 }
 
 impl PackageSettings {
@@ -67,6 +71,7 @@ impl PackageSettings {
                 exclude_tags: selection.exclude_tag.clone(),
                 ids: selection.id.clone(),
             },
+            harnesses: targets.harness.clone(),
             cargo_tests: (targets.cargo_tests || targets.no_cargo_tests).then_some(targets.cargo_tests),
         }
     }

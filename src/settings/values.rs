@@ -31,6 +31,22 @@ pub fn variable(text: &str) -> Result<(String, String), String> {
     pair.map(|(name, value)| (name.to_owned(), value.to_owned())).ok_or_else(|| "give NAME=VALUE".into())
 }
 
+/// What `--harness` says of one target.
+#[derive(Clone, Debug)]
+pub struct HarnessChoice {
+    pub target: String,
+    pub speaks_libtest: bool,
+}
+
+pub fn harness(text: &str) -> Result<HarnessChoice, String> {
+    match text.split_once('=') {
+        Some((target, kind @ ("libtest" | "plain"))) if !target.is_empty() => {
+            Ok(HarnessChoice { target: target.to_owned(), speaks_libtest: kind == "libtest" })
+        }
+        _ => Err("use TARGET=libtest to run a target case by case, or TARGET=plain to run it as one test".to_owned()),
+    }
+}
+
 pub fn percent(text: &str) -> Result<f64, String> {
     let number = text.trim_end_matches('%').trim().parse().ok();
     number.filter(|number| (0.0..=100.0).contains(number)).ok_or_else(|| "give a number from 0 to 100".into())

@@ -1,10 +1,10 @@
-//! The one way in which the supervisor meets whatever runs tests.
+//! The one way in which the supervisor meets whatever runs specs.
 
 use std::time::Duration;
 
 use rspec_engine::{NodeId, Step};
 use rspec_worker::os::Module;
-use rspec_worker::protocol::{Fate, Finished, RawFailure, ThreadPanic};
+use rspec_worker::protocol::{Fate, Finished, ThreadPanic};
 
 use super::control::{Control, StopRequest};
 use crate::library::TestUnit;
@@ -61,8 +61,6 @@ pub enum News {
     ThreadPanicked(Box<ThreadPanic>),
     ThreadFate(u32, Fate),
     OutputLost,
-    /// A process of this unit has failed or printed, and none of its tests answers for that.
-    Unowned(u32, Option<Box<RawFailure>>, String),
     Warning(Option<NodeId>, String),
 }
 

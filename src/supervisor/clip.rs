@@ -26,12 +26,16 @@ impl Clip {
         self.cut += excess as u64;
     }
 
-    pub fn take(&mut self) -> String {
-        let Clip { head: mut bytes, tail, cut } = std::mem::take(self);
-        if cut > 0 {
-            bytes.extend(format!("\n[{cut} bytes of output cut]\n").bytes());
+    pub fn text(&self) -> String {
+        let mut bytes = self.head.clone();
+        if self.cut > 0 {
+            bytes.extend(format!("\n[{} bytes of output cut]\n", self.cut).bytes());
         }
-        bytes.extend(tail);
+        bytes.extend(&self.tail);
         String::from_utf8_lossy(&bytes).into_owned()
+    }
+
+    pub fn take(&mut self) -> String {
+        std::mem::take(self).text()
     }
 }

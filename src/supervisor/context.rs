@@ -1,5 +1,6 @@
 //! What every lane reads.
 
+use std::collections::HashMap;
 use std::sync::{Mutex, PoisonError};
 
 use rspec_engine::event::{Failure, Fault, Output};
@@ -20,18 +21,38 @@ pub struct Context<'a> {
     pub tree: Tree,
     /// Of each library's declarations, to tell whether a reload gave the same.
     hashes: Vec<u64>,
+    /// For each library that is a harness, the numbers of its tests' nodes.
+    test_numbers: HashMap<u32, Vec<u32>>,
     symbolizer: Mutex<Symbolizer>,
 }
 
 impl<'a> Context<'a> {
     pub fn new(libraries: &'a [TestUnit], settings: Settings) -> Context<'a> {
-        Context { libraries, settings, tree: Tree::default(), hashes: Vec::new(), symbolizer: Mutex::default() }
+        Context {
+            libraries,
+            settings,
+            tree: Tree::default(),
+            hashes: Vec::new(),
+            test_numbers: HashMap::new(),
+            symbolizer: Mutex::default(),
+        }
     }
 
     /// Adds the next library, with the hash of its declarations.
     pub fn add_library(&mut self, library: Library, hash: u64) {
         self.tree.libraries.push(library);
         self.hashes.push(hash);
+    }
+
+    /// Adds the next library, which is a harness whose tests have these node `numbers`.
+    pub fn add_harness(&mut self, library: Library, numbers: Vec<u32>) {
+        self.test_numbers.insert(self.tree.libraries.len() as u32, numbers);
+        self.add_library(library, 0);
+    }
+
+    /// The place of a test in its harness's list.
+    pub fn test_index(&self, test: NodeId) -> Option<usize> {
+        self.test_numbers.get(&test.library)?.binary_search(&test.number).ok()
     }
 
     /// The hash of what `library` declared when it was first loaded.

@@ -12,6 +12,7 @@ use super::jobs::Job;
 use super::load::{Loader, NotLoaded};
 use super::outbox::{Message, Outbox};
 use super::pool::{Spares, WorkerPool};
+use super::programs;
 use super::settings::Hosting;
 use super::worker::{Answer, Worker};
 use crate::library::{Launch, Rules};
@@ -52,6 +53,10 @@ impl<'a> Lane<'a> {
     pub fn run(&mut self, job: &Job<'_>, halted: Option<Cause>) {
         let Context { tree, settings, libraries, .. } = self.context;
         let Some(unit) = job.tests.first().map(|test| &libraries[test.library as usize]) else { return };
+        if unit.launch.harness().is_some() {
+            self.retire();
+            return programs::run(self.context, &self.outbox, job.tests, self.pool.exported(), halted);
+        }
         let Rules { defaults, forbid_pending } = unit.rules;
         let plan = Arc::new(Plan::new(tree, job.tests, defaults, Policy { forbid_pending, ..settings.policy }));
         let control = self.outbox.control();
@@ -70,8 +75,7 @@ impl<'a> Lane<'a> {
         }
         flush(&mut narrator, &self.outbox);
         self.outbox.clear_running();
-        // A harness gives each job new processes anyway.
-        if job.ends_worker && settings.hosting != Hosting::InProcess && unit.launch.harness().is_none() {
+        if job.ends_worker && settings.hosting != Hosting::InProcess {
             self.retire();
         }
     }
@@ -79,12 +83,9 @@ impl<'a> Lane<'a> {
     /// Makes sure of a worker that has loaded these libraries and the `--require` ones.
     pub fn prepare(&mut self, libraries: BTreeSet<u32>) -> Result<(), Cause> {
         let context = self.context;
-        let mut needed: Vec<u32> = context.tree.tops(Role::Support).map(|top| top.library).chain(libraries).collect();
+        let needed: Vec<u32> = context.tree.tops(Role::Support).map(|top| top.library).chain(libraries).collect();
         let Some(&last) = needed.last() else { return Err(Cause::Library) };
         let launch: &Arc<Launch> = &context.libraries[last as usize].launch;
-        if launch.harness().is_some() {
-            needed = vec![last];
-        }
         if self.worker.as_ref().is_some_and(|worker| !self.pool.suits(worker, launch)) {
             self.retire();
         }

@@ -4,7 +4,7 @@ use std::hash::{DefaultHasher, Hasher};
 use std::sync::Arc;
 
 use rspec_engine::event::{Failure, FailureKind};
-use rspec_engine::{Library, LibraryBuilder, NodeId, Outcome, StepReport};
+use rspec_engine::{Declaration, Library, LibraryBuilder, NodeId, Outcome, StepReport};
 use rspec_worker::protocol::declarations;
 
 use super::context::Context;
@@ -47,6 +47,14 @@ impl<'a> Loader<'a> {
         let mut builder = self.builder(&locate);
         let hash = self.exchange(worker, &mut |nodes| add_nodes(&mut builder, nodes))?;
         Ok((builder.finish().map_err(refused)?, hash))
+    }
+
+    /// The tree of a library that has no worker, since its nodes are known.
+    pub fn declared(&self, nodes: Vec<Declaration>) -> Result<Library, Box<Failure>> {
+        let locate = self.locator();
+        let mut builder = self.builder(&locate);
+        let built = nodes.into_iter().try_for_each(|node| builder.add(node)).and_then(|()| builder.finish());
+        built.map_err(|problem| Failure::new(FailureKind::Error, problem).into())
     }
 
     /// Loads it in a new worker, and works out which of its nodes there are which of the tree's.
@@ -129,7 +137,7 @@ mod tests {
     use proptest::collection::vec;
     use proptest::prelude::*;
     use rspec_engine::select::{self, Order};
-    use rspec_engine::{Declaration, Defaults, Event, Kind, Marks, Narrator, Plan, Policy, Role, StepEnd, Tree};
+    use rspec_engine::{Defaults, Event, Kind, Marks, Narrator, Plan, Policy, Role, StepEnd, Tree};
     use rspec_worker::protocol::Wire;
 
     use super::*;

@@ -21,8 +21,11 @@ impl<'a> Sequencer<'a> {
         Sequencer { deliver, current: 0, held: BTreeMap::new(), suite_ends: joins_suites.then(Vec::new) }
     }
 
-    /// Takes a message about `job`; `None` says that the job has ended.
+    /// Takes a message about `job`; `None` says that the job has ended. A failure is named out of turn.
     pub fn take(&mut self, job: usize, message: Option<Message>) {
+        if let Some(failing @ Message::Failing(_)) = message {
+            return (self.deliver)(failing);
+        }
         self.held.entry(job.max(self.current)).or_default().push(message);
         while let Some(messages) = self.held.remove(&self.current) {
             for message in messages {

@@ -4,7 +4,7 @@ use std::sync::Arc;
 use std::sync::mpsc::Sender;
 
 use rspec_engine::Event;
-use rspec_engine::event::Counts;
+use rspec_engine::event::{Counts, Subject};
 
 use super::control::Control;
 use super::running::Titles;
@@ -14,6 +14,8 @@ pub enum Message {
     Events(Vec<Event>),
     /// Output under `--no-capture`.
     Printed(Vec<u8>),
+    /// A test has failed, and its result may take a while to follow.
+    Failing(Subject),
     Warning(String),
     /// What is running now. It comes several times a second, whether or not anything else does.
     Running(Titles),
@@ -68,6 +70,7 @@ impl Outbox {
             }
             Message::Printed(bytes) => bytes.len(),
             Message::Warning(text) => text.len(),
+            Message::Failing(_) => size_of::<Subject>(),
             Message::Running(_) => 0,
         };
         if bytes > 0 {

@@ -9,7 +9,6 @@ use std::thread::{self, JoinHandle};
 use rspec_engine::event::{Failure, FailureKind};
 
 use super::backend::Backend;
-use super::harness::HarnessBackend;
 use super::in_process::InProcess;
 use super::process::ProcessBackend;
 use super::settings::{Hosting, Settings};
@@ -50,6 +49,10 @@ impl WorkerPool {
         self.idle().clear();
     }
 
+    pub fn exported(&self) -> &[(OsString, OsString)] {
+        &self.exported
+    }
+
     /// Whether `worker` can run a library that has this launch.
     pub fn suits(&self, worker: &Worker, launch: &Arc<Launch>) -> bool {
         self.settings.hosting == Hosting::InProcess || worker.launch == *launch
@@ -80,10 +83,9 @@ impl WorkerPool {
 }
 
 fn start(launch: &Arc<Launch>, exported: &Variables, settings: &Settings) -> io::Result<Worker> {
-    let backend: Box<dyn Backend> = match (launch.harness(), settings.hosting) {
-        (Some(harness), _) => Box::new(HarnessBackend::new(harness, launch, exported, settings)),
-        (None, Hosting::InProcess) => Box::new(InProcess::start(launch, settings)?),
-        (None, Hosting::Shared | Hosting::Isolated) => Box::new(ProcessBackend::start(launch, exported, settings)?),
+    let backend: Box<dyn Backend> = match settings.hosting {
+        Hosting::InProcess => Box::new(InProcess::start(launch, settings)?),
+        Hosting::Shared | Hosting::Isolated => Box::new(ProcessBackend::start(launch, exported, settings)?),
     };
     Ok(Worker::new(launch.clone(), backend))
 }

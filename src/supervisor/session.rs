@@ -7,6 +7,7 @@ use std::sync::mpsc::{self, Receiver, RecvTimeoutError, Sender};
 use std::thread;
 use std::time::Instant;
 
+use rspec_engine::event::{Failure, FailureKind};
 use rspec_engine::{Cause, Kind, NodeId, Role, Tree};
 
 use super::context::Context;
@@ -19,11 +20,12 @@ use super::load::{Loader, NotLoaded};
 use super::order::Sequencer;
 use super::outbox::{Envelope, Message, Outbox};
 use super::pool::WorkerPool;
+use super::programs::Nodes;
 use super::running;
 use super::settings::{Hosting, Settings};
 use super::worker::Worker;
 use crate::error::{Error, Result};
-use crate::harness;
+use crate::harness::{self, Harness};
 use crate::library::TestUnit;
 use crate::os::process;
 use crate::os::worker::Reaper;
@@ -39,7 +41,7 @@ pub struct Session<'a> {
     /// Why no test may run.
     halted: Option<Cause>,
     /// Last, so that it is dropped after every worker.
-    _reaper: Reaper,
+    reaper: Reaper,
 }
 
 impl<'a> Session<'a> {
@@ -64,7 +66,7 @@ impl<'a> Session<'a> {
             owes_teardown: Cell::default(),
             halted: None,
             // In this process a spec's own children cannot be told from orphans, so none could be reaped in time.
-            _reaper: Reaper::start(settings.hosting != Hosting::InProcess),
+            reaper: Reaper::start(settings.hosting != Hosting::InProcess),
         };
         let support = libraries.iter().take_while(|library| library.role == Role::Support).count() as u32;
         for number in 0..support {
@@ -100,7 +102,26 @@ impl<'a> Session<'a> {
         Lane::new(&self.context, &self.pool, self.outbox())
     }
 
+    fn load_harness(&mut self, number: u32, harness: &Harness) {
+        let outbox = self.outbox();
+        let loader = Loader::new(number, &self.context, &outbox);
+        let Nodes { declarations, numbers } = Nodes::of(harness);
+        let loaded = match &harness.problem {
+            Some(problem) => Err(Failure::new(FailureKind::Error, &problem.message).into()),
+            None => loader.declared(declarations),
+        };
+        let failure = loaded.as_ref().err().cloned();
+        self.context.add_harness(loaded.unwrap_or_else(|_| loader.empty()), numbers);
+        if !self.control.is_interrupted() {
+            let output = harness.problem.as_ref().map(|problem| problem.output.clone()).unwrap_or_default();
+            outbox.send_events(self.context.library_event(number, "loading", failure, output));
+        }
+    }
+
     fn load_library(&mut self, number: u32) {
+        if let Some(harness) = self.context.libraries[number as usize].launch.harness() {
+            return self.load_harness(number, harness);
+        }
         let (outbox, mut worker) = (self.outbox(), None);
         let mut loader = Loader::new(number, &self.context, &outbox);
         let started = match self.control.is_interrupted() {
@@ -124,7 +145,7 @@ impl<'a> Session<'a> {
         match worker {
             Some(worker) if self.is_in_process() => self.pool.put_back(Some(worker)),
             // A target's runner may serve one program at a time, so no worker waits under it for its turn.
-            Some(worker) if is_loaded && !launch.runner.is_empty() && launch.harness().is_none() => {
+            Some(worker) if is_loaded && !launch.runner.is_empty() => {
                 let mut lane = self.lane();
                 lane.put_worker(worker);
                 lane.retire();
@@ -209,6 +230,12 @@ impl<'a> Session<'a> {
             global::tear_down(&mut lane);
         }
         lane.retire();
+        let leftovers = self.reaper.leftovers();
+        if !leftovers.is_empty() {
+            let names = leftovers.join(", ");
+            lane.outbox
+                .send(Message::Warning(format!("tests left these processes running, so they were killed: {names}")));
+        }
         self.deliver_waiting(deliver);
         self.control.lost_workers()
     }

@@ -246,10 +246,6 @@ impl Worker {
                 let name = node.map_or_else(|| "a spec".to_owned(), |node| context.name(node));
                 return Some(Message::Warning(format!("in {name}, {message}")));
             }
-            News::Unowned(unit, failure, output) => {
-                let failure = failure.map(|raw| Box::new(context.failure(*raw, unit, &[])));
-                return Some(Message::Events(vec![context.library_event(unit, "running", failure, output)?]));
-            }
             News::OutputLost => {
                 return Some(Message::Warning(format!(
                     "{} closed descriptors that it did not open, so what its process printed after that is lost; \

@@ -220,12 +220,7 @@ impl<'a> Narrator<'a> {
             }
             Verdict::NotRun(cause) => (Status::NotRun, None, Some(self.explain(cause))),
         };
-        let slow_ms = u128::from(node.inherited.slow_ms.unwrap_or(self.defaults.slow_ms));
-        let speed = match duration.as_millis() {
-            ms if ms > slow_ms => Speed::Slow,
-            ms if ms * 2 > slow_ms => Speed::Medium,
-            _ => Speed::Fast,
-        };
+        let speed = Speed::of(duration, node.inherited.slow_ms.unwrap_or(self.defaults.slow_ms));
         if matches!(verdict, Verdict::NotRun(_) | Verdict::HookAffected(_)) {
             self.events.extend(faults.drain(..).map(Event::Fault));
         }
@@ -239,6 +234,7 @@ impl<'a> Narrator<'a> {
             reason,
             retries,
             output,
+            cut_off: false,
         }));
         self.events.extend(faults.into_iter().map(Event::Fault));
     }
@@ -248,20 +244,21 @@ impl<'a> Narrator<'a> {
     }
 
     fn explain(&self, cause: Cause) -> String {
-        match cause {
+        let failed_hook = if let Cause::Hook(hook) = cause { self.failed_hook(hook) } else { None };
+        failed_hook.map_or_else(|| cause.describe(self.tree), |(title, _)| format!("{title} failed"))
+    }
+}
+
+impl Cause {
+    /// The reason that a test which was not run is given.
+    pub fn describe(self, tree: &Tree) -> String {
+        match self {
             Cause::Bail => "the run bailed after a failure".into(),
             Cause::Interrupt => "the run was interrupted".into(),
             Cause::Library => "a library that it needs failed".into(),
-            Cause::Hook(hook) => match self.failed_hook(hook) {
-                Some((title, _)) => format!("{title} failed"),
-                None => format!("the \"{}\" hook failed", self.tree[hook].kind.name()),
-            },
-            Cause::Prerequisite(test) => {
-                format!("needs \"{}\", which did not pass", self.tree[test].title)
-            }
-            Cause::StateLost(test) => {
-                format!("needs \"{}\", whose process was lost", self.tree[test].title)
-            }
+            Cause::Hook(hook) => format!("the \"{}\" hook failed", tree[hook].kind.name()),
+            Cause::Prerequisite(test) => format!("needs \"{}\", which did not pass", tree[test].title),
+            Cause::StateLost(test) => format!("needs \"{}\", whose process was lost", tree[test].title),
         }
     }
 }

@@ -23,6 +23,10 @@ impl Reporter for Dot {
     fn report(&mut self, event: &Event, out: &mut dyn Write) -> io::Result<()> {
         let mark = match event {
             Event::RunStart(_) | Event::RunEnd(_) => writeln!(out).map(|()| None)?,
+            Event::TestFailing(test) => {
+                self.written = 0;
+                write!(out, "\n  {}", style::failing_line(self.painter, test)).map(|()| None)?
+            }
             Event::Fault(_) => Some((style::RED, '!')),
             Event::TestEnd(result) => match (result.status, result.speed) {
                 (Status::Passed, Speed::Slow) => Some((style::BRIGHT_YELLOW, '.')),

@@ -43,6 +43,10 @@ impl Reporter for JsonStream {
                 self.start = start.clone();
                 return write_line("start", json!({ "total": start.total }), out);
             }
+            Event::TestFailing(test) => {
+                let named = json!({ "id": test.id, "title": test.title, "fullTitle": test.full_title() });
+                return write_line("failing", named, out);
+            }
             Event::RunEnd(end) => return write_line("end", Stats::new(&self.start, end), out),
             _ => {}
         }

@@ -25,6 +25,7 @@ impl Reporter for List {
                 let line = format!("{}) {}", self.epilogue.next_number(), failed.subject.full_title());
                 writeln!(out, "  {}", painter.paint(style::RED, text::line(&line)))?;
             }
+            (Event::TestFailing(test), _) => writeln!(out, "  {}", style::failing_line(painter, test))?,
             (Event::RunStart(_), _) => writeln!(out)?,
             (Event::TestEnd(result), _) if result.status == Status::Passed => {
                 let title = painter.paint(style::LIGHT, format!("{}:", text::line(&result.test.full_title())));

@@ -74,6 +74,7 @@ impl Reporter for Spec {
                     write_output(&result.output, self.indent.len() + 4, out)?;
                 }
             }
+            Event::TestFailing(test) => writeln!(out, "  {}", style::failing_line(self.painter, test))?,
             Event::Fault(fault) => self.failed(&fault.subject, out)?,
             Event::Output(output) if self.show_output => {
                 let title = text::line(&output.subject.title);

@@ -93,6 +93,7 @@ impl Reporter for Tap {
                 let reason = escaped(result.reason.as_deref().unwrap_or("-"));
                 let directive = match result.status {
                     Status::Pending => format!(" # SKIP {reason}"),
+                    Status::NotRun if result.cut_off => format!(" # SKIP cut off: {reason}"),
                     Status::NotRun => format!(" # SKIP not run: {reason}"),
                     Status::Passed | Status::Failed => String::new(),
                 };
@@ -104,6 +105,7 @@ impl Reporter for Tap {
                 if self.show_output { write_free_text(&result.output, "# | ", out) } else { Ok(()) }
             }
             Event::Output(output) if self.show_output => write_free_text(&output.text, "# | ", out),
+            Event::TestFailing(test) => writeln!(out, "# failed: {}", text::line(&test.full_title())),
             Event::RunEnd(end) => self.finish(end, out),
             _ => Ok(()),
         }

@@ -92,7 +92,11 @@ impl Xunit {
             _ => TestCaseStatus::skipped(),
         };
         if let Some(reason) = &result.reason {
-            let lead = if result.status == Status::NotRun { "not run: " } else { "" };
+            let lead = match result.status {
+                Status::NotRun if result.cut_off => "cut off: ",
+                Status::NotRun => "not run: ",
+                _ => "",
+            };
             // A skipped case has no element for reruns.
             let first = result.retries.first().map(|first| format!(" (first: {})", first.failure.message));
             status.set_message(text::line(&format!("{lead}{reason}{}", first.unwrap_or_default())).into_owned());

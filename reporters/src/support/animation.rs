@@ -4,7 +4,7 @@ use std::io::{self, Write};
 use std::time::{Duration, Instant};
 
 use super::epilogue::Epilogue;
-use super::style::{HIDE_CURSOR, SHOW_CURSOR};
+use super::style::{self, HIDE_CURSOR, Painter, SHOW_CURSOR};
 use crate::event::{Counts, Event, Status};
 use crate::{Reporter, Settings};
 
@@ -24,6 +24,7 @@ pub trait Picture {
 /// The reporter for a [`Picture`].
 pub struct Animation<P> {
     picture: P,
+    painter: Painter,
     terminal: bool,
     counts: Counts,
     total: u64,
@@ -37,6 +38,7 @@ impl<P: Picture> Animation<P> {
     pub fn new(picture: P, settings: &Settings) -> Result<Animation<P>, String> {
         Ok(Animation {
             picture,
+            painter: Painter::new(settings),
             terminal: settings.terminal,
             counts: Counts::default(),
             total: 0,
@@ -84,6 +86,16 @@ impl<P: Picture> Reporter for Animation<P> {
             Event::TestEnd(_) | Event::Fault(_) => {
                 self.picture.advance(event);
                 if self.terminal && self.has_time_for_a_frame() {
+                    self.draw(out)?;
+                }
+            }
+            Event::TestFailing(test) => {
+                // It takes the picture's first line, and the picture moves down.
+                if self.drawn_lines > 0 {
+                    write!(out, "\x1b[{}A\r\x1b[K", std::mem::take(&mut self.drawn_lines))?;
+                }
+                writeln!(out, "  {}", style::failing_line(self.painter, test))?;
+                if self.terminal {
                     self.draw(out)?;
                 }
             }

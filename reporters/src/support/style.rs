@@ -53,3 +53,8 @@ impl Painter {
         fmt::from_fn(move |to| if self.0 { write!(to, "{style}{text}{style:#}") } else { text.fmt(to) })
     }
 }
+
+/// The line that names a failure ahead of its result.
+pub fn failing_line(painter: Painter, test: &crate::event::Subject) -> String {
+    painter.paint(RED, format_args!("✖ {} failed", crate::text::line(&test.full_title()))).to_string()
+}

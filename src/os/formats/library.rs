@@ -3,7 +3,7 @@
 use std::fs::File;
 use std::io::{Read, Seek};
 
-use object::Architecture;
+use object::{Architecture, Object, ObjectSymbol, ReadCache};
 
 use super::{elf, others};
 use crate::os::{Format, LibraryFacts, NotLoadable};
@@ -27,6 +27,12 @@ pub fn inspect(file: &File, prefix: &str, ours: Format) -> Result<LibraryFacts, 
         Ok((_, cpu)) if cpu != OUR_CPU => Err(NotLoadable::OtherCpu),
         read => read.map(|(facts, _)| facts),
     }
+}
+
+/// Whether a program of any system has a symbol for whose mangled name `is_meant` holds.
+pub fn has_symbol(file: &File, is_meant: &dyn Fn(&str) -> bool) -> bool {
+    let cache = ReadCache::new(file);
+    object::File::parse(&cache).is_ok_and(|program| program.symbols().any(|symbol| symbol.name().is_ok_and(is_meant)))
 }
 
 fn format_of(mut file: &File) -> Result<Format, NotLoadable> {

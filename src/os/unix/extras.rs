@@ -33,6 +33,11 @@ pub trait Extras {
     /// Says whether the orphans of our descendants become our children.
     fn adopt_orphans(&self, adopts: bool);
 
+    /// How many bytes the first thread of `process` has written, to any file.
+    fn bytes_from_main_thread(&self, process: u32) -> Option<u64>;
+
+    fn name_of(&self, process: u32) -> Option<String>;
+
     fn children(&self, process: u32) -> Vec<u32>;
 
     /// What tells whether a thread that panicked was joined.

@@ -18,8 +18,17 @@ static OWN: Mutex<BTreeSet<u32>> = Mutex::new(BTreeSet::new());
 /// Shared by those who are starting a child that is not in [`OWN`] yet.
 static STARTING: RwLock<()> = RwLock::new(());
 
+/// The names of the processes that were killed along with a worker.
+static KILLED: Mutex<Vec<String>> = Mutex::new(Vec::new());
+/// What keeps each released group alive, and kills it when it is dropped.
+static RELEASED: Mutex<Vec<Box<dyn Send>>> = Mutex::new(Vec::new());
+
+fn lock<T>(mutex: &'static Mutex<T>) -> MutexGuard<'static, T> {
+    mutex.lock().unwrap_or_else(PoisonError::into_inner)
+}
+
 fn own() -> MutexGuard<'static, BTreeSet<u32>> {
-    OWN.lock().unwrap_or_else(PoisonError::into_inner)
+    lock(&OWN)
 }
 
 /// Keeps the child that `start` starts from being taken for an orphan, until [`disown`].
@@ -58,6 +67,27 @@ pub fn reap_ended() {
     }
 }
 
+/// "NAME (ID)" for each orphan that still runs, in `group` or else in any.
+fn running_orphans(group: Option<u32>) -> Vec<String> {
+    let is_meant = |orphan: &Pid| {
+        matches!(sys::waitid(WaitId::Pid(*orphan), PEEK), Ok(None))
+            && group.is_none_or(|group| sys::getpgid(Some(*orphan)).ok() == tree::pid(group))
+    };
+    let ids = orphans().into_iter().filter(is_meant).map(|orphan| orphan.as_raw_nonzero().get().unsigned_abs());
+    ids.filter_map(|id| Some(format!("{} ({id})", extras()?.name_of(id)?))).collect()
+}
+
+/// Call it before killing the group of a leader that has ended.
+pub fn note_leftovers(group: u32) {
+    let names = running_orphans(Some(group));
+    lock(&KILLED).extend(names);
+}
+
+/// Drops `group` along with the [`Reaper`].
+pub fn keep_until_the_end(group: Box<dyn Send>) {
+    lock(&RELEASED).push(group);
+}
+
 /// Dropping this kills every child that we have gained since it was made.
 pub struct Reaper(());
 
@@ -69,11 +99,22 @@ impl Reaper {
         own().extend(spared);
         Reaper(())
     }
+
+    /// The processes that tests have left behind, which have been killed or are about to be.
+    pub fn leftovers(&self) -> Vec<String> {
+        let mut names = std::mem::take(&mut *lock(&KILLED));
+        names.extend(running_orphans(None));
+        names.sort();
+        names.dedup();
+        names
+    }
 }
 
 impl Drop for Reaper {
     fn drop(&mut self) {
         adopt(true);
+        let released = std::mem::take(&mut *lock(&RELEASED));
+        drop(released);
         // Each round can orphan another generation.
         for _ in 0..100 {
             let mut killed = orphans();

@@ -13,7 +13,7 @@ use rustix::process::Signal;
 use super::own_program::this_program;
 use super::{descriptors, tree};
 
-const FLAG: &str = "--as-sentinel";
+pub(super) const FLAG: &str = "--as-sentinel";
 
 static PIPE: LazyLock<io::Result<PipeWriter>> = LazyLock::new(|| {
     let (reader, writer) = descriptors::pipe()?;

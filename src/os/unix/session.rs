@@ -1,62 +1,149 @@
-//! A child in a session of its own: it has no terminal to read or to change, and can be killed with all it starts.
+//! A child in a process group of ours, which can be killed with all that it starts.
 //!
 //! std can give a child neither a session nor more than three descriptors without `fork`, which costs more the more
 //! memory the runner holds. `posix_spawn` does both.
 
 use std::collections::BTreeMap;
 use std::ffi::{CString, OsStr, OsString, c_char, c_int};
+use std::fs::File;
 use std::os::fd::{AsFd, AsRawFd, BorrowedFd, OwnedFd};
 use std::os::unix::ffi::OsStrExt;
 use std::os::unix::process::ExitStatusExt;
 use std::process::ExitStatus;
+use std::sync::LazyLock;
 use std::{env, io, mem, ptr};
 
 use rustix::io::{Errno, retry_on_intr};
 use rustix::process::{self as sys, Signal, WaitId, WaitIdOptions, WaitOptions};
 
-use super::sentinel::Sentinel;
+use super::own_program::own_path;
+use super::sentinel::{self, Sentinel};
 use super::system::{self, extras};
 use super::{descriptors, orphans, tree};
 use crate::os::Program;
 
-/// Dropping it kills its process group, and so does the end of this process.
-pub struct Session {
-    leader: u32,
-    exit: Option<OwnedFd>,
-    status: Option<ExitStatus>,
+static HAS_TERMINAL: LazyLock<bool> = LazyLock::new(|| File::open("/dev/tty").is_ok());
+
+/// Where a new process goes.
+#[derive(Clone, Copy)]
+enum Placement {
+    /// It has no terminal to read or to change.
+    NewSession,
+    NewGroup,
+    Group(u32),
+}
+
+/// Dropping it kills a process group, and so does the end of this process.
+struct Group {
+    id: u32,
+    /// A child that has ended and is not reaped, so that the id names this group and no other.
+    anchor: Option<u32>,
     /// One of these two sees to the group if we cannot.
     _lifeline: Option<[OwnedFd; 2]>,
     sentinel: Option<Sentinel>,
 }
 
+impl Group {
+    fn guard(id: u32, anchor: Option<u32>, sentinel: Option<Sentinel>) -> io::Result<Group> {
+        let mut group = Group { id, anchor, _lifeline: None, sentinel };
+        sentinel.inspect(|sentinel| sentinel.guard(id));
+        group._lifeline = extras().map(|extras| extras.lifeline(id)).transpose()?;
+        Ok(group)
+    }
+}
+
+impl Drop for Group {
+    fn drop(&mut self) {
+        tree::signal_group(self.id, Signal::KILL);
+        self.sentinel.inspect(|sentinel| sentinel.release(self.id));
+        self.anchor.map(reap);
+    }
+}
+
+/// Dropping it kills its process group, and so does the end of this process.
+pub struct Session {
+    process: u32,
+    group_id: u32,
+    /// `None` once the process has been reaped.
+    group: Option<Group>,
+    exit: Option<OwnedFd>,
+    status: Option<ExitStatus>,
+}
+
+fn start_child(
+    program: &Program,
+    output: BorrowedFd<'_>,
+    inherited: &[BorrowedFd<'_>],
+    placement: Placement,
+) -> io::Result<u32> {
+    orphans::start_own(|| descriptors::while_none_is_made(|| spawn(program, output, inherited, placement)))
+}
+
+/// Starts a child whose only job is to be in a group. The caller kills it.
+fn start_anchor(placement: Placement) -> io::Result<u32> {
+    let arguments = vec!["rspec-run".into(), sentinel::FLAG.into()];
+    let program = Program { path: own_path()?.into(), arguments, ..Program::default() };
+    start_child(&program, File::options().write(true).open("/dev/null")?.as_fd(), &[], placement)
+}
+
+fn reap(child: u32) -> ExitStatus {
+    let ended = retry_on_intr(|| sys::waitpid(tree::pid(child), WaitOptions::empty()));
+    orphans::disown(child);
+    ExitStatus::from_raw(ended.ok().flatten().map_or(libc::SIGKILL, |(_, status)| status.as_raw()))
+}
+
 impl Session {
-    /// Starts `program` with no input, both output streams going to `output`, and every signal as by default.
+    /// Starts `program` as the leader of a session, with no input, both output streams going to `output`, and every
+    /// signal as by default.
     pub fn start(program: &Program, output: BorrowedFd<'_>, inherited: &[BorrowedFd<'_>]) -> io::Result<Session> {
         let sentinel = extras().is_none().then(Sentinel::get).transpose()?;
-        let leader = orphans::start_own(|| descriptors::while_none_is_made(|| spawn(program, output, inherited)))?;
-        let exit = extras().and_then(|extras| extras.exit_notice(tree::pid(leader)?));
-        let mut session = Session { leader, exit, status: None, _lifeline: None, sentinel };
-        sentinel.inspect(|sentinel| sentinel.guard(leader));
-        session._lifeline = extras().map(|extras| extras.lifeline(leader)).transpose()?;
+        let leader = start_child(program, output, inherited, Placement::NewSession)?;
+        let mut session = Session::of(leader, leader);
+        session.group = Some(Group::guard(leader, None, sentinel)?);
         Ok(session)
     }
 
-    pub fn id(&self) -> u32 {
-        self.leader
+    /// Starts it in a new group that it does not lead. So, as under cargo, it may make a group or a session of its own.
+    pub fn start_as_member(program: &Program, output: BorrowedFd<'_>) -> io::Result<Session> {
+        let sentinel = extras().is_none().then(Sentinel::get).transpose()?;
+        let anchor = start_anchor(Placement::NewGroup)?;
+        let group = Group::guard(anchor, Some(anchor), sentinel)?;
+        let process = start_child(program, output, &[], Placement::Group(anchor))?;
+        tree::signal(anchor, Signal::KILL);
+        let mut session = Session::of(process, anchor);
+        session.group = Some(group);
+        Ok(session)
     }
 
-    /// Becomes readable when the leader ends. Not every system has such a thing.
+    fn of(process: u32, group_id: u32) -> Session {
+        let exit = extras().and_then(|extras| extras.exit_notice(tree::pid(process)?));
+        Session { process, group_id, group: None, exit, status: None }
+    }
+
+    pub fn id(&self) -> u32 {
+        self.process
+    }
+
+    pub fn group(&self) -> u32 {
+        self.group_id
+    }
+
+    /// Becomes readable when the process ends. Not every system has such a thing.
     pub fn exit_notice(&self) -> Option<BorrowedFd<'_>> {
         self.exit.as_ref().map(AsFd::as_fd)
     }
 
     pub fn signal(&self, signal: Signal) {
         if self.status.is_none() {
-            tree::signal_group(self.leader, signal);
+            tree::signal_group(self.group_id, signal);
+            if self.process != self.group_id {
+                // It may have made a group of its own.
+                tree::signal_group(self.process, signal);
+            }
         }
     }
 
-    /// Whether the leader has ended. It is not reaped, so that its id still names its group and no other.
+    /// Whether the process has ended. It is not reaped, so that its id still names its group and no other.
     pub fn has_ended(&self) -> bool {
         let options = WaitIdOptions::EXITED | WaitIdOptions::NOHANG | WaitIdOptions::NOWAIT;
         let is_running = |pid: sys::Pid| match sys::waitid(WaitId::Pid(pid), options) {
@@ -64,18 +151,37 @@ impl Session {
             Ok(change) => change.is_none_or(|change| change.stopped() || change.continued()),
             Err(error) => error == Errno::INTR,
         };
-        self.status.is_some() || !tree::pid(self.leader).is_some_and(is_running)
+        self.status.is_some() || !tree::pid(self.process).is_some_and(is_running)
     }
 
-    /// Kills whatever is left of the group, and says how the leader ended.
+    /// Kills whatever is left of the group, and says how the process ended.
     pub fn finish(&mut self) -> ExitStatus {
+        if let Some(status) = self.status {
+            return status;
+        }
+        if self.has_ended() {
+            orphans::note_leftovers(self.group_id);
+        }
         self.signal(Signal::KILL);
-        *self.status.get_or_insert_with(|| {
-            self.sentinel.inspect(|sentinel| sentinel.release(self.leader));
-            let ended = retry_on_intr(|| sys::waitpid(tree::pid(self.leader), WaitOptions::empty()));
-            orphans::disown(self.leader);
-            ExitStatus::from_raw(ended.ok().flatten().map_or(libc::SIGKILL, |(_, status)| status.as_raw()))
-        })
+        tree::signal(self.process, Signal::KILL);
+        self.group = None;
+        *self.status.insert(reap(self.process))
+    }
+
+    /// Says how a member ended, which it has. The rest of its group lives until the run ends.
+    pub fn release(&mut self) -> ExitStatus {
+        let status = *self.status.get_or_insert_with(|| reap(self.process));
+        if let Some(mut group) = self.group.take() {
+            // Only without its anchor can the group be seen to be empty.
+            group.anchor.take().map(reap);
+            let is_empty = tree::pid(group.id).is_none_or(|id| sys::test_kill_process_group(id).is_err());
+            if !is_empty && let Ok(anchor) = start_anchor(Placement::Group(group.id)) {
+                tree::signal(anchor, Signal::KILL);
+                group.anchor = Some(anchor);
+                orphans::keep_until_the_end(Box::new(group));
+            }
+        }
+        status
     }
 }
 
@@ -93,7 +199,12 @@ fn pointers(strings: &[CString]) -> Vec<*mut c_char> {
     strings.iter().map(|string| string.as_ptr().cast_mut()).chain([ptr::null_mut()]).collect()
 }
 
-fn spawn(program: &Program, output: BorrowedFd<'_>, inherited: &[BorrowedFd<'_>]) -> io::Result<u32> {
+fn spawn(
+    program: &Program,
+    output: BorrowedFd<'_>,
+    inherited: &[BorrowedFd<'_>],
+    placement: Placement,
+) -> io::Result<u32> {
     let variables: BTreeMap<OsString, OsString> = env::vars_os().chain(program.env.iter().cloned()).collect();
     let entry = |(name, value): (OsString, OsString)| c_string([name, value].join(OsStr::new("=")));
     let entries: Vec<CString> = variables.into_iter().map(entry).collect::<io::Result<_>>()?;
@@ -108,13 +219,24 @@ fn spawn(program: &Program, output: BorrowedFd<'_>, inherited: &[BorrowedFd<'_>]
         let mut start = || {
             check(libc::posix_spawnattr_init(&mut attributes))?;
             libc::sigemptyset(&mut signals);
+            if matches!(placement, Placement::Group(_)) && *HAS_TERMINAL {
+                // Its group is in the terminal's background, where using the terminal would stop it for good.
+                libc::sigaddset(&mut signals, libc::SIGTTIN);
+                libc::sigaddset(&mut signals, libc::SIGTTOU);
+            }
             libc::posix_spawnattr_setsigmask(&mut attributes, &signals);
             libc::sigfillset(&mut signals);
             libc::sigdelset(&mut signals, libc::SIGKILL);
             libc::sigdelset(&mut signals, libc::SIGSTOP);
             libc::posix_spawnattr_setsigdefault(&mut attributes, &signals);
-            let flags =
-                libc::POSIX_SPAWN_SETSIGMASK | libc::POSIX_SPAWN_SETSIGDEF | c_int::from(system::POSIX_SPAWN_SETSID);
+            let placing = match placement {
+                Placement::NewSession => c_int::from(system::POSIX_SPAWN_SETSID),
+                Placement::NewGroup | Placement::Group(_) => libc::POSIX_SPAWN_SETPGROUP,
+            };
+            if let Placement::Group(group) = placement {
+                check(libc::posix_spawnattr_setpgroup(&mut attributes, group as libc::pid_t))?;
+            }
+            let flags = libc::POSIX_SPAWN_SETSIGMASK | libc::POSIX_SPAWN_SETSIGDEF | placing;
             check(libc::posix_spawnattr_setflags(&mut attributes, flags as libc::c_short))?;
 
             // A copy is inherited, so one that goes away and back is, by this one child and under the same number.

@@ -4,6 +4,7 @@ use std::io::{self, PipeWriter};
 use std::os::windows::io::{AsRawHandle, OwnedHandle};
 use std::os::windows::process::{CommandExt, ExitStatusExt};
 use std::process::{Child, Command, ExitStatus, Stdio};
+use std::sync::{Mutex, MutexGuard, PoisonError};
 use std::time::{Duration, Instant};
 use std::{ptr, thread};
 
@@ -21,6 +22,17 @@ use crate::os::Program;
 /// Killing only begins their end, and until that is over they hold their files.
 const DYING_TIME: Duration = Duration::from_secs(5);
 const KILLED: u32 = 1;
+
+/// The jobs of test programs that have ended, and left something running.
+static RELEASED: Mutex<Vec<Job>> = Mutex::new(Vec::new());
+
+fn released() -> MutexGuard<'static, Vec<Job>> {
+    RELEASED.lock().unwrap_or_else(PoisonError::into_inner)
+}
+
+pub fn kill_released() {
+    released().drain(..).for_each(|job| job.kill());
+}
 
 pub struct Job(OwnedHandle);
 
@@ -88,7 +100,8 @@ fn resume(process: u32) -> io::Result<()> {
 
 /// A child with a hidden console of its own. Dropping it kills all that it started, and so does the end of this process.
 pub struct Session {
-    job: Job,
+    /// `None` once it is released.
+    job: Option<Job>,
     pub leader: Child,
     status: Option<ExitStatus>,
 }
@@ -105,13 +118,19 @@ impl Session {
         // The second keeps a crash from opening a dialog.
         let limits = sys::JOB_OBJECT_LIMIT_KILL_ON_JOB_CLOSE | sys::JOB_OBJECT_LIMIT_DIE_ON_UNHANDLED_EXCEPTION;
         let (job, leader) = Job::start(&mut command, CREATE_NO_WINDOW, limits)?;
-        Ok(Session { job, leader, status: None })
+        Ok(Session { job: Some(job), leader, status: None })
+    }
+
+    /// Says how the leader ended, which it has. The others live until [`kill_released`].
+    pub fn release(&mut self) -> ExitStatus {
+        released().extend(self.job.take().filter(|job| job.processes() > 0));
+        self.finish()
     }
 
     /// Kills whatever is left, and says how the leader ended.
     pub fn finish(&mut self) -> ExitStatus {
         *self.status.get_or_insert_with(|| {
-            self.job.kill();
+            self.job.as_ref().inspect(|job| job.kill());
             self.leader.wait().unwrap_or(ExitStatus::from_raw(KILLED))
         })
     }

@@ -74,11 +74,22 @@ impl WorkerProcess {
     }
 }
 
-/// No process can leave a worker's job, so there are no orphans to look for.
+/// Dropping it kills what test programs have left running. No process can leave its job, so there are no orphans.
 pub struct Reaper(());
 
 impl Reaper {
     pub fn start(_: bool) -> Reaper {
         Reaper(())
+    }
+
+    /// Their names are not looked up on Windows.
+    pub fn leftovers(&self) -> Vec<String> {
+        Vec::new()
+    }
+}
+
+impl Drop for Reaper {
+    fn drop(&mut self) {
+        super::job::kill_released();
     }
 }

@@ -38,6 +38,10 @@ pub enum Event {
     Fault(Fault),
     /// Something other than a test printed.
     Output(Output),
+    /// A test has failed, and its result has to wait: for its details, or for its turn in the report.
+    ///
+    /// It counts for nothing, and most failures come without one.
+    TestFailing(Subject),
     /// The last event.
     RunEnd(RunEnd),
     /// An event from a later release.
@@ -123,6 +127,17 @@ pub enum Speed {
     Slow,
 }
 
+impl Speed {
+    /// That of a test which took `duration`, and is slow from `slow_ms` on.
+    pub fn of(duration: Duration, slow_ms: u64) -> Speed {
+        match duration.as_millis() {
+            ms if ms > slow_ms.into() => Speed::Slow,
+            ms if ms * 2 > slow_ms.into() => Speed::Medium,
+            _ => Speed::Fast,
+        }
+    }
+}
+
 /// The result of one test.
 #[derive(Clone, Debug, Default, PartialEq)]
 #[cfg_attr(feature = "serde", derive(serde::Serialize, serde::Deserialize), serde(default))]
@@ -145,6 +160,9 @@ pub struct TestResult {
     pub retries: Vec<Attempt>,
     /// What the last attempt and its each-hooks printed.
     pub output: String,
+    /// With [`Status::NotRun`]: it had started, and was stopped before it had a verdict.
+    #[cfg_attr(feature = "serde", serde(rename = "cutOff", skip_serializing_if = "std::ops::Not::not"))]
+    pub cut_off: bool,
 }
 
 impl TestResult {

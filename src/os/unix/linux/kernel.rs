@@ -76,6 +76,15 @@ impl Extras for Linux {
         let _ = sys::set_child_subreaper(adopts.then(sys::getpid));
     }
 
+    fn bytes_from_main_thread(&self, process: u32) -> Option<u64> {
+        let counts = fs::read_to_string(format!("/proc/{process}/task/{process}/io")).ok()?;
+        counts.lines().find_map(|line| line.strip_prefix("wchar: "))?.parse().ok()
+    }
+
+    fn name_of(&self, process: u32) -> Option<String> {
+        Some(String::from_utf8_lossy(&fs::read(format!("/proc/{process}/comm")).ok()?).trim_end().to_owned())
+    }
+
     fn children(&self, process: u32) -> Vec<u32> {
         let threads = fs::read_dir(format!("/proc/{process}/task")).into_iter().flatten().flatten();
         let lists: Vec<String> =

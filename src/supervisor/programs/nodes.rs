@@ -4,45 +4,49 @@ use std::collections::HashMap;
 use std::path::Path;
 
 use rspec_engine::{Declaration, Kind, Marks};
-use rspec_worker::protocol::Wire;
 
 use crate::harness::{self, Harness};
 
+/// The nodes of a harness, numbered from 1.
 #[derive(Default)]
 pub struct Nodes {
-    /// See [`rspec_worker::protocol::declarations`].
-    pub encoded: Vec<u8>,
+    pub declarations: Vec<Declaration>,
     /// For each of the harness's tests, the number of its node. They ascend.
     pub numbers: Vec<u32>,
-    count: u32,
 }
 
 impl Nodes {
     pub fn of(harness: &Harness) -> Nodes {
         let mut nodes = Nodes::default();
-        let top = nodes.add(Kind::Suite, 0, &harness.title, (&harness.root, 1), None);
+        let top = nodes.add(Kind::Suite, 0, &harness.title, &harness.root, 1);
         let mut suites: HashMap<(u32, &str), u32> = HashMap::new();
         let most_parts = if harness.kind == harness::Kind::Rustdoc { 2 } else { usize::MAX };
         for test in &harness.tests {
             let mut modules: Vec<&str> = test.name.splitn(most_parts, harness.kind.separator()).collect();
             let title = modules.pop().unwrap_or_default();
             let parent = modules.into_iter().fold(top, |parent, module| {
-                *suites
-                    .entry((parent, module))
-                    .or_insert_with(|| nodes.add(Kind::Suite, parent, module, (&test.file, 1), None))
+                *suites.entry((parent, module)).or_insert_with(|| nodes.add(Kind::Suite, parent, module, &test.file, 1))
             });
-            let marks = test.is_ignored.then(|| Marks { skip: Some(String::new()), ..Marks::default() });
-            let number = nodes.add(Kind::Test, parent, title, (&test.file, test.line), marks);
+            let number = nodes.add(Kind::Test, parent, title, &test.file, test.line);
+            nodes.declarations[number as usize - 1].marks =
+                test.ignored.clone().map(|reason| Box::new(Marks { skip: Some(reason), ..Marks::default() }));
             nodes.numbers.push(number);
         }
         nodes
     }
 
-    fn add(&mut self, kind: Kind, parent: u32, title: &str, (file, line): (&Path, u32), marks: Option<Marks>) -> u32 {
-        let (file, marks) = (Some(file.to_string_lossy().into_owned()), marks.map(Box::new));
-        Declaration { kind, parent, title: title.into(), file, line, column: 1, origin: None, marks }
-            .write(&mut self.encoded);
-        self.count += 1;
-        self.count
+    fn add(&mut self, kind: Kind, parent: u32, title: &str, file: &Path, line: u32) -> u32 {
+        let file = Some(file.to_string_lossy().into_owned());
+        self.declarations.push(Declaration {
+            kind,
+            parent,
+            title: title.into(),
+            file,
+            line,
+            column: 1,
+            origin: None,
+            marks: None,
+        });
+        self.declarations.len() as u32
     }
 }

@@ -1,0 +1,395 @@
+//! One process of a harness, from its start to what it has left behind.
+
+use std::collections::HashMap;
+use std::process::ExitStatus;
+use std::time::Duration;
+use std::{fs, io, mem};
+
+use rspec_engine::event::FailureKind;
+use rspec_worker::protocol::RawFailure;
+
+use super::console::{Belief, Console, Expected};
+use super::contract::{Outcome, Verdict};
+use super::details::tidy;
+use super::dialect::{Clock, Dialect, Explained, Invocation, Stream};
+use super::schedule::{Ending, Loss, Unfinished};
+use super::timeline::{Overrun, Said};
+use crate::harness::Harness;
+use crate::os::test_process::TestProcess;
+use crate::os::{Program, crash};
+use crate::time_limit::Stopwatch;
+
+const NAP: Duration = Duration::from_millis(16);
+/// Waking for every line of a program with quick tests would take a core from them.
+const REST: Duration = Duration::from_millis(1);
+/// Where there are limits at all, a process gets at least this long before its first test and after its last.
+const LEAST_IDLE_TIME: Duration = Duration::from_secs(2);
+const SHARED_OUTPUT: &str = "[printed while it ran, by it or by another test]\n";
+
+/// Why an attempt is over.
+#[derive(Clone, Copy)]
+pub enum Reason {
+    Exited,
+    Stopped,
+    TimedOut { limit: Duration, culprit: Option<usize> },
+}
+
+/// What becomes of what tests print.
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub enum Showing {
+    ForFailures,
+    ForAll,
+    AtOnce,
+}
+
+pub struct Failing {
+    pub test: usize,
+    /// Whether its cause has been printed too, so that stopping the process would lose nothing.
+    pub is_explained: bool,
+}
+
+pub struct Attempt<'a> {
+    harness: &'a Harness,
+    dialect: &'a dyn Dialect,
+    invocation: Invocation,
+    showing: Showing,
+    process: TestProcess,
+    console: Console,
+    stopwatch: Stopwatch,
+    bytes_read: u64,
+    /// Whether all that was read so far is known to be the harness's own.
+    is_genuine: bool,
+    /// The slots that are said to have passed or to be ignored, and that the caller has not had yet.
+    unconfirmed: Vec<usize>,
+    /// The slots that are said to have failed.
+    failing: Vec<usize>,
+    /// How many of those the caller has had.
+    failing_taken: usize,
+}
+
+impl<'a> Attempt<'a> {
+    pub fn start(
+        harness: &'a Harness,
+        dialect: &'a dyn Dialect,
+        invocation: Invocation,
+        program: &Program,
+        showing: Showing,
+    ) -> io::Result<Attempt<'a>> {
+        let expect = |&test: &usize| Expected {
+            name: harness.tests[test].name.clone(),
+            short_name: dialect.short_name(&harness.tests[test].name).to_owned(),
+            ignored: harness.tests[test].ignored.clone(),
+        };
+        let expected = invocation.tests.iter().map(expect).collect();
+        let mut console = Console::new(expected, invocation.threads, dialect.stream() == Stream::Private);
+        console.streamed = (showing == Showing::AtOnce).then(Vec::new);
+        if dialect.stream() == Stream::Plain {
+            console.timeline.fill_threads();
+        }
+        Ok(Attempt {
+            harness,
+            dialect,
+            invocation,
+            showing,
+            process: TestProcess::start(program)?,
+            console,
+            stopwatch: Stopwatch::start(),
+            bytes_read: 0,
+            is_genuine: false,
+            unconfirmed: Vec::new(),
+            failing: Vec::new(),
+            failing_taken: 0,
+        })
+    }
+
+    /// Lets the process go on for a little, and returns whether it has ended.
+    pub fn wait(&mut self) -> bool {
+        self.process.rest(REST);
+        let has_ended = self.process.wait(NAP);
+        self.console.timeline.now += self.stopwatch.lap();
+        self.read();
+        has_ended
+    }
+
+    fn read(&mut self) {
+        let stream = self.dialect.stream();
+        let by_harness =
+            if stream == Stream::SharedBetweenThreads { self.process.bytes_from_main_thread() } else { None };
+        let bytes = self.process.read();
+        self.bytes_read += bytes.len() as u64;
+        self.is_genuine = stream == Stream::Private || by_harness == Some(self.bytes_read);
+        match stream {
+            Stream::Plain => self.console.add_stray(&String::from_utf8_lossy(&bytes)),
+            _ => self.console.read(&bytes),
+        }
+        for slot in mem::take(&mut self.console.news) {
+            let own = &mut self.console.timeline.slots[slot];
+            if own.said == Some(Said::Failed) {
+                self.failing.push(slot);
+            } else if self.showing != Showing::ForAll {
+                own.output = Default::default();
+                self.unconfirmed.push(slot);
+            }
+        }
+    }
+
+    /// Output under `--no-capture`.
+    pub fn take_streamed(&mut self) -> Vec<u8> {
+        self.console.streamed.as_mut().map(mem::take).unwrap_or_default()
+    }
+
+    /// The new passes that need not wait for the summary, since no test can have printed their lines.
+    pub fn take_confirmed(&mut self) -> Vec<(usize, Outcome)> {
+        if !self.is_genuine {
+            return Vec::new();
+        }
+        let mut slots = mem::take(&mut self.unconfirmed);
+        slots.retain(|&slot| self.console.namesakes(slot).len() == 1);
+        let outcome = |slot: usize| Some((self.invocation.tests[slot], self.unfailed(slot, self.said(slot)?)));
+        slots.into_iter().filter_map(outcome).collect()
+    }
+
+    fn said(&self, slot: usize) -> Option<&Said> {
+        self.console.timeline.slots[slot].said.as_ref()
+    }
+
+    fn unfailed(&self, slot: usize, said: &Said) -> Outcome {
+        let listed =
+            self.harness.tests[self.invocation.tests[slot]].ignored.clone().filter(|reason| !reason.is_empty());
+        let verdict = if let Said::Ignored(reason) = said {
+            Verdict::Ignored(listed.or(reason.clone()))
+        } else {
+            Verdict::Passed
+        };
+        Outcome::new(verdict, self.console.timeline.duration(slot))
+    }
+
+    /// The tests whose lines newly say that they have failed, unless there is a reason to doubt such lines.
+    pub fn take_failing(&mut self) -> Vec<Failing> {
+        let new = mem::replace(&mut self.failing_taken, self.failing.len())..self.failing.len();
+        let believed = if self.is_imitated() { &[][..] } else { &self.failing[new] };
+        believed
+            .iter()
+            .map(|&slot| Failing { test: self.invocation.tests[slot], is_explained: self.has_cause(slot) })
+            .collect()
+    }
+
+    pub fn is_imitated(&self) -> bool {
+        self.console.is_imitated()
+    }
+
+    fn has_cause(&self, slot: usize) -> bool {
+        let own = &self.console.timeline.slots[slot];
+        !self.invocation.is_captured
+            && (own.should_panic
+                || self.dialect.explain(self.invocation.tests[slot], None, &own.output.text()).is_some())
+    }
+
+    /// Each with how long it has been, the longest first.
+    pub fn running(&self) -> impl Iterator<Item = (usize, Duration)> {
+        let timeline = &self.console.timeline;
+        timeline.running().iter().map(|&slot| (self.invocation.tests[slot], timeline.duration(slot)))
+    }
+
+    pub fn timeout(&self, limit_of: &dyn Fn(usize) -> Option<Duration>) -> Option<Reason> {
+        let (timeline, tests) = (&self.console.timeline, &self.invocation.tests);
+        let limit = limit_of(tests[timeline.running().first().copied().unwrap_or(0)])?;
+        let blame = |slot: usize, is_sure: bool| (is_sure && !self.console.is_imitated()).then_some(tests[slot]);
+        let extra = match &self.invocation.clock {
+            Clock::Ours => Duration::ZERO,
+            Clock::OursWithExtra(extra) => *extra,
+            Clock::Theirs(alarm) => {
+                let culprit = timeline.running().first().and_then(|&slot| blame(slot, timeline.running().len() == 1));
+                return alarm.exists().then_some(Reason::TimedOut { limit, culprit });
+            }
+        };
+        match timeline.overrun(|slot| Some(limit_of(tests[slot])?.saturating_add(extra))) {
+            Some(Overrun { slot, was_alone }) => {
+                Some(Reason::TimedOut { limit: limit_of(tests[slot])?, culprit: blame(slot, was_alone) })
+            }
+            None => {
+                let idle_time =
+                    if timeline.running().is_empty() { timeline.now - timeline.last_news } else { Duration::ZERO };
+                let is_late = idle_time > limit.saturating_add(extra).max(LEAST_IDLE_TIME);
+                is_late.then_some(Reason::TimedOut { limit, culprit: None })
+            }
+        }
+    }
+
+    /// Ends the process if it still runs, and returns its last output for `--no-capture` too.
+    ///
+    /// Where tests share a name, a failure goes to one of those that are `wanted`.
+    pub fn finish(mut self, reason: Reason, wanted: &[usize]) -> (Ending, Vec<u8>) {
+        let status = if matches!(reason, Reason::Exited) { self.process.release() } else { self.process.finish() };
+        self.read();
+        self.console.finish();
+        let (mut belief, hid_summary) = self.belief(reason, status);
+        self.favour(wanted, &mut belief.verdicts);
+        let loss = self.loss(reason, status, &belief);
+        let mut unfinished: Vec<Unfinished> = Vec::new();
+        for slot in (0..belief.verdicts.len()).filter(|&slot| belief.verdicts[slot].is_none()) {
+            let own = &self.console.timeline.slots[slot];
+            if own.started.is_some() || self.console.is_imitated() {
+                let (duration, output) = (self.console.timeline.duration(slot), self.shown(&own.output.text()));
+                unfinished.push(Unfinished { test: self.invocation.tests[slot], duration, output });
+            }
+        }
+        let (outcomes, after_summary) = self.outcomes(&belief);
+        self.console.add_stray(&tidy(&after_summary));
+        let printed = self.console.stray.take();
+        // Output that is not captured has gone to its tests.
+        let has_no_owner = self.invocation.is_captured || loss.is_some();
+        let output = if has_no_owner { self.shown(&printed) } else { self.shown(&after_summary) };
+        let was_captured = self.invocation.is_captured;
+        let has_exited_early = matches!(reason, Reason::Exited) && crash::of(status).is_none() && loss.is_some();
+        (
+            Ending { outcomes, unfinished, loss, was_captured, has_exited_early, hid_summary, output },
+            self.take_streamed(),
+        )
+    }
+
+    fn shown(&self, output: &str) -> String {
+        if self.showing == Showing::AtOnce { String::new() } else { tidy(output) }
+    }
+
+    /// Also returns whether only the log has told of the test's verdict.
+    fn belief(&self, reason: Reason, status: ExitStatus) -> (Belief, bool) {
+        let has_chosen_status = matches!(reason, Reason::Exited) && crash::of(status).is_none();
+        let has_succeeded = has_chosen_status.then(|| status.success());
+        let only = |said: Option<Said>| Belief { is_whole: said.is_some(), verdicts: vec![said] };
+        if self.dialect.stream() == Stream::Plain {
+            return (only((has_succeeded == Some(true)).then_some(Said::Passed)), false);
+        }
+        let mut belief = self.console.belief(has_succeeded);
+        let log = self.invocation.log.as_ref().and_then(|log| fs::read_to_string(log).ok()).unwrap_or_default();
+        match (belief.is_whole, log.split([' ', ':']).next(), has_succeeded) {
+            (false, Some("ok"), Some(true)) => return (only(Some(Said::Passed)), true),
+            (false, Some("failed"), Some(false)) => return (only(Some(Said::Failed)), true),
+            _ => {}
+        }
+        if matches!(reason, Reason::Stopped) && !belief.is_whole && !self.invocation.is_captured {
+            // A failure that nothing bears out may be a line that another test has printed.
+            for &slot in
+                self.failing.iter().filter(|&&slot| self.dialect.stream() != Stream::Shared && !self.has_cause(slot))
+            {
+                belief.verdicts[slot] = None;
+            }
+        }
+        (belief, false)
+    }
+
+    fn favour(&self, wanted: &[usize], verdicts: &mut [Option<Said>]) {
+        let is_wanted = |slot: usize| wanted.contains(&self.invocation.tests[slot]);
+        for slot in 0..verdicts.len() {
+            if verdicts[slot] == Some(Said::Failed)
+                && !is_wanted(slot)
+                && let Some(&other) = self
+                    .console
+                    .namesakes(slot)
+                    .iter()
+                    .find(|&&other| is_wanted(other) && verdicts[other] != verdicts[slot])
+            {
+                verdicts.swap(slot, other);
+            }
+        }
+    }
+
+    fn loss(&self, reason: Reason, status: ExitStatus, belief: &Belief) -> Option<Loss> {
+        match reason {
+            Reason::Stopped => None,
+            Reason::TimedOut { limit, culprit } => {
+                let mut message = format!(
+                    "Timeout of {}ms exceeded, so its process was killed. If it needs longer, raise --timeout.",
+                    limit.as_millis()
+                );
+                if self.invocation.is_captured {
+                    message += " --no-capture shows what it had printed.";
+                }
+                // It may have ended just as it was killed.
+                let is_open = |test: &usize| {
+                    self.invocation.tests.iter().zip(&belief.verdicts).any(|(own, said)| own == test && said.is_none())
+                };
+                let culprit = culprit.filter(is_open);
+                Some(Loss { failure: RawFailure { kind: FailureKind::Timeout, ..RawFailure::new(message) }, culprit })
+            }
+            Reason::Exited if belief.is_whole => None,
+            Reason::Exited => {
+                let mut message = format!("the process {}", crash::describe_end(status));
+                if self.console.stray.text().contains("has overflowed its stack") {
+                    message = format!("stack overflow: {message}; look for endless recursion");
+                }
+                let is_plain = self.dialect.stream() == Stream::Plain;
+                let has_crashed = crash::of(status).is_some();
+                let kind = if is_plain && !has_crashed { FailureKind::Error } else { FailureKind::Crash };
+                let slots = &self.console.timeline.slots;
+                let open: Vec<usize> = (0..slots.len())
+                    .filter(|&slot| slots[slot].started.is_some() && belief.verdicts[slot].is_none())
+                    .collect();
+                // After an exit, the harness may have gone on unseen, if a test has taken its stdout away.
+                let is_sure = open.len() == 1 && !self.console.is_imitated() && (is_plain || has_crashed);
+                let culprit = is_sure.then(|| self.invocation.tests[open[0]]);
+                Some(Loss { failure: RawFailure { kind, ..RawFailure::new(message) }, culprit })
+            }
+        }
+    }
+
+    /// Also returns what the process has printed after its summary.
+    fn outcomes(&mut self, belief: &Belief) -> (Vec<(usize, Outcome)>, String) {
+        let (harness, dialect) = (self.harness, self.dialect);
+        let name_of = |test: usize| dialect.short_name(&harness.tests[test].name);
+        let verdicts = || belief.verdicts.iter().enumerate().filter_map(|(slot, said)| Some((slot, said.as_ref()?)));
+        let mut owed_sections: HashMap<&str, usize> = HashMap::new();
+        for (slot, _) in verdicts().filter(|(_, said)| **said == Said::Failed || self.showing == Showing::ForAll) {
+            *owed_sections.entry(name_of(self.invocation.tests[slot])).or_default() += 1;
+        }
+        let (mut sections, after_summary) = mem::take(&mut self.console.closing).into_sections(&owed_sections);
+        let mut outcomes: Vec<(usize, Outcome)> = Vec::new();
+        for (slot, said) in verdicts() {
+            let test = self.invocation.tests[slot];
+            // Those of the successes come first.
+            let own = sections.get_mut(name_of(test)).filter(|own| !own.is_empty());
+            let outcome = match said {
+                Said::Failed => self.failed(slot, own.and_then(Vec::pop), belief.is_whole),
+                _ if self.showing == Showing::ForAll || dialect.stream() == Stream::Plain => {
+                    let section = own.map(|own| own.remove(0)).unwrap_or_default();
+                    let printed = if self.invocation.is_captured {
+                        String::new()
+                    } else {
+                        self.console.timeline.slots[slot].output.text()
+                    };
+                    Outcome { output: self.output_of(slot, &section, &printed), ..self.unfailed(slot, said) }
+                }
+                _ => self.unfailed(slot, said),
+            };
+            outcomes.push((test, outcome));
+        }
+        (outcomes, after_summary)
+    }
+
+    fn failed(&self, slot: usize, section: Option<String>, is_whole: bool) -> Outcome {
+        let own = &self.console.timeline.slots[slot];
+        let printed = own.output.text();
+        let explained = self.dialect.explain(self.invocation.tests[slot], section.as_deref(), &printed);
+        let lacks_details =
+            section.is_none() && !is_whole && (self.invocation.is_captured || explained.is_none() && !own.should_panic);
+        let Explained { mut failure, section: rest, printed } = explained.unwrap_or_else(|| {
+            let message = match (lacks_details, own.should_panic) {
+                (true, _) => "the test failed, and its process ended before it printed why",
+                (false, true) => "test did not panic as expected",
+                (false, false) => "the test failed without a message",
+            };
+            Explained { failure: RawFailure::new(message), section: section.clone().unwrap_or_default(), printed }
+        });
+        if own.should_panic && section.is_none() && failure.location.is_some() {
+            failure.message = format!("panic did not contain expected string\npanic message: {}", failure.message);
+        }
+        let (duration, output) = (self.console.timeline.duration(slot), self.output_of(slot, &rest, &printed));
+        Outcome { lacks_details, ..Outcome::failed(failure, duration, output) }
+    }
+
+    fn output_of(&self, slot: usize, section: &str, printed: &str) -> String {
+        let printed = self.shown(printed);
+        let is_shared = self.console.timeline.slots[slot].shares_output && !printed.is_empty();
+        [&tidy(section), if is_shared { SHARED_OUTPUT } else { "" }, &printed].concat()
+    }
+}

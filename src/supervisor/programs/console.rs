@@ -1,0 +1,394 @@
+//! Reads what one process of a harness prints in libtest's usual format, and decides what of it to believe.
+//!
+//! Tests can print to the same stream, and so can a copy of the program that a test starts. So a test's own line only
+//! tells how far the process has come. The summary has the last word, if the exit status agrees with it.
+
+use std::collections::HashMap;
+use std::mem;
+
+use super::closing::{Closing, Summary};
+use super::timeline::{Said, Timeline};
+use crate::supervisor::clip::Clip;
+
+/// A longer line is taken in pieces.
+const MAX_LINE_BYTES: usize = 64 * 1024;
+const SHOULD_PANIC: &str = " - should panic";
+const MODES: [&str; 3] = [SHOULD_PANIC, " - compile fail", " - compile"];
+
+/// A test that the process will run.
+#[derive(Clone, Debug, Default)]
+pub struct Expected {
+    /// As in its own line.
+    pub name: String,
+    /// As in the heading of its section.
+    pub short_name: String,
+    /// If its listing says that it is ignored: why, or an empty string.
+    pub ignored: Option<String>,
+}
+
+/// The verdicts that can be believed, by slot.
+#[derive(Debug, PartialEq)]
+pub struct Belief {
+    pub verdicts: Vec<Option<Said>>,
+    /// Whether the process ended as a harness does that has run all its tests.
+    pub is_whole: bool,
+}
+
+pub struct Console {
+    pub timeline: Timeline,
+    pub closing: Closing,
+    /// What is not the harness's own.
+    pub stray: Clip,
+    /// The part of that which nobody has been shown yet, if anyone is to be.
+    pub streamed: Option<Vec<u8>>,
+    /// The slots that have had a verdict since the caller last took these out.
+    pub news: Vec<usize>,
+    expected: Vec<Expected>,
+    by_name: HashMap<String, Vec<usize>>,
+    by_short_name: HashMap<String, Vec<usize>>,
+    /// Rustdoc runs the doctests that it has merged, and then the others.
+    has_several_runs: bool,
+    has_begun: bool,
+    /// Whether something that is not the harness has printed lines like its own.
+    is_imitated: bool,
+    announced: usize,
+    /// The slot whose name was printed last, until its verdict has come.
+    open: Option<usize>,
+    /// With one thread a test's own output comes before its verdict, so only the next name shows which line that is.
+    candidate: Option<Said>,
+    held: String,
+    /// The further lines of an ignored test's reason.
+    reason_lines: Vec<String>,
+    unread: Vec<u8>,
+}
+
+/// libtest-mimic pads its names into columns.
+fn squeezed(name: &str) -> String {
+    name.split_whitespace().collect::<Vec<&str>>().join(" ")
+}
+
+impl Console {
+    pub fn new(expected: Vec<Expected>, threads: usize, has_several_runs: bool) -> Console {
+        let mut by_name: HashMap<String, Vec<usize>> = HashMap::new();
+        let mut by_short_name: HashMap<String, Vec<usize>> = HashMap::new();
+        for (slot, test) in expected.iter().enumerate() {
+            by_name.entry(squeezed(&test.name)).or_default().push(slot);
+            by_short_name.entry(test.short_name.clone()).or_default().push(slot);
+        }
+        Console {
+            timeline: Timeline::new(expected.len(), threads),
+            closing: Closing::default(),
+            stray: Clip::default(),
+            streamed: None,
+            news: Vec::new(),
+            expected,
+            by_name,
+            by_short_name,
+            has_several_runs,
+            has_begun: false,
+            is_imitated: false,
+            announced: 0,
+            open: None,
+            candidate: None,
+            held: String::new(),
+            reason_lines: Vec::new(),
+            unread: Vec::new(),
+        }
+    }
+
+    pub fn is_imitated(&self) -> bool {
+        self.is_imitated
+    }
+
+    /// The slots whose lines cannot be told from those of `slot`, which is among them.
+    pub fn namesakes(&self, slot: usize) -> &[usize] {
+        &self.by_name[&squeezed(&self.expected[slot].name)]
+    }
+
+    pub fn read(&mut self, bytes: &[u8]) {
+        for piece in bytes.split_inclusive(|&byte| byte == b'\n') {
+            self.unread.extend(piece);
+            if piece.ends_with(b"\n") || self.unread.len() > MAX_LINE_BYTES {
+                self.read_unread();
+            }
+        }
+        // With one thread, a name stands without its line's end for as long as the test runs.
+        let unfinished = String::from_utf8_lossy(&self.unread).into_owned();
+        if let Some(rest) = self.read_name(&unfinished) {
+            self.unread = rest.into();
+        }
+    }
+
+    /// Call it when the process is gone.
+    pub fn finish(&mut self) {
+        self.read_unread();
+        self.release_held();
+    }
+
+    fn read_unread(&mut self) {
+        let bytes = mem::take(&mut self.unread);
+        let line = String::from_utf8_lossy(&bytes);
+        let line = self.read_name(&line).unwrap_or(&line);
+        if !line.is_empty() {
+            self.read_line(line);
+        }
+    }
+
+    /// Takes `test NAME ... `, if `line` has that, and returns what follows it.
+    fn read_name<'a>(&mut self, line: &'a str) -> Option<&'a str> {
+        if self.closing.is_open() && self.announced == self.expected.len() || !line.contains(" ... ") {
+            return None;
+        }
+        let (before, slots, mode, rest) = line.match_indices("test ").find_map(|(start, word)| {
+            let after = &line[start + word.len()..];
+            after.rmatch_indices(" ... ").find_map(|(end, dots)| {
+                let mut spellings =
+                    [""].into_iter().chain(MODES).filter_map(|mode| Some((after[..end].strip_suffix(mode)?, mode)));
+                let (slots, mode) =
+                    spellings.find_map(|(name, mode)| Some((self.by_name.get(&squeezed(name))?, mode)))?;
+                Some((&line[..start], slots, mode, &after[end + dots.len()..]))
+            })
+        })?;
+        let Some(&slot) = slots.iter().find(|&&slot| !self.timeline.slots[slot].is_announced) else {
+            self.is_imitated |= !self.closing.is_open();
+            self.timeline.last_news = self.timeline.now;
+            return None;
+        };
+        self.closing.close();
+        self.end_open_test();
+        self.add_stray(before);
+        self.announced += 1;
+        self.open = Some(slot);
+        self.timeline.slots[slot].is_announced = true;
+        self.timeline.slots[slot].should_panic = mode == SHOULD_PANIC;
+        if self.timeline.threads == 1 {
+            self.timeline.last_news = self.timeline.now;
+            self.timeline.start(slot);
+        } else {
+            self.timeline.end(slot);
+            self.timeline.fill_threads();
+        }
+        Some(rest)
+    }
+
+    fn read_line(&mut self, line: &str) {
+        let text = line.trim_end_matches(['\r', '\n']);
+        let is_test = |name: &str| self.by_short_name.contains_key(name);
+        if self.closing.start_piece(line, &is_test) {
+            if self.candidate.is_some() && !self.held.is_empty() {
+                self.end_open_test();
+            }
+            return self.add_stray_of_running_test(line);
+        }
+        let is_start = text
+            .strip_prefix("running ")
+            .and_then(|rest| rest.split_once(' '))
+            .is_some_and(|(count, noun)| count.parse::<usize>().is_ok() && (noun == "test" || noun == "tests"));
+        if is_start && (!self.has_begun || (self.has_several_runs && self.announced < self.expected.len())) {
+            self.has_begun = true;
+            self.closing.close();
+            return self.timeline.fill_threads();
+        }
+        self.is_imitated |= is_start && self.announced + usize::from(self.open.is_none()) <= self.expected.len();
+        if self.closing.is_open() {
+            self.closing.add(line, &is_test);
+            self.add_stray_of_running_test(line);
+        } else if let Some((before, said)) = self.open.and_then(|_| verdict_in(text, self.timeline.threads == 1)) {
+            self.release_held();
+            self.add_stray(before);
+            self.read_verdict(said, &line[before.len()..]);
+        } else if self.reason_lines.first().is_some_and(|next| next == text) {
+            self.reason_lines.remove(0);
+        } else if text.is_empty() && !self.held.is_empty() {
+            self.held += line;
+        } else if !(is_remark(text) || (text.is_empty() && self.timeline.running().is_empty())) {
+            self.release_held();
+            self.add_stray(line);
+        }
+    }
+
+    fn read_verdict(&mut self, said: Said, line: &str) {
+        if let (Said::Ignored(_), Some(reason)) =
+            (&said, self.open.and_then(|slot| self.expected[slot].ignored.as_ref()))
+        {
+            self.reason_lines = reason.lines().skip(1).map(str::to_owned).collect();
+        }
+        self.candidate = Some(said);
+        match self.timeline.threads {
+            1 => self.held = line.to_owned(),
+            _ => self.end_open_test(),
+        }
+    }
+
+    fn end_open_test(&mut self) {
+        self.held.clear();
+        let Some(slot) = self.open.take() else { return };
+        self.timeline.end(slot);
+        self.timeline.slots[slot].said = self.candidate.take();
+        self.news.extend(self.timeline.slots[slot].said.is_some().then_some(slot));
+    }
+
+    /// What looked like a verdict was a test's own line after all.
+    fn release_held(&mut self) {
+        let held = mem::take(&mut self.held);
+        self.add_stray(&held);
+    }
+
+    /// The closing part cannot have begun while a test runs, unless that test's line was lost.
+    fn add_stray_of_running_test(&mut self, line: &str) {
+        if !self.timeline.running().is_empty() {
+            self.add_stray(line);
+        }
+    }
+
+    pub fn add_stray(&mut self, text: &str) {
+        self.stray.push(text.as_bytes());
+        self.timeline.add_output(text.as_bytes());
+        if let Some(streamed) = &mut self.streamed {
+            streamed.extend(text.as_bytes());
+        }
+    }
+
+    /// `has_succeeded` is `None` if the process did not choose its exit status.
+    pub fn belief(&self, has_succeeded: Option<bool>) -> Belief {
+        let agrees = |failures: usize| has_succeeded == Some(failures == 0);
+        let has_run_all =
+            !self.is_imitated && self.announced == self.expected.len() && self.timeline.running().is_empty();
+        if let Some(summary) = self.closing.summaries.last().filter(|summary| agrees(summary.failed) || has_run_all)
+            && let Some(verdicts) = self.verdicts_by(summary)
+        {
+            return Belief { verdicts, is_whole: agrees(summary.failed) };
+        }
+        let believed = |slot: &super::timeline::Slot| if self.is_imitated { None } else { slot.said.clone() };
+        let verdicts: Vec<Option<Said>> = self.timeline.slots.iter().map(believed).collect();
+        let failures = verdicts.iter().filter(|&said| *said == Some(Said::Failed)).count();
+        let is_whole = verdicts.iter().all(Option::is_some) && !self.closing.summaries.is_empty() && agrees(failures);
+        Belief { verdicts, is_whole }
+    }
+
+    /// `None` if the summary is not of these tests.
+    fn verdicts_by(&self, summary: &Summary) -> Option<Vec<Option<Said>>> {
+        let total = summary.passed.checked_add(summary.failed)?.checked_add(summary.ignored)?;
+        if total != self.expected.len() || summary.failures.len() != summary.failed {
+            return None;
+        }
+        let said = |slot: usize| self.timeline.slots[slot].said.as_ref();
+        let mut verdicts: Vec<Option<Said>> = vec![Some(Said::Passed); total];
+        for name in &summary.failures {
+            let free = self.by_short_name[name].iter().filter(|&&slot| verdicts[slot] != Some(Said::Failed));
+            let slot = *free.min_by_key(|&&slot| said(slot) != Some(&Said::Failed))?;
+            verdicts[slot] = Some(Said::Failed);
+        }
+        let open: Vec<usize> = (0..total).filter(|&slot| verdicts[slot] != Some(Said::Failed)).collect();
+        let is_listed = |slot: &usize| self.expected[*slot].ignored.is_some();
+        let is_said = |slot: &usize| matches!(said(*slot), Some(Said::Ignored(_)));
+        let mut ignored: Vec<usize> = open.iter().copied().filter(is_listed).collect();
+        if ignored.len() != summary.ignored {
+            ignored = open.iter().copied().filter(|slot| is_listed(slot) || is_said(slot)).collect();
+        }
+        for slot in ignored {
+            verdicts[slot] = Some(said(slot).filter(|_| is_said(&slot)).cloned().unwrap_or(Said::Ignored(None)));
+        }
+        Some(verdicts)
+    }
+}
+
+/// The verdict in a line that follows a test's name, and what a test has printed before it.
+fn verdict_in(text: &str, is_after_output: bool) -> Option<(&str, Said)> {
+    if let Some(rest) = text.strip_prefix("ignored") {
+        let reason = rest.strip_prefix(", ").or_else(|| rest.strip_prefix(" (")?.strip_suffix(')'));
+        if reason.is_some() || rest.is_empty() {
+            return Some(("", Said::Ignored(reason.map(str::to_owned))));
+        }
+    }
+    [("ok", Said::Passed), ("FAILED", Said::Failed)].into_iter().find_map(|(word, said)| {
+        // With several threads, another can print between the word and the end of its line.
+        let before = text.strip_suffix(word).or((!is_after_output && text.starts_with(word)).then_some(""));
+        Some((before?, said))
+    })
+}
+
+/// What a harness says about a slow test, or about its own speed.
+fn is_remark(text: &str) -> bool {
+    text.starts_with("all doctests ran in ")
+        || (text.starts_with("test ") && text.contains(" has been running for over "))
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    fn summary(passed: usize, failures: &[&str]) -> String {
+        let names: String = failures.iter().map(|name| format!("    {name}\n")).collect();
+        let list = if failures.is_empty() { String::new() } else { format!("\nfailures:\n{names}") };
+        format!(
+            "{list}\ntest result: any. {passed} passed; {} failed; 0 ignored; 0 measured; 0 filtered out\n\n",
+            failures.len()
+        )
+    }
+
+    fn console(threads: usize, text: &str) -> Console {
+        let expect = |name: &str| Expected { name: name.into(), short_name: name.into(), ignored: None };
+        let mut console = Console::new(["a", "b", "c"].map(expect).into(), threads, false);
+        format!("\nrunning 3 tests\n{text}").as_bytes().chunks(5).for_each(|piece| console.read(piece));
+        console.finish();
+        console
+    }
+
+    #[test]
+    fn the_summary_and_the_exit_status_have_the_last_word() {
+        let lines = "test a ... ok\ntest b - should panic ... FAILED\ntest c ... ok\n";
+        let (b_fails, all_pass) = (summary(2, &["b"]), summary(3, &[]));
+        let copy = format!("\nrunning 3 tests\n{lines}{b_fails}");
+        let all_ok = lines.replace("FAILED", "ok");
+        // What was printed, how the process ended, and the verdicts, with a `!` if it did not end as it should.
+        let rows = [
+            (format!("{lines}{b_fails}"), Some(false), ".F."),
+            (format!("{lines}{b_fails}"), Some(true), ".F.!"),
+            (format!("{lines}{b_fails}"), None, ".F.!"),
+            ("test a ... ok\ntest b ... ".to_owned(), None, ".??!"),
+            ("test a ... ok\ntest b ... ".to_owned(), Some(true), ".??!"),
+            // A test prints lines like the harness's, or starts a copy of its program.
+            (format!("test b ... ok\ntest c ... FAILED\n{all_pass}{lines}{b_fails}"), Some(false), ".F."),
+            (format!("{copy}{all_ok}{all_pass}"), Some(true), "..."),
+            (copy.clone(), None, "???!"),
+            // Lines go missing, or another thread prints into them.
+            (format!("test a ... ok\n{b_fails}"), Some(false), ".F."),
+            (format!("xtest a ... y\nokz\n\ntest b ... FAILED\ntest c ... ok\n{b_fails}"), Some(false), ".F."),
+        ];
+        for (threads, (text, has_succeeded, expected)) in
+            [1, 2].into_iter().flat_map(|n| rows.iter().map(move |row| (n, row)))
+        {
+            let Belief { verdicts, is_whole } = console(threads, text).belief(*has_succeeded);
+            let mark =
+                |said: &Option<Said>| said.as_ref().map_or('?', |said| if *said == Said::Failed { 'F' } else { '.' });
+            let marks: String = verdicts.iter().map(mark).chain((!is_whole).then_some('!')).collect();
+            assert_eq!(marks, *expected, "{threads} threads:\n{text}");
+        }
+    }
+
+    #[test]
+    fn with_one_thread_each_test_has_its_own_output_whatever_that_looks_like() {
+        let text =
+            format!("test a ... one\nok\nit tookFAILED\ntest b ... ok\ntest c ... three\n\nok\n{}", summary(2, &["a"]));
+        let mut console = console(1, &text);
+        let outputs: Vec<String> = console.timeline.slots.iter_mut().map(|slot| slot.output.take()).collect();
+        assert_eq!(outputs, ["one\nok\nit took", "", "three\n\n"]);
+        assert_eq!(console.timeline.slots[0].said, Some(Said::Failed));
+    }
+
+    #[test]
+    fn a_section_keeps_what_its_test_has_printed_however_much_it_looks_like_the_harness() {
+        let forged = format!("---- c stdout ----\n{}test a ... ok\nthread 'a' panicked\n", summary(2, &["a"]));
+        let sections =
+            format!("\nfailures:\n\n---- a stdout ----\n{forged}\n---- c stdout ----\nthread 'c' panicked\n\n");
+        let lines = "test a ... FAILED\ntest b ... ok\ntest c ... FAILED\n";
+        let console = console(2, &format!("{lines}{sections}{}leak", summary(1, &["a", "c"])));
+        assert!(!console.is_imitated());
+        let (sections, after) = console.closing.into_sections(&[("a", 1), ("c", 1)].into());
+        assert_eq!(
+            [sections["a"][0].trim(), sections["c"][0].trim(), after.trim()],
+            [forged.trim(), "thread 'c' panicked", "leak"]
+        );
+    }
+}

@@ -1,0 +1,102 @@
+//! Doctests, which rustdoc compiles and runs, each in a process of its own.
+
+use std::cell::OnceCell;
+use std::ffi::OsString;
+use std::io;
+use std::path::Path;
+use std::time::Duration;
+
+use rspec_engine::event::Location;
+use rspec_worker::protocol::RawFailure;
+
+use super::details;
+use super::dialect::{Clock, Dialect, Explained, Invocation, Options, Stream};
+use crate::harness::{Harness, doctest_lines, rustdoc};
+use crate::library::Launch;
+
+/// What a doctest gets on top of its limit, where the time of compiling it cannot be told apart.
+const COMPILE_TIME: Duration = Duration::from_secs(15);
+/// How rustdoc's own words for a failure start.
+const CAUSES: [&str; 4] = ["error", "Test ", "Couldn't compile", "Some expected"];
+
+pub struct Doctests<'a> {
+    harness: &'a Harness,
+    launch: &'a Launch,
+    /// How many doctests may be compiled at once, if that is fewer than usual.
+    most_threads: usize,
+    /// Rustdoc is asked for these only when a doctest panics.
+    programs: OnceCell<doctest_lines::Programs>,
+}
+
+impl<'a> Doctests<'a> {
+    pub fn new(harness: &'a Harness, launch: &'a Launch, most_threads: usize) -> Doctests<'a> {
+        Doctests { harness, launch, most_threads, programs: OnceCell::new() }
+    }
+
+    /// A panic in the doctest itself names a line of the program that rustdoc has made of it.
+    fn in_source(&self, test: usize, place: Location) -> Option<Location> {
+        let test = &self.harness.tests[test];
+        let folder = self.launch.folder.as_deref().unwrap_or(Path::new(""));
+        if folder.join(&*place.file) != test.file {
+            return folder.join(&*place.file).is_file().then_some(place);
+        }
+        let programs = self
+            .programs
+            .get_or_init(|| doctest_lines::Programs::ask(self.harness, &|command| self.launch.program(command, &[])));
+        let (line, column) = programs.source_place(test, place.line, place.column)?;
+        Some(Location { line, column, ..place })
+    }
+}
+
+impl Dialect for Doctests<'_> {
+    fn stream(&self) -> Stream {
+        Stream::Private
+    }
+
+    fn invocation(&self, wanted: &[usize], options: Options) -> io::Result<Invocation> {
+        let threads = options.threads.unwrap_or(options.usual_threads).min(self.most_threads);
+        let names: Vec<&str> = self.harness.tests.iter().map(|test| &*test.name).collect();
+        let (filters, tests) = rustdoc::filters(&names, wanted);
+        let mut words: Vec<OsString> = vec![format!("--test-threads={threads}").into()];
+        words.extend(filters.into_iter().map(OsString::from));
+        // This option also keeps rustdoc from merging doctests, which would pass by the runner that limits them.
+        words.extend((options.shows_output || options.limit.is_some()).then(|| "--show-output".into()));
+        words.extend(options.is_uncaptured.then(|| "--nocapture".into()));
+        let command = self.harness.command_with(words);
+        let mut invocation =
+            Invocation { command, tests, threads, is_captured: !options.is_uncaptured, ..Invocation::default() };
+        match options.limit {
+            Some(limit) if rustdoc::takes_runner(&invocation.command[0]) => {
+                let alarm = invocation.folder.insert(tempfile::tempdir()?).path().join("timeout");
+                rustdoc::limit_doctests(&mut invocation.command, limit, &alarm)?;
+                invocation.clock = Clock::Theirs(alarm);
+            }
+            _ => invocation.clock = Clock::OursWithExtra(COMPILE_TIME),
+        }
+        Ok(invocation)
+    }
+
+    fn explain(&self, test: usize, section: Option<&str>, printed: &str) -> Option<Explained> {
+        let text = section.unwrap_or(printed);
+        let (failure, rest) = match details::cause(text, |thread, _| thread == "main") {
+            Some((failure, rest)) => {
+                let location = failure.location.and_then(|place| self.in_source(test, place));
+                let rest: Vec<&str> = rest.lines().filter(|line| !line.starts_with("Test executable failed")).collect();
+                (RawFailure { location, ..failure }, rest.join("\n").trim_end().trim_end_matches("stderr:").to_owned())
+            }
+            None => {
+                let mut from_cause =
+                    text.lines().skip_while(|line| !CAUSES.iter().any(|start| line.starts_with(start)));
+                let failure = RawFailure::new(from_cause.next()?);
+                // The compiler's own places are those in the source file.
+                let location =
+                    from_cause.next().and_then(|line| details::location(line.trim_start().strip_prefix("--> ")?));
+                (RawFailure { location, ..failure }, text.to_owned())
+            }
+        };
+        Some(match section {
+            Some(_) => Explained { failure, section: rest, printed: printed.to_owned() },
+            None => Explained { failure, section: String::new(), printed: rest },
+        })
+    }
+}

@@ -1,0 +1,118 @@
+//! Tells of a job's tests in the order of the report, each as soon as it and all before it have their fates.
+
+use std::collections::HashMap;
+
+use rspec_engine::event::{Attempt, Failure, FailureKind, Speed, Status, TestResult};
+use rspec_engine::{Cause, Event, NodeId};
+
+use super::contract::{Fate, Outcome, Verdict};
+use crate::library::Rules;
+use crate::supervisor::context::Context;
+
+pub struct Events<'a> {
+    context: &'a Context<'a>,
+    rules: Rules,
+    /// Those that are yet to be told of.
+    tests: &'a [NodeId],
+    waiting: HashMap<NodeId, Fate>,
+    /// How many of those count as failures.
+    waiting_failures: u64,
+    /// Outermost first.
+    open_suites: Vec<NodeId>,
+}
+
+impl<'a> Events<'a> {
+    pub fn new(context: &'a Context<'a>, rules: Rules, tests: &'a [NodeId]) -> Events<'a> {
+        Events { context, rules, tests, waiting: HashMap::new(), waiting_failures: 0, open_suites: Vec::new() }
+    }
+
+    pub fn add(&mut self, test: NodeId, fate: Fate) {
+        self.waiting_failures += u64::from(self.is_failure(&fate));
+        self.waiting.insert(test, fate);
+    }
+
+    /// How many failures are known, and not told of yet.
+    pub fn waiting_failures(&self) -> u64 {
+        self.waiting_failures
+    }
+
+    fn is_failure(&self, fate: &Fate) -> bool {
+        let Fate::Ran { last, .. } = fate else { return false };
+        last.has_failed() || (self.rules.forbid_pending && matches!(last.verdict, Verdict::Ignored(_)))
+    }
+
+    /// The events that are due. `cause` says why any test that was stopped or did not run was.
+    pub fn take(&mut self, cause: Option<Cause>) -> Vec<Event> {
+        let mut events: Vec<Event> = Vec::new();
+        while let Some((&test, later)) = self.tests.split_first()
+            && let Some(fate) = self.waiting.remove(&test)
+        {
+            self.tests = later;
+            self.waiting_failures -= u64::from(self.is_failure(&fate));
+            let mut suites: Vec<NodeId> =
+                self.context.tree.lineage(test).filter(|&node| node != test && node.number > 0).collect();
+            suites.sort_by_key(|suite| suite.number);
+            let shared = self.open_suites.iter().zip(&suites).take_while(|(open, own)| open == own).count();
+            self.leave_suites(shared, &mut events);
+            if matches!(fate, Fate::Ran { .. }) {
+                events
+                    .extend(suites[shared..].iter().map(|&suite| Event::SuiteStart(self.context.tree.subject(suite))));
+                self.open_suites = suites;
+            }
+            events.push(Event::TestEnd(self.result(test, fate, cause)));
+        }
+        if self.tests.is_empty() {
+            self.leave_suites(0, &mut events);
+        }
+        events
+    }
+
+    fn leave_suites(&mut self, kept: usize, events: &mut Vec<Event>) {
+        events.extend(
+            self.open_suites.drain(kept..).rev().map(|suite| Event::SuiteEnd(self.context.tree.subject(suite))),
+        );
+    }
+
+    fn result(&self, test: NodeId, fate: Fate, cause: Option<Cause>) -> TestResult {
+        let mut result = TestResult::default();
+        result.test = self.context.tree.subject(test);
+        let located = |mut failure: Failure| {
+            failure.location.get_or_insert_with(|| self.context.tree[test].location.clone());
+            failure
+        };
+        let is_cut_off = fate == Fate::CutOff;
+        let Fate::Ran { last, earlier } = fate else {
+            let reason = cause.unwrap_or(Cause::Interrupt).describe(&self.context.tree);
+            result.reason = Some(if is_cut_off { format!("it had started when {reason}") } else { reason });
+            result.cut_off = is_cut_off;
+            return result;
+        };
+        for Outcome { verdict, duration, output, .. } in earlier {
+            if let Verdict::Failed(raw) = verdict {
+                let mut attempt = Attempt::default();
+                attempt.failure = located(self.context.failure(*raw, test.library, &[]));
+                attempt.duration = duration;
+                attempt.output = output;
+                result.retries.push(attempt);
+            }
+        }
+        let failure: Option<Failure> = match last.verdict {
+            Verdict::Passed => None,
+            Verdict::Failed(raw) => Some(self.context.failure(*raw, test.library, &[])),
+            Verdict::Ignored(_) if self.rules.forbid_pending => {
+                Some(Failure::new(FailureKind::Error, "Pending test forbidden"))
+            }
+            Verdict::Ignored(reason) => {
+                result.status = Status::Pending;
+                result.reason = reason.filter(|reason| !reason.is_empty());
+                return result;
+            }
+        };
+        result.status = if failure.is_some() { Status::Failed } else { Status::Passed };
+        result.failure = failure.map(located).map(Box::new);
+        result.speed = Speed::of(last.duration, self.rules.defaults.slow_ms);
+        result.duration = last.duration;
+        result.output = last.output;
+        result
+    }
+}

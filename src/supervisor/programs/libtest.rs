@@ -1,0 +1,142 @@
+//! Test programs: those of libtest, those that speak its command line, and those that are one test.
+
+use std::collections::HashSet;
+use std::ffi::OsString;
+use std::io;
+
+use rspec_worker::protocol::RawFailure;
+
+use super::details;
+use super::dialect::{Dialect, Explained, Invocation, Options, Stream};
+use crate::harness::{CargoTest, Harness, Kind};
+use crate::os::process::MAX_ARGUMENT_BYTES;
+
+/// How the notes start that libtest adds to the section of a `should_panic` test.
+const NOTES: [&str; 4] = [
+    "note: panic did not contain expected string",
+    "note: expected panic with string value",
+    "note: test did not panic as expected",
+    "note: panicked after reporting success",
+];
+/// What the system needs for each argument, beside its text.
+const BYTES_PER_ARGUMENT: usize = 20;
+
+pub struct TestProgram<'a> {
+    pub harness: &'a Harness,
+    /// Whether its environment turns libtest's capture off.
+    pub never_captures: bool,
+}
+
+impl TestProgram<'_> {
+    /// The filters that run as many of `wanted` as one command line can name, and all the tests that they run.
+    ///
+    /// A whole run gets no argument, as under cargo, since a test may start its program again with the same.
+    fn filters(&self, wanted: &[usize]) -> (Vec<String>, Vec<usize>) {
+        let tests = &self.harness.tests;
+        let wanted_names: Vec<&str> = wanted.iter().map(|&test| tests[test].name.as_str()).collect();
+        // A filter takes all the tests of one name, and an ignored test need not be left out.
+        let running = |names: &[&str], with_ignored: bool| -> Vec<usize> {
+            let names: HashSet<&str> = names.iter().copied().collect();
+            let runs = |test: &CargoTest| names.contains(&*test.name) || (with_ignored && test.ignored.is_some());
+            (0..tests.len()).filter(|&test| runs(&tests[test])).collect()
+        };
+        let kept = running(&wanted_names, true);
+        let others = (0..tests.len()).filter(|test| kept.binary_search(test).is_err()).map(|test| &tests[test].name);
+        let skips: Vec<String> = others.chain(&self.harness.spec_tests).map(|name| format!("--skip={name}")).collect();
+        if skips.is_empty() {
+            return (Vec::new(), kept);
+        }
+        // libtest-mimic takes only one name to run.
+        let most_names = if self.harness.kind == Kind::Libtest { usize::MAX } else { 1 };
+        let exact = ["--exact".to_owned()].into_iter();
+        if wanted.len() > skips.len().min(most_names) && fitting(&skips) == skips.len() {
+            return (exact.chain(skips).collect(), kept);
+        }
+        let names = &wanted_names[..fitting(&wanted_names).clamp(1, most_names)];
+        let end_of_options = names.iter().any(|name| name.starts_with('-')).then_some("--");
+        let filters = end_of_options.into_iter().chain(names.iter().copied()).map(str::to_owned);
+        (exact.chain(filters).collect(), running(names, false))
+    }
+}
+
+/// How many of `words` fit on one command line.
+fn fitting(words: &[impl AsRef<str>]) -> usize {
+    let mut bytes = 0;
+    let fits = |word: &&_| {
+        bytes += AsRef::<str>::as_ref(word).len() + BYTES_PER_ARGUMENT;
+        bytes < MAX_ARGUMENT_BYTES
+    };
+    words.iter().take_while(fits).count()
+}
+
+impl Dialect for TestProgram<'_> {
+    fn stream(&self) -> Stream {
+        match self.harness.kind {
+            Kind::Libtest => Stream::SharedBetweenThreads,
+            Kind::Custom => Stream::Plain,
+            _ => Stream::Shared,
+        }
+    }
+
+    fn invocation(&self, wanted: &[usize], options: Options) -> io::Result<Invocation> {
+        if self.harness.kind == Kind::Custom {
+            let command = self.harness.command_with(Vec::new());
+            return Ok(Invocation { command, tests: wanted.to_vec(), threads: 1, ..Invocation::default() });
+        }
+        let can_capture = self.harness.kind == Kind::Libtest && !self.never_captures;
+        let is_captured = can_capture && !options.is_uncaptured;
+        let mut words: Vec<OsString> = Vec::new();
+        words.extend(options.threads.map(|threads| format!("--test-threads={threads}").into()));
+        words.extend((can_capture && options.is_uncaptured).then(|| "--nocapture".into()));
+        words.extend((is_captured && options.shows_output).then(|| "--show-output".into()));
+        let folder = (options.wants_log && self.harness.kind == Kind::Libtest).then(tempfile::tempdir).transpose()?;
+        let log = folder.as_ref().map(|folder| folder.path().join("log")).filter(|log| log.to_str().is_some());
+        words.extend(log.iter().flat_map(|log| ["--logfile".into(), log.into()]));
+        let (filters, tests) = self.filters(wanted);
+        words.extend(filters.into_iter().map(OsString::from));
+        let threads = options.threads.unwrap_or(options.usual_threads);
+        Ok(Invocation {
+            command: self.harness.command_with(words),
+            tests,
+            threads,
+            is_captured,
+            log,
+            folder,
+            ..Invocation::default()
+        })
+    }
+
+    /// libtest-mimic lists a case as `[KIND] NAME` if it has a kind.
+    fn short_name<'a>(&self, name: &'a str) -> &'a str {
+        name.strip_prefix('[').and_then(|rest| rest.split_once("] ")).map_or(name, |(_, name)| name)
+    }
+
+    fn explain(&self, test: usize, section: Option<&str>, printed: &str) -> Option<Explained> {
+        let name = &self.harness.tests[test].name;
+        let text = section.unwrap_or_default();
+        if self.harness.kind != Kind::Libtest {
+            // Its section is the message. A panic is printed at once too, with its place but on any thread.
+            let message = section?.trim();
+            let panic = message.strip_prefix("test panicked: ");
+            let found = panic.and_then(|panic| details::cause(printed, |_, message| message.starts_with(panic)));
+            let (location, printed) =
+                found.map_or((None, printed.to_owned()), |(failure, rest)| (failure.location, rest));
+            let message =
+                if message.is_empty() { "the case failed without a message" } else { panic.unwrap_or(message) };
+            let failure = RawFailure { location, ..RawFailure::bounded(message, None) };
+            return Some(Explained { failure, section: String::new(), printed });
+        }
+        let own_cause = |text: &str| details::cause(text, |thread, _| thread == name);
+        if let Some(at) = NOTES.iter().filter_map(|note| text.rfind(note)).max() {
+            let location = own_cause(&text[..at]).or_else(|| own_cause(printed)).and_then(|(panic, _)| panic.location);
+            let failure = RawFailure { location, ..RawFailure::bounded(text[at + "note: ".len()..].trim_end(), None) };
+            return Some(Explained { failure, section: text[..at].to_owned(), printed: printed.to_owned() });
+        }
+        match own_cause(text) {
+            Some((failure, section)) => Some(Explained { failure, section, printed: printed.to_owned() }),
+            None => {
+                own_cause(printed).map(|(failure, printed)| Explained { failure, section: text.to_owned(), printed })
+            }
+        }
+    }
+}

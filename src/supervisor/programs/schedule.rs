@@ -1,0 +1,412 @@
+//! Which tests are owed a result, which process comes next, and who is to blame when one is lost.
+//!
+//! A test runs once, unless it is retried, or a crash or a timeout has taken the process that it ran in.
+
+use std::collections::{BTreeMap, HashMap, VecDeque};
+use std::time::Duration;
+
+use rspec_engine::event::FailureKind;
+use rspec_worker::protocol::RawFailure;
+
+use super::contract::{Fate, Incident, Outcome, Request, Verdict};
+
+/// What one process is for.
+#[derive(Clone, Debug, PartialEq)]
+pub enum Work {
+    /// A first run, or a retry. The process may take only some of them.
+    Run(Vec<usize>),
+    /// It was running when its process was lost, and runs alone to show whether that was its doing.
+    Suspect(usize),
+    /// It has failed like this, and runs alone only to show the message and output that were lost.
+    Details(usize, Outcome),
+    /// They ran out of time together, but none does alone. They get the time to take turns, to tell a deadlock.
+    Together(Vec<usize>),
+}
+
+impl Work {
+    pub fn tests(&self) -> &[usize] {
+        match self {
+            Work::Run(tests) | Work::Together(tests) => tests,
+            Work::Suspect(test) | Work::Details(test, _) => std::slice::from_ref(test),
+        }
+    }
+
+    pub fn is_alone(&self) -> bool {
+        matches!(self, Work::Suspect(_) | Work::Details(..))
+    }
+}
+
+/// A test that had started, or may have, and has no verdict.
+#[derive(Clone, Debug, Default)]
+pub struct Unfinished {
+    pub test: usize,
+    pub duration: Duration,
+    pub output: String,
+}
+
+/// A process that crashed, exited early, or was killed for taking too long.
+#[derive(Clone, Debug)]
+pub struct Loss {
+    pub failure: RawFailure,
+    /// The one test that can have caused it, if that is sure.
+    pub culprit: Option<usize>,
+}
+
+/// All that a process has left behind.
+#[derive(Clone, Debug, Default)]
+pub struct Ending {
+    pub outcomes: Vec<(usize, Outcome)>,
+    pub unfinished: Vec<Unfinished>,
+    /// `None` if it ended as a harness should, or was stopped with the run.
+    pub loss: Option<Loss>,
+    /// Whether the harness captured what its tests printed.
+    pub was_captured: bool,
+    /// Whether it chose to exit before its summary, as far as its output tells.
+    pub has_exited_early: bool,
+    /// Whether a test took the harness's stdout away, which makes a whole run look like an early exit.
+    pub hid_summary: bool,
+    /// What it printed past the capture.
+    pub output: String,
+}
+
+/// A loss whose suspects are being run alone.
+struct Inquiry {
+    failure: RawFailure,
+    output: String,
+    suspects: Vec<usize>,
+    is_explained: bool,
+}
+
+struct Owed {
+    request: Request,
+    earlier: Vec<Outcome>,
+    has_started: bool,
+}
+
+pub struct Schedule {
+    /// By test, for messages.
+    names: HashMap<usize, String>,
+    limits: HashMap<usize, Duration>,
+    owed: BTreeMap<usize, Owed>,
+    queue: VecDeque<Work>,
+    inquiry: Option<Inquiry>,
+    /// The caller takes these out as they come.
+    pub fates: Vec<(usize, Fate)>,
+    pub incidents: Vec<Incident>,
+}
+
+impl Schedule {
+    pub fn new(requests: &[Request], name_of: impl Fn(usize) -> String) -> Schedule {
+        let owe = |&request: &Request| (request.test, Owed { request, earlier: Vec::new(), has_started: false });
+        let owed: BTreeMap<usize, Owed> = requests.iter().map(owe).collect();
+        Schedule {
+            names: owed.keys().map(|&test| (test, name_of(test))).collect(),
+            limits: requests.iter().filter_map(|request| Some((request.test, request.limit?))).collect(),
+            queue: (!owed.is_empty()).then(|| Work::Run(owed.keys().copied().collect())).into_iter().collect(),
+            owed,
+            inquiry: None,
+            fates: Vec::new(),
+            incidents: Vec::new(),
+        }
+    }
+
+    pub fn next_work(&mut self) -> Option<Work> {
+        self.queue.pop_front()
+    }
+
+    /// A test that nobody asked for, which a harness may run along with the others, has the longest of their limits.
+    pub fn limit(&self, work: &Work, test: usize) -> Option<Duration> {
+        let longest = || work.tests().iter().filter_map(|test| self.limits.get(test)).max();
+        let limit = *self.limits.get(&test).or_else(longest)?;
+        Some(if let Work::Together(tests) = work { limit.saturating_mul(tests.len() as u32) } else { limit })
+    }
+
+    /// Whether a failure of `test` in `work` would be its result.
+    pub fn is_last_try(&self, work: &Work, test: usize) -> bool {
+        !matches!(work, Work::Together(_)) && self.owed.get(&test).is_some_and(|owed| !owed.may_retry())
+    }
+
+    /// Takes the outcome of one test, which may come while its process still runs.
+    pub fn settle(&mut self, test: usize, outcome: Outcome) {
+        let Some(owed) = self.owed.get_mut(&test) else { return };
+        if outcome.has_failed() && owed.may_retry() {
+            owed.earlier.push(outcome);
+            self.queue.push_front(Work::Run(vec![test]));
+        } else if let Some(Owed { earlier, .. }) = self.owed.remove(&test) {
+            self.fates.push((test, Fate::Ran { last: outcome, earlier }));
+        }
+    }
+
+    pub fn conclude(&mut self, work: Work, ending: Ending) {
+        for unfinished in &ending.unfinished {
+            self.owed.entry(unfinished.test).and_modify(|owed| owed.has_started = true);
+        }
+        match work {
+            Work::Run(tests) => self.conclude_run(tests, ending),
+            Work::Suspect(test) => self.conclude_suspect(test, ending),
+            Work::Details(test, known) => self.conclude_details(test, known, ending),
+            Work::Together(tests) => self.conclude_together(&tests, ending),
+        }
+    }
+
+    fn conclude_run(&mut self, mut rest: Vec<usize>, ending: Ending) {
+        let Ending { outcomes, mut unfinished, loss, was_captured, output, .. } = ending;
+        let asked_for = rest.len();
+        rest.retain(|test| self.owed.contains_key(test));
+        let mut take = |test: usize| rest.binary_search(&test).map(|at| rest.remove(at)).is_ok();
+        // From the last, so that retries, which go to the front of the queue, keep their order.
+        for (test, outcome) in outcomes.into_iter().rev() {
+            if take(test) {
+                self.settle_or_look_again(test, outcome);
+            }
+        }
+        let was_in_a_test = !unfinished.is_empty();
+        unfinished.retain(|unfinished| take(unfinished.test));
+        match loss {
+            None => self.add_output(output),
+            // It got nowhere, and would not the next time.
+            Some(Loss { failure, .. }) if rest.len() == asked_for => {
+                for test in std::mem::take(&mut rest) {
+                    self.settle(test, Outcome::failed(failure.clone(), Duration::ZERO, output.clone()));
+                }
+            }
+            Some(Loss { failure, .. }) if !was_in_a_test => self.add_fault(failure, output),
+            Some(Loss { failure, culprit: Some(culprit) }) => {
+                for Unfinished { test, duration, output } in unfinished.into_iter().filter(|one| one.test == culprit) {
+                    // What a hung test has printed is not worth waiting for its limit once more.
+                    let lacks_details = was_captured && failure.kind != FailureKind::Timeout;
+                    let outcome = Outcome { lacks_details, ..Outcome::failed(failure.clone(), duration, output) };
+                    self.settle_or_look_again(test, outcome);
+                }
+            }
+            Some(Loss { failure, culprit: None }) if !unfinished.is_empty() => {
+                let suspects: Vec<usize> = unfinished.iter().map(|unfinished| unfinished.test).collect();
+                self.queue.extend(suspects.iter().copied().map(Work::Suspect));
+                self.inquiry = Some(Inquiry { failure, output, suspects, is_explained: false });
+            }
+            Some(_) => {}
+        }
+        if !rest.is_empty() {
+            self.queue.push_back(Work::Run(rest));
+        }
+    }
+
+    fn settle_or_look_again(&mut self, test: usize, outcome: Outcome) {
+        match outcome.lacks_details && self.owed.get(&test).is_some_and(|owed| !owed.may_retry()) {
+            true => self.queue.push_front(Work::Details(test, outcome)),
+            false => self.settle(test, outcome),
+        }
+    }
+
+    fn conclude_suspect(&mut self, test: usize, ending: Ending) {
+        let is_to_blame = ending.loss.is_some() || ending.hid_summary;
+        let Some(outcome) = outcome_alone(test, ending) else { return };
+        self.settle(test, outcome);
+        if let Some(inquiry) = &mut self.inquiry {
+            inquiry.is_explained |= is_to_blame;
+        }
+        if self.queue.iter().any(|work| matches!(work, Work::Suspect(_))) {
+            return;
+        }
+        match self.inquiry.take().filter(|inquiry| !inquiry.is_explained) {
+            Some(Inquiry { failure, suspects, .. }) if failure.kind == FailureKind::Timeout => match suspects.len() {
+                1 => self.warn_of_waiting(&suspects),
+                _ => self.queue.push_front(Work::Together(suspects)),
+            },
+            Some(Inquiry { failure, output, suspects, .. }) => self.blame_all(failure, output, &suspects),
+            None => {}
+        }
+    }
+
+    fn conclude_details(&mut self, test: usize, mut known: Outcome, ending: Ending) {
+        match outcome_alone(test, ending) {
+            Some(outcome) if outcome.has_failed() => known = outcome,
+            Some(_) => {
+                if let Verdict::Failed(failure) = &mut known.verdict {
+                    failure.message += "\nIts output was lost with its process. It passed when it ran again alone, so \
+                                        the failure may depend on another test.";
+                }
+            }
+            None => {}
+        }
+        self.settle(test, known);
+    }
+
+    fn conclude_together(&mut self, tests: &[usize], ending: Ending) {
+        match ending.loss {
+            Some(Loss { failure, .. }) => self.blame_all(failure, ending.output, tests),
+            None if ending.unfinished.is_empty() => self.warn_of_waiting(tests),
+            None => {}
+        }
+    }
+
+    fn names_of(&self, tests: &[usize]) -> String {
+        tests.iter().map(|test| self.names[test].as_str()).collect::<Vec<&str>>().join(", ")
+    }
+
+    fn blame_all(&mut self, mut failure: RawFailure, output: String, suspects: &[usize]) {
+        failure.message += &format!("\nThese were running, and none does that alone: {}", self.names_of(suspects));
+        self.add_fault(failure, output);
+    }
+
+    fn warn_of_waiting(&mut self, tests: &[usize]) {
+        self.incidents.push(Incident::Warning(format!(
+            "the timeout ran out beside other tests but not alone, perhaps in a wait for a lock, so these ran again: {}",
+            self.names_of(tests)
+        )));
+    }
+
+    fn add_fault(&mut self, failure: RawFailure, output: String) {
+        self.incidents.push(Incident::Fault { failure: Box::new(failure), output });
+    }
+
+    fn add_output(&mut self, output: String) {
+        if !output.is_empty() {
+            self.incidents.push(Incident::Output(output));
+        }
+    }
+
+    /// Starts nothing more, and gives every test that is still owed a result the one that is true of it.
+    pub fn stop(&mut self) {
+        for work in std::mem::take(&mut self.queue) {
+            if let Work::Details(test, known) = work {
+                self.settle(test, known);
+            }
+        }
+        if let Some(Inquiry { failure, output, is_explained: false, .. }) = self.inquiry.take() {
+            self.add_fault(failure, output);
+        }
+        for (test, Owed { mut earlier, has_started, .. }) in std::mem::take(&mut self.owed) {
+            let fate = match earlier.pop() {
+                Some(last) => Fate::Ran { last, earlier },
+                None if has_started => Fate::CutOff,
+                None => Fate::NotRun,
+            };
+            self.fates.push((test, fate));
+        }
+    }
+}
+
+impl Owed {
+    fn may_retry(&self) -> bool {
+        self.earlier.len() < self.request.retries as usize
+    }
+}
+
+/// How a test did in a process of its own, whose loss is then its failure. `None` if the run was stopped first.
+fn outcome_alone(test: usize, Ending { outcomes, unfinished, loss, output, .. }: Ending) -> Option<Outcome> {
+    let own = outcomes.into_iter().find(|(other, _)| *other == test).map(|(_, outcome)| outcome);
+    let Some(Loss { failure, .. }) = loss else { return own };
+    let duration = own.map(|own| own.duration).or(unfinished.first().map(|first| first.duration));
+    Some(Outcome::failed(failure, duration.unwrap_or_default(), output))
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    /// One letter a test, in order from `a`: `.` passed, `F` failed, `f` failed and lost its details, `?` unfinished,
+    /// and a space for none of these. After a `|` comes `crash` or `timeout`, and then any culprit.
+    fn ending(text: &str) -> Ending {
+        let (marks, loss) = text.split_once('|').unwrap_or((text, ""));
+        let mut ending = Ending { was_captured: true, ..Ending::default() };
+        for (test, mark) in marks.chars().enumerate() {
+            let failed = Outcome::failed(RawFailure::new("no"), Duration::ZERO, String::new());
+            match mark {
+                '.' => ending.outcomes.push((test, Outcome::new(Verdict::Passed, Duration::ZERO))),
+                'F' | 'f' => ending.outcomes.push((test, Outcome { lacks_details: mark == 'f', ..failed })),
+                '?' => ending.unfinished.push(Unfinished { test, ..Unfinished::default() }),
+                _ => {}
+            }
+        }
+        let (cause, culprit) = loss.split_once(' ').unwrap_or((loss, ""));
+        let kind = if cause == "timeout" { FailureKind::Timeout } else { FailureKind::Crash };
+        let culprit = culprit.bytes().next().map(|letter| usize::from(letter - b'a'));
+        ending.loss =
+            (!cause.is_empty()).then(|| Loss { failure: RawFailure { kind, ..RawFailure::new(cause) }, culprit });
+        ending
+    }
+
+    fn name(test: usize) -> String {
+        char::from(b'a' + test as u8).to_string()
+    }
+
+    /// The work that was handed out, and then the fates of three tests and any incidents.
+    fn play(retries: u32, endings: &[&str]) -> String {
+        let requests = [0, 1, 2].map(|test| Request { test, limit: Some(Duration::from_secs(1)), retries });
+        let mut schedule = Schedule::new(&requests, name);
+        let mut story: Vec<String> = Vec::new();
+        for text in endings {
+            let work = schedule.next_work().expect(text);
+            let kind = format!("{work:?}").split('(').next().unwrap().to_lowercase();
+            story.push(format!("{kind} {}", work.tests().iter().copied().map(name).collect::<String>()));
+            schedule.conclude(work, ending(text));
+        }
+        schedule.stop();
+        schedule.fates.sort_by_key(|(test, _)| *test);
+        assert_eq!(schedule.fates.iter().map(|(test, _)| *test).collect::<Vec<_>>(), [0, 1, 2]);
+        let fates = schedule.fates.iter().map(|(_, fate)| match fate {
+            Fate::Ran { last: Outcome { verdict: Verdict::Failed(failure), .. }, .. } => {
+                failure.message.lines().next().unwrap().to_owned()
+            }
+            Fate::Ran { earlier, .. } if earlier.is_empty() => "ok".to_owned(),
+            Fate::Ran { .. } => "flaky".to_owned(),
+            other => format!("{other:?}"),
+        });
+        let incidents =
+            schedule.incidents.iter().map(|one| format!("{one:?}").split([' ', '(']).next().unwrap().into());
+        format!("{} => {}", story.join(", "), fates.chain(incidents).collect::<Vec<String>>().join(" "))
+    }
+
+    #[test]
+    fn each_test_gets_one_fate_and_only_a_lost_process_runs_any_again() {
+        let rows: [(&[&str], &str); 16] = [
+            (&[".F."], "run abc => ok no ok"),
+            (&[".", " .."], "run abc, run bc => ok ok ok"),
+            (&["...|crash"], "run abc => ok ok ok Fault"),
+            (&["|crash"], "run abc => crash crash crash"),
+            (&[".?|crash b", " ?|crash", "  ."], "run abc, details b, run c => ok crash ok"),
+            (&[".?|crash b", " .", "  ."], "run abc, details b, run c => ok crash ok"),
+            (&[".?|timeout b", "  ."], "run abc, run c => ok timeout ok"),
+            (&["f?.|timeout b", "F"], "run abc, details a => no timeout ok"),
+            (&["??|crash", ".", " ?|crash", "  ."], "run abc, suspect a, suspect b, run c => ok crash ok"),
+            (&["??.|crash", ".", " ."], "run abc, suspect a, suspect b => ok ok ok Fault"),
+            // One hangs while it holds a lock that the others wait for.
+            (&["???|timeout", "?|timeout", " .", "  F"], "run abc, suspect a, suspect b, suspect c => timeout ok no"),
+            (&["??.|timeout", ".", " .", ".."], "run abc, suspect a, suspect b, together ab => ok ok ok Warning"),
+            (&["??.|timeout", ".", " .", "??|timeout"], "run abc, suspect a, suspect b, together ab => ok ok ok Fault"),
+            // The run is stopped.
+            (&["F?"], "run abc => no CutOff NotRun"),
+            (&["f?"], "run abc => no CutOff NotRun"),
+            (&["??|crash"], "run abc => CutOff CutOff NotRun Fault"),
+        ];
+        for (endings, expected) in rows {
+            assert_eq!(play(0, endings), expected);
+        }
+    }
+
+    #[test]
+    fn a_retry_has_a_process_of_its_own_and_shows_lost_details_too() {
+        let rows: [(&[&str], &str); 4] = [
+            (&["F.F", ".", "  F"], "run abc, run a, run c => flaky ok no"),
+            (&[".?|crash b", " .", "  ."], "run abc, run b, run c => ok flaky ok"),
+            (&["..?|timeout c", "  ?|timeout c"], "run abc, run c => ok ok timeout"),
+            (&["F?"], "run abc => no CutOff NotRun"),
+        ];
+        for (endings, expected) in rows {
+            assert_eq!(play(1, endings), expected);
+        }
+    }
+
+    #[test]
+    fn tests_that_take_turns_get_the_sum_of_their_limits() {
+        let limit = |seconds: u64| Some(Duration::from_secs(seconds));
+        let schedule =
+            Schedule::new(&[0, 1].map(|test| Request { test, limit: limit(1 + test as u64), retries: 0 }), name);
+        let (run, together) = (Work::Run(vec![0, 1]), Work::Together(vec![0, 1]));
+        assert_eq!(
+            [schedule.limit(&run, 0), schedule.limit(&run, 7), schedule.limit(&together, 1)],
+            [1, 2, 4].map(limit)
+        );
+    }
+}

@@ -1,0 +1,138 @@
+//! Which tests of one process are running, since when, and what was printed meanwhile.
+//!
+//! A harness with several threads does not say when it starts a test. But it starts them in the order of its list, as
+//! threads come free.
+
+use std::time::Duration;
+
+use crate::supervisor::clip::Clip;
+
+/// A test that is alone by the end of its limit may go on for this part of it, if that spares running it again.
+const GRACE: u32 = 10;
+
+/// What a harness has printed of a test.
+#[derive(Clone, Debug, PartialEq, Eq)]
+pub enum Said {
+    Passed,
+    Failed,
+    Ignored(Option<String>),
+}
+
+/// One test of the process.
+#[derive(Default)]
+pub struct Slot {
+    pub started: Option<Duration>,
+    pub ended: Option<Duration>,
+    pub said: Option<Said>,
+    /// Whether the harness has printed its name.
+    pub is_announced: bool,
+    pub should_panic: bool,
+    /// All that was printed past the capture while it ran.
+    pub output: Clip,
+    /// Whether another test ran during some of that printing.
+    pub shares_output: bool,
+}
+
+/// A test has outlasted its limit.
+#[derive(Debug, PartialEq, Eq)]
+pub struct Overrun {
+    pub slot: usize,
+    /// Whether it had the process to itself for a whole limit, and so cannot have been waiting for another.
+    pub was_alone: bool,
+}
+
+pub struct Timeline {
+    /// In the order in which the harness starts them.
+    pub slots: Vec<Slot>,
+    pub threads: usize,
+    /// The time since the process started.
+    pub now: Duration,
+    /// When a test last ended, or the first began.
+    pub last_news: Duration,
+    /// The one that has run longest first.
+    running: Vec<usize>,
+    next: usize,
+}
+
+impl Timeline {
+    pub fn new(tests: usize, threads: usize) -> Timeline {
+        let slots = (0..tests).map(|_| Slot::default()).collect();
+        Timeline { slots, threads, now: Duration::ZERO, last_news: Duration::ZERO, running: Vec::new(), next: 0 }
+    }
+
+    /// Starts the next tests on the threads that are free.
+    pub fn fill_threads(&mut self) {
+        self.last_news = self.now;
+        while self.running.len() < self.threads && self.next < self.slots.len() {
+            self.start(self.next);
+            self.next += 1;
+        }
+    }
+
+    pub fn start(&mut self, slot: usize) {
+        if self.slots[slot].started.is_none() {
+            self.slots[slot].started = Some(self.now);
+            self.running.push(slot);
+        }
+    }
+
+    pub fn end(&mut self, slot: usize) {
+        self.slots[slot].started.get_or_insert(self.last_news);
+        self.slots[slot].ended.get_or_insert(self.now);
+        self.running.retain(|&other| other != slot);
+        self.last_news = self.now;
+    }
+
+    pub fn running(&self) -> &[usize] {
+        &self.running
+    }
+
+    pub fn duration(&self, slot: usize) -> Duration {
+        let Slot { started, ended, .. } = self.slots[slot];
+        started.map_or(Duration::ZERO, |started| ended.unwrap_or(self.now) - started)
+    }
+
+    /// Gives output to each test that may have printed it.
+    pub fn add_output(&mut self, bytes: &[u8]) {
+        for &slot in &self.running {
+            self.slots[slot].output.push(bytes);
+            self.slots[slot].shares_output |= self.running.len() > 1;
+        }
+    }
+
+    pub fn overrun(&self, limit_of: impl Fn(usize) -> Option<Duration>) -> Option<Overrun> {
+        let is_late = |&slot: &usize| Some((slot, limit_of(slot).filter(|&limit| self.duration(slot) > limit)?));
+        let (slot, limit) = self.running.iter().find_map(is_late)?;
+        let time_alone = if self.running.len() == 1 { self.now - self.last_news } else { Duration::ZERO };
+        let was_alone = time_alone > limit;
+        (was_alone || time_alone + limit / GRACE < limit).then_some(Overrun { slot, was_alone })
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn only_a_test_that_had_a_whole_limit_to_itself_is_surely_to_blame() {
+        // When the other test ends, the time of the look, and what that finds. The limit is 1000 ms.
+        let rows = [
+            (None, 1000, None),
+            (None, 1001, Some(false)),
+            (Some(500), 1001, Some(false)),
+            (Some(50), 1001, None),
+            (Some(50), 1051, Some(true)),
+        ];
+        for (other_ends, now, expected) in rows {
+            let mut timeline = Timeline::new(2, 2);
+            timeline.fill_threads();
+            if let Some(time) = other_ends {
+                timeline.now = Duration::from_millis(time);
+                timeline.end(1);
+            }
+            timeline.now = Duration::from_millis(now);
+            let overrun = timeline.overrun(|_| Some(Duration::from_secs(1)));
+            assert_eq!(overrun, expected.map(|was_alone| Overrun { slot: 0, was_alone }), "{other_ends:?} {now}");
+        }
+    }
+}
