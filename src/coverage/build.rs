@@ -11,6 +11,7 @@ use std::process::Command;
 use std::{env, fs};
 
 use cargo_metadata::Artifact;
+use cargo_metadata::camino::Utf8PathBuf;
 use rspec_engine::event::Id;
 use tempfile::TempDir;
 
@@ -28,14 +29,24 @@ const WRAPPER_VARIABLE: &str = "RSPEC_RUN_WRAPS_RUSTC";
 /// Where the wrapper keeps a file for each `--remap-path-prefix` that it has seen.
 const REMAPS_FOLDER: &str = "remaps";
 
+/// A compiled file with counters.
+#[derive(Clone, Debug, PartialEq, Eq, PartialOrd, Ord)]
+pub struct Object {
+    pub path: PathBuf,
+    /// The root source file of its target.
+    pub root: PathBuf,
+    /// Whether it is a library or program of the user's, compiled with `cfg(test)`.
+    pub has_unit_tests: bool,
+}
+
 pub struct Build {
     pub target_dir: PathBuf,
     /// Where this run's counts are written.
     pub profiles: TempDir,
     /// The libraries and programs that hold counters.
-    pub objects: BTreeSet<PathBuf>,
+    pub objects: BTreeSet<Object>,
     /// The workspace's Rust libraries.
-    archives: BTreeSet<PathBuf>,
+    archives: BTreeSet<Object>,
     /// The source files of the workspace's libraries and programs that were built.
     sources: BTreeSet<PathBuf>,
     workspace_root: PathBuf,
@@ -108,12 +119,17 @@ impl Build {
             {
                 continue;
             }
+            let is_counted: bool = !target.is_example() && !target.is_test() && !target.is_bench();
+            let object = |path: &Utf8PathBuf| Object {
+                path: path.into(),
+                root: target.src_path.clone().into(),
+                has_unit_tests: is_counted && artifact.profile.test,
+            };
             let libraries = artifact.filenames.iter().filter(|file| file.extension() == Some(DLL_EXTENSION));
-            self.objects.extend(libraries.chain(&artifact.executable).map(PathBuf::from));
-            if !target.is_example() && !target.is_test() && !target.is_bench() {
-                self.archives.extend(
-                    artifact.filenames.iter().filter(|file| file.extension() == Some("rlib")).map(PathBuf::from),
-                );
+            self.objects.extend(libraries.chain(&artifact.executable).map(object));
+            if is_counted {
+                self.archives
+                    .extend(artifact.filenames.iter().filter(|file| file.extension() == Some("rlib")).map(object));
                 self.sources.extend(dep_info::sources_of(artifact, artifacts, &self.workspace_root));
             }
         }
@@ -121,17 +137,17 @@ impl Build {
 
     /// Links each Rust library whole. A spec library lacks the modules and crates that nothing in it refers to, and
     /// those must count as not covered.
-    pub fn link_archives(&self) -> impl Iterator<Item = PathBuf> {
+    pub fn link_archives(&self) -> impl Iterator<Item = Object> {
         self.archives.iter().enumerate().filter_map(|(index, archive)| {
             let linked = self.profiles.path().join(format!("{index}.{}", DLL_EXTENSION));
             let mut linker = Command::new("cc");
-            linker.args(os::library::LINK_WHOLE_ARCHIVE).arg("-o").args([&linked, archive]);
+            linker.args(os::library::LINK_WHOLE_ARCHIVE).arg("-o").args([&linked, &archive.path]);
             if linker.output().is_ok() && linked.exists() {
-                return Some(linked);
+                return Some(Object { path: linked, ..archive.clone() });
             }
             warn(format_args!(
                 "coverage may be too high: `cc` cannot link {}, to find code that no spec refers to",
-                paths::shown(archive)
+                paths::shown(&archive.path)
             ));
             None
         })

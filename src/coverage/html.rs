@@ -31,11 +31,17 @@ struct File {
 {{ self::THEME|safe }}{{ self::STYLE|safe }}</style>
 <h1>{{ total }} of the lines are covered</h1>
 <p class="quiet">{{ total.covered }} of {{ total.lines }} lines in {{ files.len() }} files</p>
+<nav class="card" aria-label="Files">
+{% for file in files -%}
+<a href="#file-{{ loop.index }}"><b>{{ file.name }}</b> <span class="quiet">{{ file.tally.covered }}/{{ file.tally.lines }}</span>
+<span class="bar"><i style="width: {{ file.tally }}"></i></span> <span class="percent">{{ file.tally }}</span></a>
+{% endfor -%}
+</nav>
 {% for file in files -%}
 <details class="card"{% if files.len() <= 20 && file.tally.covered < file.tally.lines %} open{% endif %}>
 <summary><b>{{ file.name }}</b> <span class="quiet">{{ file.tally.covered }}/{{ file.tally.lines }}</span>
 <span class="bar"><i style="width: {{ file.tally }}"></i></span> <span class="percent">{{ file.tally }}</span></summary>
-<table>
+<table id="file-{{ loop.index }}">
 {% for line in file.lines -%}
 {% match line.count %}{% when Some(0) %}<tr class="missed"><th>{{ loop.index }}<td>0×
 {%- when Some(count) %}<tr class="hit"><th>{{ loop.index }}<td>{{ count }}×

@@ -9,6 +9,7 @@ use llvm_profparser::instrumentation_profile::types::InstrumentationProfile;
 use llvm_profparser::{CoverageMapping, SourceLocation};
 
 use super::build::Build;
+use super::test_code::{Start, TestCode};
 use crate::error::{Error, Result, bail};
 
 /// The versions of LLVM's raw profile that llvm_profparser reads, and that supported toolchains write.
@@ -64,8 +65,7 @@ pub fn measure(build: &Build) -> Result<Vec<FileCoverage>> {
     let regions =
         panic::catch_unwind(AssertUnwindSafe(|| regions_by_file(build, &read_profiles(&build.profile_folders())?)));
     panic::set_hook(hook);
-    let mut regions = regions.unwrap_or_else(|_| Err(unknown_format("its data cannot be parsed")))?;
-    regions.retain(|path, _| build.counts(path));
+    let regions = regions.unwrap_or_else(|_| Err(unknown_format("its data cannot be parsed")))?;
     Ok(regions.into_iter().map(|(path, regions)| FileCoverage { path, counts: count_lines(&regions) }).collect())
 }
 
@@ -97,8 +97,9 @@ fn read_profiles(folders: &[PathBuf]) -> Result<InstrumentationProfile> {
 fn regions_by_file(build: &Build, profile: &InstrumentationProfile) -> Result<BTreeMap<PathBuf, Regions>> {
     // A function that is in several objects has the same merged count in each, so it must count once.
     let mut functions: BTreeMap<(PathBuf, String), Regions> = BTreeMap::new();
+    let mut test_code = TestCode::default();
     for object in build.objects.iter().cloned().chain(build.link_archives()) {
-        let objects = [object];
+        let objects = [object.path.clone()];
         let report = CoverageMapping::new(&objects, profile, true).and_then(|mapping| mapping.generate_report());
         let report = match report {
             Err(error) if error.to_string().starts_with("missing section") => continue,
@@ -107,6 +108,7 @@ fn regions_by_file(build: &Build, profile: &InstrumentationProfile) -> Result<BT
         for (path, result) in report.files {
             let path = build.original_path(&path);
             for (function, regions) in result.hits_by_function {
+                test_code.note(&object, &path, start(regions.keys()));
                 let known = functions.entry((path.clone(), function)).or_default();
                 for (region, count) in regions {
                     known.entry(region).and_modify(|known| *known = count.max(*known)).or_insert(count);
@@ -116,6 +118,9 @@ fn regions_by_file(build: &Build, profile: &InstrumentationProfile) -> Result<BT
     }
     let mut files: BTreeMap<PathBuf, Regions> = BTreeMap::new();
     for ((path, _), regions) in functions {
+        if !build.counts(&path) || test_code.has(&path, start(regions.keys())) {
+            continue;
+        }
         let file = files.entry(path).or_default();
         // Counters are not atomic, so with threads a difference of two can come out below zero.
         for (region, count) in regions {
@@ -123,6 +128,11 @@ fn regions_by_file(build: &Build, profile: &InstrumentationProfile) -> Result<BT
         }
     }
     Ok(files)
+}
+
+/// Where a function starts. Unlike its name, that is the same in every build of its crate.
+fn start<'a>(regions: impl Iterator<Item = &'a SourceLocation>) -> Start {
+    regions.map(|region| Start { line: region.line_start, column: region.column_start }).min().unwrap_or_default()
 }
 
 /// As llvm-cov does it: the highest count among the regions that start on a line and the innermost one around it.

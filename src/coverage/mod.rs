@@ -5,9 +5,10 @@ mod default_profile;
 mod html;
 mod lines;
 mod table;
+mod test_code;
 
 use std::fmt::Write;
-use std::path::PathBuf;
+use std::path::{Path, PathBuf};
 
 pub use build::{Build, COMPILER_FLAG, is_compiler_call, wrap_compiler};
 
@@ -40,6 +41,7 @@ pub fn report(build: &Build, settings: &Settings, lost_workers: usize, color: bo
         let path = settings.folder.join(name);
         whole_file::replace(&path, contents.as_bytes()).map_err(|error| Error::at("write", &path, error))?;
     }
+    hide_from_git(&settings.folder)?;
     let page = paths::shown(&settings.folder.join(build::PAGE_FILE));
     let warning = if lost_workers > 0 {
         Some(format!(
@@ -59,6 +61,17 @@ pub fn report(build: &Build, settings: &Settings, lost_workers: usize, color: bo
         ))
     });
     Ok(Summary { table: format!("{}\n  {page}\n\n", table::table(&files, total, color)), warning, shortfall })
+}
+
+/// Leaves a folder alone that has anything of the user's in it, a `.gitignore` too.
+fn hide_from_git(folder: &Path) -> Result<()> {
+    let mut entries = std::fs::read_dir(folder).into_iter().flatten().flatten();
+    if entries.any(|entry| entry.file_name() != build::LCOV_FILE && entry.file_name() != build::PAGE_FILE) {
+        return Ok(());
+    }
+    let path: PathBuf = folder.join(".gitignore");
+    let names = format!("/.gitignore\n/{}\n/{}\n", build::LCOV_FILE, build::PAGE_FILE);
+    whole_file::replace(&path, names.as_bytes()).map_err(|error| Error::at("write", &path, error))
 }
 
 fn lcov(files: &[FileCoverage]) -> String {

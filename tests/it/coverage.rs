@@ -92,3 +92,36 @@ fn a_program_that_is_started_without_variables_is_counted_and_leaves_nothing_beh
     let mut files = std::fs::read_dir(&sandbox.root).unwrap().map(|entry| entry.unwrap().path());
     assert!(files.all(|path| path.extension().is_none_or(|extension| extension != "profraw")));
 }
+
+#[test]
+fn code_that_exists_only_for_tests_is_not_counted() {
+    let sandbox = Sandbox::new();
+    sandbox.package("", "shop", "2024");
+    let library = "pub fn used<T>(_: T) {}\npub fn unused<T>(_: T) {}\n#[cfg(test)]\nmod apart;\n\
+                   #[cfg(test)]\nmod tests {\n#[test]\nfn uses() { (|| crate::used(1))() }\n}\n";
+    sandbox.write("src/lib.rs", library);
+    sandbox.write("src/apart.rs", "fn helper() {}\n#[test]\nfn helps() { helper() }\n");
+    let check = |flags: &str| {
+        sandbox.command("--coverage").args(flags).run().expect(0);
+        let lcov = sandbox.read("coverage/lcov.info");
+        assert_eq!((counts(&lcov, "lib.rs").as_str(), lcov.matches("SF:").count()), ("1,1 2,0", 1), "{flags}: {lcov}");
+    };
+    // Here cargo builds nothing but the unit tests.
+    check("--lib");
+    sandbox.append("src/lib.rs", "#[cfg(any(test, miri))]\npub fn helper() {}\n");
+    check("");
+}
+
+#[test]
+fn the_page_lists_the_files_and_git_is_told_to_ignore_only_a_folder_of_our_own() {
+    let sandbox = Sandbox::new();
+    sandbox.package("", "shop", "2024");
+    sandbox.append("src/lib.rs", "#[test] fn prices() { price(); }");
+    sandbox.run("--coverage --lib").expect(0);
+    let page = sandbox.read("coverage/index.html");
+    assert_has(&page, "<a href=\"#file-1\"><b>src");
+    assert_has(&page, "<table id=\"file-1\">");
+    assert_eq!(sandbox.read("coverage/.gitignore"), "/.gitignore\n/lcov.info\n/index.html\n");
+    sandbox.run("--coverage --lib --coverage-dir src").expect(0);
+    assert!(!sandbox.path("src/.gitignore").exists());
+}
