@@ -1,10 +1,11 @@
 //! The flags that keep or drop a test by its title, tags or id.
 
-use std::collections::{BTreeSet, HashSet};
+use std::collections::{BTreeSet, HashMap, HashSet};
 
 use rspec_engine::event::Id;
 use rspec_engine::{NodeId, Tree};
 
+use super::pasted::{cargo_name, spec_function};
 use super::pattern::Pattern;
 use crate::error::{Result, bail, suggestion};
 use crate::harness::Kind;
@@ -19,6 +20,53 @@ pub struct Filters {
     pub tags: Vec<String>,
     pub exclude_tags: Vec<String>,
     pub ids: Vec<Id>,
+}
+
+/// For each search that matches no test, the tests that it finds as a name pasted from cargo's output.
+///
+/// Only such a search is read that way, so a pattern that works as in mocha selects nothing more.
+#[derive(Default)]
+pub struct Pasted(HashMap<String, HashSet<NodeId>>);
+
+impl Pasted {
+    /// Adds the searches of `filters`. `harness_of` gives the harness of each of `tests`, unless it is a spec.
+    pub fn add(
+        &mut self,
+        filters: &Filters,
+        tree: &Tree,
+        tests: &[NodeId],
+        harness_of: &dyn Fn(NodeId) -> Option<Kind>,
+    ) {
+        let mut title = String::new();
+        let mut add = |text: &String, matches: &dyn Fn(&str) -> bool| {
+            self.0.entry(text.clone()).or_insert_with(|| {
+                let is_matched = |&test: &NodeId| {
+                    tree.write_full_title(test, &mut title);
+                    let harness: Option<Kind> = harness_of(test);
+                    matches(&title) || (harness.is_some() && matches(&cargo_name(tree, test, harness)))
+                };
+                if tests.iter().any(is_matched) {
+                    return HashSet::new();
+                }
+                let mut is_in_function = spec_function(text, tree);
+                let is_named = |&test: &NodeId| {
+                    let harness: Option<Kind> = harness_of(test);
+                    cargo_name(tree, test, harness).contains(text) || (harness.is_none() && is_in_function(test))
+                };
+                tests.iter().copied().filter(is_named).collect()
+            });
+        };
+        for pattern in filters.grep.iter().chain(&filters.exclude_grep) {
+            add(&pattern.text, &|name| pattern.matches(name));
+        }
+        for text in &filters.fgrep {
+            add(text, &|name| name.contains(text));
+        }
+    }
+
+    fn finds(&self, text: &str, test: NodeId) -> bool {
+        self.0.get(text).is_some_and(|tests| tests.contains(&test))
+    }
 }
 
 impl Filters {
@@ -62,7 +110,12 @@ impl Filters {
     }
 
     /// What tells whether a test passes every filter. One of a `harness` also goes by the name that it has there.
-    pub fn matcher<'a>(&'a self, tree: &'a Tree, harness: Option<Kind>) -> impl FnMut(NodeId) -> bool + 'a {
+    pub fn matcher<'a>(
+        &'a self,
+        tree: &'a Tree,
+        harness: Option<Kind>,
+        pasted: &'a Pasted,
+    ) -> impl FnMut(NodeId) -> bool + 'a {
         let Filters { grep, fgrep, invert, exclude_grep, tags, exclude_tags, ids } = self;
         let (ids, mut title): (HashSet<&Id>, String) = (ids.iter().collect(), String::new());
         let searches = !grep.is_empty() || !fgrep.is_empty();
@@ -72,13 +125,16 @@ impl Filters {
             let mut name = None;
             if searches || !exclude_grep.is_empty() {
                 tree.write_full_title(test, &mut title);
-                let parts = || tree.suite_titles(test).iter().skip(1).chain([&tree[test].title]).map(|part| &**part);
-                name = harness.map(|kind| parts().collect::<Vec<&str>>().join(kind.separator()));
+                name = harness.is_some().then(|| cargo_name(tree, test, harness));
             }
             let names = || [&title].into_iter().chain(&name);
-            let matches =
-                |patterns: &[Pattern]| patterns.iter().any(|pattern| names().any(|name| pattern.matches(name)));
-            let has_text = || fgrep.iter().any(|text| names().any(|name| name.contains(text)));
+            let matches = |patterns: &[Pattern]| {
+                patterns
+                    .iter()
+                    .any(|pattern| names().any(|name| pattern.matches(name)) || pasted.finds(&pattern.text, test))
+            };
+            let has_text =
+                || fgrep.iter().any(|text| names().any(|name| name.contains(text)) || pasted.finds(text, test));
             (!searches || (matches(grep) || has_text()) != *invert)
                 && !matches(exclude_grep)
                 && (tags.is_empty() || has_any(tags))

@@ -3,6 +3,7 @@
 mod durations;
 mod filters;
 mod last_run;
+mod pasted;
 mod pattern;
 mod scope;
 mod selection;

@@ -7,7 +7,7 @@ use rspec_engine::event::{Failure, FailureKind, Fault, Id, Shard};
 use rspec_engine::select::{self, Focus, Order};
 use rspec_engine::{Kind, NodeId, Tree, split};
 
-use super::filters::Filters;
+use super::filters::{Filters, Pasted};
 use super::last_run::LastRun;
 use super::scope::{Request, Scope};
 use crate::error::{Result, bail, counted, note};
@@ -76,7 +76,12 @@ impl Selection {
         if !is_partial {
             settings.filters.require_known_ids(tree)?;
         }
-        let mut matchers: Vec<_> = request.units.iter().map(|unit| unit.filters.matcher(tree, unit.harness)).collect();
+        let mut pasted = Pasted::default();
+        for unit in &request.units {
+            pasted.add(&unit.filters, tree, &all, &|test| request.units[test.library as usize].harness);
+        }
+        let mut matchers: Vec<_> =
+            request.units.iter().map(|unit| unit.filters.matcher(tree, unit.harness, &pasted)).collect();
         let mut passes_filters = |node: NodeId| matchers[node.library as usize](node);
         let mut select = |only_failures: bool| {
             select::narrow(tree, &all, &mut |test| {

@@ -158,3 +158,37 @@ fn bisect_finds_the_fewest_tests_and_the_command_that_shows_them() {
     sandbox.case("panic", "--bisect").run().expect(1).prints("No failure depends on the order");
     sandbox.case("nothing", "--bisect").run().expect(0).prints("nothing to bisect");
 }
+
+#[test]
+fn a_name_that_is_pasted_from_cargo_selects_its_tests() {
+    let sandbox = Sandbox::project();
+    let library = r#"pub struct List;
+impl List {
+    /// ```
+    /// ```
+    pub fn add() {}
+}
+#[cfg(test)]
+mod tests {
+    use rspec_dsl::prelude::*;
+    #[spec] fn parsing() { describe("text", || { it("is read", || {}); it("is trimmed", || {}); }); }
+    #[spec] fn printing() { it("prints", || {}); }
+}"#;
+    sandbox.write("src/lib.rs", library);
+    let specs =
+        r#"describe("cart", || { it("adds up", || {}); it("empties", || {}); it("has cart::empties", || {}); });"#;
+    sandbox.spec("spec/getting_started.rs", specs);
+    let cases: [(&str, &[&str]); 6] = [
+        ("--grep 'cart::adds up'", &["cart adds up"]),
+        ("--fgrep 'cart::adds up' --fgrep prints", &["cart adds up", "prints"]),
+        ("--grep tests::parsing_rspec_tree", &["text is read", "text is trimmed"]),
+        ("--grep text --exclude-grep 'text::is read'", &["text is trimmed"]),
+        ("--grep 'List::add (line 3)'", &["shop doctests src/lib.rs List::add (line 3)"]),
+        ("--grep cart::empties", &["cart has cart::empties"]),
+    ];
+    for (flags, expected) in cases {
+        let report = sandbox.command(flags).args("--cargo-tests --list").report(0);
+        let titles: Vec<String> = report.titles("tests").iter().map(|title| title.replace('\\', "/")).collect();
+        assert_eq!(titles, expected, "{flags}");
+    }
+}
