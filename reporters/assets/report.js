@@ -48,7 +48,7 @@ function block(className, lines, decorate) {
 function problemBlocks({ message, diff, place }) {
   const tint = (span) => (span.className = { "+": "passed", "-": "failed" }[span.textContent[0]] ?? "");
   const legend = diff.length > 0 && element("h3", "", diff[0]);
-  const changes = diff.length > 0 && block("diff", diff.slice(2), tint);
+  const changes = diff.length > 0 && block("diff", diff.slice(1), tint);
   return [block("message", message.split("\n")), legend, changes, place.length > 0 && block("place", place)];
 }
 

@@ -64,7 +64,8 @@ impl<'a> Run<'a> {
         let selection = selection.inspect_err(|_| session.deliver_waiting(&mut print_faults))?;
         let exit = match (settings.goal, outputs) {
             (Goal::Run(rounds), Some(outputs)) => {
-                let annotator = Annotator::new(Rerun::new(&settings.rerun, session.tree()), settings.report.full_trace);
+                let rerun = Rerun::new(&settings.rerun, session.tree());
+                let annotator = Annotator::new(rerun, &specs.inputs, settings.report.full_trace);
                 let dispatcher = Dispatcher::new(outputs, annotator, last_run, !settings.supervise.capture);
                 Tests { settings, specs, session: &session, selection: &selection, rounds }.run(dispatcher, started)
             }

@@ -1,11 +1,16 @@
-//! Adds to a failure its source line and the command that reruns it, and keeps its frames to those that were asked for.
+//! Points a failure at the user's code, adds its source lines and the command that reruns it, and keeps its frames to
+//! those that were asked for.
+
+use std::path::PathBuf;
 
 use rspec_engine::Event;
-use rspec_engine::event::{Failure, FailureKind, Fault};
+use rspec_engine::event::{Failure, FailureKind, Fault, Location};
 use rspec_reporters::support::source::Sources;
 use rspec_reporters::text;
 
 use super::frames::is_users;
+use super::local_files::LocalFiles;
+use super::printed_backtrace;
 use super::rerun::Rerun;
 use crate::paths;
 
@@ -13,28 +18,31 @@ const MAX_SOURCE_LINE: usize = 300;
 
 pub struct Annotator<'a> {
     sources: Sources,
+    local_files: LocalFiles<'a>,
     rerun: Rerun<'a>,
     full_trace: bool,
 }
 
 impl<'a> Annotator<'a> {
-    pub fn new(rerun: Rerun<'a>, full_trace: bool) -> Annotator<'a> {
-        Annotator { sources: Sources::new(paths::start()), rerun, full_trace }
+    /// `inputs` are the local files that went into the build.
+    pub fn new(rerun: Rerun<'a>, inputs: &'a [PathBuf], full_trace: bool) -> Annotator<'a> {
+        let local_files = LocalFiles { root: paths::start(), inputs };
+        Annotator { sources: Sources::new(paths::start()), local_files, rerun, full_trace }
     }
 
     pub fn annotate(&mut self, event: &mut Event) {
         match event {
             Event::TestEnd(result) => {
                 for attempt in &mut result.retries {
-                    self.explain(&mut attempt.failure);
+                    self.explain(&mut attempt.failure, &result.test.location, &attempt.output);
                 }
                 if let Some(failure) = &mut result.failure {
-                    self.explain(failure);
+                    self.explain(failure, &result.test.location, &result.output);
                     failure.rerun = Some(self.rerun.of(&result.test));
                 }
             }
             Event::Fault(fault) => {
-                self.explain(&mut fault.failure);
+                self.explain(&mut fault.failure, &fault.subject.location, &fault.output);
                 fault.failure.rerun = Some(self.rerun_of(fault));
             }
             _ => {}
@@ -50,16 +58,42 @@ impl<'a> Annotator<'a> {
         }
     }
 
-    fn explain(&mut self, failure: &mut Failure) {
-        let innermost = failure.frames.iter().filter(|frame| is_users(frame)).find_map(|frame| frame.location.clone());
-        if failure.kind != FailureKind::Error && innermost.is_some() {
-            failure.location = innermost;
+    /// `declared` is the place of the test or hook that has failed, and `output` is what it printed.
+    fn explain(&mut self, failure: &mut Failure, declared: &Location, output: &str) {
+        // A library as a whole has no source file, so there is none to compare with or to fall back on.
+        let has_source: bool = declared.line > 0;
+        let is_local = |file: &str| self.local_files.contains(file, if has_source { &declared.file } else { file });
+        let users_frames = failure.frames.iter().filter(|frame| is_users(frame, &is_local));
+        let mut calls: Vec<Location> = users_frames.filter_map(|frame| frame.location.clone()).collect();
+        if let (true, Some(panic)) = (failure.frames.is_empty(), &failure.location) {
+            let manifest: Option<PathBuf> = paths::nearest_manifest(&paths::absolute(&*declared.file));
+            calls =
+                printed_backtrace::places(output, panic, manifest.as_deref().map_or(paths::start(), paths::folder_of));
+            calls.retain(|call| has_source && is_local(&call.file));
         }
-        failure.frames.retain(|frame| self.full_trace || is_users(frame));
-        let line = failure.location.as_ref().and_then(|location| self.sources.line(location));
-        failure.source_line = line.map(|line| text::shortened(line, MAX_SOURCE_LINE).into_owned());
+        failure.frames.retain(|frame| self.full_trace || is_users(frame, &is_local));
+        if failure.kind != FailureKind::Error && !calls.is_empty() {
+            failure.location = calls.first().cloned();
+        } else if let Some(foreign) = failure.location.take_if(|at| has_source && at.line > 0 && !is_local(&at.file)) {
+            failure.notes.push(format!("raised at {foreign}"));
+            failure.location = Some(calls.first().unwrap_or(declared).clone());
+        }
+        if let (true, Some(location)) = (has_source, &failure.location) {
+            let length = self.sources.statement(declared).map_or(1, |statement| statement.lines().count().max(1));
+            let lines = declared.line..declared.line.saturating_add(length as u32);
+            let is_inside = |place: &Location| place.file == declared.file && lines.contains(&place.line);
+            if !is_inside(location) {
+                failure.test_location = Some(calls.into_iter().find(is_inside).unwrap_or_else(|| declared.clone()));
+            }
+        }
+        failure.source_line = self.source_line(failure.location.as_ref());
+        failure.test_source_line = self.source_line(failure.test_location.as_ref());
         for further in &mut failure.also {
-            self.explain(further);
+            self.explain(further, declared, output);
         }
+    }
+
+    fn source_line(&mut self, location: Option<&Location>) -> Option<String> {
+        Some(text::shortened(self.sources.line(location?)?, MAX_SOURCE_LINE).into_owned())
     }
 }

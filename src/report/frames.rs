@@ -1,14 +1,18 @@
 //! Tells the user's own frames from the rest.
 
-use std::path::{MAIN_SEPARATOR, Path};
+use std::path::MAIN_SEPARATOR;
 
 use rspec_engine::event::Frame;
+
+use crate::paths;
 
 const NOT_THE_USERS: [&str; 8] =
     ["rspec_dsl::", "rspec_engine::", "rspec_worker::", "std::", "core::", "alloc::", "test::", "__rust"];
 
 /// Whether a frame is in the user's own code, as opposed to std, a dependency or the DSL.
-pub fn is_users(frame: &Frame) -> bool {
+///
+/// `is_local` decides for a file that is on this machine. For any other there are only names to go by.
+pub fn is_users(frame: &Frame, is_local: &dyn Fn(&str) -> bool) -> bool {
     let is_foreign = |file: &str| {
         let places = ["/rustc/", "/rust/deps/", "/registry/src/", "/git/checkouts/", "/lib/rustlib/"];
         // A distribution may keep the standard library's source anywhere.
@@ -21,8 +25,9 @@ pub fn is_users(frame: &Frame) -> bool {
         })
     };
     match frame.location.as_ref().map(|location| location.file.replace(MAIN_SEPARATOR, "/")).as_deref() {
-        Some(file) if is_foreign(file) || is_dsl(file) => false,
-        Some(file) if Path::new(file).exists() => true,
+        Some(file) if is_dsl(file) => false,
+        Some(file) if paths::start().join(file).exists() => is_local(file),
+        Some(file) if is_foreign(file) => false,
         _ => is_users_by_name(frame),
     }
 }

@@ -19,6 +19,7 @@ mod discovery;
 mod docs;
 mod ecosystem;
 mod environment;
+mod failures;
 mod fleet;
 mod fuzz;
 #[cfg(unix)]

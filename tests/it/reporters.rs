@@ -23,7 +23,7 @@ const ALL: [&str; 15] = [
 /// The report of the `mixed` case, with what differs from run to run as `…`.
 fn mixed(arguments: &str) -> String {
     let text = Sandbox::new().case("mixed", arguments).run().expect(1).stdout;
-    let varying = [r"\d+m?s\b", r"(?<=rerun: ).*", r#"(\w:)?[/\\][^\s"<>]*trees\.rs(:\d+:\d+)?"#, r"(?<= )\d+(?= \|)"];
+    let varying = [r"\d+m?s\b", r"(?<=rerun: ).*", r#"(\w:)?[/\\][^\s"<>]*trees\.rs(:\d+:\d+)?"#];
     varying.iter().fold(text, |text, pattern| regress::Regex::new(pattern).unwrap().replace_all(&text, "…"))
 }
 
@@ -186,8 +186,10 @@ fn strict_junit_has_only_the_attributes_of_junit_10() {
 #[test]
 fn diffs_can_be_inline_or_off_and_are_coloured() {
     assert_has(&mixed("--inline-diffs"), "total: [-3,-]{+4,+}");
-    assert_lacks(&mixed("--no-diff"), "+ expected");
-    assert_has(&mixed("--color"), "\x1b[31m-    total: 3,\x1b[0m\n      \x1b[32m+    total: 4,\x1b[0m");
+    let whole = mixed("--no-diff");
+    assert_lacks(&whole, "- left + right");
+    assert_has(&whole, "right: Cart { items");
+    assert_has(&mixed("--color"), "\x1b[31m-    total: 3,\x1b[0m\n     \x1b[32m+    total: 4,\x1b[0m");
 }
 
 #[test]

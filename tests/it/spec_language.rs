@@ -34,7 +34,7 @@ fn expectations_reach_the_report_with_their_line_and_values() {
         (&"[\n    1,\n    2,\n]".into(), &"[\n    1,\n    3,\n]".into())
     );
     assert_eq!((&failure["location"]["line"], &failure["also"][0]["location"]["line"]), (&6.into(), &7.into()));
-    sandbox.run("").prints("      -    2,\n      +    3,\n").prints("expected \"tea\" to be empty");
+    sandbox.run("").prints("     -    2,\n     +    3,\n").prints("expected \"tea\" to be empty");
 }
 
 #[test]

@@ -5,18 +5,26 @@ use std::path::{MAIN_SEPARATOR, Path};
 
 use super::spec::Spec;
 use crate::event::{Event, RunEnd};
+use crate::support::diff::Differ;
+use crate::support::failure::Cause;
 use crate::support::{Failed, absolute, rounded};
 use crate::{Reporter, Settings, text};
 
 pub struct GithubActions {
     spec: Spec,
+    differ: Differ,
     root: String,
     annotations: String,
 }
 
 impl GithubActions {
     pub fn new(settings: &Settings) -> Result<GithubActions, String> {
-        Ok(GithubActions { spec: Spec::new(settings)?, root: String::new(), annotations: String::new() })
+        Ok(GithubActions {
+            spec: Spec::new(settings)?,
+            differ: Differ::new(settings)?.plain(),
+            root: String::new(),
+            annotations: String::new(),
+        })
     }
 
     fn annotate(&mut self, failed: Failed<'_>) {
@@ -32,7 +40,9 @@ impl GithubActions {
                 line => format!("file={},line={line},col={},", property(&file), location.column),
             };
             let title = property(&failed.subject.full_title());
-            self.annotations += &format!("::error {place}title={title}::{}\n", value(&failure.message));
+            let Cause { message, diff } = Cause::of(failure, self.differ);
+            let text: String = [message, diff].concat().join("\n");
+            self.annotations += &format!("::error {place}title={title}::{}\n", value(&text));
         }
     }
 }

@@ -89,11 +89,15 @@ impl Html {
     }
 
     fn problems(&self, subject: &Subject, failure: &Failure) -> Vec<Problem> {
-        let problem = |part: &Failure| Problem {
-            message: text::block(&part.message),
-            diff: self.differ.lines(part),
-            place: failure::whereabouts(part).into_iter().chain(failure::notes(part)).collect(),
-            line: part.location.as_ref().filter(|at| at.file == subject.location.file).map(|at| at.line),
+        let problem = |part: &Failure| {
+            let failure::Cause { message, diff } = failure::Cause::of(part, self.differ);
+            let in_test = part.test_location.as_ref().or(part.location.as_ref());
+            Problem {
+                message: message.join("\n"),
+                diff,
+                place: failure::whereabouts(part).into_iter().chain(failure::notes(part)).collect(),
+                line: in_test.filter(|at| at.file == subject.location.file).map(|at| at.line),
+            }
         };
         failure.all().map(problem).collect()
     }

@@ -1,4 +1,4 @@
-//! The difference between an actual and an expected value.
+//! The difference between two values that a test has compared.
 
 use std::time::Duration;
 
@@ -12,6 +12,29 @@ const CONTEXT_LINES: usize = 4;
 /// Past this the diff is still right, but no longer the shortest.
 const DEADLINE: Duration = Duration::from_millis(200);
 const MAX_LINE: usize = 400;
+/// The sides of an `assert_eq!` are easier to read whole than as a diff, up to this many characters each.
+const SHORT_VALUE: usize = 40;
+
+/// A failed `assert_eq!`, which does not say which of its sides is the expected one.
+pub struct Assertion<'a> {
+    /// Its message without the values.
+    pub headline: &'a str,
+    is_short: bool,
+}
+
+impl Assertion<'_> {
+    /// Reads std's message, which is also where the failure's values came from.
+    pub fn of(failure: &Failure) -> Option<Assertion<'_>> {
+        let message: &str = &failure.message;
+        if !message.starts_with("assertion `left == right` failed") {
+            return None;
+        }
+        let (headline, values) = message.rsplit_once("\n  left: ").unwrap_or((message, ""));
+        let is_short = |value: &str| value.chars().nth(SHORT_VALUE).is_none() && !value.contains('\n');
+        let sides: Option<(&str, &str)> = values.split_once("\n right: ");
+        Some(Assertion { headline, is_short: sides.is_some_and(|(left, right)| is_short(left) && is_short(right)) })
+    }
+}
 
 /// How diffs are shown.
 #[derive(Clone, Copy, Debug)]
@@ -35,28 +58,30 @@ impl Differ {
         Differ { painter: Painter(false), inline: false, ..self }
     }
 
-    /// The lines of the diff, legend first; none if there is nothing to compare.
+    /// The lines of the diff, legend first; none if there is nothing to compare, or the message shows it better.
     pub fn lines(self, failure: &Failure) -> Vec<String> {
         let (true, Some(actual), Some(expected)) = (self.enabled, &failure.actual, &failure.expected) else {
             return Vec::new();
         };
-        if actual == expected {
+        let assertion: Option<Assertion<'_>> = Assertion::of(failure);
+        if actual == expected || (!self.inline && assertion.as_ref().is_some_and(|assertion| assertion.is_short)) {
             return Vec::new();
         }
         let (actual, expected) = (visible(actual), visible(expected));
         let mut config = TextDiff::configure();
         config.timeout(DEADLINE);
-        let mut lines = if self.inline {
+        let mut lines: Vec<String> = vec![self.legend(assertion.is_some())];
+        lines.extend(if self.inline {
             self.inline(&config, &actual, &expected)
         } else {
             self.unified(&config, &actual, &expected)
-        };
+        });
         let mut size = 0;
         let fits = |line: &&String| {
             size += line.len();
             self.max_size == 0 || size <= self.max_size
         };
-        let kept = 2 + lines[2..].iter().take_while(fits).count();
+        let kept = 1 + lines[1..].iter().take_while(fits).count();
         if kept < lines.len() {
             let cut = lines.split_off(kept).len();
             lines.push(format!("[{cut} more lines of diff; -O maxDiffSize=0 shows all]"));
@@ -64,13 +89,22 @@ impl Differ {
         lines
     }
 
+    fn legend(self, is_assertion: bool) -> String {
+        let (old, new) = if is_assertion { ("left", "right") } else { ("actual", "expected") };
+        if self.inline {
+            return format!("{} {}", self.mark(ChangeTag::Delete, old), self.mark(ChangeTag::Insert, new));
+        }
+        let removed = self.painter.paint(style::RED, format!("- {old}"));
+        let added = self.painter.paint(style::GREEN, format!("+ {new}"));
+        if is_assertion { format!("{removed} {added}") } else { format!("{added} {removed}") }
+    }
+
     fn unified(self, config: &TextDiffConfig, actual: &str, expected: &str) -> Vec<String> {
         let paint = |style, text: &str| self.painter.paint(style, text).to_string();
-        let legend = format!("{} {}", paint(style::GREEN, "+ expected"), paint(style::RED, "- actual"));
-        let mut lines = vec![legend, String::new()];
+        let mut lines: Vec<String> = Vec::new();
         let diff = config.diff_lines(actual, expected);
         for group in diff.grouped_ops(CONTEXT_LINES) {
-            if lines.len() > 2 {
+            if !lines.is_empty() {
                 lines.push("--".to_owned());
             }
             for op in &group {
@@ -103,19 +137,22 @@ impl Differ {
         }
     }
 
-    fn inline(self, config: &TextDiffConfig, actual: &str, expected: &str) -> Vec<String> {
-        // Without colour the two sides would run together, so they get git's word-diff marks.
-        let mark = |tag: ChangeTag, word: &str| match (tag, self.painter.0) {
+    /// Without colour the two sides would run together, so they get git's word-diff marks.
+    fn mark(self, tag: ChangeTag, word: &str) -> String {
+        match (tag, self.painter.0) {
             _ if word.is_empty() => String::new(),
             (ChangeTag::Equal, _) => word.to_owned(),
             (ChangeTag::Delete, true) => self.painter.paint(style::ON_RED, word).to_string(),
             (ChangeTag::Insert, true) => self.painter.paint(style::ON_GREEN, word).to_string(),
             (ChangeTag::Delete, false) => format!("[-{word}-]"),
             (ChangeTag::Insert, false) => format!("{{+{word}+}}"),
-        };
+        }
+    }
+
+    fn inline(self, config: &TextDiffConfig, actual: &str, expected: &str) -> Vec<String> {
         let diff = config.diff_words(actual, expected);
         let marked = |change: similar::Change<&str>| {
-            change.value().split('\n').map(|part| mark(change.tag(), part)).collect::<Vec<_>>().join("\n")
+            change.value().split('\n').map(|part| self.mark(change.tag(), part)).collect::<Vec<_>>().join("\n")
         };
         let merged: String = diff.iter_all_changes().map(marked).collect();
         let count = merged.lines().count();
@@ -124,8 +161,7 @@ impl Differ {
             ..=4 => line.to_owned(),
             _ => format!("{:>width$} | {line}", index + 1),
         };
-        let legend = format!("{} {}", mark(ChangeTag::Delete, "actual"), mark(ChangeTag::Insert, "expected"));
-        [legend, String::new()].into_iter().chain(merged.lines().enumerate().map(numbered)).collect()
+        merged.lines().enumerate().map(numbered).collect()
     }
 }
 

@@ -10,6 +10,8 @@ use crate::{Reporter, Settings, text};
 
 /// How many tests are named for each cause of not running.
 const NAMED: usize = 10;
+/// Up to this many failures, a heading has a line for each suite, as in mocha. Past it, the lines add up to screens.
+const NESTED_HEADINGS: usize = 3;
 
 struct NotRun {
     reason: String,
@@ -94,28 +96,41 @@ impl Epilogue {
     fn write_failure(&self, number: usize, failed: Failed<'_>, out: &mut dyn Write) -> io::Result<()> {
         write!(out, "  {number}) ")?;
         for (depth, title) in failed.subject.path().enumerate() {
-            if depth > 0 {
-                write!(out, "\n{:1$}", "", 5 + 2 * depth)?;
+            match depth {
+                0 => {}
+                _ if self.failures.len() > NESTED_HEADINGS => write!(out, " ")?,
+                _ => write!(out, "\n{:1$}", "", 5 + 2 * depth)?,
             }
             write!(out, "{}", text::line(title))?;
         }
         writeln!(out, ":")?;
         for (index, part) in failed.failure.all().enumerate() {
-            let compares = part.actual.is_some();
-            if index > 0 || compares {
+            if index > 0 {
                 writeln!(out)?;
             }
-            for (index, line) in failure::lines(part, self.differ, self.painter).iter().enumerate() {
-                let indent = if index == 0 && !compares { 5 } else { 6 };
-                writeln!(out, "{:1$}{line}", "", if line.is_empty() { 0 } else { indent })?;
+            for line in failure::lines(part, self.differ, self.painter) {
+                writeln!(out, "{:1$}{line}", "", if line.is_empty() { 0 } else { 5 })?;
             }
         }
         if !failed.output.is_empty() {
-            writeln!(out, "\n      {}", self.painter.paint(style::LIGHT, "output:"))?;
-            write_output(failed.output, 8, out)?;
+            writeln!(out, "     {}", self.painter.paint(style::LIGHT, "output:"))?;
+            write_output(failed.output, 7, out)?;
         }
-        if let Some(command) = &failed.failure.rerun {
-            writeln!(out, "\n      {} {}", self.painter.paint(style::LIGHT, "rerun:"), text::line(command))?;
+        if let (1, Some(command)) = (self.failures.len(), &failed.failure.rerun) {
+            writeln!(out, "     {} {}", self.painter.paint(style::LIGHT, "rerun:"), text::line(command))?;
+        }
+        writeln!(out)
+    }
+
+    /// A line for each failure, since the first ones have scrolled away by now.
+    fn write_list(&self, out: &mut dyn Write) -> io::Result<()> {
+        writeln!(out, "  {}", self.painter.paint(style::RED, "failing:"))?;
+        for (number, failed) in (1..).zip(self.failures.iter().filter_map(Failed::of)) {
+            write!(out, "    {number}) {}", text::line(&failed.subject.full_title()))?;
+            if let Some(command) = &failed.failure.rerun {
+                write!(out, "  {}", self.painter.paint(style::LIGHT, format_args!("rerun: {}", text::line(command))))?;
+            }
+            writeln!(out)?;
         }
         writeln!(out)
     }
@@ -142,7 +157,7 @@ impl Epilogue {
             }
             writeln!(out)?;
         }
-        if self.failures.is_empty() { Ok(()) } else { writeln!(out, "\n") }
+        if self.failures.len() > 1 { self.write_list(out) } else { Ok(()) }
     }
 }
 

@@ -1,23 +1,39 @@
 //! A failure as lines of text.
 
-use super::diff::Differ;
+use super::diff::{Assertion, Differ};
 use super::style::{self, Painter};
-use crate::event::{Failure, Frame};
+use crate::event::{Failure, Frame, Location};
 use crate::text;
 
 /// Beside a diff, a message need not repeat huge values in full.
 const MAX_LINE_BESIDE_DIFF: usize = 200;
 
-/// The message, diff, place, source line, backtrace and notes of one failure, without its further ones.
-pub fn lines(failure: &Failure, differ: Differ, painter: Painter) -> Vec<String> {
-    let diff = differ.lines(failure);
-    let limit = if diff.is_empty() { usize::MAX } else { MAX_LINE_BESIDE_DIFF };
-    let red = |line: String| painter.paint(style::RED, text::shortened(&line, limit)).to_string();
-    let mut lines: Vec<String> = text::lines(&failure.message).map(red).collect();
-    if !diff.is_empty() {
-        lines.extend(diff);
-        lines.push(String::new());
+/// The lines that say what went wrong.
+pub struct Cause {
+    /// The message, less the values that the diff shows.
+    pub message: Vec<String>,
+    /// See [`Differ::lines`].
+    pub diff: Vec<String>,
+}
+
+impl Cause {
+    /// The cause of one failure, without its further ones.
+    pub fn of(failure: &Failure, differ: Differ) -> Cause {
+        let diff: Vec<String> = differ.lines(failure);
+        if diff.is_empty() {
+            return Cause { message: text::lines(&failure.message).collect(), diff };
+        }
+        let message: &str = Assertion::of(failure).map_or(&failure.message, |assertion| assertion.headline);
+        let shortened = |line: String| text::shortened(&line, MAX_LINE_BESIDE_DIFF).into_owned();
+        Cause { message: text::lines(message).map(shortened).collect(), diff }
     }
+}
+
+/// The message, diff, places, backtrace and notes of one failure, without its further ones.
+pub fn lines(failure: &Failure, differ: Differ, painter: Painter) -> Vec<String> {
+    let Cause { message, diff } = Cause::of(failure, differ);
+    let red = |line: String| painter.paint(style::RED, line).to_string();
+    let mut lines: Vec<String> = message.into_iter().map(red).chain(diff).collect();
     lines.extend(whereabouts(failure).into_iter().map(|line| painter.paint(style::LIGHT, line).to_string()));
     lines.extend(notes(failure));
     lines
@@ -41,14 +57,11 @@ pub fn notes(failure: &Failure) -> impl Iterator<Item = String> {
     failure.notes.iter().map(|note| format!("note: {}", text::line(note)))
 }
 
-/// The place, its source line and the backtrace.
+/// The place and the test's own, each with its source line, and the backtrace.
 pub fn whereabouts(failure: &Failure) -> Vec<String> {
-    let mut lines = Vec::new();
-    if let Some(location) = failure.location.as_ref().filter(|location| !location.file.is_empty()) {
-        lines.push(format!("at {}", text::line(&location.to_string())));
-        let source = failure.source_line.iter().flat_map(|source| text::lines(source.trim()));
-        lines.extend(source.map(|source| format!("  {} | {source}", location.line)));
-    }
+    let mut lines: Vec<String> = Vec::new();
+    lines.extend(place("at", failure.location.as_ref(), failure.source_line.as_deref()));
+    lines.extend(place("from", failure.test_location.as_ref(), failure.test_source_line.as_deref()));
     if !failure.frames.is_empty() {
         lines.push("backtrace:".to_owned());
     }
@@ -63,5 +76,36 @@ fn frame_text(frame: &Frame) -> String {
     match &frame.location {
         Some(location) => format!("{} ({location})", frame.function),
         None => frame.function.clone(),
+    }
+}
+
+fn place(label: &str, location: Option<&Location>, source: Option<&str>) -> Option<String> {
+    let location: &Location = location.filter(|location| !location.file.is_empty())?;
+    let source: String = source.map(|source| format!(" | {}", text::block(source.trim()))).unwrap_or_default();
+    Some(format!("{label} {}{source}", text::line(&location.to_string())))
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use crate::Settings;
+    use crate::event::FailureKind;
+
+    fn shown(message: &str, actual: &str, expected: &str) -> String {
+        let mut failure = Failure::new(FailureKind::Error, message);
+        failure.actual = Some(actual.into());
+        failure.expected = Some(expected.into());
+        plain(&failure, Differ::new(&Settings::default()).unwrap())
+    }
+
+    #[test]
+    fn an_assertion_shows_each_side_once_and_an_expectation_keeps_its_words() {
+        const HEADLINE: &str = "assertion `left == right` failed: why";
+        let message = |left: &str, right: &str| format!("{HEADLINE}\n  left: {left}\n right: {right}");
+        assert_eq!(shown(&message("1", "2"), "1", "2"), message("1", "2"));
+        let long = "x".repeat(41);
+        assert_eq!(shown(&message(&long, "2"), &long, "2"), format!("{HEADLINE}\n- left + right\n-{long}\n+2"));
+        assert_eq!(shown(&message(&long, &long), &long, &long), message(&long, &long));
+        assert_eq!(shown("expected 1 to equal 2", "1", "2"), "expected 1 to equal 2\n+ expected - actual\n-1\n+2");
     }
 }

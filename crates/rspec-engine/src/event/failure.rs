@@ -66,10 +66,16 @@ pub struct Failure {
     /// The text of that line.
     #[cfg_attr(feature = "serde", serde(skip_serializing_if = "Option::is_none"))]
     pub source_line: Option<String>,
-    /// The value that the test got, laid out for a diff.
+    /// If it went wrong outside the test or hook: the line there that led to it, or else where that is declared.
+    #[cfg_attr(feature = "serde", serde(skip_serializing_if = "Option::is_none"))]
+    pub test_location: Option<Location>,
+    /// The text of that line.
+    #[cfg_attr(feature = "serde", serde(skip_serializing_if = "Option::is_none"))]
+    pub test_source_line: Option<String>,
+    /// The value that the test got, or the left side of an `assert_eq!`, laid out for a diff.
     #[cfg_attr(feature = "serde", serde(skip_serializing_if = "Option::is_none"))]
     pub actual: Option<String>,
-    /// The value that the test wanted, laid out for a diff.
+    /// The value that the test wanted, or the right side of an `assert_eq!`, laid out for a diff.
     #[cfg_attr(feature = "serde", serde(skip_serializing_if = "Option::is_none"))]
     pub expected: Option<String>,
     /// The backtrace, innermost call first.
