@@ -2,6 +2,7 @@
 
 mod bisect;
 mod cfg_test;
+mod debug;
 mod dispatcher;
 mod list;
 mod manual;

@@ -11,7 +11,7 @@ use rspec_worker::ExitGuard;
 use super::dispatcher::{Dispatcher, print_faults};
 use super::prepare::{self, Specs};
 use super::verdict::verdict;
-use super::{bisect, list, merge};
+use super::{bisect, debug, list, merge};
 use crate::error::{Error, Exit, Result, bail, note, warn};
 use crate::os::interrupts;
 use crate::report::{Annotator, Outputs, Rerun};
@@ -39,7 +39,7 @@ pub struct Run<'a> {
 impl<'a> Run<'a> {
     pub fn open(settings: &'a Settings) -> Result<Run<'a>> {
         // A debugger has its own use for signals.
-        if settings.supervise.hosting != Hosting::InProcess {
+        if settings.supervise.hosting != Hosting::InProcess && settings.goal != Goal::Debug {
             interrupts::handle_interrupts().and_then(|()| interrupts::handle_suspension()).map_err(Error::new)?;
         }
         // Before the reports are emptied, since it may be one of them.
@@ -70,6 +70,7 @@ impl<'a> Run<'a> {
                 Tests { settings, specs, session: &session, selection: &selection, rounds }.run(dispatcher, started)
             }
             (Goal::List, _) => list::list(settings, &session, &selection),
+            (Goal::Debug, _) => debug::debug(settings, &specs.libraries, session, &selection),
             _ => bisect::bisect(settings, &session, &selection.tests),
         };
         let unknown_tags = selection.warnings.into_iter().filter(|_| has_loaded);

@@ -11,6 +11,7 @@ mod selection;
 pub use durations::{Durations, Timed};
 pub use filters::Filters;
 pub use last_run::LastRun;
+pub use pasted::cargo_name;
 pub use pattern::Pattern;
 pub use scope::{Request, UnitRequest};
 pub use selection::{Selection, Settings, ShardChoice};

@@ -13,6 +13,8 @@ use crate::{build, paths};
 const ENVIRONMENT_FLAGS: &str = "RSPEC_RUN_OPTIONS";
 /// Where Bazel puts its `--test_filter`.
 const BAZEL_FILTER: &str = "TESTBRIDGE_TEST_ONLY";
+/// The variables that add flags to a run, or take tests from it.
+pub const OPTION_VARIABLES: [&str; 3] = [ENVIRONMENT_FLAGS, BAZEL_FILTER, "TEST_SHARD_INDEX"];
 
 pub struct Layers {
     /// Every layer together.
@@ -111,6 +113,11 @@ fn check_combinations(options: &Options) -> Result<()> {
         ("in-process", running.in_process, "parallel", running.parallel),
         ("in-process", running.in_process, "bisect", running.bisect),
         ("in-process", running.in_process, "coverage", coverage.coverage),
+        ("debugger", running.debugger.is_some(), "in-process", running.in_process),
+        ("debugger", running.debugger.is_some(), "bisect", running.bisect),
+        ("debugger", running.debugger.is_some(), "dry-run", running.dry_run),
+        ("debugger", running.debugger.is_some(), "coverage", coverage.coverage),
+        ("debugger", running.debugger.is_some(), "watch", watch.watch),
         ("bisect", running.bisect, "isolate", running.isolate),
         ("bisect", running.bisect, "parallel", running.parallel),
         ("bisect", running.bisect, "watch", watch.watch),

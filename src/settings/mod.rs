@@ -11,6 +11,7 @@ mod resolved;
 mod traits;
 mod values;
 
+pub use layers::OPTION_VARIABLES;
 pub use options::{Command, Init, Merge, New, OnePackage};
 pub use parser::{Flag, Parser, to_arguments};
 pub use places::{CargoTests, Places};

@@ -282,9 +282,12 @@ pub struct RunOptions {
     /// Give every test a new process
     #[arg(long)]
     pub isolate: bool,
-    /// Run in this process, without capture or time limits, for a debugger
+    /// Run spec libraries in this process, without capture or time limits
     #[arg(long)]
     pub in_process: bool,
+    /// Start the one selected test under this debugger, such as gdb, lldb or 'rust-gdb -ex run'
+    #[arg(long, value_name = "COMMAND", add = TypedOnly, add = NotInRerun)]
+    pub debugger: Option<String>,
     /// Report the tests as passed without running anything
     #[arg(long)]
     pub dry_run: bool,

@@ -34,6 +34,8 @@ pub enum Goal {
     Run(u32),
     List,
     Bisect,
+    /// Starts the only one under [`Settings::debugger`].
+    Debug,
 }
 
 /// What decides the exit status, beside the results.
@@ -69,6 +71,8 @@ pub struct Settings {
     pub listing: harness::Listing,
     /// The command that was typed, less all that chooses among the tests.
     pub rerun: Vec<OsString>,
+    /// The words of `--debugger`; none without it.
+    pub debugger: Vec<OsString>,
     layers: Layers,
 }
 
@@ -79,6 +83,7 @@ impl Settings {
         let Options { selection, running, verdict, coverage, .. } = &layers.options;
         let goal = match (selection.list, running.bisect) {
             (true, _) => Goal::List,
+            _ if running.debugger.is_some() => Goal::Debug,
             (false, true) => Goal::Bisect,
             (false, false) => Goal::Run(running.repeat.unwrap_or(1)),
         };
@@ -109,6 +114,7 @@ impl Settings {
             package,
             listing: listing(&layers.options),
             rerun: [vec![program.to_owned()], to_arguments(&parser.for_rerun(typed))].concat(),
+            debugger: running.debugger.as_deref().map(debugger_words).transpose()?.unwrap_or_default(),
             layers,
         })
     }
@@ -139,6 +145,13 @@ impl ReportOptions {
             full_trace: self.full_trace,
             time_limit: if limit_ms == 0 { Duration::MAX } else { Duration::from_millis(limit_ms) },
         })
+    }
+}
+
+fn debugger_words(command: &str) -> Result<Vec<OsString>> {
+    match super::config::words(command) {
+        Ok(words) if words.is_empty() => bail!("--debugger needs a command, such as gdb or lldb"),
+        words => words.map_err(|problem| Error::new(format_args!("--debugger: {problem}"))),
     }
 }
 
@@ -184,7 +197,7 @@ fn find_settings(options: &Options) -> find::Settings {
         extensions: extensions.iter().map(|extension| format!(".{extension}")).collect(),
         sort: files.sort,
         // A debugger must see the real file.
-        loading: match running.in_process {
+        loading: match running.in_process || running.debugger.is_some() {
             true => Loading::InPlace,
             false => {
                 Loading::FromCopy { with_debug_info: variables::asks_for_backtraces(&PackageSettings::of(options).env) }
@@ -200,7 +213,7 @@ fn listing(Options { targets, running, selection, .. }: &Options) -> harness::Li
             (false, true) => Ignored::Included,
             (false, false) => Ignored::Pending,
         },
-        marks_ignored: running.dry_run || selection.list,
+        marks_ignored: running.dry_run || selection.list || running.debugger.is_some(),
         limit: running.load_timeout.filter(|&ms| ms > 0).map_or(Duration::MAX, Duration::from_millis),
         jobs: running.jobs.map(usize::from),
     }
@@ -251,7 +264,7 @@ fn supervisor_settings(options: &Options, defaults: Defaults) -> supervisor::Set
             max_failures: running.max_failures.or(running.bail.then_some(1)),
             forbid_pending: verdict.forbid_pending,
             fail_hook_affected: verdict.fail_hook_affected_tests,
-            dry_run: running.dry_run || selection.list,
+            dry_run: running.dry_run || selection.list || running.debugger.is_some(),
         },
         load_timeout_ms: running.load_timeout.unwrap_or(match defaults.timeout_ms {
             0 => 0,

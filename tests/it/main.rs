@@ -13,6 +13,7 @@ mod command_line;
 mod compiled_programs;
 mod config;
 mod coverage;
+mod debugger;
 #[cfg(target_os = "linux")]
 mod differential;
 mod discovery;

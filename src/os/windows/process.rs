@@ -100,6 +100,7 @@ pub fn kill_cargo(cargo: &mut Child) {
 
 /// Runs `command`, and ends as it does. It returns only if that cannot be started.
 pub fn replace_with(command: &mut Command) -> io::Error {
+    interrupts::leave_keys_to_child();
     command.status().map_or_else(|error| error, |status| std::process::exit(status.code().unwrap_or(1)))
 }
 

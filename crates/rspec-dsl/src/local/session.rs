@@ -47,6 +47,19 @@ pub struct Session {
 impl Session {
     /// Only a program that does nothing but run specs can have its folder and streams put back after each test.
     pub fn load(declarations: &mut dyn FnMut(), restores_surroundings: bool) -> Result<Session, Box<Failure>> {
+        Session::start(declarations, restores_surroundings, true)
+    }
+
+    /// For a debugger, which may hold a spec still for any time.
+    pub fn load_untimed(declarations: &mut dyn FnMut()) -> Result<Session, Box<Failure>> {
+        Session::start(declarations, true, false)
+    }
+
+    fn start(
+        declarations: &mut dyn FnMut(),
+        restores_surroundings: bool,
+        timeouts: bool,
+    ) -> Result<Session, Box<Failure>> {
         assert!(!panics::is_catching(), "a Runner cannot be started from inside a spec");
         static INSTALL: Once = Once::new();
         INSTALL.call_once(|| {
@@ -55,7 +68,7 @@ impl Session {
             panics::install_hook();
         });
         let (turn, scratch) = (lock(&TURN), rspec_worker::scratch_path());
-        let setup = Setup { scratch: scratch.clone(), timeouts: true, ..Setup::default() };
+        let setup = Setup { scratch: scratch.clone(), timeouts, ..Setup::default() };
         let settings = Settings { setup, restores_surroundings, thread_tracker: None };
         let worker = Worker::new(Box::new(LocalLink), settings, Threading::Caller);
         let mut session = Session { tree: Tree::default(), worker, scratch, _turn: turn };

@@ -14,6 +14,7 @@ use crate::runtime::registry;
 pub fn run_as_test(path: &str, target: &'static Target) {
     package_programs::introduce(target);
     crate::ffi::serve_if_asked();
+    super::debugged::run_if_asked();
     let failures = failures_of(path).unwrap_or_else(|problem| problem);
     assert!(failures.is_empty(), "{failures}");
 }

@@ -2,6 +2,7 @@
 
 mod arguments;
 mod as_test;
+mod debugged;
 mod json;
 mod junit;
 mod names;

@@ -22,6 +22,7 @@ use crate::runtime::registry;
 pub fn libtest_main(target: &'static Target) -> ExitCode {
     package_programs::introduce(target);
     crate::ffi::serve_if_asked();
+    super::debugged::run_if_asked();
     let _guard = guard_exit();
     let words = env::args_os().skip(1).map(|word| word.to_string_lossy().into_owned());
     match Arguments::parse(words).and_then(|arguments| run(&arguments)) {

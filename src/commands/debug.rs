@@ -1,0 +1,190 @@
+//! `--debugger`: the one selected test, in a process that a debugger has started.
+
+use std::ffi::{OsStr, OsString};
+use std::path::{Path, PathBuf};
+use std::process::Command;
+use std::{fs, io};
+
+use rspec_engine::event::Id;
+use rspec_engine::{NodeId, Role, Tree, select};
+use rspec_reporters::text;
+use rspec_worker::DEBUGGED_SPEC_VARIABLE;
+
+use super::dispatcher::print_faults;
+use crate::error::{Error, Exit, Result, bail, note, warn};
+use crate::harness::{Harness, Ignored, Kind};
+use crate::library::{Host, TestUnit};
+use crate::os::process;
+use crate::paths;
+use crate::select::{Selection, cargo_name};
+use crate::settings::{OPTION_VARIABLES, Settings};
+use crate::supervisor::Session;
+
+const TESTS_NAMED: usize = 5;
+
+/// Becomes the debugger, which so has the terminal, its keys and the exit status.
+pub fn debug(settings: &Settings, units: &[TestUnit], session: Session<'_>, selection: &Selection) -> Result<Exit> {
+    session.finish(&mut print_faults);
+    if session.failures() > 0 {
+        return Ok(Exit::Failure);
+    }
+    selection.require_some(&settings.select)?;
+    let tree: &Tree = session.tree();
+    let test: NodeId = only_test(tree, &selection.tests)?;
+    let unit: &TestUnit = &units[test.library as usize];
+    let mut command: Command = command(&settings.debugger, units, tree, test)?;
+    if let Some(runner) = unit.launch.runner.first() {
+        warn(format_args!("--debugger does not go through cargo's runner {}", runner.display()));
+    }
+    if unit.launch.host != Host::Runner && units.iter().any(|unit| unit.role == Role::Support) {
+        warn("--debugger starts the test program alone, without the hooks and the global set-up of --require");
+    }
+    note(format_args!("debugging {}", text::line(&tree.subject(test).full_title())));
+    // No destructor runs once this program is replaced.
+    drop(session);
+    let error: io::Error = process::replace_with(&mut command);
+    let advice: &str = if error.kind() == io::ErrorKind::NotFound { "; install it, or give its path" } else { "" };
+    bail!("cannot start the debugger {}: {error}{advice}", settings.debugger[0].display())
+}
+
+/// The selected test. Those that it needs to run first, as a step does, do not count as others.
+fn only_test(tree: &Tree, tests: &[NodeId]) -> Result<NodeId> {
+    let Some(&last) = tests.last() else { bail!("--debugger needs one test, and none is selected; --list shows them") };
+    if select::narrow(tree, tests, &mut |test| test == last).len() == tests.len() {
+        return Ok(last);
+    }
+    let line = |&test: &NodeId| format!("\n  --id {}  {}", tree[test].id, text::line(&tree.subject(test).full_title()));
+    let mut named: String = tests.iter().take(TESTS_NAMED).map(line).collect();
+    if tests.len() > TESTS_NAMED {
+        named += &format!("\n  and {} more", tests.len() - TESTS_NAMED);
+    }
+    bail!("--debugger needs one test, and {} are selected; choose with --grep, FILE:LINE or --id:{named}", tests.len())
+}
+
+/// The debugger with the test's program, in the folder and the environment that cargo gives that.
+fn command(debugger: &[OsString], units: &[TestUnit], tree: &Tree, test: NodeId) -> Result<Command> {
+    let unit: &TestUnit = &units[test.library as usize];
+    if tree[test].skip().is_some() {
+        let advice: &str =
+            if unit.launch.harness().is_some() { "add --ignored" } else { "it has no body, or is skipped" };
+        bail!("--debugger: {:?} is pending, so nothing would run; {advice}", tree.subject(test).full_title());
+    }
+    // A path means what it did where it was typed.
+    let program: &Path = debugger[0].as_ref();
+    let mut command =
+        Command::new(if program.components().count() > 1 { paths::absolute(program) } else { program.into() });
+    command.envs(unit.launch.env.iter().cloned());
+    command.current_dir(unit.launch.folder.as_deref().unwrap_or(paths::start()));
+    let debugged: Vec<OsString> = match &unit.launch.host {
+        Host::Harness(harness) => test_command(harness, &cargo_name(tree, test, Some(harness.kind)))?,
+        Host::SpecProgram(worker) => {
+            require_recent_dsl(&unit.file.path)?;
+            // The DSL calls every program's specs so.
+            command.env(DEBUGGED_SPEC_VARIABLE, id_in("specs", tree, test).to_string());
+            worker.clone()
+        }
+        Host::Runner => {
+            for name in OPTION_VARIABLES {
+                command.env_remove(name);
+            }
+            library_command(units, tree, test)?
+        }
+    };
+    command.args(arguments(debugger, unit.launch.host == Host::Runner)).args(debugged);
+    Ok(command)
+}
+
+fn test_command(harness: &Harness, name: &str) -> Result<Vec<OsString>> {
+    let mut options: Vec<&str> = match harness.kind {
+        Kind::Rustdoc => bail!(
+            "--debugger cannot start a doctest: rustdoc compiles it to a program that it runs and removes; \
+             copy its code to a #[test]"
+        ),
+        Kind::Custom => Vec::new(),
+        Kind::Libtest => vec!["--exact", name, "--nocapture", "--test-threads=1"],
+    };
+    match harness.ignored {
+        Ignored::Pending => {}
+        Ignored::Only => options.push("--ignored"),
+        Ignored::Included => options.push("--include-ignored"),
+    }
+    Ok(harness.command.iter().cloned().chain(options.into_iter().map(OsString::from)).collect())
+}
+
+/// This program, on the compiled library. It must not call cargo again, which would find its own variables changed.
+fn library_command(units: &[TestUnit], tree: &Tree, test: NodeId) -> Result<Vec<OsString>> {
+    let this: PathBuf = process::program_file()
+        .map_err(|error| Error::new(format_args!("cannot find this program's own path: {error}")))?;
+    let library: PathBuf = paths::absolute(&units[test.library as usize].file.lasting_path);
+    let id: Id = id_in(&library.file_name().unwrap_or_default().to_string_lossy(), tree, test);
+    let mut words: Vec<OsString> = vec![this.into()];
+    words.extend(["--in-process", "--no-config", "--no-forbid-only", "--id", &id.to_string()].map(OsString::from));
+    for support in units.iter().filter(|unit| unit.role == Role::Support) {
+        words.extend(["--require".into(), paths::absolute(&support.file.lasting_path).into()]);
+    }
+    words.push(library.into());
+    Ok(words)
+}
+
+/// The id that `node` has where its library is called `name`.
+fn id_in(name: &str, tree: &Tree, node: NodeId) -> Id {
+    let Some(parent) = tree.parent(node) else { return Id::default().child(name) };
+    let is_twin = |other: &NodeId| tree[*other].kind == tree[node].kind && tree[*other].title == tree[node].title;
+    let first: Id = id_in(name, tree, parent).child(&tree[node].title).mixed(tree[node].kind as u64);
+    match tree.children(parent).take_while(|&other| other != node).filter(is_twin).count() {
+        0 => first,
+        twins => first.mixed(twins as u64),
+    }
+}
+
+/// An older DSL would pass over the variable, and run other specs than the selected one.
+fn require_recent_dsl(program: &Path) -> Result<()> {
+    let bytes: Vec<u8> = fs::read(program).map_err(|error| Error::at("read", program, error))?;
+    if !bytes.windows(DEBUGGED_SPEC_VARIABLE.len()).any(|part| part == DEBUGGED_SPEC_VARIABLE.as_bytes()) {
+        bail!("--debugger: the rspec-dsl in {} cannot run one spec alone; upgrade it", paths::shown(program));
+    }
+    Ok(())
+}
+
+/// What stands between the debugger's name and the program that it is to start.
+fn arguments(debugger: &[OsString], loads_library: bool) -> Vec<OsString> {
+    // As in `rust-gdb`, `gdb-multiarch` and `lldb-19`.
+    let stem = Path::new(&debugger[0]).file_stem().unwrap_or_default().to_string_lossy();
+    let is = |name: &str| stem.split('-').any(|part| part == name);
+    let lacks = |flag: &str| !debugger.iter().any(|word| word == OsStr::new(flag));
+    let mut arguments: Vec<OsString> = Vec::new();
+    if is("gdb") && loads_library {
+        // Otherwise gdb drops a breakpoint in code that is not loaded yet.
+        arguments.extend(["-iex".into(), "set breakpoint pending on".into()]);
+    }
+    arguments.extend_from_slice(&debugger[1..]);
+    if is("gdb") && lacks("--args") && lacks("-args") {
+        arguments.push("--args".into());
+    } else if is("lldb") && lacks("--") {
+        arguments.push("--".into());
+    }
+    arguments
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn known_debuggers_are_told_where_the_program_starts() {
+        let cases = [
+            ("gdb", false, "--args"),
+            ("tools/rust-gdb -ex run", false, "-ex run --args"),
+            ("gdb-multiarch --args", true, "-iex,set breakpoint pending on,--args"),
+            ("lldb-19", true, "--"),
+            ("lldb -o run --", false, "-o run --"),
+            ("gdbserver :9", true, ":9"),
+            ("gdb/rr record", false, "record"),
+        ];
+        for (typed, loads_library, expected) in cases {
+            let words: Vec<OsString> = typed.split(' ').map(OsString::from).collect();
+            let separator: char = if expected.contains(',') { ',' } else { ' ' };
+            assert_eq!(arguments(&words, loads_library), expected.split(separator).collect::<Vec<&str>>(), "{typed}");
+        }
+    }
+}
