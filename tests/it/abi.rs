@@ -26,7 +26,7 @@ fn a_spec_in_plain_c_runs() {
     sandbox
         .run("stack.so")
         .expect(1)
-        .prints("      -3\n      +2\n")
+        .prints("     -3\n     +2\n")
         .prints("| return expect_equal(pop(), 2")
         .prints("pushed two");
 }

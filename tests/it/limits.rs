@@ -39,7 +39,7 @@ fn huge_values_are_cut_around_their_difference() {
         .within_memory()
         .run()
         .expect(1)
-        .prints(" 1999999]\n      +…")
+        .prints(" 1999999]\n     +…")
         .prints(" 2000000]");
     assert!(ran.stdout.len() < 20_000);
     sandbox.case("scrambled_values", "").within_memory().run().expect(1).prints("more lines of diff");
