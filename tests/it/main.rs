@@ -13,12 +13,14 @@ mod command_line;
 mod compiled_programs;
 mod config;
 mod coverage;
+mod debugger;
 #[cfg(target_os = "linux")]
 mod differential;
 mod discovery;
 mod docs;
 mod ecosystem;
 mod environment;
+mod failures;
 mod fleet;
 mod fuzz;
 #[cfg(unix)]
