@@ -101,7 +101,7 @@ fn test_command(harness: &Harness, name: &str) -> Result<Vec<OsString>> {
              copy its code to a #[test]"
         ),
         Kind::Custom => Vec::new(),
-        Kind::Libtest => vec!["--exact", name, "--nocapture", "--test-threads=1"],
+        Kind::Libtest | Kind::Cases => vec!["--exact", name, "--nocapture", "--test-threads=1"],
     };
     match harness.ignored {
         Ignored::Pending => {}

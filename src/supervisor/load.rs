@@ -50,7 +50,7 @@ impl<'a> Loader<'a> {
     }
 
     /// The tree of a library that has no worker, since its nodes are known.
-    pub fn declared(&self, nodes: Vec<Declaration>) -> Result<Library, Box<Failure>> {
+    pub fn declared(&self, nodes: Vec<Declaration<'_>>) -> Result<Library, Box<Failure>> {
         let locate = self.locator();
         let mut builder = self.builder(&locate);
         let built = nodes.into_iter().try_for_each(|node| builder.add(node)).and_then(|()| builder.finish());

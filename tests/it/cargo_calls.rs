@@ -217,10 +217,7 @@ fn specs_behind_cfg_test_run_too() {
         sandbox.append("spec/getting_started.rs", &way);
         for flags in ["", "--no-cargo-tests", "--no-build spec"] {
             let report = sandbox.command(flags).report(1);
-            assert_eq!(
-                (report.titles("passes"), report.titles("failures")),
-                (vec!["always".into()], vec!["hidden".into()])
-            );
+            assert_eq!((report.titles("passes"), report.titles("failures")), (vec!["always"], vec!["hidden"]));
             assert_eq!(report.text("always", "id"), id);
         }
     }

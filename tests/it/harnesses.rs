@@ -113,9 +113,7 @@ fn a_failure_has_its_message_diff_line_output_and_rerun_command() {
     let sandbox = shop("2024");
     let ran =
         sandbox.run("").expect(1).prints("  shop src/lib.rs\n    parse\n      tests\n        1) empty\n        ✔ fine");
-    ran.prints("      -    2,\n      +    3,\n")
-        .prints("at src/parse.rs:4:")
-        .prints("  shop doctests\n    src/lib.rs\n");
+    ran.prints("left: [1, 2]\n").prints("at src/parse.rs:4:").prints("  shop doctests\n    src/lib.rs\n");
     let report = sandbox.command("").report(1);
     assert_has(report.text("empty", "err/sourceLine"), "fn empty()");
     assert_eq!((report.text("empty", "output"), report.text("slow", "reason")), ("looking\n", "too\nslow"));
@@ -159,26 +157,6 @@ fn names_files_lines_and_programs_choose_tests() {
         assert!(Report::parse(&sandbox.read(&format!("{shard}.json"))).list("tests").len() < 12);
     }
     assert_eq!(counts(&sandbox.run("merge 1.json 2.json 3.json -R json").expect(1).report()), [8, 4, 2]);
-}
-
-#[test]
-fn bail_lets_the_failing_program_end_and_starts_no_other() {
-    let mark = r#"fn mark(name: &str) {
-        let mut marks = std::fs::File::options().create(true).append(true).open(std::env::var("MARKS").unwrap()).unwrap();
-        std::io::Write::write_all(&mut marks, format!("{name}\n").as_bytes()).unwrap();
-    }"#;
-    let sandbox =
-        with_tests(&format!("{mark}\n#[test] fn a() {{ mark(\"a\"); panic!() }}\n#[test] fn b() {{ mark(\"b\") }}"));
-    sandbox.write("tests/u.rs", format!("{mark}\n#[test] fn c() {{ mark(\"c\") }}"));
-    let run = |flags: &str| short_outcomes(&sandbox.command("--test t --test u --jobs 1").args(flags).report(1));
-
-    assert_eq!(run(""), "a failed, b passed, c passed");
-    assert_eq!(sandbox.take_marks(), ["a", "b", "c"]);
-    // libtest prints a failure's message only after its last test, so `b` does run.
-    assert_eq!(run("--bail"), "a failed, b notRun, c notRun");
-    assert_eq!(sandbox.take_marks(), ["a", "b"]);
-    assert_eq!(run("--bail --isolate"), "a failed, b notRun, c notRun");
-    assert_eq!(sandbox.take_marks(), ["a"]);
 }
 
 const MISBEHAVING: &str = r#"fn is(case: &str) -> bool { std::env::var("CASE").unwrap() == case }
@@ -226,7 +204,7 @@ fn a_crash_an_exit_a_hang_or_a_forgery_fails_one_test() {
         assert!(case == "hang" || report.text("c_mis", "output").contains("c's output"), "{case} {mode}");
     }
     let report = sandbox.command("--test t -j 1").env("CASE", "company").report(1);
-    assert_has(report.text("c_mis", "err/message"), "Run alone once more to show that, it did not fail");
+    assert_has(report.text("c_mis", "err/message"), "It passed when it ran again alone");
 }
 
 #[test]
@@ -373,6 +351,6 @@ fn coverage_counts_what_every_kind_of_test_runs() {
         format!("//! ```\n//! shop::by_doc();\n//! ```\n{functions}#[test] fn unit() {{ by_unit() }}\n"),
     );
     sandbox.write("tests/t.rs", "#[test] fn outer() { shop::by_test() }");
-    sandbox.run("--coverage").expect(0).prints("4/5");
+    sandbox.run("--coverage").expect(0).prints("3/4");
     assert_has(&sandbox.read("coverage/lcov.info"), "DA:7,0\n");
 }

@@ -42,6 +42,8 @@ mod parity;
 mod platforms;
 mod plugins;
 mod processes;
+#[cfg(unix)]
+mod program_chaos;
 mod releases;
 mod reporters;
 mod scaffold;
@@ -52,6 +54,7 @@ mod support;
 mod surroundings;
 #[cfg(unix)]
 mod terminal;
+mod test_programs;
 mod thread_panics;
 mod watch;
 #[cfg(windows)]

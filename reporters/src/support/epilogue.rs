@@ -5,7 +5,7 @@ use std::io::{self, Write};
 use super::diff::Differ;
 use super::style::{self, Painter};
 use super::{Failed, failure, rounded};
-use crate::event::{Counts, Event, Output, RunEnd, Status, Subject, Unchanged};
+use crate::event::{Counts, Event, Output, RunEnd, Status, TestResult, Unchanged};
 use crate::{Reporter, Settings, text};
 
 /// How many tests are named for each cause of not running.
@@ -14,6 +14,7 @@ const NAMED: usize = 10;
 const NESTED_HEADINGS: usize = 3;
 
 struct NotRun {
+    /// What they are called, and why.
     reason: String,
     count: usize,
     titles: Vec<String>,
@@ -29,6 +30,7 @@ pub struct Epilogue {
     failures: Vec<Event>,
     flaky: Vec<String>,
     not_run: Vec<NotRun>,
+    cut_off: u64,
     outputs: Vec<Output>,
 }
 
@@ -49,6 +51,7 @@ impl Epilogue {
             failures: Vec::new(),
             flaky: Vec::new(),
             not_run: Vec::new(),
+            cut_off: 0,
             outputs: Vec::new(),
         })
     }
@@ -58,9 +61,12 @@ impl Epilogue {
         self.failures.len() + 1
     }
 
-    fn note_not_run(&mut self, test: &Subject, reason: &str) {
+    fn note_not_run(&mut self, result: &TestResult) {
+        let (test, label) = (&result.test, if result.cut_off { "cut off" } else { "not run" });
+        let reason = format!("{label}: {}", result.reason.as_deref().unwrap_or_default());
+        self.cut_off += u64::from(result.cut_off);
         if self.not_run.last().is_none_or(|group| group.reason != reason) {
-            self.not_run.push(NotRun { reason: reason.to_owned(), count: 0, titles: Vec::new() });
+            self.not_run.push(NotRun { reason, count: 0, titles: Vec::new() });
         }
         if let Some(group) = self.not_run.last_mut() {
             group.count += 1;
@@ -76,7 +82,8 @@ impl Epilogue {
             (flaky, "flaky", style::YELLOW),
             (pending, "pending", style::CYAN),
             (failures, "failing", style::RED),
-            (not_run, "not run", style::YELLOW),
+            (self.cut_off, "cut off", style::YELLOW),
+            (not_run.saturating_sub(self.cut_off), "not run", style::YELLOW),
         ];
         for (count, word, style) in others.into_iter().filter(|(count, ..)| *count > 0) {
             writeln!(out, "  {}", self.painter.paint(style, format_args!("{count} {word}")))?;
@@ -150,7 +157,7 @@ impl Epilogue {
             writeln!(out)?;
         }
         for NotRun { reason, count, titles } in &self.not_run {
-            writeln!(out, "  {}", self.painter.paint(style::YELLOW, format_args!("not run: {}", text::line(reason))))?;
+            writeln!(out, "  {}", self.painter.paint(style::YELLOW, text::line(reason)))?;
             titles.iter().try_for_each(|title| writeln!(out, "    {}", text::line(title)))?;
             if *count > NAMED {
                 writeln!(out, "    and {} more", count - NAMED)?;
@@ -167,7 +174,7 @@ impl Reporter for Epilogue {
             _ if Failed::of(event).is_some() => self.failures.push(event.clone()),
             Event::RunStart(start) => (self.seed, self.unchanged) = (start.seed, start.unchanged),
             Event::TestEnd(result) if result.status == Status::NotRun => {
-                self.note_not_run(&result.test, result.reason.as_deref().unwrap_or_default());
+                self.note_not_run(result);
             }
             Event::TestEnd(result) => {
                 if let (true, Some(first)) = (result.is_flaky(), result.retries.first()) {

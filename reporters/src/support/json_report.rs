@@ -73,6 +73,8 @@ pub struct Entry {
     flaky: bool,
     #[serde(default, skip_serializing_if = "Option::is_none")]
     reason: Option<String>,
+    #[serde(default, skip_serializing_if = "std::ops::Not::not")]
+    cut_off: bool,
     #[serde(default, skip_serializing_if = "Vec::is_empty")]
     retries: Vec<Attempt>,
     #[serde(default, skip_serializing_if = "String::is_empty")]
@@ -100,6 +102,7 @@ impl Entry {
             micros: duration.as_micros() as u64,
             flaky: false,
             reason: None,
+            cut_off: false,
             retries: Vec::new(),
             output: output.to_owned(),
         };
@@ -114,6 +117,7 @@ impl Entry {
                     status: Some(result.status),
                     flaky: result.is_flaky(),
                     reason: result.reason.clone(),
+                    cut_off: result.cut_off,
                     retries: result.retries.clone(),
                     ..entry
                 })
@@ -145,6 +149,7 @@ impl Entry {
         result.status = status;
         result.duration = duration;
         result.reason = self.reason;
+        result.cut_off = self.cut_off;
         result.retries = self.retries;
         result.output = self.output;
         result.speed = self.speed.unwrap_or_default();

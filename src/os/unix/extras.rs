@@ -8,6 +8,8 @@ use std::path::{Path, PathBuf};
 use rspec_worker::ThreadTracker;
 use rustix::process::Pid;
 
+pub type WriteCounter = Box<dyn Fn() -> Option<u64> + Send>;
+
 pub trait Extras {
     /// A path that starts this very program, even if its file has been replaced since.
     fn own_path(&self) -> &'static Path;
@@ -33,8 +35,8 @@ pub trait Extras {
     /// Says whether the orphans of our descendants become our children.
     fn adopt_orphans(&self, adopts: bool);
 
-    /// How many bytes the first thread of `process` has written, to any file.
-    fn bytes_from_main_thread(&self, process: u32) -> Option<u64>;
+    /// What counts the bytes that the first thread of `process` has written to any file, until that is reaped.
+    fn main_thread_writes(&self, process: u32) -> Option<WriteCounter>;
 
     fn name_of(&self, process: u32) -> Option<String>;
 

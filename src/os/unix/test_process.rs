@@ -7,6 +7,7 @@ use std::time::Duration;
 
 use rustix::process::Signal;
 
+use super::extras::WriteCounter;
 use super::interrupts::Member;
 use super::orphans;
 use super::pipes::{self, Inflow};
@@ -24,6 +25,7 @@ pub struct TestProcess {
     member: Member,
     /// `None` once every writer has closed it.
     output: Option<Inflow>,
+    write_counter: Option<WriteCounter>,
     is_released: bool,
 }
 
@@ -31,7 +33,14 @@ impl TestProcess {
     pub fn start(program: &Program) -> io::Result<TestProcess> {
         let (output, their_output) = Inflow::new()?;
         let session = Session::start_as_member(program, their_output.as_fd())?;
-        Ok(TestProcess { member: Member::new(session.group()), session, output: Some(output), is_released: false })
+        let write_counter = extras().and_then(|extras| extras.main_thread_writes(session.id()));
+        Ok(TestProcess {
+            write_counter,
+            member: Member::new(session.group()),
+            session,
+            output: Some(output),
+            is_released: false,
+        })
     }
 
     /// Waits until it ends, or `limit` has passed.
@@ -62,7 +71,7 @@ impl TestProcess {
 
     /// How many bytes its main thread has written anywhere so far, if the system tells.
     pub fn bytes_from_main_thread(&self) -> Option<u64> {
-        extras()?.bytes_from_main_thread(self.session.id())
+        self.write_counter.as_ref()?()
     }
 
     /// Says how the program ended, which it has. What it has left running lives until the run ends.

@@ -14,9 +14,10 @@ use super::details::tidy;
 use super::dialect::{Clock, Dialect, Explained, Invocation, Stream};
 use super::schedule::{Ending, Loss, Unfinished};
 use super::timeline::{Overrun, Said};
-use crate::harness::Harness;
+use crate::harness::{Harness, Kind};
 use crate::os::test_process::TestProcess;
 use crate::os::{Program, crash};
+use crate::supervisor::clip::Clip;
 use crate::time_limit::Stopwatch;
 
 const NAP: Duration = Duration::from_millis(16);
@@ -55,8 +56,9 @@ pub struct Attempt<'a> {
     showing: Showing,
     process: TestProcess,
     console: Console,
+    /// All that it has printed, in case a panic has not gone to its test.
+    transcript: Clip,
     stopwatch: Stopwatch,
-    bytes_read: u64,
     /// Whether all that was read so far is known to be the harness's own.
     is_genuine: bool,
     /// The slots that are said to have passed or to be ignored, and that the caller has not had yet.
@@ -81,7 +83,7 @@ impl<'a> Attempt<'a> {
             ignored: harness.tests[test].ignored.clone(),
         };
         let expected = invocation.tests.iter().map(expect).collect();
-        let mut console = Console::new(expected, invocation.threads, dialect.stream() == Stream::Private);
+        let mut console = Console::new(expected, invocation.threads, harness.kind != Kind::Libtest);
         console.streamed = (showing == Showing::AtOnce).then(Vec::new);
         if dialect.stream() == Stream::Plain {
             console.timeline.fill_threads();
@@ -93,8 +95,8 @@ impl<'a> Attempt<'a> {
             showing,
             process: TestProcess::start(program)?,
             console,
+            transcript: Clip::default(),
             stopwatch: Stopwatch::start(),
-            bytes_read: 0,
             is_genuine: false,
             unconfirmed: Vec::new(),
             failing: Vec::new(),
@@ -111,17 +113,27 @@ impl<'a> Attempt<'a> {
         has_ended
     }
 
+    /// How many bytes the harness itself has written, if the system counts them for each thread.
+    fn written_by_harness(&self) -> Option<u64> {
+        let has_own_thread = self.dialect.stream() == Stream::SharedBetweenThreads;
+        has_own_thread.then(|| self.process.bytes_from_main_thread()).flatten().filter(|&bytes| bytes > 0)
+    }
+
+    /// Whether some of what was taken for the harness's lines cannot be.
+    fn is_forged(&self) -> bool {
+        self.written_by_harness().is_some_and(|written| written < self.console.own_bytes())
+    }
+
     fn read(&mut self) {
         let stream = self.dialect.stream();
-        let by_harness =
-            if stream == Stream::SharedBetweenThreads { self.process.bytes_from_main_thread() } else { None };
+        let written_before = self.written_by_harness();
         let bytes = self.process.read();
-        self.bytes_read += bytes.len() as u64;
-        self.is_genuine = stream == Stream::Private || by_harness == Some(self.bytes_read);
+        self.transcript.push(&bytes);
         match stream {
             Stream::Plain => self.console.add_stray(&String::from_utf8_lossy(&bytes)),
             _ => self.console.read(&bytes),
         }
+        self.is_genuine = stream == Stream::Private || written_before == Some(self.console.own_bytes());
         for slot in mem::take(&mut self.console.news) {
             let own = &mut self.console.timeline.slots[slot];
             if own.said == Some(Said::Failed) {
@@ -140,7 +152,7 @@ impl<'a> Attempt<'a> {
 
     /// The new passes that need not wait for the summary, since no test can have printed their lines.
     pub fn take_confirmed(&mut self) -> Vec<(usize, Outcome)> {
-        if !self.is_genuine {
+        if !self.is_genuine || self.console.is_imitated() {
             return Vec::new();
         }
         let mut slots = mem::take(&mut self.unconfirmed);
@@ -167,7 +179,7 @@ impl<'a> Attempt<'a> {
     /// The tests whose lines newly say that they have failed, unless there is a reason to doubt such lines.
     pub fn take_failing(&mut self) -> Vec<Failing> {
         let new = mem::replace(&mut self.failing_taken, self.failing.len())..self.failing.len();
-        let believed = if self.is_imitated() { &[][..] } else { &self.failing[new] };
+        let believed = if self.console.is_imitated() { &[][..] } else { &self.failing[new] };
         believed
             .iter()
             .map(|&slot| Failing { test: self.invocation.tests[slot], is_explained: self.has_cause(slot) })
@@ -175,7 +187,7 @@ impl<'a> Attempt<'a> {
     }
 
     pub fn is_imitated(&self) -> bool {
-        self.console.is_imitated()
+        self.console.is_imitated() || self.is_forged()
     }
 
     fn has_cause(&self, slot: usize) -> bool {
@@ -220,6 +232,13 @@ impl<'a> Attempt<'a> {
     ///
     /// Where tests share a name, a failure goes to one of those that are `wanted`.
     pub fn finish(mut self, reason: Reason, wanted: &[usize]) -> (Ending, Vec<u8>) {
+        self.read();
+        // A process that is about to be killed may still finish, so only one that has exited is held to its summary.
+        if (matches!(reason, Reason::Exited) || self.is_forged())
+            && let Some(written) = self.written_by_harness()
+        {
+            self.console.check_against(written);
+        }
         let status = if matches!(reason, Reason::Exited) { self.process.release() } else { self.process.finish() };
         self.read();
         self.console.finish();
@@ -262,15 +281,15 @@ impl<'a> Attempt<'a> {
         }
         let mut belief = self.console.belief(has_succeeded);
         let log = self.invocation.log.as_ref().and_then(|log| fs::read_to_string(log).ok()).unwrap_or_default();
-        match (belief.is_whole, log.split([' ', ':']).next(), has_succeeded) {
+        // A copy of the program would write to the same log.
+        match (belief.is_whole || !self.console.may_have_finished(), log.split([' ', ':']).next(), has_succeeded) {
             (false, Some("ok"), Some(true)) => return (only(Some(Said::Passed)), true),
             (false, Some("failed"), Some(false)) => return (only(Some(Said::Failed)), true),
             _ => {}
         }
         if matches!(reason, Reason::Stopped) && !belief.is_whole && !self.invocation.is_captured {
             // A failure that nothing bears out may be a line that another test has printed.
-            for &slot in
-                self.failing.iter().filter(|&&slot| self.dialect.stream() != Stream::Shared && !self.has_cause(slot))
+            for &slot in self.failing.iter().filter(|&&slot| self.harness.kind != Kind::Cases && !self.has_cause(slot))
             {
                 belief.verdicts[slot] = None;
             }
@@ -369,7 +388,16 @@ impl<'a> Attempt<'a> {
     fn failed(&self, slot: usize, section: Option<String>, is_whole: bool) -> Outcome {
         let own = &self.console.timeline.slots[slot];
         let printed = own.output.text();
-        let explained = self.dialect.explain(self.invocation.tests[slot], section.as_deref(), &printed);
+        let explain = |printed: &str| self.dialect.explain(self.invocation.tests[slot], section.as_deref(), printed);
+        let has_place = |explained: &Explained| explained.failure.location.is_some();
+        let mut explained = explain(&printed);
+        if self.dialect.stream() != Stream::Private
+            && !self.invocation.is_captured
+            && !explained.as_ref().is_some_and(has_place)
+            && let Some(found) = explain(&self.transcript.text()).filter(has_place)
+        {
+            explained = Some(Explained { printed: printed.clone(), ..found });
+        }
         let lacks_details =
             section.is_none() && !is_whole && (self.invocation.is_captured || explained.is_none() && !own.should_panic);
         let Explained { mut failure, section: rest, printed } = explained.unwrap_or_else(|| {
@@ -390,6 +418,6 @@ impl<'a> Attempt<'a> {
     fn output_of(&self, slot: usize, section: &str, printed: &str) -> String {
         let printed = self.shown(printed);
         let is_shared = self.console.timeline.slots[slot].shares_output && !printed.is_empty();
-        [&tidy(section), if is_shared { SHARED_OUTPUT } else { "" }, &printed].concat()
+        [tidy(section).as_str(), if is_shared { SHARED_OUTPUT } else { "" }, &printed].concat()
     }
 }

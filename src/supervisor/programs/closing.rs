@@ -93,10 +93,12 @@ impl Closing {
                 Start::Summary => {}
             }
         }
-        // Of too many headings, the real ones are those over the test's own panic, or else the last.
+        // Of too many headings, the real ones are those over the test's own panic, or else over no other's, or the last.
         for (name, places) in &mut headings {
             let own_panic = format!("thread '{name}'");
-            places.sort_by_key(|&at| std::cmp::Reverse((texts[at].contains(&own_panic), at)));
+            places.sort_by_key(|&at| {
+                std::cmp::Reverse((texts[at].contains(&own_panic), !texts[at].contains("thread '"), at))
+            });
             places.truncate(wanted.get(name).copied().unwrap_or(0));
             places.sort_unstable();
         }

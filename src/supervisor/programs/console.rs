@@ -7,11 +7,12 @@ use std::collections::HashMap;
 use std::mem;
 
 use super::closing::{Closing, Summary};
-use super::timeline::{Said, Timeline};
+use super::timeline::{Said, Slot, Timeline};
 use crate::supervisor::clip::Clip;
 
 /// A longer line is taken in pieces.
 const MAX_LINE_BYTES: usize = 64 * 1024;
+const LEAST_SUMMARY_BYTES: usize = 80;
 const SHOULD_PANIC: &str = " - should panic";
 const MODES: [&str; 3] = [SHOULD_PANIC, " - compile fail", " - compile"];
 
@@ -46,12 +47,16 @@ pub struct Console {
     expected: Vec<Expected>,
     by_name: HashMap<String, Vec<usize>>,
     by_short_name: HashMap<String, Vec<usize>>,
-    /// Rustdoc runs the doctests that it has merged, and then the others.
+    /// Rustdoc runs the doctests that it has merged and then the others, and a `main` may call its harness twice.
     has_several_runs: bool,
     has_begun: bool,
     /// Whether something that is not the harness has printed lines like its own.
     is_imitated: bool,
+    /// Whether the harness has written too little for any summary to be its own.
+    has_foreign_summary: bool,
     announced: usize,
+    /// How many bytes it has taken for the harness's own, before the closing part.
+    own_bytes: usize,
     /// The slot whose name was printed last, until its verdict has come.
     open: Option<usize>,
     /// With one thread a test's own output comes before its verdict, so only the next name shows which line that is.
@@ -87,7 +92,9 @@ impl Console {
             has_several_runs,
             has_begun: false,
             is_imitated: false,
+            has_foreign_summary: false,
             announced: 0,
+            own_bytes: 0,
             open: None,
             candidate: None,
             held: String::new(),
@@ -98,6 +105,22 @@ impl Console {
 
     pub fn is_imitated(&self) -> bool {
         self.is_imitated
+    }
+
+    /// Whether the harness may have printed its summary, here or elsewhere, and nothing has imitated it.
+    pub fn may_have_finished(&self) -> bool {
+        !self.is_imitated && !self.has_foreign_summary
+    }
+
+    pub fn own_bytes(&self) -> u64 {
+        self.own_bytes as u64
+    }
+
+    /// Says how many bytes the harness itself has written in all, which shows whether lines were another's.
+    pub fn check_against(&mut self, written: u64) {
+        self.is_imitated |= written < self.own_bytes();
+        let line_bytes: usize = self.expected.iter().map(|test| test.name.len() + "test  ... ok\n".len()).sum();
+        self.has_foreign_summary = written < (line_bytes + LEAST_SUMMARY_BYTES) as u64;
     }
 
     /// The slots whose lines cannot be told from those of `slot`, which is among them.
@@ -150,7 +173,7 @@ impl Console {
             })
         })?;
         let Some(&slot) = slots.iter().find(|&&slot| !self.timeline.slots[slot].is_announced) else {
-            self.is_imitated |= !self.closing.is_open();
+            self.is_imitated = true;
             self.timeline.last_news = self.timeline.now;
             return None;
         };
@@ -158,6 +181,7 @@ impl Console {
         self.end_open_test();
         self.add_stray(before);
         self.announced += 1;
+        self.own_bytes += line.len() - before.len() - rest.len();
         self.open = Some(slot);
         self.timeline.slots[slot].is_announced = true;
         self.timeline.slots[slot].should_panic = mode == SHOULD_PANIC;
@@ -186,6 +210,7 @@ impl Console {
             .is_some_and(|(count, noun)| count.parse::<usize>().is_ok() && (noun == "test" || noun == "tests"));
         if is_start && (!self.has_begun || (self.has_several_runs && self.announced < self.expected.len())) {
             self.has_begun = true;
+            self.own_bytes += "\n".len() + line.len();
             self.closing.close();
             return self.timeline.fill_threads();
         }
@@ -198,10 +223,12 @@ impl Console {
             self.add_stray(before);
             self.read_verdict(said, &line[before.len()..]);
         } else if self.reason_lines.first().is_some_and(|next| next == text) {
-            self.reason_lines.remove(0);
+            self.own_bytes += self.reason_lines.remove(0).len() + "\n".len();
         } else if text.is_empty() && !self.held.is_empty() {
             self.held += line;
-        } else if !(is_remark(text) || (text.is_empty() && self.timeline.running().is_empty())) {
+        } else if is_remark(text) {
+            self.own_bytes += line.len();
+        } else if !text.is_empty() || !self.timeline.running().is_empty() {
             self.release_held();
             self.add_stray(line);
         }
@@ -224,6 +251,14 @@ impl Console {
         self.held.clear();
         let Some(slot) = self.open.take() else { return };
         self.timeline.end(slot);
+        self.own_bytes += match &self.candidate {
+            None => 0,
+            Some(Said::Passed) => "ok\n".len(),
+            Some(Said::Failed) => "FAILED\n".len(),
+            Some(Said::Ignored(reason)) => {
+                "ignored\n".len() + reason.as_ref().map_or(0, |text| ", ".len() + text.len())
+            }
+        };
         self.timeline.slots[slot].said = self.candidate.take();
         self.news.extend(self.timeline.slots[slot].said.is_some().then_some(slot));
     }
@@ -254,15 +289,16 @@ impl Console {
         let agrees = |failures: usize| has_succeeded == Some(failures == 0);
         let has_run_all =
             !self.is_imitated && self.announced == self.expected.len() && self.timeline.running().is_empty();
-        if let Some(summary) = self.closing.summaries.last().filter(|summary| agrees(summary.failed) || has_run_all)
+        let summary = if self.has_foreign_summary { None } else { self.closing.summaries.last() };
+        if let Some(summary) = summary.filter(|summary| agrees(summary.failed) || has_run_all)
             && let Some(verdicts) = self.verdicts_by(summary)
         {
             return Belief { verdicts, is_whole: agrees(summary.failed) };
         }
-        let believed = |slot: &super::timeline::Slot| if self.is_imitated { None } else { slot.said.clone() };
+        let believed = |slot: &Slot| if self.is_imitated { None } else { slot.said.clone() };
         let verdicts: Vec<Option<Said>> = self.timeline.slots.iter().map(believed).collect();
         let failures = verdicts.iter().filter(|&said| *said == Some(Said::Failed)).count();
-        let is_whole = verdicts.iter().all(Option::is_some) && !self.closing.summaries.is_empty() && agrees(failures);
+        let is_whole = verdicts.iter().all(Option::is_some) && summary.is_some() && agrees(failures);
         Belief { verdicts, is_whole }
     }
 
@@ -287,7 +323,9 @@ impl Console {
             ignored = open.iter().copied().filter(|slot| is_listed(slot) || is_said(slot)).collect();
         }
         for slot in ignored {
-            verdicts[slot] = Some(said(slot).filter(|_| is_said(&slot)).cloned().unwrap_or(Said::Ignored(None)));
+            verdicts[slot] = Some(
+                said(slot).filter(|said| matches!(said, Said::Ignored(_))).cloned().unwrap_or(Said::Ignored(None)),
+            );
         }
         Some(verdicts)
     }

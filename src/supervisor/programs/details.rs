@@ -14,21 +14,38 @@ struct Panic<'a> {
     span: Range<usize>,
 }
 
-/// The last panic for whose thread and message `is_meant` holds, or a later returned error; and the rest of `text`.
-pub fn cause(text: &str, is_meant: impl Fn(&str, &str) -> bool) -> Option<(RawFailure, String)> {
-    let text = text.replace(BACKTRACE_HINT, "\0");
-    let panic = panics(&text).filter(|panic| is_meant(panic.thread, panic.message)).last();
-    let returned = text.rmatch_indices("Error: ").map(|(at, _)| at).find(|&at| at == 0 || text[..at].ends_with('\n'));
-    let without = |span: Range<usize>| [&text[..span.start], &text[span.end..]].concat().replace('\0', "");
-    match (panic, returned) {
-        // The test may have caught that panic, and gone on to return an error.
-        (Some(Panic { location, message, span, .. }), returned) if returned.is_none_or(|at| at < span.end) => {
-            Some((RawFailure { location, ..RawFailure::bounded(message, None) }, without(span)))
-        }
-        (_, Some(at)) => {
-            Some((RawFailure::bounded(text[at..].replace('\0', "").trim_end(), None), without(at..text.len())))
-        }
-        (_, None) => None,
+/// A cause of failure, and the rest of the text that it was in.
+pub type Found = (RawFailure, String);
+
+/// The last panic for whose thread and message `is_meant` holds.
+pub fn panic(text: &str, is_meant: impl Fn(&str, &str) -> bool) -> Option<Found> {
+    let Panic { location, message, span, .. } = panics(text).filter(|one| is_meant(one.thread, one.message)).last()?;
+    Some((
+        RawFailure { location, ..RawFailure::bounded(message, None) },
+        [&text[..span.start], &text[span.end..]].concat(),
+    ))
+}
+
+/// The error that a test has returned.
+pub fn error(text: &str) -> Option<Found> {
+    let at = error_start(text)?;
+    Some((RawFailure::bounded(text[at..].trim_end(), None), text[..at].to_owned()))
+}
+
+fn error_start(text: &str) -> Option<usize> {
+    text.rmatch_indices("Error: ").map(|(at, _)| at).find(|&at| at == 0 || text[..at].ends_with('\n'))
+}
+
+/// Whichever of the two comes last in the output of one test, which may have caught a panic and gone on.
+pub fn last_cause(text: &str, thread: &str) -> Option<Found> {
+    let last_panic = panics(text).filter(|panic| panic.thread == thread).last();
+    // What follows a heading may be another test's.
+    let is_last = |panic: Panic<'_>| {
+        error_start(text).is_none_or(|at| at < panic.span.end || text[panic.span.start..at].contains("\n---- "))
+    };
+    match last_panic.is_some_and(is_last) {
+        true => panic(text, |own, _| own == thread),
+        false => error(text),
     }
 }
 
@@ -43,7 +60,7 @@ fn panics(text: &str) -> impl Iterator<Item = Panic<'_>> {
     text.match_indices("thread '").filter_map(|(start, _)| {
         let (heading, rest) = text[start..].split_once('\n')?;
         let (thread, place) = heading.strip_prefix("thread '")?.split_once(" panicked at ")?;
-        let ends = ["\0", "\nstack backtrace:\n", "\n\nthread '"].iter().filter_map(|end| rest.find(end));
+        let ends = [BACKTRACE_HINT, "\nstack backtrace:\n", "\n\nthread '"].iter().filter_map(|end| rest.find(end));
         let length = ends.min().unwrap_or(rest.len());
         // A panic starts with a line break of its own.
         let start_of_break =

@@ -59,7 +59,7 @@ pub enum Stream {
     Shared,
     /// Any test, but the harness has the main thread to itself.
     SharedBetweenThreads,
-    /// Only the harness, which may run its tests in several goes.
+    /// Only the harness.
     Private,
 }
 

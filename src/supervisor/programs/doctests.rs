@@ -78,7 +78,7 @@ impl Dialect for Doctests<'_> {
 
     fn explain(&self, test: usize, section: Option<&str>, printed: &str) -> Option<Explained> {
         let text = section.unwrap_or(printed);
-        let (failure, rest) = match details::cause(text, |thread, _| thread == "main") {
+        let (failure, rest) = match details::last_cause(text, "main") {
             Some((failure, rest)) => {
                 let location = failure.location.and_then(|place| self.in_source(test, place));
                 let rest: Vec<&str> = rest.lines().filter(|line| !line.starts_with("Test executable failed")).collect();

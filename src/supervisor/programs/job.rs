@@ -113,7 +113,8 @@ impl<'a> Job<'a> {
         let settings = &self.context.settings;
         if self.harness.kind != Kind::Rustdoc {
             let never_captures = self.variable("RUST_TEST_NOCAPTURE").is_some_and(|value| value != "0");
-            return Box::new(TestProgram { harness: self.harness, never_captures });
+            let has_runner = !self.unit.launch.runner.is_empty();
+            return Box::new(TestProgram { harness: self.harness, never_captures, has_runner });
         }
         // Each doctest takes a compiler, and a full set of those in every lane would exhaust a large machine's memory.
         let sharing = if settings.parallel { settings.doctest_crates.clamp(1, settings.lanes()) } else { 1 };
@@ -205,7 +206,7 @@ impl<'a> Job<'a> {
             let title = |test: usize| Some(self.context.tree.subject(*self.nodes.get(&test)?).full_title());
             self.outbox
                 .show_running(&|| attempt.running().filter_map(|(test, time)| Some((title(test)?, time))).collect());
-            if self.must_stop(if attempt.is_imitated() { 0 } else { explained.len() }) {
+            if self.must_stop(if explained.is_empty() || attempt.is_imitated() { 0 } else { explained.len() }) {
                 return Reason::Stopped;
             }
             if let Some(timeout) = attempt.timeout(&|test| self.schedule.limit(work, test)) {

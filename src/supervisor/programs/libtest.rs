@@ -25,6 +25,8 @@ pub struct TestProgram<'a> {
     pub harness: &'a Harness,
     /// Whether its environment turns libtest's capture off.
     pub never_captures: bool,
+    /// Whether it is started through another program, whose threads tell nothing of its own.
+    pub has_runner: bool,
 }
 
 impl TestProgram<'_> {
@@ -72,7 +74,7 @@ fn fitting(words: &[impl AsRef<str>]) -> usize {
 impl Dialect for TestProgram<'_> {
     fn stream(&self) -> Stream {
         match self.harness.kind {
-            Kind::Libtest => Stream::SharedBetweenThreads,
+            Kind::Libtest if !self.has_runner => Stream::SharedBetweenThreads,
             Kind::Custom => Stream::Plain,
             _ => Stream::Shared,
         }
@@ -118,7 +120,7 @@ impl Dialect for TestProgram<'_> {
             // Its section is the message. A panic is printed at once too, with its place but on any thread.
             let message = section?.trim();
             let panic = message.strip_prefix("test panicked: ");
-            let found = panic.and_then(|panic| details::cause(printed, |_, message| message.starts_with(panic)));
+            let found = panic.and_then(|panic| details::panic(printed, |_, message| message.starts_with(panic)));
             let (location, printed) =
                 found.map_or((None, printed.to_owned()), |(failure, rest)| (failure.location, rest));
             let message =
@@ -126,13 +128,14 @@ impl Dialect for TestProgram<'_> {
             let failure = RawFailure { location, ..RawFailure::bounded(message, None) };
             return Some(Explained { failure, section: String::new(), printed });
         }
-        let own_cause = |text: &str| details::cause(text, |thread, _| thread == name);
+        // Past the capture, an error may be another test's. A panic has its thread's name.
+        let own_cause = |text: &str| details::panic(text, |thread, _| thread == name).or_else(|| details::error(text));
         if let Some(at) = NOTES.iter().filter_map(|note| text.rfind(note)).max() {
             let location = own_cause(&text[..at]).or_else(|| own_cause(printed)).and_then(|(panic, _)| panic.location);
             let failure = RawFailure { location, ..RawFailure::bounded(text[at + "note: ".len()..].trim_end(), None) };
             return Some(Explained { failure, section: text[..at].to_owned(), printed: printed.to_owned() });
         }
-        match own_cause(text) {
+        match details::last_cause(text, name) {
             Some((failure, section)) => Some(Explained { failure, section, printed: printed.to_owned() }),
             None => {
                 own_cause(printed).map(|(failure, printed)| Explained { failure, section: text.to_owned(), printed })

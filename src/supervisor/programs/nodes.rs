@@ -9,14 +9,14 @@ use crate::harness::{self, Harness};
 
 /// The nodes of a harness, numbered from 1.
 #[derive(Default)]
-pub struct Nodes {
-    pub declarations: Vec<Declaration>,
+pub struct Nodes<'a> {
+    pub declarations: Vec<Declaration<'a>>,
     /// For each of the harness's tests, the number of its node. They ascend.
     pub numbers: Vec<u32>,
 }
 
-impl Nodes {
-    pub fn of(harness: &Harness) -> Nodes {
+impl<'a> Nodes<'a> {
+    pub fn of(harness: &'a Harness) -> Nodes<'a> {
         let mut nodes = Nodes::default();
         let top = nodes.add(Kind::Suite, 0, &harness.title, &harness.root, 1);
         let mut suites: HashMap<(u32, &str), u32> = HashMap::new();
@@ -35,7 +35,7 @@ impl Nodes {
         nodes
     }
 
-    fn add(&mut self, kind: Kind, parent: u32, title: &str, file: &Path, line: u32) -> u32 {
+    fn add(&mut self, kind: Kind, parent: u32, title: &'a str, file: &Path, line: u32) -> u32 {
         let file = Some(file.to_string_lossy().into_owned());
         self.declarations.push(Declaration {
             kind,

@@ -4,6 +4,7 @@ use std::ffi::c_int;
 use std::fs::{self, File};
 use std::io;
 use std::os::fd::{AsRawFd, BorrowedFd, OwnedFd};
+use std::os::unix::fs::FileExt;
 use std::path::{Path, PathBuf};
 use std::sync::LazyLock;
 
@@ -11,7 +12,7 @@ use rspec_worker::ThreadTracker;
 use rustix::fs::{MemfdFlags, memfd_create};
 use rustix::process::{self as sys, Pid, PidfdFlags, Signal};
 
-use crate::os::unix::extras::Extras;
+use crate::os::unix::extras::{Extras, WriteCounter};
 
 /// Set to `1`, it makes the runner keep to POSIX.
 const PORTABLE_VARIABLE: &str = "RSPEC_RUN_PORTABLE";
@@ -76,9 +77,14 @@ impl Extras for Linux {
         let _ = sys::set_child_subreaper(adopts.then(sys::getpid));
     }
 
-    fn bytes_from_main_thread(&self, process: u32) -> Option<u64> {
-        let counts = fs::read_to_string(format!("/proc/{process}/task/{process}/io")).ok()?;
-        counts.lines().find_map(|line| line.strip_prefix("wchar: "))?.parse().ok()
+    fn main_thread_writes(&self, process: u32) -> Option<WriteCounter> {
+        // Once the process has ended, only root could open it.
+        let file = File::open(format!("/proc/{process}/task/{process}/io")).ok()?;
+        Some(Box::new(move || {
+            let mut bytes = [0; 512];
+            let length = file.read_at(&mut bytes, 0).ok()?;
+            str::from_utf8(&bytes[..length]).ok()?.lines().find_map(|line| line.strip_prefix("wchar: "))?.parse().ok()
+        }))
     }
 
     fn name_of(&self, process: u32) -> Option<String> {
