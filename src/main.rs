@@ -6,6 +6,7 @@ mod changed;
 mod commands;
 mod coverage;
 mod digest;
+mod doctests;
 mod error;
 mod find;
 mod glob;

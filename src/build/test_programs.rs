@@ -14,6 +14,7 @@ use super::test_files::has_harness;
 use super::{records, records_v1};
 use crate::cargo::{self, Call, Workspace, dep_info};
 use crate::digest::digest;
+use crate::doctests::Origin;
 use crate::error::{Error, Result, bail};
 use crate::harness::{Harness, Kind};
 use crate::library::{Launch, has_code};
@@ -241,7 +242,12 @@ fn doctest_program(cargo: &Cargo<'_>, call: &Call, artifacts: &[Artifact]) -> Re
             command.extend([if index == 0 { "--test-runtool" } else { "--test-runtool-arg" }.into(), word]);
         }
     }
-    let harness = Harness::new(Kind::Rustdoc, command, format!("{} doctests", package.name), root_of(library));
+    let mut harness = Harness::new(Kind::Rustdoc, command, format!("{} doctests", package.name), root_of(library));
+    harness.origin = Some(Origin {
+        target_dir: cargo.target_dir().to_owned(),
+        has_proc_macros: artifacts.iter().any(|artifact| artifact.target.is_proc_macro()),
+        has_custom_rustdoc: call.command[0] != "rustdoc",
+    });
     Ok(TestProgram {
         package: Some(call.package.clone()),
         sources: sources.into_iter().collect(),

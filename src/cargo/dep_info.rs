@@ -104,7 +104,8 @@ fn rules(text: &str) -> impl Iterator<Item = Rule<'_>> {
     lines.filter_map(|line| line.split_once(": ")).map(|(output, inputs)| Rule { output: output.as_ref(), inputs })
 }
 
-fn parse(text: &str, root: &Path) -> CrateInputs {
+/// `root` is the folder that rustc ran in.
+pub fn parse(text: &str, root: &Path) -> CrateInputs {
     // A NUL can be in no path, so it can stand for a space that is part of one.
     let text = text.replace("\\ ", "\0");
     let names: BTreeSet<&str> = rules(&text).flat_map(|rule| rule.inputs.split(' ')).collect();

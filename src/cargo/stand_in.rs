@@ -172,7 +172,7 @@ fn without_our_options(mut call: Call) -> Call {
 }
 
 /// Cargo passes a long command line as `@FILE`, one argument a line, and removes the file afterwards.
-fn expand_argument_files(command: &[OsString]) -> Vec<OsString> {
+pub fn expand_argument_files(command: &[OsString]) -> Vec<OsString> {
     let expand = |word: &OsString| -> Vec<OsString> {
         match word.to_str().and_then(|word| fs::read_to_string(word.strip_prefix('@')?).ok()) {
             Some(text) => text.lines().map(OsString::from).collect(),

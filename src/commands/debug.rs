@@ -97,8 +97,7 @@ fn command(debugger: &[OsString], units: &[TestUnit], tree: &Tree, test: NodeId)
 fn test_command(harness: &Harness, name: &str) -> Result<Vec<OsString>> {
     let mut options: Vec<&str> = match harness.kind {
         Kind::Rustdoc => bail!(
-            "--debugger cannot start a doctest: rustdoc compiles it to a program that it runs and removes; \
-             copy its code to a #[test]"
+            "--debugger cannot start a doctest, which is compiled without debug information; copy its code to a #[test]"
         ),
         Kind::Custom => Vec::new(),
         Kind::Libtest | Kind::Cases => vec!["--exact", name, "--nocapture", "--test-threads=1"],

@@ -23,7 +23,7 @@ use crate::cargo::stand_in;
 use crate::error::{Exit, Result, bail};
 use crate::harness::rustdoc;
 use crate::settings::{Command, Parser, Settings};
-use crate::{coverage, paths, report};
+use crate::{coverage, doctests, paths, report};
 
 pub fn dispatch(arguments: &[OsString]) -> Result<Exit> {
     // The program has copies of itself started for these parts.
@@ -32,6 +32,7 @@ pub fn dispatch(arguments: &[OsString]) -> Result<Exit> {
         Some(report::PLUGIN_FLAG) => return report::host_plugin(&arguments[2..]),
         Some(watch::RUN_FLAG) => return watch::one_run(&arguments[2..]),
         Some(rustdoc::LIMITER_FLAG) => return rustdoc::run_limited(&arguments[2..]),
+        Some(doctests::PROBE_FLAG) => return doctests::print_call(&arguments[2..]),
         _ if coverage::is_compiler_call(arguments) => return coverage::wrap_compiler(&arguments[1..]),
         _ => {}
     }

@@ -1,5 +1,6 @@
 //! From test programs to units: each is asked for its tests, and gives a unit for those and one for its specs.
 
+use std::collections::BTreeSet;
 use std::path::{Path, PathBuf};
 use std::sync::{Arc, Mutex, PoisonError};
 use std::thread;
@@ -7,7 +8,7 @@ use std::thread;
 use rspec_engine::Role;
 
 use crate::build::TestProgram;
-use crate::error::Result;
+use crate::error::{Result, note};
 use crate::harness::{self, Crate, Harness, Kind, Listing};
 use crate::library::{Host, Launch, Pinned, TestUnit};
 use crate::paths;
@@ -39,6 +40,16 @@ pub fn list_all(programs: Vec<&mut TestProgram>, listing: Listing, compiled_in: 
         }
         work();
     });
+}
+
+/// Says why doctests will take longer than usual, once for each reason.
+pub fn note_fallbacks<'a>(harnesses: impl Iterator<Item = &'a Harness>) {
+    let with_tests = harnesses.filter(|harness| !harness.tests.is_empty());
+    for reason in with_tests.filter_map(|harness| harness.fallback_reason.as_ref()).collect::<BTreeSet<&String>>() {
+        note(format_args!(
+            "rustdoc runs the doctests, which is slower, since {reason}; --doctests rustdoc hides this note"
+        ));
+    }
 }
 
 /// The unit for the specs of a program that has been listed, if it has any.

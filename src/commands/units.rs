@@ -23,7 +23,7 @@ use crate::settings::{Places, Settings};
 use crate::supervisor::Hosting;
 use crate::{coverage, os, paths};
 
-/// A doctest's duration includes compiling it, which does not make it slow.
+/// Under rustdoc, a doctest's duration includes compiling it, which does not make it slow.
 const DOCTEST_COMPILE_MS: u64 = 2000;
 
 /// A unit, with what decides its place.
@@ -170,6 +170,7 @@ impl<'a> Units<'a> {
         os::files::allow_open_files(2 * programs.len());
         let unlisted = programs.iter_mut().map(|one| &mut one.program).collect();
         programs::list_all(unlisted, self.settings.listing, compiled_in.unwrap_or(paths::start()));
+        programs::note_fallbacks(programs.iter().map(|one| &one.program.harness));
         for Program { program, rank, target } in programs {
             let root = (!program.is_whole).then(|| program.harness.root.clone());
             let package = program.package.clone();
@@ -215,7 +216,7 @@ impl<'a> Units<'a> {
             let own = self.places.settings_of(package.as_deref(), &self.settings.package);
             let harness = unit.launch.harness().map(|harness| harness.kind);
             unit.rules = if harness.is_some() { own.harness_rules } else { own.rules };
-            if harness == Some(Kind::Rustdoc) {
+            if unit.launch.harness().is_some_and(|own| own.kind == Kind::Rustdoc && own.doctests.is_none()) {
                 unit.rules.defaults.slow_ms = unit.rules.defaults.slow_ms.saturating_add(DOCTEST_COMPILE_MS);
             }
             let is_test_program = unit.launch.host != Host::Runner;

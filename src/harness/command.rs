@@ -2,6 +2,9 @@
 
 use std::ffi::OsString;
 use std::path::PathBuf;
+use std::sync::Arc;
+
+use crate::doctests::{Extracted, Origin};
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum Kind {
@@ -50,6 +53,12 @@ pub struct Harness {
     /// Whether it can have such tests at all.
     pub may_have_specs: bool,
     pub problem: Option<Problem>,
+    /// For doctests, what their build was like.
+    pub origin: Option<Origin>,
+    /// The same as `tests`, if we compile them ourselves.
+    pub doctests: Option<Arc<Extracted>>,
+    /// Why we do not, although that was asked for.
+    pub fallback_reason: Option<String>,
 }
 
 /// Why a harness could not list its tests.
@@ -81,6 +90,9 @@ impl Harness {
             spec_tests,
             may_have_specs: true,
             problem: None,
+            origin: None,
+            doctests: None,
+            fallback_reason: None,
         }
     }
 

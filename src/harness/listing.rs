@@ -4,10 +4,12 @@ use std::collections::{HashMap, HashSet};
 use std::ffi::OsString;
 use std::fs::{self, File};
 use std::path::{Path, PathBuf};
+use std::sync::Arc;
 use std::time::Duration;
 
 use super::command::{CargoTest, Harness, Ignored, Kind, Problem};
 use super::places;
+use crate::doctests::{self, Doctest, Extracted, Unavailable};
 use crate::os::test_process::TestProcess;
 use crate::os::{Program, crash, files, formats, interrupts};
 use crate::paths;
@@ -27,6 +29,8 @@ pub struct Listing {
     pub limit: Duration,
     /// How many programs may be asked at once, if `--jobs` says.
     pub jobs: Option<usize>,
+    /// Whether to get the code of doctests too, so as to compile them without rustdoc.
+    pub extracts_doctests: bool,
 }
 
 /// Whether the file is a program with libtest in it. It is not started.
@@ -60,6 +64,12 @@ struct Lister<'a> {
 /// Fills in the tests of `harness`, or its problem. `program` says how to start a command line.
 pub fn list(harness: &mut Harness, own: &Crate<'_>, program: &dyn Fn(&[OsString]) -> Program, listing: Listing) {
     harness.ignored = listing.ignored;
+    if let (true, Some(origin)) = (listing.extracts_doctests, &harness.origin) {
+        match doctests::extract(&program(&harness.command), origin, listing.limit) {
+            Ok(extracted) => return list_extracted(harness, extracted, own.compiled_in),
+            Err(Unavailable(reason)) => harness.fallback_reason = Some(reason),
+        }
+    }
     let lister = Lister { harness, program, listing };
     let listed = match harness.kind {
         Kind::Custom => Ok(vec![lister.test("main".to_owned(), None)]),
@@ -76,6 +86,20 @@ pub fn list(harness: &mut Harness, own: &Crate<'_>, program: &dyn Fn(&[OsString]
     harness.spec_tests = tests.extract_if(.., is_for_specs).map(|test| test.name).collect();
     harness.tests = tests;
     places::locate(harness, own.sources, own.compiled_in);
+}
+
+fn list_extracted(harness: &mut Harness, mut extracted: Extracted, compiled_in: &Path) {
+    if harness.ignored == Ignored::Only {
+        extracted.keep_only_ignored();
+    }
+    let test = |doctest: &Doctest| CargoTest {
+        name: doctest.name.clone(),
+        file: compiled_in.join(&doctest.file),
+        line: doctest.line,
+        ignored: (harness.ignored == Ignored::Pending && extracted.is_ignored(doctest)).then(String::new),
+    };
+    harness.tests = extracted.doctests.iter().map(test).collect();
+    harness.doctests = Some(Arc::new(extracted));
 }
 
 impl Lister<'_> {

@@ -1,7 +1,6 @@
 //! The programs that `cargo test` runs: what tests each has, and the command line that runs some of them.
 
 mod command;
-pub mod doctest_lines;
 mod listing;
 mod places;
 pub mod rustdoc;

@@ -44,6 +44,7 @@ impl Launch {
             arguments,
             env: [&self.env, exported].concat(),
             folder: self.folder.clone(),
+            input: None,
         }
     }
 

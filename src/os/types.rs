@@ -14,6 +14,8 @@ pub struct Program {
     /// On top of ours. Later entries win.
     pub env: Vec<(OsString, OsString)>,
     pub folder: Option<PathBuf>,
+    /// The file that is its stdin, which is otherwise empty.
+    pub input: Option<PathBuf>,
 }
 
 /// What a wait for a worker has found.

@@ -185,6 +185,17 @@ pub struct TargetOptions {
     /// Say whether a target with `harness = false` speaks libtest's command line, and so can be run case by case
     #[arg(long, value_name = "TARGET=libtest|plain", value_parser = values::harness, add = AddsUp, add = TakesTable)]
     pub harness: Vec<values::HarnessChoice>,
+    /// How doctests are compiled [default: auto]
+    #[arg(long, value_name = "HOW")]
+    pub doctests: Option<Doctests>,
+}
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq, ValueEnum)]
+pub enum Doctests {
+    /// Many to a program, which is kept for the next run
+    Auto,
+    /// By rustdoc, as under `cargo test`
+    Rustdoc,
 }
 
 #[derive(Args, Debug)]

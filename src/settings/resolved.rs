@@ -11,7 +11,7 @@ use anstream::ColorChoice;
 use rspec_engine::{Defaults, Policy};
 
 use super::layers::{Layers, cargo_options, selectors};
-use super::options::{Options, Order, ReportOptions, RunOptions};
+use super::options::{Doctests, Options, Order, ReportOptions, RunOptions};
 use super::package::PackageSettings;
 use super::parser::{Flag, Parser, to_arguments};
 use super::places::{self, Places};
@@ -213,6 +213,7 @@ fn listing(Options { targets, running, selection, .. }: &Options) -> harness::Li
             (false, true) => Ignored::Included,
             (false, false) => Ignored::Pending,
         },
+        extracts_doctests: targets.doctests != Some(Doctests::Rustdoc),
         marks_ignored: running.dry_run || selection.list || running.debugger.is_some(),
         limit: running.load_timeout.filter(|&ms| ms > 0).map_or(Duration::MAX, Duration::from_millis),
         jobs: running.jobs.map(usize::from),

@@ -13,11 +13,13 @@ use super::jobs::{Jobs, Wave};
 use super::lane::Lane;
 use super::outbox::{Envelope, Outbox};
 use super::pool::WorkerPool;
+use super::programs::Builders;
 use super::settings::Hosting;
 
 pub struct Crew<'a> {
     pub context: &'a Context<'a>,
     pub pool: &'a WorkerPool,
+    pub builders: &'a Builders<'a>,
     pub control: Arc<Control>,
     pub sender: Sender<Envelope>,
     /// Why no test may run.
@@ -38,7 +40,7 @@ impl<'a> Crew<'a> {
             let work = |lane: &mut Lane<'_>| {
                 while let Some(job) = next_job() {
                     lane.outbox.begin_job(job.number);
-                    lane.run(&job, self.halted);
+                    lane.run(&job, self.builders, self.halted);
                     lane.outbox.end_job();
                 }
             };

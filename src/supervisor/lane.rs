@@ -12,7 +12,7 @@ use super::jobs::Job;
 use super::load::{Loader, NotLoaded};
 use super::outbox::{Message, Outbox};
 use super::pool::{Spares, WorkerPool};
-use super::programs;
+use super::programs::{self, Builders};
 use super::settings::Hosting;
 use super::worker::{Answer, Worker};
 use crate::library::{Launch, Rules};
@@ -50,12 +50,12 @@ impl<'a> Lane<'a> {
         self.worker.is_some()
     }
 
-    pub fn run(&mut self, job: &Job<'_>, halted: Option<Cause>) {
+    pub fn run(&mut self, job: &Job<'_>, builders: &Builders<'_>, halted: Option<Cause>) {
         let Context { tree, settings, libraries, .. } = self.context;
         let Some(unit) = job.tests.first().map(|test| &libraries[test.library as usize]) else { return };
         if unit.launch.harness().is_some() {
             self.retire();
-            return programs::run(self.context, &self.outbox, job.tests, self.pool.exported(), halted);
+            return programs::run(self.context, &self.outbox, job.tests, self.pool.exported(), builders, halted);
         }
         let Rules { defaults, forbid_pending } = unit.rules;
         let plan = Arc::new(Plan::new(tree, job.tests, defaults, Policy { forbid_pending, ..settings.policy }));

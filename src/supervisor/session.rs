@@ -20,7 +20,7 @@ use super::load::{Loader, NotLoaded};
 use super::order::Sequencer;
 use super::outbox::{Envelope, Message, Outbox};
 use super::pool::WorkerPool;
-use super::programs::Nodes;
+use super::programs::{Builders, Nodes};
 use super::running;
 use super::settings::{Hosting, Settings};
 use super::worker::Worker;
@@ -182,9 +182,12 @@ impl<'a> Session<'a> {
         self.deliver_waiting(deliver);
         let (jobs, (sender, receiver)) = (Jobs::new(&self.context, tests, rounds, costs), mpsc::channel());
         let (context, pool, control, halted) = (&self.context, &self.pool, self.control.clone(), self.halted);
-        let crew = Crew { context, pool, control, sender, halted, last_job: AtomicUsize::new(0) };
-        thread::scope(|scope| {
+        let builders = Builders::new(context, tests);
+        let crew = Crew { context, pool, builders: &builders, control, sender, halted, last_job: AtomicUsize::new(0) };
+        let result = thread::scope(|scope| {
             thread::Builder::new().spawn_scoped(scope, || crew.run(&jobs)).map_err(cannot_start_thread)?;
+            // One core is left to the tests.
+            builders.compile_ahead(scope, context.settings.lanes() - 1);
             let mut sequencer = Sequencer::new(jobs.cuts_suites, deliver);
             let mut last_told = Instant::now();
             loop {
@@ -201,9 +204,12 @@ impl<'a> Session<'a> {
                     last_told = Instant::now();
                 }
             }
+            builders.stop_compiling();
             sequencer.finish();
             Ok(())
-        })
+        });
+        builders.finish();
+        result
     }
 
     /// Forgets the failures so far, so that the tests can be run once more.

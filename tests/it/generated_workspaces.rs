@@ -12,8 +12,8 @@ use crate::support::*;
 const PROBE: &str = r#"
 macro_rules! probe { ($name:expr, $passes:expr) => {{
     let mut lines = format!("{} is in {:?}\n", $name, std::env::current_dir().unwrap());
-    // Rustdoc gives these to a doctest that it has merged. They name its temporary folder and its place in the list.
-    for (name, value) in std::env::vars_os().filter(|(name, _)| !name.to_string_lossy().starts_with("RUSTDOC_DOCTEST_")) {
+    // These tell a program of many doctests which one to run.
+    for (name, value) in std::env::vars_os().filter(|(name, _)| !name.to_string_lossy().contains("_DOCTEST")) {
         lines += &format!("{} has {name:?}={value:?}\n", $name);
     }
     let mut marks = std::fs::File::options().create(true).append(true).open(std::env::var("MARKS").unwrap()).unwrap();

@@ -52,7 +52,10 @@ fn shop(edition: &str) -> Sandbox {
     sandbox.write("src/lib.rs", LIBRARY);
     sandbox.write("src/parse.rs", PARSE);
     sandbox.write("src/main.rs", "fn main() {}\n#[test]\nfn starts() {}\n");
-    sandbox.write("tests/api.rs", "#[test]\nfn answers() { assert!(std::env::var(\"CARGO_BIN_EXE_shop\").is_ok()) }\n");
+    sandbox.write(
+        "tests/api.rs",
+        "#[test]\nfn answers() { assert!(std::path::Path::new(env!(\"CARGO_BIN_EXE_shop\")).exists()) }\n",
+    );
     sandbox
 }
 

@@ -18,11 +18,13 @@ mod debugger;
 mod differential;
 mod discovery;
 mod docs;
+mod doctests;
 mod ecosystem;
 mod environment;
 mod failures;
 mod fleet;
 mod fuzz;
+mod generated_doctests;
 #[cfg(unix)]
 mod generated_workspaces;
 mod harnesses;

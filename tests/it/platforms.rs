@@ -76,7 +76,7 @@ fn old_rust_builds_and_runs_every_kind_of_test() {
     sandbox.write("src/lib.rs", documented);
     for flags in ["", "--timeout 200s", "--no-build"] {
         let ran = with_rust("old", sandbox.command(flags)).run().expect(0).prints("3 passing");
-        assert_lacks(&ran.stderr, "warning");
+        assert_lacks(&ran.complains("rustdoc runs the doctests").stderr, "warning");
     }
     cargo("test").expect(0).prints("2 passed");
     sandbox.write("src/lib.rs", documented.replace("), 3)", "), 4); loop {}").replace("assert_eq", "assert_ne"));

@@ -71,7 +71,7 @@ fn max_failures_counts_across_a_program_and_doctests_bail_too() {
     let blocks = ["println!(\"its output\"); assert_eq!(1, 2);", "loop { std::thread::park() }", ""];
     sandbox.write("src/lib.rs", blocks.map(|code| format!("//! ```\n//! {code}\n//! ```\n")).concat());
     let report = sandbox.command("--doc --bail -j 1").report(1);
-    assert_eq!(outcomes(&report), "(line 1) failed, (line 4) cut off, (line 7) notRun");
+    assert_eq!(outcomes(&report), "(line 1) failed, (line 4) notRun, (line 7) notRun");
     assert_has(report.text("(line 1)", "output"), "its output");
     assert_eq!(report.text("(line 1)", "err/actual"), "1");
 }

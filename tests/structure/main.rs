@@ -25,6 +25,7 @@ const LAYERS: [&[&str]; 5] = [
     &["find", "build", "changed", "select", "supervisor", "report", "coverage"],
     &[
         "cargo",
+        "doctests",
         "harness",
         "library",
         "glob",

@@ -210,6 +210,7 @@ fn spawn(
     let entries: Vec<CString> = variables.into_iter().map(entry).collect::<io::Result<_>>()?;
     let arguments: Vec<CString> = program.arguments.iter().map(c_string).collect::<io::Result<_>>()?;
     let (path, folder) = (c_string(&program.path)?, program.folder.as_ref().map(c_string).transpose()?);
+    let input = c_string(program.input.as_deref().unwrap_or("/dev/null".as_ref()))?;
     let check = |error: c_int| if error == 0 { Ok(()) } else { Err(io::Error::from_raw_os_error(error)) };
 
     // SAFETY: each struct is initialised before it is used and destroyed after, and the strings outlive the call.
@@ -244,7 +245,7 @@ fn spawn(
             for (from, to) in [(output.as_raw_fd(), 1), (output.as_raw_fd(), 2)].into_iter().chain(kept) {
                 check(libc::posix_spawn_file_actions_adddup2(&mut actions, from, to))?;
             }
-            check(libc::posix_spawn_file_actions_addopen(&mut actions, 0, c"/dev/null".as_ptr(), libc::O_RDONLY, 0))?;
+            check(libc::posix_spawn_file_actions_addopen(&mut actions, 0, input.as_ptr(), libc::O_RDONLY, 0))?;
             if let Some(folder) = &folder {
                 check(system::posix_spawn_file_actions_addchdir_np(&mut actions, folder.as_ptr()))?;
             }

@@ -89,7 +89,7 @@ impl TestProcess {
 impl Drop for TestProcess {
     fn drop(&mut self) {
         if let (true, Some(output)) = (self.is_released, self.output.take()) {
-            discard(output, Inflow::wait);
+            discard::<Inflow>(output, Inflow::wait);
         }
     }
 }

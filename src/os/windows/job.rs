@@ -1,5 +1,6 @@
 //! A child in a job object, which holds all that it starts.
 
+use std::fs::File;
 use std::io::{self, PipeWriter};
 use std::os::windows::io::{AsRawHandle, OwnedHandle};
 use std::os::windows::process::{CommandExt, ExitStatusExt};
@@ -111,7 +112,8 @@ impl Session {
     pub fn start(program: &Program, output: PipeWriter) -> io::Result<Session> {
         let mut command = Command::new(&program.path);
         command.args(program.arguments.iter().skip(1)).envs(program.env.iter().cloned());
-        command.stdin(Stdio::null()).stdout(output.try_clone()?).stderr(output);
+        let input = program.input.as_ref().map(File::open).transpose()?;
+        command.stdin(input.map_or_else(Stdio::null, Stdio::from)).stdout(output.try_clone()?).stderr(output);
         if let Some(folder) = &program.folder {
             command.current_dir(folder);
         }

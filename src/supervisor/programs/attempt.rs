@@ -10,8 +10,8 @@ use rspec_worker::protocol::RawFailure;
 
 use super::console::{Belief, Console, Expected};
 use super::contract::{Outcome, Verdict};
-use super::details::tidy;
-use super::dialect::{Clock, Dialect, Explained, Invocation, Stream};
+use super::details::{self, tidy};
+use super::dialect::{Clock, Dialect, Explained, Invocation, Showing, Stream};
 use super::schedule::{Ending, Loss, Unfinished};
 use super::timeline::{Overrun, Said};
 use crate::harness::{Harness, Kind};
@@ -33,14 +33,6 @@ pub enum Reason {
     Exited,
     Stopped,
     TimedOut { limit: Duration, culprit: Option<usize> },
-}
-
-/// What becomes of what tests print.
-#[derive(Clone, Copy, PartialEq, Eq)]
-pub enum Showing {
-    ForFailures,
-    ForAll,
-    AtOnce,
 }
 
 pub struct Failing {
@@ -317,26 +309,20 @@ impl<'a> Attempt<'a> {
         match reason {
             Reason::Stopped => None,
             Reason::TimedOut { limit, culprit } => {
-                let mut message = format!(
-                    "Timeout of {}ms exceeded, so its process was killed. If it needs longer, raise --timeout.",
-                    limit.as_millis()
-                );
+                let mut failure = details::timeout(limit);
                 if self.invocation.is_captured {
-                    message += " --no-capture shows what it had printed.";
+                    failure.message += " --no-capture shows what it had printed.";
                 }
                 // It may have ended just as it was killed.
                 let is_open = |test: &usize| {
                     self.invocation.tests.iter().zip(&belief.verdicts).any(|(own, said)| own == test && said.is_none())
                 };
                 let culprit = culprit.filter(is_open);
-                Some(Loss { failure: RawFailure { kind: FailureKind::Timeout, ..RawFailure::new(message) }, culprit })
+                Some(Loss { failure, culprit })
             }
             Reason::Exited if belief.is_whole => None,
             Reason::Exited => {
-                let mut message = format!("the process {}", crash::describe_end(status));
-                if self.console.stray.text().contains("has overflowed its stack") {
-                    message = format!("stack overflow: {message}; look for endless recursion");
-                }
+                let message = details::end_of_process(status, &self.console.stray.text());
                 let is_plain = self.dialect.stream() == Stream::Plain;
                 let has_crashed = crash::of(status).is_some();
                 let kind = if is_plain && !has_crashed { FailureKind::Error } else { FailureKind::Crash };

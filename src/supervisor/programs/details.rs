@@ -1,9 +1,13 @@
 //! Finds the cause of a failure in what a test has printed.
 
 use std::ops::Range;
+use std::process::ExitStatus;
+use std::time::Duration;
 
-use rspec_engine::event::Location;
+use rspec_engine::event::{FailureKind, Location};
 use rspec_worker::protocol::RawFailure;
+
+use crate::os::crash;
 
 const BACKTRACE_HINT: &str = "note: run with `RUST_BACKTRACE=1` environment variable to display a backtrace\n";
 
@@ -46,6 +50,23 @@ pub fn last_cause(text: &str, thread: &str) -> Option<Found> {
     match last_panic.is_some_and(is_last) {
         true => panic(text, |own, _| own == thread),
         false => error(text),
+    }
+}
+
+pub fn timeout(limit: Duration) -> RawFailure {
+    let message = format!(
+        "Timeout of {}ms exceeded, so its process was killed. If it needs longer, raise --timeout.",
+        limit.as_millis()
+    );
+    RawFailure { kind: FailureKind::Timeout, ..RawFailure::new(message) }
+}
+
+/// The message for a process that has given no other cause in its `output`.
+pub fn end_of_process(status: ExitStatus, output: &str) -> String {
+    let message = format!("the process {}", crash::describe_end(status));
+    match output.contains("has overflowed its stack") {
+        true => format!("stack overflow: {message}; look for endless recursion"),
+        false => message,
     }
 }
 

@@ -24,6 +24,14 @@ pub struct Options {
     pub wants_log: bool,
 }
 
+/// What becomes of what tests print.
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub enum Showing {
+    ForFailures,
+    ForAll,
+    AtOnce,
+}
+
 #[derive(Default)]
 pub struct Invocation {
     pub command: Vec<OsString>,

@@ -2,18 +2,21 @@
 
 use std::collections::{HashMap, HashSet};
 use std::ffi::OsString;
+use std::sync::atomic::AtomicBool;
+use std::thread;
 use std::time::Duration;
 
 use rspec_engine::{Cause, NodeId};
 use rspec_worker::protocol::RawFailure;
 
-use super::attempt::{Attempt, Failing, Reason, Showing};
+use super::attempt::{Attempt, Failing, Reason};
 use super::contract::{Fate, Incident, Outcome, Request, Verdict};
-use super::dialect::{Dialect, Options};
-use super::doctests::Doctests;
+use super::dialect::{Dialect, Options, Showing};
+use super::doctests::{Builders, Executor, News, Rustdoc, Setup};
 use super::events::Events;
 use super::libtest::TestProgram;
 use super::schedule::{Ending, Loss, Schedule, Work};
+use crate::doctests::Builder;
 use crate::harness::{Harness, Kind};
 use crate::library::TestUnit;
 use crate::supervisor::context::Context;
@@ -49,6 +52,7 @@ pub fn run(
     outbox: &Outbox,
     tests: &[NodeId],
     exported: &[(OsString, OsString)],
+    builders: &Builders<'_>,
     halted: Option<Cause>,
 ) {
     let Some(library) = tests.first().map(|test| test.library) else { return };
@@ -92,6 +96,9 @@ pub fn run(
     };
     let dialect = job.dialect();
     job.send_news();
+    if let Some(builder) = builders.take_over(library) {
+        job.run_doctests(builder, &*dialect, limit);
+    }
     while job.may_go_on()
         && let Some(work) = job.schedule.next_work()
     {
@@ -110,16 +117,70 @@ impl<'a> Job<'a> {
     }
 
     fn dialect(&self) -> Box<dyn Dialect + 'a> {
-        let settings = &self.context.settings;
         if self.harness.kind != Kind::Rustdoc {
             let never_captures = self.variable("RUST_TEST_NOCAPTURE").is_some_and(|value| value != "0");
             let has_runner = !self.unit.launch.runner.is_empty();
             return Box::new(TestProgram { harness: self.harness, never_captures, has_runner });
         }
-        // Each doctest takes a compiler, and a full set of those in every lane would exhaust a large machine's memory.
+        Box::new(Rustdoc::new(self.harness, &self.unit.launch, self.doctest_threads()))
+    }
+
+    fn doctest_threads(&self) -> usize {
+        let settings = &self.context.settings;
+        let threads = settings.jobs.unwrap_or_else(|| self.usual_threads());
+        // Each may take a compiler, and a full set of those in every lane would exhaust a large machine's memory.
         let sharing = if settings.parallel { settings.doctest_crates.clamp(1, settings.lanes()) } else { 1 };
-        let most_threads = (2 * settings.jobs.unwrap_or_else(|| self.usual_threads())).div_ceil(sharing);
-        Box::new(Doctests::new(self.harness, &self.unit.launch, most_threads))
+        threads.min((2 * threads).div_ceil(sharing))
+    }
+
+    fn showing(&self) -> Showing {
+        match (self.context.settings.capture, self.context.settings.show_output) {
+            (false, _) => Showing::AtOnce,
+            (true, true) => Showing::ForAll,
+            (true, false) => Showing::ForFailures,
+        }
+    }
+
+    /// `rustdoc` gets those that `builder` cannot settle.
+    fn run_doctests(&mut self, builder: &Builder<'_>, rustdoc: &dyn Dialect, limit: Option<Duration>) {
+        let is_cancelled = &AtomicBool::new(false);
+        let (threads, showing) = (self.doctest_threads(), self.showing());
+        let setup = Setup { builder, threads, limit, showing, exported: self.exported, is_cancelled };
+        let may_bail = self.context.settings.policy.max_failures.is_some();
+        thread::scope(|scope| {
+            let mut executor = Executor::new(scope, setup);
+            while self.may_go_on() {
+                match self.schedule.next_work().or_else(|| executor.take_for_rustdoc(may_bail).map(Work::Run)) {
+                    Some(Work::Run(tests)) if !executor.leaves_to_rustdoc(tests[0]) => executor.request(&tests),
+                    Some(work) => {
+                        let mut ending = self.attempt(rustdoc, &work);
+                        let compare = |(test, outcome)| (test, executor.with_first_opinion(test, outcome));
+                        ending.outcomes = ending.outcomes.into_iter().map(compare).collect();
+                        self.schedule.conclude(work, ending);
+                    }
+                    None if executor.is_done() => break,
+                    None => executor.advance().into_iter().for_each(|news| self.take_news(news)),
+                }
+                self.send_news();
+                self.show_running(&|| executor.running().collect());
+            }
+            executor.stop().into_iter().for_each(|news| self.take_news(news));
+        });
+    }
+
+    fn take_news(&mut self, news: News) {
+        match news {
+            News::Started(test) => self.schedule.note_start(test),
+            News::Printed(bytes) => self.outbox.send(Message::Printed(bytes)),
+            News::Ended(test, outcome) => self.schedule.settle(test, outcome),
+            News::Warning(warning) => self.schedule.incidents.push(Incident::Warning(warning)),
+        }
+    }
+
+    fn show_running(&self, running: &dyn Fn() -> Vec<(usize, Duration)>) {
+        let title = |test: usize| Some(self.context.tree.subject(*self.nodes.get(&test)?).full_title());
+        self.outbox
+            .show_running(&|| running().into_iter().filter_map(|(test, time)| Some((title(test)?, time))).collect());
     }
 
     /// What the harness chooses if it is not told.
@@ -158,14 +219,9 @@ impl<'a> Job<'a> {
             limit: work.tests().iter().filter_map(|&test| self.schedule.limit(work, test)).max(),
             wants_log: self.has_lost_summary && matches!(work, Work::Suspect(_)),
         };
-        let showing = match (settings.capture, settings.show_output) {
-            (false, _) => Showing::AtOnce,
-            (true, true) => Showing::ForAll,
-            (true, false) => Showing::ForFailures,
-        };
         let started = dialect.invocation(work.tests(), options).and_then(|invocation| {
             let program = self.unit.launch.program(&invocation.command, self.exported);
-            Attempt::start(self.harness, dialect, invocation, &program, showing)
+            Attempt::start(self.harness, dialect, invocation, &program, self.showing())
         });
         let mut attempt = match started {
             Ok(attempt) => attempt,
@@ -203,9 +259,7 @@ impl<'a> Job<'a> {
                 }
             }
             self.send_news();
-            let title = |test: usize| Some(self.context.tree.subject(*self.nodes.get(&test)?).full_title());
-            self.outbox
-                .show_running(&|| attempt.running().filter_map(|(test, time)| Some((title(test)?, time))).collect());
+            self.show_running(&|| attempt.running().collect());
             if self.must_stop(if explained.is_empty() || attempt.is_imitated() { 0 } else { explained.len() }) {
                 return Reason::Stopped;
             }

@@ -18,5 +18,6 @@ mod nodes;
 mod schedule;
 mod timeline;
 
+pub use doctests::Builders;
 pub use job::run;
 pub use nodes::Nodes;

@@ -126,6 +126,10 @@ impl Schedule {
         !matches!(work, Work::Together(_)) && self.owed.get(&test).is_some_and(|owed| !owed.may_retry())
     }
 
+    pub fn note_start(&mut self, test: usize) {
+        self.owed.entry(test).and_modify(|owed| owed.has_started = true);
+    }
+
     /// Takes the outcome of one test, which may come while its process still runs.
     pub fn settle(&mut self, test: usize, outcome: Outcome) {
         let Some(owed) = self.owed.get_mut(&test) else { return };
@@ -139,7 +143,7 @@ impl Schedule {
 
     pub fn conclude(&mut self, work: Work, ending: Ending) {
         for unfinished in &ending.unfinished {
-            self.owed.entry(unfinished.test).and_modify(|owed| owed.has_started = true);
+            self.note_start(unfinished.test);
         }
         match work {
             Work::Run(tests) => self.conclude_run(tests, ending),

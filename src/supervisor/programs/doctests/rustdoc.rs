@@ -1,4 +1,4 @@
-//! Doctests, which rustdoc compiles and runs, each in a process of its own.
+//! The doctests that rustdoc compiles and runs itself.
 
 use std::cell::OnceCell;
 use std::ffi::OsString;
@@ -9,28 +9,29 @@ use std::time::Duration;
 use rspec_engine::event::Location;
 use rspec_worker::protocol::RawFailure;
 
-use super::details;
-use super::dialect::{Clock, Dialect, Explained, Invocation, Options, Stream};
-use crate::harness::{Harness, doctest_lines, rustdoc};
+use crate::doctests::{self, Doctest, Place};
+use crate::harness::{Harness, rustdoc};
 use crate::library::Launch;
+use crate::supervisor::programs::details;
+use crate::supervisor::programs::dialect::{Clock, Dialect, Explained, Invocation, Options, Stream};
 
 /// What a doctest gets on top of its limit, where the time of compiling it cannot be told apart.
 const COMPILE_TIME: Duration = Duration::from_secs(15);
 /// How rustdoc's own words for a failure start.
 const CAUSES: [&str; 4] = ["error", "Test ", "Couldn't compile", "Some expected"];
 
-pub struct Doctests<'a> {
+pub struct Rustdoc<'a> {
     harness: &'a Harness,
     launch: &'a Launch,
     /// How many doctests may be compiled at once, if that is fewer than usual.
     most_threads: usize,
     /// Rustdoc is asked for these only when a doctest panics.
-    programs: OnceCell<doctest_lines::Programs>,
+    doctests: OnceCell<Vec<Doctest>>,
 }
 
-impl<'a> Doctests<'a> {
-    pub fn new(harness: &'a Harness, launch: &'a Launch, most_threads: usize) -> Doctests<'a> {
-        Doctests { harness, launch, most_threads, programs: OnceCell::new() }
+impl<'a> Rustdoc<'a> {
+    pub fn new(harness: &'a Harness, launch: &'a Launch, most_threads: usize) -> Rustdoc<'a> {
+        Rustdoc { harness, launch, most_threads, doctests: OnceCell::new() }
     }
 
     /// A panic in the doctest itself names a line of the program that rustdoc has made of it.
@@ -40,15 +41,19 @@ impl<'a> Doctests<'a> {
         if folder.join(&*place.file) != test.file {
             return folder.join(&*place.file).is_file().then_some(place);
         }
-        let programs = self
-            .programs
-            .get_or_init(|| doctest_lines::Programs::ask(self.harness, &|command| self.launch.program(command, &[])));
-        let (line, column) = programs.source_place(test, place.line, place.column)?;
+        let doctests = match &self.harness.doctests {
+            Some(extracted) => &extracted.doctests,
+            None => {
+                self.doctests.get_or_init(|| doctests::doctests_of(self.launch.program(&self.harness.command, &[])))
+            }
+        };
+        let doctest = doctests.iter().find(|doctest| doctest.name == test.name)?;
+        let Place { line, column } = doctest.panic_place(Place { line: place.line, column: place.column }, folder)?;
         Some(Location { line, column, ..place })
     }
 }
 
-impl Dialect for Doctests<'_> {
+impl Dialect for Rustdoc<'_> {
     fn stream(&self) -> Stream {
         Stream::Private
     }

@@ -1,0 +1,93 @@
+//! Compiles one doctest by itself, as rustdoc does.
+
+use std::io;
+use std::path::PathBuf;
+
+use serde::{Deserialize, Serialize};
+
+use super::compiler::{Messages, spans_of};
+use super::doctest::Doctest;
+use super::invocation::{Context, Invocation};
+use super::layout::{self, Layout, lines_before_code};
+use super::places::Place;
+use super::sharing::Traits;
+use crate::digest::digest;
+
+/// "File not found for module".
+const MISSING_FILE: &str = "E0583";
+
+#[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize)]
+pub struct CompileFailure {
+    /// That of the first error.
+    pub message: String,
+    /// In the doctest's source file.
+    pub place: Option<Place>,
+    pub output: String,
+    /// Those of all the errors.
+    pub codes: Vec<String>,
+}
+
+impl CompileFailure {
+    pub(super) fn unexpected_success() -> CompileFailure {
+        let message = "Test compiled successfully, but it's marked `compile_fail`.".to_owned();
+        CompileFailure { message, ..CompileFailure::default() }
+    }
+}
+
+/// There is no program for a doctest that is marked `no_run`.
+pub fn build(
+    context: &Context<'_>,
+    doctest: &Doctest,
+    traits: &Traits,
+) -> io::Result<Result<Option<PathBuf>, CompileFailure>> {
+    let attributes = &doctest.attributes;
+    let first_line = doctest.parts.as_ref().map_or(0, lines_before_code) as u32 + 1;
+    let line_offset = doctest.source_line(first_line).map_or(0, |(line, _)| i64::from(line) - i64::from(first_line));
+    let invocation = Invocation {
+        source: layout::alone(doctest),
+        crate_name: Layout::LikeAlone.crate_name(&traits.edition),
+        edition: &traits.edition,
+        arguments: attributes.test_harness.then(|| "--test".into()).into_iter().collect(),
+        // By these the compiler names the source, finds what it includes, and numbers the lines in its messages.
+        env: vec![
+            ("UNSTABLE_RUSTDOC_TEST_PATH".into(), doctest.file.clone().into()),
+            ("UNSTABLE_RUSTDOC_TEST_LINE".into(), line_offset.to_string().into()),
+        ],
+    };
+    let emit = if attributes.no_run && !attributes.compile_fail { "metadata" } else { "link" };
+    let key = digest((&invocation, emit));
+    if let Some((failure, program)) = context.cache.get::<Option<CompileFailure>>(key) {
+        return Ok(failure.map_or(Ok(program), Err));
+    }
+    let compiled = context.compile(&invocation, emit)?;
+    let failure = (!compiled.has_succeeded).then(|| failure_of(context, doctest, &compiled.messages));
+    let may_read_anything = traits.has_unknown_macros && context.extracted.origin.has_proc_macros;
+    let is_lasting = compiled.has_succeeded || (compiled.is_rejected && is_about_the_code(&compiled.messages, traits));
+    let program = context.keep(compiled, (is_lasting && !may_read_anything).then_some(key), &failure);
+    Ok(failure.map_or(Ok(program), Err))
+}
+
+/// A linker can fail by chance, and the dep-info does not list a file that was missing.
+fn is_about_the_code(messages: &Messages, traits: &Traits) -> bool {
+    let may_miss_files = traits.reads_files || traits.has_unknown_macros;
+    messages.errors.iter().any(|error| {
+        let has_other_cause = error.code.as_ref().is_some_and(|code| code.code != MISSING_FILE);
+        !error.spans.is_empty() && (has_other_cause || !may_miss_files)
+    }) && (!may_miss_files || messages.errors.iter().all(|error| error.code.is_some()))
+}
+
+fn failure_of(context: &Context<'_>, doctest: &Doctest, messages: &Messages) -> CompileFailure {
+    let first = messages.errors.first();
+    let heading = first.and_then(|error| error.rendered.as_deref()?.lines().next());
+    let outermost = first.and_then(|error| spans_of(error).last()).filter(|span| span.file_name == doctest.file);
+    let place = outermost.and_then(|span| {
+        let place = Place { line: span.line_start as u32, column: span.column_start as u32 };
+        doctest.source_place(place, &context.extracted.surroundings.folder)
+    });
+    CompileFailure {
+        message: heading.unwrap_or("Couldn't compile the test.").to_owned(),
+        place,
+        output: messages.text.clone(),
+        codes: messages.errors.iter().filter_map(|error| Some(error.code.as_ref()?.code.clone())).collect(),
+    }
+}

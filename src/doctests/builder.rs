@@ -1,0 +1,345 @@
+//! Turns the doctests of one library into programs to run, and into verdicts where compiling decides.
+
+use std::collections::{BTreeMap, BTreeSet, HashMap, HashSet};
+use std::ffi::OsString;
+use std::io;
+use std::path::{Path, PathBuf};
+use std::sync::{Arc, Mutex, PoisonError};
+
+use super::alone::{self, CompileFailure};
+use super::cache::Cache;
+use super::doctest::Doctest;
+use super::extraction::Extracted;
+use super::invocation::Context;
+use super::layout::{CHOICE_VARIABLE, Layout, Member};
+use super::places::Place;
+use super::shared::{self, Candidate, Request};
+use super::sharing::{self, Group, Traits};
+use super::tool::Cancelled;
+use crate::digest::digest;
+use crate::os::{Program, Stamp, process};
+use crate::paths;
+
+/// The starts of the names of variables that the compiler or a linker reads without listing them in the dep-info.
+const TOOL_VARIABLES: [&str; 13] = [
+    "COMPILER_PATH",
+    "DEVELOPER_DIR",
+    "EMCC_",
+    "GCC_",
+    "IPHONEOS_",
+    "LD",
+    "LIB",
+    "LINK",
+    "MACOSX_",
+    "NIX_",
+    "PATH",
+    "RUSTC_",
+    "SDKROOT",
+];
+
+/// Doctests that are compiled by one call of the compiler, if all goes well. A doctest is known by its index.
+#[derive(Clone, Debug, PartialEq, Eq, PartialOrd, Ord, Hash)]
+pub enum Batch {
+    /// Some of those that rustdoc would merge, and that have one edition.
+    Merged(Vec<usize>),
+    /// Some of one [`Group`].
+    Shared(Vec<usize>),
+    Alone(usize),
+}
+
+impl Batch {
+    pub fn tests(&self) -> &[usize] {
+        match self {
+            Batch::Merged(tests) | Batch::Shared(tests) => tests,
+            Batch::Alone(test) => std::slice::from_ref(test),
+        }
+    }
+}
+
+/// What is to be done next about some doctests.
+#[derive(Clone, Debug, PartialEq)]
+pub enum Step {
+    Build(Batch),
+    Run(usize, Executable),
+    /// It is not to be run, or cannot be.
+    Decided(usize, Option<CompileFailure>),
+    /// Only rustdoc can give its verdict.
+    Rustdoc(usize),
+}
+
+#[derive(Clone, Debug, Default, PartialEq)]
+pub struct Executable {
+    pub file: PathBuf,
+    /// `None` if the program is the doctest's own.
+    pub shared: Option<Layout>,
+}
+
+pub struct Builder<'a> {
+    extracted: &'a Extracted,
+    traits: Vec<Traits>,
+    cache: Cache,
+    /// See [`Cache::alone_list`].
+    alone_list: Mutex<BTreeSet<String>>,
+    /// Held while a batch is built, so that whoever else wants it finds it in the cache.
+    locks: Mutex<HashMap<Batch, Arc<Mutex<()>>>>,
+}
+
+fn lock<T>(mutex: &Mutex<T>) -> std::sync::MutexGuard<'_, T> {
+    mutex.lock().unwrap_or_else(PoisonError::into_inner)
+}
+
+/// It stays the same when the doctest moves.
+fn id_of(doctest: &Doctest) -> String {
+    format!("{:016x}", digest(&doctest.parts))
+}
+
+fn incremental_name(layout: Layout, edition: &str, group: Option<&Group>) -> String {
+    format!("incremental-{:016x}", digest((layout, edition, group.filter(|_| layout == Layout::LikeAlone))))
+}
+
+impl<'a> Builder<'a> {
+    pub fn new(extracted: &'a Extracted) -> io::Result<Builder<'a>> {
+        let Extracted { doctests, call, compiler, surroundings, origin } = extracted;
+        let dependencies: BTreeSet<&str> = compiler.dependencies().collect();
+        let traits: Vec<Traits> =
+            doctests.iter().map(|doctest| sharing::traits_of(doctest, &call.edition, &dependencies)).collect();
+        let in_use = || -> HashSet<String> {
+            let mut names: HashSet<String> = HashSet::new();
+            for (doctest, own) in doctests.iter().zip(&traits) {
+                for layout in [Layout::LikeAlone, Layout::LikeMerged] {
+                    names.extend(Member::new(doctest, layout).map(|member| member.file_name));
+                    names.insert(incremental_name(layout, &own.edition, own.group.as_ref()));
+                }
+            }
+            names
+        };
+        let name = digest((compiler, &surroundings.folder, &call.root));
+        let cache = Cache::open(&origin.target_dir, name, generation(extracted), &surroundings.env, &in_use)?;
+        let alone_list = Mutex::new(cache.alone_list());
+        Ok(Builder { extracted, traits, cache, alone_list, locks: Mutex::default() })
+    }
+
+    pub fn doctest(&self, test: usize) -> &'a Doctest {
+        &self.extracted.doctests[test]
+    }
+
+    pub fn has_compiled(&self) -> bool {
+        self.cache.has_grown()
+    }
+
+    /// How to start on `tests`, which ascend.
+    pub fn first_steps(&self, tests: &[usize]) -> Vec<Step> {
+        let mut steps: Vec<Step> = Vec::new();
+        let mut merged: BTreeMap<&str, Vec<usize>> = BTreeMap::new();
+        let mut others: Vec<usize> = Vec::new();
+        for &test in tests {
+            let own = &self.traits[test];
+            if !own.is_merged_by_rustdoc {
+                others.push(test);
+            } else if self.has_runner() || self.extracted.is_ignored(self.doctest(test)) {
+                // There rustdoc runs them all in one process, and does not even compile one that is ignored.
+                steps.push(Step::Rustdoc(test));
+            } else {
+                merged.entry(&own.edition).or_default().push(test);
+            }
+        }
+        steps.extend(merged.into_values().map(|tests| Step::Build(Batch::Merged(tests))));
+        steps.extend(self.unmerged(&others));
+        steps
+    }
+
+    /// A runner may not pass on the variable that tells a shared program which doctest to run.
+    fn has_runner(&self) -> bool {
+        !self.extracted.call.runner.is_empty()
+    }
+
+    fn group_of(&self, test: usize) -> Option<&Group> {
+        self.traits[test].group.as_ref().filter(|_| !self.has_runner() && !self.needs_solitude(test))
+    }
+
+    /// The steps for doctests that cargo would compile one by one.
+    fn unmerged(&self, tests: &[usize]) -> Vec<Step> {
+        let mut groups: BTreeMap<&Group, Vec<usize>> = BTreeMap::new();
+        let mut batches: Vec<Batch> = Vec::new();
+        for &test in tests {
+            match self.group_of(test) {
+                Some(group) => groups.entry(group).or_default().push(test),
+                None => batches.push(Batch::Alone(test)),
+            }
+        }
+        batches.extend(groups.into_values().map(Batch::Shared));
+        batches.into_iter().map(Step::Build).collect()
+    }
+
+    /// An error of the system's, such as a full disk, leaves the doctests to rustdoc.
+    pub fn build(&self, batch: &Batch, is_cancelled: Cancelled<'_>) -> Vec<Step> {
+        let own_lock = lock(&self.locks).entry(batch.clone()).or_default().clone();
+        let _building = lock(&own_lock);
+        let context = Context { extracted: self.extracted, cache: &self.cache, is_cancelled };
+        let steps = match batch {
+            Batch::Merged(tests) => self.build_merged(&context, tests),
+            Batch::Shared(tests) => self.build_shared(&context, tests),
+            Batch::Alone(test) => self.build_alone(&context, *test).map(|step| vec![step]),
+        };
+        steps.unwrap_or_else(|_| batch.tests().iter().map(|&test| Step::Rustdoc(test)).collect())
+    }
+
+    /// Whether building `batch` may run a procedural macro, which a test that runs meanwhile could notice.
+    pub fn runs_foreign_code(&self, batch: &Batch) -> bool {
+        let is_unknown = |&test: &usize| self.traits[test].has_unknown_macros;
+        self.extracted.origin.has_proc_macros
+            && match batch {
+                Batch::Merged(tests) => self.all_merged_with(tests[0]).iter().any(is_unknown),
+                _ => batch.tests().iter().any(is_unknown),
+            }
+    }
+
+    /// The doctests that a plain run compiles, and for which `is_meant` holds.
+    fn all(&self, is_meant: impl Fn(usize) -> bool) -> Vec<usize> {
+        (0..self.traits.len())
+            .filter(|&test| is_meant(test) && !self.extracted.is_ignored(self.doctest(test)))
+            .collect()
+    }
+
+    fn all_merged_with(&self, test: usize) -> Vec<usize> {
+        self.all(|other| {
+            self.traits[other].is_merged_by_rustdoc && self.traits[other].edition == self.traits[test].edition
+        })
+    }
+
+    fn request(&self, layout: Layout, tests: &[usize], is_whole: bool) -> Request<'_> {
+        let Traits { edition, group, .. } = &self.traits[tests[0]];
+        let candidate = |&test: &usize| {
+            let member = Member::new(self.doctest(test), layout)?;
+            Some(Candidate { member, has_unknown_macros: self.traits[test].has_unknown_macros })
+        };
+        Request {
+            layout,
+            edition,
+            crate_level: group.as_ref().filter(|_| layout == Layout::LikeAlone).map_or("", |group| &group.crate_level),
+            candidates: tests.iter().filter_map(candidate).collect(),
+            // A few of the doctests would only push the others out of it.
+            incremental: is_whole.then(|| self.cache.folder.join(incremental_name(layout, edition, group.as_ref()))),
+        }
+    }
+
+    /// Like rustdoc, it compiles them all whichever are wanted, and each by itself if that fails.
+    fn build_merged(&self, context: &Context<'_>, tests: &[usize]) -> io::Result<Vec<Step>> {
+        let request = self.request(Layout::LikeMerged, &self.all_merged_with(tests[0]), true);
+        let Some(program) = shared::build(context, &request)?.program else { return Ok(self.unmerged(tests)) };
+        let step = |&test: &usize| match self.traits[test].sees_position {
+            true => Step::Rustdoc(test),
+            false => self.step_in(test, &program, Some(Layout::LikeMerged)),
+        };
+        Ok(tests.iter().map(step).collect())
+    }
+
+    fn build_shared(&self, context: &Context<'_>, tests: &[usize]) -> io::Result<Vec<Step>> {
+        let first = &self.traits[tests[0]];
+        let whole = self.all(|other| {
+            self.group_of(other) == first.group.as_ref()
+                && self.traits[other].is_merged_by_rustdoc == first.is_merged_by_rustdoc
+        });
+        let is_part = whole != tests && tests.iter().all(|test| whole.contains(test));
+        let kept = is_part.then(|| shared::kept(context, &self.request(Layout::LikeAlone, &whole, true))).flatten();
+        let built = match kept {
+            Some(built) => built,
+            None => shared::build(context, &self.request(Layout::LikeAlone, tests, whole == tests))?,
+        };
+        let step = |&test: &usize| match (&built.program, Member::new(self.doctest(test), Layout::LikeAlone)) {
+            (Some(program), Some(member)) if built.ids.contains(&member.id) => {
+                self.step_in(test, program, Some(Layout::LikeAlone))
+            }
+            _ => Step::Build(Batch::Alone(test)),
+        };
+        Ok(tests.iter().map(step).collect())
+    }
+
+    fn build_alone(&self, context: &Context<'_>, test: usize) -> io::Result<Step> {
+        let (doctest, own) = (self.doctest(test), &self.traits[test]);
+        Ok(match alone::build(context, doctest, own)? {
+            Ok(_) if doctest.attributes.compile_fail => Step::Decided(test, Some(CompileFailure::unexpected_success())),
+            Ok(program) => self.step_in(test, &program.unwrap_or_default(), None),
+            Err(failure) if doctest.attributes.compile_fail => {
+                // Whether a missing code counts depends on the release channel.
+                match doctest.attributes.error_codes.iter().all(|code| failure.codes.contains(code)) {
+                    true => Step::Decided(test, None),
+                    false => Step::Rustdoc(test),
+                }
+            }
+            Err(failure) => Step::Decided(test, Some(failure)),
+        })
+    }
+
+    fn step_in(&self, test: usize, program: &Path, shared: Option<Layout>) -> Step {
+        match self.doctest(test).attributes.no_run {
+            true => Step::Decided(test, None),
+            false => Step::Run(test, Executable { file: program.to_owned(), shared }),
+        }
+    }
+
+    /// What settles the verdict of a doctest that has failed. `None` if it failed just as it would under cargo.
+    pub fn second_opinion(&self, test: usize, was_shared: bool) -> Option<Step> {
+        match self.traits[test].is_merged_by_rustdoc {
+            true => Some(Step::Rustdoc(test)),
+            false => was_shared.then_some(Step::Build(Batch::Alone(test))),
+        }
+    }
+
+    /// Whether it has once failed in a shared program, and then passed by itself.
+    pub fn needs_solitude(&self, test: usize) -> bool {
+        let list = lock(&self.alone_list);
+        !list.is_empty() && list.contains(&id_of(self.doctest(test)))
+    }
+
+    /// Makes [`Builder::needs_solitude`] true of it in later runs, until its code changes.
+    pub fn remember_solitude(&self, test: usize) {
+        let current: HashSet<String> = self.extracted.doctests.iter().map(id_of).collect();
+        let _only_writer = lock(&self.alone_list);
+        let mut ids = self.cache.alone_list();
+        ids.retain(|id| current.contains(id));
+        ids.insert(id_of(self.doctest(test)));
+        self.cache.set_alone_list(ids);
+    }
+
+    /// How rustdoc would start the doctest, with the `exported` variables of a global set-up.
+    pub fn program(&self, test: usize, executable: &Executable, exported: &[(OsString, OsString)]) -> Program {
+        let Extracted { call, surroundings, .. } = self.extracted;
+        let mut command: Vec<OsString> = call.runner.iter().cloned().chain([executable.file.clone().into()]).collect();
+        if Path::new(&command[0]).components().count() > 1 {
+            command[0] = surroundings.folder.join(&command[0]).into();
+        }
+        let mut program = surroundings.program(command);
+        program.folder = Some(surroundings.folder.join(call.run_folder.clone().unwrap_or_default()));
+        program.env.extend(exported.iter().cloned());
+        let member = executable.shared.and_then(|layout| Member::new(self.doctest(test), layout));
+        program.env.extend(member.map(|member| (CHOICE_VARIABLE.into(), member.id.into())));
+        program
+    }
+
+    /// The file and place in the source code of a panic that `executable` has reported at `place` in `file`.
+    pub fn locate(&self, test: usize, executable: &Executable, file: &str, place: Place) -> Option<(String, Place)> {
+        let (doctest, folder) = (self.doctest(test), &self.extracted.surroundings.folder);
+        let found = match executable.shared.and_then(|layout| Member::new(doctest, layout)) {
+            Some(member) if file.ends_with(&member.file_name) => doctest
+                .source_place(Place { line: place.line.checked_sub(member.line_shift() as u32)?, ..place }, folder),
+            None if file == doctest.file => doctest.panic_place(place, folder),
+            _ => {
+                let is_users = !Path::new(file).starts_with(&self.cache.folder) && folder.join(file).is_file();
+                return is_users.then(|| (file.to_owned(), place));
+            }
+        };
+        Some((doctest.file.clone(), found?))
+    }
+}
+
+/// A digest of what goes into every program of a library: this program, the compiler, and the dependencies.
+fn generation(Extracted { compiler, surroundings, .. }: &Extracted) -> u64 {
+    let files = compiler.input_files(&surroundings.folder).into_iter().chain(process::program_file());
+    let stamps: Vec<(Option<Stamp>, PathBuf)> = files.map(|file| (Stamp::at(&file), paths::absolute(file))).collect();
+    let mut variables: BTreeMap<OsString, OsString> = std::env::vars_os().chain(surroundings.env.clone()).collect();
+    variables.retain(|name, _| {
+        TOOL_VARIABLES.iter().any(|start| name.to_string_lossy().to_ascii_uppercase().starts_with(start))
+    });
+    digest((stamps, variables))
+}

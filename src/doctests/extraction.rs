@@ -1,0 +1,143 @@
+//! Gets a library's doctests from rustdoc. The option for that is unstable, but the call compiles and runs none.
+
+use std::collections::HashMap;
+use std::ffi::OsString;
+use std::path::{Path, PathBuf};
+use std::thread;
+use std::time::Duration;
+
+use serde::Deserialize;
+
+use super::compiler::{Compiler, UNSTABLE_OPTIONS};
+use super::doctest::Doctest;
+use super::rustdoc_call::RustdocCall;
+use super::tool::{self, Surroundings};
+use crate::cargo::stand_in::expand_argument_files;
+use crate::os::Program;
+
+const FORMAT_VERSION: u32 = 2;
+const JSON_START: &str = "{\"format_version\":";
+
+/// What cargo's build says about a library's doctests.
+#[derive(Clone, Debug, Default, PartialEq, Eq)]
+pub struct Origin {
+    pub target_dir: PathBuf,
+    /// Whether a doctest may call a procedural macro, which can read anything without telling the compiler.
+    pub has_proc_macros: bool,
+    /// Whether the user has named a program in place of rustdoc, which may do anything.
+    pub has_custom_rustdoc: bool,
+}
+
+/// All that it takes to compile and run a library's doctests without rustdoc.
+#[derive(Clone, Debug, PartialEq, Eq)]
+pub struct Extracted {
+    /// In the order of their names, which is that of the harness's tests.
+    pub doctests: Vec<Doctest>,
+    pub(super) call: RustdocCall,
+    pub(super) compiler: Compiler,
+    pub(super) surroundings: Surroundings,
+    pub(super) origin: Origin,
+}
+
+/// Why rustdoc must run the doctests itself. It completes "…, since".
+#[derive(Debug)]
+pub struct Unavailable(pub String);
+
+impl Extracted {
+    /// Whether a run leaves `doctest` out, unless it is told otherwise.
+    pub fn is_ignored(&self, doctest: &Doctest) -> bool {
+        doctest.is_ignored_on(&self.compiler.target)
+    }
+
+    pub fn keep_only_ignored(&mut self) {
+        self.doctests.retain(|doctest| doctest.is_ignored_on(&self.compiler.target));
+    }
+
+    pub fn target_dir(&self) -> &Path {
+        &self.origin.target_dir
+    }
+}
+
+/// `rustdoc` is cargo's call.
+pub fn extract(rustdoc: &Program, origin: &Origin, limit: Duration) -> Result<Extracted, Unavailable> {
+    if origin.has_custom_rustdoc {
+        return Err(Unavailable("RUSTDOC or build.rustdoc names a program of its own".into()));
+    }
+    let call = RustdocCall::parse(&expand_argument_files(&rustdoc.arguments))
+        .map_err(|argument| Unavailable(format!("rustdoc is given {argument}")))?;
+    let surroundings = Surroundings { folder: rustdoc.folder.clone().unwrap_or_default(), env: rustdoc.env.clone() };
+    let (doctests, compiler) = thread::scope(|scope| {
+        let probe = thread::Builder::new().spawn_scoped(scope, || Compiler::observe(&call, &surroundings, limit));
+        let command = call.command.iter().chain([&call.root]).cloned().collect();
+        (ask(surroundings.program(command), limit), probe.ok().and_then(|probe| probe.join().ok()?))
+    });
+    let unknown_form = || Unavailable("this version of rustdoc does not describe them in a known form".into());
+    let (doctests, compiler) = doctests.zip(compiler).ok_or_else(unknown_form)?;
+    if let Some(doubtful) = doctests.iter().find(|doctest| !doctest.is_channel_independent()) {
+        return Err(Unavailable(format!("only a nightly rustdoc may take {} for a doctest", doubtful.name)));
+    }
+    Ok(Extracted { doctests, call, compiler, surroundings, origin: origin.clone() })
+}
+
+/// The doctests alone, for a run that rustdoc does itself. There are none if it does not tell.
+pub fn doctests_of(mut rustdoc: Program) -> Vec<Doctest> {
+    rustdoc.arguments.retain(|word| word != "--test");
+    ask(rustdoc, Duration::MAX).unwrap_or_default()
+}
+
+fn ask(mut rustdoc: Program, limit: Duration) -> Option<Vec<Doctest>> {
+    rustdoc.arguments.extend([UNSTABLE_OPTIONS, "--output-format=doctest"].map(OsString::from));
+    let mut on_stable = rustdoc.clone();
+    on_stable.env.push(("RUSTC_BOOTSTRAP".into(), "1".into()));
+    // A crate that has `#![feature]` only under `cfg(doc)` must still fail on a stable compiler.
+    on_stable.arguments.push("-Zallow-features=".into());
+    for program in [on_stable, rustdoc] {
+        let finished = tool::run(&program, limit, &|| false).ok()?;
+        if finished.status.success() {
+            return parse(&finished.output);
+        }
+    }
+    None
+}
+
+/// Warnings, and whatever a procedural macro prints, come before the JSON.
+fn parse(output: &str) -> Option<Vec<Doctest>> {
+    #[derive(Deserialize)]
+    struct Json {
+        format_version: u32,
+        doctests: Vec<Doctest>,
+    }
+    let mut values = serde_json::Deserializer::from_str(&output[output.rfind(JSON_START)?..]).into_iter::<Json>();
+    let Json { format_version, mut doctests } = values.next()?.ok()?;
+    let mut counts: HashMap<(String, u32), usize> = HashMap::new();
+    for doctest in &mut doctests {
+        let count = counts.entry((doctest.file.clone(), doctest.line)).or_default();
+        doctest.repetition = *count;
+        *count += 1;
+    }
+    doctests.sort_by(|one, other| one.name.cmp(&other.name));
+    (format_version == FORMAT_VERSION).then_some(doctests)
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn only_the_known_form_is_read() {
+        let doctest = |name: &str| {
+            format!(
+                r#"{{"file":"a.rs","line":4,"name":"{name}","original_code":"x","doctest_code":null,
+                "doctest_attributes":{{"original":"","should_panic":false,"no_run":false,"ignore":{{"Some":["arm"]}},
+                "test_harness":false,"compile_fail":false,"standalone_crate":false,"error_codes":[],"edition":null}}}}"#
+            )
+        };
+        let json = format!("warning: x\n{JSON_START}2,\"doctests\":[{},{}]}}\nmore", doctest("b"), doctest("a"));
+        let doctests = parse(&json).unwrap();
+        assert_eq!(doctests.iter().map(|one| (&*one.name, one.repetition)).collect::<Vec<_>>(), [("a", 1), ("b", 0)]);
+        assert!(doctests[0].is_ignored_on("armv7-none") && !doctests[0].is_ignored_on("x86"));
+        for (known, other) in [(":2,", ":3,"), ("should_panic", "panics"), ("Some", "Targets"), (JSON_START, "")] {
+            assert_eq!(parse(&json.replace(known, other)), None, "{other}");
+        }
+    }
+}

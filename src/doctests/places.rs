@@ -1,0 +1,91 @@
+//! From a place in the program that is made of a doctest to the place in the source file.
+
+use std::fs;
+use std::path::Path;
+
+use super::doctest::Doctest;
+use super::layout::{self, lines_before_code};
+
+/// Both count from 1.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, serde::Serialize, serde::Deserialize)]
+pub struct Place {
+    pub line: u32,
+    pub column: u32,
+}
+
+impl Doctest {
+    /// The line of the source file that has this line of its own program, and the text of that.
+    pub(super) fn source_line(&self, program_line: u32) -> Option<(u32, String)> {
+        let program = layout::alone(self);
+        let lines: Vec<&str> = program.lines().take(program_line as usize).collect();
+        let text = *lines.get((program_line as usize).checked_sub(1)?)?;
+        let code_start = self.parts.as_ref().map_or(0, lines_before_code);
+        // Rustdoc moves attributes and `extern crate` items to the front, and keeps the order of all else.
+        let mut originals = (self.line + 1..).zip(self.original_code.lines());
+        let mut find = |line: &str| originals.find(|(_, own)| own.contains(line.trim())).map(|(number, _)| number);
+        let mut code = lines.iter().skip(code_start.min(lines.len() - 1)).filter(|line| !line.trim().is_empty());
+        let number = code.try_fold(None, |_, line| find(line).map(Some))??;
+        Some((number, text.to_owned()))
+    }
+
+    /// Where a `place` of its own program is in the source file. `folder` is where rustdoc runs.
+    ///
+    /// `None` if the file has other text there, as it does where a macro has made the doctest.
+    pub fn source_place(&self, place: Place, folder: &Path) -> Option<Place> {
+        let (line, text) = self.source_line(place.line)?;
+        let source = fs::read_to_string(folder.join(&self.file)).ok()?;
+        let in_source = source.lines().nth(line as usize - 1)?;
+        let indent = in_source[..in_source.find(text.trim_end())?].chars().count();
+        Some(Place { line, column: place.column + indent as u32 })
+    }
+
+    /// Like [`Doctest::source_place`], for a panic in a program that calls the doctest's code by the name of its file.
+    ///
+    /// The library's code in that file has the same name. So `place` stays as it is if only there does a word start at
+    /// it, or if both have one and the doctest's is not one that panics.
+    pub fn panic_place(&self, place: Place, folder: &Path) -> Option<Place> {
+        let source = fs::read_to_string(folder.join(&self.file)).unwrap_or_default();
+        let in_library = text_at(&source, place).is_some();
+        let program = layout::alone(self);
+        let panics = |text: String| ["assert", "panic", "unwrap", "expect"].iter().any(|word| text.starts_with(word));
+        match text_at(&program, place) {
+            Some(text) if !in_library || panics(text.clone()) => self.source_place(place, folder),
+            _ => in_library.then_some(place),
+        }
+    }
+}
+
+/// The rest of the line, if code starts at `place`.
+fn text_at(text: &str, place: Place) -> Option<String> {
+    let line: Vec<char> = text.lines().nth((place.line as usize).checked_sub(1)?)?.chars().collect();
+    let (before, rest) = line.split_at_checked((place.column as usize).checked_sub(1)?)?;
+    let is_in_word = |c: &char| c.is_alphanumeric() || *c == '_';
+    let splits_word = before.last().is_some_and(is_in_word) && rest.first().is_some_and(is_in_word);
+    let is_comment = line.iter().collect::<String>().trim_start().starts_with("//");
+    (!splits_word && !is_comment && !rest.first()?.is_whitespace()).then(|| rest.iter().collect())
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use crate::doctests::doctest::samples::doctest;
+
+    #[test]
+    fn a_place_is_found_past_moved_hidden_and_repeated_lines() {
+        let folder = tempfile::tempdir().unwrap();
+        let source =
+            "/// ```\n/// extern crate a;\n/// f();\n///\n/// # f();\n/// panic!(); // why\n/// ```\nfn f() { g() }";
+        fs::write(folder.path().join("a.rs"), source).unwrap();
+        let mut doctest =
+            Doctest { file: "a.rs".into(), line: 1, ..doctest("extern crate a;\n", "f();\n\nf();\npanic!();") };
+        doctest.original_code += " // why";
+        let at = |line: u32, column: u32| Place { line, column };
+        for (line, expected) in
+            [(1, None), (2, Some(at(2, 5))), (4, Some(at(3, 5))), (6, Some(at(5, 7))), (0, None), (99, None)]
+        {
+            assert_eq!(doctest.source_place(at(line, 1), folder.path()), expected, "{line}");
+        }
+        assert_eq!(doctest.panic_place(at(7, 1), folder.path()), Some(at(6, 5)));
+        assert_eq!(doctest.panic_place(at(8, 10), folder.path()), Some(at(8, 10)));
+    }
+}
