@@ -168,8 +168,10 @@ fn the_commands_of_the_ci_recipes_run() {
 
 #[test]
 fn the_flags_and_links_that_the_docs_name_exist() {
-    const OF_OTHER_PROGRAMS: [&str; 11] = [
-        "--args",
+    const OF_OTHER_PROGRAMS: [&str; 13] = [
+        "--output-format",
+        "--test-args",
+        "--test-builder-wrapper",
         "--exact",
         "--logfile",
         "--nocapture",
