@@ -37,8 +37,10 @@ pub struct Target {
     pub file: PathBuf,
     /// The files of its own crate, without links.
     pub sources: Vec<PathBuf>,
-    /// A digest of how it is started.
+    /// A digest of how it is started, but for the variable below.
     pub launch: u64,
+    /// The folders in which it looks for shared libraries.
+    pub library_path: Vec<PathBuf>,
     /// For doctests, cargo's call of rustdoc.
     pub rustdoc: Option<Call>,
 }
@@ -70,6 +72,8 @@ pub struct Tracker {
     settings: Settings,
     graph: Graph,
     search: Search,
+    /// The target folder, and any build folder.
+    cargo_folders: Vec<PathBuf>,
     /// `None` if there are too many files.
     before: Option<State>,
     /// What git says has changed.
@@ -99,7 +103,9 @@ impl Tracker {
         let started = SystemTime::now();
         let inputs = PathPattern::all(&settings.inputs)?;
         let mut graph = Graph::new(workspace, artifacts, spec_roots, inputs.clone());
-        let generated = [&workspace.target_dir].into_iter().chain(&workspace.build_dir).chain(&settings.outputs);
+        let cargo_folders: Vec<PathBuf> =
+            [&workspace.target_dir].into_iter().chain(&workspace.build_dir).cloned().collect();
+        let generated = cargo_folders.iter().chain(&settings.outputs);
         let generated = generated.map(|path| paths::resolved(&paths::absolute(path)));
         let generated = generated.filter(|path| !paths::resolved(workspace.root()).starts_with(path));
         let mut search = Search::new(
@@ -120,6 +126,7 @@ impl Tracker {
             settings: settings.clone(),
             graph,
             search,
+            cargo_folders,
             before,
             touched,
             stored: store.read().unwrap_or_default(),
@@ -176,7 +183,10 @@ impl Tracker {
             let used: Vec<Option<&u64>> = used.iter().map(|reach| state.digests.get(reach)).collect();
             let sources = target.sources.iter().filter_map(|path| state.snapshot.0.get(path));
             let sources: Vec<u64> = sources.map(|(_, digest)| *digest).collect();
-            Some(digest((used, sources, build_mark(&target.file)?, target.launch)))
+            // What is in cargo's own folders counts as built, and a nightly cargo names one of them at random.
+            let is_outside = |folder: &&PathBuf| !self.cargo_folders.iter().any(|own| folder.starts_with(own));
+            let library_path: Vec<&PathBuf> = target.library_path.iter().filter(is_outside).collect();
+            Some(digest((used, sources, build_mark(&target.file)?, target.launch, library_path)))
         };
         let own: Vec<u64> = self.required.iter().chain([target]).map(own).collect::<Option<_>>()?;
         Some(digest((own, self.surroundings)))

@@ -238,13 +238,24 @@ impl Library {
             file: unit.file.lasting_path.clone(),
             sources: self.program.iter().flat_map(|program| program.sources.clone()).collect(),
             launch: digest((digest_of(&unit.launch, &[]), program_built_at)),
+            library_path: library_path(&unit.launch),
             rustdoc: None,
         }
     }
 }
 
 fn digest_of(launch: &Launch, command: &[OsString]) -> u64 {
-    digest((&launch.folder, &launch.env, &launch.runner, command))
+    let env: Vec<&(OsString, OsString)> = launch.env.iter().filter(|(name, _)| !is_library_path(name)).collect();
+    digest((&launch.folder, env, &launch.runner, command))
+}
+
+fn is_library_path(name: &OsString) -> bool {
+    name == LIBRARY_PATH_VARIABLE
+}
+
+fn library_path(launch: &Launch) -> Vec<PathBuf> {
+    let values = launch.env.iter().filter(|(name, _)| is_library_path(name));
+    values.flat_map(|(_, value)| env::split_paths(value)).collect()
 }
 
 fn target_of(TestProgram { harness, file, launch, package, sources, rustdoc, .. }: &TestProgram) -> Target {
@@ -254,6 +265,7 @@ fn target_of(TestProgram { harness, file, launch, package, sources, rustdoc, .. 
         file: file.clone(),
         sources: sources.clone(),
         launch: digest_of(launch, &harness.command),
+        library_path: library_path(launch),
         rustdoc: rustdoc.clone(),
     }
 }

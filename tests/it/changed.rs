@@ -283,7 +283,7 @@ fn what_is_reached_in_a_roundabout_way_counts_too() {
             assert!(passes.iter().zip(titles).all(|(pass, title)| pass.contains(title)), "{flags}: {passes:?}");
         }
     };
-    let (both, all) = (["--changed", "--changed-since HEAD"], ["serves", "starts", "formatting", "doctests"]);
+    let (both, all) = (["--changed", "--changed-since HEAD"], ["starts", "serves", "formatting", "doctests"]);
     let edit = |path: &str| shop.0.append(&format!("shop/{path}"), "\n");
     expect(&|| edit("client/tests/starts.rs"), &both, &["starts", "formatting"]);
     expect(&|| edit("client/src/both.rs"), &both, &all[2..]);

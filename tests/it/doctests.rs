@@ -122,8 +122,9 @@ fn each_doctest_is_selected_limited_retried_and_timed_by_itself() {
     sandbox.run("--doc --grep f0 --no-capture").expect(0).prints("its output");
     assert_eq!(sandbox.take_marks(), ["3", "0"]);
     for shard in ["1/2", "2/2"] {
-        sandbox.command("--doc --grep f[02] --shard").args(shard).run().expect(0).prints("1 passing");
+        sandbox.command("--doc --grep f[02] --shard").args(shard).run().expect(0);
     }
+    assert_eq!([sandbox.marks("0").len(), sandbox.marks("2").len()], [1, 1]);
 }
 
 #[test]

@@ -41,6 +41,12 @@ const CONDITIONS: [&str; 8] = [
     "std::env::var(\"FROM_CONFIG\").is_ok()",
 ];
 
+/// Under the new layout, nightly cargo puts the folder of one unit in the library path, another on each run.
+fn steady(marks: Vec<String>) -> BTreeSet<String> {
+    let any_unit = regress::Regex::new(r"(?<=/(debug|release):)[^:]*/build/[^:]*/out:").unwrap();
+    marks.iter().map(|mark| any_unit.replace_all(mark, "")).collect()
+}
+
 struct Generator {
     sandbox: Sandbox,
     random: TestRng,
@@ -227,14 +233,14 @@ fn compare(seed: u8) -> usize {
     let (their_verdicts, our_verdicts): (Vec<String>, Vec<String>) = (their_verdicts.collect(), our_verdicts.collect());
     assert_eq!(our_verdicts, their_verdicts, "{story}");
     assert_eq!(our_marks.len(), their_marks.len(), "{story}");
-    let [our_marks, their_marks] = [our_marks, their_marks].map(BTreeSet::from_iter);
+    let [our_marks, their_marks] = [our_marks, their_marks].map(steady);
     let unshared: Vec<&String> = our_marks.symmetric_difference(&their_marks).collect();
     assert!(unshared.is_empty(), "{story}\n{unshared:#?}");
 
     assert_lacks(&theirs.stderr, "Compiling");
     let without_build = run(sandbox.command(&format!("-R json --no-fail-zero --no-build {flags}")));
     assert_eq!(without_build.report().outcomes(), first.report().outcomes(), "{story}");
-    assert_eq!(BTreeSet::from_iter(sandbox.take_marks()), their_marks, "{story}");
+    assert_eq!(steady(sandbox.take_marks()), their_marks, "{story}");
     assert_lacks(&run(sandbox.command(&format!("--list --no-fail-zero {flags}"))).stderr, "Compiling");
     our_verdicts.len()
 }
