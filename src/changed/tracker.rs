@@ -52,7 +52,11 @@ struct Pass {
     digest: u64,
     tests: u64,
     /// For doctests, the files that rustdoc reads, which may be more than any build does. Each has a digest of its contents.
-    documents: Vec<(PathBuf, u64)>,
+    ///
+    /// Finding them takes a call of the compiler, which is put off until `--changed` needs them.
+    documents: Option<Vec<(PathBuf, u64)>>,
+    /// When the run began.
+    started: SystemTime,
 }
 
 #[derive(Clone, Default, PartialEq, Serialize, Deserialize)]
@@ -146,6 +150,9 @@ impl Tracker {
     /// Returns the target's number, unless it is to be left out.
     pub fn add(&mut self, target: Target) -> Option<usize> {
         let digest = self.before.as_ref().and_then(|state| self.digest(&target, state));
+        if self.settings.mode == Mode::Passed {
+            self.find_documents(&target, digest);
+        }
         let is_left_out = match self.settings.mode {
             Mode::Off => false,
             Mode::Passed => self.pass_of(&target.name, digest).is_some(),
@@ -159,16 +166,33 @@ impl Tracker {
 
     fn pass_of(&self, name: &str, digest: Option<u64>) -> Option<&Pass> {
         let pass = self.stored.passes.get(name).filter(|pass| Some(pass.digest) == digest)?;
-        pass.documents.iter().all(|(path, known)| contents_digest(path) == *known).then_some(pass)
+        pass.documents.iter().flatten().all(|(path, known)| contents_digest(path) == *known).then_some(pass)
     }
 
-    /// See [`Pass::documents`]. `None` if that cannot be told, or if one has changed since the run began.
-    fn documents_of(&self, target: &Target) -> Option<Vec<(PathBuf, u64)>> {
+    /// Whether a new pass would say no more than the one that is stored.
+    fn has_whole_pass(&self, target: &Target, digest: u64) -> bool {
+        self.pass_of(&target.name, Some(digest))
+            .is_some_and(|pass| pass.documents.is_some() || target.rustdoc.is_none())
+    }
+
+    /// Completes the target's pass, if it holds so far, or else drops it.
+    fn find_documents(&mut self, target: &Target, digest: Option<u64>) {
+        let Some(pass) = self.pass_of(&target.name, digest).filter(|pass| pass.documents.is_none()) else { return };
+        match Self::documents_of(target, pass.started) {
+            Some(found) => {
+                self.stored.passes.insert(target.name.clone(), Pass { documents: Some(found), ..pass.clone() })
+            }
+            None => self.stored.passes.remove(&target.name),
+        };
+    }
+
+    /// See [`Pass::documents`]. `None` if that cannot be told, or if one has changed since `started`.
+    fn documents_of(target: &Target, started: SystemTime) -> Option<Vec<(PathBuf, u64)>> {
         let Some(call) = &target.rustdoc else { return Some(Vec::new()) };
         let files = dep_info::of_doctests(call, &Config::read().tool("rustc"))?;
         let with_digest = |path: PathBuf| {
             let digest = contents_digest(&path);
-            (paths::modified(&path)? <= self.started).then_some((path, digest))
+            (paths::modified(&path)? <= started).then_some((path, digest))
         };
         files.into_iter().map(with_digest).collect()
     }
@@ -238,17 +262,18 @@ impl Tracker {
             match (outcome, *digest) {
                 _ if *is_left_out => {}
                 (Outcome::Failed, _) => _ = stored.passes.remove(&target.name),
-                (Outcome::PassedInFull, Some(digest)) if self.pass_of(&target.name, Some(digest)).is_none() => {
+                (Outcome::PassedInFull, Some(digest)) if !self.has_whole_pass(target, digest) => {
                     let is_steady = after.as_ref().and_then(|after| self.digest(target, after)) == Some(digest);
-                    if is_steady && let Some(documents) = self.documents_of(target) {
-                        stored.passes.insert(target.name.clone(), Pass { digest, tests, documents });
+                    if is_steady {
+                        let pass = Pass { digest, tests, documents: None, started: self.started };
+                        stored.passes.insert(target.name.clone(), pass);
                     }
                     is_disturbed |= !is_steady;
                 }
                 _ => {}
             }
         }
-        if stored != self.stored {
+        if stored != self.stored || self.settings.mode == Mode::Passed {
             self.store.write_or_remove(&stored);
         }
         if is_disturbed

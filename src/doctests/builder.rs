@@ -18,7 +18,7 @@ use super::sharing::{self, Group, Traits};
 use super::tool::Cancelled;
 use crate::digest::digest;
 use crate::os::{Program, Stamp, process};
-use crate::paths;
+use crate::{paths, variables};
 
 /// The starts of the names of variables that the compiler or a linker reads without listing them in the dep-info.
 const TOOL_VARIABLES: [&str; 13] = [
@@ -213,13 +213,16 @@ impl<'a> Builder<'a> {
             let member = Member::new(self.doctest(test), layout)?;
             Some(Candidate { member, has_unknown_macros: self.traits[test].has_unknown_macros })
         };
+        // A few of the doctests would only push the others out of the incremental cache.
+        let is_incremental = is_whole
+            && variables::seen("CARGO_INCREMENTAL", &self.extracted.surroundings.env).is_none_or(|value| value != "0");
         Request {
             layout,
             edition,
             crate_level: group.as_ref().filter(|_| layout == Layout::LikeAlone).map_or("", |group| &group.crate_level),
             candidates: tests.iter().filter_map(candidate).collect(),
-            // A few of the doctests would only push the others out of it.
-            incremental: is_whole.then(|| self.cache.folder.join(incremental_name(layout, edition, group.as_ref()))),
+            incremental: is_incremental
+                .then(|| self.cache.folder.join(incremental_name(layout, edition, group.as_ref()))),
         }
     }
 

@@ -1,9 +1,10 @@
 //! One call of the compiler.
 
 use std::ffi::OsString;
-use std::path::PathBuf;
+use std::fs::{self, File};
+use std::io;
+use std::path::{Path, PathBuf};
 use std::time::{Duration, SystemTime};
-use std::{fs, io};
 
 use serde::Serialize;
 use tempfile::TempDir;
@@ -46,12 +47,35 @@ pub struct Compiled {
     started: SystemTime,
 }
 
+fn output_options(emit: &str, folder: PathBuf) -> Vec<OsString> {
+    vec![format!("--emit=dep-info,{emit}").into(), "--out-dir".into(), folder.into()]
+}
+
 impl Context<'_> {
     /// `emit` is the kind of output, beside the dep-info.
     pub fn compile(&self, invocation: &Invocation<'_>, emit: &str) -> io::Result<Compiled> {
-        self.run(invocation, &|folder| {
-            vec![format!("--emit=dep-info,{emit}").into(), "--out-dir".into(), folder.into()]
-        })
+        self.run(invocation, &|folder| output_options(emit, folder))
+    }
+
+    /// Compiles a program with the incremental cache in `folder`, unless another run is using that.
+    pub fn compile_incrementally(&self, invocation: &Invocation<'_>, folder: &Path) -> io::Result<Compiled> {
+        // The compiler reuses nothing if its output folder has changed, so the program is moved afterwards.
+        let output = folder.join("output");
+        fs::create_dir_all(folder)?;
+        let lock = File::create(folder.join("lock"))?;
+        if lock.try_lock().is_err() {
+            return self.compile(invocation, "link");
+        }
+        let _ = fs::remove_dir_all(&output);
+        fs::create_dir_all(&output)?;
+        let mut option = OsString::from("-Cincremental=");
+        option.push(folder);
+        let compiled =
+            self.run(invocation, &|_| [output_options("link", output.clone()), vec![option.clone()]].concat())?;
+        for entry in fs::read_dir(&output).into_iter().flatten().flatten() {
+            fs::rename(entry.path(), compiled.folder.path().join(entry.file_name()))?;
+        }
+        Ok(compiled)
     }
 
     /// The crate with its macros expanded. The option is unstable, but this call compiles nothing.

@@ -1,7 +1,6 @@
 //! Compiles several doctests into one program, leaving out those that turn out not to belong there.
 
 use std::collections::BTreeSet;
-use std::ffi::OsString;
 use std::io;
 use std::path::PathBuf;
 
@@ -11,7 +10,7 @@ use super::layout::{self, Layout, Member};
 use super::sharing::reaches_others;
 use super::syntax::Syntax;
 use crate::digest::digest;
-use crate::{variables, whole_file};
+use crate::whole_file;
 
 /// The compiler stops after each of its stages that finds errors, so it can take several calls to meet them all.
 const MAX_ATTEMPTS: usize = 6;
@@ -98,9 +97,11 @@ pub fn build(context: &Context<'_>, request: &Request<'_>) -> io::Result<Built> 
         if members.len() < fewest {
             break;
         }
-        let invocation =
-            Invocation { arguments: speed_options(context, request), ..request.invocation(context, &members) };
-        let compiled = context.compile(&invocation, "link")?;
+        let invocation = Invocation { arguments: vec![CODEGEN_UNITS.into()], ..request.invocation(context, &members) };
+        let compiled = match &request.incremental {
+            Some(folder) => context.compile_incrementally(&invocation, folder)?,
+            None => context.compile(&invocation, "link")?,
+        };
         if compiled.has_succeeded {
             let ids: BTreeSet<String> = members.iter().map(|member| member.id.clone()).collect();
             return Ok(Built { program: context.keep(compiled, Some(key), &ids), ids });
@@ -113,17 +114,6 @@ pub fn build(context: &Context<'_>, request: &Request<'_>) -> io::Result<Built> 
         }
     }
     Ok(Built::default())
-}
-
-fn speed_options(context: &Context<'_>, request: &Request<'_>) -> Vec<OsString> {
-    let is_allowed =
-        variables::seen("CARGO_INCREMENTAL", &context.extracted.surroundings.env).is_none_or(|on| on != "0");
-    let incremental = request.incremental.iter().filter(|_| is_allowed).map(|folder| {
-        let mut option = OsString::from("-Cincremental=");
-        option.push(folder);
-        option
-    });
-    incremental.chain([CODEGEN_UNITS.into()]).collect()
 }
 
 /// The members that can share a program even with their macros expanded, and a digest of that expansion.

@@ -108,6 +108,10 @@ impl Session {
         let sentinel = extras().is_none().then(Sentinel::get).transpose()?;
         let anchor = start_anchor(Placement::NewGroup)?;
         let group = Group::guard(anchor, Some(anchor), sentinel)?;
+        // Linux lets a process join a group whose members have all ended, which spares the anchor its start-up.
+        if extras().is_some() {
+            tree::signal(anchor, Signal::KILL);
+        }
         let process = start_child(program, output, &[], Placement::Group(anchor))?;
         tree::signal(anchor, Signal::KILL);
         let mut session = Session::of(process, anchor);
