@@ -29,6 +29,9 @@ pub trait Extras {
     /// Has the kernel kill a process group when these close, which they do however this process ends.
     fn lifeline(&self, leader: u32) -> io::Result<[OwnedFd; 2]>;
 
+    /// Starts a child that makes a process group and ends at once. Others can join the group until it is reaped.
+    fn start_empty_group(&self) -> io::Result<u32>;
+
     /// Has this process asked to end when the thread that started it ends.
     fn end_with_parent(&self);
 

@@ -16,6 +16,7 @@ use std::{env, io, mem, ptr};
 use rustix::io::{Errno, retry_on_intr};
 use rustix::process::{self as sys, Signal, WaitId, WaitIdOptions, WaitOptions};
 
+use super::extras::Extras;
 use super::own_program::own_path;
 use super::sentinel::{self, Sentinel};
 use super::system::{self, extras};
@@ -86,6 +87,13 @@ fn start_anchor(placement: Placement) -> io::Result<u32> {
     start_child(&program, File::options().write(true).open("/dev/null")?.as_fd(), &[], placement)
 }
 
+fn start_empty_group(extras: &dyn Extras) -> io::Result<u32> {
+    let child = orphans::start_own(|| descriptors::while_none_is_made(|| extras.start_empty_group()))?;
+    // Under qemu or valgrind the child is a copy, and may not have got this far.
+    let _ = sys::setpgid(tree::pid(child), tree::pid(child));
+    Ok(child)
+}
+
 fn reap(child: u32) -> ExitStatus {
     let ended = retry_on_intr(|| sys::waitpid(tree::pid(child), WaitOptions::empty()));
     orphans::disown(child);
@@ -106,12 +114,11 @@ impl Session {
     /// Starts it in a new group that it does not lead. So, as under cargo, it may make a group or a session of its own.
     pub fn start_as_member(program: &Program, output: BorrowedFd<'_>) -> io::Result<Session> {
         let sentinel = extras().is_none().then(Sentinel::get).transpose()?;
-        let anchor = start_anchor(Placement::NewGroup)?;
+        let anchor = match extras() {
+            Some(extras) => start_empty_group(extras)?,
+            None => start_anchor(Placement::NewGroup)?,
+        };
         let group = Group::guard(anchor, Some(anchor), sentinel)?;
-        // Linux lets a process join a group whose members have all ended, which spares the anchor its start-up.
-        if extras().is_some() {
-            tree::signal(anchor, Signal::KILL);
-        }
         let process = start_child(program, output, &[], Placement::Group(anchor))?;
         tree::signal(anchor, Signal::KILL);
         let mut session = Session::of(process, anchor);

@@ -1,12 +1,12 @@
 //! Linux's extras, which take `/proc`.
 
-use std::ffi::c_int;
+use std::ffi::{c_int, c_void};
 use std::fs::{self, File};
-use std::io;
 use std::os::fd::{AsRawFd, BorrowedFd, OwnedFd};
 use std::os::unix::fs::FileExt;
 use std::path::{Path, PathBuf};
 use std::sync::LazyLock;
+use std::{io, ptr};
 
 use rspec_worker::ThreadTracker;
 use rustix::fs::{MemfdFlags, memfd_create};
@@ -67,6 +67,28 @@ impl Extras for Linux {
             }
         }
         Ok(ends)
+    }
+
+    fn start_empty_group(&self) -> io::Result<u32> {
+        extern "C" fn lead(_: *mut c_void) -> c_int {
+            // SAFETY: it only makes a system call, with integers.
+            unsafe { libc::setpgid(0, 0) }
+        }
+        // As `posix_spawn` does it, but without loading a program, which costs as much as a small test.
+        let mut stack: Vec<u128> = Vec::with_capacity(4096);
+        let top = stack.spare_capacity_mut().as_mut_ptr_range().end;
+        // SAFETY: this thread waits until the child has ended, so its stack outlives it. With every signal blocked, the
+        // child runs nothing but `lead` in the memory that it shares with us.
+        unsafe {
+            let (mut all, mut before) = std::mem::zeroed();
+            libc::sigfillset(&mut all);
+            libc::pthread_sigmask(libc::SIG_SETMASK, &all, &mut before);
+            let child =
+                libc::clone(lead, top.cast(), libc::CLONE_VM | libc::CLONE_VFORK | libc::SIGCHLD, ptr::null_mut());
+            let started = u32::try_from(child).map_err(|_| io::Error::last_os_error());
+            libc::pthread_sigmask(libc::SIG_SETMASK, &before, ptr::null_mut());
+            started
+        }
     }
 
     fn end_with_parent(&self) {
