@@ -9,15 +9,15 @@ use std::sync::{Arc, Mutex, PoisonError};
 use super::alone::{self, CompileFailure};
 use super::cache::Cache;
 use super::doctest::Doctest;
+use super::executable::Executable;
 use super::extraction::Extracted;
 use super::invocation::Context;
-use super::layout::{CHOICE_VARIABLE, Layout, Member};
-use super::places::Place;
+use super::layout::{Layout, Member};
 use super::shared::{self, Candidate, Request};
 use super::sharing::{self, Group, Traits};
 use super::tool::Cancelled;
 use crate::digest::digest;
-use crate::os::{Program, Stamp, process};
+use crate::os::{Stamp, process};
 use crate::{paths, variables};
 
 /// The starts of the names of variables that the compiler or a linker reads without listing them in the dep-info.
@@ -67,15 +67,8 @@ pub enum Step {
     Rustdoc(usize),
 }
 
-#[derive(Clone, Debug, Default, PartialEq)]
-pub struct Executable {
-    pub file: PathBuf,
-    /// `None` if the program is the doctest's own.
-    pub shared: Option<Layout>,
-}
-
 pub struct Builder<'a> {
-    extracted: &'a Extracted,
+    pub extracted: &'a Extracted,
     traits: Vec<Traits>,
     cache: Cache,
     /// See [`Cache::alone_list`].
@@ -303,36 +296,6 @@ impl<'a> Builder<'a> {
         ids.retain(|id| current.contains(id));
         ids.insert(id_of(self.doctest(test)));
         self.cache.set_alone_list(ids);
-    }
-
-    /// How rustdoc would start the doctest, with the `exported` variables of a global set-up.
-    pub fn program(&self, test: usize, executable: &Executable, exported: &[(OsString, OsString)]) -> Program {
-        let Extracted { call, surroundings, .. } = self.extracted;
-        let mut command: Vec<OsString> = call.runner.iter().cloned().chain([executable.file.clone().into()]).collect();
-        if Path::new(&command[0]).components().count() > 1 {
-            command[0] = surroundings.folder.join(&command[0]).into();
-        }
-        let mut program = surroundings.program(command);
-        program.folder = Some(surroundings.folder.join(call.run_folder.clone().unwrap_or_default()));
-        program.env.extend(exported.iter().cloned());
-        let member = executable.shared.and_then(|layout| Member::new(self.doctest(test), layout));
-        program.env.extend(member.map(|member| (CHOICE_VARIABLE.into(), member.id.into())));
-        program
-    }
-
-    /// The file and place in the source code of a panic that `executable` has reported at `place` in `file`.
-    pub fn locate(&self, test: usize, executable: &Executable, file: &str, place: Place) -> Option<(String, Place)> {
-        let (doctest, folder) = (self.doctest(test), &self.extracted.surroundings.folder);
-        let found = match executable.shared.and_then(|layout| Member::new(doctest, layout)) {
-            Some(member) if file.ends_with(&member.file_name) => doctest
-                .source_place(Place { line: place.line.checked_sub(member.line_shift() as u32)?, ..place }, folder),
-            None if file == doctest.file => doctest.panic_place(place, folder),
-            _ => {
-                let is_users = !Path::new(file).starts_with(&self.cache.folder) && folder.join(file).is_file();
-                return is_users.then(|| (file.to_owned(), place));
-            }
-        };
-        Some((doctest.file.clone(), found?))
     }
 }
 

@@ -125,3 +125,15 @@ fn the_page_lists_the_files_and_git_is_told_to_ignore_only_a_folder_of_our_own()
     sandbox.run("--coverage --lib --coverage-dir src").expect(0);
     assert!(!sandbox.path("src/.gitignore").exists());
 }
+
+#[test]
+fn doctests_count_in_a_shared_program_and_again_in_a_kept_one() {
+    let sandbox = Sandbox::new();
+    sandbox.package("", "shop", "2021");
+    let doctests = "/// ```\n/// shop::price(true);\n/// ```\n/// ```\n/// shop::price(1 < 2);\n/// ```\n";
+    sandbox.write("src/lib.rs", LIBRARY.replace("pub mod unreached; #[inline(always)]\n", doctests));
+    for _ in 0..2 {
+        sandbox.run("--coverage").expect(0).prints("2 passing");
+        assert_eq!(counts(&sandbox.read("coverage/lcov.info"), "src/lib.rs"), "7,2 8,2 9,2 11,0 13,2");
+    }
+}

@@ -44,9 +44,11 @@ pub fn edit(path: &Path) -> Result<()> {
     Ok(fs::write(path, source.replace(old, new))?)
 }
 
-/// Changes any Rust file, and nothing that it does.
-pub fn append_blank_line(path: &Path) -> Result<()> {
-    Ok(fs::write(path, fs::read_to_string(path)? + "\n")?)
+/// Adds a public function to any library, so that all that uses it must be compiled again.
+pub fn add_function(path: &Path) -> Result<()> {
+    let source = fs::read_to_string(path)?;
+    let number = source.len();
+    Ok(fs::write(path, format!("{source}\n#[doc(hidden)] pub fn added_{number}() -> usize {{ {number} }}\n"))?)
 }
 
 /// A command with nothing of this environment that would change a runner's work.

@@ -10,7 +10,9 @@ use crate::table::Findings;
 
 pub type Work = fn(&Lab) -> Result<Vec<Findings>>;
 
-pub const ALL: [(&str, Work); 18] = [
+pub const ALL: [(&str, Work); 20] = [
+    ("doctests", projects::doctests),
+    ("merged", projects::merged_doctests),
     ("crates", projects::whole_crates),
     ("edited", projects::edited_crates),
     ("programs", projects::without_doctests),

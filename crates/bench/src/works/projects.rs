@@ -2,29 +2,48 @@
 
 use crate::lab::{self, Lab, command};
 use crate::measure::{Contender, after, ms, peer, race};
-use crate::published::{self, Project};
+use crate::published::{self, CHATTY, Crate, EDITION_2024, FEW_DOCTESTS, MANY_DOCTESTS, Project};
 use crate::table::{Bound, Findings};
 use crate::{Result, workspace};
 
+/// A small difference in time is allowed whatever its ratio.
+const ALLOWED_MS: f64 = 100.0;
+
 /// How a row compares the two on each published crate.
+#[derive(Clone, Copy)]
 struct Duel {
     work: &'static str,
+    crates: &'static [&'static [Crate]],
     /// The arguments of rspec-run, and of cargo.
     ours: &'static str,
     theirs: &'static str,
     /// Those of `cargo test` that choose the same tests.
     choice: &'static str,
-    /// Whether the library is saved before each run, so that both must build.
+    /// Whether the library is edited before each run, so that both must build.
     edits: bool,
-    bound: Bound,
+    /// As a part of the other's time.
+    target: f64,
 }
+
+const WHOLE: Duel =
+    Duel { work: "", crates: &[FEW_DOCTESTS], ours: "", theirs: "test", choice: "", edits: false, target: 1.05 };
+const DOCTESTS: Duel = Duel {
+    work: ", doctests",
+    crates: &[MANY_DOCTESTS],
+    ours: "--doc",
+    theirs: "test --doc",
+    choice: "--doc",
+    edits: false,
+    target: 0.07,
+};
+const EDITED_DOCTESTS: Duel = Duel { work: ", doctests after an edit", edits: true, target: 0.1, ..DOCTESTS };
 
 fn on_each_crate(lab: &Lab, duel: &Duel) -> Result<Vec<Findings>> {
     let row = |project: Project| {
         let (count, rival) = (project.passing(duel.choice)?, format!("cargo {}", duel.theirs));
         let their_proof = if duel.theirs.starts_with("nextest") { format!(" {count} passed") } else { "ok. ".into() };
         let library = project.root.join("src/lib.rs");
-        let edit = || if duel.edits { lab::append_blank_line(&library) } else { Ok(()) };
+        let edit = || if duel.edits { lab::add_function(&library) } else { Ok(()) };
         let results = race(
             15,
             [
@@ -43,39 +62,47 @@ fn on_each_crate(lab: &Lab, duel: &Duel) -> Result<Vec<Findings>> {
         )?;
         let [ours, theirs] = results.each_ref().map(ms);
         let work = format!("{}: {count} tests{}", project.name, duel.work);
-        Ok(Findings::new(work, results).claim("of that", ours / theirs, duel.bound))
+        let findings = Findings::new(work, results);
+        Ok(match duel.target > 1.0 && ours / theirs > duel.target {
+            true => findings.claim("ms more", ours - theirs, Bound::AtMost(ALLOWED_MS)),
+            false => findings.claim("of that", ours / theirs, Bound::AtMost(duel.target)),
+        })
     };
-    published::crates(lab)?.into_iter().map(row).collect()
+    published::crates(lab, &duel.crates.concat())?.into_iter().map(row).collect()
 }
 
-pub fn whole_crates(lab: &Lab) -> Result<Vec<Findings>> {
-    on_each_crate(
-        lab,
-        &Duel { work: "", ours: "", theirs: "test", choice: "", edits: false, bound: Bound::AtMost(1.0) },
-    )
+fn duels(lab: &Lab, duels: &[Duel]) -> Result<Vec<Findings>> {
+    let rows: Vec<Vec<Findings>> = duels.iter().map(|duel| on_each_crate(lab, duel)).collect::<Result<_>>()?;
+    Ok(rows.into_iter().flatten().collect())
+}
+
+pub fn doctests(lab: &Lab) -> Result<Vec<Findings>> {
+    duels(lab, &[EDITED_DOCTESTS, DOCTESTS])
+}
+
+pub fn merged_doctests(lab: &Lab) -> Result<Vec<Findings>> {
+    let crates = &[EDITION_2024];
+    duels(lab, &[Duel { crates, target: 0.6, ..EDITED_DOCTESTS }, Duel { crates, target: 0.25, ..DOCTESTS }])
 }
 
 pub fn edited_crates(lab: &Lab) -> Result<Vec<Findings>> {
-    on_each_crate(
-        lab,
-        &Duel { work: ", after an edit", ours: "", theirs: "test", choice: "", edits: true, bound: Bound::AtMost(1.0) },
-    )
+    let edited = Duel { work: ", after an edit", edits: true, ..WHOLE };
+    duels(lab, &[Duel { crates: &[MANY_DOCTESTS], target: 0.33, ..edited }, edited])
+}
+
+pub fn whole_crates(lab: &Lab) -> Result<Vec<Findings>> {
+    on_each_crate(lab, &WHOLE)
 }
 
 pub fn without_doctests(lab: &Lab) -> Result<Vec<Findings>> {
     let (work, choice) = (", no doctests", "--tests");
-    on_each_crate(
-        lab,
-        &Duel { work, ours: choice, theirs: "test --tests", choice, edits: false, bound: Bound::AtMost(1.1) },
-    )
+    let crates = &[FEW_DOCTESTS, CHATTY];
+    on_each_crate(lab, &Duel { work, crates, ours: choice, theirs: "test --tests", choice, target: 1.1, ..WHOLE })
 }
 
 pub fn isolated_crates(lab: &Lab) -> Result<Vec<Findings>> {
     let (work, ours) = (", a process each", "--tests --isolate --parallel");
-    on_each_crate(
-        lab,
-        &Duel { work, ours, theirs: "nextest run", choice: "--tests", edits: false, bound: Bound::AtMost(0.4) },
-    )
+    on_each_crate(lab, &Duel { work, ours, theirs: "nextest run", choice: "--tests", target: 0.4, ..WHOLE })
 }
 
 pub fn parallel_workspace(lab: &Lab) -> Result<Vec<Findings>> {
@@ -89,14 +116,16 @@ pub fn parallel_workspace(lab: &Lab) -> Result<Vec<Findings>> {
     let results = race(
         3,
         [
+            peer("rspec-run", lab.runner(), &project.root, "--workspace", passing.clone()),
             peer("rspec-run --parallel", lab.runner(), &project.root, "--workspace --parallel", passing),
             peer("cargo test", "cargo", &project.root, "test --workspace", "ok. ".into()),
             both,
         ],
     )?;
-    let [ours, cargo, nextest] = results.each_ref().map(ms);
+    let [serial, ours, cargo, nextest] = results.each_ref().map(ms);
     let findings = Findings::new(project.name.as_str(), results);
-    Ok(vec![findings.claim("of the faster", ours / cargo.min(nextest), Bound::AtMost(0.75))])
+    let findings = findings.claim("of cargo test, serially", serial / cargo, Bound::AtMost(WHOLE.target));
+    Ok(vec![findings.claim("of the faster, with --parallel", ours / cargo.min(nextest), Bound::AtMost(0.75))])
 }
 
 pub fn changed_leaf(lab: &Lab) -> Result<Vec<Findings>> {

@@ -230,7 +230,8 @@ impl<'scope, 'a> Executor<'scope, 'a> {
                     Report::Built { first: batch.tests()[0], steps: builder.build(&batch, &is_cancelled) }
                 }
                 Task::Run { test, executable, .. } => {
-                    let run = Run { builder, test, executable: &executable, limit, showing, exported };
+                    let run =
+                        Run { extracted: builder.extracted, test, executable: &executable, limit, showing, exported };
                     let outcome = run.outcome(&is_cancelled, &|bytes| _ = sender.send(Report::Printed(bytes)));
                     Report::Ran { test, was_shared: executable.shared.is_some(), outcome }
                 }

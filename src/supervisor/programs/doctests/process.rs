@@ -7,7 +7,7 @@ use std::time::Duration;
 use rspec_engine::event::{FailureKind, Location};
 use rspec_worker::protocol::RawFailure;
 
-use crate::doctests::{Builder, CompileFailure, Doctest, Executable, Place};
+use crate::doctests::{CompileFailure, Doctest, Executable, Extracted, Place};
 use crate::os::crash;
 use crate::os::test_process::TestProcess;
 use crate::supervisor::clip::Clip;
@@ -17,7 +17,7 @@ use crate::supervisor::programs::dialect::Showing;
 use crate::time_limit::{self, Poll, Stopwatch};
 
 pub struct Run<'a> {
-    pub builder: &'a Builder<'a>,
+    pub extracted: &'a Extracted,
     pub test: usize,
     pub executable: &'a Executable,
     pub limit: Option<Duration>,
@@ -29,7 +29,7 @@ pub struct Run<'a> {
 impl Run<'_> {
     /// `None` if it was cancelled. Under `--no-capture`, `print` gets its output as it comes.
     pub fn outcome(&self, is_cancelled: &dyn Fn() -> bool, print: &dyn Fn(Vec<u8>)) -> Option<Outcome> {
-        let program = self.builder.program(self.test, self.executable, self.exported);
+        let program = self.extracted.program(self.test, self.executable, self.exported);
         let mut process = match TestProcess::start(&program) {
             Ok(process) => process,
             Err(error) => {
@@ -66,7 +66,7 @@ impl Run<'_> {
     /// Also returns the output, without the cause of a failure.
     fn judge(&self, status: ExitStatus, output: String) -> (Option<RawFailure>, String) {
         // Any way of failing will do for a panic.
-        match (status.success(), self.builder.doctest(self.test).attributes.should_panic) {
+        match (status.success(), self.extracted.doctests[self.test].attributes.should_panic) {
             (true, false) | (false, true) => return (None, output),
             (true, true) => {
                 return (Some(RawFailure::new("Test executable succeeded, but it's marked `should_panic`.")), output);
@@ -87,7 +87,7 @@ impl Run<'_> {
     }
 
     fn in_source(&self, Location { file, line, column }: Location) -> Option<Location> {
-        let (file, place) = self.builder.locate(self.test, self.executable, &file, Place { line, column })?;
+        let (file, place) = self.extracted.locate(self.test, self.executable, &file, Place { line, column })?;
         Some(Location { file: file.into(), line: place.line, column: place.column })
     }
 }

@@ -1,0 +1,49 @@
+//! A program that holds a doctest: how to start it, and where its panics are in the source code.
+
+use std::ffi::OsString;
+use std::path::{Path, PathBuf};
+
+use super::extraction::Extracted;
+use super::layout::{CHOICE_VARIABLE, Layout, Member};
+use super::places::Place;
+use crate::os::Program;
+
+#[derive(Clone, Debug, Default, PartialEq)]
+pub struct Executable {
+    pub file: PathBuf,
+    /// `None` if the program is the doctest's own.
+    pub shared: Option<Layout>,
+}
+
+impl Extracted {
+    /// How rustdoc would start the doctest, with the `exported` variables of a global set-up.
+    pub fn program(&self, test: usize, executable: &Executable, exported: &[(OsString, OsString)]) -> Program {
+        let Extracted { call, surroundings, .. } = self;
+        let mut command: Vec<OsString> = call.runner.iter().cloned().chain([executable.file.clone().into()]).collect();
+        if Path::new(&command[0]).components().count() > 1 {
+            command[0] = surroundings.folder.join(&command[0]).into();
+        }
+        let mut program = surroundings.program(command);
+        program.folder = Some(surroundings.folder.join(call.run_folder.clone().unwrap_or_default()));
+        program.env.extend(exported.iter().cloned());
+        let member = executable.shared.and_then(|layout| Member::new(&self.doctests[test], layout));
+        program.env.extend(member.map(|member| (CHOICE_VARIABLE.into(), member.id.into())));
+        program
+    }
+
+    /// The file and place in the source code of a panic that `executable` has reported at `place` in `file`.
+    pub fn locate(&self, test: usize, executable: &Executable, file: &str, place: Place) -> Option<(String, Place)> {
+        let (doctest, folder) = (&self.doctests[test], &self.surroundings.folder);
+        let found = match executable.shared.and_then(|layout| Member::new(doctest, layout)) {
+            Some(member) if file.ends_with(&member.file_name) => doctest
+                .source_place(Place { line: place.line.checked_sub(member.line_shift() as u32)?, ..place }, folder),
+            None if file == doctest.file => doctest.panic_place(place, folder),
+            _ => {
+                let is_users =
+                    !Path::new(file).starts_with(self.target_dir().join("rspec-run")) && folder.join(file).is_file();
+                return is_users.then(|| (file.to_owned(), place));
+            }
+        };
+        Some((doctest.file.clone(), found?))
+    }
+}
