@@ -39,11 +39,12 @@ pub fn is_libtest_program(path: &Path) -> bool {
     files::is_executable(path) && fs::read(path).is_ok_and(|bytes| bytes.windows(SIGN.len()).any(|part| part == SIGN))
 }
 
-/// Whether a program with `harness = false` hands its arguments to libtest-mimic, as datatest-stable's do too.
+/// Whether a program with `harness = false` hands its arguments to libtest-mimic or libtest2-mimic.
 ///
 /// It is not started, since a `main` that ignores `--list` would run its tests. A linker keeps only what is called.
 pub fn speaks_libtest(path: &Path) -> bool {
-    let reads_arguments = |symbol: &str| symbol.contains("13libtest_mimic") && symbol.contains("9from_args");
+    const READERS: [[&str; 2]; 2] = [["13libtest_mimic", "9from_args"], ["14libtest2_mimic", "8with_env"]];
+    let reads_arguments = |symbol: &str| READERS.iter().any(|parts| parts.iter().all(|part| symbol.contains(part)));
     File::open(path).is_ok_and(|file| formats::has_symbol(&file, &reads_arguments))
 }
 
@@ -140,8 +141,12 @@ impl Lister<'_> {
     fn by_name(&self) -> Result<Vec<CargoTest>, Problem> {
         let all = self.names(None)?;
         let marks_ignored = self.listing.marks_ignored && self.listing.ignored == Ignored::Pending;
-        let ignored: HashSet<String> =
+        let mut ignored: HashSet<String> =
             if marks_ignored { self.names(Some("--ignored"))?.into_iter().collect() } else { HashSet::new() };
+        // libtest2 learns that a case is ignored only by running it, and so lists them all.
+        if self.harness.kind == Kind::Cases && ignored.len() == all.len() {
+            ignored.clear();
+        }
         let test = |name: String| {
             let reason = ignored.contains(&name).then(String::new);
             self.test(name, reason)
@@ -159,7 +164,14 @@ impl Lister<'_> {
             return Ok(names);
         }
         let text = printed_by(&self.command(&options), self.listing.limit)??;
-        let names: Vec<String> = text.lines().filter_map(listed_name).collect();
+        let mut names: Vec<String> = text.lines().filter_map(listed_name).collect();
+        // Only libtest2 ends with a count of tests alone. It lists them as they are found, and runs them by name.
+        if [format!("{} tests", names.len()), "1 test".into()]
+            .iter()
+            .any(|count| text.lines().any(|line| line == count))
+        {
+            names.sort();
+        }
         // libtest ends with a count, and rustdoc gives up to two lists. A run's summary shows that there was no list.
         let count = |line: &str| match line.split(' ').collect::<Vec<&str>>()[..] {
             [tests, "test," | "tests,", benchmarks, "benchmark" | "benchmarks"] => {
@@ -171,7 +183,11 @@ impl Lister<'_> {
         let is_a_list = match self.harness.kind {
             Kind::Cases => {
                 !text.contains("test result: ")
-                    && (!names.is_empty() || stated.is_some() || option.is_some() || text.is_empty())
+                    && (!names.is_empty()
+                        || stated.is_some()
+                        || option.is_some()
+                        || text.trim().is_empty()
+                        || text.trim() == "0 tests")
             }
             _ => stated == Some(names.len()),
         };

@@ -331,3 +331,33 @@ fn a_program_that_speaks_libtests_command_line_is_run_case_by_case() {
     assert_eq!(outcomes(&run("--test t --grep good")), "good ... one passed");
     sandbox.run("--harness t=other").refuses(&["TARGET=libtest"]);
 }
+
+#[test]
+fn libtest2_is_run_case_by_case_in_its_own_order() {
+    let sandbox = with_tests(
+        r#"use libtest2_mimic::*;
+        fn main() {
+            Harness::with_env().discover([
+                Trial::test("d", |_| Ok(mark("d"))),
+                Trial::test("c", |_| if std::env::var("CRASH").is_ok() { std::process::abort() } else { Ok(()) }),
+                Trial::test("b", |context| context.ignore()),
+                Trial::test("a", |_| Err(RunError::fail("its message"))),
+            ]).main()
+        }"#,
+    );
+    sandbox.append(
+        "Cargo.toml",
+        "[[test]]\nname = \"t\"\nharness = false\n[dev-dependencies]\nlibtest2-mimic = \"=0.0.4\"\n",
+    );
+    for (flags, expected) in [
+        ("", "a failed, b pending, c passed, d passed"),
+        ("--env RUST_TEST_THREADS=1 --env CRASH=1", "a failed, b pending, c failed, d passed"),
+        ("--grep ' [ad]$'", "a failed, d passed"),
+    ] {
+        let report = sandbox.command(flags).report(1);
+        assert_eq!(outcomes(&report), expected);
+        assert_eq!(report.text("a", "err/message"), "its message");
+        assert_eq!(sandbox.take_marks(), ["d"]);
+    }
+    sandbox.run("--dry-run").expect(0).prints("4 passing");
+}

@@ -124,7 +124,13 @@ impl Closing {
 fn counts(line: &str) -> Option<Summary> {
     let (before, after) = line.split_once(" passed; ")?;
     let words: Vec<&str> = after.split(' ').collect();
-    let [failed, "failed;", ignored, "ignored;", measured, "measured;", ..] = words[..] else { return None };
+    let [failed, "failed;", ignored, "ignored;", count, next, ..] = words[..] else { return None };
+    let measured = match next {
+        "measured;" => count,
+        // libtest2 has no benchmarks.
+        "filtered" => "0",
+        _ => return None,
+    };
     Some(Summary {
         passed: before.rsplit_once(". ")?.1.parse::<usize>().ok()?.saturating_add(measured.parse().ok()?),
         failed: failed.parse().ok()?,

@@ -185,9 +185,23 @@ impl<'a> Job<'a> {
 
     /// What the harness chooses if it is not told.
     fn usual_threads(&self) -> usize {
-        let asked_for = self.variable("RUST_TEST_THREADS").and_then(|value| value.to_str()?.parse().ok());
-        let cores = || std::thread::available_parallelism().map_or(1, usize::from);
-        asked_for.filter(|&threads| threads > 0 && self.harness.kind != Kind::Cases).unwrap_or_else(cores)
+        self.threads_from_variable().unwrap_or_else(|| thread::available_parallelism().map_or(1, usize::from))
+    }
+
+    fn threads_from_variable(&self) -> Option<usize> {
+        self.variable("RUST_TEST_THREADS")?.to_str()?.parse().ok().filter(|&threads| threads > 0)
+    }
+
+    /// The number of threads to tell the harness, if any.
+    fn threads_for(&self, work: &Work) -> Option<usize> {
+        let jobs = self.context.settings.jobs;
+        match self.harness.kind {
+            _ if work.is_alone() => Some(1),
+            // Only some of these heed the variable, or run a single case on the main thread, which changes their output.
+            Kind::Cases if work.tests().len() == 1 => Some(1),
+            Kind::Cases => jobs.or_else(|| self.threads_from_variable()),
+            _ => jobs,
+        }
     }
 
     /// Waits while the reporters are behind.
@@ -212,7 +226,7 @@ impl<'a> Job<'a> {
         // libtest prints what it has captured only as it exits, so a process that may be stopped must not capture.
         let may_bail = settings.policy.max_failures.is_some() && self.unit.rules.defaults.retries == 0;
         let options = Options {
-            threads: if work.is_alone() { Some(1) } else { settings.jobs },
+            threads: self.threads_for(work),
             usual_threads: self.usual_threads(),
             is_uncaptured: !settings.capture || work.is_alone() || may_bail,
             shows_output: settings.show_output,
