@@ -22,6 +22,9 @@ pub struct Doctest {
     /// How many doctests before it have the same file and line, as those of a macro do.
     #[serde(skip)]
     pub repetition: usize,
+    /// The file and line of its fence, if it is in an included file. Rustdoc names the file that includes that.
+    #[serde(skip)]
+    pub included_from: Option<(String, u32)>,
 }
 
 /// The words after the opening fence.
@@ -64,6 +67,11 @@ pub struct Wrapper {
 }
 
 impl Doctest {
+    /// The file that it is written in, and the line of its opening fence.
+    pub fn fence(&self) -> (&str, u32) {
+        self.included_from.as_ref().map_or((&self.file, self.line), |(file, line)| (file, *line))
+    }
+
     /// Whether a run for the `target` triple leaves it out.
     pub fn is_ignored_on(&self, target: &str) -> bool {
         match &self.attributes.ignore {

@@ -34,16 +34,15 @@ impl Extracted {
     /// The file and place in the source code of a panic that `executable` has reported at `place` in `file`.
     pub fn locate(&self, test: usize, executable: &Executable, file: &str, place: Place) -> Option<(String, Place)> {
         let (doctest, folder) = (&self.doctests[test], &self.surroundings.folder);
-        let found = match executable.shared.and_then(|layout| Member::new(doctest, layout)) {
-            Some(member) if file.ends_with(&member.file_name) => doctest
-                .source_place(Place { line: place.line.checked_sub(member.line_shift() as u32)?, ..place }, folder),
-            None if file == doctest.file => doctest.panic_place(place, folder),
-            _ => {
-                let is_users =
-                    !Path::new(file).starts_with(self.target_dir().join("rspec-run")) && folder.join(file).is_file();
-                return is_users.then(|| (file.to_owned(), place));
+        let (file, place) = match executable.shared.and_then(|layout| Member::new(doctest, layout)) {
+            Some(member) if file.ends_with(&member.file_name) => {
+                let line = place.line.checked_sub(member.line_shift() as u32)?;
+                (doctest.fence().0, doctest.source_place(Place { line, ..place }, folder)?)
             }
+            None if file == doctest.file => doctest.panic_place(place, folder)?,
+            _ if Path::new(file).starts_with(self.target_dir().join("rspec-run")) => return None,
+            _ => folder.join(file).is_file().then_some((file, place))?,
         };
-        Some((doctest.file.clone(), found?))
+        Some((file.to_owned(), place))
     }
 }

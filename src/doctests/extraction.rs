@@ -10,10 +10,12 @@ use serde::Deserialize;
 
 use super::compiler::{Compiler, UNSTABLE_OPTIONS};
 use super::doctest::Doctest;
+use super::places::find_included;
 use super::rustdoc_call::RustdocCall;
 use super::tool::{self, Surroundings};
 use crate::cargo::stand_in::expand_argument_files;
 use crate::os::Program;
+use crate::paths;
 
 const FORMAT_VERSION: u32 = 2;
 const JSON_START: &str = "{\"format_version\":";
@@ -94,7 +96,9 @@ fn ask(mut rustdoc: Program, limit: Duration) -> Option<Vec<Doctest>> {
     for program in [on_stable, rustdoc] {
         let finished = tool::run(&program, limit, &|| false).ok()?;
         if finished.status.success() {
-            return parse(&finished.output);
+            let mut doctests = parse(&finished.output)?;
+            find_included(&mut doctests, program.folder.as_deref().unwrap_or(paths::start()));
+            return Some(doctests);
         }
     }
     None

@@ -1,10 +1,12 @@
 //! From a place in the program that is made of a doctest to the place in the source file.
 
+use std::collections::HashMap;
 use std::fs;
 use std::path::Path;
 
 use super::doctest::Doctest;
 use super::layout::{self, lines_before_code};
+use crate::paths;
 
 /// Both count from 1.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, serde::Serialize, serde::Deserialize)]
@@ -14,6 +16,13 @@ pub struct Place {
 }
 
 impl Doctest {
+    /// Whether there is a fence at `line`, with its code after that.
+    fn follows_line(&self, lines: &[&str], line: u32) -> bool {
+        let mut rest = lines.iter().skip((line as usize).saturating_sub(1));
+        rest.next().is_some_and(|fence| fence.contains("```") || fence.contains("~~~"))
+            && self.original_code.lines().all(|code| rest.next().is_some_and(|line| line.contains(code.trim())))
+    }
+
     /// The line of the source file that has this line of its own program, and the text of that.
     pub(super) fn source_line(&self, program_line: u32) -> Option<(u32, String)> {
         let program = layout::alone(self);
@@ -21,19 +30,19 @@ impl Doctest {
         let text = *lines.get((program_line as usize).checked_sub(1)?)?;
         let code_start = self.parts.as_ref().map_or(0, lines_before_code);
         // Rustdoc moves attributes and `extern crate` items to the front, and keeps the order of all else.
-        let mut originals = (self.line + 1..).zip(self.original_code.lines());
+        let mut originals = (self.fence().1 + 1..).zip(self.original_code.lines());
         let mut find = |line: &str| originals.find(|(_, own)| own.contains(line.trim())).map(|(number, _)| number);
         let mut code = lines.iter().skip(code_start.min(lines.len() - 1)).filter(|line| !line.trim().is_empty());
         let number = code.try_fold(None, |_, line| find(line).map(Some))??;
         Some((number, text.to_owned()))
     }
 
-    /// Where a `place` of its own program is in the source file. `folder` is where rustdoc runs.
+    /// Where a `place` of its own program is in the file of its [`Doctest::fence`]. `folder` is where rustdoc runs.
     ///
     /// `None` if the file has other text there, as it does where a macro has made the doctest.
     pub fn source_place(&self, place: Place, folder: &Path) -> Option<Place> {
         let (line, text) = self.source_line(place.line)?;
-        let source = fs::read_to_string(folder.join(&self.file)).ok()?;
+        let source = fs::read_to_string(folder.join(self.fence().0)).ok()?;
         let in_source = source.lines().nth(line as usize - 1)?;
         let indent = in_source[..in_source.find(text.trim_end())?].chars().count();
         Some(Place { line, column: place.column + indent as u32 })
@@ -43,14 +52,46 @@ impl Doctest {
     ///
     /// The library's code in that file has the same name. So `place` stays as it is if only there does a word start at
     /// it, or if both have one and the doctest's is not one that panics.
-    pub fn panic_place(&self, place: Place, folder: &Path) -> Option<Place> {
+    pub fn panic_place(&self, place: Place, folder: &Path) -> Option<(&str, Place)> {
         let source = fs::read_to_string(folder.join(&self.file)).unwrap_or_default();
         let in_library = text_at(&source, place).is_some();
         let program = layout::alone(self);
         let panics = |text: String| ["assert", "panic", "unwrap", "expect"].iter().any(|word| text.starts_with(word));
         match text_at(&program, place) {
-            Some(text) if !in_library || panics(text.clone()) => self.source_place(place, folder),
-            _ => in_library.then_some(place),
+            Some(text) if !in_library || panics(text.clone()) => {
+                Some((self.fence().0, self.source_place(place, folder)?))
+            }
+            _ => in_library.then_some((&self.file, place)),
+        }
+    }
+}
+
+/// Fills in [`Doctest::included_from`] for those whose code is not where rustdoc says.
+pub(super) fn find_included(doctests: &mut [Doctest], folder: &Path) {
+    let mut by_file: HashMap<String, Vec<&mut Doctest>> = HashMap::new();
+    for doctest in doctests {
+        by_file.entry(doctest.file.clone()).or_default().push(doctest);
+    }
+    for (file, doctests) in by_file {
+        let source = fs::read_to_string(folder.join(&file)).unwrap_or_default();
+        let read = |name: &str| {
+            let path = paths::absolute(paths::folder_of(&folder.join(&file)).join(name));
+            let text = fs::read_to_string(&path).ok()?;
+            Some((path.strip_prefix(folder).unwrap_or(&path).to_str()?.to_owned(), text))
+        };
+        let names = source.split("include_str!(\"").skip(1).filter_map(|rest| rest.split('"').next());
+        let included: Vec<(String, String)> = names.filter_map(read).collect();
+        if included.is_empty() {
+            continue;
+        }
+        let own_lines: Vec<&str> = source.lines().collect();
+        for doctest in doctests.into_iter().filter(|doctest| !doctest.follows_line(&own_lines, doctest.line)) {
+            doctest.included_from = included.iter().find_map(|(path, text)| {
+                let lines: Vec<&str> = text.lines().collect();
+                let fences = (1..=lines.len() as u32).filter(|&line| doctest.follows_line(&lines, line));
+                // Rustdoc's line is that in the included file, plus the lines before the attribute.
+                Some((path.clone(), fences.min_by_key(|&line| (line > doctest.line, line.abs_diff(doctest.line)))?))
+            });
         }
     }
 }
@@ -85,7 +126,7 @@ mod tests {
         {
             assert_eq!(doctest.source_place(at(line, 1), folder.path()), expected, "{line}");
         }
-        assert_eq!(doctest.panic_place(at(7, 1), folder.path()), Some(at(6, 5)));
-        assert_eq!(doctest.panic_place(at(8, 10), folder.path()), Some(at(8, 10)));
+        assert_eq!(doctest.panic_place(at(7, 1), folder.path()), Some(("a.rs", at(6, 5))));
+        assert_eq!(doctest.panic_place(at(8, 10), folder.path()), Some(("a.rs", at(8, 10))));
     }
 }

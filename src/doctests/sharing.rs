@@ -132,6 +132,7 @@ pub fn traits_of(doctest: &Doctest, crate_edition: &str, dependencies: &BTreeSet
 /// Whether the other doctests of a program could notice this code. It is asked of the expanded code too.
 pub fn reaches_others(syntax: &Syntax) -> bool {
     syntax.has_foreign_impl
+        || syntax.has_extern_block
         || syntax.has_any_word(&GLOBAL_WORDS)
         || GLOBAL_ATTRIBUTES.iter().any(|&name| syntax.attributes.contains(name))
 }
@@ -188,6 +189,8 @@ mod tests {
             ("#![deny(warnings)]", "pub struct A; impl Drop for A {}", true),
             ("#[macro_use] extern crate shop;", "pub fn main() {}", true),
             ("", "#[unsafe(no_mangle)] fn f() {}", false),
+            ("", "extern \"C\" fn f() {}", true),
+            ("", "extern \"C\" { fn f(); }", false),
             ("", "#[used] static A: u8 = 1;", false),
             ("", "#[macro_export] macro_rules! m { () => {} }", false),
             ("", "struct A; impl From<A> for u8 {}", false),

@@ -21,6 +21,8 @@ pub struct Syntax {
     pub extern_crates: Vec<String>,
     /// Whether it has a `mod name;`.
     pub has_file_module: bool,
+    /// Whether it has an `extern` block, whose symbols the linker must find.
+    pub has_extern_block: bool,
     /// Whether it implements a trait for a type, and defines neither. Code elsewhere in the program can see that.
     pub has_foreign_impl: bool,
     /// Whether a literal holds the text that was asked about.
@@ -139,6 +141,10 @@ impl Reader<'_> {
             "struct" | "enum" | "union" | "trait" => self.defined_types.extend(word(tokens.get(1))),
             "impl" => self.impls.extend(implemented(&tokens[1..])),
             "mod" => syntax.has_file_module |= is_punct(tokens.get(2), ';'),
+            "extern" => {
+                let has_abi = matches!(tokens.get(1), Some(TokenTree::Literal(_)));
+                syntax.has_extern_block |= group(tokens.get(1 + usize::from(has_abi))).is_some();
+            }
             "crate" if previous == "extern" => {
                 let names = tokens[1..].iter().take_while(|token| matches!(token, TokenTree::Ident(_)));
                 syntax.extern_crates.push(names.map(TokenTree::to_string).collect::<Vec<String>>().join(" "));

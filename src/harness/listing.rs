@@ -95,8 +95,8 @@ fn list_extracted(harness: &mut Harness, mut extracted: Extracted, compiled_in: 
     }
     let test = |doctest: &Doctest| CargoTest {
         name: doctest.name.clone(),
-        file: compiled_in.join(&doctest.file),
-        line: doctest.line,
+        file: compiled_in.join(doctest.fence().0),
+        line: doctest.fence().1,
         ignored: (harness.ignored == Ignored::Pending && extracted.is_ignored(doctest)).then(String::new),
     };
     harness.tests = extracted.doctests.iter().map(test).collect();

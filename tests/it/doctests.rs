@@ -152,6 +152,20 @@ fn a_failure_points_at_its_line_and_holds_no_other_doctest_back() {
 }
 
 #[test]
+fn a_doctest_in_an_included_file_is_placed_there() {
+    let sandbox = shop("2021", &[]);
+    let blocks = ["let a = 1;\n\nassert_eq!(a, 2);", "let wrong: u8 = \"\";", "std::process::exit(3);"];
+    sandbox
+        .write("README.md", blocks.map(|code| format!("Text.\n\n```\n{code}\n```\n")).concat().replace('\n', "\r\n"));
+    sandbox.write("src/lib.rs", "\n#[cfg(doctest)]\n#[doc = include_str!(\"../README.md\")]\nstruct Readme;");
+    let places = sandbox.run("--doc").expect(1);
+    places
+        .prints("at README.md:6:1 | assert_eq!(a, 2);")
+        .prints("at README.md:11:17 | let")
+        .prints("at README.md:15:1");
+}
+
+#[test]
 fn a_doctest_that_fails_only_in_a_shared_program_runs_twice_once() {
     let sandbox =
         shop("2021", &["\nshop::mark(\"0\"); assert_eq!(shop::caller_file(), \"src/lib.rs\");", "\nshop::f1();"]);

@@ -97,7 +97,7 @@ pub fn unrun(doctest: &Doctest, failure: Option<CompileFailure>) -> Outcome {
     let Some(CompileFailure { message, place, output, .. }) = failure else {
         return Outcome::new(Verdict::Passed, Duration::ZERO);
     };
-    let location = place.map(|Place { line, column }| Location { file: doctest.file.as_str().into(), line, column });
+    let location = place.map(|Place { line, column }| Location { file: doctest.fence().0.into(), line, column });
     let mut clipped = Clip::default();
     clipped.push(output.as_bytes());
     Outcome::failed(

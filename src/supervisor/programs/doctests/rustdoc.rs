@@ -38,7 +38,7 @@ impl<'a> Rustdoc<'a> {
     fn in_source(&self, test: usize, place: Location) -> Option<Location> {
         let test = &self.harness.tests[test];
         let folder = self.launch.folder.as_deref().unwrap_or(Path::new(""));
-        if folder.join(&*place.file) != test.file {
+        if !test.name.starts_with(&format!("{} - ", place.file)) {
             return folder.join(&*place.file).is_file().then_some(place);
         }
         let doctests = match &self.harness.doctests {
@@ -48,8 +48,8 @@ impl<'a> Rustdoc<'a> {
             }
         };
         let doctest = doctests.iter().find(|doctest| doctest.name == test.name)?;
-        let Place { line, column } = doctest.panic_place(Place { line: place.line, column: place.column }, folder)?;
-        Some(Location { line, column, ..place })
+        let (file, found) = doctest.panic_place(Place { line: place.line, column: place.column }, folder)?;
+        Some(Location { file: file.into(), line: found.line, column: found.column })
     }
 }
 
