@@ -74,7 +74,7 @@ impl<'a> Cargo<'a> {
         settings: &'a Settings,
         instrumentation: Option<&'a Instrumentation>,
     ) -> Result<Cargo<'a>> {
-        let config = Config::read();
+        let config = workspace.config();
         Ok(Cargo {
             workspace,
             settings,
@@ -83,7 +83,7 @@ impl<'a> Cargo<'a> {
             config,
             script_inputs: BTreeSet::new(),
             compiled: BTreeSet::new(),
-            output: CargoOutput::default(),
+            output: CargoOutput::new(settings.cargo.wants_json()),
         })
     }
 
@@ -100,7 +100,7 @@ impl<'a> Cargo<'a> {
     fn command(&self, subcommand: &str, packages: &[&Package]) -> Command {
         let options = &self.settings.cargo;
         let mut command = cargo::command(subcommand, &self.workspace.manifest, options);
-        command.args(appearance_flags(&self.config)).args(options.feature_flags());
+        command.args(appearance_flags(&self.config, options)).args(options.build_flags()).args(options.feature_flags());
         command.args(options.profile.iter().map(|profile| format!("--profile={profile}")));
         command.args(options.target.iter().map(|target| format!("--target={target}")));
         command.args(packages.iter().flat_map(|package| ["--package", &package.id.repr]));

@@ -8,9 +8,10 @@ use std::{env, mem};
 
 use anstream::{AutoStream, ColorChoice};
 use cargo_metadata::Message;
+use clap::ValueEnum;
 
-use crate::cargo::Config;
 use crate::cargo::stand_in::Recorded;
+use crate::cargo::{Config, MessageFormat, Options};
 use crate::os::terminal;
 
 const JSON_START: &[u8] = br#"{"reason":"#;
@@ -22,17 +23,17 @@ pub enum Told {
 }
 
 /// The flags that make cargo write to a pipe as it would to our standard error.
-pub fn appearance_flags(config: &Config) -> Vec<String> {
+pub fn appearance_flags(config: &Config, options: &Options) -> Vec<String> {
     let is_colored = match (ColorChoice::global(), config.text(&["term", "color"]).as_deref()) {
         (ColorChoice::Auto, Some("always")) => true,
         (ColorChoice::Auto, Some("never")) => false,
         _ => AutoStream::choice(&io::stderr()) != ColorChoice::Never,
     };
-    if !is_colored {
-        return vec!["--color=never".into(), "--message-format=json".into()];
-    }
-    let mut flags: Vec<String> = vec!["--color=always".into(), "--message-format=json-diagnostic-rendered-ansi".into()];
-    let shows_progress = io::stderr().is_terminal()
+    let mut flags: Vec<String> = message_formats(options, is_colored);
+    flags.push(if is_colored { "--color=always" } else { "--color=never" }.to_owned());
+    let shows_progress = is_colored
+        && !options.quiet
+        && io::stderr().is_terminal()
         && env::var_os("CI").is_none()
         && config.text(&["term", "progress", "when"]).is_none_or(|when| when == "auto");
     if shows_progress && let Some(width) = terminal::width(&io::stderr()) {
@@ -42,11 +43,25 @@ pub fn appearance_flags(config: &Config) -> Vec<String> {
     flags
 }
 
+/// We always need JSON. Unless the user wants that too, we show the text that it holds.
+fn message_formats(options: &Options, is_colored: bool) -> Vec<String> {
+    let mut formats: Vec<MessageFormat> = options.message_formats.clone();
+    if !options.wants_json() {
+        let is_short = formats.contains(&MessageFormat::Short);
+        formats = vec![if is_short { MessageFormat::JsonDiagnosticShort } else { MessageFormat::Json }];
+        formats.extend(is_colored.then_some(MessageFormat::JsonDiagnosticRenderedAnsi));
+    }
+    let names = formats.iter().filter_map(ValueEnum::to_possible_value);
+    names.map(|name| format!("--message-format={}", name.get_name())).collect()
+}
+
 /// Reads the output of one call of cargo after another.
 #[derive(Default)]
 pub struct CargoOutput {
     /// What to show the user next.
     text: Vec<u8>,
+    /// The messages to pass on next, if the user wants them.
+    json: Option<Vec<u8>>,
     unfinished_line: Vec<u8>,
     diagnostics: HashSet<String>,
     lines_of_this_call: Vec<Vec<u8>>,
@@ -57,6 +72,10 @@ pub struct CargoOutput {
 }
 
 impl CargoOutput {
+    pub fn new(passes_json_on: bool) -> CargoOutput {
+        CargoOutput { json: passes_json_on.then(Vec::new), ..CargoOutput::default() }
+    }
+
     /// Takes cargo's stdout and stderr, merged.
     pub fn read(&mut self, bytes: &[u8], on_told: &mut dyn FnMut(Told)) {
         // A progress bar ends in a carriage return.
@@ -75,6 +94,7 @@ impl CargoOutput {
         let (before, json) = line.split_at(start.unwrap_or(line.len()));
         if let Ok(message) = serde_json::from_slice::<Message>(json) {
             self.text.extend(before);
+            self.json.iter_mut().for_each(|passed_on| passed_on.extend(json));
             self.note(&message);
             on_told(Told::Message(Box::new(message)));
         } else if let Ok(call) = serde_json::from_slice::<Recorded>(json) {
@@ -83,6 +103,7 @@ impl CargoOutput {
         } else if start.is_some() {
             // A kind of message that is newer than this program.
             self.text.extend(before);
+            self.json.iter_mut().for_each(|passed_on| passed_on.extend(json));
         } else if let Some(closing_lines) = &mut self.closing_lines {
             closing_lines.push(line);
         } else if line.ends_with(b"\r") || !self.lines_of_earlier_calls.contains(&line) {
@@ -93,7 +114,7 @@ impl CargoOutput {
 
     fn note(&mut self, message: &Message) {
         match message {
-            Message::CompilerMessage(told) => {
+            Message::CompilerMessage(told) if self.json.is_none() => {
                 let rendered = told.message.rendered.clone().unwrap_or_else(|| format!("{}\n", told.message.message));
                 if self.diagnostics.insert(rendered.clone()) {
                     self.text.extend(rendered.as_bytes());
@@ -115,10 +136,13 @@ impl CargoOutput {
         self.calls += 1;
     }
 
-    /// Writes the text so far to standard error.
+    /// Writes the text so far to standard error, and any messages to standard output.
     pub fn show(&mut self) {
         // With standard error gone there is nobody left to tell.
         let _ = AutoStream::always(io::stderr()).write_all(&mem::take(&mut self.text));
+        if let Some(json) = &mut self.json {
+            let _ = io::stdout().write_all(&mem::take(json));
+        }
     }
 }
 

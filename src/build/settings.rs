@@ -21,7 +21,14 @@ pub struct Selectors {
     pub bin: Vec<String>,
     pub tests: bool,
     pub test: Vec<String>,
+    pub examples: bool,
+    pub example: Vec<String>,
+    pub benches: bool,
+    pub bench: Vec<String>,
+    pub all_targets: bool,
     pub doc: bool,
+    /// Whether cargo is given a test's name, and no flag. It then builds no example, and runs no doctest.
+    pub has_test_name: bool,
 }
 
 impl Selectors {
@@ -31,10 +38,21 @@ impl Selectors {
 
     /// All but `--doc`, which cargo does not take together with the others.
     pub(super) fn flags(&self) -> Vec<String> {
-        let switches = [(self.lib, "--lib"), (self.bins, "--bins"), (self.tests, "--tests")];
+        let switches = [
+            (self.lib, "--lib"),
+            (self.bins, "--bins"),
+            (self.tests, "--tests"),
+            (self.examples, "--examples"),
+            (self.benches, "--benches"),
+            (self.all_targets, "--all-targets"),
+            // Any name has that effect, and no test sees this one.
+            (self.has_test_name, "TESTNAME"),
+        ];
         let switches = switches.into_iter().filter(|&(is_on, _)| is_on).map(|(_, flag)| flag.to_owned());
-        let bins = self.bin.iter().map(|name| format!("--bin={name}"));
-        switches.chain(bins).chain(self.test.iter().map(|name| format!("--test={name}"))).collect()
+        let lists = [("bin", &self.bin), ("test", &self.test), ("example", &self.example), ("bench", &self.bench)];
+        let named =
+            lists.into_iter().flat_map(|(kind, names)| names.iter().map(move |name| format!("--{kind}={name}")));
+        switches.chain(named).collect()
     }
 }
 

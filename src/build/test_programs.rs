@@ -52,6 +52,8 @@ pub struct TestProgram {
     pub package: Option<PathBuf>,
     /// The name that cargo has for its target.
     pub target: String,
+    /// What cargo says as it starts it, such as `unittests src/lib.rs`.
+    pub description: String,
     /// The source files of its crate.
     pub sources: Vec<PathBuf>,
     /// Whether it is wanted for more than some of its files.
@@ -75,6 +77,7 @@ impl TestProgram {
             launch,
             package: None,
             target: String::new(),
+            description: String::new(),
             sources: Vec::new(),
             is_whole: true,
             has_spec_main: false,
@@ -205,7 +208,8 @@ pub fn wanted_programs(cargo: &Cargo<'_>, reply: &Reply, wanted: &Wanted<'_>) ->
 pub fn test_program(cargo: &Cargo<'_>, call: &Call, artifact: &Artifact) -> Result<TestProgram> {
     let (package, target) = (package_of(cargo.workspace, call)?, &artifact.target);
     let source: &Path = target.src_path.as_std_path();
-    let title = format!("{} {}", package.name, source.strip_prefix(&call.package).unwrap_or(source).display());
+    let in_package = source.strip_prefix(&call.package).unwrap_or(source).display();
+    let title = format!("{} {in_package}", package.name);
     let kind = if has_harness(package, target)? { Kind::Libtest } else { Kind::Custom };
     let inputs = dep_info::of_crate(artifact, cargo.workspace.root());
     // The released versions of the macro ask for no variable of their own.
@@ -220,6 +224,7 @@ pub fn test_program(cargo: &Cargo<'_>, call: &Call, artifact: &Artifact) -> Resu
         package: Some(call.package.clone()),
         sources: sources.into_iter().collect(),
         target: target.name.clone(),
+        description: format!("{}{in_package}", if target.is_test() || target.is_bench() { "" } else { "unittests " }),
         has_spec_main,
         ..TestProgram::new(harness, PathBuf::from(&call.command[0]), launch)
     })

@@ -17,6 +17,8 @@ use crate::paths;
 pub struct Config {
     /// Strongest first.
     documents: Vec<(PathBuf, DocumentMut)>,
+    /// How many of those come from `--config`, and so win over the variables.
+    overrides: usize,
     /// Every file that was looked for.
     pub files: Vec<PathBuf>,
 }
@@ -28,11 +30,20 @@ struct Value {
 }
 
 impl Config {
-    /// As cargo finds it: from the working folder up, and then in its home.
-    pub fn read() -> Config {
+    /// As cargo finds it: in the values of `--config`, from the working folder up, and then in its home.
+    pub fn read(overrides: &[String]) -> Config {
         let home = env::var_os("CARGO_HOME").filter(|home| !home.is_empty()).map(paths::absolute);
         let home = home.or_else(|| Some(env::home_dir()?.join(".cargo")));
-        let mut config = Config { documents: Vec::new(), files: Vec::new() };
+        let mut config = Config { documents: Vec::new(), overrides: 0, files: Vec::new() };
+        for value in overrides.iter().rev() {
+            if Path::new(value).exists() {
+                config.add(paths::absolute(value));
+            } else {
+                // A relative path in it starts at the working folder, as it would in this file.
+                config.documents.push((paths::absolute(".cargo/config.toml"), value.parse().unwrap_or_default()));
+            }
+        }
+        config.overrides = config.documents.len();
         for folder in paths::start().ancestors().map(|folder| folder.join(".cargo")).chain(home) {
             if !config.add(folder.join("config")) {
                 config.add(folder.join("config.toml"));
@@ -63,15 +74,26 @@ impl Config {
 
     /// Every file's value for `key`, strongest first.
     fn in_files<'a>(&'a self, key: &'a [&str]) -> impl Iterator<Item = Value> + 'a {
-        self.documents.iter().filter_map(|(file, document)| {
-            let item = key.iter().try_fold(document.as_item(), |item, part| item.get(part))?;
-            Some(Value { item: item.clone(), base: paths::folder_of(paths::folder_of(file)).to_owned() })
-        })
+        values_in(&self.documents, key)
     }
 
-    /// The value in force: a variable such as `CARGO_BUILD_TARGET`, or else the strongest file's.
+    /// Every value for `key`, strongest first: from `--config`, a variable such as `CARGO_BUILD_TARGET`, and the files.
+    fn all<'a>(&'a self, key: &'a [&str]) -> impl Iterator<Item = Value> + 'a {
+        let (overrides, files) = self.documents.split_at(self.overrides);
+        values_in(overrides, key).chain(in_variable(key)).chain(values_in(files, key))
+    }
+
+    /// The value in force.
     fn get(&self, key: &[&str]) -> Option<Value> {
-        in_variable(key).or_else(|| self.in_files(key).next())
+        self.all(key).next()
+    }
+
+    /// The file given to `--config` that sets `key`, or that includes one which does.
+    pub fn overriding_file(&self, key: &[&str]) -> Option<&Path> {
+        let mut overrides = self.documents[..self.overrides].chunks(1);
+        let is_file = |(path, _): &&(PathBuf, DocumentMut)| *path != paths::absolute(".cargo/config.toml");
+        let found = overrides.find(|one| one.first().filter(is_file).is_some() && values_in(one, key).next().is_some());
+        Some(&found?[0].0)
     }
 
     pub fn text(&self, key: &[&str]) -> Option<String> {
@@ -89,7 +111,9 @@ impl Config {
         if values.first().is_some_and(|strongest| strongest.item.is_str()) {
             values.truncate(1);
         }
-        values.into_iter().rev().chain(in_variable(key)).flat_map(|value| words(&value.item)).collect()
+        let overrides = values_in(&self.documents[..self.overrides], key).count().min(values.len());
+        values.splice(overrides..overrides, in_variable(key));
+        values.into_iter().rev().flat_map(|value| words(&value.item)).collect()
     }
 
     pub fn path(&self, key: &[&str]) -> Option<PathBuf> {
@@ -155,6 +179,20 @@ impl Config {
         };
         self.keys("env").into_iter().filter_map(variable).collect()
     }
+}
+
+fn values_in<'a>(documents: &'a [(PathBuf, DocumentMut)], key: &'a [&str]) -> impl Iterator<Item = Value> + 'a {
+    documents.iter().filter_map(|(file, document)| {
+        let item = key.iter().try_fold(document.as_item(), |item, part| item.get(part))?;
+        Some(Value { item: item.clone(), base: paths::folder_of(paths::folder_of(file)).to_owned() })
+    })
+}
+
+/// Whether a value of `--config` is `target.<triple>.runner=…`.
+pub(super) fn sets_runner_of_triple(value: &str) -> bool {
+    let document: DocumentMut = value.parse().unwrap_or_default();
+    let mut tables = document.get("target").and_then(Item::as_table_like).into_iter().flat_map(|table| table.iter());
+    tables.any(|(key, table)| !key.starts_with("cfg(") && table.get("runner").is_some())
 }
 
 /// The environment variable that stands for a key.

@@ -13,6 +13,6 @@ mod workspace;
 pub use call::{Call, binary_variables};
 pub use command::{command, program, run, version};
 pub use config::Config;
-pub use options::Options;
+pub use options::{MessageFormat, Options};
 pub use runners::Runners;
 pub use workspace::{LibraryExample, Workspace, can_have_doctests, dsl_dependencies, package_root};

@@ -3,6 +3,8 @@
 use std::env;
 use std::path::PathBuf;
 
+use clap::ValueEnum;
+
 use crate::error::{Result, bail};
 use crate::paths;
 
@@ -22,6 +24,28 @@ pub struct Options {
     pub target_dir: Option<PathBuf>,
     pub locked: bool,
     pub offline: bool,
+    /// The values of cargo's `--config`.
+    pub config: Vec<String>,
+    /// The values of `-Z`.
+    pub unstable: Vec<String>,
+    pub ignore_rust_version: bool,
+    pub jobs: Option<String>,
+    pub timings: bool,
+    pub future_incompat_report: bool,
+    pub message_formats: Vec<MessageFormat>,
+    pub quiet: bool,
+    pub verbose: u8,
+}
+
+/// A value of cargo's `--message-format`.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, ValueEnum)]
+pub enum MessageFormat {
+    Human,
+    Short,
+    Json,
+    JsonDiagnosticShort,
+    JsonDiagnosticRenderedAnsi,
+    JsonRenderDiagnostics,
 }
 
 impl Options {
@@ -39,6 +63,22 @@ impl Options {
     pub fn likely_target_dir(&self) -> PathBuf {
         let chosen = self.target_dir.clone().or_else(|| env::var_os("CARGO_TARGET_DIR").map(PathBuf::from));
         paths::absolute(chosen.filter(|path| !path.as_os_str().is_empty()).unwrap_or_else(|| "target".into()))
+    }
+
+    /// Whether the user has asked for cargo's messages as JSON.
+    pub fn wants_json(&self) -> bool {
+        self.message_formats.iter().any(|format| !matches!(format, MessageFormat::Human | MessageFormat::Short))
+    }
+
+    /// The flags that say how cargo goes about a build, and change nothing in what it builds.
+    pub fn build_flags(&self) -> Vec<String> {
+        let mut flags: Vec<String> = vec!["--verbose".to_owned(); self.verbose.into()];
+        flags.extend((self.quiet && self.verbose == 0).then(|| "--quiet".to_owned()));
+        flags.extend(self.jobs.iter().map(|jobs| format!("--jobs={jobs}")));
+        flags.extend(self.timings.then(|| "--timings".to_owned()));
+        flags.extend(self.future_incompat_report.then(|| "--future-incompat-report".to_owned()));
+        flags.extend(self.ignore_rust_version.then(|| "--ignore-rust-version".to_owned()));
+        flags
     }
 
     /// The flags that choose features.

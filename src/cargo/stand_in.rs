@@ -64,6 +64,10 @@ pub fn install(command: &mut Command, target_dir: &Path, config: &Config, runner
     }
     for triple in runners.by_triple.keys() {
         let key = ["target", triple, "runner"];
+        if let Some(file) = config.overriding_file(&key) {
+            let (file, variable) = (paths::shown(file), variable_name(&key));
+            bail!("{file} sets the runner for {triple}, which rspec-run then cannot observe; set {variable} instead");
+        }
         // Depending on its version, cargo refuses `--config` for a runner that is set, or appends it to that one.
         match config.words(&key) {
             Some(_) => command.env(variable_name(&key), format!("{} {triple}", without_spaces(&runner)?)),
@@ -124,7 +128,7 @@ pub fn act(arguments: &[OsString]) -> Result<Exit> {
             }
             command
         }
-        [_, program, marker, ..] if marker == MARKER => {
+        [_, program, rest @ ..] if rest.iter().any(|word| word == MARKER) => {
             return print(&Recorded::TestProgramCall(own_call(vec![program.clone()])?));
         }
         [triple, rest @ ..] if !rest.is_empty() => {

@@ -19,6 +19,8 @@ pub struct Workspace {
     pub target_dir: PathBuf,
     /// `build.build-dir`, if that is another folder.
     pub build_dir: Option<PathBuf>,
+    /// The values of cargo's `--config`.
+    overrides: Vec<String>,
 }
 
 /// An example that is a cdylib. It is a spec target if its library turns out to export specs.
@@ -75,7 +77,12 @@ impl Workspace {
             options.target_dir.as_ref().map_or_else(|| metadata.target_directory.clone().into(), paths::absolute);
         let own_build_dir = metadata.build_directory.as_ref().filter(|&folder| *folder != metadata.target_directory);
         let build_dir = own_build_dir.map(PathBuf::from);
-        Ok(Workspace { metadata, manifest, target_dir, build_dir })
+        Ok(Workspace { metadata, manifest, target_dir, build_dir, overrides: options.config.clone() })
+    }
+
+    /// Reads cargo's config as it is now.
+    pub fn config(&self) -> Config {
+        Config::read(&self.overrides)
     }
 
     pub fn root(&self) -> &Path {

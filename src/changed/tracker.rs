@@ -16,7 +16,7 @@ use super::graph::Graph;
 use super::outcomes::Outcome;
 use super::settings::{Mode, Settings};
 use super::state::{MANY_FILES, State, build_mark, survey};
-use crate::cargo::{Call, Config, Workspace, dep_info};
+use crate::cargo::{Call, Workspace, dep_info};
 use crate::digest::digest;
 use crate::error::{Result, note};
 use crate::glob::PathPattern;
@@ -87,6 +87,7 @@ pub struct Tracker {
     /// A digest of the options and variables of the run.
     surroundings: u64,
     started: SystemTime,
+    rustc: OsString,
     /// The `--require` libraries, which every other target depends on.
     required: Vec<Target>,
     targets: Vec<Tracked>,
@@ -128,6 +129,7 @@ impl Tracker {
             env::vars_os().filter(|(name, _)| !PASSING_VARIABLES.iter().any(|passing| name == passing)).collect();
         Ok(Tracker {
             settings: settings.clone(),
+            rustc: workspace.config().tool("rustc"),
             graph,
             search,
             cargo_folders,
@@ -178,7 +180,7 @@ impl Tracker {
     /// Completes the target's pass, if it holds so far, or else drops it.
     fn find_documents(&mut self, target: &Target, digest: Option<u64>) {
         let Some(pass) = self.pass_of(&target.name, digest).filter(|pass| pass.documents.is_none()) else { return };
-        match Self::documents_of(target, pass.started) {
+        match self.documents_of(target, pass.started) {
             Some(found) => {
                 self.stored.passes.insert(target.name.clone(), Pass { documents: Some(found), ..pass.clone() })
             }
@@ -187,9 +189,9 @@ impl Tracker {
     }
 
     /// See [`Pass::documents`]. `None` if that cannot be told, or if one has changed since `started`.
-    fn documents_of(target: &Target, started: SystemTime) -> Option<Vec<(PathBuf, u64)>> {
+    fn documents_of(&self, target: &Target, started: SystemTime) -> Option<Vec<(PathBuf, u64)>> {
         let Some(call) = &target.rustdoc else { return Some(Vec::new()) };
-        let files = dep_info::of_doctests(call, &Config::read().tool("rustc"))?;
+        let files = dep_info::of_doctests(call, &self.rustc)?;
         let with_digest = |path: PathBuf| {
             let digest = contents_digest(&path);
             (paths::modified(&path)? <= started).then_some((path, digest))

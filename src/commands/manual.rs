@@ -1,14 +1,46 @@
 //! What the program says about itself.
 
+use clap_complete::Shell;
 use rspec_reporters::built_in;
 
 use super::print::print;
 use crate::error::{Error, Exit, Result};
-use crate::settings::Parser;
+use crate::settings::{Parser, cargo_command};
 
-pub fn print_completions(shell: clap_complete::Shell) -> Result<Exit> {
+/// Bash has one function for all of `cargo`, so this one passes every other subcommand on to cargo's own.
+const BASH_CARGO_HOOK: &str = r#"
+declare -F _cargo >/dev/null || { declare -F _completion_loader >/dev/null && _completion_loader cargo; }
+_cargo_or_rspec_run() {
+    if [[ ${COMP_WORDS[1]} == rspec-run && $COMP_CWORD -gt 1 ]]; then
+        local COMP_WORDS=(cargo-rspec-run "${COMP_WORDS[@]:2}") COMP_CWORD=$((COMP_CWORD - 1))
+        [[ $(complete -p cargo-rspec-run) =~ -F\ ([^ ]+) ]] && "${BASH_REMATCH[1]}" cargo-rspec-run "$2" "$3"
+    elif declare -F _cargo >/dev/null; then
+        _cargo "$@"
+    fi
+}
+complete -F _cargo_or_rspec_run -o bashdefault -o default cargo
+"#;
+
+pub fn print_completions(shell: Shell) -> Result<Exit> {
     let mut script = Vec::new();
     clap_complete::generate(shell, &mut Parser::new().0, "rspec-run", &mut script);
+    print(script)
+}
+
+/// Each script adds to cargo's own completion, where the shell allows that.
+pub fn print_cargo_completions(shell: Shell) -> Result<Exit> {
+    let (mut script, mut command) = (Vec::new(), cargo_command());
+    if shell == Shell::Fish {
+        let mut cargo = clap::Command::new("cargo").disable_help_flag(true).disable_help_subcommand(true);
+        cargo = cargo.subcommand(command.name("rspec-run"));
+        clap_complete::generate(shell, &mut cargo, "cargo", &mut script);
+    } else {
+        // Cargo's script for zsh looks for a function of this name.
+        clap_complete::generate(shell, &mut command, "cargo-rspec-run", &mut script);
+    }
+    if shell == Shell::Bash {
+        script.extend(BASH_CARGO_HOOK.as_bytes());
+    }
     print(script)
 }
 

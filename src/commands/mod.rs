@@ -1,6 +1,7 @@
 //! What the program can be asked to do. Each command takes settings through the stages that it needs.
 
 mod bisect;
+mod cargo_test;
 mod cfg_test;
 mod debug;
 mod dispatcher;
@@ -22,7 +23,7 @@ use std::ffi::OsString;
 use crate::cargo::stand_in;
 use crate::error::{Exit, Result, bail};
 use crate::harness::rustdoc;
-use crate::settings::{Command, Parser, Settings};
+use crate::settings::{Command, Parser, Request, Settings};
 use crate::{coverage, doctests, paths, report};
 
 pub fn dispatch(arguments: &[OsString]) -> Result<Exit> {
@@ -37,19 +38,23 @@ pub fn dispatch(arguments: &[OsString]) -> Result<Exit> {
         _ => {}
     }
     let mut parser = Parser::new();
-    let (options, typed) = parser.parse_command_line(arguments);
+    let command_line = match Request::read(&mut parser, arguments)? {
+        Request::Ours(command_line) => *command_line,
+        Request::CargoCompletions(shell) => return manual::print_cargo_completions(shell),
+        Request::CargoTest { words, reason } => return cargo_test::hand_over(&words, reason),
+    };
     if let Some(error) = paths::start_error() {
         bail!("cannot use the working folder: {error}");
     }
-    match &options.command {
+    match &command_line.options.command {
         Some(Command::Init(init)) => scaffold::init(init),
         Some(Command::New(new)) => scaffold::new_spec(new),
         Some(Command::Merge(merge)) => merge::merge(merge),
         Some(Command::Completions { shell }) => manual::print_completions(*shell),
         Some(Command::Man) => manual::print_man_page(),
-        None if options.list_reporters => manual::print_reporters(),
+        None if command_line.options.list_reporters => manual::print_reporters(),
         None => {
-            let settings = Settings::resolve(&mut parser, &arguments[0], options, &typed)?;
+            let settings = Settings::resolve(&mut parser, command_line)?;
             match &settings.watch {
                 Some(watching) => watch::watch(&settings, watching, arguments),
                 None => run::run(&settings),

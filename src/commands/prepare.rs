@@ -15,10 +15,11 @@ use crate::find::Found;
 use crate::library::{Source, TestUnit, Via};
 use crate::os::Stamp;
 use crate::select::Request;
-use crate::settings::{CargoTests, Places, Settings};
+use crate::settings::{CargoTests, Goal, Places, Settings};
 use crate::supervisor::Hosting;
 use crate::{coverage, paths};
 
+#[derive(Default)]
 pub struct Specs {
     /// The `--require` ones first.
     pub libraries: Vec<TestUnit>,
@@ -70,6 +71,12 @@ impl Specs {
             None => Built::default(),
         };
 
+        if settings.goal == Goal::Build {
+            name_executables(&build, settings);
+            // Listing would start them.
+            return Ok(Specs { inputs: build.inputs, ..Specs::default() });
+        }
+
         let mut warnings = [places.warnings.clone(), warnings, build.warnings].concat();
         let has_programs = has_cargo_tests || !programs.is_empty();
         let spec_roots: Vec<PathBuf> = build.libraries.iter().map(|library| library.root.clone()).collect();
@@ -117,6 +124,19 @@ impl Specs {
                 paths::shown(path)
             )
         })
+    }
+}
+
+/// For `--no-run`, in the words of cargo, which scripts look for.
+fn name_executables(build: &Build, settings: &Settings) {
+    if settings.build.cargo.quiet || settings.build.cargo.wants_json() {
+        return;
+    }
+    for library in &build.libraries {
+        eprintln!("     Library {} ({})", paths::shown(&library.root), paths::shown(&library.library.file.path));
+    }
+    for program in build.programs.iter().filter(|program| program.rustdoc.is_none()) {
+        eprintln!("  Executable {} ({})", program.description, paths::shown(&program.file));
     }
 }
 

@@ -54,6 +54,9 @@ impl<'a> Run<'a> {
 
     pub fn execute(self, specs: &Specs) -> Result<Exit> {
         let Run { settings, outputs, timings } = self;
+        if settings.goal == Goal::Build {
+            return Ok(Exit::Success);
+        }
         let _guard = (settings.supervise.hosting == Hosting::InProcess).then(|| enter_process(specs)).transpose()?;
         let started = (SystemTime::now(), Instant::now());
         let session = Session::load(&specs.libraries, settings.supervise)?;

@@ -15,7 +15,7 @@ use crate::changed::{Target, Tracker};
 use crate::digest::digest;
 use crate::error::{Result, bail};
 use crate::find::Prebuilt;
-use crate::harness::{self, Kind};
+use crate::harness::{self, Ignored, Kind};
 use crate::library::{Host, Launch, TestUnit};
 use crate::os::library::LOADING_LOCKS_FILE;
 use crate::select::UnitRequest;
@@ -36,6 +36,8 @@ struct Ranked {
     package: Option<PathBuf>,
     /// The number that the tracker knows its target by.
     target: Option<usize>,
+    /// See [`UnitRequest::is_under_libtest`].
+    is_under_libtest: bool,
 }
 
 /// A spec library, before it has its place.
@@ -151,6 +153,7 @@ impl<'a> Units<'a> {
         let named = named.into_iter().map(|(path, rank)| (programs::named_program(path), rank));
         let mut programs: Vec<Program> = Vec::new();
         for (mut program, rank) in named.chain(built.into_iter().map(|program| (program, usize::MAX))) {
+            self.choose_dialect(&mut program);
             let target = match self.tracker.as_mut().map(|tracker| tracker.add(target_of(&program))) {
                 Some(None) => continue,
                 number => number.flatten(),
@@ -162,9 +165,6 @@ impl<'a> Units<'a> {
                 program.launch.folder = folder;
                 program.harness.command.extend(self.coverage.map(|_| coverage::COMPILER_FLAG.into()));
             }
-            if program.harness.kind == Kind::Custom && !program.has_spec_main && self.has_cases(&program) {
-                program.harness.kind = Kind::Cases;
-            }
             programs.push(Program { program, rank, target });
         }
         os::files::allow_open_files(2 * programs.len());
@@ -174,12 +174,40 @@ impl<'a> Units<'a> {
         for Program { program, rank, target } in programs {
             let root = (!program.is_whole).then(|| program.harness.root.clone());
             let package = program.package.clone();
-            let specs = if program.has_library { None } else { programs::spec_unit(&program, compiled_in)? };
+            let names = &self.places.settings_of(package.as_deref(), &self.settings.package).filters.names;
+            let is_left_out = program.has_library || names.leave_out_all(&program.harness.spec_tests);
+            let specs = if is_left_out { None } else { programs::spec_unit(&program, compiled_in)? };
+            let is_under_libtest = !program.has_spec_main;
             for unit in specs.into_iter().chain(programs::harness_unit(program, compiled_in)?) {
-                self.ranked.push(Ranked { unit, rank, root: root.clone(), package: package.clone(), target });
+                self.ranked.push(Ranked {
+                    unit,
+                    rank,
+                    root: root.clone(),
+                    package: package.clone(),
+                    target,
+                    is_under_libtest,
+                });
             }
         }
         Ok(())
+    }
+
+    /// Decides how to talk to a program with `harness = false`.
+    fn choose_dialect(&self, program: &mut TestProgram) {
+        let (Kind::Custom, cargos_arguments) = (program.harness.kind, &self.settings.harness_arguments) else { return };
+        if program.has_spec_main {
+            // Under cargo, `--ignored` runs the specs that are marked `skip`. Only the program's own `main` can do that.
+            let names_function = self.settings.package.filters.names.names_a_function();
+            let runs_skipped = cargos_arguments.is_some() && self.settings.listing.ignored != Ignored::Pending;
+            if runs_skipped && !names_function && !program.has_library {
+                program.has_spec_main = false;
+                program.harness.kind = Kind::Cases;
+            }
+        } else if self.has_cases(program) {
+            program.harness.kind = Kind::Cases;
+        } else {
+            program.harness.arguments.clone_from(cargos_arguments);
+        }
     }
 
     /// Whether a program with `harness = false` can list its tests, and run them one by one.
@@ -212,7 +240,7 @@ impl<'a> Units<'a> {
         }
         self.ranked.sort_by_key(|ranked| (ranked.unit.role == Role::Specs, ranked.rank));
         let mut ordered = Ordered::default();
-        for Ranked { mut unit, root, package, target, .. } in self.ranked {
+        for Ranked { mut unit, root, package, target, is_under_libtest, .. } in self.ranked {
             let own = self.places.settings_of(package.as_deref(), &self.settings.package);
             let harness = unit.launch.harness().map(|harness| harness.kind);
             unit.rules = if harness.is_some() { own.harness_rules } else { own.rules };
@@ -221,7 +249,13 @@ impl<'a> Units<'a> {
             }
             let is_test_program = unit.launch.host != Host::Runner;
             ordered.units.push(unit);
-            ordered.requests.push(UnitRequest { root, harness, is_test_program, filters: own.filters.clone() });
+            ordered.requests.push(UnitRequest {
+                root,
+                harness,
+                is_test_program,
+                is_under_libtest,
+                filters: own.filters.clone(),
+            });
             ordered.targets.push(target);
         }
         ordered
@@ -264,7 +298,7 @@ fn target_of(TestProgram { harness, file, launch, package, sources, rustdoc, .. 
         package: package.clone(),
         file: file.clone(),
         sources: sources.clone(),
-        launch: digest_of(launch, &harness.command),
+        launch: digest_of(launch, &[&harness.command[..], harness.arguments.as_deref().unwrap_or_default()].concat()),
         library_path: library_path(launch),
         rustdoc: rustdoc.clone(),
     }
@@ -284,7 +318,7 @@ fn search_beside<'a>(libraries: impl Iterator<Item = &'a Ranked>) -> Option<(OsS
 /// The `--require` ones first.
 fn named_libraries(built: Vec<BuiltLibrary>, prebuilt: Vec<Prebuilt>) -> Vec<Library> {
     let own = built.into_iter().map(|BuiltLibrary { library: unit, rank, root, package, program }| Library {
-        ranked: Ranked { unit, rank, root: Some(root), package: Some(package), target: None },
+        ranked: Ranked { unit, rank, root: Some(root), package: Some(package), target: None, is_under_libtest: false },
         program,
     });
     let mut libraries: Vec<Library> = own.collect();
@@ -295,7 +329,7 @@ fn named_libraries(built: Vec<BuiltLibrary>, prebuilt: Vec<Prebuilt>) -> Vec<Lib
         };
         if !libraries.iter().any(is_built) {
             let unit = TestUnit::new(String::new(), file, role, Arc::default(), None);
-            let ranked = Ranked { unit, rank, root: None, package: None, target: None };
+            let ranked = Ranked { unit, rank, root: None, package: None, target: None, is_under_libtest: false };
             libraries.push(Library { ranked, program: None });
         }
     }

@@ -42,6 +42,8 @@ pub struct Harness {
     /// The program and its first arguments.
     pub command: Vec<OsString>,
     pub ignored: Ignored,
+    /// For a [`Kind::Custom`] program under `cargo rspec-run`: all that cargo would pass to it.
+    pub arguments: Option<Vec<OsString>>,
     /// Of the suite that holds its tests.
     pub title: String,
     /// The root source file of its target, or else the program.
@@ -84,6 +86,7 @@ impl Harness {
             kind,
             command,
             ignored: Ignored::Pending,
+            arguments: None,
             title,
             root,
             tests,
@@ -98,6 +101,9 @@ impl Harness {
 
     /// The command line with these options of libtest's.
     pub fn command_with(&self, options: Vec<OsString>) -> Vec<OsString> {
+        if let Some(arguments) = &self.arguments {
+            return [&self.command[..], arguments].concat();
+        }
         let ignored = match self.ignored {
             Ignored::Pending => None,
             Ignored::Only => Some("--ignored".into()),

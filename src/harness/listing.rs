@@ -7,6 +7,8 @@ use std::path::{Path, PathBuf};
 use std::sync::Arc;
 use std::time::Duration;
 
+use rspec_engine::select::SPEC_TEST_ENDING;
+
 use super::command::{CargoTest, Harness, Ignored, Kind, Problem};
 use super::places;
 use crate::doctests::{self, Doctest, Extracted, Unavailable};
@@ -15,8 +17,6 @@ use crate::os::{Program, crash, files, formats, interrupts};
 use crate::paths;
 use crate::time_limit::{self, Poll};
 
-/// How the name of the `#[test]` that `#[spec]` adds to a function ends.
-const SPEC_TEST_ENDING: &str = "_rspec_tree";
 const MAX_LISTING_BYTES: usize = 256 << 20;
 const MAX_SHOWN_BYTES: usize = 64 << 10;
 

@@ -70,6 +70,13 @@ impl Choice {
         self.name() + &self.file.map(|file| format!("={}", base.join(file).display())).unwrap_or_default()
     }
 
+    /// For `--quiet`: dots take the place of a line for each test.
+    pub fn quieten(&mut self) {
+        if let (true, None, Some(dot)) = (self.name() == "spec", &self.file, built_in::find("dot")) {
+            self.maker = Maker::BuiltIn(dot);
+        }
+    }
+
     pub fn plugin(&self) -> Option<&Path> {
         match &self.maker {
             Maker::Plugin(path) => Some(path),

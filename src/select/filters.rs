@@ -5,7 +5,7 @@ use std::collections::{BTreeSet, HashMap, HashSet};
 use rspec_engine::event::Id;
 use rspec_engine::{NodeId, Tree};
 
-use super::pasted::{cargo_name, spec_function};
+use super::names::{Names, Naming, cargo_name, is_in_function};
 use super::pattern::Pattern;
 use crate::error::{Result, bail, suggestion};
 use crate::harness::Kind;
@@ -13,6 +13,7 @@ use crate::os::shell;
 
 #[derive(Clone, Debug, Default)]
 pub struct Filters {
+    pub names: Names,
     pub grep: Vec<Pattern>,
     pub fgrep: Vec<String>,
     pub invert: bool,
@@ -48,10 +49,9 @@ impl Pasted {
                 if tests.iter().any(is_matched) {
                     return HashSet::new();
                 }
-                let mut is_in_function = spec_function(text, tree);
                 let is_named = |&test: &NodeId| {
                     let harness: Option<Kind> = harness_of(test);
-                    cargo_name(tree, test, harness).contains(text) || (harness.is_none() && is_in_function(test))
+                    cargo_name(tree, test, harness).contains(text) || is_in_function(tree, test, text)
                 };
                 tests.iter().copied().filter(is_named).collect()
             });
@@ -97,7 +97,9 @@ impl Filters {
     /// The filters as flags.
     pub fn describe(&self) -> String {
         let patterns = |patterns: &[Pattern]| patterns.iter().map(|pattern| pattern.text.clone()).collect();
-        let filters: [(&str, Vec<String>); 6] = [
+        let filters: [(&str, Vec<String>); 8] = [
+            ("--name", self.names.kept.clone()),
+            ("--skip", self.names.skipped.clone()),
             ("--grep", patterns(&self.grep)),
             ("--fgrep", self.fgrep.clone()),
             ("--exclude-grep", patterns(&self.exclude_grep)),
@@ -106,17 +108,25 @@ impl Filters {
             ("--id", self.ids.iter().map(Id::to_string).collect()),
         ];
         let words = filters.iter().flat_map(|(flag, values)| values.iter().flat_map(|value| [*flag, value]));
-        shell::line(&words.chain(self.invert.then_some("--invert")).map(Into::into).collect::<Vec<_>>())
+        shell::line(
+            &words
+                .chain(self.invert.then_some("--invert"))
+                .chain(self.names.is_exact.then_some("--exact"))
+                .map(Into::into)
+                .collect::<Vec<_>>(),
+        )
     }
 
-    /// What tells whether a test passes every filter. One of a `harness` also goes by the name that it has there.
+    /// What tells whether a test passes every filter. One of a harness also goes by the name that it has there.
     pub fn matcher<'a>(
         &'a self,
         tree: &'a Tree,
-        harness: Option<Kind>,
+        naming: Naming,
         pasted: &'a Pasted,
     ) -> impl FnMut(NodeId) -> bool + 'a {
-        let Filters { grep, fgrep, invert, exclude_grep, tags, exclude_tags, ids } = self;
+        let Filters { grep, fgrep, invert, exclude_grep, tags, exclude_tags, ids, .. } = self;
+        let harness: Option<Kind> = naming.harness();
+        let by_name: Names = self.names.for_unit(naming);
         let (ids, mut title): (HashSet<&Id>, String) = (ids.iter().collect(), String::new());
         let searches = !grep.is_empty() || !fgrep.is_empty();
         move |test| {
@@ -137,6 +147,7 @@ impl Filters {
                 || fgrep.iter().any(|text| names().any(|name| name.contains(text)) || pasted.finds(text, test));
             (!searches || (matches(grep) || has_text()) != *invert)
                 && !matches(exclude_grep)
+                && by_name.keeps(tree, test, naming)
                 && (tags.is_empty() || has_any(tags))
                 && !has_any(exclude_tags)
                 && (ids.is_empty() || tree.lineage(test).any(|node| ids.contains(&tree[node].id)))

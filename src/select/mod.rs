@@ -3,7 +3,7 @@
 mod durations;
 mod filters;
 mod last_run;
-mod pasted;
+mod names;
 mod pattern;
 mod scope;
 mod selection;
@@ -11,7 +11,7 @@ mod selection;
 pub use durations::{Durations, Timed};
 pub use filters::Filters;
 pub use last_run::LastRun;
-pub use pasted::cargo_name;
+pub use names::{Names, cargo_name};
 pub use pattern::Pattern;
 pub use scope::{Request, UnitRequest};
-pub use selection::{Selection, Settings, ShardChoice};
+pub use selection::{IfNone, Selection, Settings, ShardChoice};

@@ -9,6 +9,7 @@ use rspec_engine::{Kind, NodeId, Tree};
 use rspec_reporters::support::source::Sources;
 
 use super::filters::Filters;
+use super::names::Naming;
 use crate::error::{Result, bail};
 use crate::glob::PathPattern;
 use crate::harness;
@@ -33,8 +34,20 @@ pub struct UnitRequest {
     pub harness: Option<harness::Kind>,
     /// Whether its tests or specs are in a program, as opposed to a library.
     pub is_test_program: bool,
+    /// Whether its specs are in a program of libtest's, where each `#[spec]` function is one `#[test]`.
+    pub is_under_libtest: bool,
     /// Those of its package.
     pub filters: Filters,
+}
+
+impl UnitRequest {
+    pub(super) fn naming(&self) -> Naming {
+        match self.harness {
+            Some(kind) => Naming::Harness(kind),
+            None if self.is_under_libtest => Naming::SpecFunctions,
+            None => Naming::SpecTitles,
+        }
+    }
 }
 
 impl Request {

@@ -21,13 +21,22 @@ pub struct ShardChoice {
     pub count: u32,
 }
 
+/// What becomes of a run that selects no test.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum IfNone {
+    Fail,
+    /// It passes with a note.
+    Note,
+    Pass,
+}
+
 #[derive(Clone, Debug)]
 pub struct Settings {
     pub filters: Filters,
     pub only_failures: bool,
     pub forbid_only: bool,
     pub forbid_pending: bool,
-    pub allows_none: bool,
+    pub if_none: IfNone,
     /// Of a random order.
     pub seed: Option<u64>,
     pub shard: Option<ShardChoice>,
@@ -81,7 +90,7 @@ impl Selection {
             pasted.add(&unit.filters, tree, &all, &|test| request.units[test.library as usize].harness);
         }
         let mut matchers: Vec<_> =
-            request.units.iter().map(|unit| unit.filters.matcher(tree, unit.harness, &pasted)).collect();
+            request.units.iter().map(|unit| unit.filters.matcher(tree, unit.naming(), &pasted)).collect();
         let mut passes_filters = |node: NodeId| matchers[node.library as usize](node);
         let mut select = |only_failures: bool| {
             select::narrow(tree, &all, &mut |test| {
@@ -113,16 +122,21 @@ impl Selection {
     }
 
     pub fn require_some(&self, settings: &Settings) -> Result<()> {
-        const WAY_OUT: &str = "--no-fail-zero allows that";
-        match self.in_scope {
-            _ if self.selected > 0 || self.is_partial || settings.allows_none => Ok(()),
-            0 => bail!("no test ran: the chosen specs and targets declare none; {WAY_OUT}"),
-            count => bail!(
-                "no test ran: {} selects none of the {}; {WAY_OUT}",
-                Some(settings.filters.describe()).filter(|flags| !flags.is_empty()).unwrap_or_else(|| "`only`".into()),
-                counted(count, "test")
-            ),
+        if self.selected > 0 || self.is_partial || settings.if_none == IfNone::Pass {
+            return Ok(());
         }
+        let flags: String = settings.filters.describe();
+        let cause: String = match self.in_scope {
+            0 => "the chosen specs and targets declare none".to_owned(),
+            count if flags.is_empty() => format!("`only` selects none of the {}", counted(count, "test")),
+            count => format!("{flags} selects none of the {}", counted(count, "test")),
+        };
+        if settings.if_none == IfNone::Fail {
+            let or_a_file = if settings.filters.names.kept.is_empty() { "" } else { ", and no file is called so" };
+            bail!("no test ran: {cause}{or_a_file}; --no-fail-zero allows that");
+        }
+        note(format_args!("no test ran: {cause}; --fail-zero makes that an error, and --spec names a file"));
+        Ok(())
     }
 }
 

@@ -3,9 +3,11 @@
 use std::env;
 use std::path::PathBuf;
 
-use super::config;
+use super::command_line::{CargoStyle, CommandLine};
+use super::mocha::opposite;
 use super::options::{CargoOptions, Options, TargetOptions};
-use super::parser::{Flag, Parser, to_arguments};
+use super::parser::{Flag, Parser, SPEC, to_arguments};
+use super::{bare_words, config};
 use crate::cargo::{self, Workspace};
 use crate::error::{Error, Result, bail};
 use crate::{build, paths};
@@ -15,6 +17,8 @@ const ENVIRONMENT_FLAGS: &str = "RSPEC_RUN_OPTIONS";
 const BAZEL_FILTER: &str = "TESTBRIDGE_TEST_ONLY";
 /// The variables that add flags to a run, or take tests from it.
 pub const OPTION_VARIABLES: [&str; 3] = [ENVIRONMENT_FLAGS, BAZEL_FILTER, "TEST_SHARD_INDEX"];
+/// What `cargo test` does, and `rspec-run` does only on request.
+const CARGO_DEFAULTS: [&str; 2] = ["fail-fast", "no-fail-zero"];
 
 pub struct Layers {
     /// Every layer together.
@@ -25,30 +29,75 @@ pub struct Layers {
     pub given: Vec<Flag>,
     /// What the project's config says.
     pub configured: Vec<Flag>,
+    /// If the command line is that of `cargo rspec-run`.
+    pub cargo_style: Option<CargoStyle>,
 }
 
 impl Layers {
-    /// `typed` are the flags of `typed_options`.
-    pub fn read(parser: &mut Parser, typed_options: Options, typed: &[Flag]) -> Result<Layers> {
+    /// Turns the bare words of `command_line` into `--name` or leaves them as paths, which takes the config to tell.
+    pub fn read(parser: &mut Parser, command_line: &mut CommandLine) -> Result<Layers> {
         let from_environment = environment_flags(parser)?;
-        let given = parser.layer(from_environment, typed.to_vec());
+        let mut given = parser.layer(from_environment.clone(), command_line.typed.clone());
         let parse = |parser: &mut Parser, flags: &[Flag]| {
             parser.parse(to_arguments(flags)).map(|(options, _)| options).map_err(Error::new)
         };
-        let mut options = if given == typed { typed_options } else { parse(parser, &given)? };
+        let mut options = parse(parser, &given)?;
         let project = project_folder(&options)?;
         let configured =
             if options.no_config { Vec::new() } else { config::read(parser, &project, options.config.as_deref())? };
         // In a config these wait for --coverage and --watch. Typed, they must not pass unheeded.
         let (wants_coverage, wants_watch) = (options.coverage.coverage_min.is_some(), options.watch.watch_poll);
-        if !configured.is_empty() {
-            let flags = parser.layer(configured.clone(), given.clone());
+        let cargo_style = command_line.cargo_style.clone();
+        let defaults: Vec<Flag> = cargo_style.iter().flat_map(|_| CARGO_DEFAULTS.map(Flag::switch)).collect();
+        let weaker = parser.layer(defaults, configured.clone());
+        if !weaker.is_empty() {
+            let flags = parser.layer(weaker.clone(), given.clone());
+            options = parse(parser, &flags)?;
+        }
+        let with_names = bare_words::with_names(&command_line.typed, &options.files.extension);
+        if cargo_style.is_none() && with_names != command_line.typed {
+            command_line.typed.clone_from(&with_names);
+            given = parser.layer(from_environment, with_names);
+            let flags = parser.layer(weaker, given.clone());
             options = parse(parser, &flags)?;
         }
         options.coverage.coverage |= wants_coverage;
         options.watch.watch |= wants_watch;
         check_combinations(&options)?;
-        Ok(Layers { options, project, given, configured })
+        Ok(Layers { options, project, given, configured, cargo_style })
+    }
+
+    pub fn is_given(&self, name: &str) -> bool {
+        self.given.iter().any(|flag| flag.name == name)
+    }
+
+    /// Whether the run has just the targets that `cargo test` runs, and so looks for no spec library.
+    pub fn has_cargos_targets(&self) -> bool {
+        self.cargo_style.is_some() && ![SPEC, "no-cargo-tests", "in-process"].iter().any(|name| self.is_given(name))
+    }
+
+    pub fn selectors(&self) -> build::Selectors {
+        let TargetOptions { lib, bins, bin, tests, test, examples, example, benches, bench, all_targets, doc, .. } =
+            &self.options.targets;
+        let selectors = build::Selectors {
+            lib: *lib,
+            bins: *bins,
+            bin: bin.clone(),
+            tests: *tests,
+            test: test.clone(),
+            examples: *examples,
+            example: example.clone(),
+            benches: *benches,
+            bench: bench.clone(),
+            all_targets: *all_targets,
+            doc: *doc,
+            has_test_name: false,
+        };
+        let has_test_name = self.cargo_style.as_ref().is_some_and(|style| style.test_name.is_some());
+        build::Selectors {
+            has_test_name: has_test_name && selectors.is_empty() && self.has_cargos_targets(),
+            ..selectors
+        }
     }
 }
 
@@ -69,12 +118,16 @@ pub fn cargo_options(options: &Options) -> cargo::Options {
         target_dir: target_dir.clone(),
         locked: *locked || *frozen,
         offline: *offline || *frozen,
+        config: options.cargo.cargo_config.clone(),
+        unstable: options.cargo.cargo_unstable.clone(),
+        ignore_rust_version: options.cargo.ignore_rust_version,
+        jobs: options.cargo.build_jobs.clone(),
+        timings: options.cargo.build_timings,
+        future_incompat_report: options.cargo.future_incompat_report,
+        message_formats: options.cargo.message_format.clone(),
+        quiet: options.cargo.quiet,
+        verbose: options.cargo.verbose,
     }
-}
-
-pub fn selectors(options: &Options) -> build::Selectors {
-    let TargetOptions { lib, bins, bin, tests, test, doc, .. } = &options.targets;
-    build::Selectors { lib: *lib, bins: *bins, bin: bin.clone(), tests: *tests, test: test.clone(), doc: *doc }
 }
 
 fn environment_flags(parser: &mut Parser) -> Result<Vec<Flag>> {
@@ -121,6 +174,7 @@ fn check_combinations(options: &Options) -> Result<()> {
         ("bisect", running.bisect, "isolate", running.isolate),
         ("bisect", running.bisect, "parallel", running.parallel),
         ("bisect", running.bisect, "watch", watch.watch),
+        ("no-run", cargo.no_run, "no-build", cargo.no_build),
         ("no-build", cargo.no_build, "coverage", coverage.coverage),
         ("coverage", coverage.coverage, "changed", selection.changed),
         ("no-build", cargo.no_build, "changed", selection.changed),
@@ -129,7 +183,7 @@ fn check_combinations(options: &Options) -> Result<()> {
     ];
     match clashes.into_iter().find(|&(_, one, _, other)| one && other) {
         Some((one, _, other, _)) => {
-            bail!("--{one} cannot be used with --{other}; add --no-{other} if a config sets it")
+            bail!("--{one} cannot be used with --{other}; add --{} if a config sets it", opposite(other))
         }
         None => Ok(()),
     }

@@ -1,6 +1,7 @@
-//! Mocha's ways to spell a flag, and its flags that mean something only in JavaScript.
+//! Mocha's ways to spell a flag, cargo's `--color WHEN`, and mocha's flags that mean something only in JavaScript.
 
 use std::ffi::OsString;
+use std::path::Path;
 
 use super::values;
 use crate::error::warn;
@@ -55,6 +56,10 @@ pub fn respell(words: Vec<OsString>, takes_value: impl Fn(&str) -> Option<bool>)
             && let Some(time) = value_if(|text| values::millis(text).is_ok())
         {
             respelled.push(format!("--timeout={time}").into());
+        } else if name == "color"
+            && let Some(when) = value_if(|text| values::COLOR_CHOICES.contains(&text) && !Path::new(text).exists())
+        {
+            respelled.extend(values::color_switch(&when).map(|switch| format!("--{switch}").into()));
         } else if takes_value(name) == Some(false)
             && let Some(is_on) = value_if(|text| text.parse::<bool>().is_ok())
         {

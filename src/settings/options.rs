@@ -3,11 +3,14 @@
 
 use std::path::PathBuf;
 
-use clap::{Args, Subcommand, ValueEnum, value_parser};
+use clap::{ArgAction, Args, Subcommand, ValueEnum, value_parser};
 use rspec_engine::event::Id;
 
-use super::traits::{AddsUp, HoldsPaths, NotInRerun, OppositeReplaces, Replaces, TakesTable, TypedOnly};
+use super::traits::{
+    AddsUp, HoldsPaths, NotInRerun, OfLibtest, OppositeReplaces, Replaces, TakesTable, TypedOnly, UnderCargo,
+};
 use super::values;
+use crate::cargo::MessageFormat;
 use crate::report::Choice;
 use crate::select::{Pattern, ShardChoice};
 
@@ -20,9 +23,12 @@ Examples:
   rspec-run init                        Set a cargo package up, with a first spec
   rspec-run --recursive -R spec         Build and run every spec under spec/
   rspec-run --watch                     Run again on every save
+  rspec-run add_one                     Run the tests whose name contains this
   rspec-run --grep 'adds up'            Run the tests whose full title matches
   rspec-run spec/cart.rs:42             Run the test or suite at that line
   rspec-run -b -R dot -R junit=out.xml  Stop at the first failure, and write JUnit too
+
+`cargo rspec-run` takes the command line of `cargo test`.
 
 Every switch has an opposite: --no-bail undoes --bail, and --fail-zero undoes --no-fail-zero.
 
@@ -35,13 +41,16 @@ Exit status: 0 all is well; 1 a test, hook or library failed; 2 the run could no
 pub struct Options {
     #[command(subcommand)]
     pub command: Option<Command>,
-    /// Sources (FILE or FILE:LINE), compiled libraries or test programs, folders or globs [default: spec/, else test/]
+    /// Sources (FILE or FILE:LINE), compiled libraries or test programs, folders or globs. Any other word selects
+    /// tests as --name does [default: spec/, else test/]
+    #[arg(add = UnderCargo::long("spec"))]
     pub spec: Vec<PathBuf>,
     /// List the built-in reporters and exit
     #[arg(long, add = TypedOnly)]
     pub list_reporters: bool,
     /// Read this config file instead of looking for one; a .mocharc.json works too
     #[arg(long, value_name = "FILE", overrides_with = "no_config", add = TypedOnly)]
+    #[arg(add = UnderCargo::long("config-file"))]
     pub config: Option<PathBuf>,
     /// Read no config file
     #[arg(long, add = TypedOnly)]
@@ -145,7 +154,7 @@ pub struct FileOptions {
     #[arg(short = 'S', long)]
     pub sort: bool,
     /// A library, or its source, whose hooks cover every library; it may hold global set-up and teardown
-    #[arg(short, long, value_name = "LIB", add = AddsUp)]
+    #[arg(short, long, value_name = "LIB", add = AddsUp, add = UnderCargo::long("require"))]
     pub require: Vec<PathBuf>,
 }
 
@@ -164,7 +173,7 @@ pub struct TargetOptions {
     /// Run the unit tests of every program
     #[arg(long)]
     pub bins: bool,
-    /// Run the unit tests of this program
+    /// Run the unit tests of this program; like the other targets' names, it can be a glob
     #[arg(long, value_name = "NAME")]
     pub bin: Vec<String>,
     /// Run all but the doctests
@@ -173,14 +182,29 @@ pub struct TargetOptions {
     /// Run this integration test
     #[arg(long, value_name = "NAME")]
     pub test: Vec<String>,
+    /// Run the tests of every example
+    #[arg(long)]
+    pub examples: bool,
+    /// Run the tests of this example
+    #[arg(long, value_name = "NAME")]
+    pub example: Vec<String>,
+    /// Run every target that has `bench = true`, each benchmark once
+    #[arg(long)]
+    pub benches: bool,
+    /// Run this benchmark target, each benchmark once
+    #[arg(long, value_name = "NAME")]
+    pub bench: Vec<String>,
+    /// Run every target, examples and benchmarks too, but no doctests
+    #[arg(long)]
+    pub all_targets: bool,
     /// Run the doctests
     #[arg(long)]
     pub doc: bool,
     /// Run only the tests that are marked `ignore`
-    #[arg(long, overrides_with = "include_ignored")]
+    #[arg(long, overrides_with = "include_ignored", add = OfLibtest)]
     pub ignored: bool,
     /// Run the tests that are marked `ignore` too
-    #[arg(long)]
+    #[arg(long, add = OfLibtest)]
     pub include_ignored: bool,
     /// Say whether a target with `harness = false` speaks libtest's command line, and so can be run case by case
     #[arg(long, value_name = "TARGET=libtest|plain", value_parser = values::harness, add = AddsUp, add = TakesTable)]
@@ -201,6 +225,15 @@ pub enum Doctests {
 #[derive(Args, Debug)]
 #[command(next_help_heading = "Selecting tests")]
 pub struct SelectionOptions {
+    /// Run tests whose name under `cargo test` contains this text; repeat for any of several
+    #[arg(long, value_name = "TEXT", add = NotInRerun)]
+    pub name: Vec<String>,
+    /// Leave out tests whose name contains this text
+    #[arg(long, value_name = "TEXT", add = AddsUp, add = NotInRerun, add = OfLibtest)]
+    pub skip: Vec<String>,
+    /// Match whole names, for --name and --skip
+    #[arg(long, add = NotInRerun, add = OfLibtest)]
+    pub exact: bool,
     /// Run tests whose full title matches this JavaScript regular expression, or /expression/flags; repeat for any of
     /// several
     #[arg(short, long, value_name = "PATTERN", value_parser = Pattern::parse, add = NotInRerun, add = Replaces(SEARCH))]
@@ -236,10 +269,10 @@ pub struct SelectionOptions {
     #[arg(long, value_name = "I/N", value_parser = values::shard, add = NotInRerun)]
     pub shard: Option<ShardChoice>,
     /// Make the shards even by the durations in this JSON report
-    #[arg(long, value_name = "REPORT", add = NotInRerun)]
+    #[arg(long, value_name = "REPORT", add = NotInRerun, add = UnderCargo::long("shard-timings"))]
     pub timings: Option<PathBuf>,
     /// Print the selected tests without running them; as JSON with --reporter json
-    #[arg(long, add = NotInRerun)]
+    #[arg(long, add = NotInRerun, add = OfLibtest)]
     pub list: bool,
 }
 
@@ -259,6 +292,12 @@ pub struct RunOptions {
     /// Start nothing new after this many failures
     #[arg(long, value_name = "N", value_parser = value_parser!(u64).range(1..), add = NotInRerun)]
     pub max_failures: Option<u64>,
+    /// Start no further target once one has failed, as `cargo test` does [default for `cargo rspec-run`]
+    #[arg(long, add = NotInRerun)]
+    pub fail_fast: bool,
+    /// Run every target, whatever fails [default for `rspec-run`]
+    #[arg(long, add = NotInRerun)]
+    pub no_fail_fast: bool,
     /// The time limit of each test and hook: 500, 2s, or 0 for none [default: 2000 for specs, else none]
     #[arg(short, long, value_name = "TIME", value_parser = values::millis, overrides_with = "no_timeouts")]
     pub timeout: Option<u64>,
@@ -292,6 +331,7 @@ pub struct RunOptions {
     /// The number of workers for --parallel and `.parallel()`, and of threads for a program's #[test]s; 256 at
     /// most, and 0 means 1 [default: one for each core]
     #[arg(short, long, value_name = "N", value_parser = value_parser!(u16).range(0..=256), add = NotInRerun)]
+    #[arg(alias = "test-threads", add = OfLibtest, add = UnderCargo::long("test-threads"))]
     pub jobs: Option<u16>,
     /// Give every test a new process
     #[arg(long)]
@@ -360,7 +400,7 @@ pub struct ReportOptions {
     #[arg(long, value_name = "TIME", value_parser = values::millis, add = NotInRerun)]
     pub reporter_timeout: Option<u64>,
     /// Use colour even when not on a terminal
-    #[arg(short, long, alias = "colors", add = NotInRerun)]
+    #[arg(short, long, alias = "colors", add = NotInRerun, add = OfLibtest)]
     pub color: bool,
     /// Use no colour, as when NO_COLOR is set
     #[arg(short = 'C', long, alias = "no-colors", add = NotInRerun)]
@@ -375,10 +415,10 @@ pub struct ReportOptions {
     #[arg(long)]
     pub full_trace: bool,
     /// Show the output of tests that pass too
-    #[arg(long)]
+    #[arg(long, add = OfLibtest)]
     pub show_output: bool,
     /// Stream output as it is printed
-    #[arg(long)]
+    #[arg(long, alias = "nocapture", add = OfLibtest)]
     pub no_capture: bool,
 }
 
@@ -399,10 +439,10 @@ pub struct CoverageOptions {
 #[derive(Args, Debug)]
 #[command(next_help_heading = "Cargo")]
 pub struct CargoOptions {
-    /// Run this package's specs; a glob such as 'app-*' names several
+    /// Run this package's tests; a glob such as 'app-*' names several
     #[arg(short, long, value_name = "NAME", add = Replaces(&["workspace"]))]
     pub package: Vec<String>,
-    /// Run the specs of every package in the workspace
+    /// Run the tests of every package in the workspace
     #[arg(long, alias = "all")]
     pub workspace: bool,
     /// The Cargo.toml to use
@@ -418,7 +458,7 @@ pub struct CargoOptions {
     #[arg(long)]
     pub no_default_features: bool,
     /// Build with the release profile
-    #[arg(long, overrides_with = "profile")]
+    #[arg(long, overrides_with = "profile", add = UnderCargo { long: "release", short: Some('r') })]
     pub release: bool,
     /// Build with this profile [default: test]
     #[arg(long, value_name = "NAME")]
@@ -438,6 +478,38 @@ pub struct CargoOptions {
     /// Both --locked and --offline
     #[arg(long)]
     pub frozen: bool,
+    /// Build packages whose `rust-version` is newer than the compiler
+    #[arg(long)]
+    pub ignore_rust_version: bool,
+    /// Override cargo's config with a value in TOML, or with a file
+    #[arg(long, value_name = "KEY=VALUE|FILE", add = AddsUp, add = HoldsPaths(values::cargo_config_from))]
+    #[arg(add = UnderCargo::long("config"))]
+    pub cargo_config: Vec<String>,
+    /// Pass this unstable flag to a nightly cargo
+    #[arg(short = 'Z', long, value_name = "FLAG", add = AddsUp)]
+    pub cargo_unstable: Vec<String>,
+    /// The number of compilers that cargo runs at once; a negative one counts down from the cores
+    #[arg(long, value_name = "N", allow_negative_numbers = true, add = NotInRerun)]
+    #[arg(add = UnderCargo { long: "jobs", short: Some('j') })]
+    pub build_jobs: Option<String>,
+    /// Have cargo write a report of how long each crate took to compile
+    #[arg(long, add = NotInRerun, add = UnderCargo::long("timings"))]
+    pub build_timings: bool,
+    /// Have cargo report the dependencies that a future Rust will reject
+    #[arg(long, add = NotInRerun)]
+    pub future_incompat_report: bool,
+    /// How the compiler's messages are shown; the JSON formats go to standard output [default: human]
+    #[arg(long, value_name = "FORMAT", value_delimiter = ',', ignore_case = true, add = NotInRerun)]
+    pub message_format: Vec<MessageFormat>,
+    /// Hide cargo's progress, and show a dot for each test unless --reporter is given
+    #[arg(short, long, add = NotInRerun, add = OfLibtest)]
+    pub quiet: bool,
+    /// Show the commands that cargo runs; twice, also the output of build scripts
+    #[arg(short, long, action = ArgAction::Count, add = NotInRerun)]
+    pub verbose: u8,
+    /// Build the tests and name their files, without running any
+    #[arg(long, add = NotInRerun)]
+    pub no_run: bool,
     /// Run what rspec-run last built with these options
     #[arg(long)]
     pub no_build: bool,

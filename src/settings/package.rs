@@ -9,13 +9,14 @@ use super::options::Options;
 use super::values::HarnessChoice;
 use crate::library::Rules;
 use crate::paths;
-use crate::select::Filters;
+use crate::select::{Filters, Names};
 
 /// The config keys behind [`PackageSettings`], and those that say where specs are. The others are for a whole run.
-pub const KEYS: [&str; 16] = [
+pub const KEYS: [&str; 19] = [
     "cargo-tests",
     "cwd",
     "env",
+    "exact",
     "exclude-grep",
     "exclude-tag",
     "fgrep",
@@ -23,8 +24,10 @@ pub const KEYS: [&str; 16] = [
     "grep",
     "harness",
     "invert",
+    "name",
     "recursive",
     "retries",
+    "skip",
     "slow",
     "spec",
     "tag",
@@ -47,7 +50,10 @@ pub struct PackageSettings {
 }
 
 impl PackageSettings {
-    pub(super) fn of(Options { running, selection, targets, verdict, .. }: &Options) -> PackageSettings {
+    pub(super) fn of(
+        Options { running, selection, targets, verdict, .. }: &Options,
+        is_cargo_style: bool,
+    ) -> PackageSettings {
         let built_in = Defaults::default();
         let rules = |timeout_ms: u64| Rules {
             defaults: Defaults {
@@ -63,6 +69,12 @@ impl PackageSettings {
             folder: running.cwd.as_ref().map(paths::absolute),
             env: running.env.iter().map(|(name, value)| (name.into(), value.into())).collect(),
             filters: Filters {
+                names: Names {
+                    kept: selection.name.clone(),
+                    skipped: selection.skip.clone(),
+                    is_exact: selection.exact,
+                    is_strict: is_cargo_style,
+                },
                 grep: selection.grep.clone(),
                 fgrep: selection.fgrep.clone(),
                 invert: selection.invert,

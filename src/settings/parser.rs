@@ -32,18 +32,21 @@ impl Flag {
     }
 }
 
+/// One flag as arguments. A value that starts with a dash is attached, so that it cannot pass for a flag.
+pub(super) fn flag_words(long: &str, value: Option<&OsStr>) -> Vec<OsString> {
+    match value {
+        Some(value) if value.as_encoded_bytes().starts_with(b"-") => {
+            vec![[format!("--{long}=").as_ref(), value].into_iter().collect()]
+        }
+        _ => [format!("--{long}").into()].into_iter().chain(value.map(OsStr::to_owned)).collect(),
+    }
+}
+
 /// The arguments that say `flags`.
 pub fn to_arguments(flags: &[Flag]) -> Vec<OsString> {
     let (specs, named): (Vec<&Flag>, Vec<&Flag>) = flags.iter().partition(|flag| flag.name == SPEC);
-    let mut arguments: Vec<OsString> = Vec::new();
-    for Flag { name, value } in named {
-        match value {
-            Some(value) if value.as_encoded_bytes().starts_with(b"-") => {
-                arguments.push([format!("--{name}=").as_ref(), value.as_os_str()].into_iter().collect());
-            }
-            _ => arguments.extend([format!("--{name}").into()].into_iter().chain(value.clone())),
-        }
-    }
+    let mut arguments: Vec<OsString> =
+        named.into_iter().flat_map(|flag| flag_words(&flag.name, flag.value.as_deref())).collect();
     // Written so, no path can pass for a flag or a command.
     let is_doubtful = |path: &OsStr| {
         path.as_encoded_bytes().starts_with(b"-")
@@ -61,7 +64,8 @@ pub struct Parser(pub clap::Command);
 impl Parser {
     pub fn new() -> Parser {
         let mut command = Options::command();
-        let switches = command.get_arguments().filter(|arg| matches!(arg.get_action(), ArgAction::SetTrue));
+        let switches =
+            command.get_arguments().filter(|arg| matches!(arg.get_action(), ArgAction::SetTrue | ArgAction::Count));
         let switches: Vec<(clap::Id, String)> =
             switches.filter_map(|arg| Some((arg.get_id().clone(), opposite(arg.get_long()?)))).collect();
         for (id, opposite) in switches {
@@ -76,12 +80,7 @@ impl Parser {
         Parser(command)
     }
 
-    /// The options, and the flags that were typed. On `--help` or a mistake, it prints and exits.
-    pub fn parse_command_line(&mut self, arguments: &[OsString]) -> (Options, Vec<Flag>) {
-        self.try_parse(arguments.iter().cloned()).unwrap_or_else(|error| error.exit())
-    }
-
-    /// The same for flags from elsewhere, with the mistake as one line.
+    /// The options and the flags that `words` give, or the mistake as one line.
     pub fn parse(&mut self, words: impl IntoIterator<Item = OsString>) -> Result<(Options, Vec<Flag>), String> {
         match self.try_parse([OsString::from("rspec-run")].into_iter().chain(words)) {
             Ok((Options { command: Some(_), .. }, _)) => {
@@ -101,23 +100,31 @@ impl Parser {
         }
     }
 
-    fn try_parse(&mut self, arguments: impl Iterator<Item = OsString>) -> Result<(Options, Vec<Flag>), clap::Error> {
+    /// `arguments` start with the name of the program.
+    pub(super) fn try_parse(
+        &mut self,
+        arguments: impl Iterator<Item = OsString>,
+    ) -> Result<(Options, Vec<Flag>), clap::Error> {
         let takes_value = |name: &str| Some(self.find(name)?.get_action().takes_values());
         let words = respell(arguments.collect(), takes_value);
         let matches = self.0.try_get_matches_from_mut(words)?;
         Ok((Options::from_arg_matches(&matches)?, self.given(&matches)))
     }
 
-    fn given(&self, matches: &ArgMatches) -> Vec<Flag> {
+    /// The flags in `matches`, which may be of any command that has some of our arguments, under their ids.
+    pub(super) fn given(&self, matches: &ArgMatches) -> Vec<Flag> {
         let mut flags = Vec::new();
         for arg in self.0.get_arguments() {
             let (id, name) = (arg.get_id().as_str(), arg.get_long().unwrap_or(SPEC));
-            match matches.value_source(id) {
-                Some(ValueSource::CommandLine) if arg.get_action().takes_values() => {
+            if matches.ids().all(|known| known != id) || matches.value_source(id) != Some(ValueSource::CommandLine) {
+                continue;
+            }
+            match arg.get_action() {
+                ArgAction::Count => flags.extend(vec![Flag::switch(name); matches.get_count(id).into()]),
+                action if action.takes_values() => {
                     flags.extend(matches.get_raw(id).into_iter().flatten().map(|value| Flag::with(name, value)));
                 }
-                Some(ValueSource::CommandLine) => flags.push(Flag::switch(name)),
-                _ => {}
+                _ => flags.push(Flag::switch(name)),
             }
         }
         flags

@@ -5,7 +5,7 @@ use std::path::{Path, PathBuf};
 use cargo_metadata::Package;
 
 use super::config;
-use super::layers::{Layers, cargo_options, selectors};
+use super::layers::{Layers, cargo_options};
 use super::options::Options;
 use super::package::{self, PackageSettings};
 use super::parser::{Flag, Parser, SPEC, to_arguments};
@@ -53,13 +53,16 @@ pub fn places(layers: &Layers) -> Result<Places> {
     let Options { spec, files, config, targets, .. } = &layers.options;
     let (cargo, here) = (cargo_options(&layers.options), paths::start());
     let manifest = cargo.manifest()?;
-    let is_given = |name: &str| layers.given.iter().any(|flag| flag.name == name);
-    let selectors = selectors(&layers.options);
-    let wants_all = !selectors.is_empty() || is_given("cargo-tests") || (targets.ignored && !is_given(SPEC));
+    let (selectors, names_paths) = (layers.selectors(), layers.is_given(SPEC));
+    let wants_all = layers.has_cargos_targets()
+        || !selectors.is_empty()
+        || layers.is_given("cargo-tests")
+        || (targets.ignored && !names_paths);
     // To cargo, a spec target is among `--tests`.
-    let wants_specs = is_given(SPEC) || (!targets.ignored && (selectors.is_empty() || selectors.tests));
+    let has_spec_targets = selectors.is_empty() || selectors.tests || selectors.all_targets;
+    let wants_specs = names_paths || (has_spec_targets && !targets.ignored && !layers.has_cargos_targets());
     let asks_for_cargo = manifest.is_some() || cargo.workspace || !cargo.packages.is_empty() || wants_all;
-    let is_fixed = config.is_some() || is_given(SPEC);
+    let is_fixed = config.is_some() || names_paths;
     let has_several =
         cargo.workspace || cargo.packages.len() > 1 || cargo.packages.iter().any(|name| name.contains('*'));
     let is_named = wants_specs && !spec.is_empty() && (is_fixed || !has_several);
@@ -67,7 +70,7 @@ pub fn places(layers: &Layers) -> Result<Places> {
     let has_manifest = manifest.is_some() || paths::nearest_manifest(here).is_some();
     if is_named || (!asks_for_cargo && (has_own_specs() || !has_manifest)) {
         let place = Place { root: here.into(), spec: spec.clone(), recursive: files.recursive, member: None };
-        let cargo_tests = match (wants_all, is_named && has_manifest && !is_given(SPEC)) {
+        let cargo_tests = match (wants_all, is_named && has_manifest && !names_paths) {
             (true, _) => CargoTests::All,
             (false, true) => CargoTests::Configured,
             (false, false) => CargoTests::Named,
@@ -92,13 +95,16 @@ pub fn places(layers: &Layers) -> Result<Places> {
         let (name, root) = (package.name.to_string(), cargo::package_root(package));
         let own = member_options(layers, package, &mut found.warnings)?;
         let options = own.as_ref().unwrap_or(&layers.options);
-        let settings = PackageSettings::of(options);
+        let settings = PackageSettings::of(options, layers.cargo_style.is_some());
         let is_tested = wants_all || settings.cargo_tests.unwrap_or(true);
         found.needs_specs &= !is_tested;
         let is_named = !is_tested && cargo.packages.iter().any(|named| named.split('@').next() == Some(&name));
         let has_spec_target = may_miss_specs(&workspace, package, is_tested);
         let member = (packages.len() > 1).then_some(Member { name, is_named, has_spec_target });
         let place = Place { root: root.into(), spec: options.spec.clone(), recursive: options.files.recursive, member };
+        if layers.has_cargos_targets() && has_spec_targets {
+            found.warnings.extend(untested_spec_target(&workspace, package, &place));
+        }
         found.places.extend(wants_specs.then_some(place));
         found.members.extend(own.map(|_| (root.to_owned(), settings)));
     }
@@ -141,4 +147,19 @@ fn may_miss_specs(workspace: &Workspace, package: &Package, is_tested: bool) -> 
         !(is_tested && example.target.test)
             && nearby.any(|entry| is_source(entry.path()) && declares_specs(entry.path()))
     })
+}
+
+/// A warning if the package seems to have a spec library that `cargo test` only compiles.
+fn untested_spec_target(workspace: &Workspace, package: &Package, place: &Place) -> Option<String> {
+    let folders: Vec<PathBuf> = place.candidates().iter().map(|path| paths::resolved(&paths::absolute(path))).collect();
+    let example = workspace.library_examples().into_iter().find(|example| {
+        example.package.id == package.id
+            && !example.target.test
+            && cargo::dsl_dependencies(package).next().is_some()
+            && folders.iter().any(|folder| example.root.starts_with(folder))
+    })?;
+    Some(format!(
+        "like `cargo test`, this left out the specs of `{}`; set `test = true` for that example, or run `rspec-run`",
+        example.name()
+    ))
 }

@@ -1,8 +1,7 @@
 //! The settings of one run, as each stage takes them.
 
 use std::env;
-use std::env::consts::DLL_EXTENSION;
-use std::ffi::{OsStr, OsString};
+use std::ffi::OsString;
 use std::hash::{BuildHasher, RandomState};
 use std::path::PathBuf;
 use std::time::Duration;
@@ -10,17 +9,18 @@ use std::time::Duration;
 use anstream::ColorChoice;
 use rspec_engine::{Defaults, Policy};
 
-use super::layers::{Layers, cargo_options, selectors};
+use super::command_line::CommandLine;
+use super::layers::{Layers, cargo_options};
 use super::options::{Doctests, Options, Order, ReportOptions, RunOptions};
 use super::package::PackageSettings;
-use super::parser::{Flag, Parser, to_arguments};
+use super::parser::Parser;
 use super::places::{self, Places};
-use super::values;
+use super::{bare_words, values};
 use crate::digest::digest;
 use crate::error::{Error, Result, bail};
 use crate::harness::Ignored;
 use crate::library::Loading;
-use crate::select::{Filters, ShardChoice};
+use crate::select::{Filters, IfNone, ShardChoice};
 use crate::supervisor::Hosting;
 use crate::{build, changed, coverage, find, harness, paths, report, select, supervisor, variables};
 
@@ -32,6 +32,8 @@ const REPORTER_TIMEOUT_MS: u64 = 20_000;
 pub enum Goal {
     /// Runs them this many times.
     Run(u32),
+    /// Only builds them.
+    Build,
     List,
     Bisect,
     /// Starts the only one under [`Settings::debugger`].
@@ -71,36 +73,41 @@ pub struct Settings {
     pub listing: harness::Listing,
     /// The command that was typed, less all that chooses among the tests.
     pub rerun: Vec<OsString>,
+    /// Under `cargo rspec-run`: what cargo would pass to each test program.
+    pub harness_arguments: Option<Vec<OsString>>,
     /// The words of `--debugger`; none without it.
     pub debugger: Vec<OsString>,
     layers: Layers,
 }
 
 impl Settings {
-    /// `program` is how this program was called, and `typed` are the flags of `typed_options`.
-    pub fn resolve(parser: &mut Parser, program: &OsStr, typed_options: Options, typed: &[Flag]) -> Result<Settings> {
-        let layers = Layers::read(parser, typed_options, typed)?;
+    pub fn resolve(parser: &mut Parser, mut command_line: CommandLine) -> Result<Settings> {
+        let layers = Layers::read(parser, &mut command_line)?;
         let Options { selection, running, verdict, coverage, .. } = &layers.options;
         let goal = match (selection.list, running.bisect) {
+            _ if layers.options.cargo.no_run => Goal::Build,
             (true, _) => Goal::List,
             _ if running.debugger.is_some() => Goal::Debug,
             (false, true) => Goal::Bisect,
             (false, false) => Goal::Run(running.repeat.unwrap_or(1)),
         };
         let coverage_folder = || paths::absolute(coverage.coverage_dir.as_deref().unwrap_or("coverage".as_ref()));
-        let package = PackageSettings::of(&layers.options);
-        let (report, select) =
-            (layers.options.report.resolve()?, select_settings(&layers.options, package.filters.clone())?);
+        let package = PackageSettings::of(&layers.options, layers.cargo_style.is_some());
+        let mut report = layers.options.report.resolve()?;
+        if layers.options.cargo.quiet && !layers.is_given("reporter") {
+            report.choices.iter_mut().for_each(report::Choice::quieten);
+        }
+        let select = select_settings(&layers, package.filters.clone())?;
         let outputs = report.choices.iter().filter_map(|choice| choice.file.clone());
         let outputs = outputs.chain(coverage.coverage.then(coverage_folder)).collect();
         Ok(Settings {
             goal,
             changed: changed_settings(&layers.options, select.seed, outputs),
             report,
-            find: find_settings(&layers.options),
+            find: find_settings(&layers, &package),
             build: build::Settings {
                 cargo: cargo_options(&layers.options),
-                targets: selectors(&layers.options),
+                targets: layers.selectors(),
                 no_build: layers.options.cargo.no_build,
             },
             select,
@@ -113,7 +120,8 @@ impl Settings {
             timings: selection.timings.clone(),
             package,
             listing: listing(&layers.options),
-            rerun: [vec![program.to_owned()], to_arguments(&parser.for_rerun(typed))].concat(),
+            rerun: command_line.for_rerun(parser),
+            harness_arguments: layers.cargo_style.clone().map(|style| style.harness_arguments),
             debugger: running.debugger.as_deref().map(debugger_words).transpose()?.unwrap_or_default(),
             layers,
         })
@@ -169,7 +177,15 @@ fn watching(layers: &Layers) -> Watching {
 fn changed_settings(options: &Options, seed: Option<u64>, outputs: Vec<PathBuf>) -> changed::Settings {
     let Options { selection, running, verdict, targets, report, watch, .. } = options;
     // The other flags choose among the tests, say how to report them, or show in what is built.
-    let running = RunOptions { bail: false, max_failures: None, slow: None, dry_run: false, ..running.clone() };
+    let running = RunOptions {
+        bail: false,
+        max_failures: None,
+        fail_fast: false,
+        no_fail_fast: false,
+        slow: None,
+        dry_run: false,
+        ..running.clone()
+    };
     let deciding = (running, verdict, seed, targets.ignored, targets.include_ignored, report.no_capture);
     changed::Settings {
         mode: match &selection.changed_since {
@@ -184,24 +200,21 @@ fn changed_settings(options: &Options, seed: Option<u64>, outputs: Vec<PathBuf>)
     }
 }
 
-fn find_settings(options: &Options) -> find::Settings {
-    let Options { files, running, .. } = options;
-    let mut extensions: Vec<&str> = files.extension.iter().map(|extension| extension.trim_start_matches('.')).collect();
-    if extensions.is_empty() {
-        extensions = vec!["rs", DLL_EXTENSION];
-    }
+fn find_settings(layers: &Layers, package: &PackageSettings) -> find::Settings {
+    let Options { files, running, .. } = &layers.options;
+    let extensions: Vec<&str> = bare_words::extensions(&files.extension);
+    // To cargo, these are only packages.
+    let excluded: &[PathBuf] = if layers.cargo_style.is_some() { &[] } else { &files.exclude };
     find::Settings {
         required: files.require.clone(),
         first: files.file.clone(),
-        ignored: [&files.ignore[..], &files.exclude].concat(),
+        ignored: [&files.ignore[..], excluded].concat(),
         extensions: extensions.iter().map(|extension| format!(".{extension}")).collect(),
         sort: files.sort,
         // A debugger must see the real file.
         loading: match running.in_process || running.debugger.is_some() {
             true => Loading::InPlace,
-            false => {
-                Loading::FromCopy { with_debug_info: variables::asks_for_backtraces(&PackageSettings::of(options).env) }
-            }
+            false => Loading::FromCopy { with_debug_info: variables::asks_for_backtraces(&package.env) },
         },
     }
 }
@@ -220,8 +233,8 @@ fn listing(Options { targets, running, selection, .. }: &Options) -> harness::Li
     }
 }
 
-fn select_settings(options: &Options, filters: Filters) -> Result<select::Settings> {
-    let Options { selection, running, verdict, .. } = options;
+fn select_settings(layers: &Layers, filters: Filters) -> Result<select::Settings> {
+    let Options { selection, running, verdict, .. } = &layers.options;
     let is_random = running.order.map_or(running.seed.is_some(), |order| order == Order::Random);
     let is_ci = rspec_engine::select::is_ci(env::var_os("CI").as_deref());
     Ok(select::Settings {
@@ -229,7 +242,11 @@ fn select_settings(options: &Options, filters: Filters) -> Result<select::Settin
         only_failures: selection.only_failures,
         forbid_only: verdict.forbid_only || (is_ci && !verdict.no_forbid_only),
         forbid_pending: verdict.forbid_pending,
-        allows_none: verdict.no_fail_zero,
+        if_none: match (verdict.no_fail_zero, layers.cargo_style.is_some()) {
+            (false, _) => IfNone::Fail,
+            (true, true) => IfNone::Note,
+            (true, false) => IfNone::Pass,
+        },
         seed: is_random.then(|| running.seed.unwrap_or_else(|| RandomState::new().hash_one(()) % 100_000)),
         shard: selection.shard.map_or_else(bazel_shard, |shard| Ok(Some(shard)))?,
     })
@@ -280,6 +297,7 @@ fn supervisor_settings(options: &Options, defaults: Defaults) -> supervisor::Set
             (false, true) => Hosting::Isolated,
             (false, false) => Hosting::Shared,
         },
+        fail_fast: running.fail_fast,
         parallel: running.parallel,
         jobs: running.jobs.map(|jobs| jobs.max(1).into()),
         spreads: !running.bisect && !running.in_process,

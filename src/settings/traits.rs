@@ -32,6 +32,25 @@ pub struct TakesTable;
 #[derive(Clone, Debug)]
 pub struct HoldsPaths(pub fn(&Path, &str) -> Vec<String>);
 
+/// `cargo rspec-run` spells it this way, since cargo has another name for it, or another meaning for its name.
+#[derive(Clone, Debug)]
+pub struct UnderCargo {
+    pub long: &'static str,
+    pub short: Option<char>,
+}
+
+impl UnderCargo {
+    pub fn long(long: &'static str) -> UnderCargo {
+        UnderCargo { long, short: None }
+    }
+}
+
+/// libtest has it too, so it can also stand after `--`.
+#[derive(Clone, Debug)]
+pub struct OfLibtest;
+
+impl ArgExt for UnderCargo {}
+impl ArgExt for OfLibtest {}
 impl ArgExt for AddsUp {}
 impl ArgExt for Replaces {}
 impl ArgExt for OppositeReplaces {}

@@ -65,3 +65,21 @@ pub fn reporter_options_from(base: &Path, text: &str) -> Vec<String> {
     };
     option_pairs(text).into_iter().map(pair).collect()
 }
+
+/// A `--cargo-config` that names a file, starting at `base`.
+pub fn cargo_config_from(base: &Path, text: &str) -> Vec<String> {
+    let file = base.join(text);
+    vec![if file.is_file() { file.display().to_string() } else { text.to_owned() }]
+}
+
+/// The switch that a value of cargo's `--color` stands for. `auto` has none.
+pub fn color_switch(when: &str) -> Option<&'static str> {
+    match when {
+        "always" => Some("color"),
+        "never" => Some("no-color"),
+        _ => None,
+    }
+}
+
+/// The values of cargo's `--color`.
+pub const COLOR_CHOICES: [&str; 3] = ["auto", "always", "never"];

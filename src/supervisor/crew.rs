@@ -1,5 +1,7 @@
 //! The lanes of a run. One goes through every wave, and others join it where jobs overlap.
 
+use std::collections::HashSet;
+use std::path::Path;
 use std::sync::atomic::{AtomicUsize, Ordering::Relaxed};
 use std::sync::mpsc::Sender;
 use std::sync::{Arc, Mutex, PoisonError};
@@ -9,7 +11,7 @@ use rspec_engine::Cause;
 
 use super::context::Context;
 use super::control::Control;
-use super::jobs::{Jobs, Wave};
+use super::jobs::{Job, Jobs, Wave};
 use super::lane::Lane;
 use super::outbox::{Envelope, Outbox};
 use super::pool::WorkerPool;
@@ -28,9 +30,16 @@ pub struct Crew<'a> {
     pub last_job: AtomicUsize,
 }
 
+struct StartedTargets<'a> {
+    files: Mutex<HashSet<&'a Path>>,
+    /// Those of loading, which say nothing of the order of the targets.
+    failures_before: u64,
+}
+
 impl<'a> Crew<'a> {
     pub fn run(self, jobs: &Jobs<'_>) {
         let mut first = self.lane();
+        let started = StartedTargets { files: Mutex::default(), failures_before: self.control.failures() };
         for Wave { lanes, jobs } in jobs.waves() {
             let jobs = Mutex::new(jobs);
             let next_job = || {
@@ -40,7 +49,7 @@ impl<'a> Crew<'a> {
             let work = |lane: &mut Lane<'_>| {
                 while let Some(job) = next_job() {
                     lane.outbox.begin_job(job.number);
-                    lane.run(&job, self.builders, self.halted);
+                    lane.run(&job, self.builders, self.halted.or_else(|| self.fail_fast(&job, &started)));
                     lane.outbox.end_job();
                 }
             };
@@ -57,6 +66,20 @@ impl<'a> Crew<'a> {
             });
         }
         self.dismiss(first);
+    }
+
+    /// Under `--fail-fast`, a target that has started runs to its end, and no other starts after a failure.
+    fn fail_fast(&self, job: &Job<'_>, started: &StartedTargets<'a>) -> Option<Cause> {
+        if !self.context.settings.fail_fast {
+            return None;
+        }
+        // A program's specs and its `#[test]`s are two units of one file.
+        let file: &Path = &self.context.libraries[job.tests.first()?.library as usize].file.path;
+        let mut files = started.files.lock().unwrap_or_else(PoisonError::into_inner);
+        if self.control.failures() == started.failures_before {
+            files.insert(file);
+        }
+        (!files.contains(file)).then_some(Cause::FailFast)
     }
 
     fn lane(&self) -> Lane<'a> {

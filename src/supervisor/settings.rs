@@ -33,6 +33,8 @@ pub struct Settings {
     pub capture: bool,
     pub fail_thread_panics: bool,
     pub hosting: Hosting,
+    /// Whether no further target starts once one has failed.
+    pub fail_fast: bool,
     /// Whether top-level suites overlap.
     pub parallel: bool,
     /// Whether the tests of a suite that is marked `parallel` do.

@@ -45,7 +45,7 @@ fn the_header_and_the_rust_types_agree() {
     let layout = layout! {
         RspecStr abi::Str { ptr len }
         RspecLocation abi::Location { file line column }
-        RspecNode abi::Node { kind flags parent retries timeout_ms slow_ms title skip_reason location origin tags tag_count needs need_count }
+        RspecNode abi::Node { kind flags parent retries timeout_ms slow_ms title skip_reason location origin tags tag_count needs need_count function }
         RspecFailure abi::Failure { message location actual expected }
         RspecTestInfo abi::TestInfo { title full_title attempt status node }
         RspecHost abi::Host { declare fail skip panicked set_timeout time_left_ms request_cleanup scratch_dir export_env current_test warn }

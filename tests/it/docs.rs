@@ -140,8 +140,10 @@ fn the_toml_blocks_are_what_init_writes_and_a_valid_config() {
 
     let sandbox = Sandbox::new();
     sandbox.tiny_library("spec/a.so", "a");
-    sandbox.write(".rspec-run.toml", &configs[0]);
-    sandbox.run("").expect(0);
+    for config in configs.iter().filter(|block| !block.starts_with("# bacon.toml")) {
+        sandbox.write(".rspec-run.toml", config);
+        sandbox.run("").expect(0);
+    }
     assert!(sandbox.path("target/junit.xml").is_file());
 }
 
@@ -168,27 +170,15 @@ fn the_commands_of_the_ci_recipes_run() {
 
 #[test]
 fn the_flags_and_links_that_the_docs_name_exist() {
-    const OF_OTHER_PROGRAMS: [&str; 13] = [
-        "--output-format",
-        "--test-args",
-        "--test-builder-wrapper",
-        "--exact",
-        "--logfile",
-        "--nocapture",
-        "--no-fail-fast",
-        "--no-run",
-        "--open",
-        "--path",
-        "--skip",
-        "--timeouts",
-        "--format",
-    ];
+    const OF_OTHER_PROGRAMS: &str = "--output-format --test-args --test-builder-wrapper --logfile --nocapture --open \
+        --path --timeouts --export-prefix --each-feature --test-runner --shuffle --unit-graph --summary-only";
     let sandbox = Sandbox::new();
-    let help = sandbox.run("--help").stdout + &sandbox.run("init --help").stdout;
+    let help = sandbox.run("--help").stdout + &sandbox.run("init --help").stdout + OF_OTHER_PROGRAMS;
+    let help = help + &sandbox.program(cargo_subcommand(), "--help").run().stdout;
     let known = matches("--[a-z][a-z-]*", &help);
     for (path, text) in pages() {
         for flag in matches(r"(?<![\w-])--[a-z][a-z-]*", &text) {
-            assert!(known.contains(&flag) || OF_OTHER_PROGRAMS.contains(&flag), "{flag} in {}", path.display());
+            assert!(known.contains(&flag), "{flag} in {}", path.display());
         }
         for link in matches(r"(?<=\]\()[^)\s]+(?=\))", &text) {
             let (file, anchor) = link.split_once('#').unwrap_or((link, ""));

@@ -39,6 +39,12 @@ fn init_and_run(sandbox: &Sandbox) -> String {
     };
     installed("init");
     installed("").prints("2 passing");
+    sandbox
+        .program(sandbox.path("installed/bin/cargo-rspec-run"), "rspec-run")
+        .within("shop")
+        .run()
+        .expect(0)
+        .prints("2 passing");
     sandbox.read("shop/Cargo.toml")
 }
 

@@ -5,7 +5,9 @@
 #[cfg(target_os = "linux")]
 mod abi;
 mod cargo_calls;
+mod cargo_habits;
 mod cargo_projects;
+mod cargo_subcommand;
 mod cargo_test;
 mod changed;
 mod chaos;

@@ -46,7 +46,7 @@ const PLATFORM_FOLDERS: [&str; 2] = ["src/os", "crates/rspec-worker/src/os"];
 const PLATFORM_WORDS: &str = concat!(
     r"\b(libc|rustix|signal_hook|libloading|object|addr2line|windows_sys) ?::|\bstd ?:: ?(os\b|\{[^;]*\bos ?::)",
     r#"|\bextern "[^"]*" \{|\bcfg(_attr)? ?!? ?\([^;{]*\b(unix|windows|target_(os|env|vendor|family|arch))\b"#,
-    r#"|\bSIG[A-Z]{3,}|\bELF\b|\b(DY)?LD_[A-Z]+|(?<!src)/(proc|dev|bin|tmp)\b|[".,](so|dll|dylib)\b(?! [a-z])|\blink_section\b"#,
+    r#"|\bSIG[A-Z]{3,}|\bELF\b|\b(DY)?LD_[A-Z]+|(?<!src)/(proc|dev|bin|tmp)\b|[".,](so|dll|dylib)\b(?! [a-z])|\blink_section ?="#,
 );
 
 type Graph = BTreeMap<PathBuf, BTreeSet<PathBuf>>;

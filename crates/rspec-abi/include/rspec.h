@@ -78,6 +78,7 @@ typedef struct {
     size_t tag_count;
     const uint32_t *needs; /* earlier tests that must have passed */
     size_t need_count;
+    RspecStr function; /* what `cargo test` calls the function that declares this node and those after it */
 } RspecNode;
 
 typedef struct {

@@ -109,6 +109,8 @@ pub struct Node {
     pub needs: *const u32,
     /// The number of needed tests.
     pub need_count: usize,
+    /// What `cargo test` calls the function that declares this node and those after it. Absent if that is unchanged.
+    pub function: Str,
 }
 
 /// Why something failed.

@@ -116,6 +116,7 @@ fn export(node: &registry::Node) -> bool {
         tag_count: 0,
         needs: ptr::null(),
         need_count: 0,
+        function: Str::ABSENT,
     };
     let tags: Vec<Str>;
     if let Some(marks) = &node.marks {
@@ -129,6 +130,7 @@ fn export(node: &registry::Node) -> bool {
         exported.timeout_ms = marks.timeout_ms.unwrap_or(0);
         exported.slow_ms = marks.slow_ms.unwrap_or(0);
         exported.skip_reason = Str::optional(marks.skip.as_deref());
+        exported.function = Str::optional(marks.function.as_deref());
     }
     // SAFETY: all that `exported` points at outlives the call.
     unsafe { (host::get().table.declare)(&exported) != 0 }

@@ -254,6 +254,7 @@ impl Cause {
     pub fn describe(self, tree: &Tree) -> String {
         match self {
             Cause::Bail => "the run bailed after a failure".into(),
+            Cause::FailFast => "an earlier target failed; --no-fail-fast runs them all".into(),
             Cause::Interrupt => "the run was interrupted".into(),
             Cause::Library => "a library that it needs failed".into(),
             Cause::Hook(hook) => format!("the \"{}\" hook failed", tree[hook].kind.name()),

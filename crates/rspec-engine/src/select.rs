@@ -4,6 +4,18 @@ use std::ffi::OsStr;
 
 use crate::{IdTable, NodeId, Role, Tree};
 
+/// How the name of the `#[test]` that `#[spec]` adds to a function ends.
+pub const SPEC_TEST_ENDING: &str = "_rspec_tree";
+
+/// Whether a filter of libtest's names the `#[spec]` function whose test is called `function`, or a module around it.
+///
+/// These are what an editor's Run button passes. Any other part of the name does not count, since all end alike.
+pub fn names_function(filter: &str, function: &str, is_exact: bool) -> bool {
+    let names_module = function.strip_prefix(filter).is_some_and(|rest| rest.starts_with("::"));
+    let names_ending = filter.ends_with(SPEC_TEST_ENDING) && function.ends_with(filter);
+    filter == function || (!is_exact && (names_module || names_ending))
+}
+
 /// How the tests and suites inside each suite are ordered.
 #[derive(Clone, Copy)]
 pub enum Order<'a> {

@@ -73,7 +73,7 @@ unsafe fn bounded<'a>(text: Str) -> Option<Cow<'a, str>> {
 unsafe fn marks(node: &abi::Node) -> Option<Box<Marks>> {
     let has = |bit: u32| node.flags & bit != 0;
     // SAFETY: the caller's promise.
-    (node.flags != 0 || node.tag_count != 0 || node.need_count != 0).then(|| unsafe {
+    (node.flags != 0 || node.tag_count != 0 || node.need_count != 0 || !node.function.ptr.is_null()).then(|| unsafe {
         let text = |text: Str| bounded(text).unwrap_or_default().into_owned();
         Box::new(Marks {
             only: has(flag::ONLY),
@@ -87,6 +87,7 @@ unsafe fn marks(node: &abi::Node) -> Option<Box<Marks>> {
             continue_on_failure: has(flag::CONTINUE_ON_FAILURE),
             parallel: has(flag::PARALLEL),
             shares_values: has(flag::SHARES_VALUES),
+            function: bounded(node.function).map(Cow::into_owned),
         })
     })
 }

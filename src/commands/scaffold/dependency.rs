@@ -117,7 +117,7 @@ fn install_source() -> Option<String> {
 /// The name that cargo's config has for a registry. The default one has none.
 fn registry_name(source: &str) -> Option<String> {
     let index = source.trim_start_matches("registry+").trim_end_matches('/');
-    let config = cargo::Config::read();
+    let config = cargo::Config::read(&[]);
     let index_of = |name: &String| config.text(&["registries", name, "index"]);
     config
         .keys("registries")

@@ -15,7 +15,7 @@ use crate::error::{Error, Exit, Result, bail};
 use crate::find::{self, Place};
 use crate::os::{files, interrupts, process};
 use crate::paths;
-use crate::settings::{CargoTests, Flag, Parser, Settings, to_arguments};
+use crate::settings::{CargoTests, Flag, Parser, Request, Settings};
 
 /// Followed by a [`Narrowing`] and the user's own command line. Standard input is the pipe to the watcher.
 pub const RUN_FLAG: &str = "--as-watched";
@@ -43,13 +43,15 @@ pub fn one_run(arguments: &[OsString]) -> Result<Exit> {
     let [narrowing, command_line @ ..] = arguments else { bail!("{RUN_FLAG} is for rspec-run's own use") };
     let narrowing: Narrowing = serde_json::from_slice(narrowing.as_encoded_bytes()).map_err(Error::new)?;
     let mut parser = Parser::new();
-    let (_, typed) = parser.parse_command_line(command_line);
+    let Request::Ours(command_line) = Request::read(&mut parser, command_line)? else {
+        bail!("{RUN_FLAG} is for rspec-run's own use")
+    };
     let mut keyed = vec![Flag::switch("watch")];
     keyed.extend(narrowing.grep.map(|grep| Flag::with("grep", grep)));
     keyed.extend(narrowing.only_failures.then(|| Flag::switch("only-failures")));
     keyed.extend(narrowing.despite_changed.then(|| Flag::switch("no-changed")));
-    let (options, flags) = parser.parse(to_arguments(&parser.layer(typed, keyed))).map_err(Error::new)?;
-    let settings = Settings::resolve(&mut parser, &command_line[0], options, &flags)?;
+    let command_line = command_line.with(&mut parser, keyed)?;
+    let settings = Settings::resolve(&mut parser, command_line)?;
 
     let mut inputs = Inputs::of(&settings);
     let prepared = prepare(&settings, &mut inputs, &pipe);

@@ -5,7 +5,7 @@ use std::path::{Path, PathBuf};
 
 use serde::{Deserialize, Serialize};
 
-use crate::cargo::{self, Config, Workspace};
+use crate::cargo::{self, Workspace};
 use crate::glob::{PathPattern, is_hidden, walk};
 use crate::os::Stamp;
 use crate::paths;
@@ -74,7 +74,7 @@ impl Inputs {
         let shared = ["Cargo.toml", "Cargo.lock", "rust-toolchain", "rust-toolchain.toml"];
         self.files.extend(workspace.packages().iter().map(|package| text(&package.manifest_path)));
         self.add_files(&shared.map(|name| workspace.root().join(name)));
-        self.add_files(&Config::read().files);
+        self.add_files(&workspace.config().files);
         self.generated.insert(text(&workspace.target_dir));
     }
 

@@ -14,6 +14,7 @@ mod orphans;
 mod own_program;
 pub mod pipes;
 pub mod process;
+mod replace;
 mod sentinel;
 mod session;
 pub mod shell;

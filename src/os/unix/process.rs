@@ -10,6 +10,7 @@ use rspec_worker::ThreadTracker;
 use rustix::process::Signal;
 
 pub use super::own_program::{own_path, program_file, this_program};
+pub use super::replace::replace_with;
 use super::system::extras;
 use super::{sentinel, tree};
 
@@ -90,11 +91,6 @@ pub fn kill_cargo(cargo: &mut Child) {
     for member in tree::with_descendants(cargo.id()) {
         tree::signal(member, Signal::KILL);
     }
-}
-
-/// Runs `command` in place of this program. It returns only if that cannot be started.
-pub fn replace_with(command: &mut Command) -> io::Error {
-    command.exec()
 }
 
 /// Makes this program available as `name` in `folder`.

@@ -49,15 +49,6 @@ pub fn ignore_keyboard_interrupts() {
     unsafe { SetConsoleCtrlHandler(Some(handler), 1) };
 }
 
-/// Keeps Ctrl-C and Ctrl-Break from ending this process, while a child on the same console still gets them.
-pub(super) fn leave_keys_to_child() {
-    extern "system" fn handler(event: u32) -> i32 {
-        [CTRL_C_EVENT, CTRL_BREAK_EVENT].contains(&event).into()
-    }
-    // SAFETY: the handler is of the right type, and lives for good.
-    unsafe { SetConsoleCtrlHandler(Some(handler), 1) };
-}
-
 pub(super) fn raise(number: i32) {
     if let Some(notices) = NOTICES.get() {
         let _ = notices.send(Notice::Interrupt(number));

@@ -9,6 +9,7 @@ mod job;
 pub mod library;
 pub mod pipes;
 pub mod process;
+mod replace;
 pub mod shell;
 pub mod terminal;
 pub mod test_process;

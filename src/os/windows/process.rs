@@ -14,6 +14,7 @@ use windows_sys::Win32::System::Console::{GetStdHandle, STD_ERROR_HANDLE, STD_IN
 use windows_sys::Win32::System::Threading::CREATE_NEW_PROCESS_GROUP;
 
 use super::job::Job;
+pub use super::replace::replace_with;
 use super::{interrupts, terminal};
 
 /// The arguments of one command must stay well within this. A command line has 32,767 characters at most.
@@ -96,12 +97,6 @@ pub fn end_with_parent() {
 /// Kills cargo and all that it started, which it keeps in a job of its own.
 pub fn kill_cargo(cargo: &mut Child) {
     let _ = cargo.kill();
-}
-
-/// Runs `command`, and ends as it does. It returns only if that cannot be started.
-pub fn replace_with(command: &mut Command) -> io::Error {
-    interrupts::leave_keys_to_child();
-    command.status().map_or_else(|error| error, |status| std::process::exit(status.code().unwrap_or(1)))
 }
 
 /// Makes this program available as `name` in `folder`.

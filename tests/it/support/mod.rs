@@ -33,6 +33,11 @@ pub fn binary() -> PathBuf {
     std::path::absolute(env::var_os("TEST_BINARY").unwrap_or(env!("CARGO_BIN_EXE_rspec-run").into())).unwrap()
 }
 
+/// `cargo-rspec-run`, which lies beside the runner.
+pub fn cargo_subcommand() -> PathBuf {
+    env!("CARGO_BIN_EXE_cargo-rspec-run").into()
+}
+
 /// The cargo that runs the tests, unless `.ci/platforms` names another.
 pub fn cargo() -> PathBuf {
     env::var_os("CARGO").unwrap_or(env!("CARGO").into()).into()
@@ -155,6 +160,16 @@ impl Sandbox {
 
     pub fn cargo(&self, arguments: &str) -> Runner {
         self.program(cargo(), arguments)
+    }
+
+    /// `cargo rspec-run`, as cargo finds it in `PATH`.
+    pub fn cargo_rspec_run(&self, arguments: &str) -> Runner {
+        let inherited = env::var_os("PATH").unwrap_or_default();
+        let own = cargo_subcommand().parent().unwrap().to_owned();
+        // Unless its own folder is listed, cargo looks there first, and might find an installed copy.
+        let cargos = env::var_os("CARGO_HOME").map(|home| Path::new(&home).join("bin"));
+        let path = env::join_paths([own].into_iter().chain(env::split_paths(&inherited)).chain(cargos));
+        self.cargo("rspec-run").args(arguments).env("PATH", path.unwrap())
     }
 
     /// Has the system's shell run `line`.

@@ -1,13 +1,13 @@
 //! The nodes that this library has declared.
 
 use std::cell::RefCell;
-use std::ops::Range;
 use std::panic::Location;
 use std::path::Path;
 use std::sync::{Mutex, PoisonError};
 
 use rspec_abi::TEST_SCOPE;
 use rspec_engine::limits::Budget;
+use rspec_engine::select::SPEC_TEST_ENDING;
 use rspec_engine::{Kind, Marks};
 
 use super::host::Ending;
@@ -88,20 +88,23 @@ fn registry() -> &'static RefCell<Registry> {
 
 /// Calls every `#[spec]` function.
 pub fn call_spec_functions() {
-    call_and_tell(&mut |_, _| {});
-}
-
-/// Calls every `#[spec]` function, and passes on its path with the numbers of the nodes that it has declared.
-pub fn call_and_tell(tell: &mut dyn FnMut(&'static str, Range<u32>)) {
     let functions = SPEC_FUNCTIONS.lock().unwrap_or_else(PoisonError::into_inner).clone();
-    let next_number = || registry().borrow().nodes.len() as u32 + 1;
     for function in &functions {
         registry().borrow_mut().origin = function.file;
-        let first = next_number();
+        let first = registry().borrow().nodes.len();
         (function.declare)();
         close_flat_suite();
-        tell(function.path, first..next_number());
+        if let Some(node) = registry().borrow_mut().nodes.get_mut(first) {
+            node.marks.get_or_insert_default().function = Some(test_name(function.path));
+        }
     }
+}
+
+/// What libtest calls the `#[test]` of the `#[spec]` function at `path`, which starts with the crate's name.
+pub fn test_name(path: &str) -> String {
+    let (module, name) = path.rsplit_once("::").unwrap_or_default();
+    let test = format!("{module}::{}{SPEC_TEST_ENDING}", name.trim_start_matches("r#"));
+    test.split_once("::").unwrap_or_default().1.to_owned()
 }
 
 /// Collects the nodes that `declarations` declares.

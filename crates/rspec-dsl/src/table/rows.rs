@@ -172,5 +172,6 @@ fn both(one: Marks, other: Marks) -> Marks {
         needs: [one.needs, other.needs].concat(),
         steps: false,
         continue_on_failure: one.continue_on_failure || other.continue_on_failure,
+        function: None,
     }
 }

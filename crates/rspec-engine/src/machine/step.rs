@@ -94,6 +94,8 @@ pub(crate) enum Blame {
 pub enum Cause {
     /// The run had as many failures as it allows.
     Bail,
+    /// An earlier target failed, and the run starts no other after that.
+    FailFast,
     /// The run was interrupted.
     Interrupt,
     /// The library could not be loaded again.

@@ -35,7 +35,7 @@ impl<'a> LibraryBuilder<'a> {
             suite: Some(Box::default()),
         };
         LibraryBuilder {
-            library: Library { role, nodes: vec![top], has_dependencies: false },
+            library: Library { role, nodes: vec![top], has_dependencies: false, functions: Vec::new() },
             budget: Budget::default(),
             twins: IdTable::default(),
             locate,
@@ -71,6 +71,10 @@ impl<'a> LibraryBuilder<'a> {
             }
             None => outer.inherited.clone(),
         };
+
+        if let Some(function) = marks.as_ref().and_then(|marks| marks.function.clone()) {
+            self.library.functions.push((number, function));
+        }
 
         let first_id = outer.id.child(&title).mixed(kind as u64);
         let twins = self.twins.count(first_id);

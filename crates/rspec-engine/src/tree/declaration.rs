@@ -69,6 +69,8 @@ pub struct Marks {
     pub parallel: bool,
     /// Its tests share values, which are built again each time that it is entered.
     pub shares_values: bool,
+    /// On the first node of a `#[spec]` function: the name of the `#[test]` that stands for the function.
+    pub function: Option<String>,
 }
 
 /// One suite, test or hook.

@@ -99,9 +99,17 @@ pub struct Library {
     pub role: Role,
     pub(crate) nodes: Vec<Node>,
     pub(crate) has_dependencies: bool,
+    /// The number of the first node of each `#[spec]` function, with the function's name under `cargo test`.
+    pub(crate) functions: Vec<(u32, String)>,
 }
 
 impl Library {
+    /// What `cargo test` calls the `#[spec]` function that declared a node. Older libraries do not say.
+    pub fn function_of(&self, number: u32) -> Option<&str> {
+        let later = self.functions.partition_point(|(first, _)| *first <= number);
+        Some(&self.functions[later.checked_sub(1)?].1)
+    }
+
     pub(crate) fn suite(&self, number: u32) -> &Suite {
         self.nodes[number as usize].suite.as_deref().expect("the builder lets only suites be parents")
     }

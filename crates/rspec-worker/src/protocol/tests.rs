@@ -39,6 +39,7 @@ fn the_bytes_are_those_of_the_version() {
     assert_encoding(load, b"\x01\x03\x02a\xff\x01\0");
     assert_encoding((0, Record::Hello(1)), b"\0\0\x01");
     assert_encoding(Marks { continue_on_failure: true, ..Marks::default() }, b"\0\0\0\0\0\0\0\0\x01");
+    assert_encoding(Marks { function: Some("f".into()), ..Marks::default() }, b"\0\0\0\0\0\0\0\0\x08\x01f");
     assert_encoding(Marks { parallel: true, ..Marks::default() }, b"\0\0\0\0\0\0\0\0\x02");
 
     let failure = RawFailure {

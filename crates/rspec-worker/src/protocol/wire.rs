@@ -193,7 +193,8 @@ wire_enum!(Kind {
 });
 wire_struct!(Declaration<'a> { kind, parent, title, file, line, column, origin, marks });
 
-/// The last three fields share a number, which in version 1 was the first alone.
+/// The last three switches share a number, which in version 1 was the first alone. Its next bit says that a function
+/// follows.
 impl Wire<'_> for Marks {
     fn write(&self, to: &mut Vec<u8>) {
         self.only.write(to);
@@ -204,9 +205,12 @@ impl Wire<'_> for Marks {
         self.tags.write(to);
         self.needs.write(to);
         self.steps.write(to);
-        to.push(
-            u8::from(self.continue_on_failure) | (u8::from(self.parallel) << 1) | (u8::from(self.shares_values) << 2),
-        );
+        let switches =
+            u8::from(self.continue_on_failure) | (u8::from(self.parallel) << 1) | (u8::from(self.shares_values) << 2);
+        to.push(switches | (u8::from(self.function.is_some()) << 3));
+        if let Some(function) = &self.function {
+            function.write(to);
+        }
     }
 
     fn read(from: &mut &[u8]) -> Option<Marks> {
@@ -221,10 +225,12 @@ impl Wire<'_> for Marks {
             steps: Wire::read(from)?,
             ..Marks::default()
         };
-        u64::read(from).map(|bits| Marks {
+        let bits = u64::read(from)?;
+        Some(Marks {
             continue_on_failure: bits & 1 != 0,
             parallel: bits & 2 != 0,
             shares_values: bits & 4 != 0,
+            function: if bits & 8 != 0 { Some(Wire::read(from)?) } else { None },
             ..marks
         })
     }

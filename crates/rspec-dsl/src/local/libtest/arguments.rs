@@ -3,6 +3,8 @@
 use std::env;
 use std::time::{SystemTime, UNIX_EPOCH};
 
+use rspec_engine::select::{SPEC_TEST_ENDING, names_function};
+
 pub const USAGE: &str = "\
 Runs this target's specs as `cargo test` expects. `rspec-run` runs them with isolation, capture and reporters.
 
@@ -110,10 +112,18 @@ impl Arguments {
         Ok(arguments)
     }
 
-    pub fn selects(&self, name: &str) -> bool {
+    /// Whether skipped specs run too. Those of a function that is named do not, as when it runs as a `#[test]`.
+    pub fn runs_skipped(&self) -> bool {
+        self.ignored != Ignored::Report && !self.filters.iter().any(|filter| filter.ends_with(SPEC_TEST_ENDING))
+    }
+
+    /// Whether to run the spec called `name`, which `function` has declared.
+    pub fn selects(&self, name: &str, function: &str) -> bool {
         let matches = |filter: &String| if self.exact { name == filter } else { name.contains(filter) };
+        let keeps = |filter: &String| matches(filter) || names_function(filter, function, self.exact);
+        let drops = |filter: &String| if filter.ends_with(SPEC_TEST_ENDING) { keeps(filter) } else { matches(filter) };
         (self.tests || !self.benchmarks)
-            && (self.filters.is_empty() || self.filters.iter().any(matches))
-            && !self.skips.iter().any(matches)
+            && (self.filters.is_empty() || self.filters.iter().any(keeps))
+            && !self.skips.iter().any(drops)
     }
 }

@@ -21,14 +21,12 @@ pub fn run_as_test(path: &str, target: &'static Target) {
 
 fn failures_of(path: &str) -> Result<String, String> {
     // All are declared, since a top-level hook or an `only` of one function counts for the others too.
-    let mut own = Vec::new();
-    let mut declare =
-        || registry::call_and_tell(&mut |function, nodes| own.extend((function == path).then_some(nodes)));
-    let mut session = Session::load(&mut declare, false).map_err(|failure| explain(&failure))?;
+    let mut session = Session::load(&mut registry::call_spec_functions, false).map_err(|failure| explain(&failure))?;
+    let own = registry::test_name(path);
     let _guard = guard_exit();
     let (tree, focus) = (&session.tree, session.focus().map_err(|failure| explain(&failure))?);
     let tests = select::narrow(tree, &session.all_tests(), &mut |test| {
-        focus.keeps(tree, test) && own.iter().any(|nodes| nodes.contains(&test.number))
+        focus.keeps(tree, test) && tree.libraries[0].function_of(test.number) == Some(&own)
     });
     let (mut names, mut failures) = (Names::default(), String::new());
     for &test in &tests {

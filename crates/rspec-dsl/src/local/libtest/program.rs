@@ -55,7 +55,8 @@ fn run(arguments: &Arguments) -> Result<bool, String> {
     }
     let mut wanted = |test: NodeId| {
         focus.keeps(tree, test)
-            && arguments.selects(names.of(tree[test].id))
+            && arguments
+                .selects(names.of(tree[test].id), tree.libraries[0].function_of(test.number).unwrap_or_default())
             && (arguments.ignored != Ignored::Only || tree[test].skip().is_some())
     };
     if arguments.list {
@@ -68,7 +69,7 @@ fn run(arguments: &Arguments) -> Result<bool, String> {
         all = select::in_order(tree, Order::Random(seed));
     }
     let tests = select::narrow(tree, &all, &mut wanted);
-    if arguments.ignored != Ignored::Report {
+    if arguments.runs_skipped() {
         session.build_tree(false).map_err(|failure| explain(&failure))?;
     }
     if !tests.is_empty() {

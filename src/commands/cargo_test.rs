@@ -1,0 +1,16 @@
+//! Leaves a command line of `cargo rspec-run` to `cargo test`, where only that can give cargo's result.
+
+use std::ffi::OsString;
+use std::process::Command;
+
+use crate::cargo;
+use crate::error::{Exit, Result, bail, note};
+use crate::os::process;
+
+/// Returns only if cargo cannot be started.
+pub fn hand_over(words: &[OsString], reason: Option<String>) -> Result<Exit> {
+    if let Some(reason) = reason {
+        note(format_args!("`cargo test` runs this command, without rspec-run's flags and config, since {reason}"));
+    }
+    bail!("cannot run cargo: {}", process::replace_with(Command::new(cargo::program()).arg("test").args(words)))
+}

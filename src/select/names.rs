@@ -1,0 +1,148 @@
+//! The names that tests have under `cargo test`, and libtest's filters on them.
+
+use rspec_engine::select::{SPEC_TEST_ENDING, names_function};
+use rspec_engine::{NodeId, Tree};
+
+use crate::harness::Kind;
+
+/// How the tests of a unit are named under `cargo test`.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Naming {
+    Harness(Kind),
+    /// Specs in a program of libtest's, where each `#[spec]` function is one `#[test]`.
+    SpecFunctions,
+    /// Specs under `rspec_dsl::main!`, where each is called by its titles.
+    SpecTitles,
+}
+
+impl Naming {
+    pub fn harness(self) -> Option<Kind> {
+        if let Naming::Harness(kind) = self { Some(kind) } else { None }
+    }
+}
+
+/// What `cargo test` calls a test of `harness`, or a spec.
+pub fn cargo_name(tree: &Tree, test: NodeId, harness: Option<Kind>) -> String {
+    // The outermost suite of a harness is its target.
+    let suites = tree.suite_titles(test).iter().skip(usize::from(harness.is_some()));
+    let parts: Vec<&str> = suites.chain([&tree[test].title]).map(|part| &**part).collect();
+    parts.join(harness.map_or("::", Kind::separator))
+}
+
+fn function_of(tree: &Tree, test: NodeId) -> Option<&str> {
+    tree.libraries[test.library as usize].function_of(test.number)
+}
+
+/// Whether a spec comes from the function that cargo calls `name`, such as `tests::parsing_rspec_tree`.
+pub fn is_in_function(tree: &Tree, test: NodeId, name: &str) -> bool {
+    name.ends_with(SPEC_TEST_ENDING) && function_of(tree, test).is_some_and(|own| names_function(name, own, false))
+}
+
+/// `--name`, `--skip` and `--exact`.
+#[derive(Clone, Debug, Default, PartialEq)]
+pub struct Names {
+    pub kept: Vec<String>,
+    pub skipped: Vec<String>,
+    pub is_exact: bool,
+    /// Whether they must select just what they do under `cargo test`, and not also what they would be expected to.
+    pub is_strict: bool,
+}
+
+impl Names {
+    /// Whether one is the name of a `#[spec]` function, as an editor's Run button passes it.
+    pub fn names_a_function(&self) -> bool {
+        self.kept.iter().any(|name| name.ends_with(SPEC_TEST_ENDING))
+    }
+
+    /// Whether `cargo test` would run none of these `#[test]`s of `#[spec]` functions, and we must not either.
+    pub fn leave_out_all(&self, functions: &[String]) -> bool {
+        self.is_strict && !functions.is_empty() && !functions.iter().any(|function| self.keeps_any(&[function], None))
+    }
+
+    /// The filters as the unit gets them. Rustdoc splits each at its spaces.
+    pub(super) fn for_unit(&self, naming: Naming) -> Names {
+        if !self.is_strict || naming != Naming::Harness(Kind::Rustdoc) {
+            return self.clone();
+        }
+        let words = |text: &String| text.split_whitespace().map(str::to_owned).collect::<Vec<String>>();
+        let after_skips = self.skipped.iter().flat_map(|text| words(text).into_iter().skip(1));
+        Names {
+            kept: self.kept.iter().flat_map(words).chain(after_skips).collect(),
+            skipped: self.skipped.iter().filter_map(|text| words(text).into_iter().next()).collect(),
+            ..*self
+        }
+    }
+
+    pub(super) fn keeps(&self, tree: &Tree, test: NodeId, naming: Naming) -> bool {
+        if self.kept.is_empty() && self.skipped.is_empty() {
+            return true;
+        }
+        let (name, function) = (cargo_name(tree, test, naming.harness()), function_of(tree, test));
+        match naming {
+            // It is given the filters itself.
+            Naming::Harness(Kind::Custom) if self.is_strict => true,
+            // libtest-mimic lists a case as `[KIND] NAME` if it has a kind.
+            Naming::Harness(Kind::Cases) => {
+                let short = name.strip_prefix('[').and_then(|rest| rest.split_once("] ")).map(|(_, short)| short);
+                self.keeps_any(&[&name, short.unwrap_or(&name)], None)
+            }
+            Naming::Harness(_) => self.keeps_any(&[&name], None),
+            // An older DSL does not say which function declared a spec, so all of them run.
+            Naming::SpecFunctions if self.is_strict => function.is_none_or(|own| self.keeps_any(&[own], None)),
+            Naming::SpecTitles if self.is_strict => self.keeps_any(&[&name], function),
+            Naming::SpecFunctions | Naming::SpecTitles => {
+                let path: &str = function.map_or(&name, |own| own.trim_end_matches(SPEC_TEST_ENDING));
+                self.keeps_any(&[&name, &tree.subject(test).full_title(), path], function)
+            }
+        }
+    }
+
+    /// Whether a test with these `names` stays. `function` has declared it, if it is a spec.
+    fn keeps_any(&self, names: &[&str], function: Option<&str>) -> bool {
+        let matches = |filter: &String| {
+            names.iter().any(|name| if self.is_exact { name == filter } else { name.contains(filter) })
+        };
+        let keeps =
+            |filter: &String| matches(filter) || function.is_some_and(|own| names_function(filter, own, self.is_exact));
+        let drops = |filter: &String| if filter.ends_with(SPEC_TEST_ENDING) { keeps(filter) } else { matches(filter) };
+        (self.kept.is_empty() || self.kept.iter().any(keeps)) && !self.skipped.iter().any(drops)
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    fn names(kept: &[&str], skipped: &[&str], is_exact: bool) -> Names {
+        let owned = |texts: &[&str]| texts.iter().map(|text| text.to_string()).collect();
+        Names { kept: owned(kept), skipped: owned(skipped), is_exact, is_strict: true }
+    }
+
+    #[test]
+    fn a_spec_is_kept_by_its_titles_its_function_or_a_whole_module() {
+        let cases = [
+            (names(&["basket"], &[], false), true),
+            (names(&["basket"], &[], true), false),
+            (names(&["shop::cart::specs_rspec_tree"], &[], true), true),
+            (names(&["specs_rspec_tree"], &[], false), true),
+            (names(&["shop::cart"], &[], false), true),
+            (names(&["shop::car", "tree"], &[], false), false),
+            (names(&[], &["shop", "tree"], false), true),
+            (names(&["basket"], &["specs_rspec_tree"], false), false),
+            (names(&[], &["adds"], false), false),
+        ];
+        for (names, expected) in cases {
+            assert_eq!(
+                names.keeps_any(&["a basket::adds"], Some("shop::cart::specs_rspec_tree")),
+                expected,
+                "{names:?}"
+            );
+        }
+    }
+
+    #[test]
+    fn rustdoc_splits_filters_at_spaces() {
+        let split = names(&["a b"], &["c d"], false).for_unit(Naming::Harness(Kind::Rustdoc));
+        assert_eq!(split, names(&["a", "b", "d"], &["c"], false));
+    }
+}
