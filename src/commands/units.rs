@@ -175,7 +175,9 @@ impl<'a> Units<'a> {
             let root = (!program.is_whole).then(|| program.harness.root.clone());
             let package = program.package.clone();
             let names = &self.places.settings_of(package.as_deref(), &self.settings.package).filters.names;
-            let is_left_out = program.has_library || names.leave_out_all(&program.harness.spec_tests);
+            let wants_only_ignored = self.settings.listing.ignored == Ignored::Only;
+            let is_left_out =
+                program.has_library || wants_only_ignored || names.leave_out_all(&program.harness.spec_tests);
             let specs = if is_left_out { None } else { programs::spec_unit(&program, compiled_in)? };
             let is_under_libtest = !program.has_spec_main;
             for unit in specs.into_iter().chain(programs::harness_unit(program, compiled_in)?) {

@@ -101,14 +101,15 @@ impl Harness {
 
     /// The command line with these options of libtest's.
     pub fn command_with(&self, options: Vec<OsString>) -> Vec<OsString> {
-        if let Some(arguments) = &self.arguments {
-            return [&self.command[..], arguments].concat();
-        }
-        let ignored = match self.ignored {
+        let ignored: Option<OsString> = match self.ignored {
             Ignored::Pending => None,
             Ignored::Only => Some("--ignored".into()),
             Ignored::Included => Some("--include-ignored".into()),
         };
+        if let Some(arguments) = &self.arguments {
+            let missing = ignored.filter(|option| !arguments.contains(option));
+            return self.command.iter().chain(&missing).chain(arguments).cloned().collect();
+        }
         let lead = (self.kind == Kind::Rustdoc).then(|| OsString::from("--test-args"));
         let options = ignored.into_iter().chain(options).flat_map(|option| lead.clone().into_iter().chain([option]));
         self.command.iter().cloned().chain(options).collect()

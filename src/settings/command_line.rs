@@ -6,6 +6,7 @@ use std::path::Path;
 
 use clap::{Subcommand, ValueEnum};
 use clap_complete::Shell;
+use rspec_engine::select::SPEC_TEST_ENDING;
 
 use super::bare_words::is_test_name;
 use super::cargo_spelling::{self, HARNESS_ARGUMENTS, LibtestArguments, TEST_NAME};
@@ -73,7 +74,12 @@ impl CommandLine {
 
     /// What was typed, less all that chooses among the tests.
     pub(super) fn for_rerun(&self, parser: &Parser) -> Vec<OsString> {
-        let flags = parser.for_rerun(&self.typed);
+        let mut flags = parser.for_rerun(&self.typed);
+        // The name of a `#[spec]` function also decides how its program is run, and so what its specs are called.
+        let is_function = |name: &OsString| name.to_string_lossy().ends_with(SPEC_TEST_ENDING);
+        let names =
+            self.typed.iter().filter(|flag| flag.name == "name" && flag.value.as_ref().is_some_and(is_function));
+        flags.extend(names.cloned());
         let words = match self.cargo_style {
             Some(_) => cargo_spelling::to_arguments(parser, &flags),
             None => to_arguments(&flags),
