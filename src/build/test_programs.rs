@@ -252,6 +252,7 @@ fn doctest_program(cargo: &Cargo<'_>, call: &Call, artifacts: &[Artifact]) -> Re
         target_dir: cargo.target_dir().to_owned(),
         has_proc_macros: artifacts.iter().any(|artifact| artifact.target.is_proc_macro()),
         has_custom_rustdoc: call.command[0] != "rustdoc",
+        program_notes: None,
     });
     Ok(TestProgram {
         package: Some(call.package.clone()),

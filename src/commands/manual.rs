@@ -9,12 +9,12 @@ use crate::settings::{Parser, cargo_command};
 
 /// Bash has one function for all of `cargo`, so this one passes every other subcommand on to cargo's own.
 const BASH_CARGO_HOOK: &str = r#"
-declare -F _cargo >/dev/null || { declare -F _completion_loader >/dev/null && _completion_loader cargo; }
+[[ $(type -t _cargo) || ! $(type -t _completion_loader) ]] || _completion_loader cargo
 _cargo_or_rspec_run() {
     if [[ ${COMP_WORDS[1]} == rspec-run && $COMP_CWORD -gt 1 ]]; then
         local COMP_WORDS=(cargo-rspec-run "${COMP_WORDS[@]:2}") COMP_CWORD=$((COMP_CWORD - 1))
         [[ $(complete -p cargo-rspec-run) =~ -F\ ([^ ]+) ]] && "${BASH_REMATCH[1]}" cargo-rspec-run "$2" "$3"
-    elif declare -F _cargo >/dev/null; then
+    elif [[ $(type -t _cargo) ]]; then
         _cargo "$@"
     fi
 }

@@ -164,6 +164,9 @@ impl<'a> Units<'a> {
                 // Its paths start where cargo calls it, and a program writes counts only if it has counters itself.
                 program.launch.folder = folder;
                 program.harness.command.extend(self.coverage.map(|_| coverage::COMPILER_FLAG.into()));
+                if let Some(origin) = &mut program.harness.origin {
+                    origin.program_notes = self.coverage.map(coverage::Build::doctest_notes);
+                }
             }
             programs.push(Program { program, rank, target });
         }

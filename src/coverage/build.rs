@@ -101,6 +101,17 @@ impl Build {
         [self.profiles.path().to_owned(), self.target_dir.join(default_profile::FOLDER)]
     }
 
+    /// The folder in which the doctests' programs are named as they run.
+    pub fn doctest_notes(&self) -> PathBuf {
+        self.profiles.path().join("doctests")
+    }
+
+    /// The programs that doctests have run in. Each has the counters of the generic functions that it uses.
+    pub fn doctest_programs(&self) -> impl Iterator<Item = PathBuf> {
+        let notes = fs::read_dir(self.doctest_notes()).into_iter().flatten().flatten();
+        notes.filter_map(|note| fs::read_to_string(note.path()).ok()).map(PathBuf::from)
+    }
+
     /// Takes in what was built. `spec_roots` are the root files of the spec targets.
     pub fn note_build<'a>(&mut self, artifacts: &[Artifact], spec_roots: impl Iterator<Item = &'a Path>) {
         // These are an earlier run's, or a build script's.

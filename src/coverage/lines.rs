@@ -3,7 +3,7 @@
 use std::collections::BTreeMap;
 use std::fmt;
 use std::panic::{self, AssertUnwindSafe};
-use std::path::PathBuf;
+use std::path::{Path, PathBuf};
 
 use llvm_profparser::instrumentation_profile::types::InstrumentationProfile;
 use llvm_profparser::{CoverageMapping, SourceLocation};
@@ -56,6 +56,8 @@ impl std::iter::Sum for Tally {
     }
 }
 
+/// Its source file and its symbol.
+type Function = (PathBuf, String);
 type Regions = BTreeMap<SourceLocation, usize>;
 
 pub fn measure(build: &Build) -> Result<Vec<FileCoverage>> {
@@ -77,7 +79,8 @@ fn unknown_format(detail: impl fmt::Display) -> Error {
 
 fn read_profiles(folders: &[PathBuf]) -> Result<InstrumentationProfile> {
     let mut merged = InstrumentationProfile::default();
-    for entry in folders.iter().flat_map(std::fs::read_dir).flatten().flatten() {
+    let entries = folders.iter().flat_map(std::fs::read_dir).flatten().flatten();
+    for entry in entries.filter(|entry| entry.path().is_file()) {
         let bytes = std::fs::read(entry.path()).map_err(|error| Error::at("read", &entry.path(), error))?;
         // A process that was killed leaves its file empty.
         let Some(&[a, b, c, d]) = bytes.get(8..12) else { continue };
@@ -94,25 +97,42 @@ fn read_profiles(folders: &[PathBuf]) -> Result<InstrumentationProfile> {
     Ok(merged)
 }
 
+/// The functions in a compiled file, by source file and name.
+fn functions_in(build: &Build, object: &Path, profile: &InstrumentationProfile) -> Result<Vec<(Function, Regions)>> {
+    let objects = [object.to_owned()];
+    let report = match CoverageMapping::new(&objects, profile, true).and_then(|mapping| mapping.generate_report()) {
+        Err(error) if error.to_string().starts_with("missing section") => return Ok(Vec::new()),
+        report => report.map_err(unknown_format)?,
+    };
+    let mut functions: Vec<(Function, Regions)> = Vec::new();
+    for (path, result) in report.files {
+        let path = build.original_path(&path);
+        functions.extend(result.hits_by_function.into_iter().map(|(name, regions)| ((path.clone(), name), regions)));
+    }
+    Ok(functions)
+}
+
 fn regions_by_file(build: &Build, profile: &InstrumentationProfile) -> Result<BTreeMap<PathBuf, Regions>> {
     // A function that is in several objects has the same merged count in each, so it must count once.
-    let mut functions: BTreeMap<(PathBuf, String), Regions> = BTreeMap::new();
+    let mut functions: BTreeMap<Function, Regions> = BTreeMap::new();
+    let mut add = |function: Function, regions: Regions| {
+        let known = functions.entry(function).or_default();
+        for (region, count) in regions {
+            known.entry(region).and_modify(|known| *known = count.max(*known)).or_insert(count);
+        }
+    };
     let mut test_code = TestCode::default();
     for object in build.objects.iter().cloned().chain(build.link_archives()) {
-        let objects = [object.path.clone()];
-        let report = CoverageMapping::new(&objects, profile, true).and_then(|mapping| mapping.generate_report());
-        let report = match report {
-            Err(error) if error.to_string().starts_with("missing section") => continue,
-            report => report.map_err(unknown_format)?,
-        };
-        for (path, result) in report.files {
-            let path = build.original_path(&path);
-            for (function, regions) in result.hits_by_function {
-                test_code.note(&object, &path, start(regions.keys()));
-                let known = functions.entry((path.clone(), function)).or_default();
-                for (region, count) in regions {
-                    known.entry(region).and_modify(|known| *known = count.max(*known)).or_insert(count);
-                }
+        for (function, regions) in functions_in(build, &object.path, profile)? {
+            test_code.note(&object, &function.0, start(regions.keys()));
+            add(function, regions);
+        }
+    }
+    for program in build.doctest_programs() {
+        for (function, regions) in functions_in(build, &program, profile)? {
+            // The compiler places a doctest's own functions in the library's file too.
+            if test_code.is_ordinary(&function.0, start(regions.keys())) {
+                add(function, regions);
             }
         }
     }

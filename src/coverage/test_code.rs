@@ -46,6 +46,11 @@ impl TestCode {
         }
     }
 
+    /// Whether some build without unit tests has the function.
+    pub fn is_ordinary(&self, path: &Path, start: Start) -> bool {
+        self.files.get(path).is_some_and(|file| file.ordinary.contains(&start))
+    }
+
     /// Whether a function is test code. Ask once every object is noted.
     pub fn has(&mut self, path: &Path, start: Start) -> bool {
         let Some(file) = self.files.get(path).filter(|file| !file.ordinary.contains(&start)) else { return false };

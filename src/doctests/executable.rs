@@ -1,12 +1,15 @@
 //! A program that holds a doctest: how to start it, and where its panics are in the source code.
 
 use std::ffi::OsString;
+use std::io;
 use std::path::{Path, PathBuf};
 
 use super::extraction::Extracted;
 use super::layout::{CHOICE_VARIABLE, Layout, Member};
 use super::places::Place;
+use crate::digest::digest;
 use crate::os::Program;
+use crate::whole_file;
 
 #[derive(Clone, Debug, Default, PartialEq)]
 pub struct Executable {
@@ -29,6 +32,13 @@ impl Extracted {
         let member = executable.shared.and_then(|layout| Member::new(&self.doctests[test], layout));
         program.env.extend(member.map(|member| (CHOICE_VARIABLE.into(), member.id.into())));
         program
+    }
+
+    /// Tells `--coverage` of a program that is about to run.
+    pub fn note_for_coverage(&self, executable: &Executable) -> io::Result<()> {
+        let Some(folder) = &self.origin.program_notes else { return Ok(()) };
+        let note = folder.join(format!("{:016x}", digest(&executable.file)));
+        whole_file::replace(&note, executable.file.to_string_lossy().as_bytes())
     }
 
     /// The file and place in the source code of a panic that `executable` has reported at `place` in `file`.

@@ -28,6 +28,8 @@ pub struct Origin {
     pub has_proc_macros: bool,
     /// Whether the user has named a program in place of rustdoc, which may do anything.
     pub has_custom_rustdoc: bool,
+    /// Under `--coverage`, a folder that gets a file for each program that is run, with the program's path in it.
+    pub program_notes: Option<PathBuf>,
 }
 
 /// All that it takes to compile and run a library's doctests without rustdoc.

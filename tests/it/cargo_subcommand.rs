@@ -306,7 +306,7 @@ fn specs_are_chosen_as_under_cargo_and_by_an_editors_run_button() {
         ),
     );
     let failed = sandbox.cargo_rspec_run("-R json").args(button).env("FAIL", "cart adds").run().expect(1).report();
-    let rerun = failed.text("a basket adds", "err/rerun").strip_prefix("cargo rspec-run").unwrap();
+    let rerun = failed.text("adds", "err/rerun").strip_prefix("cargo rspec-run").unwrap();
     sandbox.cargo_rspec_run(rerun).env("FAIL", "cart adds").run().expect(1).prints("1 failing");
     sandbox.run("--ignored").refuses(&["no test ran"]);
     sandbox.run("one --timeout 200s").expect(0).prints("3 passing");

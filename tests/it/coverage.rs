@@ -137,3 +137,22 @@ fn doctests_count_in_a_shared_program_and_again_in_a_kept_one() {
         assert_eq!(counts(&sandbox.read("coverage/lcov.info"), "src/lib.rs"), "7,2 8,2 9,2 11,0 13,2");
     }
 }
+
+#[test]
+fn doctests_count_for_generic_functions_and_their_own_lines_do_not() {
+    for (edition, mark) in [("2021", ""), ("2021", "standalone_crate"), ("2024", "")] {
+        let sandbox = Sandbox::new();
+        sandbox.package("", "shop", edition);
+        let generic = LIBRARY.replace("fn price(is_member: bool)", "fn price<T>(is_member: bool, _: T)");
+        let doctests = format!(
+            "/// ```{mark}\n/// shop::price(true, 1);\n/// ```\n/// ```\n/// shop::price(true, ());\n/// ```\n"
+        );
+        sandbox.write("src/lib.rs", generic.replace("pub mod unreached; #[inline(always)]\n", &doctests));
+        sandbox.run("--coverage").expect(0).prints("2 passing");
+        assert_eq!(
+            counts(&sandbox.read("coverage/lcov.info"), "src/lib.rs"),
+            "7,2 8,2 9,2 11,0 13,2",
+            "{edition} {mark}"
+        );
+    }
+}

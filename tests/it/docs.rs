@@ -171,7 +171,7 @@ fn the_commands_of_the_ci_recipes_run() {
 #[test]
 fn the_flags_and_links_that_the_docs_name_exist() {
     const OF_OTHER_PROGRAMS: &str = "--output-format --test-args --test-builder-wrapper --logfile --nocapture --open \
-        --path --timeouts --export-prefix --each-feature --test-runner --shuffle --unit-graph --summary-only";
+        --path --timeouts --each-feature --sh";
     let sandbox = Sandbox::new();
     let help = sandbox.run("--help").stdout + &sandbox.run("init --help").stdout + OF_OTHER_PROGRAMS;
     let help = help + &sandbox.program(cargo_subcommand(), "--help").run().stdout;

@@ -30,7 +30,8 @@ impl Run<'_> {
     /// `None` if it was cancelled. Under `--no-capture`, `print` gets its output as it comes.
     pub fn outcome(&self, is_cancelled: &dyn Fn() -> bool, print: &dyn Fn(Vec<u8>)) -> Option<Outcome> {
         let program = self.extracted.program(self.test, self.executable, self.exported);
-        let mut process = match TestProcess::start(&program) {
+        let started = self.extracted.note_for_coverage(self.executable).and_then(|()| TestProcess::start(&program));
+        let mut process = match started {
             Ok(process) => process,
             Err(error) => {
                 let failure = RawFailure::new(format!("cannot start {}: {error}", program.path.display()));
