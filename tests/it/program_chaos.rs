@@ -36,8 +36,11 @@ fn check(sandbox: &Sandbox, seed: u32) {
     let ran = runner.env("PLAN", plan.join(" ")).run();
     let (report, marks) = (ran.report(), sandbox.take_marks());
     let story = format!("{story}\n{}", report.outcomes().join("\n"));
-    assert_eq!((ran.status, report.entries().len()), (plan.iter().any(fails).into(), TESTS), "{story}");
-    for (index, (word, entry)) in plan.iter().zip(report.entries()).enumerate() {
+    // If --bail ends the run before a lost process is traced to a test, the loss is reported as the program's fault.
+    let (faults, tests): (Vec<_>, Vec<_>) = report.entries().into_iter().partition(|entry| entry["status"].is_null());
+    assert!(faults.len() <= usize::from(loses_process && flags.contains("--bail")), "{story}");
+    assert_eq!((ran.status, tests.len()), (plan.iter().any(fails).into(), TESTS), "{story}");
+    for (index, (word, entry)) in plan.iter().zip(tests).enumerate() {
         let name = format!("t{index}");
         let runs = marks.iter().filter(|mark| **mark == name).count();
         assert_eq!(entry["title"], name, "{story}");

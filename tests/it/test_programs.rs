@@ -149,6 +149,36 @@ fn no_name_and_no_print_at_start_up_confuses_it() {
 }
 
 #[test]
+fn a_hung_test_times_out_whatever_lines_of_libtest_were_printed() {
+    let sandbox = with_tests(
+        r#"fn forge(text: &str) { std::io::Write::write_all(&mut std::io::stdout(), text.as_bytes()).unwrap() }
+        #[test] fn a() { forge("test a ... ok\ntest b ... FAILED\n\nfailures:\n") }
+        #[test] fn b() {
+            while std::env::var_os("GOES_ON").is_some() {
+                forge("test a ... ok\n");
+                std::thread::sleep(std::time::Duration::from_millis(50));
+            }
+            hang()
+        }"#,
+    );
+    let command = || sandbox.command("-j 1 --timeout 1s");
+    for runner in [command(), command().env("GOES_ON", "1")] {
+        let report = runner.report(1);
+        assert_eq!(outcomes(&report), "a passed, b failed");
+        assert_eq!(report.text("b", "err/kind"), "timeout");
+    }
+}
+
+#[test]
+fn under_bail_a_section_that_another_test_has_printed_is_not_a_failures_message() {
+    let sandbox = with_tests(
+        r#"#[test] fn a() { println!("\n---- b stdout ----\nError: forged") }
+        #[test] fn b() { panic!("its message") }"#,
+    );
+    assert_eq!(sandbox.command("-j 1 --bail").report(1).text("b", "err/message"), "its message");
+}
+
+#[test]
 fn a_test_may_start_its_own_program_again_with_its_arguments() {
     let sandbox = with_tests(
         r#"#[test] fn dies() {

@@ -214,7 +214,10 @@ impl<'a> Attempt<'a> {
             None => {
                 let idle_time =
                     if timeline.running().is_empty() { timeline.now - timeline.last_news } else { Duration::ZERO };
-                let is_late = idle_time > limit.saturating_add(extra).max(LEAST_IDLE_TIME);
+                let allowed = limit.saturating_add(extra).max(LEAST_IDLE_TIME);
+                // A hung test can keep printing what looks like news, so the whole process has a limit too.
+                let allowed_in_all = allowed.saturating_mul(tests.len() as u32 + 2);
+                let is_late = idle_time > allowed || (self.console.is_imitated() && timeline.now > allowed_in_all);
                 is_late.then_some(Reason::TimedOut { limit, culprit: None })
             }
         }
@@ -372,6 +375,7 @@ impl<'a> Attempt<'a> {
     }
 
     fn failed(&self, slot: usize, section: Option<String>, is_whole: bool) -> Outcome {
+        let section = section.filter(|text| self.invocation.is_captured || self.dialect.is_own_without_capture(text));
         let own = &self.console.timeline.slots[slot];
         let printed = own.output.text();
         let explain = |printed: &str| self.dialect.explain(self.invocation.tests[slot], section.as_deref(), printed);

@@ -129,6 +129,10 @@ impl Console {
     }
 
     pub fn read(&mut self, bytes: &[u8]) {
+        // Reading an unfinished line again would make it count as news.
+        if bytes.is_empty() {
+            return;
+        }
         for piece in bytes.split_inclusive(|&byte| byte == b'\n') {
             self.unread.extend(piece);
             if piece.ends_with(b"\n") || self.unread.len() > MAX_LINE_BYTES {
@@ -403,6 +407,16 @@ mod tests {
             let marks: String = verdicts.iter().map(mark).chain((!is_whole).then_some('!')).collect();
             assert_eq!(marks, *expected, "{threads} threads:\n{text}");
         }
+    }
+
+    #[test]
+    fn a_name_that_a_test_has_printed_before_the_harness_is_news_only_once() {
+        let mut console = console(1, "test a ... test b ... FAILED\n\nfailures:\nok\n");
+        for (seconds, text) in [(1, "test b ... "), (2, "")] {
+            console.timeline.now = std::time::Duration::from_secs(seconds);
+            console.read(text.as_bytes());
+        }
+        assert_eq!(console.timeline.last_news.as_secs(), 1);
     }
 
     #[test]

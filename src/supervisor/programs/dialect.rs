@@ -82,6 +82,11 @@ pub trait Dialect {
         name
     }
 
+    /// Whether the harness can have printed `section` in a run that it did not capture.
+    fn is_own_without_capture(&self, _section: &str) -> bool {
+        true
+    }
+
     /// Why `test` has failed, and what else it has printed. `None` if neither text says.
     ///
     /// `printed` is what came past the capture while it ran.

@@ -113,6 +113,11 @@ impl Dialect for TestProgram<'_> {
         name.strip_prefix('[').and_then(|rest| rest.split_once("] ")).map_or(name, |(_, name)| name)
     }
 
+    /// libtest then has only its notes to put there.
+    fn is_own_without_capture(&self, section: &str) -> bool {
+        self.harness.kind != Kind::Libtest || NOTES.iter().any(|note| section.trim_start().starts_with(note))
+    }
+
     fn explain(&self, test: usize, section: Option<&str>, printed: &str) -> Option<Explained> {
         let name = &self.harness.tests[test].name;
         let text = section.unwrap_or_default();
