@@ -53,6 +53,8 @@ pub struct Attempt<'a> {
     stopwatch: Stopwatch,
     /// Whether all that was read so far is known to be the harness's own.
     is_genuine: bool,
+    /// Whether the harness may have written too little for that, by its count from before the last read.
+    is_in_doubt: bool,
     /// The slots that are said to have passed or to be ignored, and that the caller has not had yet.
     unconfirmed: Vec<usize>,
     /// The slots that are said to have failed.
@@ -90,6 +92,7 @@ impl<'a> Attempt<'a> {
             transcript: Clip::default(),
             stopwatch: Stopwatch::start(),
             is_genuine: false,
+            is_in_doubt: false,
             unconfirmed: Vec::new(),
             failing: Vec::new(),
             failing_taken: 0,
@@ -126,6 +129,7 @@ impl<'a> Attempt<'a> {
             _ => self.console.read(&bytes),
         }
         self.is_genuine = stream == Stream::Private || written_before == Some(self.console.own_bytes());
+        self.is_in_doubt = written_before.is_some_and(|written| written < self.console.own_bytes());
         for slot in mem::take(&mut self.console.news) {
             let own = &mut self.console.timeline.slots[slot];
             if own.said == Some(Said::Failed) {
@@ -178,8 +182,9 @@ impl<'a> Attempt<'a> {
             .collect()
     }
 
-    pub fn is_imitated(&self) -> bool {
-        self.console.is_imitated() || self.is_forged()
+    /// Whether the process can be stopped on the strength of the lines that have been read.
+    pub fn is_credible(&self) -> bool {
+        !self.console.is_imitated() && !self.is_in_doubt
     }
 
     fn has_cause(&self, slot: usize) -> bool {
@@ -227,6 +232,9 @@ impl<'a> Attempt<'a> {
     ///
     /// Where tests share a name, a failure goes to one of those that are `wanted`.
     pub fn finish(mut self, reason: Reason, wanted: &[usize]) -> (Ending, Vec<u8>) {
+        // What comes between the decision to stop and the kill can be neither checked nor allowed to undo that decision.
+        let said_before_stop: Option<Vec<Option<Said>>> = (matches!(reason, Reason::Stopped) && self.is_credible())
+            .then(|| self.console.timeline.slots.iter().map(|slot| slot.said.clone()).collect());
         self.read();
         // A process that is about to be killed may still finish, so only one that has exited is held to its summary.
         if (matches!(reason, Reason::Exited) || self.is_forged())
@@ -237,7 +245,7 @@ impl<'a> Attempt<'a> {
         let status = if matches!(reason, Reason::Exited) { self.process.release() } else { self.process.finish() };
         self.read();
         self.console.finish();
-        let (mut belief, hid_summary) = self.belief(reason, status);
+        let (mut belief, hid_summary) = self.belief(reason, status, said_before_stop);
         self.favour(wanted, &mut belief.verdicts);
         let loss = self.loss(reason, status, &belief);
         let mut unfinished: Vec<Unfinished> = Vec::new();
@@ -267,14 +275,22 @@ impl<'a> Attempt<'a> {
     }
 
     /// Also returns whether only the log has told of the test's verdict.
-    fn belief(&self, reason: Reason, status: ExitStatus) -> (Belief, bool) {
+    fn belief(
+        &self,
+        reason: Reason,
+        status: ExitStatus,
+        said_before_stop: Option<Vec<Option<Said>>>,
+    ) -> (Belief, bool) {
         let has_chosen_status = matches!(reason, Reason::Exited) && crash::of(status).is_none();
         let has_succeeded = has_chosen_status.then(|| status.success());
         let only = |said: Option<Said>| Belief { is_whole: said.is_some(), verdicts: vec![said] };
         if self.dialect.stream() == Stream::Plain {
             return (only((has_succeeded == Some(true)).then_some(Said::Passed)), false);
         }
-        let mut belief = self.console.belief(has_succeeded);
+        let mut belief = match said_before_stop {
+            Some(verdicts) => Belief { verdicts, is_whole: false },
+            None => self.console.belief(has_succeeded),
+        };
         let log = self.invocation.log.as_ref().and_then(|log| fs::read_to_string(log).ok()).unwrap_or_default();
         // A copy of the program would write to the same log.
         match (belief.is_whole || !self.console.may_have_finished(), log.split([' ', ':']).next(), has_succeeded) {
@@ -320,7 +336,8 @@ impl<'a> Attempt<'a> {
                 let is_open = |test: &usize| {
                     self.invocation.tests.iter().zip(&belief.verdicts).any(|(own, said)| own == test && said.is_none())
                 };
-                let culprit = culprit.filter(is_open);
+                // Lines that another test has printed, which may show only now, can have made it look alone.
+                let culprit = culprit.filter(|test| is_open(test) && !self.console.is_imitated());
                 Some(Loss { failure, culprit })
             }
             Reason::Exited if belief.is_whole => None,

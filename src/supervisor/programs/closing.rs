@@ -96,8 +96,12 @@ impl Closing {
         // Of too many headings, the real ones are those over the test's own panic, or else over no other's, or the last.
         for (name, places) in &mut headings {
             let own_panic = format!("thread '{name}'");
+            let in_order = places.clone();
             places.sort_by_key(|&at| {
-                std::cmp::Reverse((texts[at].contains(&own_panic), !texts[at].contains("thread '"), at))
+                // The test may have printed another's heading before it panicked.
+                let end = in_order.iter().copied().find(|&other| other > at).unwrap_or(texts.len());
+                let has_own_panic = texts[at..end].iter().any(|text| text.contains(&own_panic));
+                std::cmp::Reverse((has_own_panic, !texts[at].contains("thread '"), at))
             });
             places.truncate(wanted.get(name).copied().unwrap_or(0));
             places.sort_unstable();

@@ -430,6 +430,19 @@ mod tests {
     }
 
     #[test]
+    fn the_real_heading_is_the_last_one_before_the_tests_own_panic() {
+        let lines = "test b ... FAILED\ntest a ... FAILED\ntest c ... ok\n\nfailures:\n\n";
+        let of_b = "---- b stdout ----\n---- c stdout ----\nthread 'b' panicked\n";
+        let of_a = "---- a stdout ----\n---- b stdout ----\nError: of a\n";
+        let console = console(2, &format!("{lines}{of_b}{of_a}{}", summary(1, &["a", "b"])));
+        let (sections, _) = console.closing.into_sections(&[("a", 1), ("b", 1)].into());
+        assert!(
+            sections["b"][0].ends_with("thread 'b' panicked\n") && sections["a"][0].contains("of a"),
+            "{sections:?}"
+        );
+    }
+
+    #[test]
     fn a_section_keeps_what_its_test_has_printed_however_much_it_looks_like_the_harness() {
         let forged = format!("---- c stdout ----\n{}test a ... ok\nthread 'a' panicked\n", summary(2, &["a"]));
         let sections =

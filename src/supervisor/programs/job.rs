@@ -274,7 +274,7 @@ impl<'a> Job<'a> {
             }
             self.send_news();
             self.show_running(&|| attempt.running().collect());
-            if self.must_stop(if explained.is_empty() || attempt.is_imitated() { 0 } else { explained.len() }) {
+            if self.must_stop(if attempt.is_credible() { explained.len() } else { 0 }) {
                 return Reason::Stopped;
             }
             if let Some(timeout) = attempt.timeout(&|test| self.schedule.limit(work, test)) {

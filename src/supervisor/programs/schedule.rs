@@ -176,7 +176,11 @@ impl Schedule {
             }
             Some(Loss { failure, .. }) if !was_in_a_test => self.add_fault(failure, output),
             Some(Loss { failure, culprit: Some(culprit) }) => {
-                for Unfinished { test, duration, output } in unfinished.into_iter().filter(|one| one.test == culprit) {
+                for Unfinished { test, duration, output } in unfinished {
+                    if test != culprit {
+                        rest.insert(rest.partition_point(|&other| other < test), test);
+                        continue;
+                    }
                     // What a hung test has printed is not worth waiting for its limit once more.
                     let lacks_details = was_captured && failure.kind != FailureKind::Timeout;
                     let outcome = Outcome { lacks_details, ..Outcome::failed(failure.clone(), duration, output) };
@@ -364,7 +368,7 @@ mod tests {
 
     #[test]
     fn each_test_gets_one_fate_and_only_a_lost_process_runs_any_again() {
-        let rows: [(&[&str], &str); 16] = [
+        let rows: [(&[&str], &str); 17] = [
             (&[".F."], "run abc => ok no ok"),
             (&[".", " .."], "run abc, run bc => ok ok ok"),
             (&["...|crash"], "run abc => ok ok ok Fault"),
@@ -372,6 +376,7 @@ mod tests {
             (&[".?|crash b", " ?|crash", "  ."], "run abc, details b, run c => ok crash ok"),
             (&[".?|crash b", " .", "  ."], "run abc, details b, run c => ok crash ok"),
             (&[".?|timeout b", "  ."], "run abc, run c => ok timeout ok"),
+            (&["??|timeout b", ". ."], "run abc, run ac => ok timeout ok"),
             (&["f?.|timeout b", "F"], "run abc, details a => no timeout ok"),
             (&["??|crash", ".", " ?|crash", "  ."], "run abc, suspect a, suspect b, run c => ok crash ok"),
             (&["??.|crash", ".", " ."], "run abc, suspect a, suspect b => ok ok ok Fault"),
