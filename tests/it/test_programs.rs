@@ -159,12 +159,13 @@ fn a_hung_test_times_out_whatever_lines_of_libtest_were_printed() {
                 std::thread::sleep(std::time::Duration::from_millis(50));
             }
             hang()
-        }"#,
+        }
+        #[test] fn c() {}"#,
     );
     let command = || sandbox.command("-j 1 --timeout 1s");
     for runner in [command(), command().env("GOES_ON", "1")] {
         let report = runner.report(1);
-        assert_eq!(outcomes(&report), "a passed, b failed");
+        assert_eq!(outcomes(&report), "a passed, b failed, c passed");
         assert_eq!(report.text("b", "err/kind"), "timeout");
     }
 }
