@@ -21,7 +21,9 @@ fn check(sandbox: &Sandbox, seed: u32) {
     let can_forge = (has_linux_extras() && std::fs::read("/proc/thread-self/io").is_ok())
         || (trouble.is_empty() && !flags.contains("bail"));
     let noises = ["", "", "", "", "print", "print", "half", "words", "copy", "echo", "forge"];
-    let noises = &noises[..noises.len() - if can_forge { 0 } else { 2 }];
+    // Nor can the others tell the summary of a copy from libtest's, if its test then exits with 0.
+    let left_out = if can_forge { 0 } else { 2 + usize::from(trouble == "exit") };
+    let noises = &noises[..noises.len() - left_out];
     let word = |_| {
         let deed = one_of(&["", "", "", "", "", "panic", "error", trouble]);
         format!("{}+{}{deed}", one_of(noises), one_of(&["", "", "locked-"]))
