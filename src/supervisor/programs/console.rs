@@ -59,6 +59,8 @@ pub struct Console {
     own_bytes: usize,
     /// The slot whose name was printed last, until its verdict has come.
     open: Option<usize>,
+    /// The slot whose verdict came last.
+    last_ended: Option<usize>,
     /// With one thread a test's own output comes before its verdict, so only the next name shows which line that is.
     candidate: Option<Said>,
     held: String,
@@ -96,6 +98,7 @@ impl Console {
             announced: 0,
             own_bytes: 0,
             open: None,
+            last_ended: None,
             candidate: None,
             held: String::new(),
             reason_lines: Vec::new(),
@@ -233,8 +236,18 @@ impl Console {
         } else if is_remark(text) {
             self.own_bytes += line.len();
         } else if !text.is_empty() || !self.timeline.running().is_empty() {
+            self.doubt_last_pass(text);
             self.release_held();
             self.add_stray(line);
+        }
+    }
+
+    /// Another thread may have printed `ok` between a test's name and its `FAILED`. Only the summary can then tell.
+    fn doubt_last_pass(&mut self, text: &str) {
+        if self.timeline.threads > 1
+            && let (Some(slot), Some((_, Said::Failed))) = (self.last_ended, verdict_in(text, false))
+        {
+            self.timeline.slots[slot].said.take_if(|said| *said == Said::Passed);
         }
     }
 
@@ -254,6 +267,7 @@ impl Console {
     fn end_open_test(&mut self) {
         self.held.clear();
         let Some(slot) = self.open.take() else { return };
+        self.last_ended = Some(slot);
         self.timeline.end(slot);
         self.own_bytes += match &self.candidate {
             None => 0,
@@ -417,6 +431,14 @@ mod tests {
             console.read(text.as_bytes());
         }
         assert_eq!(console.timeline.last_news.as_secs(), 1);
+    }
+
+    #[test]
+    fn a_pass_that_a_failure_follows_without_a_name_waits_for_the_summary() {
+        let lines = "test a ... ok\nFAILED\ntest b ... ok\ntest c ... ok\n";
+        assert_eq!(console(2, lines).belief(None).verdicts, [None, Some(Said::Passed), Some(Said::Passed)]);
+        let whole = console(2, &format!("{lines}{}", summary(3, &[])));
+        assert_eq!(whole.belief(Some(true)).verdicts[0], Some(Said::Passed));
     }
 
     #[test]
