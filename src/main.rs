@@ -19,6 +19,7 @@ mod select;
 mod settings;
 mod store;
 mod supervisor;
+mod test_settings;
 mod text_file;
 mod time_limit;
 mod variables;

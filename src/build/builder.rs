@@ -18,7 +18,7 @@ use super::{libraries, records_v1};
 use crate::cargo::{self, Call, LibraryExample, Workspace, dep_info};
 use crate::error::{Error, Result, bail, counted, note};
 use crate::harness::Kind;
-use crate::library::{Launch, Loading, Pinned, Source, TestUnit, Unfit, Via};
+use crate::library::{CargoTarget, Launch, Loading, Pinned, Source, TestUnit, Unfit, Via};
 use crate::os::{NotLoadable, interrupts};
 use crate::{paths, store};
 
@@ -31,6 +31,7 @@ pub struct BuiltLibrary {
     pub root: PathBuf,
     /// Its package's root.
     pub package: PathBuf,
+    pub target: CargoTarget,
     /// The same target as the program that `cargo test` runs, which is compiled with `cfg(test)`.
     pub program: Option<TestProgram>,
 }
@@ -312,7 +313,8 @@ fn built_library(cargo: &Cargo<'_>, target: SpecTarget<'_>, earlier: &[BuiltLibr
     let name = if has_namesake { format!("{}/{}", example.package.name, example.name()) } else { String::new() };
     let launch = shared.unwrap_or_else(|| Arc::new(launch));
     let library = TestUnit::new(name, file, role, launch, Some(cargo.workspace.root().to_owned()));
-    Ok(BuiltLibrary { library, rank, root: example.root, package: record.call.package, program })
+    let target = CargoTarget::new(example.package, example.target);
+    Ok(BuiltLibrary { library, rank, root: example.root, package: record.call.package, target, program })
 }
 
 fn namesake_warning(workspace: &Workspace, targets: &[SpecTarget<'_>]) -> Option<String> {

@@ -17,7 +17,7 @@ use crate::digest::digest;
 use crate::doctests::Origin;
 use crate::error::{Error, Result, bail};
 use crate::harness::{Harness, Kind};
-use crate::library::{Launch, has_code};
+use crate::library::{CargoTarget, Launch, TargetKind, has_code};
 use crate::os::process::MAX_ARGUMENT_BYTES;
 use crate::{paths, whole_file};
 
@@ -50,8 +50,8 @@ pub struct TestProgram {
     pub launch: Launch,
     /// Its package's root.
     pub package: Option<PathBuf>,
-    /// The name that cargo has for its target.
-    pub target: String,
+    /// `None` if it was named by its path.
+    pub target: Option<CargoTarget>,
     /// What cargo says as it starts it, such as `unittests src/lib.rs`.
     pub description: String,
     /// The source files of its crate.
@@ -76,7 +76,7 @@ impl TestProgram {
             file,
             launch,
             package: None,
-            target: String::new(),
+            target: None,
             description: String::new(),
             sources: Vec::new(),
             is_whole: true,
@@ -223,7 +223,7 @@ pub fn test_program(cargo: &Cargo<'_>, call: &Call, artifact: &Artifact) -> Resu
     Ok(TestProgram {
         package: Some(call.package.clone()),
         sources: sources.into_iter().collect(),
-        target: target.name.clone(),
+        target: Some(CargoTarget::new(package, target)),
         description: format!("{}{in_package}", if target.is_test() || target.is_bench() { "" } else { "unittests " }),
         has_spec_main,
         ..TestProgram::new(harness, PathBuf::from(&call.command[0]), launch)
@@ -257,6 +257,7 @@ fn doctest_program(cargo: &Cargo<'_>, call: &Call, artifacts: &[Artifact]) -> Re
     Ok(TestProgram {
         package: Some(call.package.clone()),
         sources: sources.into_iter().collect(),
+        target: Some(CargoTarget { kind: TargetKind::Doc, ..CargoTarget::new(package, library) }),
         rustdoc: Some(call.clone()),
         ..TestProgram::new(harness, root_of(library), launch_of(call))
     })

@@ -19,6 +19,7 @@ use crate::paths;
 use crate::select::{Selection, cargo_name};
 use crate::settings::{OPTION_VARIABLES, Settings};
 use crate::supervisor::Session;
+use crate::test_settings::TestSettings;
 
 const TESTS_NAMED: usize = 5;
 
@@ -33,6 +34,11 @@ pub fn debug(settings: &Settings, units: &[TestUnit], session: Session<'_>, sele
     let test: NodeId = only_test(tree, &selection.tests)?;
     let unit: &TestUnit = &units[test.library as usize];
     let mut command: Command = command(&settings.debugger, units, tree, test)?;
+    let ruled: &TestSettings = session.test_settings().of(test);
+    command.envs(ruled.variables());
+    if let Some(group) = ruled.group().filter(|group| group.setup.is_some()) {
+        warn(format_args!("--debugger does not run the setup of group \"{}\"; run that yourself first", group.name));
+    }
     if let Some(runner) = unit.launch.runner.first() {
         warn(format_args!("--debugger does not go through cargo's runner {}", runner.display()));
     }

@@ -10,6 +10,8 @@ use rspec_reporters::text;
 use serde_json::{Value, json};
 
 use super::dispatcher::print_faults;
+use super::list_settings::{ShownSetting, settings_of};
+use super::prepare::Specs;
 use super::print::print;
 use crate::error::{Error, Exit, Result, counted};
 use crate::paths;
@@ -20,17 +22,25 @@ use crate::supervisor::Session;
 
 const FORMAT_VERSION: u32 = 1;
 
-pub fn list(settings: &Settings, session: &Session<'_>, selection: &Selection) -> Result<Exit> {
+/// Gives a test's settings under `--show-settings`.
+type SettingsOf<'a> = &'a dyn Fn(NodeId) -> Option<Vec<ShownSetting>>;
+
+pub fn list(settings: &Settings, specs: &Specs, session: &Session<'_>, selection: &Selection) -> Result<Exit> {
     session.deliver_waiting(&mut print_faults);
     let (tree, tests) = (session.tree(), &selection.tests);
+    let shown = |test: NodeId| {
+        let (unit, request) = (&specs.libraries[test.library as usize], &specs.request.units[test.library as usize]);
+        settings.shows_settings.then(|| settings_of(test, session, unit, request, &settings.supervise))
+    };
     let printed = match settings.report.choices.iter().find(|choice| choice.name() == "json") {
-        None => print(as_text(tree, tests))?,
+        None => print(as_text(tree, tests, &shown))?,
         Some(json) => match json.file.as_ref().map(paths::absolute) {
-            None => print(as_json(tree, tests))?,
+            None => print(as_json(tree, tests, &shown))?,
             Some(path) => {
                 let mut file = open_file(&path)?;
                 let _ = file.set_len(0);
-                file.write_all(as_json(tree, tests).as_bytes()).map_err(|error| Error::at("write", &path, error))?;
+                file.write_all(as_json(tree, tests, &shown).as_bytes())
+                    .map_err(|error| Error::at("write", &path, error))?;
                 Exit::Success
             }
         },
@@ -53,7 +63,7 @@ fn outline<'a>(tree: &'a Tree, tests: &'a [NodeId]) -> impl Iterator<Item = (Nod
     })
 }
 
-fn as_text(tree: &Tree, tests: &[NodeId]) -> String {
+fn as_text(tree: &Tree, tests: &[NodeId], shown: SettingsOf<'_>) -> String {
     let mut listing = String::new();
     for (node, is_test) in outline(tree, tests) {
         let Subject { title, suites, location, tags, .. } = tree.subject(node);
@@ -61,16 +71,20 @@ fn as_text(tree: &Tree, tests: &[NodeId]) -> String {
         let tags: String = tags.iter().filter(|_| is_test).map(|tag| format!(" [{tag}]")).collect();
         let line = format!("{title}{pending}{tags}  {}:{}", location.file, location.line);
         let _ = writeln!(listing, "{:indent$}{}", "", text::line(&line), indent = 2 * suites.len());
+        for ShownSetting { key, value, from } in if is_test { shown(node) } else { None }.unwrap_or_default() {
+            let line = format!("{key} = {value}  (from {from})");
+            let _ = writeln!(listing, "{:indent$}{}", "", text::line(&line), indent = 2 * suites.len() + 4);
+        }
     }
     listing + &format!("\n{}\n", counted(tests.len(), "test"))
 }
 
-fn as_json(tree: &Tree, tests: &[NodeId]) -> String {
+fn as_json(tree: &Tree, tests: &[NodeId], shown: SettingsOf<'_>) -> String {
     let root = paths::start().to_string_lossy();
     let (mut suites, mut listed): (Vec<String>, Vec<String>) = (Vec::new(), Vec::new());
     for (node, is_test) in outline(tree, tests) {
         let subject = tree.subject(node);
-        let entry: Value = json!({
+        let mut entry: Value = json!({
             "id": subject.id,
             "parent": tree.parent(node).filter(|parent| parent.number != 0).map(|parent| tree[parent].id),
             "title": subject.title,
@@ -82,6 +96,9 @@ fn as_json(tree: &Tree, tests: &[NodeId]) -> String {
             "tags": subject.tags,
             "pending": tree[node].skip().is_some(),
         });
+        if is_test && let Some(settings) = shown(node) {
+            entry["settings"] = json!(settings);
+        }
         if is_test { &mut listed } else { &mut suites }.push(format!("\n    {entry}"));
     }
     let (suites, listed) = (inert_json(&suites.join(",")), inert_json(&listed.join(",")));

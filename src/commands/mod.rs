@@ -6,6 +6,7 @@ mod cfg_test;
 mod debug;
 mod dispatcher;
 mod list;
+mod list_settings;
 mod manual;
 mod merge;
 mod prepare;

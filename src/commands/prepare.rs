@@ -3,12 +3,13 @@
 use std::collections::HashSet;
 use std::path::PathBuf;
 
+use cargo_metadata::Package;
 use rspec_engine::{NodeId, Tree};
 
 use super::units::{Ordered, Units};
 use super::wanted::{Choice, IN_PROCESS};
 use crate::build::{Build, Builder, Instrumentation};
-use crate::cargo::Workspace;
+use crate::cargo::{Workspace, package_root};
 use crate::changed::{Mode, Outcomes, Tracker};
 use crate::error::{self, Result, bail};
 use crate::find::Found;
@@ -94,9 +95,11 @@ impl Specs {
         let unchanged = tracker.as_ref().and_then(Tracker::unchanged);
         let left_out: HashSet<&PathBuf> = tracker.iter().flat_map(Tracker::sources_left_out).collect();
         sources.retain(|source| !libraries.is_empty() && !left_out.contains(&source.path));
+        let is_whole: bool = !settings.is_narrowed() && note.is_none() && unchanged.is_none();
+        let packages_left_out = is_whole.then(|| packages_left_out(workspace, settings)).transpose()?;
         Ok(Specs {
             libraries,
-            request: Request { sources, folders, ignored, units, unchanged },
+            request: Request { sources, folders, ignored, units, unchanged, packages_left_out },
             tracker: tracker.map(|tracker| (tracker, targets)),
             target_dir: workspace
                 .map_or_else(|| settings.build.cargo.likely_target_dir(), |own| own.target_dir.clone()),
@@ -125,6 +128,14 @@ impl Specs {
             )
         })
     }
+}
+
+/// The roots of the members that cargo's flags and the working folder do not choose.
+fn packages_left_out(workspace: Option<&Workspace>, settings: &Settings) -> Result<Vec<PathBuf>> {
+    let Some(workspace) = workspace else { return Ok(Vec::new()) };
+    let chosen: Vec<&Package> = workspace.chosen_packages(&settings.build.cargo)?;
+    let others = workspace.packages().iter().filter(|package| chosen.iter().all(|own| own.id != package.id));
+    Ok(others.map(|package| package_root(package).to_owned()).collect())
 }
 
 /// For `--no-run`, in the words of cargo, which scripts look for.

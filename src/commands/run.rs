@@ -15,7 +15,7 @@ use super::{bisect, debug, list, merge};
 use crate::error::{Error, Exit, Result, bail, note, warn};
 use crate::os::interrupts;
 use crate::report::{Annotator, Outputs, Rerun};
-use crate::select::{Durations, LastRun, Selection};
+use crate::select::{self, Durations, LastRun, Selection};
 use crate::settings::{Goal, Settings};
 use crate::supervisor::{Hosting, Message, Session};
 use crate::{coverage, find, harness, paths};
@@ -59,12 +59,24 @@ impl<'a> Run<'a> {
         }
         let _guard = (settings.supervise.hosting == Hosting::InProcess).then(|| enter_process(specs)).transpose()?;
         let started = (SystemTime::now(), Instant::now());
-        let session = Session::load(&specs.libraries, settings.supervise)?;
+        let mut session = Session::load(&specs.libraries, settings.supervise)?;
+        let mut unused_rules: Vec<String> = Vec::new();
+        session.apply_rules(|tree| {
+            let applied = select::apply_rules(tree, &specs.request.units);
+            unused_rules = specs.request.unused_rules(&applied.used_rules);
+            applied.settings
+        });
         let has_loaded = session.failures() == 0 && interrupts::interrupt().is_none();
         let silent_files = if has_loaded { specs.request.silent_files(session.tree()) } else { Vec::new() };
         let last_run = LastRun::read(&specs.target_dir, settings.select.only_failures);
         let selection = Selection::new(&settings.select, session.tree(), &specs.request, &last_run, timings.as_ref());
         let selection = selection.inspect_err(|_| session.deliver_waiting(&mut print_faults))?;
+        if settings.supervise.hosting == Hosting::InProcess && !session.have_one_environment(&selection.tests) {
+            bail!(
+                "--in-process has one environment, but the config's rules and groups give the selected tests different \
+                 variables; select fewer tests, or leave it out"
+            );
+        }
         let exit = match (settings.goal, outputs) {
             (Goal::Run(rounds), Some(outputs)) => {
                 let rerun = Rerun::new(&settings.rerun, session.tree());
@@ -72,13 +84,13 @@ impl<'a> Run<'a> {
                 let dispatcher = Dispatcher::new(outputs, annotator, last_run, !settings.supervise.capture);
                 Tests { settings, specs, session: &session, selection: &selection, rounds }.run(dispatcher, started)
             }
-            (Goal::List, _) => list::list(settings, &session, &selection),
+            (Goal::List, _) => list::list(settings, specs, &session, &selection),
             (Goal::Debug, _) => debug::debug(settings, &specs.libraries, session, &selection),
             _ => bisect::bisect(settings, &session, &selection.tests),
         };
-        let unknown_tags = selection.warnings.into_iter().filter(|_| has_loaded);
+        let unmatched = if has_loaded { [selection.warnings, unused_rules].concat() } else { Vec::new() };
         for warning in
-            specs.warnings.iter().cloned().chain(silent_files).chain(unknown_tags).chain(specs.replaced_programs())
+            specs.warnings.iter().cloned().chain(silent_files).chain(unmatched).chain(specs.replaced_programs())
         {
             warn(warning);
         }

@@ -16,7 +16,7 @@ use crate::digest::digest;
 use crate::error::{Result, bail};
 use crate::find::Prebuilt;
 use crate::harness::{self, Ignored, Kind};
-use crate::library::{Host, Launch, TestUnit};
+use crate::library::{CargoTarget, Host, Launch, TestUnit};
 use crate::os::library::LOADING_LOCKS_FILE;
 use crate::select::UnitRequest;
 use crate::settings::{Places, Settings};
@@ -36,6 +36,7 @@ struct Ranked {
     package: Option<PathBuf>,
     /// The number that the tracker knows its target by.
     target: Option<usize>,
+    cargo_target: Option<CargoTarget>,
     /// See [`UnitRequest::is_under_libtest`].
     is_under_libtest: bool,
 }
@@ -92,10 +93,15 @@ impl<'a> Units<'a> {
         launch.folder = own.folder.clone().or(launch.folder.take());
     }
 
+    fn with_rules(&self, target: Target) -> Target {
+        let own = self.places.settings_of(target.package.as_deref(), &self.settings.package);
+        Target { launch: digest((target.launch, &own.rules)), ..target }
+    }
+
     pub fn add_libraries(&mut self, built: Vec<BuiltLibrary>, prebuilt: Vec<Prebuilt>) -> Result<()> {
         let mut libraries: Vec<Library> = Vec::new();
         for mut library in named_libraries(built, prebuilt) {
-            let (target, role) = (library.target(), library.ranked.unit.role);
+            let (target, role) = (self.with_rules(library.target()), library.ranked.unit.role);
             match (&mut self.tracker, role) {
                 (Some(tracker), Role::Support) => tracker.require(target),
                 (Some(tracker), Role::Specs) => library.ranked.target = tracker.add(target),
@@ -154,7 +160,8 @@ impl<'a> Units<'a> {
         let mut programs: Vec<Program> = Vec::new();
         for (mut program, rank) in named.chain(built.into_iter().map(|program| (program, usize::MAX))) {
             self.choose_dialect(&mut program);
-            let target = match self.tracker.as_mut().map(|tracker| tracker.add(target_of(&program))) {
+            let target = self.with_rules(target_of(&program));
+            let target = match self.tracker.as_mut().map(|tracker| tracker.add(target)) {
                 Some(None) => continue,
                 number => number.flatten(),
             };
@@ -177,6 +184,7 @@ impl<'a> Units<'a> {
         for Program { program, rank, target } in programs {
             let root = (!program.is_whole).then(|| program.harness.root.clone());
             let package = program.package.clone();
+            let cargo_target = program.target.clone();
             let names = &self.places.settings_of(package.as_deref(), &self.settings.package).filters.names;
             let wants_only_ignored = self.settings.listing.ignored == Ignored::Only;
             let is_left_out =
@@ -190,6 +198,7 @@ impl<'a> Units<'a> {
                     root: root.clone(),
                     package: package.clone(),
                     target,
+                    cargo_target: cargo_target.clone(),
                     is_under_libtest,
                 });
             }
@@ -218,7 +227,8 @@ impl<'a> Units<'a> {
     /// Whether a program with `harness = false` can list its tests, and run them one by one.
     fn has_cases(&self, program: &TestProgram) -> bool {
         let own = self.places.settings_of(program.package.as_deref(), &self.settings.package);
-        match own.harnesses.iter().rfind(|choice| choice.target == program.target) {
+        match own.harnesses.iter().rfind(|choice| program.target.as_ref().is_some_and(|own| own.name == choice.target))
+        {
             Some(choice) => choice.speaks_libtest,
             None => harness::speaks_libtest(&program.file),
         }
@@ -245,22 +255,27 @@ impl<'a> Units<'a> {
         }
         self.ranked.sort_by_key(|ranked| (ranked.unit.role == Role::Specs, ranked.rank));
         let mut ordered = Ordered::default();
-        for Ranked { mut unit, root, package, target, is_under_libtest, .. } in self.ranked {
+        for Ranked { mut unit, root, package, target, cargo_target, is_under_libtest, .. } in self.ranked {
             let own = self.places.settings_of(package.as_deref(), &self.settings.package);
             let harness = unit.launch.harness().map(|harness| harness.kind);
-            unit.rules = if harness.is_some() { own.harness_rules } else { own.rules };
+            unit.defaults = if harness.is_some() { own.harness_defaults } else { own.spec_defaults };
             if unit.launch.harness().is_some_and(|own| own.kind == Kind::Rustdoc && own.doctests.is_none()) {
-                unit.rules.defaults.slow_ms = unit.rules.defaults.slow_ms.saturating_add(DOCTEST_COMPILE_MS);
+                let slow_ms: &mut u64 = &mut unit.defaults.limits.slow_ms;
+                *slow_ms = slow_ms.saturating_add(DOCTEST_COMPILE_MS);
             }
             let is_test_program = unit.launch.host != Host::Runner;
-            ordered.units.push(unit);
             ordered.requests.push(UnitRequest {
                 root,
                 harness,
                 is_test_program,
                 is_under_libtest,
                 filters: own.filters.clone(),
+                target: cargo_target,
+                rules: own.rules.clone(),
+                default_timeout_ms: unit.defaults.limits.timeout_ms,
+                origins: own.origins.clone(),
             });
+            ordered.units.push(unit);
             ordered.targets.push(target);
         }
         ordered
@@ -322,8 +337,16 @@ fn search_beside<'a>(libraries: impl Iterator<Item = &'a Ranked>) -> Option<(OsS
 
 /// The `--require` ones first.
 fn named_libraries(built: Vec<BuiltLibrary>, prebuilt: Vec<Prebuilt>) -> Vec<Library> {
-    let own = built.into_iter().map(|BuiltLibrary { library: unit, rank, root, package, program }| Library {
-        ranked: Ranked { unit, rank, root: Some(root), package: Some(package), target: None, is_under_libtest: false },
+    let own = built.into_iter().map(|BuiltLibrary { library: unit, rank, root, package, target, program }| Library {
+        ranked: Ranked {
+            unit,
+            rank,
+            root: Some(root),
+            package: Some(package),
+            target: None,
+            cargo_target: Some(target),
+            is_under_libtest: false,
+        },
         program,
     });
     let mut libraries: Vec<Library> = own.collect();
@@ -334,7 +357,15 @@ fn named_libraries(built: Vec<BuiltLibrary>, prebuilt: Vec<Prebuilt>) -> Vec<Lib
         };
         if !libraries.iter().any(is_built) {
             let unit = TestUnit::new(String::new(), file, role, Arc::default(), None);
-            let ranked = Ranked { unit, rank, root: None, package: None, target: None, is_under_libtest: false };
+            let ranked = Ranked {
+                unit,
+                rank,
+                root: None,
+                package: None,
+                target: None,
+                cargo_target: None,
+                is_under_libtest: false,
+            };
             libraries.push(Library { ranked, program: None });
         }
     }

@@ -34,6 +34,8 @@ pub struct CargoTest {
     pub line: u32,
     /// If it is known to be ignored in this run: why, or an empty string.
     pub ignored: Option<String>,
+    /// Why it cannot run here, if it comes from an archive.
+    pub obstacle: Option<String>,
 }
 
 #[derive(Clone, Debug, PartialEq, Eq)]

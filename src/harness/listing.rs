@@ -98,6 +98,7 @@ fn list_extracted(harness: &mut Harness, mut extracted: Extracted, compiled_in: 
         file: compiled_in.join(doctest.fence().0),
         line: doctest.fence().1,
         ignored: (harness.ignored == Ignored::Pending && extracted.is_ignored(doctest)).then(String::new),
+        obstacle: None,
     };
     harness.tests = extracted.doctests.iter().map(test).collect();
     harness.doctests = Some(Arc::new(extracted));
@@ -106,7 +107,7 @@ fn list_extracted(harness: &mut Harness, mut extracted: Extracted, compiled_in: 
 impl Lister<'_> {
     /// One whose place is not known yet.
     fn test(&self, name: String, ignored: Option<String>) -> CargoTest {
-        CargoTest { name, file: self.harness.root.clone(), line: 0, ignored }
+        CargoTest { name, file: self.harness.root.clone(), line: 0, ignored, obstacle: None }
     }
 
     fn command(&self, options: &[&str]) -> Program {

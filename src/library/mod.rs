@@ -4,10 +4,12 @@ mod inspect;
 mod pin;
 mod source;
 mod symbols;
+mod target;
 mod unit;
 
 pub use inspect::{Export, Unfit, inspect};
 pub use pin::{Loading, Pinned};
 pub use source::{Source, Via, declares_libtest_tests, declares_specs, has_code, is_source};
 pub use symbols::{Address, Symbolizer};
-pub use unit::{Host, Launch, Rules, TestUnit};
+pub use target::{CargoTarget, TargetKind};
+pub use unit::{Host, Launch, TestUnit, UnitDefaults};

@@ -53,10 +53,10 @@ impl Launch {
     }
 }
 
-/// The run rules that each package of a workspace can set for itself.
+/// What a unit's tests get unless they or a rule say otherwise. Each package of a workspace can have its own.
 #[derive(Clone, Copy, Debug, Default)]
-pub struct Rules {
-    pub defaults: Defaults,
+pub struct UnitDefaults {
+    pub limits: Defaults,
     pub forbid_pending: bool,
 }
 
@@ -68,12 +68,12 @@ pub struct TestUnit {
     pub launch: Arc<Launch>,
     /// The folder that the compiler ran in, if we know.
     pub compiled_in: Option<PathBuf>,
-    pub rules: Rules,
+    pub defaults: UnitDefaults,
 }
 
 impl TestUnit {
     pub fn new(name: String, file: Pinned, role: Role, launch: Arc<Launch>, compiled_in: Option<PathBuf>) -> TestUnit {
-        TestUnit { name, file, role, launch, compiled_in, rules: Rules::default() }
+        TestUnit { name, file, role, launch, compiled_in, defaults: UnitDefaults::default() }
     }
 
     /// The path that reports show for a source file that the compiler called `file`.

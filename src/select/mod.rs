@@ -5,6 +5,8 @@ mod filters;
 mod last_run;
 mod names;
 mod pattern;
+mod rule;
+mod rule_matching;
 mod scope;
 mod selection;
 
@@ -13,5 +15,7 @@ pub use filters::Filters;
 pub use last_run::LastRun;
 pub use names::{Names, cargo_name};
 pub use pattern::Pattern;
+pub use rule::{Criteria, KindChoice, Rule};
+pub use rule_matching::apply_rules;
 pub use scope::{Request, UnitRequest};
 pub use selection::{IfNone, Selection, Settings, ShardChoice};

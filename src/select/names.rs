@@ -23,10 +23,20 @@ impl Naming {
 
 /// What `cargo test` calls a test of `harness`, or a spec.
 pub fn cargo_name(tree: &Tree, test: NodeId, harness: Option<Kind>) -> String {
+    let mut name = String::new();
+    write_cargo_name(tree, test, harness, &mut name);
+    name
+}
+
+/// Replaces the contents of `to` with the test's [`cargo_name`].
+pub fn write_cargo_name(tree: &Tree, test: NodeId, harness: Option<Kind>, to: &mut String) {
+    to.clear();
     // The outermost suite of a harness is its target.
-    let suites = tree.suite_titles(test).iter().skip(usize::from(harness.is_some()));
-    let parts: Vec<&str> = suites.chain([&tree[test].title]).map(|part| &**part).collect();
-    parts.join(harness.map_or("::", Kind::separator))
+    for suite in tree.suite_titles(test).iter().skip(usize::from(harness.is_some())) {
+        to.push_str(suite);
+        to.push_str(harness.map_or("::", Kind::separator));
+    }
+    to.push_str(&tree[test].title);
 }
 
 fn function_of(tree: &Tree, test: NodeId) -> Option<&str> {

@@ -10,6 +10,8 @@ pub struct Pattern {
     /// As it was typed.
     pub text: String,
     regex: Regex,
+    /// The expression, unless it has flags.
+    source: Option<String>,
     /// The `y` flag: the match must be at the start.
     sticky: bool,
 }
@@ -23,9 +25,24 @@ impl Pattern {
         let (source, flags) =
             literal.filter(|(source, flags)| !source.is_empty() && are_flags(flags)).unwrap_or((text, ""));
         match Regex::with_flags(source, flags) {
-            Ok(regex) => Ok(Pattern { text: text.to_owned(), regex, sticky: flags.contains('y') }),
+            Ok(regex) => Ok(Pattern {
+                text: text.to_owned(),
+                regex,
+                source: flags.is_empty().then(|| source.to_owned()),
+                sticky: flags.contains('y'),
+            }),
             Err(error) => Err(format!("it is not a regular expression: {error}; to match plain text, use --fgrep")),
         }
+    }
+
+    /// The pattern that matches where `text` is.
+    pub fn containing(text: &str) -> Result<Pattern, String> {
+        let escape = |c: char| c.is_ascii_punctuation().then_some('\\').into_iter().chain([c]);
+        Pattern::parse(&text.chars().flat_map(escape).collect::<String>())
+    }
+
+    pub(super) fn source_without_flags(&self) -> Option<&str> {
+        self.source.as_deref()
     }
 
     pub fn matches(&self, title: &str) -> bool {

@@ -10,11 +10,13 @@ use rspec_reporters::support::source::Sources;
 
 use super::filters::Filters;
 use super::names::Naming;
+use super::rule::Rule;
 use crate::error::{Result, bail};
 use crate::glob::PathPattern;
 use crate::harness;
-use crate::library::{Source, Via, declares_specs};
+use crate::library::{CargoTarget, Source, Via, declares_specs};
 use crate::paths::{self, shown_source};
+use crate::test_settings::ConfigLine;
 
 /// What was asked for, before there is a tree.
 #[derive(Default)]
@@ -25,6 +27,8 @@ pub struct Request {
     pub units: Vec<UnitRequest>,
     /// What is not among the units, although flags may name its tests.
     pub unchanged: Option<Unchanged>,
+    /// The roots of the workspace's packages that are not in the run. `None` if tests are left out in any other way.
+    pub packages_left_out: Option<Vec<PathBuf>>,
 }
 
 pub struct UnitRequest {
@@ -36,8 +40,14 @@ pub struct UnitRequest {
     pub is_test_program: bool,
     /// Whether its specs are in a program of libtest's, where each `#[spec]` function is one `#[test]`.
     pub is_under_libtest: bool,
-    /// Those of its package.
+    /// `None` if it was named by its path.
+    pub target: Option<CargoTarget>,
+    /// These and the rest are its package's.
     pub filters: Filters,
+    pub rules: Arc<[Rule]>,
+    pub default_timeout_ms: u64,
+    /// For the name of each flag that is set, where.
+    pub origins: HashMap<String, String>,
 }
 
 impl UnitRequest {
@@ -51,6 +61,22 @@ impl UnitRequest {
 }
 
 impl Request {
+    /// A warning for each rule that is not among the `used` ones, although the run has every test that it could choose.
+    pub fn unused_rules(&self, used: &HashSet<ConfigLine>) -> Vec<String> {
+        let Some(left_out) = &self.packages_left_out else { return Vec::new() };
+        // The rules of a config beside a manifest are for the packages below it. Those of another may be for any.
+        let has_all_its_tests = |rule: &Rule| {
+            left_out.is_empty()
+                || (rule.base.join("Cargo.toml").exists() && left_out.iter().all(|root| !root.starts_with(&rule.base)))
+        };
+        let mut seen: HashSet<&ConfigLine> = used.iter().collect();
+        let rules = self.units.iter().flat_map(|unit| unit.rules.iter());
+        rules
+            .filter(|rule| seen.insert(&rule.defined_at) && rule.criteria.fit_this_system() && has_all_its_tests(rule))
+            .map(|rule| format!("{}: this rule matches no test; --list shows the tests' titles", rule.defined_at))
+            .collect()
+    }
+
     /// Warnings for the files that have a `#[spec]`, and of which nothing is in the tree.
     pub fn silent_files(&self, tree: &Tree) -> Vec<String> {
         let mut origins: HashSet<&Arc<str>> = HashSet::new();

@@ -4,6 +4,7 @@ use std::env;
 use std::path::PathBuf;
 
 use super::command_line::{CargoStyle, CommandLine};
+use super::config::Config;
 use super::mocha::opposite;
 use super::options::{CargoOptions, Options, TargetOptions};
 use super::parser::{Flag, Parser, SPEC, to_arguments};
@@ -13,10 +14,11 @@ use crate::error::{Error, Result, bail};
 use crate::{build, paths};
 
 const ENVIRONMENT_FLAGS: &str = "RSPEC_RUN_OPTIONS";
+const PRESET: &str = "RSPEC_RUN_PRESET";
 /// Where Bazel puts its `--test_filter`.
 const BAZEL_FILTER: &str = "TESTBRIDGE_TEST_ONLY";
 /// The variables that add flags to a run, or take tests from it.
-pub const OPTION_VARIABLES: [&str; 3] = [ENVIRONMENT_FLAGS, BAZEL_FILTER, "TEST_SHARD_INDEX"];
+pub const OPTION_VARIABLES: [&str; 4] = [ENVIRONMENT_FLAGS, PRESET, BAZEL_FILTER, "TEST_SHARD_INDEX"];
 /// What `cargo test` does, and `rspec-run` does only on request.
 const CARGO_DEFAULTS: [&str; 2] = ["fail-fast", "no-fail-zero"];
 
@@ -27,8 +29,8 @@ pub struct Layers {
     pub project: PathBuf,
     /// What the command line and the environment say.
     pub given: Vec<Flag>,
-    /// What the project's config says.
-    pub configured: Vec<Flag>,
+    /// What the project's config says, with its preset.
+    pub config: Config,
     /// If the command line is that of `cargo rspec-run`.
     pub cargo_style: Option<CargoStyle>,
 }
@@ -43,13 +45,17 @@ impl Layers {
         };
         let mut options = parse(parser, &given)?;
         let project = project_folder(&options)?;
-        let configured =
-            if options.no_config { Vec::new() } else { config::read(parser, &project, options.config.as_deref())? };
+        let config = match options.no_config {
+            true => Config::default(),
+            false => config::read(parser, &project, options.config.as_deref())?,
+        };
+        let preset: Option<String> = chosen_preset(&options, &config)?;
+        let config = config.with_preset(preset.as_deref(), parser);
         // In a config these wait for --coverage and --watch. Typed, they must not pass unheeded.
         let (wants_coverage, wants_watch) = (options.coverage.coverage_min.is_some(), options.watch.watch_poll);
         let cargo_style = command_line.cargo_style.clone();
         let defaults: Vec<Flag> = cargo_style.iter().flat_map(|_| CARGO_DEFAULTS.map(Flag::switch)).collect();
-        let weaker = parser.layer(defaults, configured.clone());
+        let weaker = parser.layer(defaults, config.flags.clone());
         if !weaker.is_empty() {
             let flags = parser.layer(weaker.clone(), given.clone());
             options = parse(parser, &flags)?;
@@ -63,8 +69,10 @@ impl Layers {
         }
         options.coverage.coverage |= wants_coverage;
         options.watch.watch |= wants_watch;
+        options.selection.list |= options.selection.show_settings;
+        options.preset = preset;
         check_combinations(&options)?;
-        Ok(Layers { options, project, given, configured, cargo_style })
+        Ok(Layers { options, project, given, config, cargo_style })
     }
 
     pub fn is_given(&self, name: &str) -> bool {
@@ -139,6 +147,22 @@ fn environment_flags(parser: &mut Parser) -> Result<Vec<Flag>> {
     let own = flags_in(ENVIRONMENT_FLAGS, config::words)?;
     let bazels = flags_in(BAZEL_FILTER, |pattern| Ok(vec![format!("--grep={pattern}").into()]))?;
     Ok(parser.layer(own, bazels))
+}
+
+fn chosen_preset(options: &Options, config: &Config) -> Result<Option<String>> {
+    let (name, chooser): (String, String) = match (&options.preset, env::var_os(PRESET)) {
+        (Some(name), _) => (name.clone(), format!("--preset {name}")),
+        (None, Some(name)) if !name.is_empty() && !options.no_config => {
+            (name.to_string_lossy().into_owned(), format!("{PRESET}={}", name.display()))
+        }
+        _ => return Ok(None),
+    };
+    let known: Vec<&str> = config.preset_names().collect();
+    match known[..] {
+        _ if known.contains(&&*name) => Ok(Some(name)),
+        [] => bail!("{chooser}: the config has no presets; a [preset.{name}] table defines this one"),
+        _ => bail!("{chooser}: the config has no such preset; its presets are {}", known.join(", ")),
+    }
 }
 
 /// Naming one package is like being in its folder.

@@ -55,6 +55,9 @@ pub struct Options {
     /// Read no config file
     #[arg(long, add = TypedOnly)]
     pub no_config: bool,
+    /// Put the config's [preset.NAME] table on top of its other keys [default: $RSPEC_RUN_PRESET]
+    #[arg(long, value_name = "NAME", add = TypedOnly)]
+    pub preset: Option<String>,
     #[command(flatten)]
     pub files: FileOptions,
     #[command(flatten)]
@@ -274,6 +277,9 @@ pub struct SelectionOptions {
     /// Print the selected tests without running them; as JSON with --reporter json
     #[arg(long, add = NotInRerun, add = OfLibtest)]
     pub list: bool,
+    /// With --list, which it implies: show each test's settings, and where each comes from
+    #[arg(long, add = NotInRerun, add = TypedOnly)]
+    pub show_settings: bool,
 }
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq, ValueEnum)]
@@ -313,6 +319,9 @@ pub struct RunOptions {
     /// Try a failed test up to this many more times
     #[arg(long, value_name = "N")]
     pub retries: Option<u32>,
+    /// Wait this long before each retry [default: 0]
+    #[arg(long, value_name = "TIME", value_parser = values::millis)]
+    pub retry_delay: Option<u64>,
     /// Run the selection this many times, to hunt a flaky test
     #[arg(long, value_name = "N", value_parser = value_parser!(u32).range(1..=1_000_000), add = NotInRerun)]
     pub repeat: Option<u32>,

@@ -1,15 +1,20 @@
 //! What each package of a workspace can set for itself.
 
+use std::collections::HashMap;
 use std::ffi::OsString;
 use std::path::PathBuf;
+use std::sync::Arc;
 
 use rspec_engine::Defaults;
 
-use super::options::Options;
+use super::config::Config;
+use super::layers::Layers;
+use super::options::{Options, RunOptions};
 use super::values::HarnessChoice;
-use crate::library::Rules;
+use crate::error::Result;
+use crate::library::UnitDefaults;
 use crate::paths;
-use crate::select::{Filters, Names};
+use crate::select::{Filters, Names, Rule};
 
 /// The config keys behind [`PackageSettings`], and those that say where specs are. The others are for a whole run.
 pub const KEYS: [&str; 19] = [
@@ -36,9 +41,12 @@ pub const KEYS: [&str; 19] = [
 
 pub struct PackageSettings {
     /// For specs.
-    pub rules: Rules,
+    pub spec_defaults: UnitDefaults,
     /// For cargo's own tests, which have no time limit by default.
-    pub harness_rules: Rules,
+    pub harness_defaults: UnitDefaults,
+    pub rules: Arc<[Rule]>,
+    /// For the name of each flag that is set, where: a line of a config file, or the command line.
+    pub origins: HashMap<String, String>,
     /// `--cwd` and `--env`.
     pub folder: Option<PathBuf>,
     pub env: Vec<(OsString, OsString)>,
@@ -52,28 +60,36 @@ pub struct PackageSettings {
 impl PackageSettings {
     pub(super) fn of(
         Options { running, selection, targets, verdict, .. }: &Options,
-        is_cargo_style: bool,
-    ) -> PackageSettings {
+        config: &Config,
+        layers: &Layers,
+    ) -> Result<PackageSettings> {
         let built_in = Defaults::default();
-        let rules = |timeout_ms: u64| Rules {
-            defaults: Defaults {
+        let defaults = |timeout_ms: u64| UnitDefaults {
+            limits: Defaults {
                 timeout_ms: running.timeout.unwrap_or(timeout_ms),
                 slow_ms: running.slow.unwrap_or(built_in.slow_ms),
                 retries: running.retries.unwrap_or(built_in.retries),
             },
             forbid_pending: verdict.forbid_pending,
         };
-        PackageSettings {
-            rules: rules(built_in.timeout_ms),
-            harness_rules: rules(0),
+        let variables = |running: &RunOptions| -> Vec<(OsString, OsString)> {
+            running.env.iter().map(|(name, value)| (name.into(), value.into())).collect()
+        };
+        let given = layers.given.iter().map(|flag| (flag.name.clone(), "the command line".to_owned()));
+        Ok(PackageSettings {
+            spec_defaults: defaults(built_in.timeout_ms),
+            harness_defaults: defaults(0),
+            // A group is one for the whole run, so its commands get no single package's variables.
+            rules: config.rules(&variables(&layers.options.running))?,
+            origins: config.origins.clone().into_iter().chain(given).collect(),
             folder: running.cwd.as_ref().map(paths::absolute),
-            env: running.env.iter().map(|(name, value)| (name.into(), value.into())).collect(),
+            env: variables(running),
             filters: Filters {
                 names: Names {
                     kept: selection.name.clone(),
                     skipped: selection.skip.clone(),
                     is_exact: selection.exact,
-                    is_strict: is_cargo_style,
+                    is_strict: layers.cargo_style.is_some(),
                 },
                 grep: selection.grep.clone(),
                 fgrep: selection.fgrep.clone(),
@@ -85,6 +101,6 @@ impl PackageSettings {
             },
             harnesses: targets.harness.clone(),
             cargo_tests: (targets.cargo_tests || targets.no_cargo_tests).then_some(targets.cargo_tests),
-        }
+        })
     }
 }

@@ -4,7 +4,7 @@ use std::path::{Path, PathBuf};
 
 use cargo_metadata::Package;
 
-use super::config;
+use super::config::{self, Config};
 use super::layers::{Layers, cargo_options};
 use super::options::Options;
 use super::package::{self, PackageSettings};
@@ -93,9 +93,10 @@ pub fn places(layers: &Layers) -> Result<Places> {
     }
     for &package in &packages {
         let (name, root) = (package.name.to_string(), cargo::package_root(package));
-        let own = member_options(layers, package, &mut found.warnings)?;
-        let options = own.as_ref().unwrap_or(&layers.options);
-        let settings = PackageSettings::of(options, layers.cargo_style.is_some());
+        let own = member_config(layers, package, &mut found.warnings)?;
+        let (options, config) =
+            own.as_ref().map_or((&layers.options, &layers.config), |(options, config)| (options, config));
+        let settings = PackageSettings::of(options, config, layers)?;
         let is_tested = wants_all || settings.cargo_tests.unwrap_or(true);
         found.needs_specs &= !is_tested;
         let is_named = !is_tested && cargo.packages.iter().any(|named| named.split('@').next() == Some(&name));
@@ -111,8 +112,8 @@ pub fn places(layers: &Layers) -> Result<Places> {
     Ok(Places { workspace: Some(workspace), ..found })
 }
 
-/// The options as they would be in the package's folder, unless its config is the project's.
-fn member_options(layers: &Layers, package: &Package, warnings: &mut Vec<String>) -> Result<Option<Options>> {
+/// The options and the config as they would be in the package's folder, unless its config is the project's.
+fn member_config(layers: &Layers, package: &Package, warnings: &mut Vec<String>) -> Result<Option<(Options, Config)>> {
     let (Options { config, no_config, .. }, root) = (&layers.options, cargo::package_root(package));
     let is_project =
         layers.project == root || paths::nearest_manifest(&layers.project) == Some(root.join("Cargo.toml"));
@@ -120,13 +121,13 @@ fn member_options(layers: &Layers, package: &Package, warnings: &mut Vec<String>
         return Ok(None);
     }
     let mut parser = Parser::new();
-    let own = config::read(&mut parser, root, None)?;
+    let own = config::read(&mut parser, root, None)?.with_preset(layers.options.preset.as_deref(), &parser);
     let is_unused = |flag: &&Flag| {
         !package::KEYS.contains(&flag.name.trim_start_matches("no-"))
-            && !layers.configured.contains(flag)
+            && !layers.config.flags.contains(flag)
             && !layers.given.contains(flag)
     };
-    let mut unused_keys: Vec<&str> = own.iter().filter(is_unused).map(|flag| flag.name.as_str()).collect();
+    let mut unused_keys: Vec<&str> = own.flags.iter().filter(is_unused).map(|flag| flag.name.as_str()).collect();
     unused_keys.dedup();
     if !unused_keys.is_empty() {
         let (name, keys) = (&package.name, unused_keys.join(", "));
@@ -135,8 +136,8 @@ fn member_options(layers: &Layers, package: &Package, warnings: &mut Vec<String>
              run; move that to the workspace's config, or run -p {name} alone"
         ));
     }
-    let flags = parser.layer(own, layers.given.clone());
-    parser.parse(to_arguments(&flags)).map(|(options, _)| Some(options)).map_err(Error::new)
+    let flags = parser.layer(own.flags.clone(), layers.given.clone());
+    parser.parse(to_arguments(&flags)).map(|(options, _)| Some((options, own))).map_err(Error::new)
 }
 
 /// Whether the package seems to have a spec target that would not run if no search found it. It only decides a warning.

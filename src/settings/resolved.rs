@@ -13,7 +13,7 @@ use super::command_line::CommandLine;
 use super::layers::{Layers, cargo_options};
 use super::options::{Doctests, Options, Order, ReportOptions, RunOptions};
 use super::package::PackageSettings;
-use super::parser::Parser;
+use super::parser::{Parser, SPEC};
 use super::places::{self, Places};
 use super::{bare_words, values};
 use crate::digest::digest;
@@ -71,6 +71,8 @@ pub struct Settings {
     /// For every package that has no config of its own.
     pub package: PackageSettings,
     pub listing: harness::Listing,
+    /// `--show-settings`.
+    pub shows_settings: bool,
     /// The command that was typed, less all that chooses among the tests.
     pub rerun: Vec<OsString>,
     /// Under `cargo rspec-run`: what cargo would pass to each test program.
@@ -92,7 +94,7 @@ impl Settings {
             (false, false) => Goal::Run(running.repeat.unwrap_or(1)),
         };
         let coverage_folder = || paths::absolute(coverage.coverage_dir.as_deref().unwrap_or("coverage".as_ref()));
-        let package = PackageSettings::of(&layers.options, layers.cargo_style.is_some());
+        let package = PackageSettings::of(&layers.options, &layers.config, &layers)?;
         let mut report = layers.options.report.resolve()?;
         if layers.options.cargo.quiet && !layers.is_given("reporter") {
             report.choices.iter_mut().for_each(report::Choice::quieten);
@@ -111,7 +113,7 @@ impl Settings {
                 no_build: layers.options.cargo.no_build,
             },
             select,
-            supervise: supervisor_settings(&layers.options, package.rules.defaults),
+            supervise: supervisor_settings(&layers.options, package.spec_defaults.limits),
             coverage: coverage
                 .coverage
                 .then(|| coverage::Settings { folder: coverage_folder(), minimum: coverage.coverage_min }),
@@ -120,11 +122,25 @@ impl Settings {
             timings: selection.timings.clone(),
             package,
             listing: listing(&layers.options),
+            shows_settings: selection.show_settings,
             rerun: command_line.for_rerun(parser),
             harness_arguments: layers.cargo_style.clone().map(|style| style.harness_arguments),
             debugger: running.debugger.as_deref().map(debugger_words).transpose()?.unwrap_or_default(),
             layers,
         })
+    }
+
+    /// Whether a flag or an argument leaves out some of the chosen packages' tests.
+    pub fn is_narrowed(&self) -> bool {
+        let Options { files, targets, .. } = &self.layers.options;
+        self.layers.is_given(SPEC)
+            || !self.build.targets.is_empty()
+            || !self.select.filters.describe().is_empty()
+            || !files.ignore.is_empty()
+            || targets.ignored
+            || self.select.only_failures
+            || self.select.shard.is_some()
+            || self.layers.is_given("no-cargo-tests")
     }
 
     /// Where to find specs. That can take cargo to tell, and each package's config.
@@ -297,6 +313,7 @@ fn supervisor_settings(options: &Options, defaults: Defaults) -> supervisor::Set
             (false, true) => Hosting::Isolated,
             (false, false) => Hosting::Shared,
         },
+        retry_delay_ms: running.retry_delay.unwrap_or(0),
         fail_fast: running.fail_fast,
         parallel: running.parallel,
         jobs: running.jobs.map(|jobs| jobs.max(1).into()),

@@ -10,15 +10,19 @@ use rspec_worker::os::Module;
 use rspec_worker::protocol::RawFailure;
 
 use super::layout;
+use super::process_rules::ProcessRules;
 use super::settings::Settings;
 use crate::library::{Address, Host, Symbolizer, TestUnit};
 use crate::paths;
+use crate::test_settings::SettingsByTest;
 
 pub struct Context<'a> {
     pub libraries: &'a [TestUnit],
     pub settings: Settings,
     /// It grows by [`Context::add_library`], before any job runs.
     pub tree: Tree,
+    /// It is set once all libraries are loaded.
+    pub rules: ProcessRules,
     /// Of each library's declarations, to tell whether a reload gave the same.
     hashes: Vec<u64>,
     /// For each library that is a harness, the numbers of its tests' nodes.
@@ -32,6 +36,7 @@ impl<'a> Context<'a> {
             libraries,
             settings,
             tree: Tree::default(),
+            rules: ProcessRules::new(SettingsByTest::default(), &settings),
             hashes: Vec::new(),
             test_numbers: HashMap::new(),
             symbolizer: Mutex::default(),

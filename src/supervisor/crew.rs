@@ -11,6 +11,7 @@ use rspec_engine::Cause;
 
 use super::context::Context;
 use super::control::Control;
+use super::job_queue::JobQueue;
 use super::jobs::{Job, Jobs, Wave};
 use super::lane::Lane;
 use super::outbox::{Envelope, Outbox};
@@ -39,12 +40,15 @@ struct StartedTargets<'a> {
 impl<'a> Crew<'a> {
     pub fn run(self, jobs: &Jobs<'_>) {
         let mut first = self.lane();
+        let rules = &self.context.rules;
         let started = StartedTargets { files: Mutex::default(), failures_before: self.control.failures() };
         for Wave { lanes, jobs } in jobs.waves() {
-            let jobs = Mutex::new(jobs);
+            let jobs = Mutex::new(JobQueue::new(jobs));
             let next_job = || {
                 let mut jobs = jobs.lock().unwrap_or_else(PoisonError::into_inner);
-                jobs.next().inspect(|job| _ = self.last_job.fetch_max(job.number, Relaxed))
+                let group_of = |job: &Job<'_>| rules.group(*job.tests.first()?);
+                jobs.next(group_of, |group| rules.groups.states[group].is_full())
+                    .inspect(|job| _ = self.last_job.fetch_max(job.number, Relaxed))
             };
             let work = |lane: &mut Lane<'_>| {
                 while let Some(job) = next_job() {

@@ -78,7 +78,7 @@ impl<'a> Jobs<'a> {
             count: starts.len(),
             rounds: rounds as usize,
             lanes,
-            cuts_suites: is_isolated || (is_marked && lanes > 1),
+            cuts_suites: context.rules.may_split_suites() || (is_marked && lanes > 1),
         }
     }
 
@@ -122,10 +122,13 @@ impl Cutter<'_> {
 
     /// How fine the jobs are where nothing is spread.
     fn grain(&self, test: NodeId) -> Grain {
-        match self.context.libraries[test.library as usize].launch.harness().map(|harness| harness.kind) {
+        let Context { libraries, settings, rules, .. } = self.context;
+        match libraries[test.library as usize].launch.harness().map(|harness| harness.kind) {
             // Each doctest has a process of its own as it is.
             Some(harness::Kind::Rustdoc) => Grain::Library,
-            _ if self.context.settings.hosting == Hosting::Isolated => Grain::Test,
+            // The tests that share a process need not be neighbours, so one job must have them all.
+            Some(_) if rules.has_exempt_test(test.library) => Grain::Library,
+            _ if settings.hosting == Hosting::Isolated && rules.is_isolated(test) => Grain::Test,
             _ if self.overlaps_suites => Grain::Suite,
             _ => Grain::Library,
         }

@@ -1,10 +1,14 @@
 //! Runs jobs one after another, replacing the worker whenever it is lost.
 
 use std::collections::BTreeSet;
+use std::ffi::OsString;
+use std::ops::Range;
 use std::sync::Arc;
+use std::time::Instant;
 
-use rspec_engine::event::Failure;
-use rspec_engine::{Cause, Forecast, Narrator, Plan, Policy, Role};
+use rspec_engine::event::{Failure, Subject, TestResult};
+use rspec_engine::split::{self, Grain};
+use rspec_engine::{Cause, Event, Forecast, Narrator, NodeId, Plan, Policy, Role, Step};
 
 use super::context::Context;
 use super::control::StopRequest;
@@ -15,7 +19,7 @@ use super::pool::{Spares, WorkerPool};
 use super::programs::{self, Builders};
 use super::settings::Hosting;
 use super::worker::{Answer, Worker};
-use crate::library::{Launch, Rules};
+use crate::library::{Launch, UnitDefaults};
 
 /// Exit handlers get at least this long, since they may be writing coverage counts.
 const EXIT_TIMEOUT_MS: u64 = 2000;
@@ -29,11 +33,13 @@ pub struct Lane<'a> {
     pool: &'a WorkerPool,
     spares: Option<Spares>,
     workers_started: usize,
+    /// What rules and groups add to the environment of the current tests.
+    variables: Vec<(OsString, OsString)>,
 }
 
 impl<'a> Lane<'a> {
     pub fn new(context: &'a Context<'a>, pool: &'a WorkerPool, outbox: Outbox) -> Lane<'a> {
-        Lane { context, outbox, worker: None, pool, spares: None, workers_started: 0 }
+        Lane { context, outbox, worker: None, pool, spares: None, workers_started: 0, variables: Vec::new() }
     }
 
     /// Gives the lane a worker to go on with, in place of any that it has.
@@ -51,22 +57,57 @@ impl<'a> Lane<'a> {
     }
 
     pub fn run(&mut self, job: &Job<'_>, builders: &Builders<'_>, halted: Option<Cause>) {
-        let Context { tree, settings, libraries, .. } = self.context;
+        let Context { tree, settings, libraries, rules, .. } = self.context;
         let Some(unit) = job.tests.first().map(|test| &libraries[test.library as usize]) else { return };
         if unit.launch.harness().is_some() {
             self.retire();
             return programs::run(self.context, &self.outbox, job.tests, self.pool.exported(), builders, halted);
         }
-        let Rules { defaults, forbid_pending } = unit.rules;
-        let plan = Arc::new(Plan::new(tree, job.tests, defaults, Policy { forbid_pending, ..settings.policy }));
+        let is_running = |outbox: &Outbox| halted.or(outbox.control().halted()).is_none() && !settings.policy.dry_run;
+        // One worker runs one test at a time, so the whole job needs one turn in each of its groups.
+        let _turns = is_running(&self.outbox).then(|| rules.take_turns(tree, job.tests, 1, &self.outbox));
+        for (place, tests) in split_by_process(self.context, job.tests).into_iter().enumerate() {
+            let is_isolated: bool = tests.iter().any(|&test| rules.is_isolated(test));
+            if place > 0 || is_isolated {
+                self.retire();
+            }
+            match if is_running(&self.outbox) { rules.prepare(tree, tests, &self.outbox) } else { Ok(Vec::new()) } {
+                Ok(variables) => {
+                    self.set_variables(variables);
+                    self.run_specs(tests, unit.defaults, halted);
+                }
+                Err(reason) => self.outbox.send_events(tests.iter().map(|&test| not_run(tree.subject(test), reason))),
+            }
+            if is_isolated {
+                self.retire();
+            }
+        }
+        self.outbox.clear_running();
+        if job.ends_worker && settings.hosting != Hosting::InProcess {
+            self.retire();
+        }
+    }
+
+    fn set_variables(&mut self, variables: Vec<(OsString, OsString)>) {
+        if self.context.settings.hosting == Hosting::InProcess {
+            variables.iter().for_each(|(name, value)| rspec_worker::os::set_env(name, value));
+        } else {
+            self.variables = variables;
+        }
+    }
+
+    fn run_specs(&mut self, tests: &[NodeId], defaults: UnitDefaults, halted: Option<Cause>) {
+        let Context { tree, settings, .. } = self.context;
+        let UnitDefaults { limits, forbid_pending } = defaults;
+        let plan = Arc::new(Plan::new(tree, tests, limits, Policy { forbid_pending, ..settings.policy }));
         let control = self.outbox.control();
-        let mut narrator = Narrator::start(tree, &plan, defaults, control.failures(), halted.or(control.halted()));
+        let mut narrator = Narrator::start(tree, &plan, limits, control.failures(), halted.or(control.halted()));
         while narrator.step().is_some() {
             // The step may be an `after` hook of suites whose tests, all pending, have had their verdicts.
-            let later_tests = &job.tests[narrator.machine().decided().saturating_sub(1)..];
+            let later_tests = &tests[narrator.machine().decided().saturating_sub(1)..];
             flush(&mut narrator, &self.outbox);
             match self.prepare(later_tests.iter().map(|test| test.library).collect()) {
-                Ok(()) => self.follow(&plan, &mut narrator),
+                Ok(()) => self.follow(&plan, tests, &mut narrator),
                 Err(cause) => narrator.halt_without_worker(cause),
             }
             if let Some(cause) = self.outbox.control().halted() {
@@ -74,10 +115,6 @@ impl<'a> Lane<'a> {
             }
         }
         flush(&mut narrator, &self.outbox);
-        self.outbox.clear_running();
-        if job.ends_worker && settings.hosting != Hosting::InProcess {
-            self.retire();
-        }
     }
 
     /// Makes sure of a worker that has loaded these libraries and the `--require` ones.
@@ -85,11 +122,14 @@ impl<'a> Lane<'a> {
         let context = self.context;
         let needed: Vec<u32> = context.tree.tops(Role::Support).map(|top| top.library).chain(libraries).collect();
         let Some(&last) = needed.last() else { return Err(Cause::Library) };
-        let launch: &Arc<Launch> = &context.libraries[last as usize].launch;
-        if self.worker.as_ref().is_some_and(|worker| !self.pool.suits(worker, launch)) {
+        let mut launch: Arc<Launch> = context.libraries[last as usize].launch.clone();
+        if !self.variables.is_empty() {
+            Arc::make_mut(&mut launch).env.extend_from_slice(&self.variables);
+        }
+        if self.worker.as_ref().is_some_and(|worker| !self.pool.suits(worker, &launch)) {
             self.retire();
         }
-        let mut worker = match self.worker.take().map_or_else(|| self.next_worker(launch), Ok) {
+        let mut worker = match self.worker.take().map_or_else(|| self.next_worker(&launch), Ok) {
             Ok(worker) => worker,
             Err(failure) => return Err(self.library_failed(last, failure, String::new())),
         };
@@ -125,10 +165,12 @@ impl<'a> Lane<'a> {
     }
 
     /// Has the worker take steps until the plan ends or the worker is lost.
-    fn follow(&mut self, plan: &Arc<Plan>, narrator: &mut Narrator<'_>) {
+    fn follow(&mut self, plan: &Arc<Plan>, tests: &[NodeId], narrator: &mut Narrator<'_>) {
         let Some(mut worker) = self.worker.take() else { return };
         let (context, outbox) = (self.context, &self.outbox);
         let (mut is_running, mut halted_by) = (false, None);
+        // The attempt whose delay is over.
+        let mut due_retry: Option<Retry> = None;
         while let Some(step) = narrator.step() {
             if !is_running {
                 flush(narrator, outbox);
@@ -140,8 +182,16 @@ impl<'a> Lane<'a> {
                 } else if let Some(report) = worker.missing(step) {
                     narrator.advance(report);
                     continue;
+                } else if let Some(retry) = Retry::of(&step).filter(|&retry| Some(retry) != due_retry) {
+                    context.rules.wait_for_retry(retry.test, Instant::now(), outbox);
+                    due_retry = Some(retry);
+                    continue;
                 } else if request != Some(StopRequest::Pause) {
-                    worker.run(Forecast::new(plan.clone(), narrator.machine()), halted_by, true);
+                    let current: Option<&NodeId> = tests.get(narrator.machine().decided());
+                    let has_delay: bool = current.is_some_and(|&test| !context.rules.retry_delay(test).is_zero());
+                    let is_due =
+                        move |step: &Step| !has_delay || Retry::of(step).is_none_or(|retry| Some(retry) == due_retry);
+                    worker.run(Forecast::new(plan.clone(), narrator.machine()).take_while(is_due), halted_by, true);
                     is_running = true;
                 }
             }
@@ -185,6 +235,45 @@ impl<'a> Lane<'a> {
             self.outbox.send_events(self.context.library_event(last, doing, failure, output));
         }
     }
+}
+
+/// An attempt at a test, other than its first.
+#[derive(Clone, Copy, PartialEq)]
+struct Retry {
+    test: NodeId,
+    attempt: u32,
+}
+
+impl Retry {
+    fn of(step: &Step) -> Option<Retry> {
+        step.test.filter(|test| test.attempt > 0).map(|test| Retry { test: test.node, attempt: test.attempt })
+    }
+}
+
+/// Cuts `tests` wherever the next needs another process. A test stays with those that it needs, whatever the rules say.
+fn split_by_process<'t>(Context { tree, rules, settings, .. }: &Context<'_>, tests: &'t [NodeId]) -> Vec<&'t [NodeId]> {
+    if !rules.may_split_suites() || settings.hosting == Hosting::InProcess {
+        return vec![tests];
+    }
+    let environments = |part: &Range<usize>| -> Option<BTreeSet<usize>> {
+        let own = tests[part.clone()].iter();
+        own.map(|&test| (!rules.is_isolated(test)).then(|| rules.environment(test))).collect()
+    };
+    let can_share = |one: &Range<usize>, other: &Range<usize>| match (&tests[one.clone()], &tests[other.clone()]) {
+        (&[one], &[other]) => {
+            rules.environment(one) == rules.environment(other) && !rules.is_isolated(one) && !rules.is_isolated(other)
+        }
+        _ => environments(one).is_some_and(|own| Some(own) == environments(other)),
+    };
+    let parts: Vec<Range<usize>> = split::parts(tree, tests, &|_| Grain::Test);
+    parts.chunk_by(can_share).map(|parts| &tests[parts[0].start..parts[parts.len() - 1].end]).collect()
+}
+
+fn not_run(test: Subject, reason: &str) -> Event {
+    let mut result = TestResult::default();
+    result.test = test;
+    result.reason = Some(reason.to_owned());
+    Event::TestEnd(result)
 }
 
 fn flush(narrator: &mut Narrator<'_>, outbox: &Outbox) {

@@ -20,6 +20,7 @@ use super::load::{Loader, NotLoaded};
 use super::order::Sequencer;
 use super::outbox::{Envelope, Message, Outbox};
 use super::pool::WorkerPool;
+use super::process_rules::ProcessRules;
 use super::programs::{Builders, Nodes};
 use super::running;
 use super::settings::{Hosting, Settings};
@@ -29,6 +30,7 @@ use crate::harness::{self, Harness};
 use crate::library::TestUnit;
 use crate::os::process;
 use crate::os::worker::Reaper;
+use crate::test_settings::SettingsByTest;
 
 pub struct Session<'a> {
     context: Context<'a>,
@@ -83,6 +85,21 @@ impl<'a> Session<'a> {
 
     pub fn tree(&self) -> &Tree {
         &self.context.tree
+    }
+
+    /// Has `apply` work out each test's settings, some of which it writes to the tree.
+    pub fn apply_rules(&mut self, apply: impl FnOnce(&mut Tree) -> SettingsByTest) {
+        self.context.rules = ProcessRules::new(apply(&mut self.context.tree), &self.context.settings);
+        self.context.rules.groups.exported = self.pool.exported().to_vec();
+    }
+
+    pub fn test_settings(&self) -> &SettingsByTest {
+        &self.context.rules.settings
+    }
+
+    /// Whether rules and groups give all of `tests` the same variables.
+    pub fn have_one_environment(&self, tests: &[NodeId]) -> bool {
+        tests.windows(2).all(|pair| self.context.rules.environment(pair[0]) == self.context.rules.environment(pair[1]))
     }
 
     /// How many failures there have been, in loading too.
@@ -217,7 +234,7 @@ impl<'a> Session<'a> {
         self.control.forget_failures();
     }
 
-    /// Ends every worker and runs the global teardown. Returns how many workers were lost in all.
+    /// Ends every worker and runs the teardowns of the groups and of the run. Returns how many workers were lost in all.
     pub fn finish(&self, deliver: &mut dyn FnMut(Message)) -> usize {
         let mut idle = self.pool.take_all_idle();
         let mut lane = self.lane();
@@ -226,6 +243,7 @@ impl<'a> Session<'a> {
             lane.put_worker(worker);
             lane.retire();
         }
+        self.context.rules.groups.tear_down(&lane.outbox);
         if let Some(worker) = own_worker {
             lane.put_worker(worker);
         }
@@ -236,7 +254,8 @@ impl<'a> Session<'a> {
             global::tear_down(&mut lane);
         }
         lane.retire();
-        let leftovers = self.reaper.leftovers();
+        let mut leftovers = self.reaper.leftovers();
+        leftovers.retain(|process| !self.context.rules.groups.have_started(process));
         if !leftovers.is_empty() {
             let names = leftovers.join(", ");
             lane.outbox
@@ -257,10 +276,10 @@ impl<'a> Session<'a> {
     }
 }
 
-/// The global teardown is owed even when the run ends in an error.
+/// The teardowns are owed even when the run ends in an error.
 impl Drop for Session<'_> {
     fn drop(&mut self) {
-        if self.owes_teardown.get() {
+        if self.owes_teardown.get() || self.context.rules.groups.owe_teardown() {
             self.finish(&mut |_| {});
         }
     }

@@ -28,6 +28,8 @@ pub struct Settings {
     pub policy: Policy,
     pub load_timeout_ms: u64,
     pub timeouts: bool,
+    /// For the tests that no rule gives a delay of their own.
+    pub retry_delay_ms: u64,
     /// `--full-trace`, which asks for backtraces whatever `RUST_BACKTRACE` says.
     pub full_trace: bool,
     pub capture: bool,

@@ -50,6 +50,7 @@ mod processes;
 mod program_chaos;
 mod releases;
 mod reporters;
+mod rules;
 mod scaffold;
 mod selection;
 mod spec_language;

@@ -33,6 +33,7 @@ const LAYERS: [&[&str]; 5] = [
         "digest",
         "store",
         "paths",
+        "test_settings",
         "text_file",
         "time_limit",
         "variables",

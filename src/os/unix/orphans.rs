@@ -68,7 +68,7 @@ pub fn reap_ended() {
 }
 
 /// "NAME (ID)" for each orphan that still runs, in `group` or else in any.
-fn running_orphans(group: Option<u32>) -> Vec<String> {
+fn running_in(group: Option<u32>) -> Vec<String> {
     let is_meant = |orphan: &Pid| {
         matches!(sys::waitid(WaitId::Pid(*orphan), PEEK), Ok(None))
             && group.is_none_or(|group| sys::getpgid(Some(*orphan)).ok() == tree::pid(group))
@@ -77,9 +77,14 @@ fn running_orphans(group: Option<u32>) -> Vec<String> {
     ids.filter_map(|id| Some(format!("{} ({id})", extras()?.name_of(id)?))).collect()
 }
 
+/// "NAME (ID)" for each process that still runs after its parent has ended.
+pub fn running_orphans() -> Vec<String> {
+    running_in(None)
+}
+
 /// Call it before killing the group of a leader that has ended.
 pub fn note_leftovers(group: u32) {
-    let names = running_orphans(Some(group));
+    let names = running_in(Some(group));
     lock(&KILLED).extend(names);
 }
 
@@ -103,7 +108,7 @@ impl Reaper {
     /// The processes that tests have left behind, which have been killed or are about to be.
     pub fn leftovers(&self) -> Vec<String> {
         let mut names = std::mem::take(&mut *lock(&KILLED));
-        names.extend(running_orphans(None));
+        names.extend(running_orphans());
         names.sort();
         names.dedup();
         names

@@ -17,7 +17,7 @@ use super::session::Session;
 use super::{descriptors, files, orphans};
 use crate::os::{Program, Readiness};
 
-pub use super::orphans::Reaper;
+pub use super::orphans::{Reaper, running_orphans};
 
 /// Dropping it kills the worker and all that it started.
 pub struct WorkerProcess {

@@ -74,6 +74,11 @@ impl WorkerProcess {
     }
 }
 
+/// Their names are not looked up on Windows.
+pub fn running_orphans() -> Vec<String> {
+    Vec::new()
+}
+
 /// Dropping it kills what test programs have left running. No process can leave its job, so there are no orphans.
 pub struct Reaper(());
 
@@ -82,9 +87,8 @@ impl Reaper {
         Reaper(())
     }
 
-    /// Their names are not looked up on Windows.
     pub fn leftovers(&self) -> Vec<String> {
-        Vec::new()
+        running_orphans()
     }
 }
 

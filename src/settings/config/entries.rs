@@ -1,10 +1,11 @@
 //! The keys and values of a TOML or JSON file, with their lines.
 
+use std::ops::Range;
 use std::path::Path;
 
 use jsonc_parser::ast;
 use jsonc_parser::common::Ranged;
-use toml_edit::{Document, Item, TableLike};
+use toml_edit::{Document, Item, Table, TableLike};
 
 use crate::error::{Error, Result};
 
@@ -15,7 +16,10 @@ pub enum Value {
     /// A number or a string.
     Text(String),
     List(Vec<Value>),
-    Table(Vec<Entry>),
+    Table {
+        line: usize,
+        entries: Vec<Entry>,
+    },
 }
 
 #[derive(Debug)]
@@ -36,13 +40,17 @@ impl Lines {
     fn at(&self, offset: usize) -> usize {
         self.0.partition_point(|&end| end < offset) + 1
     }
+
+    fn of_span(&self, span: Option<Range<usize>>) -> usize {
+        self.at(span.map_or(0, |span| span.start))
+    }
 }
 
 /// The entries of the table that `keys` lead to, if there is one.
 pub fn from_toml(path: &Path, text: &str, keys: &[&str]) -> Result<Option<Vec<Entry>>> {
     let lines = Lines::of(text);
     let document = Document::parse(text).map_err(|error| {
-        let line = lines.at(error.span().map_or(0, |span| span.start));
+        let line = lines.of_span(error.span());
         Error::at_line(
             path,
             line,
@@ -61,12 +69,17 @@ fn quoted_line(text: &str, line: usize) -> String {
 fn toml_table(table: &dyn TableLike, lines: &Lines) -> Vec<Entry> {
     let entry = |(key, item): (&str, &Item)| {
         let span = table.key(key).and_then(toml_edit::Key::span).or_else(|| item.span());
-        let value = match (item.as_table_like(), item.as_value()) {
-            (Some(table), _) => Value::Table(toml_table(table, lines)),
-            (None, Some(value)) => toml_value(value, lines),
-            (None, None) => Value::List(vec![Value::Table(Vec::new())]),
+        let table_at = |table: &Table, span: Option<Range<usize>>| Value::Table {
+            line: lines.of_span(span),
+            entries: toml_table(table, lines),
         };
-        Entry { key: key.to_owned(), line: lines.at(span.map_or(0, |span| span.start)), value }
+        let value = match item {
+            Item::None => Value::Null,
+            Item::Value(value) => toml_value(value, lines),
+            Item::Table(table) => table_at(table, span.clone()),
+            Item::ArrayOfTables(tables) => Value::List(tables.iter().map(|one| table_at(one, one.span())).collect()),
+        };
+        Entry { key: key.to_owned(), line: lines.of_span(span), value }
     };
     table.iter().map(entry).collect()
 }
@@ -79,7 +92,9 @@ fn toml_value(value: &toml_edit::Value, lines: &Lines) -> Value {
         toml_edit::Value::Float(number) => Value::Text(number.value().to_string()),
         toml_edit::Value::Datetime(time) => Value::Text(time.value().to_string()),
         toml_edit::Value::Array(items) => Value::List(items.iter().map(|item| toml_value(item, lines)).collect()),
-        toml_edit::Value::InlineTable(table) => Value::Table(toml_table(table, lines)),
+        toml_edit::Value::InlineTable(table) => {
+            Value::Table { line: lines.of_span(value.span()), entries: toml_table(table, lines) }
+        }
     }
 }
 
@@ -91,7 +106,7 @@ pub fn from_json(path: &Path, text: &str) -> Result<Vec<Entry>> {
     })?;
     match parsed.value.map(|value| json_value(value, &Lines::of(text))) {
         None => Ok(Vec::new()),
-        Some(Value::Table(entries)) => Ok(entries),
+        Some(Value::Table { entries, .. }) => Ok(entries),
         Some(_) => Err(Error::at_line(path, 1, "a config is one object, such as {\"recursive\": true}")),
     }
 }
@@ -114,7 +129,7 @@ fn json_value(value: ast::Value<'_>, lines: &Lines) -> Value {
                 line: lines.at(property.start()),
                 value: json_value(property.value, lines),
             };
-            Value::Table(object.properties.into_iter().map(entry).collect())
+            Value::Table { line: lines.at(object.start()), entries: object.properties.into_iter().map(entry).collect() }
         }
     }
 }

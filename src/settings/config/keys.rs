@@ -1,12 +1,11 @@
 //! Turns a file's keys into the flags that they name.
 
-use std::path::Path;
-
 use clap::ArgAction;
 use heck::ToKebabCase;
 
 use super::entries::{Entry, Value};
-use crate::error::{Error, Result, suggestion};
+use super::table::{Problem, Source};
+use crate::error::{Result, suggestion};
 use crate::settings::mocha::opposite;
 use crate::settings::parser::{Flag, Parser, SPEC, to_arguments};
 use crate::settings::traits::TakesTable;
@@ -15,10 +14,12 @@ use crate::settings::values;
 /// A file without the key `config-version` has this one.
 const VERSION: &str = "1";
 
-pub fn to_flags(parser: &mut Parser, path: &Path, entries: Vec<Entry>) -> Result<Vec<Flag>> {
+/// Each flag comes with its line.
+pub fn to_flags(parser: &mut Parser, source: &Source<'_>, entries: Vec<Entry>) -> Result<Vec<(Flag, usize)>> {
     let mut flags: Vec<Flag> = Vec::new();
+    let mut lines: Vec<usize> = Vec::new();
     for Entry { key, line, value } in entries.into_iter().filter(|entry| entry.key != "$schema") {
-        let problem = |problem: String| Error::at_line(path, line, format_args!("key `{key}`: {problem}"));
+        let problem = |problem: String| source.error(line, &key, problem);
         if key.to_kebab_case() == "config-version" {
             match value {
                 Value::Text(version) if version == VERSION => continue,
@@ -30,52 +31,35 @@ pub fn to_flags(parser: &mut Parser, path: &Path, entries: Vec<Entry>) -> Result
             return Err(problem("it is set twice; keep one".to_owned()));
         }
         flags.extend(new);
+        lines.resize(flags.len(), line);
         parser.parse(to_arguments(&flags)).map_err(problem)?;
     }
-    Ok(flags)
+    Ok(flags.into_iter().zip(lines).collect())
 }
 
-fn entry_flags(parser: &Parser, key: &str, value: Value) -> std::result::Result<Vec<Flag>, String> {
+fn entry_flags(parser: &Parser, key: &str, value: Value) -> Problem<Vec<Flag>> {
     // In mocha it is another name for `timeout`.
     let is_time = key == "timeouts" && matches!(&value, Value::Text(text) if values::millis(text).is_ok());
     let Some(arg) = parser.find(if is_time { "timeout" } else { key }) else {
         return Err(format!(
             "there is no such key{}. Keys are the long flags of --help",
-            suggestion(key, parser.names()).replace('?', "")
+            suggestion(key, parser.names().chain(["rule", "group"])).replace('?', "")
         ));
     };
     let name = arg.get_long().unwrap_or(SPEC);
     if parser.is_typed_only(name) {
         return Err("this belongs on the command line".to_owned());
     }
-    if !arg.get_action().takes_values() {
-        let is_on = match value {
-            Value::Null => return Ok(Vec::new()),
-            Value::Switch(is_on) => Some(is_on),
-            Value::Text(text) => text.trim().to_lowercase().parse().ok(),
-            _ => None,
-        };
-        let is_on = is_on.ok_or("give true or false")?;
-        return Ok(vec![Flag::switch(&if is_on { name.to_owned() } else { opposite(name) })]);
-    }
-    let takes_table = arg.get::<TakesTable>().is_some();
-    let text = |value: Value| match value {
-        Value::Text(text) => Ok(text),
-        Value::Switch(switch) if takes_table => Ok(switch.to_string()),
-        _ => Err("give a string or a number".to_owned()),
-    };
-    let values = match value {
+    let takes_list = matches!(arg.get_action(), ArgAction::Append);
+    let values: Vec<String> = match value {
         Value::Null => Vec::new(),
+        _ if !arg.get_action().takes_values() => {
+            return Ok(vec![Flag::switch(&if value.into_switch()? { name.to_owned() } else { opposite(name) })]);
+        }
         Value::Switch(false) if name == "timeout" => vec!["0".to_owned()],
-        Value::List(items) if matches!(arg.get_action(), ArgAction::Append) => {
-            items.into_iter().map(text).collect::<std::result::Result<_, _>>()?
-        }
-        Value::List(_) => return Err("give one value, not a list".to_owned()),
-        Value::Table(entries) if takes_table => {
-            let pair = |entry: Entry| text(entry.value).map(|value| format!("{}={value}", entry.key));
-            entries.into_iter().map(pair).collect::<std::result::Result<_, _>>()?
-        }
-        value => vec![text(value)?],
+        Value::List(_) if !takes_list => return Err("give one value, not a list".to_owned()),
+        _ if arg.get::<TakesTable>().is_some() => value.into_pairs()?,
+        _ => value.into_texts()?,
     };
     Ok(values.iter().map(|value| Flag::with(name, value)).collect())
 }

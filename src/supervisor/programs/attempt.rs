@@ -200,16 +200,16 @@ impl<'a> Attempt<'a> {
         timeline.running().iter().map(|&slot| (self.invocation.tests[slot], timeline.duration(slot)))
     }
 
-    pub fn timeout(&self, limit_of: &dyn Fn(usize) -> Option<Duration>) -> Option<Reason> {
+    /// `longest` is the longest limit of the tests that are wanted, or `None` if one of them has no limit.
+    pub fn timeout(&self, limit_of: &dyn Fn(usize) -> Option<Duration>, longest: Option<Duration>) -> Option<Reason> {
         let (timeline, tests) = (&self.console.timeline, &self.invocation.tests);
-        let limit = limit_of(tests[timeline.running().first().copied().unwrap_or(0)])?;
         let blame = |slot: usize, is_sure: bool| (is_sure && !self.console.is_imitated()).then_some(tests[slot]);
         let extra = match &self.invocation.clock {
             Clock::Ours => Duration::ZERO,
             Clock::OursWithExtra(extra) => *extra,
             Clock::Theirs(alarm) => {
                 let culprit = timeline.running().first().and_then(|&slot| blame(slot, timeline.running().len() == 1));
-                return alarm.exists().then_some(Reason::TimedOut { limit, culprit });
+                return alarm.exists().then_some(Reason::TimedOut { limit: longest?, culprit });
             }
         };
         match timeline.overrun(|slot| Some(limit_of(tests[slot])?.saturating_add(extra))) {
@@ -217,6 +217,7 @@ impl<'a> Attempt<'a> {
                 Some(Reason::TimedOut { limit: limit_of(tests[slot])?, culprit: blame(slot, was_alone) })
             }
             None => {
+                let limit: Duration = longest?;
                 let idle_time =
                     if timeline.running().is_empty() { timeline.now - timeline.last_news } else { Duration::ZERO };
                 let allowed = limit.saturating_add(extra).max(LEAST_IDLE_TIME);

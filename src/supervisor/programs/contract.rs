@@ -52,6 +52,8 @@ pub enum Fate {
     },
     /// It had started when the run was stopped.
     CutOff,
+    /// It cannot run, for this reason.
+    Blocked(String),
     /// It never started.
     NotRun,
 }

@@ -6,12 +6,12 @@ use rspec_engine::event::{Attempt, Failure, FailureKind, Speed, Status, TestResu
 use rspec_engine::{Cause, Event, NodeId};
 
 use super::contract::{Fate, Outcome, Verdict};
-use crate::library::Rules;
+use crate::library::UnitDefaults;
 use crate::supervisor::context::Context;
 
 pub struct Events<'a> {
     context: &'a Context<'a>,
-    rules: Rules,
+    defaults: UnitDefaults,
     /// Those that are yet to be told of.
     tests: &'a [NodeId],
     waiting: HashMap<NodeId, Fate>,
@@ -22,8 +22,8 @@ pub struct Events<'a> {
 }
 
 impl<'a> Events<'a> {
-    pub fn new(context: &'a Context<'a>, rules: Rules, tests: &'a [NodeId]) -> Events<'a> {
-        Events { context, rules, tests, waiting: HashMap::new(), waiting_failures: 0, open_suites: Vec::new() }
+    pub fn new(context: &'a Context<'a>, defaults: UnitDefaults, tests: &'a [NodeId]) -> Events<'a> {
+        Events { context, defaults, tests, waiting: HashMap::new(), waiting_failures: 0, open_suites: Vec::new() }
     }
 
     pub fn add(&mut self, test: NodeId, fate: Fate) {
@@ -38,7 +38,7 @@ impl<'a> Events<'a> {
 
     fn is_failure(&self, fate: &Fate) -> bool {
         let Fate::Ran { last, .. } = fate else { return false };
-        last.has_failed() || (self.rules.forbid_pending && matches!(last.verdict, Verdict::Ignored(_)))
+        last.has_failed() || (self.defaults.forbid_pending && matches!(last.verdict, Verdict::Ignored(_)))
     }
 
     /// The events that are due. `cause` says why any test that was stopped or did not run was.
@@ -80,6 +80,10 @@ impl<'a> Events<'a> {
             failure.location.get_or_insert_with(|| self.context.tree[test].location.clone());
             failure
         };
+        if let Fate::Blocked(reason) = fate {
+            result.reason = Some(reason);
+            return result;
+        }
         let is_cut_off = fate == Fate::CutOff;
         let Fate::Ran { last, earlier } = fate else {
             let reason = cause.unwrap_or(Cause::Interrupt).describe(&self.context.tree);
@@ -99,7 +103,7 @@ impl<'a> Events<'a> {
         let failure: Option<Failure> = match last.verdict {
             Verdict::Passed => None,
             Verdict::Failed(raw) => Some(self.context.failure(*raw, test.library, &[])),
-            Verdict::Ignored(_) if self.rules.forbid_pending => {
+            Verdict::Ignored(_) if self.defaults.forbid_pending => {
                 Some(Failure::new(FailureKind::Error, "Pending test forbidden"))
             }
             Verdict::Ignored(reason) => {
@@ -110,7 +114,8 @@ impl<'a> Events<'a> {
         };
         result.status = if failure.is_some() { Status::Failed } else { Status::Passed };
         result.failure = failure.map(located).map(Box::new);
-        result.speed = Speed::of(last.duration, self.rules.defaults.slow_ms);
+        result.speed =
+            Speed::of(last.duration, self.context.tree[test].slow_ms().unwrap_or(self.defaults.limits.slow_ms));
         result.duration = last.duration;
         result.output = last.output;
         result

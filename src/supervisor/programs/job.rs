@@ -4,12 +4,13 @@ use std::collections::{HashMap, HashSet};
 use std::ffi::OsString;
 use std::sync::atomic::AtomicBool;
 use std::thread;
-use std::time::Duration;
+use std::time::{Duration, Instant};
 
 use rspec_engine::{Cause, NodeId};
 use rspec_worker::protocol::RawFailure;
 
 use super::attempt::{Attempt, Failing, Reason};
+use super::batches::batches;
 use super::contract::{Fate, Incident, Outcome, Request, Verdict};
 use super::dialect::{Dialect, Options, Showing};
 use super::doctests::{Builders, Executor, News, Rustdoc, Setup};
@@ -21,6 +22,7 @@ use crate::harness::{Harness, Kind};
 use crate::library::TestUnit;
 use crate::supervisor::context::Context;
 use crate::supervisor::control::StopRequest;
+use crate::supervisor::groups::Turn;
 use crate::supervisor::outbox::{Message, Outbox};
 use crate::variables;
 
@@ -32,18 +34,24 @@ struct Job<'a> {
     unit: &'a TestUnit,
     library: u32,
     harness: &'a Harness,
-    /// What the global set-up has exported.
-    exported: &'a [(OsString, OsString)],
+    /// What the global set-up, the rules and the group add to the environment of the current batch.
+    variables: Vec<(OsString, OsString)>,
+    /// How many tests of the current batch its group lets run at once.
+    max_threads: Option<usize>,
     /// The node of each test that is asked for.
     nodes: HashMap<usize, NodeId>,
     schedule: Schedule,
     events: Events<'a>,
     /// The tests whose failures have been named ahead of their results.
     named: HashSet<usize>,
+    /// When each test that waits for a retry has failed.
+    failed_at: HashMap<usize, Instant>,
     /// Why nothing more may start.
     halted: Option<Cause>,
     /// Whether a process has exited without a summary, as it does when a test takes its stdout away.
     has_lost_summary: bool,
+    /// Whether a failure in the current batch can stop its process.
+    may_bail: bool,
 }
 
 /// `tests` are of one unit, which has a harness. `halted` says why none may run.
@@ -56,64 +64,108 @@ pub fn run(
     halted: Option<Cause>,
 ) {
     let Some(library) = tests.first().map(|test| test.library) else { return };
-    let (unit, settings) = (&context.libraries[library as usize], &context.settings);
+    let unit = &context.libraries[library as usize];
     let Some(harness) = unit.launch.harness() else { return };
-    let defaults = unit.rules.defaults;
-    let limit = (settings.timeouts && defaults.timeout_ms > 0).then(|| Duration::from_millis(defaults.timeout_ms));
-    let mut events = Events::new(context, unit.rules, tests);
-    let mut requests: Vec<Request> = Vec::new();
-    let with_index = |&node: &NodeId| Some((context.test_index(node)?, node));
-    let nodes: HashMap<usize, NodeId> = tests.iter().filter_map(with_index).collect();
-    let halted = halted.or(outbox.control().halted());
-    for (&test, &node) in &nodes {
-        let known = match &harness.tests[test].ignored {
-            _ if halted.is_some() => None,
-            Some(reason) => Some(Verdict::Ignored(Some(reason.clone()))),
-            None => settings.policy.dry_run.then_some(Verdict::Passed),
-        };
-        match known {
-            Some(verdict) => {
-                events.add(node, Fate::Ran { last: Outcome::new(verdict, Duration::ZERO), earlier: Vec::new() })
-            }
-            None => requests.push(Request { test, limit, retries: defaults.retries }),
-        }
-    }
-    let schedule = Schedule::new(&requests, |test| harness.tests[test].name.clone());
-    let named = HashSet::new();
     let mut job = Job {
         context,
         outbox,
         unit,
         library,
         harness,
-        exported,
-        nodes,
-        schedule,
-        events,
-        named,
-        halted,
+        variables: Vec::new(),
+        max_threads: None,
+        nodes: tests.iter().filter_map(|&node| Some((context.test_index(node)?, node))).collect(),
+        schedule: Schedule::new(&[], |_| String::new()),
+        events: Events::new(context, unit.defaults, tests),
+        named: HashSet::new(),
+        failed_at: HashMap::new(),
+        halted: halted.or(outbox.control().halted()),
         has_lost_summary: false,
+        may_bail: false,
     };
-    let dialect = job.dialect();
-    job.send_news();
-    if let Some(builder) = builders.take_over(library) {
-        job.run_doctests(builder, &*dialect, limit);
+    let mut to_run: Vec<NodeId> = Vec::new();
+    for &test in tests {
+        match job.fate_without_running(test) {
+            Some(fate) => job.events.add(test, fate),
+            None => to_run.push(test),
+        }
     }
-    while job.may_go_on()
-        && let Some(work) = job.schedule.next_work()
-    {
-        let ending = job.attempt(&*dialect, &work);
-        job.schedule.conclude(work, ending);
-        job.send_news();
-    }
-    job.schedule.stop();
     job.send_news();
+    let builder: Option<&Builder<'_>> = builders.take_over(library);
+    for batch in batches(context, harness.kind, &to_run) {
+        job.run_batch(&batch, exported, builder);
+    }
     outbox.clear_running();
 }
 
 impl<'a> Job<'a> {
+    fn fate_without_running(&self, test: NodeId) -> Option<Fate> {
+        let verdict: Verdict = match self.context.tree[test].skip() {
+            _ if self.halted.is_some() => return Some(Fate::NotRun),
+            Some(reason) => Verdict::Ignored(Some(reason.to_owned())),
+            None if self.context.settings.policy.dry_run => Verdict::Passed,
+            None => return self.harness.tests[self.context.test_index(test)?].obstacle.clone().map(Fate::Blocked),
+        };
+        Some(Fate::Ran { last: Outcome::new(verdict, Duration::ZERO), earlier: Vec::new() })
+    }
+
+    fn request(&self, node: NodeId) -> Option<Request> {
+        let (own, defaults) = (&self.context.tree[node], self.unit.defaults.limits);
+        let timeout_ms: u64 = own.timeout_ms().unwrap_or(defaults.timeout_ms);
+        Some(Request {
+            test: self.context.test_index(node)?,
+            limit: (self.context.settings.timeouts && timeout_ms > 0).then(|| Duration::from_millis(timeout_ms)),
+            retries: own.retries().unwrap_or(defaults.retries),
+        })
+    }
+
+    /// `exported` is what the global set-up has exported.
+    fn run_batch(&mut self, tests: &[NodeId], exported: &[(OsString, OsString)], builder: Option<&Builder<'_>>) {
+        let Context { tree, rules, settings, .. } = self.context;
+        let prepared = if self.may_go_on() { rules.prepare(tree, tests, self.outbox) } else { Ok(Vec::new()) };
+        match prepared {
+            Ok(variables) => self.variables = [exported, &variables].concat(),
+            Err(reason) => {
+                tests.iter().for_each(|&test| self.events.add(test, Fate::Blocked(reason.to_owned())));
+                return self.send_news();
+            }
+        }
+        let wanted_threads: usize = settings.jobs.unwrap_or_else(|| self.usual_threads()).min(tests.len());
+        let turns: Vec<Turn<'_>> =
+            if self.may_go_on() { rules.take_turns(tree, tests, wanted_threads, self.outbox) } else { Vec::new() };
+        self.max_threads = turns.iter().map(|turn| turn.tests).min();
+        let requests: Vec<Request> = tests.iter().filter_map(|&test| self.request(test)).collect();
+        self.may_bail = settings.policy.max_failures.is_some() && requests.iter().any(|request| request.retries == 0);
+        self.schedule = Schedule::new(&requests, |test| self.harness.tests[test].name.clone());
+        let dialect = self.dialect();
+        if let Some(builder) = builder {
+            self.run_doctests(builder, &*dialect, requests.first().and_then(|request| request.limit));
+        }
+        while self.may_go_on()
+            && let Some(work) = self.next_work()
+        {
+            let ending = self.attempt(&*dialect, &work);
+            self.schedule.conclude(work, ending);
+            self.send_news();
+        }
+        self.schedule.stop();
+        self.send_news();
+    }
+
+    /// Waits out the delay before a retry. `None` if there is no work, or the run is stopped meanwhile.
+    fn next_work(&mut self) -> Option<Work> {
+        let work: Work = self.schedule.next_work()?;
+        if let &[test] = work.tests()
+            && let Some(failed_at) = self.failed_at.remove(&test)
+        {
+            self.context.rules.wait_for_retry(self.nodes[&test], failed_at, self.outbox);
+            return self.may_go_on().then_some(work);
+        }
+        Some(work)
+    }
+
     fn variable(&self, name: &str) -> Option<OsString> {
-        variables::seen(name, self.unit.launch.env.iter().chain(self.exported))
+        variables::seen(name, self.unit.launch.env.iter().chain(&self.variables))
     }
 
     fn dialect(&self) -> Box<dyn Dialect + 'a> {
@@ -130,7 +182,7 @@ impl<'a> Job<'a> {
         let threads = settings.jobs.unwrap_or_else(|| self.usual_threads());
         // Each may take a compiler, and a full set of those in every lane would exhaust a large machine's memory.
         let sharing = if settings.parallel { settings.doctest_crates.clamp(1, settings.lanes()) } else { 1 };
-        threads.min((2 * threads).div_ceil(sharing))
+        threads.min((2 * threads).div_ceil(sharing)).min(self.max_threads.unwrap_or(usize::MAX))
     }
 
     fn showing(&self) -> Showing {
@@ -145,12 +197,13 @@ impl<'a> Job<'a> {
     fn run_doctests(&mut self, builder: &Builder<'_>, rustdoc: &dyn Dialect, limit: Option<Duration>) {
         let is_cancelled = &AtomicBool::new(false);
         let (threads, showing) = (self.doctest_threads(), self.showing());
-        let setup = Setup { builder, threads, limit, showing, exported: self.exported, is_cancelled };
+        let variables: Vec<(OsString, OsString)> = self.variables.clone();
+        let setup = Setup { builder, threads, limit, showing, exported: &variables, is_cancelled };
         let may_bail = self.context.settings.policy.max_failures.is_some();
         thread::scope(|scope| {
             let mut executor = Executor::new(scope, setup);
             while self.may_go_on() {
-                match self.schedule.next_work().or_else(|| executor.take_for_rustdoc(may_bail).map(Work::Run)) {
+                match self.next_work().or_else(|| executor.take_for_rustdoc(may_bail).map(Work::Run)) {
                     Some(Work::Run(tests)) if !executor.leaves_to_rustdoc(tests[0]) => executor.request(&tests),
                     Some(work) => {
                         let mut ending = self.attempt(rustdoc, &work);
@@ -194,7 +247,7 @@ impl<'a> Job<'a> {
 
     /// The number of threads to tell the harness, if any.
     fn threads_for(&self, work: &Work) -> Option<usize> {
-        let jobs = self.context.settings.jobs;
+        let jobs = self.max_threads.or(self.context.settings.jobs);
         match self.harness.kind {
             _ if work.is_alone() => Some(1),
             // Only some of these heed the variable, or run a single case on the main thread, which changes their output.
@@ -223,18 +276,17 @@ impl<'a> Job<'a> {
 
     fn attempt(&mut self, dialect: &dyn Dialect, work: &Work) -> Ending {
         let settings = self.context.settings;
-        // libtest prints what it has captured only as it exits, so a process that may be stopped must not capture.
-        let may_bail = settings.policy.max_failures.is_some() && self.unit.rules.defaults.retries == 0;
         let options = Options {
             threads: self.threads_for(work),
             usual_threads: self.usual_threads(),
-            is_uncaptured: !settings.capture || work.is_alone() || may_bail,
+            // libtest prints what it has captured only as it exits, so a process that may be stopped must not capture.
+            is_uncaptured: !settings.capture || work.is_alone() || self.may_bail,
             shows_output: settings.show_output,
-            limit: work.tests().iter().filter_map(|&test| self.schedule.limit(work, test)).max(),
+            limit: self.schedule.longest_limit(work),
             wants_log: self.has_lost_summary && matches!(work, Work::Suspect(_)),
         };
         let started = dialect.invocation(work.tests(), options).and_then(|invocation| {
-            let program = self.unit.launch.program(&invocation.command, self.exported);
+            let program = self.unit.launch.program(&invocation.command, &self.variables);
             Attempt::start(self.harness, dialect, invocation, &program, self.showing())
         });
         let mut attempt = match started {
@@ -256,6 +308,7 @@ impl<'a> Job<'a> {
 
     fn follow(&mut self, attempt: &mut Attempt<'_>, work: &Work) -> Reason {
         let mut explained: HashSet<usize> = HashSet::new();
+        let longest_limit: Option<Duration> = self.schedule.longest_limit(work);
         loop {
             if attempt.wait() {
                 return Reason::Exited;
@@ -277,7 +330,7 @@ impl<'a> Job<'a> {
             if self.must_stop(if attempt.is_credible() { explained.len() } else { 0 }) {
                 return Reason::Stopped;
             }
-            if let Some(timeout) = attempt.timeout(&|test| self.schedule.limit(work, test)) {
+            if let Some(timeout) = attempt.timeout(&|test| self.schedule.limit(work, test), longest_limit) {
                 return timeout;
             }
         }
@@ -290,6 +343,7 @@ impl<'a> Job<'a> {
     }
 
     fn send_news(&mut self) {
+        self.failed_at.extend(self.schedule.retried.drain(..).map(|test| (test, Instant::now())));
         for (test, fate) in std::mem::take(&mut self.schedule.fates) {
             if matches!(&fate, Fate::Ran { last, .. } if last.has_failed()) {
                 self.name_failure(test);

@@ -5,6 +5,7 @@
 //! a process. `attempt` runs one process, and a [`dialect::Dialect`] holds all that differs between the harnesses.
 
 mod attempt;
+mod batches;
 mod closing;
 mod console;
 mod contract;

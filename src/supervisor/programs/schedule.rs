@@ -86,13 +86,15 @@ struct Owed {
 pub struct Schedule {
     /// By test, for messages.
     names: HashMap<usize, String>,
-    limits: HashMap<usize, Duration>,
+    limits: HashMap<usize, Option<Duration>>,
     owed: BTreeMap<usize, Owed>,
     queue: VecDeque<Work>,
     inquiry: Option<Inquiry>,
     /// The caller takes these out as they come.
     pub fates: Vec<(usize, Fate)>,
     pub incidents: Vec<Incident>,
+    /// The tests that have just failed, and will run again.
+    pub retried: Vec<usize>,
 }
 
 impl Schedule {
@@ -101,12 +103,13 @@ impl Schedule {
         let owed: BTreeMap<usize, Owed> = requests.iter().map(owe).collect();
         Schedule {
             names: owed.keys().map(|&test| (test, name_of(test))).collect(),
-            limits: requests.iter().filter_map(|request| Some((request.test, request.limit?))).collect(),
+            limits: requests.iter().map(|request| (request.test, request.limit)).collect(),
             queue: (!owed.is_empty()).then(|| Work::Run(owed.keys().copied().collect())).into_iter().collect(),
             owed,
             inquiry: None,
             fates: Vec::new(),
             incidents: Vec::new(),
+            retried: Vec::new(),
         }
     }
 
@@ -116,9 +119,17 @@ impl Schedule {
 
     /// A test that nobody asked for, which a harness may run along with the others, has the longest of their limits.
     pub fn limit(&self, work: &Work, test: usize) -> Option<Duration> {
-        let longest = || work.tests().iter().filter_map(|test| self.limits.get(test)).max();
-        let limit = *self.limits.get(&test).or_else(longest)?;
-        Some(if let Work::Together(tests) = work { limit.saturating_mul(tests.len() as u32) } else { limit })
+        match (work, self.limits.get(&test)) {
+            (Work::Together(_), _) | (_, None) => self.longest_limit(work),
+            (_, Some(&own)) => own,
+        }
+    }
+
+    /// `None` if any test of `work` has no limit. Tests that take turns get the time for all of them.
+    pub fn longest_limit(&self, work: &Work) -> Option<Duration> {
+        let mut limits = work.tests().iter().map(|test| self.limits.get(test).copied().flatten());
+        let longest: Duration = limits.try_fold(Duration::ZERO, |longest, own| Some(longest.max(own?)))?;
+        Some(if let Work::Together(tests) = work { longest.saturating_mul(tests.len() as u32) } else { longest })
     }
 
     /// Whether a failure of `test` in `work` would be its result.
@@ -135,6 +146,7 @@ impl Schedule {
         let Some(owed) = self.owed.get_mut(&test) else { return };
         if outcome.has_failed() && owed.may_retry() {
             owed.earlier.push(outcome);
+            self.retried.push(test);
             self.queue.push_front(Work::Run(vec![test]));
         } else if let Some(Owed { earlier, .. }) = self.owed.remove(&test) {
             self.fates.push((test, Fate::Ran { last: outcome, earlier }));

@@ -10,7 +10,7 @@ use std::thread::{self, JoinHandle};
 use super::{Report, assert_has, native, system, wait_for};
 
 /// What would change the runner's behaviour if the tests' own environment had it.
-const UNSET: [&str; 15] = [
+const UNSET: [&str; 16] = [
     "CARGO_TARGET_DIR",
     "CARGO_TERM_COLOR",
     "CI",
@@ -22,6 +22,7 @@ const UNSET: [&str; 15] = [
     "LD_LIBRARY_PATH",
     "NO_COLOR",
     "RSPEC_RUN_OPTIONS",
+    "RSPEC_RUN_PRESET",
     "RUST_BACKTRACE",
     "RUST_MIN_STACK",
     "TESTBRIDGE_TEST_ONLY",

@@ -2,6 +2,8 @@
 
 mod builder;
 mod declaration;
+#[cfg(feature = "runner")]
+mod defaults;
 mod library;
 #[cfg(feature = "runner")]
 mod reload;

@@ -30,8 +30,8 @@ impl<'a> Builders<'a> {
             let library = nodes[0].library;
             let Some(harness) = context.libraries[library as usize].launch.harness() else { continue };
             let Some(extracted) = harness.doctests.as_deref() else { continue };
-            let mut wanted: Vec<usize> = nodes.iter().filter_map(|&node| context.test_index(node)).collect();
-            wanted.retain(|&test| harness.tests[test].ignored.is_none());
+            let unskipped = nodes.iter().filter(|&&node| context.tree[node].skip().is_none());
+            let mut wanted: Vec<usize> = unskipped.filter_map(|&node| context.test_index(node)).collect();
             wanted.sort_unstable();
             if !wanted.is_empty()
                 && !context.settings.policy.dry_run

@@ -1,0 +1,42 @@
+//! Divides a program's tests into batches, whose tests can share a process. Without rules there is one batch.
+
+use std::collections::HashMap;
+
+use rspec_engine::NodeId;
+
+use crate::harness::Kind;
+use crate::supervisor::context::Context;
+
+/// What the tests of one batch have in common.
+#[derive(PartialEq, Eq, Hash)]
+struct Shared {
+    environment: usize,
+    /// A group's limit is kept by the number of threads, which is one for a process.
+    group: Option<usize>,
+    isolated_test: Option<NodeId>,
+    /// Rustdoc can be given only one.
+    doctest_timeout_ms: Option<u64>,
+}
+
+/// In the order of their first tests.
+pub fn batches(context: &Context<'_>, kind: Kind, tests: &[NodeId]) -> Vec<Vec<NodeId>> {
+    let mut places: HashMap<Shared, usize> = HashMap::new();
+    let mut batches: Vec<Vec<NodeId>> = Vec::new();
+    let Context { rules, tree, .. } = context;
+    for &test in tests {
+        let has_limit: bool = rules.group_state(test).is_some_and(|state| state.group.jobs.is_some());
+        let shared = Shared {
+            environment: rules.environment(test),
+            group: if has_limit { rules.group(test) } else { None },
+            // Each doctest has a process of its own as it is.
+            isolated_test: (kind != Kind::Rustdoc && rules.is_isolated(test)).then_some(test),
+            doctest_timeout_ms: if kind == Kind::Rustdoc { tree[test].timeout_ms() } else { None },
+        };
+        let place: usize = *places.entry(shared).or_insert(batches.len());
+        match batches.get_mut(place) {
+            Some(batch) => batch.push(test),
+            None => batches.push(vec![test]),
+        }
+    }
+    batches
+}
