@@ -1,5 +1,6 @@
 //! rspec-run: a mocha-style test runner for Rust. docs/architecture.md is the map.
 
+mod archive;
 mod build;
 mod cargo;
 mod changed;

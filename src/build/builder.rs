@@ -10,6 +10,7 @@ use cargo_metadata::{Artifact, Package, Target};
 
 use super::cargo_calls::{BUILD_FAILED, Cargo, Reply};
 use super::records::{self, LibraryRecord};
+use super::runtime_files::RuntimeFiles;
 use super::settings::{Instrumentation, Selectors, Settings};
 use super::spec_sources::{self, Candidate, Compiled};
 use super::test_files::is_for_cargo_tests;
@@ -49,6 +50,7 @@ pub struct Build {
     pub binaries: Vec<PathBuf>,
     /// All that cargo compiled or found fresh in local packages.
     pub artifacts: Vec<Artifact>,
+    pub runtime_files: RuntimeFiles,
     /// About specs that will not run.
     pub warnings: Vec<String>,
 }
@@ -189,7 +191,15 @@ impl<'a> Builder<'a> {
         let sources = compiled.check(sources, &mut warnings)?;
         let mut inputs = inputs_of(&all.artifacts, cargo.workspace.root());
         inputs.extend(compiled.files.into_iter().chain(cargo.script_inputs));
-        Ok(Build { programs, sources, inputs: Vec::from_iter(inputs), artifacts: all.artifacts, warnings, ..build })
+        Ok(Build {
+            programs,
+            sources,
+            inputs: Vec::from_iter(inputs),
+            artifacts: all.artifacts,
+            runtime_files: cargo.runtime_files,
+            warnings,
+            ..build
+        })
     }
 
     /// Cargo starts no library. So each gets the call of its own test program, or else of another in its package.

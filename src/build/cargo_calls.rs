@@ -10,6 +10,7 @@ use cargo_metadata::{Artifact, Message, Package, PackageId};
 use serde::{Deserialize, Serialize};
 
 use super::cargo_output::{CargoOutput, Told, appearance_flags};
+use super::runtime_files::{RuntimeFiles, is_local};
 use super::settings::{Instrumentation, Settings};
 use crate::cargo::stand_in::{self, Recorded};
 use crate::cargo::{self, Call, Config, Runners, Workspace, build_script};
@@ -65,6 +66,7 @@ pub struct Cargo<'a> {
     pub script_inputs: BTreeSet<PathBuf>,
     /// The packages that had to be compiled.
     pub compiled: BTreeSet<PackageId>,
+    pub runtime_files: RuntimeFiles,
     output: CargoOutput,
 }
 
@@ -83,6 +85,7 @@ impl<'a> Cargo<'a> {
             config,
             script_inputs: BTreeSet::new(),
             compiled: BTreeSet::new(),
+            runtime_files: RuntimeFiles::default(),
             output: CargoOutput::new(settings.cargo.wants_json()),
         })
     }
@@ -148,7 +151,7 @@ impl<'a> Cargo<'a> {
 
     fn run(&mut self, command: Command, on_artifact: &mut dyn FnMut(&Artifact)) -> Result<Option<Reply>> {
         let mut reply = Reply::default();
-        let Cargo { output, script_inputs, compiled, .. } = self;
+        let Cargo { output, script_inputs, compiled, runtime_files, .. } = self;
         let mut on_told = |told: Told| match told {
             Told::Call(Recorded::TestProgramCall(call)) => reply.programs.push(call),
             Told::Call(Recorded::RustdocCall(call)) => reply.doctests.push(call),
@@ -157,12 +160,14 @@ impl<'a> Cargo<'a> {
                     if !artifact.fresh {
                         compiled.insert(artifact.package_id.clone());
                     }
-                    if artifact.package_id.repr.starts_with("path+") {
+                    runtime_files.note_artifact(&artifact);
+                    if is_local(&artifact.package_id) {
                         on_artifact(&artifact);
                         reply.add_artifact(artifact);
                     }
                 }
                 Message::BuildScriptExecuted(script) => {
+                    runtime_files.note_script(&script);
                     if let Some(own) = reply.artifacts.iter().find(|known| known.package_id == script.package_id) {
                         let root = paths::folder_of(own.manifest_path.as_std_path());
                         script_inputs.extend(build_script::inputs(script.out_dir.as_std_path(), root));

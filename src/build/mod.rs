@@ -6,6 +6,7 @@ mod cargo_output;
 mod libraries;
 mod records;
 mod records_v1;
+mod runtime_files;
 mod settings;
 mod spec_sources;
 mod test_files;
@@ -13,5 +14,6 @@ mod test_programs;
 
 pub use builder::{Build, Builder, BuiltLibrary};
 pub use settings::{Instrumentation, Selectors, Settings};
+pub use spec_sources::{Candidate, candidates as library_candidates};
 pub use test_files::is_for_cargo_tests;
 pub use test_programs::{TestProgram, Wanted};

@@ -3,7 +3,10 @@
 use std::ffi::OsString;
 use std::path::PathBuf;
 
-use crate::cargo;
+use globset::Glob;
+
+use crate::cargo::{self, Workspace};
+use crate::library::{CargoTarget, TargetKind};
 
 #[derive(Clone, Debug)]
 pub struct Settings {
@@ -36,6 +39,43 @@ impl Selectors {
         *self == Selectors::default()
     }
 
+    /// Whether cargo would choose `target`, which has been archived. Without a flag, all that were are chosen.
+    pub fn choose(&self, target: &CargoTarget, workspace: &Workspace) -> bool {
+        let has_tests = || {
+            let package = workspace.packages().iter().find(|package| package.name == target.package);
+            package.is_some_and(|own| own.targets.iter().any(|one| one.test && CargoTarget::new(own, one) == *target))
+        };
+        let is_chosen_by_kind: bool = match target.kind {
+            TargetKind::Doc => return self.is_empty() || self.doc,
+            TargetKind::Lib => self.lib || self.benches,
+            TargetKind::Bin => self.bins || self.benches,
+            TargetKind::Test => false,
+            TargetKind::Example => self.examples,
+            TargetKind::Bench => self.benches,
+        };
+        is_chosen_by_kind
+            || self.is_empty()
+            || self.has_test_name
+            || self.all_targets
+            || (self.tests && has_tests())
+            || self.named().any(|named| named.fits(target))
+    }
+
+    /// The first flag, such as `--test=api`, that names none of `targets`.
+    pub fn unknown_name(&self, targets: &[&CargoTarget]) -> Option<String> {
+        self.named().find(|named| !targets.iter().any(|target| named.fits(target))).map(|named| named.flag())
+    }
+
+    fn named(&self) -> impl Iterator<Item = Named<'_>> {
+        let lists = [
+            ("bin", TargetKind::Bin, &self.bin),
+            ("test", TargetKind::Test, &self.test),
+            ("example", TargetKind::Example, &self.example),
+            ("bench", TargetKind::Bench, &self.bench),
+        ];
+        lists.into_iter().flat_map(|(option, kind, names)| names.iter().map(move |name| Named { option, kind, name }))
+    }
+
     /// All but `--doc`, which cargo does not take together with the others.
     pub(super) fn flags(&self) -> Vec<String> {
         let switches = [
@@ -49,10 +89,25 @@ impl Selectors {
             (self.has_test_name, "TESTNAME"),
         ];
         let switches = switches.into_iter().filter(|&(is_on, _)| is_on).map(|(_, flag)| flag.to_owned());
-        let lists = [("bin", &self.bin), ("test", &self.test), ("example", &self.example), ("bench", &self.bench)];
-        let named =
-            lists.into_iter().flat_map(|(kind, names)| names.iter().map(move |name| format!("--{kind}={name}")));
-        switches.chain(named).collect()
+        switches.chain(self.named().map(|named| named.flag())).collect()
+    }
+}
+
+/// One use of `--bin`, `--test`, `--example` or `--bench`.
+struct Named<'a> {
+    option: &'static str,
+    kind: TargetKind,
+    /// It may be a glob.
+    name: &'a str,
+}
+
+impl Named<'_> {
+    fn flag(&self) -> String {
+        format!("--{}={}", self.option, self.name)
+    }
+
+    fn fits(&self, target: &CargoTarget) -> bool {
+        target.kind == self.kind && Glob::new(self.name).is_ok_and(|glob| glob.compile_matcher().is_match(&target.name))
     }
 }
 

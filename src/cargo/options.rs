@@ -2,7 +2,9 @@
 
 use std::env;
 use std::path::PathBuf;
+use std::sync::Arc;
 
+use cargo_metadata::Metadata;
 use clap::ValueEnum;
 
 use crate::error::{Result, bail};
@@ -35,6 +37,8 @@ pub struct Options {
     pub message_formats: Vec<MessageFormat>,
     pub quiet: bool,
     pub verbose: u8,
+    /// What an archive says of the workspace. Cargo is then not called at all.
+    pub archived_metadata: Option<Arc<Metadata>>,
 }
 
 /// A value of cargo's `--message-format`.
@@ -61,8 +65,13 @@ impl Options {
 
     /// The target folder, as well as it can be told without cargo.
     pub fn likely_target_dir(&self) -> PathBuf {
+        self.chosen_target_dir().unwrap_or_else(|| paths::absolute("target"))
+    }
+
+    /// The target folder that a flag or a variable names.
+    pub fn chosen_target_dir(&self) -> Option<PathBuf> {
         let chosen = self.target_dir.clone().or_else(|| env::var_os("CARGO_TARGET_DIR").map(PathBuf::from));
-        paths::absolute(chosen.filter(|path| !path.as_os_str().is_empty()).unwrap_or_else(|| "target".into()))
+        chosen.filter(|path| !path.as_os_str().is_empty()).map(paths::absolute)
     }
 
     /// Whether the user has asked for cargo's messages as JSON.

@@ -1,6 +1,6 @@
 //! The packages and targets of a workspace.
 
-use std::collections::HashSet;
+use std::collections::{BTreeSet, HashSet};
 use std::path::{Path, PathBuf};
 
 use cargo_metadata::{CrateType, Dependency, Metadata, Package, Target};
@@ -72,12 +72,22 @@ impl Workspace {
         let Some(manifest) = manifest.map(Path::to_owned).or_else(|| paths::nearest_manifest(near)) else {
             bail!("there is no Cargo.toml at or above {}; `cargo new` starts a package", paths::shown(near));
         };
-        let metadata = read_metadata(&manifest, options)?;
+        let archived: Option<Metadata> = options.archived_metadata.as_deref().cloned();
+        let metadata = archived.map_or_else(|| read_metadata(&manifest, options), Ok)?;
         let target_dir =
             options.target_dir.as_ref().map_or_else(|| metadata.target_directory.clone().into(), paths::absolute);
         let own_build_dir = metadata.build_directory.as_ref().filter(|&folder| *folder != metadata.target_directory);
         let build_dir = own_build_dir.map(PathBuf::from);
         Ok(Workspace { metadata, manifest, target_dir, build_dir, overrides: options.config.clone() })
+    }
+
+    /// What `cargo metadata` would say if the packages with these `roots` were the default members.
+    pub fn metadata_with_default_members(&self, roots: &BTreeSet<&Path>) -> Result<serde_json::Value> {
+        let mut json = serde_json::to_value(&self.metadata).map_err(Error::new)?;
+        let members = self.packages().iter().filter(|package| roots.contains(package_root(package)));
+        json["workspace_default_members"] = members.map(|package| package.id.repr.as_str()).collect();
+        json["target_directory"] = self.target_dir.to_string_lossy().into();
+        Ok(json)
     }
 
     /// Reads cargo's config as it is now.
@@ -129,12 +139,23 @@ impl Workspace {
     pub fn chosen_packages(&self, options: &Options) -> Result<Vec<&Package>> {
         let mut chosen: Vec<&Package> = match options.packages.as_slice() {
             _ if options.workspace => self.packages().iter().collect(),
+            [] if options.archived_metadata.is_some() => self.archived_packages(),
             [] => self.metadata.workspace_default_packages(),
             specs => specs.iter().map(|spec| self.named(spec)).collect::<Result<Vec<_>>>()?.concat(),
         };
         let mut seen = HashSet::new();
         chosen.retain(|package| seen.insert(&package.id) && !self.is_excluded(package, options));
         Ok(chosen)
+    }
+
+    /// In a member's folder, that member, as for cargo. In the root, all that an archive has.
+    fn archived_packages(&self) -> Vec<&Package> {
+        let is_meant =
+            |package: &&Package| package.manifest_path == self.manifest && package_root(package) != self.root();
+        self.packages()
+            .iter()
+            .find(is_meant)
+            .map_or_else(|| self.metadata.workspace_default_packages(), |own| vec![own])
     }
 
     /// The packages to name to cargo to build those that are `needed`. Others have a say in which features are on.

@@ -5,6 +5,7 @@ use std::time::{Duration, Instant};
 use rspec_engine::Event;
 use rspec_engine::event::{Counts, Subject};
 
+use super::archive::Doubts;
 use crate::changed::Outcomes;
 use crate::error::Error;
 use crate::report::{Annotator, Outputs, Progress};
@@ -23,6 +24,7 @@ pub struct Dispatcher<'a> {
     pub last_run: LastRun,
     pub timed: Timed,
     pub outcomes: Outcomes,
+    pub doubts: Doubts,
     /// Kept for the end, so that they do not land in the middle of a report's line or picture.
     pub warnings: Vec<String>,
     annotator: Annotator<'a>,
@@ -43,6 +45,7 @@ impl<'a> Dispatcher<'a> {
             last_run,
             timed: Timed::default(),
             outcomes: Outcomes::default(),
+            doubts: Doubts::default(),
             warnings: Vec::new(),
             annotator,
             streams_output,
@@ -83,6 +86,7 @@ impl<'a> Dispatcher<'a> {
                     {
                         self.failing.retain(|(test, _)| test.id != result.test.id);
                     }
+                    self.doubts.review(event);
                     self.progress.note(event);
                     self.annotator.annotate(event);
                     self.counts.add(event);

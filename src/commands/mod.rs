@@ -1,5 +1,6 @@
 //! What the program can be asked to do. Each command takes settings through the stages that it needs.
 
+mod archive;
 mod bisect;
 mod cargo_test;
 mod cfg_test;
@@ -50,6 +51,7 @@ pub fn dispatch(arguments: &[OsString]) -> Result<Exit> {
     match &command_line.options.command {
         Some(Command::Init(init)) => scaffold::init(init),
         Some(Command::New(new)) => scaffold::new_spec(new),
+        Some(Command::Archive(_)) => bail!("`archive` must be the first word of the command line"),
         Some(Command::Merge(merge)) => merge::merge(merge),
         Some(Command::Completions { shell }) => manual::print_completions(*shell),
         Some(Command::Man) => manual::print_man_page(),

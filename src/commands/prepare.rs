@@ -6,9 +6,11 @@ use std::path::PathBuf;
 use cargo_metadata::Package;
 use rspec_engine::{NodeId, Tree};
 
+use super::archive;
 use super::units::{Ordered, Units};
 use super::wanted::{Choice, IN_PROCESS};
-use crate::build::{Build, Builder, Instrumentation};
+use crate::archive::Archive;
+use crate::build::{Build, Builder, Instrumentation, Wanted};
 use crate::cargo::{Workspace, package_root};
 use crate::changed::{Mode, Outcomes, Tracker};
 use crate::error::{self, Result, bail};
@@ -38,12 +40,15 @@ pub struct Specs {
     pub note: Option<String>,
     /// The programs that specs may start, as they were built.
     programs: Vec<(PathBuf, Option<Stamp>)>,
+    /// If the tests come from an archive.
+    pub archived: Option<archive::Loaded>,
 }
 
 /// The workspace that builds what was found, if any of that is source code, or cargo's own tests.
 pub fn workspace(settings: &Settings, places: &mut Places, found: &Found) -> Result<Option<Workspace>> {
     let wants_tests = match places.cargo_tests {
         CargoTests::Named => false,
+        _ if settings.archive().is_some() => true,
         CargoTests::Configured | CargoTests::Usual => !places.needs_specs || settings.package.cargo_tests == Some(true),
         CargoTests::All => true,
     };
@@ -59,7 +64,17 @@ impl Specs {
         if settings.supervise.hosting == Hosting::InProcess && !programs.is_empty() {
             bail!("{} is one of those {IN_PROCESS}", paths::shown(&programs[0].0));
         }
-        if workspace.is_none() && settings.changed.mode != Mode::Off {
+        let writes_archive: bool = settings.archive_to_write().is_some();
+        if let (true, Some(path)) = (
+            writes_archive,
+            prebuilt.iter().map(|own| &own.file.path).chain(programs.iter().map(|(path, _)| path)).next(),
+        ) {
+            bail!(
+                "an archive holds only what cargo builds, and {} is compiled already; copy it instead",
+                paths::shown(path)
+            );
+        }
+        if (workspace.is_none() || settings.archive().is_some()) && settings.changed.mode != Mode::Off {
             error::note("every target runs, since only cargo can tell what a compiled library or program was made of");
         }
         let mut coverage = match (workspace, &settings.coverage) {
@@ -67,11 +82,19 @@ impl Specs {
             (None, Some(_)) => bail!("--coverage needs spec sources in a cargo package, to build them with counters"),
             (_, None) => None,
         };
-        let Built { build, named, has_cargo_tests, note } = match workspace.zip(choice) {
-            Some((workspace, choice)) => build_all(workspace, sources, choice, settings, coverage.as_mut())?,
-            None => Built::default(),
+        let Built { build, named, has_cargo_tests, note, archived } = match (workspace.zip(choice), settings.archive())
+        {
+            (Some((workspace, choice)), Some(archive)) => load_archive(archive, workspace, sources, choice, settings)?,
+            (Some((workspace, choice)), None) => build_all(workspace, sources, choice, settings, coverage.as_mut())?,
+            (None, _) => Built::default(),
         };
 
+        if let (Some(path), Some(workspace)) = (settings.archive_to_write(), workspace) {
+            archive::create(&path, settings, workspace, build)?;
+            places.warnings.iter().chain(&warnings).for_each(error::warn);
+            note.into_iter().for_each(error::note);
+            return Ok(Specs::default());
+        }
         if settings.goal == Goal::Build {
             name_executables(&build, settings);
             // Listing would start them.
@@ -82,7 +105,7 @@ impl Specs {
         let has_programs = has_cargo_tests || !programs.is_empty();
         let spec_roots: Vec<PathBuf> = build.libraries.iter().map(|library| library.root.clone()).collect();
         let track = |workspace: &Workspace| Tracker::new(&settings.changed, workspace, &build.artifacts, &spec_roots);
-        let mut tracker = workspace.map(track).transpose()?;
+        let mut tracker = workspace.filter(|_| archived.is_none()).map(track).transpose()?;
         let mut units = Units::new(settings, &places, coverage.as_ref(), tracker.as_mut());
         units.add_libraries(build.libraries, prebuilt)?;
         units.add_programs(programs, build.programs, workspace.map(Workspace::root))?;
@@ -107,6 +130,7 @@ impl Specs {
             coverage,
             warnings,
             note,
+            archived,
             programs: build.binaries.into_iter().map(|path| (path.clone(), Stamp::at(&path))).collect(),
         })
     }
@@ -159,6 +183,33 @@ struct Built {
     /// Whether any of those were asked for, even if there are none.
     has_cargo_tests: bool,
     note: Option<String>,
+    archived: Option<archive::Loaded>,
+}
+
+impl Built {
+    fn new(build: Build, sources: Vec<Source>, wanted: &Wanted<'_>) -> Built {
+        let named = sources.into_iter().filter(|source| wanted.files.contains(&source.path));
+        Built {
+            named: named.map(|source| Source { via: Via::Name, ..source }).collect(),
+            has_cargo_tests: !build.programs.is_empty() || !wanted.packages.is_empty(),
+            build,
+            ..Built::default()
+        }
+    }
+}
+
+fn load_archive<'a>(
+    archive: &Archive,
+    workspace: &'a Workspace,
+    sources: Vec<Source>,
+    choice: Choice<'a>,
+    settings: &Settings,
+) -> Result<Built> {
+    for flag in settings.build_flags_given() {
+        error::warn(format_args!("--{flag} changes nothing with --archive; give it to `rspec-run archive`"));
+    }
+    let (build, wanted, loaded) = archive::load(archive, workspace, sources.clone(), choice, settings)?;
+    Ok(Built { archived: Some(loaded), ..Built::new(build, sources, &wanted) })
 }
 
 fn build_all(
@@ -179,11 +230,5 @@ fn build_all(
     if let Some(coverage) = coverage {
         coverage.note_build(&build.artifacts, build.libraries.iter().map(|library| library.root.as_path()));
     }
-    let named = sources.into_iter().filter(|source| wanted.files.contains(&source.path));
-    Ok(Built {
-        named: named.map(|source| Source { via: Via::Name, ..source }).collect(),
-        has_cargo_tests: !build.programs.is_empty() || !wanted.packages.is_empty(),
-        build,
-        note,
-    })
+    Ok(Built { note, ..Built::new(build, sources, &wanted) })
 }

@@ -147,6 +147,9 @@ impl Tests<'_> {
         }
         let start = self.start(started.0);
         dispatcher.total = start.total;
+        if let Some(archived) = &self.specs.archived {
+            dispatcher.doubts = archived.doubts.about(&selection.tests, session.tree(), &self.specs.libraries);
+        }
         let (total, failed_to_load) = (start.total, session.failures() > 0);
         let faults = selection.faults.iter().cloned().map(Event::Fault);
         dispatcher.dispatch(Message::Events([Event::RunStart(start)].into_iter().chain(faults).collect()));

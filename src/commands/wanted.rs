@@ -58,6 +58,12 @@ impl<'a> Choice<'a> {
         !self.asked_for.is_empty() && !self.is_in_process
     }
 
+    /// For an archive, which has only those tests that were asked for when it was made.
+    pub fn taking_undecided(mut self) -> Choice<'a> {
+        self.asked_for.append(&mut self.undecided);
+        self
+    }
+
     /// Which tests to run, and a note on those that are left out although nobody has said so.
     ///
     /// A project with a spec target and no `cargo-tests` key runs only its spec libraries, as it always has.

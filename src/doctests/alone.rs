@@ -3,29 +3,17 @@
 use std::io;
 use std::path::PathBuf;
 
-use serde::{Deserialize, Serialize};
-
 use super::compiler::{Messages, spans_of};
 use super::doctest::Doctest;
 use super::invocation::{Context, Invocation};
 use super::layout::{self, Layout, lines_before_code};
 use super::places::Place;
+use super::precompiled::CompileFailure;
 use super::sharing::Traits;
 use crate::digest::digest;
 
 /// "File not found for module".
 const MISSING_FILE: &str = "E0583";
-
-#[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize)]
-pub struct CompileFailure {
-    /// That of the first error.
-    pub message: String,
-    /// In the doctest's source file.
-    pub place: Option<Place>,
-    pub output: String,
-    /// Those of all the errors.
-    pub codes: Vec<String>,
-}
 
 impl CompileFailure {
     pub(super) fn unexpected_success() -> CompileFailure {

@@ -6,13 +6,13 @@ use std::io;
 use std::path::{Path, PathBuf};
 use std::sync::{Arc, Mutex, PoisonError};
 
-use super::alone::{self, CompileFailure};
+use super::alone;
 use super::cache::Cache;
 use super::doctest::Doctest;
-use super::executable::Executable;
 use super::extraction::Extracted;
 use super::invocation::Context;
 use super::layout::{Layout, Member};
+use super::precompiled::{CompileFailure, Executable, Precompiled};
 use super::shared::{self, Candidate, Request};
 use super::sharing::{self, Group, Traits};
 use super::tool::Cancelled;
@@ -70,7 +70,8 @@ pub enum Step {
 pub struct Builder<'a> {
     pub extracted: &'a Extracted,
     traits: Vec<Traits>,
-    cache: Cache,
+    /// `None` if the doctests are precompiled.
+    cache: Option<Cache>,
     /// See [`Cache::alone_list`].
     alone_list: Mutex<BTreeSet<String>>,
     /// Held while a batch is built, so that whoever else wants it finds it in the cache.
@@ -92,7 +93,11 @@ fn incremental_name(layout: Layout, edition: &str, group: Option<&Group>) -> Str
 
 impl<'a> Builder<'a> {
     pub fn new(extracted: &'a Extracted) -> io::Result<Builder<'a>> {
-        let Extracted { doctests, call, compiler, surroundings, origin } = extracted;
+        let Extracted { doctests, call, compiler, surroundings, origin, .. } = extracted;
+        if extracted.precompiled.is_some() {
+            let (alone_list, locks) = Default::default();
+            return Ok(Builder { extracted, traits: Vec::new(), cache: None, alone_list, locks });
+        }
         let dependencies: BTreeSet<&str> = compiler.dependencies().collect();
         let traits: Vec<Traits> =
             doctests.iter().map(|doctest| sharing::traits_of(doctest, &call.edition, &dependencies)).collect();
@@ -109,7 +114,7 @@ impl<'a> Builder<'a> {
         let name = digest((compiler, &surroundings.folder, &call.root));
         let cache = Cache::open(&origin.target_dir, name, generation(extracted), &surroundings.env, &in_use)?;
         let alone_list = Mutex::new(cache.alone_list());
-        Ok(Builder { extracted, traits, cache, alone_list, locks: Mutex::default() })
+        Ok(Builder { extracted, traits, cache: Some(cache), alone_list, locks: Mutex::default() })
     }
 
     pub fn doctest(&self, test: usize) -> &'a Doctest {
@@ -117,11 +122,14 @@ impl<'a> Builder<'a> {
     }
 
     pub fn has_compiled(&self) -> bool {
-        self.cache.has_grown()
+        self.cache.as_ref().is_some_and(Cache::has_grown)
     }
 
     /// How to start on `tests`, which ascend.
     pub fn first_steps(&self, tests: &[usize]) -> Vec<Step> {
+        if self.extracted.precompiled.is_some() {
+            return tests.iter().filter_map(|&test| self.precompiled_step(test)).collect();
+        }
         let mut steps: Vec<Step> = Vec::new();
         let mut merged: BTreeMap<&str, Vec<usize>> = BTreeMap::new();
         let mut others: Vec<usize> = Vec::new();
@@ -139,6 +147,15 @@ impl<'a> Builder<'a> {
         steps.extend(merged.into_values().map(|tests| Step::Build(Batch::Merged(tests))));
         steps.extend(self.unmerged(&others));
         steps
+    }
+
+    /// `None` for a doctest that the archive cannot run, which nobody asks for.
+    fn precompiled_step(&self, test: usize) -> Option<Step> {
+        match self.extracted.precompiled.as_ref()?[test].clone() {
+            Precompiled::Run(executable) => Some(Step::Run(test, executable)),
+            Precompiled::Decided(failure) => Some(Step::Decided(test, failure)),
+            Precompiled::Ignored | Precompiled::NeedsRustdoc => None,
+        }
     }
 
     /// A runner may not pass on the variable that tells a shared program which doctest to run.
@@ -166,9 +183,10 @@ impl<'a> Builder<'a> {
 
     /// An error of the system's, such as a full disk, leaves the doctests to rustdoc.
     pub fn build(&self, batch: &Batch, is_cancelled: Cancelled<'_>) -> Vec<Step> {
+        let Some(cache) = &self.cache else { return Vec::new() };
         let own_lock = lock(&self.locks).entry(batch.clone()).or_default().clone();
         let _building = lock(&own_lock);
-        let context = Context { extracted: self.extracted, cache: &self.cache, is_cancelled };
+        let context = Context { extracted: self.extracted, cache, is_cancelled };
         let steps = match batch {
             Batch::Merged(tests) => self.build_merged(&context, tests),
             Batch::Shared(tests) => self.build_shared(&context, tests),
@@ -209,13 +227,13 @@ impl<'a> Builder<'a> {
         // A few of the doctests would only push the others out of the incremental cache.
         let is_incremental = is_whole
             && variables::seen("CARGO_INCREMENTAL", &self.extracted.surroundings.env).is_none_or(|value| value != "0");
+        let cache: Option<&Cache> = if is_incremental { self.cache.as_ref() } else { None };
         Request {
             layout,
             edition,
             crate_level: group.as_ref().filter(|_| layout == Layout::LikeAlone).map_or("", |group| &group.crate_level),
             candidates: tests.iter().filter_map(candidate).collect(),
-            incremental: is_incremental
-                .then(|| self.cache.folder.join(incremental_name(layout, edition, group.as_ref()))),
+            incremental: cache.map(|cache| cache.folder.join(incremental_name(layout, edition, group.as_ref()))),
         }
     }
 
@@ -268,14 +286,19 @@ impl<'a> Builder<'a> {
     }
 
     fn step_in(&self, test: usize, program: &Path, shared: Option<Layout>) -> Step {
+        let choice = shared.and_then(|layout| Member::new(self.doctest(test), layout)).map(|member| member.id);
         match self.doctest(test).attributes.no_run {
             true => Step::Decided(test, None),
-            false => Step::Run(test, Executable { file: program.to_owned(), shared }),
+            false => Step::Run(test, Executable { file: program.to_owned(), shared, choice }),
         }
     }
 
     /// What settles the verdict of a doctest that has failed. `None` if it failed just as it would under cargo.
-    pub fn second_opinion(&self, test: usize, was_shared: bool) -> Option<Step> {
+    pub fn second_opinion(&self, test: usize, was_shared: bool, has_failed_before: bool) -> Option<Step> {
+        if self.extracted.precompiled.is_some() {
+            // Without a compiler, all that can be done is to run it once more while no other doctest runs.
+            return if was_shared && !has_failed_before { self.precompiled_step(test) } else { None };
+        }
         match self.traits[test].is_merged_by_rustdoc {
             true => Some(Step::Rustdoc(test)),
             false => was_shared.then_some(Step::Build(Batch::Alone(test))),
@@ -290,12 +313,13 @@ impl<'a> Builder<'a> {
 
     /// Makes [`Builder::needs_solitude`] true of it in later runs, until its code changes.
     pub fn remember_solitude(&self, test: usize) {
+        let Some(cache) = &self.cache else { return };
         let current: HashSet<String> = self.extracted.doctests.iter().map(id_of).collect();
         let _only_writer = lock(&self.alone_list);
-        let mut ids = self.cache.alone_list();
+        let mut ids = cache.alone_list();
         ids.retain(|id| current.contains(id));
         ids.insert(id_of(self.doctest(test)));
-        self.cache.set_alone_list(ids);
+        cache.set_alone_list(ids);
     }
 }
 

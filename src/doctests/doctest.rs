@@ -1,11 +1,11 @@
 //! One doctest, as `rustdoc --output-format doctest` describes it in version 2 of that format.
 
-use serde::Deserialize;
+use serde::{Deserialize, Serialize};
 
 /// The first edition in which rustdoc merges doctests into one program.
 const FIRST_MERGED_EDITION: &str = "2024";
 
-#[derive(Clone, Debug, Default, Deserialize, PartialEq, Eq)]
+#[derive(Clone, Debug, Default, Serialize, Deserialize, PartialEq, Eq)]
 pub struct Doctest {
     pub name: String,
     /// From the folder that rustdoc runs in.
@@ -20,15 +20,15 @@ pub struct Doctest {
     #[serde(rename = "doctest_code")]
     pub parts: Option<Parts>,
     /// How many doctests before it have the same file and line, as those of a macro do.
-    #[serde(skip)]
+    #[serde(default)]
     pub repetition: usize,
     /// The file and line of its fence, if it is in an included file. Rustdoc names the file that includes that.
-    #[serde(skip)]
+    #[serde(default)]
     pub included_from: Option<(String, u32)>,
 }
 
 /// The words after the opening fence.
-#[derive(Clone, Debug, Default, Deserialize, PartialEq, Eq)]
+#[derive(Clone, Debug, Default, Serialize, Deserialize, PartialEq, Eq)]
 pub struct Attributes {
     pub original: String,
     pub should_panic: bool,
@@ -41,7 +41,7 @@ pub struct Attributes {
     pub edition: Option<String>,
 }
 
-#[derive(Clone, Debug, Default, Deserialize, PartialEq, Eq)]
+#[derive(Clone, Debug, Default, Serialize, Deserialize, PartialEq, Eq)]
 pub enum Ignore {
     #[default]
     None,
@@ -50,7 +50,7 @@ pub enum Ignore {
     Some(Vec<String>),
 }
 
-#[derive(Clone, Debug, Default, Deserialize, PartialEq, Eq, Hash)]
+#[derive(Clone, Debug, Default, Serialize, Deserialize, PartialEq, Eq, Hash)]
 pub struct Parts {
     /// The crate's attributes, and its `extern crate` items.
     pub crate_level: String,
@@ -59,7 +59,7 @@ pub struct Parts {
     pub wrapper: Option<Wrapper>,
 }
 
-#[derive(Clone, Debug, Default, Deserialize, PartialEq, Eq, Hash)]
+#[derive(Clone, Debug, Default, Serialize, Deserialize, PartialEq, Eq, Hash)]
 pub struct Wrapper {
     pub before: String,
     pub after: String,

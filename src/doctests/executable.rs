@@ -2,25 +2,19 @@
 
 use std::ffi::OsString;
 use std::io;
-use std::path::{Path, PathBuf};
+use std::path::Path;
 
 use super::extraction::Extracted;
-use super::layout::{CHOICE_VARIABLE, Layout, Member};
+use super::layout::{CHOICE_VARIABLE, Member};
 use super::places::Place;
+use super::precompiled::Executable;
 use crate::digest::digest;
 use crate::os::Program;
 use crate::whole_file;
 
-#[derive(Clone, Debug, Default, PartialEq)]
-pub struct Executable {
-    pub file: PathBuf,
-    /// `None` if the program is the doctest's own.
-    pub shared: Option<Layout>,
-}
-
 impl Extracted {
     /// How rustdoc would start the doctest, with the `exported` variables of a global set-up.
-    pub fn program(&self, test: usize, executable: &Executable, exported: &[(OsString, OsString)]) -> Program {
+    pub fn program(&self, executable: &Executable, exported: &[(OsString, OsString)]) -> Program {
         let Extracted { call, surroundings, .. } = self;
         let mut command: Vec<OsString> = call.runner.iter().cloned().chain([executable.file.clone().into()]).collect();
         if Path::new(&command[0]).components().count() > 1 {
@@ -29,8 +23,7 @@ impl Extracted {
         let mut program = surroundings.program(command);
         program.folder = Some(surroundings.folder.join(call.run_folder.clone().unwrap_or_default()));
         program.env.extend(exported.iter().cloned());
-        let member = executable.shared.and_then(|layout| Member::new(&self.doctests[test], layout));
-        program.env.extend(member.map(|member| (CHOICE_VARIABLE.into(), member.id.into())));
+        program.env.extend(executable.choice.iter().map(|choice| (CHOICE_VARIABLE.into(), choice.into())));
         program
     }
 

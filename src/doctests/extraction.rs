@@ -11,6 +11,7 @@ use serde::Deserialize;
 use super::compiler::{Compiler, UNSTABLE_OPTIONS};
 use super::doctest::Doctest;
 use super::places::find_included;
+use super::precompiled::{Precompiled, PrecompiledDoctests};
 use super::rustdoc_call::RustdocCall;
 use super::tool::{self, Surroundings};
 use crate::cargo::stand_in::expand_argument_files;
@@ -18,6 +19,8 @@ use crate::os::Program;
 use crate::paths;
 
 const FORMAT_VERSION: u32 = 2;
+/// Why some doctests cannot run from an archive.
+pub const NEEDS_RUSTDOC: &str = "only rustdoc can run it, and an archive has no Rust toolchain";
 const JSON_START: &str = "{\"format_version\":";
 
 /// What cargo's build says about a library's doctests.
@@ -41,6 +44,8 @@ pub struct Extracted {
     pub(super) compiler: Compiler,
     pub(super) surroundings: Surroundings,
     pub(super) origin: Origin,
+    /// One for each doctest, if they come from an archive.
+    pub precompiled: Option<Vec<Precompiled>>,
 }
 
 /// Why rustdoc must run the doctests itself. It completes "…, since".
@@ -48,13 +53,40 @@ pub struct Extracted {
 pub struct Unavailable(pub String);
 
 impl Extracted {
+    /// `started` has the folder and the environment that cargo gives rustdoc. `None` if `stored` is inconsistent.
+    pub fn precompiled(stored: PrecompiledDoctests, runner: Vec<OsString>, started: Program) -> Option<Extracted> {
+        let PrecompiledDoctests { doctests, compiled, target, run_folder, .. } = stored;
+        (doctests.len() == compiled.len()).then(|| Extracted {
+            doctests,
+            call: RustdocCall { run_folder, runner, ..RustdocCall::default() },
+            compiler: Compiler { target, ..Compiler::default() },
+            surroundings: Surroundings { folder: started.folder.unwrap_or_default(), env: started.env },
+            origin: Origin::default(),
+            precompiled: Some(compiled),
+        })
+    }
+
+    /// Why the doctest cannot run from its archive.
+    pub fn obstacle(&self, test: usize) -> Option<&'static str> {
+        match self.precompiled.as_ref()?[test] {
+            Precompiled::Ignored => Some("the archive was made without --include-ignored, so it is not compiled"),
+            Precompiled::NeedsRustdoc => Some(NEEDS_RUSTDOC),
+            Precompiled::Run(_) | Precompiled::Decided(_) => None,
+        }
+    }
+
     /// Whether a run leaves `doctest` out, unless it is told otherwise.
     pub fn is_ignored(&self, doctest: &Doctest) -> bool {
         doctest.is_ignored_on(&self.compiler.target)
     }
 
     pub fn keep_only_ignored(&mut self) {
-        self.doctests.retain(|doctest| doctest.is_ignored_on(&self.compiler.target));
+        let is_kept = |doctest: &Doctest| doctest.is_ignored_on(&self.compiler.target);
+        if let Some(precompiled) = &mut self.precompiled {
+            let mut doctests = self.doctests.iter();
+            precompiled.retain(|_| doctests.next().is_some_and(is_kept));
+        }
+        self.doctests.retain(is_kept);
     }
 
     pub fn target_dir(&self) -> &Path {
@@ -80,7 +112,7 @@ pub fn extract(rustdoc: &Program, origin: &Origin, limit: Duration) -> Result<Ex
     if let Some(doubtful) = doctests.iter().find(|doctest| !doctest.is_channel_independent()) {
         return Err(Unavailable(format!("only a nightly rustdoc may take {} for a doctest", doubtful.name)));
     }
-    Ok(Extracted { doctests, call, compiler, surroundings, origin: origin.clone() })
+    Ok(Extracted { doctests, call, compiler, surroundings, origin: origin.clone(), precompiled: None })
 }
 
 /// The doctests alone, for a run that rustdoc does itself. There are none if it does not tell.

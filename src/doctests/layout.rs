@@ -4,6 +4,8 @@ use std::collections::BTreeMap;
 use std::fmt::Write;
 use std::path::Path;
 
+use serde::{Deserialize, Serialize};
+
 use super::doctest::{Doctest, Parts, Wrapper};
 use super::syntax::Syntax;
 use crate::digest::digest;
@@ -16,7 +18,8 @@ const RESULT_TYPE: &str = " -> core::result::Result<(), impl core::fmt::Debug>";
 const EXIT_CODE: &str = "::std::process::ExitCode";
 
 /// What a program with several doctests must look like from inside.
-#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash, Serialize, Deserialize)]
+#[serde(rename_all = "kebab-case")]
 pub enum Layout {
     /// Like each doctest's own program: the same crate root, lines and columns.
     LikeAlone,

@@ -63,6 +63,17 @@ pub struct Harness {
     pub doctests: Option<Arc<Extracted>>,
     /// Why we do not, although that was asked for.
     pub fallback_reason: Option<String>,
+    /// What an archive knows of its tests.
+    pub archived: Option<Archived>,
+}
+
+#[derive(Clone, Debug, PartialEq, Eq)]
+pub enum Archived {
+    /// What the program listed on the machine that built it.
+    Listed(Vec<CargoTest>),
+    Doctests(Arc<Extracted>),
+    /// Doctests that were not compiled.
+    NeedRustdoc(Vec<CargoTest>),
 }
 
 /// Why a harness could not list its tests.
@@ -98,6 +109,7 @@ impl Harness {
             origin: None,
             doctests: None,
             fallback_reason: None,
+            archived: None,
         }
     }
 

@@ -9,7 +9,7 @@ use std::time::Duration;
 
 use rspec_engine::select::SPEC_TEST_ENDING;
 
-use super::command::{CargoTest, Harness, Ignored, Kind, Problem};
+use super::command::{Archived, CargoTest, Harness, Ignored, Kind, Problem};
 use super::places;
 use crate::doctests::{self, Doctest, Extracted, Unavailable};
 use crate::os::test_process::TestProcess;
@@ -65,6 +65,14 @@ struct Lister<'a> {
 /// Fills in the tests of `harness`, or its problem. `program` says how to start a command line.
 pub fn list(harness: &mut Harness, own: &Crate<'_>, program: &dyn Fn(&[OsString]) -> Program, listing: Listing) {
     harness.ignored = listing.ignored;
+    let archived_tests: Vec<CargoTest> = match harness.archived.take() {
+        Some(Archived::Doctests(extracted)) => {
+            return list_extracted(harness, Arc::unwrap_or_clone(extracted), own.compiled_in);
+        }
+        Some(Archived::NeedRustdoc(tests)) => return list_unrunnable(harness, tests, doctests::NEEDS_RUSTDOC),
+        Some(Archived::Listed(tests)) => tests,
+        None => Vec::new(),
+    };
     if let (true, Some(origin)) = (listing.extracts_doctests, &harness.origin) {
         match doctests::extract(&program(&harness.command), origin, listing.limit) {
             Ok(extracted) => return list_extracted(harness, extracted, own.compiled_in),
@@ -77,6 +85,11 @@ pub fn list(harness: &mut Harness, own: &Crate<'_>, program: &dyn Fn(&[OsString]
         Kind::Libtest => lister.with_places(own).transpose().unwrap_or_else(|| lister.by_name()),
         Kind::Cases | Kind::Rustdoc => lister.by_name(),
     };
+    if let (Err(Problem { message, output }), false) = (&listed, archived_tests.is_empty()) {
+        let printed = output.lines().rfind(|line| !line.trim().is_empty()).map(|line| format!(": {}", line.trim()));
+        let obstacle = format!("its program cannot run on this machine; {message}{}", printed.unwrap_or_default());
+        return list_unrunnable(harness, archived_tests, &obstacle);
+    }
     let mut tests = listed.unwrap_or_else(|problem| {
         harness.problem = Some(problem);
         Vec::new()
@@ -89,18 +102,28 @@ pub fn list(harness: &mut Harness, own: &Crate<'_>, program: &dyn Fn(&[OsString]
     places::locate(harness, own.sources, own.compiled_in);
 }
 
+/// `tests` are all of a harness, with the ignored ones marked.
+fn list_unrunnable(harness: &mut Harness, mut tests: Vec<CargoTest>, obstacle: &str) {
+    tests.retain(|test| harness.ignored != Ignored::Only || test.ignored.is_some());
+    for test in &mut tests {
+        test.ignored.take_if(|_| harness.ignored != Ignored::Pending);
+        test.obstacle = Some(obstacle.to_owned());
+    }
+    harness.tests = tests;
+}
+
 fn list_extracted(harness: &mut Harness, mut extracted: Extracted, compiled_in: &Path) {
     if harness.ignored == Ignored::Only {
         extracted.keep_only_ignored();
     }
-    let test = |doctest: &Doctest| CargoTest {
+    let test = |(index, doctest): (usize, &Doctest)| CargoTest {
         name: doctest.name.clone(),
         file: compiled_in.join(doctest.fence().0),
         line: doctest.fence().1,
         ignored: (harness.ignored == Ignored::Pending && extracted.is_ignored(doctest)).then(String::new),
-        obstacle: None,
+        obstacle: extracted.obstacle(index).map(str::to_owned),
     };
-    harness.tests = extracted.doctests.iter().map(test).collect();
+    harness.tests = extracted.doctests.iter().enumerate().map(test).collect();
     harness.doctests = Some(Arc::new(extracted));
 }
 

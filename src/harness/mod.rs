@@ -5,5 +5,5 @@ mod listing;
 mod places;
 pub mod rustdoc;
 
-pub use command::{CargoTest, Harness, Ignored, Kind};
+pub use command::{Archived, CargoTest, Harness, Ignored, Kind};
 pub use listing::{Crate, Listing, is_libtest_program, list, speaks_libtest};

@@ -93,6 +93,12 @@ fn read_own(parser: &mut Parser, program: &OsString, words: &[OsString]) -> Resu
         let command = line(&["cargo", &toolchain.to_string_lossy(), "rspec-run"], &words[1..]);
         bail!("cargo chooses the toolchain; run `{command}`");
     }
+    if let [command, rest @ ..] = words
+        && command == "archive"
+        && !rest.iter().any(|word| word == "--help" || word == "-h")
+    {
+        return read_archive_command(parser, program, rest);
+    }
     let cargo_line = || line(&["cargo", "rspec-run"], words);
     let is_command = words.first().and_then(|first| first.to_str()).is_some_and(Command::has_subcommand);
     let (ours, libtests) = match words.iter().position(|word| word == "--") {
@@ -119,6 +125,19 @@ fn read_own(parser: &mut Parser, program: &OsString, words: &[OsString]) -> Resu
     let paths = files.iter().chain(&filters).map(|word| Flag::with(SPEC, word));
     let typed = command_line.typed.into_iter().chain(flags).chain(paths).collect();
     CommandLine::new(parser, command_line.program, typed)
+}
+
+/// `words` follow `archive`. The first that is no flag is the file.
+fn read_archive_command(parser: &mut Parser, program: &OsString, words: &[OsString]) -> Result<CommandLine> {
+    let arguments = [program].into_iter().chain(words).cloned();
+    let (_, mut typed) = parser.try_parse(arguments).unwrap_or_else(|error| exit_with(&error, None));
+    let Some(file) = typed.iter_mut().find(|flag| flag.name == SPEC) else {
+        bail!(
+            "`rspec-run archive` needs the file to write, such as tests.tar.zst; --name archive runs tests of that name"
+        );
+    };
+    "write-archive".clone_into(&mut file.name);
+    CommandLine::new(parser, vec![program.clone()], typed)
 }
 
 fn is_toolchain(word: &OsStr) -> bool {

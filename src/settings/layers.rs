@@ -1,7 +1,7 @@
 //! Puts the command line, the environment and the config files on top of each other.
 
 use std::env;
-use std::path::PathBuf;
+use std::path::{Path, PathBuf};
 
 use super::command_line::{CargoStyle, CommandLine};
 use super::config::Config;
@@ -9,6 +9,7 @@ use super::mocha::opposite;
 use super::options::{CargoOptions, Options, TargetOptions};
 use super::parser::{Flag, Parser, SPEC, to_arguments};
 use super::{bare_words, config};
+use crate::archive::Archive;
 use crate::cargo::{self, Workspace};
 use crate::error::{Error, Result, bail};
 use crate::{build, paths};
@@ -33,6 +34,8 @@ pub struct Layers {
     pub config: Config,
     /// If the command line is that of `cargo rspec-run`.
     pub cargo_style: Option<CargoStyle>,
+    /// `--archive`.
+    pub archive: Option<Archive>,
 }
 
 impl Layers {
@@ -44,7 +47,9 @@ impl Layers {
             parser.parse(to_arguments(flags)).map(|(options, _)| options).map_err(Error::new)
         };
         let mut options = parse(parser, &given)?;
-        let project = project_folder(&options)?;
+        let archive: Option<Archive> =
+            options.cargo.archive.as_deref().map(|file| open_archive(file, &options)).transpose()?;
+        let project = project_folder(&options, archive.as_ref())?;
         let config = match options.no_config {
             true => Config::default(),
             false => config::read(parser, &project, options.config.as_deref())?,
@@ -72,7 +77,11 @@ impl Layers {
         options.selection.list |= options.selection.show_settings;
         options.preset = preset;
         check_combinations(&options)?;
-        Ok(Layers { options, project, given, config, cargo_style })
+        Ok(Layers { options, project, given, config, cargo_style, archive })
+    }
+
+    pub fn cargo_options(&self) -> cargo::Options {
+        cargo_options(&self.options, self.archive.as_ref())
     }
 
     pub fn is_given(&self, name: &str) -> bool {
@@ -109,7 +118,13 @@ impl Layers {
     }
 }
 
-pub fn cargo_options(options: &Options) -> cargo::Options {
+fn open_archive(file: &Path, options: &Options) -> Result<Archive> {
+    let cargo = cargo_options(options, None);
+    let manifest: Option<PathBuf> = cargo.manifest()?;
+    Archive::open(&paths::absolute(file), manifest.as_deref().unwrap_or(paths::start()), cargo.chosen_target_dir())
+}
+
+fn cargo_options(options: &Options, archive: Option<&Archive>) -> cargo::Options {
     let CargoOptions { package, workspace, manifest_path, features, all_features, no_default_features, .. } =
         &options.cargo;
     let CargoOptions { release, profile, target, target_dir, locked, offline, frozen, .. } = &options.cargo;
@@ -135,6 +150,7 @@ pub fn cargo_options(options: &Options) -> cargo::Options {
         message_formats: options.cargo.message_format.clone(),
         quiet: options.cargo.quiet,
         verbose: options.cargo.verbose,
+        archived_metadata: archive.map(|archive| archive.metadata.clone()),
     }
 }
 
@@ -166,8 +182,8 @@ fn chosen_preset(options: &Options, config: &Config) -> Result<Option<String>> {
 }
 
 /// Naming one package is like being in its folder.
-fn project_folder(options: &Options) -> Result<PathBuf> {
-    let cargo = cargo_options(options);
+fn project_folder(options: &Options, archive: Option<&Archive>) -> Result<PathBuf> {
+    let cargo = cargo_options(options, archive);
     let manifest = cargo.manifest()?;
     if let ([name], false) = (cargo.packages.as_slice(), options.no_config)
         && let [package] = Workspace::load(manifest.as_deref(), paths::start(), &cargo)?.named(name)?[..]
@@ -185,6 +201,9 @@ fn check_combinations(options: &Options) -> Result<()> {
     if let Some(folder) = running.cwd.as_ref().filter(|folder| !folder.is_dir()) {
         bail!("--cwd {}: there is no such folder", folder.display());
     }
+    if cargo.archive.is_some() && cargo.write_archive.is_some() {
+        bail!("--archive runs an archive and `rspec-run archive` writes one; choose one");
+    }
     let clashes = [
         ("in-process", running.in_process, "isolate", running.isolate),
         ("in-process", running.in_process, "parallel", running.parallel),
@@ -198,6 +217,11 @@ fn check_combinations(options: &Options) -> Result<()> {
         ("bisect", running.bisect, "isolate", running.isolate),
         ("bisect", running.bisect, "parallel", running.parallel),
         ("bisect", running.bisect, "watch", watch.watch),
+        ("archive", cargo.archive.is_some(), "watch", watch.watch),
+        ("archive", cargo.archive.is_some(), "coverage", coverage.coverage),
+        ("write-archive", cargo.write_archive.is_some(), "watch", watch.watch),
+        ("write-archive", cargo.write_archive.is_some(), "coverage", coverage.coverage),
+        ("write-archive", cargo.write_archive.is_some(), "no-build", cargo.no_build),
         ("no-run", cargo.no_run, "no-build", cargo.no_build),
         ("no-build", cargo.no_build, "coverage", coverage.coverage),
         ("coverage", coverage.coverage, "changed", selection.changed),

@@ -84,6 +84,8 @@ pub enum Command {
     Init(Init),
     /// Create a spec file and its `mod` line
     New(New),
+    /// Build the tests, and write them to one file that --archive runs without a Rust toolchain
+    Archive(Archive),
     /// Join the JSON reports of all the shards of a run
     Merge(Merge),
     /// Print a completion script for a shell
@@ -121,6 +123,16 @@ pub struct OnePackage {
     /// The package's Cargo.toml
     #[arg(long, value_name = "FILE")]
     pub manifest_path: Option<PathBuf>,
+}
+
+/// It is here for `--help`. The command line is read as that of a run with `--write-archive`.
+#[derive(Args, Debug)]
+pub struct Archive {
+    /// The file to write, such as tests.tar.zst
+    pub file: PathBuf,
+    /// The flags and paths of a run that say what to build, such as --workspace, --release or --all-targets
+    #[arg(value_name = "FLAGS", trailing_var_arg = true, allow_hyphen_values = true)]
+    pub flags: Vec<String>,
 }
 
 #[derive(Args, Debug)]
@@ -522,6 +534,12 @@ pub struct CargoOptions {
     /// Run what rspec-run last built with these options
     #[arg(long)]
     pub no_build: bool,
+    /// Run the tests in this file, which `rspec-run archive` has written, instead of building them
+    #[arg(long, value_name = "FILE", add = TypedOnly)]
+    pub archive: Option<PathBuf>,
+    /// Build the tests and write them to this file, as `rspec-run archive FILE` does
+    #[arg(long, value_name = "FILE", add = TypedOnly, add = NotInRerun)]
+    pub write_archive: Option<PathBuf>,
 }
 
 #[derive(Args, Debug)]

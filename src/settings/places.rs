@@ -5,7 +5,7 @@ use std::path::{Path, PathBuf};
 use cargo_metadata::Package;
 
 use super::config::{self, Config};
-use super::layers::{Layers, cargo_options};
+use super::layers::Layers;
 use super::options::Options;
 use super::package::{self, PackageSettings};
 use super::parser::{Flag, Parser, SPEC, to_arguments};
@@ -51,7 +51,7 @@ impl Places {
 
 pub fn places(layers: &Layers) -> Result<Places> {
     let Options { spec, files, config, targets, .. } = &layers.options;
-    let (cargo, here) = (cargo_options(&layers.options), paths::start());
+    let (cargo, here) = (layers.cargo_options(), paths::start());
     let manifest = cargo.manifest()?;
     let (selectors, names_paths) = (layers.selectors(), layers.is_given(SPEC));
     let wants_all = layers.has_cargos_targets()

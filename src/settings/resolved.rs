@@ -10,12 +10,13 @@ use anstream::ColorChoice;
 use rspec_engine::{Defaults, Policy};
 
 use super::command_line::CommandLine;
-use super::layers::{Layers, cargo_options};
+use super::layers::Layers;
 use super::options::{Doctests, Options, Order, ReportOptions, RunOptions};
 use super::package::PackageSettings;
 use super::parser::{Parser, SPEC};
 use super::places::{self, Places};
 use super::{bare_words, values};
+use crate::archive::Archive;
 use crate::digest::digest;
 use crate::error::{Error, Result, bail};
 use crate::harness::Ignored;
@@ -32,7 +33,7 @@ const REPORTER_TIMEOUT_MS: u64 = 20_000;
 pub enum Goal {
     /// Runs them this many times.
     Run(u32),
-    /// Only builds them.
+    /// Only builds them, and perhaps writes them to an archive.
     Build,
     List,
     Bisect,
@@ -87,7 +88,7 @@ impl Settings {
         let layers = Layers::read(parser, &mut command_line)?;
         let Options { selection, running, verdict, coverage, .. } = &layers.options;
         let goal = match (selection.list, running.bisect) {
-            _ if layers.options.cargo.no_run => Goal::Build,
+            _ if layers.options.cargo.no_run || layers.options.cargo.write_archive.is_some() => Goal::Build,
             (true, _) => Goal::List,
             _ if running.debugger.is_some() => Goal::Debug,
             (false, true) => Goal::Bisect,
@@ -108,7 +109,7 @@ impl Settings {
             report,
             find: find_settings(&layers, &package),
             build: build::Settings {
-                cargo: cargo_options(&layers.options),
+                cargo: layers.cargo_options(),
                 targets: layers.selectors(),
                 no_build: layers.options.cargo.no_build,
             },
@@ -128,6 +129,21 @@ impl Settings {
             debugger: running.debugger.as_deref().map(debugger_words).transpose()?.unwrap_or_default(),
             layers,
         })
+    }
+
+    /// The archive to take the tests from.
+    pub fn archive(&self) -> Option<&Archive> {
+        self.layers.archive.as_ref()
+    }
+
+    pub fn archive_to_write(&self) -> Option<PathBuf> {
+        self.layers.options.cargo.write_archive.as_ref().map(paths::absolute)
+    }
+
+    /// The typed flags that say how to build, which an archive has decided already.
+    pub fn build_flags_given(&self) -> Vec<&'static str> {
+        let flags = ["features", "all-features", "no-default-features", "release", "profile", "target"];
+        flags.into_iter().filter(|flag| self.layers.is_given(flag)).collect()
     }
 
     /// Whether a flag or an argument leaves out some of the chosen packages' tests.

@@ -4,6 +4,7 @@
 
 #[cfg(target_os = "linux")]
 mod abi;
+mod archives;
 mod cargo_calls;
 mod cargo_habits;
 mod cargo_projects;

@@ -22,7 +22,7 @@ const LAYERS: [&[&str]; 5] = [
     &["main"],
     &["commands"],
     &["settings"],
-    &["find", "build", "changed", "select", "supervisor", "report", "coverage"],
+    &["archive", "find", "build", "changed", "select", "supervisor", "report", "coverage"],
     &[
         "cargo",
         "doctests",

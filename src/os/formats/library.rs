@@ -3,7 +3,7 @@
 use std::fs::File;
 use std::io::{Read, Seek};
 
-use object::{Architecture, Object, ObjectSymbol, ReadCache};
+use object::{Architecture, Object, ObjectSection, ObjectSymbol, ReadCache, SectionKind};
 
 use super::{elf, others};
 use crate::os::{Format, LibraryFacts, NotLoadable};
@@ -33,6 +33,17 @@ pub fn inspect(file: &File, prefix: &str, ours: Format) -> Result<LibraryFacts, 
 pub fn has_symbol(file: &File, is_meant: &dyn Fn(&str) -> bool) -> bool {
     let cache = ReadCache::new(file);
     object::File::parse(&cache).is_ok_and(|program| program.symbols().any(|symbol| symbol.name().is_ok_and(is_meant)))
+}
+
+/// The constants and statics of a program or library of any system, without its code and debug information.
+pub fn data_sections(file: &File) -> Vec<Vec<u8>> {
+    let cache = ReadCache::new(file);
+    let Ok(program) = object::File::parse(&cache) else { return Vec::new() };
+    let is_data = |kind| matches!(kind, SectionKind::ReadOnlyData | SectionKind::ReadOnlyString | SectionKind::Data);
+    // In a PE file, debug information is read-only data too.
+    let sections = program.sections().filter(|section| is_data(section.kind()));
+    let sections = sections.filter(|section| !section.name().is_ok_and(|name| name.starts_with(".debug")));
+    sections.filter_map(|section| section.data().ok().map(<[u8]>::to_vec)).collect()
 }
 
 fn format_of(mut file: &File) -> Result<Format, NotLoadable> {

@@ -4,6 +4,6 @@ mod elf;
 mod library;
 mod others;
 
-pub use library::{has_symbol, inspect};
+pub use library::{data_sections, has_symbol, inspect};
 #[cfg(windows)]
 pub use others::dependencies;

@@ -102,3 +102,9 @@ pub fn successor(path: &Path, folder: &Path) -> io::Result<tempfile::NamedTempFi
     let permissions = fs::metadata(path).map_or(Permissions::from_mode(0o644), |metadata| metadata.permissions());
     tempfile::Builder::new().permissions(permissions).tempfile_in(folder)
 }
+
+/// Fails if anything is at `path`, a link too.
+pub fn create_new(path: &Path, is_executable: bool) -> io::Result<File> {
+    let mode = if is_executable { 0o755 } else { 0o644 };
+    std::os::unix::fs::OpenOptionsExt::mode(File::options().write(true).create_new(true), mode).open(path)
+}

@@ -96,3 +96,8 @@ pub fn is_executable(path: &Path) -> bool {
 pub fn successor(_: &Path, folder: &Path) -> io::Result<tempfile::NamedTempFile> {
     tempfile::NamedTempFile::new_in(folder)
 }
+
+/// Fails if anything is at `path`. Here a file's name says whether it is executable.
+pub fn create_new(path: &Path, _is_executable: bool) -> io::Result<File> {
+    File::create_new(path)
+}

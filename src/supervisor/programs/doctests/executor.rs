@@ -125,7 +125,7 @@ impl<'scope, 'a> Executor<'scope, 'a> {
     fn conclude(&mut self, test: usize, outcome: Outcome, was_shared: bool) {
         // Sharing a program makes no doctest hang, and a second try would double the wait.
         let is_doubtful = matches!(&outcome.verdict, Verdict::Failed(failure) if failure.kind != FailureKind::Timeout);
-        match self.setup.builder.second_opinion(test, was_shared) {
+        match self.setup.builder.second_opinion(test, was_shared, self.doubted.contains_key(&test)) {
             Some(step) if is_doubtful => {
                 self.doubted.insert(test, outcome);
                 self.take(step);
@@ -155,6 +155,8 @@ impl<'scope, 'a> Executor<'scope, 'a> {
                     format!("{name} failed beside other doctests ({cause}), and passed when it ran again");
                 if self.leaves_to_rustdoc(test) {
                     warning += " under rustdoc";
+                } else if self.setup.builder.extracted.precompiled.is_some() {
+                    warning += " by itself";
                 } else {
                     warning += " by itself, which it will do from now on";
                     self.setup.builder.remember_solitude(test);

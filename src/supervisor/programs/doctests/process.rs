@@ -29,7 +29,7 @@ pub struct Run<'a> {
 impl Run<'_> {
     /// `None` if it was cancelled. Under `--no-capture`, `print` gets its output as it comes.
     pub fn outcome(&self, is_cancelled: &dyn Fn() -> bool, print: &dyn Fn(Vec<u8>)) -> Option<Outcome> {
-        let program = self.extracted.program(self.test, self.executable, self.exported);
+        let program = self.extracted.program(self.executable, self.exported);
         let started = self.extracted.note_for_coverage(self.executable).and_then(|()| TestProcess::start(&program));
         let mut process = match started {
             Ok(process) => process,

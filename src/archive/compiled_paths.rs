@@ -1,0 +1,108 @@
+//! Paths that are compiled into a program, as by `env!("CARGO_MANIFEST_DIR")`. Moving the program does not change them.
+
+use std::collections::{BTreeSet, HashMap};
+use std::fs::{self, File};
+use std::io;
+use std::path::{Component, Path, PathBuf};
+
+use super::manifest::{Manifest, StoredFile};
+use crate::os::{files, formats};
+use crate::paths;
+
+const LONGEST_SOURCE_PATH: usize = 1024;
+
+/// What is at a compiled-in path on this machine, from harmless to worst.
+#[derive(Clone, Debug, PartialEq, Eq, PartialOrd, Ord)]
+pub enum Doubt {
+    /// The checkout that the archive was made from, with the same sources.
+    OtherCheckout(PathBuf),
+    /// Nothing, so a failure may not be the test's fault.
+    Missing(PathBuf),
+    /// Files of another build or revision, so not even a pass can be believed.
+    OtherContents(PathBuf),
+}
+
+/// Those of the `known` paths that are in the data of `program`. Where one starts with another, the longer counts.
+pub fn find_compiled_paths(program: &Path, known: &BTreeSet<PathBuf>) -> Vec<PathBuf> {
+    let texts: Vec<&str> = known.iter().filter_map(|path| path.to_str()).collect();
+    let is_outermost = |text: &&&str| texts.iter().all(|other| other == *text || !text.starts_with(other));
+    let outermost: Vec<&&str> = texts.iter().filter(is_outermost).collect();
+    let mut found: BTreeSet<&str> = BTreeSet::new();
+    for data in File::open(program).map(|file| formats::data_sections(&file)).unwrap_or_default() {
+        let data = String::from_utf8_lossy(&data);
+        for (at, _) in outermost.iter().flat_map(|start| data.match_indices(**start)) {
+            let rest: &str = &data[at..data.floor_char_boundary(at + LONGEST_SOURCE_PATH)];
+            // The place of a panic is only printed.
+            if !rest.find(".rs").is_some_and(|end| Path::new(&rest[..end + ".rs".len()]).is_file()) {
+                found.extend(texts.iter().filter(|text| rest.starts_with(**text)).max_by_key(|text| text.len()));
+            }
+        }
+    }
+    found.into_iter().map(PathBuf::from).collect()
+}
+
+/// Where things are on this machine.
+pub(super) struct Places<'a> {
+    pub manifest: &'a Manifest,
+    pub checkout: &'a Path,
+    pub target_dir: &'a Path,
+    pub unpacked: &'a Path,
+}
+
+impl<'a> Places<'a> {
+    /// The worst doubt about each program that has any, by the program's original path.
+    pub fn doubts(&self, is_original_unchanged: &dyn Fn() -> bool) -> Vec<(&'a Path, Doubt)> {
+        let mut by_path: HashMap<&PathBuf, Option<Doubt>> = HashMap::new();
+        let mut doubts: Vec<(&Path, Doubt)> = Vec::new();
+        for (program, paths) in &self.manifest.compiled_paths {
+            let doubt = |path: &'a PathBuf| {
+                let check = || match self.manifest.stored_path(path) {
+                    Some(stored) => self.check_built(path, &stored),
+                    None if self.checkout == self.manifest.checkout => None,
+                    None if !path.exists() => Some(Doubt::Missing(path.clone())),
+                    None if is_original_unchanged() => Some(Doubt::OtherCheckout(path.clone())),
+                    None => Some(Doubt::OtherContents(path.clone())),
+                };
+                by_path.entry(path).or_insert_with(check).clone()
+            };
+            doubts.extend(paths.iter().filter_map(doubt).max().map(|doubt| (program.as_path(), doubt)));
+        }
+        doubts
+    }
+
+    /// For a path into the build. If that is in this checkout's own target folder, it puts the archived files there.
+    fn check_built(&self, path: &Path, stored: &str) -> Option<Doubt> {
+        let is_ours: bool = self.manifest.target_dir() == self.target_dir
+            && path
+                .strip_prefix(self.target_dir)
+                .is_ok_and(|rest| rest.components().all(|part| matches!(part, Component::Normal(_))));
+        let is_folder: bool = self.unpacked.join(stored).is_dir();
+        // Cargo puts its own program back with the next build, but would take a build script's output for its own.
+        let has_cargo_built = || path.ancestors().any(|folder| folder.join(".cargo-lock").exists());
+        let may_replace: bool = is_ours && !(is_folder && path.exists() && has_cargo_built());
+        if may_replace && is_folder {
+            let _ = fs::create_dir_all(path);
+        }
+        // The target folder itself stands for a path into it that is not known.
+        let is_below = |file: &&StoredFile| stored.contains('/') && Path::new(&file.path).starts_with(stored);
+        let mut has_other_contents: bool = false;
+        for file in self.manifest.files.iter().filter(is_below) {
+            let below: &Path = Path::new(&file.path).strip_prefix(stored).unwrap_or(Path::new(""));
+            let (from, to) = (self.unpacked.join(&file.path), path.iter().chain(below).collect::<PathBuf>());
+            let is_same = fs::read(&to).is_ok_and(|known| fs::read(&from).is_ok_and(|archived| archived == known));
+            has_other_contents |= !(is_same || (may_replace && replace(&from, &to).is_ok()));
+        }
+        match path.exists() {
+            true => has_other_contents.then(|| Doubt::OtherContents(path.to_owned())),
+            false => Some(Doubt::Missing(path.to_owned())),
+        }
+    }
+}
+
+/// In one step, since other shards may be running the file that is there.
+fn replace(from: &Path, to: &Path) -> io::Result<()> {
+    fs::create_dir_all(paths::folder_of(to))?;
+    let draft = files::successor(to, paths::folder_of(to))?.into_temp_path();
+    fs::copy(from, &draft)?;
+    draft.persist(to).map_err(|error| error.error)
+}

@@ -1,0 +1,51 @@
+//! What a build has made, apart from the tests themselves, that they may start, load or read.
+
+use std::collections::BTreeSet;
+use std::env::consts::{DLL_EXTENSION, DLL_SUFFIX};
+use std::fs;
+use std::path::PathBuf;
+
+use cargo_metadata::{Artifact, BuildScript, PackageId};
+
+#[derive(Default)]
+pub struct RuntimeFiles {
+    /// The programs and examples of local packages, and the shared libraries of all packages.
+    pub files: BTreeSet<PathBuf>,
+    /// Those of local packages.
+    pub out_dirs: BTreeSet<PathBuf>,
+    /// The folders that build scripts have told the linker to search.
+    linked_folders: BTreeSet<PathBuf>,
+}
+
+pub(super) fn is_local(package: &PackageId) -> bool {
+    package.repr.starts_with("path+")
+}
+
+impl RuntimeFiles {
+    pub(super) fn note_artifact(&mut self, artifact: &Artifact) {
+        if artifact.profile.test || artifact.target.is_proc_macro() || artifact.target.is_custom_build() {
+            return;
+        }
+        let libraries = artifact.filenames.iter().filter(|file| file.extension() == Some(DLL_EXTENSION));
+        let program = artifact.executable.iter().filter(|_| is_local(&artifact.package_id));
+        self.files.extend(libraries.chain(program).map(PathBuf::from));
+    }
+
+    pub(super) fn note_script(&mut self, script: &BuildScript) {
+        if is_local(&script.package_id) {
+            self.out_dirs.insert(script.out_dir.clone().into());
+        }
+        for path in &script.linked_paths {
+            // It may start with a kind, as in `native=`.
+            let kindless = path.as_str().split_once('=').filter(|_| path.is_relative()).map(|(_, folder)| folder);
+            self.linked_folders.insert(kindless.unwrap_or(path.as_str()).into());
+        }
+    }
+
+    /// The shared libraries in the folders that build scripts have named, also those with a version at the end.
+    pub fn linked_libraries(&self) -> impl Iterator<Item = PathBuf> {
+        let entries = self.linked_folders.iter().flat_map(fs::read_dir).flatten().flatten();
+        let libraries = entries.filter(|entry| entry.file_name().to_string_lossy().contains(DLL_SUFFIX));
+        libraries.map(|entry| entry.path()).filter(|path| path.is_file())
+    }
+}

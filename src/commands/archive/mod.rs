@@ -1,0 +1,14 @@
+//! `rspec-run archive` and `--archive`: build once, and run elsewhere without a Rust toolchain.
+//!
+//! `create` turns a build into the `contents` of an archive, and `load` turns those into a build again. `doubts` deals
+//! with the tests whose programs have paths of the other machine compiled in.
+
+mod contents;
+mod create;
+mod doubts;
+mod load;
+mod variables;
+
+pub use create::create;
+pub use doubts::Doubts;
+pub use load::{Loaded, load};

@@ -1,0 +1,65 @@
+//! Which of cargo's variables go into an archive, and what a test gets when it runs from one.
+
+use std::env;
+use std::ffi::{OsStr, OsString};
+use std::path::{Path, PathBuf};
+
+use rspec_worker::os::LIBRARY_PATH_VARIABLE;
+
+use super::contents::Variables;
+use crate::archive::Manifest;
+use crate::error::{Error, Result};
+
+/// How the names start of the variables that rustup and cargo set about the machine, and not about the package.
+const OF_THE_MACHINE: [&str; 4] = ["CARGO_HOME", "RUSTUP_", "RUST_RECURSION_COUNT", "SSL_CERT_"];
+/// Cargo sets these for every test. Its call does not have those that we have inherited with the same value.
+const OF_THE_PACKAGE: [&str; 2] = ["CARGO_PKG_", "CARGO_MANIFEST_"];
+
+pub fn text(word: &OsStr) -> Result<String> {
+    let not_utf8 = || Error::new(format_args!("cannot archive {word:?}, which is not UTF-8"));
+    word.to_str().map(str::to_owned).ok_or_else(not_utf8)
+}
+
+fn starts_with_any(name: &OsStr, starts: &[&str]) -> bool {
+    starts.iter().any(|start| name.as_encoded_bytes().starts_with(start.as_bytes()))
+}
+
+pub fn to_store(variables: &[(OsString, OsString)]) -> Result<Variables> {
+    variables.iter().map(|(name, value)| Ok((text(name)?, text(value)?))).collect()
+}
+
+/// `of_call` is what cargo starts a test with, and `configured` the part of that which comes from its `[env]`.
+pub fn portable(
+    of_call: &[(OsString, OsString)],
+    configured: &[(OsString, OsString)],
+    manifest: &Manifest,
+) -> Result<Variables> {
+    let mut kept: Vec<(OsString, OsString)> =
+        env::vars_os().filter(|(name, _)| starts_with_any(name, &OF_THE_PACKAGE)).collect();
+    for variable @ (name, value) in of_call {
+        if name.eq_ignore_ascii_case(LIBRARY_PATH_VARIABLE) {
+            let archived = env::split_paths(value)
+                .filter(|folder| manifest.stored_path(folder).is_some() || folder.starts_with(&manifest.checkout));
+            kept.push((LIBRARY_PATH_VARIABLE.into(), env::join_paths(archived).map_err(Error::new)?));
+        } else if name != "PATH" && !starts_with_any(name, &OF_THE_MACHINE) && !configured.contains(variable) {
+            kept.push(variable.clone());
+        }
+    }
+    to_store(&kept)
+}
+
+/// `configured` comes from cargo's `[env]`, and gives way to cargo's own variables.
+pub fn on_this_machine(stored: Variables, configured: &[(OsString, OsString)]) -> Vec<(OsString, OsString)> {
+    let mut variables: Vec<(OsString, OsString)> = configured.to_vec();
+    for (name, value) in stored {
+        if name == LIBRARY_PATH_VARIABLE {
+            let inherited: OsString = env::var_os(&name).unwrap_or_default();
+            let folders = env::split_paths(&value).chain(env::split_paths(&inherited));
+            let folders: Vec<PathBuf> = folders.filter(|folder| !folder.as_os_str().is_empty()).collect();
+            variables.push((name.into(), env::join_paths(folders).unwrap_or_else(|_| value.into())));
+        } else if name != "CARGO" || Path::new(&value).is_file() {
+            variables.push((name.into(), value.into()));
+        }
+    }
+    variables
+}
