@@ -20,7 +20,8 @@ fn blocks(language: &str) -> Vec<String> {
             .filter_map(|block| Some(block.strip_prefix(language)?.strip_prefix('\n')?.to_owned()))
             .collect::<Vec<_>>()
     };
-    let has_own_test = |path: &Path| path.ends_with("tutorial.md") || path.ends_with("recipes.md");
+    let has_own_test =
+        |path: &Path| ["tutorial.md", "recipes.md", "postgresql.md"].iter().any(|page| path.ends_with(page));
     pages().into_iter().filter(|(path, _)| !has_own_test(path)).flat_map(of_page).collect()
 }
 
@@ -153,25 +154,48 @@ fn the_toml_blocks_are_what_init_writes_and_a_valid_config() {
 fn the_commands_of_the_ci_recipes_run() {
     let recipes = blocks("yaml");
     assert_eq!(recipes.len(), 3);
+    let sandbox = Sandbox::new();
+    sandbox.package("", "shop", "2024");
+    sandbox.write("src/lib.rs", (0..9).map(|number| format!("#[test] fn test_{number}() {{}}\n")).collect::<String>());
+    sandbox.cargo("generate-lockfile").run().expect(0);
+    let shell = |arguments: &str| sandbox.command("").in_shell(&format!("\"$@\" {arguments}"));
     for recipe in recipes {
-        let sandbox = Sandbox::new();
-        ["spec/a.so", "libraries/a.so"].iter().for_each(|path| sandbox.library(path));
+        let _ = fs::remove_dir_all(sandbox.path("shards"));
         let commands = matches("(?<=rspec-run ).*", &recipe);
-        let shell =
-            |arguments: &str| sandbox.command("").env("CASE", "catalogue").in_shell(&format!("\"$@\" {arguments}"));
+        let command = |start: &str| commands.iter().find(|command| command.starts_with(start)).copied();
+        shell(command("archive").unwrap_or("archive tests.tar.zst")).run().expect(0);
         for (from_zero, from_one) in [("0", "1"), ("1", "2"), ("2", "3")] {
-            let shard =
-                shell(commands[0]).env("SHARD", from_one).env("CI_NODE_INDEX", from_one).env("CI_NODE_TOTAL", "3");
-            shard.env("JOB_COMPLETION_INDEX", from_zero).run().expect(0);
+            let shard = shell(command("--archive").unwrap()).env("SHARD", from_one).env("CI_NODE_INDEX", from_one);
+            shard.env("CI_NODE_TOTAL", "3").env("JOB_COMPLETION_INDEX", from_zero).run().expect(0);
         }
-        shell(commands.get(1).unwrap_or(&"merge shards/*.json")).run().expect(0).prints("19 passing");
+        shell(command("merge").unwrap_or("merge shards/*.json")).run().expect(0).prints("9 passing");
     }
+}
+
+#[cfg(unix)]
+#[test]
+#[ignore = "needs PostgreSQL"]
+fn the_postgresql_recipe_starts_a_server_and_removes_it() {
+    let sandbox = Sandbox::new();
+    sandbox.package("", "shop", "2024");
+    for (_, block) in blocks_of(include_str!("../../docs/postgresql.md")) {
+        sandbox.write(block.lines().next().unwrap().split_once(' ').unwrap().1, block);
+    }
+    sandbox.append("scripts/start-db", "echo \"folder $folder\" >>\"$MARKS\"\n");
+    let ran =
+        sandbox.run("--parallel --repeat 5 --show-output").expect(0).prints("10 passing").prints("server stopped");
+    assert_lacks(&ran.stderr, "warning");
+    sandbox.append("scripts/start-db", "psql --command 'select no_such_column'\n");
+    sandbox.run("").expect(1).prints("2 not run").prints("no_such_column");
+    let folders = sandbox.marks("folder ");
+    assert!(folders.len() == 2 && folders.iter().all(|folder| !Path::new(folder).exists()), "{folders:?}");
 }
 
 #[test]
 fn the_flags_and_links_that_the_docs_name_exist() {
     const OF_OTHER_PROGRAMS: &str = "--output-format --test-args --test-builder-wrapper --logfile --nocapture --open \
-        --path --timeouts --each-feature --sh";
+        --path --timeouts --each-feature --sh --pgdata --username --auth --no-sync --log --options --mode \
+        --tuples-only --command --zstd --archive-file --partition";
     let sandbox = Sandbox::new();
     let help = sandbox.run("--help").stdout + &sandbox.run("init --help").stdout + OF_OTHER_PROGRAMS;
     let help = help + &sandbox.program(cargo_subcommand(), "--help").run().stdout;

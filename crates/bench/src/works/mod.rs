@@ -10,7 +10,7 @@ use crate::table::Findings;
 
 pub type Work = fn(&Lab) -> Result<Vec<Findings>>;
 
-pub const ALL: [(&str, Work); 20] = [
+pub const ALL: [(&str, Work); 21] = [
     ("doctests", projects::doctests),
     ("merged", projects::merged_doctests),
     ("crates", projects::whole_crates),
@@ -28,6 +28,7 @@ pub const ALL: [(&str, Work); 20] = [
     ("many", overhead::many_tests),
     ("one", overhead::one_test),
     ("scale", overhead::scale),
+    ("rules", overhead::rules),
     ("libraries", overhead::libraries),
     ("crashes", overhead::crashes),
     ("isolate", overhead::isolate),

@@ -89,6 +89,31 @@ pub fn scale(lab: &Lab) -> Result<Vec<Findings>> {
     ])
 }
 
+/// Each way to choose tests, ten times over. Together they give every test some setting.
+fn fifty_rules() -> String {
+    let rules_for = |digit: usize| {
+        [
+            format!("grep = 'group {digit}'\ntimeout = '10s'"),
+            format!("grep = '^group [0-9]+ test 4{digit}[0-9]*5$'\nretries = 2"),
+            format!("fgrep = ['network', 'test 7{digit}']\ntags = 'slow'"),
+            format!("tag = 'slow'\nexclude-grep = 'test 7{digit}1'\nslow = '1s'"),
+            format!("kind = 'spec'\nfile = 'spec/part_{digit}'\ngroup = 'db'"),
+        ]
+    };
+    let rules: String = (0..10).flat_map(rules_for).map(|keys| format!("[[rule]]\n{keys}\n")).collect();
+    rules + "[group.db]\njobs = 1\n"
+}
+
+pub fn rules(lab: &Lab) -> Result<Vec<Findings>> {
+    let (_, library) = lab.specs("generated", suites::GENERATED)?;
+    lab::write(&lab.folder.join("rules.toml"), &fifty_rules())?;
+    let with = |name, flags| generated(name, lab, &library, flags, "TESTS=100000".into(), 100_000);
+    let results = race(15, [with("50 rules", "-R dot --config rules.toml"), with("no rules", "-R dot")])?;
+    let [with_rules, without] = results.each_ref().map(ms);
+    let findings = Findings::new("100,000 generated tests, dot reporter", results);
+    Ok(vec![findings.claim("times as long with the rules", with_rules / without, Bound::AtMost(1.1))])
+}
+
 pub fn libraries(lab: &Lab) -> Result<Vec<Findings>> {
     let (_, library) = lab.specs("specs-1", &Style::Trivial.specs(1))?;
     let folder = lab.folder.join("libraries");
