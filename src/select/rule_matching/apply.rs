@@ -87,6 +87,7 @@ impl Applied {
         let mut candidates_by_files: HashMap<[&Arc<str>; 2], Candidates> = HashMap::new();
         let mut known: HashMap<Matched, u32> = HashMap::new();
         let (mut title, mut patterns, mut matched) = (String::new(), Vec::new(), Matched::default());
+        let (mut previous, mut previous_index): (Matched, u32) = Default::default();
         let nodes = (0..indexes.len() as u32).map(|number| NodeId { library, number });
         let tests: Vec<NodeId> = nodes.filter(|&node| tree[node].kind == Kind::Test).collect();
         let files_of = |test: NodeId| [&tree[test].location.file, &tree[test].origin];
@@ -108,10 +109,12 @@ impl Applied {
                 if matched.rules.is_empty() {
                     continue;
                 }
-                indexes[test.number as usize] = match known.get(&matched) {
-                    Some(&index) => index,
-                    None => *known.entry(matched.clone()).or_insert(self.add(rules, &matched)),
-                };
+                // Neighbours usually match the same rules, and comparing is cheaper than hashing.
+                if matched != previous {
+                    previous_index = *known.entry(matched.clone()).or_insert_with(|| self.add(rules, &matched));
+                    std::mem::swap(&mut previous, &mut matched);
+                }
+                indexes[test.number as usize] = previous_index;
             }
         }
         indexes
