@@ -44,6 +44,16 @@ impl PathPattern {
         patterns.iter().map(|pattern| PathPattern::new(pattern)).collect()
     }
 
+    /// For paths that have no symbolic links in them.
+    pub fn without_links(self) -> PathPattern {
+        PathPattern { base: paths::resolved(&self.base), ..self }
+    }
+
+    /// As [`PathPattern::new`] takes it.
+    pub fn to_path(&self) -> PathBuf {
+        self.base.iter().chain(self.glob.iter().map(|glob| glob.glob().glob().as_ref())).collect()
+    }
+
     pub fn is_glob(&self) -> bool {
         self.glob.is_some()
     }

@@ -13,6 +13,7 @@ mod find;
 mod glob;
 mod harness;
 mod library;
+mod observer;
 mod os;
 mod paths;
 mod report;

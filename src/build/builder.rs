@@ -16,7 +16,7 @@ use super::spec_sources::{self, Candidate, Compiled};
 use super::test_files::is_for_cargo_tests;
 use super::test_programs::{self, TestProgram, Wanted};
 use super::{libraries, records_v1};
-use crate::cargo::{self, Call, LibraryExample, Workspace, dep_info};
+use crate::cargo::{self, Call, LibraryExample, LocalPackage, Workspace, dep_info};
 use crate::error::{Error, Result, bail, counted, note};
 use crate::harness::Kind;
 use crate::library::{CargoTarget, Launch, Loading, Pinned, Source, TestUnit, Unfit, Via};
@@ -33,6 +33,8 @@ pub struct BuiltLibrary {
     /// Its package's root.
     pub package: PathBuf,
     pub target: CargoTarget,
+    /// Every local file that went into it.
+    pub sources: Vec<PathBuf>,
     /// The same target as the program that `cargo test` runs, which is compiled with `cfg(test)`.
     pub program: Option<TestProgram>,
 }
@@ -50,6 +52,7 @@ pub struct Build {
     pub binaries: Vec<PathBuf>,
     /// All that cargo compiled or found fresh in local packages.
     pub artifacts: Vec<Artifact>,
+    pub packages: Vec<LocalPackage>,
     pub runtime_files: RuntimeFiles,
     /// About specs that will not run.
     pub warnings: Vec<String>,
@@ -190,7 +193,9 @@ impl<'a> Builder<'a> {
         sources.retain(|source| !is_for_cargo_tests(cargo.workspace, &spec_roots, &source.path));
         let sources = compiled.check(sources, &mut warnings)?;
         let mut inputs = inputs_of(&all.artifacts, cargo.workspace.root());
-        inputs.extend(compiled.files.into_iter().chain(cargo.script_inputs));
+        build.packages =
+            cargo::local_packages(&all.artifacts, &cargo.script_inputs, &spec_roots, cargo.workspace.root());
+        inputs.extend(compiled.files.into_iter().chain(cargo.script_inputs.into_values().flatten()));
         Ok(Build {
             programs,
             sources,
@@ -305,6 +310,7 @@ fn package_call<'r>(reply: &'r Reply, example: &LibraryExample<'_>) -> Option<&'
 
 fn built_library(cargo: &Cargo<'_>, target: SpecTarget<'_>, earlier: &[BuiltLibrary]) -> Result<BuiltLibrary> {
     let SpecTarget { candidate: Candidate { example, role, rank }, file, record } = target;
+    let sources: Vec<PathBuf> = libraries::sources_of(cargo, &record.file).into_iter().collect();
     let binaries = cargo::binary_variables(&record.binaries);
     let mut program = record.program.map(|own| test_programs::test_program(cargo, &record.call, &own)).transpose()?;
     if let Some(program) = &mut program {
@@ -324,7 +330,7 @@ fn built_library(cargo: &Cargo<'_>, target: SpecTarget<'_>, earlier: &[BuiltLibr
     let launch = shared.unwrap_or_else(|| Arc::new(launch));
     let library = TestUnit::new(name, file, role, launch, Some(cargo.workspace.root().to_owned()));
     let target = CargoTarget::new(example.package, example.target);
-    Ok(BuiltLibrary { library, rank, root: example.root, package: record.call.package, target, program })
+    Ok(BuiltLibrary { library, rank, root: example.root, package: record.call.package, target, sources, program })
 }
 
 fn namesake_warning(workspace: &Workspace, targets: &[SpecTarget<'_>]) -> Option<String> {

@@ -1,6 +1,6 @@
 //! Calls `cargo build` and `cargo test` with the flags of the run, and gathers their replies.
 
-use std::collections::BTreeSet;
+use std::collections::{BTreeMap, BTreeSet};
 use std::env;
 use std::ffi::OsString;
 use std::path::{Path, PathBuf};
@@ -62,8 +62,8 @@ pub struct Cargo<'a> {
     pub instrumentation: Option<&'a Instrumentation>,
     pub config: Config,
     pub runners: Runners,
-    /// The files and folders that the build scripts of local packages depend on.
-    pub script_inputs: BTreeSet<PathBuf>,
+    /// The files and folders that the build script of each local package depends on, by the package's root.
+    pub script_inputs: BTreeMap<PathBuf, BTreeSet<PathBuf>>,
     /// The packages that had to be compiled.
     pub compiled: BTreeSet<PackageId>,
     pub runtime_files: RuntimeFiles,
@@ -83,7 +83,7 @@ impl<'a> Cargo<'a> {
             instrumentation,
             runners: Runners::resolve(&config, &settings.cargo)?,
             config,
-            script_inputs: BTreeSet::new(),
+            script_inputs: BTreeMap::new(),
             compiled: BTreeSet::new(),
             runtime_files: RuntimeFiles::default(),
             output: CargoOutput::new(settings.cargo.wants_json()),
@@ -170,7 +170,8 @@ impl<'a> Cargo<'a> {
                     runtime_files.note_script(&script);
                     if let Some(own) = reply.artifacts.iter().find(|known| known.package_id == script.package_id) {
                         let root = paths::folder_of(own.manifest_path.as_std_path());
-                        script_inputs.extend(build_script::inputs(script.out_dir.as_std_path(), root));
+                        let inputs: Vec<PathBuf> = build_script::inputs(script.out_dir.as_std_path(), root);
+                        script_inputs.entry(root.to_owned()).or_default().extend(inputs);
                     }
                 }
                 _ => {}

@@ -136,9 +136,13 @@ pub fn binaries_of(package: &Package, reply: &Reply) -> BTreeMap<String, PathBuf
 
 /// Every local file that went into a library and its package's programs.
 pub fn inputs_of(cargo: &Cargo<'_>, record: &LibraryRecord) -> BTreeSet<PathBuf> {
+    [&record.file].into_iter().chain(record.binaries.values()).flat_map(|output| sources_of(cargo, output)).collect()
+}
+
+/// Every local file that went into one library or program.
+pub fn sources_of(cargo: &Cargo<'_>, output: &Path) -> BTreeSet<PathBuf> {
     let base = cargo.config.path(&["build", "dep-info-basedir"]).unwrap_or_else(|| cargo.workspace.root().to_owned());
-    let outputs = [&record.file].into_iter().chain(record.binaries.values());
-    outputs.flat_map(|output| dep_info::of_build(output, &base)).collect()
+    dep_info::of_build(output, &base)
 }
 
 /// One folder for each choice of flags, since a build with other flags puts its library under the same name.

@@ -18,6 +18,7 @@ use crate::doctests::Origin;
 use crate::error::{Error, Result, bail};
 use crate::harness::{Harness, Kind};
 use crate::library::{CargoTarget, Launch, TargetKind, has_code};
+use crate::observer::Activity;
 use crate::os::process::MAX_ARGUMENT_BYTES;
 use crate::{paths, whole_file};
 
@@ -66,6 +67,8 @@ pub struct TestProgram {
     pub spec_env: Vec<(OsString, OsString)>,
     /// For doctests, the call that it was made of.
     pub rustdoc: Option<Call>,
+    /// Begin it while the program lists its tests.
+    pub activity: Activity,
 }
 
 impl TestProgram {
@@ -84,6 +87,7 @@ impl TestProgram {
             has_library: false,
             spec_env: Vec::new(),
             rustdoc: None,
+            activity: Activity::default(),
         }
     }
 }

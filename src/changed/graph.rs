@@ -1,217 +1,227 @@
-//! Whose tests each file can affect.
+//! Which targets a file can affect, going only by cargo's dependency graph and the declared inputs.
 
 use std::collections::{BTreeSet, HashMap, HashSet};
 use std::fs;
 use std::path::{Path, PathBuf};
 
-use cargo_metadata::{Artifact, DependencyKind, Package, Target};
+use cargo_metadata::DependencyKind;
 
-use super::mentions;
-use crate::cargo::{self, Workspace, dep_info};
-use crate::glob::PathPattern;
+use super::lockfile::Lockfile;
+use super::target::Target;
+use crate::cargo::{self, LocalPackage, Workspace};
 use crate::paths;
 
-/// Which tests a change to a file can affect.
-#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash)]
-pub enum Reach {
-    /// Those of the targets that compile it.
-    Own,
-    /// Those of this member, and of the members that use it.
-    Member(usize),
-    All,
+/// Whose file it is, apart from the targets that are compiled from it.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Owner {
+    /// Only test programs are compiled from it.
+    Nobody,
+    /// The package with this number, and those that depend on it.
+    Package(usize),
+    Everyone,
 }
 
 #[derive(Default)]
-struct Member {
-    root: PathBuf,
-    /// What its code uses.
-    uses: BTreeSet<Reach>,
-    /// What only its tests do.
-    tests_use: BTreeSet<Reach>,
-    products: BTreeSet<PathBuf>,
+pub struct Package {
+    pub built: LocalPackage,
+    /// The local packages in its library and programs, itself too.
+    uses: BTreeSet<usize>,
+    /// The same, with its dev-dependencies.
+    tests_use: BTreeSet<usize>,
 }
 
 pub struct Graph {
-    root: PathBuf,
-    members: Vec<Member>,
-    /// The member that has each root.
-    roots: HashMap<PathBuf, usize>,
-    /// The members that each name of a package, its folder or a program may stand for.
-    names: HashMap<String, Vec<Reach>>,
+    pub root: PathBuf,
+    /// The members, and the other local packages that were built.
+    pub packages: Vec<Package>,
+    by_root: HashMap<PathBuf, usize>,
     /// The sources of anything but tests.
     product_sources: HashSet<PathBuf>,
-    /// The Rust files that only tests are compiled from.
     test_sources: HashSet<PathBuf>,
-    /// The roots of the local packages that are no members.
-    other_packages: BTreeSet<PathBuf>,
-    shared: Vec<PathPattern>,
 }
 
 impl Graph {
-    /// `artifacts` are all that the build has made, and `shared` is what the user says that any test may read.
-    pub fn new(
-        workspace: &Workspace,
-        artifacts: &[Artifact],
-        spec_roots: &[PathBuf],
-        shared: Vec<PathPattern>,
+    pub fn of(workspace: &Workspace, built: &[LocalPackage]) -> Graph {
+        let mut packages: Vec<LocalPackage> = built.to_vec();
+        for member in workspace.packages() {
+            let (name, root) = (member.name.to_string(), paths::resolved(cargo::package_root(member)));
+            match packages.iter_mut().find(|known| known.root == root) {
+                Some(known) => known.name = name,
+                None => packages.push(LocalPackage { name, root, ..LocalPackage::default() }),
+            }
+        }
+        let is_dev_only = |user: &str, used: &str| {
+            let members = workspace.packages().iter().filter(|member| member.name == user);
+            let mut uses = members.flat_map(|member| &member.dependencies).filter(|own| own.name == used).peekable();
+            uses.peek().is_some() && uses.all(|dependency| dependency.kind == DependencyKind::Development)
+        };
+        let lockfile = (packages.len() > 1).then(|| fs::read_to_string(workspace.root().join("Cargo.lock")));
+        let lockfile: String = lockfile.and_then(Result::ok).unwrap_or_default();
+        Graph::new(paths::resolved(workspace.root()), packages, &Lockfile::parse(&lockfile), &is_dev_only)
+    }
+
+    pub(super) fn new(
+        root: PathBuf,
+        packages: Vec<LocalPackage>,
+        lockfile: &Lockfile<'_>,
+        is_dev_only: &dyn Fn(&str, &str) -> bool,
     ) -> Graph {
-        let is_spec_target = |target: &Target| spec_roots.contains(&paths::resolved(target.src_path.as_std_path()));
-        let (root, packages) = (paths::resolved(workspace.root()), workspace.packages());
-        let member = |package| Member { root: paths::resolved(cargo::package_root(package)), ..Member::default() };
-        let members: Vec<Member> = packages.iter().map(member).collect();
-        let roots = members.iter().enumerate().map(|(index, member)| (member.root.clone(), index)).collect();
-        let (names, product_sources, test_sources, other_packages) = Default::default();
-        let mut graph = Graph { root, members, roots, names, product_sources, test_sources, other_packages, shared };
-        let patches = patches(workspace);
-        for (index, package) in packages.iter().enumerate() {
-            graph.add_member(index, package, packages, &is_spec_target);
-            graph.members[index].uses.extend(patches.iter().copied().map(Reach::Member));
-        }
-        // The sources of a spec library are known from its test program.
-        for artifact in artifacts.iter().filter(|artifact| artifact.profile.test || !is_spec_target(&artifact.target)) {
-            match packages.iter().position(|package| package.id == artifact.package_id) {
-                Some(index) => graph.add_artifact(index, artifact, artifacts, workspace),
-                None => {
-                    _ = graph.other_packages.insert(paths::resolved(paths::folder_of(artifact.manifest_path.as_ref())))
-                }
-            }
-        }
-        let is_for_tests_only = |path: &&PathBuf| !graph.product_sources.contains(*path) && graph.owner(path).is_some();
-        graph.test_sources = graph.test_sources.iter().filter(is_for_tests_only).cloned().collect();
-        graph
-    }
-
-    fn add_member(
-        &mut self,
-        index: usize,
-        package: &Package,
-        packages: &[Package],
-        is_spec_target: &dyn Fn(&Target) -> bool,
-    ) {
-        let Member { root, uses, tests_use, .. } = &mut self.members[index];
-        for dependency in &package.dependencies {
-            let used = packages.iter().position(|other| other.name == dependency.name).map(Reach::Member);
-            if dependency.kind == DependencyKind::Development { &mut *tests_use } else { &mut *uses }.extend(used);
-        }
-        let programs = package.targets.iter().filter(|target| target.is_bin() || target.is_example());
-        let programs = programs.filter(|target| !is_spec_target(target)).map(|target| target.name.clone());
-        let folder = root.file_name().unwrap_or_default().to_string_lossy().into_owned();
-        for name in programs.chain([package.name.to_string(), folder]) {
-            self.names.entry(name).or_default().push(Reach::Member(index));
+        // A package that the lockfile lacks may depend on any.
+        let dependencies = |name: &str, with_dev: bool| -> BTreeSet<usize> {
+            let names: Option<BTreeSet<&str>> = lockfile.local_dependencies(name, with_dev, is_dev_only);
+            let is_used = |&number: &usize| names.as_ref().is_none_or(|names| names.contains(&*packages[number].name));
+            (0..packages.len()).filter(is_used).collect()
+        };
+        let package = |built: &LocalPackage| Package {
+            built: built.clone(),
+            uses: dependencies(&built.name, false),
+            tests_use: dependencies(&built.name, true),
+        };
+        let products = packages.iter().flat_map(|own| own.library_sources.iter().chain(&own.program_sources));
+        Graph {
+            root,
+            by_root: packages.iter().enumerate().map(|(number, own)| (own.root.clone(), number)).collect(),
+            product_sources: products.cloned().collect(),
+            test_sources: packages.iter().flat_map(|own| own.test_sources.clone()).collect(),
+            packages: packages.iter().map(package).collect(),
         }
     }
 
-    fn add_artifact(&mut self, member: usize, artifact: &Artifact, all: &[Artifact], workspace: &Workspace) {
-        let target = &artifact.target;
-        // Of a program that was built only with its unit tests, nothing tells which files are only theirs.
-        let has_product = || all.iter().any(|other| !other.profile.test && other.target.src_path == target.src_path);
-        if artifact.profile.test
-            && (target.is_test() || has_product())
-            && let Some(inputs) = dep_info::of_crate(artifact, workspace.root())
-        {
-            self.test_sources.extend(inputs.files.into_iter().filter(|path| path.extension() == Some("rs".as_ref())));
-            return;
-        }
-        let sources = dep_info::sources_of(artifact, all, workspace.root());
-        let owners: Vec<Reach> = sources.iter().filter_map(|path| self.owner(path)).map(Reach::Member).collect();
-        self.members[member].uses.extend(owners);
-        if !artifact.profile.test {
-            self.members[member].products.extend(artifact.filenames.iter().map(PathBuf::from));
-        }
-        self.product_sources.extend(sources);
+    /// The package whose folder is nearest around `path`.
+    pub fn package_of(&self, path: &Path) -> Option<usize> {
+        path.ancestors().find_map(|folder| self.by_root.get(folder)).copied()
     }
 
-    /// The folders that hold the files of the workspace.
-    pub fn folders(&self) -> Vec<PathBuf> {
-        let others = self.members.iter().map(|member| &member.root).chain(&self.other_packages);
-        [&self.root].into_iter().chain(others.filter(|root| !root.starts_with(&self.root))).cloned().collect()
+    /// The top folder of the git repository that the workspace is in.
+    pub fn repository(&self) -> Option<&Path> {
+        self.root.ancestors().find(|folder| folder.join(".git").exists())
     }
 
-    pub fn owner(&self, path: &Path) -> Option<usize> {
-        let package =
-            path.ancestors().find(|folder| self.roots.contains_key(*folder) || self.other_packages.contains(*folder));
-        self.roots.get(package?).copied()
+    /// The package that cargo has built `file` from.
+    pub fn builder_of(&self, file: &Path) -> Option<usize> {
+        self.packages.iter().position(|own| own.built.programs.contains(file) || own.built.libraries.contains(file))
     }
 
-    pub fn reach(&self, path: &Path) -> Reach {
-        match self.owner(path) {
-            _ if self.shared.iter().any(|pattern| pattern.covers(path)) => Reach::All,
+    pub fn is_compiled(&self, path: &Path) -> bool {
+        self.product_sources.contains(path) || self.test_sources.contains(path)
+    }
+
+    pub fn owner(&self, path: &Path) -> Owner {
+        let Some(package) = self.package_of(path) else { return Owner::Everyone };
+        let is_product: bool = self.product_sources.contains(path);
+        if path.ends_with("Cargo.toml") {
             // Any manifest can turn on a feature for all.
-            _ if path.ends_with("Cargo.toml") => Reach::All,
-            _ if self.test_sources.contains(path) => Reach::Own,
-            // Beside the other members lies what they share.
-            Some(owner) if self.members[owner].root != self.root => Reach::Member(owner),
-            Some(owner) if self.product_sources.contains(path) && path.extension() == Some("rs".as_ref()) => {
-                Reach::Member(owner)
-            }
-            _ => Reach::All,
-        }
-    }
-
-    /// Whether `path` is a folder around some member, as a submodule can be.
-    pub fn holds_member(&self, path: &Path) -> bool {
-        self.members.iter().any(|member| member.root.starts_with(path))
-    }
-
-    /// For each member, what cargo has made of it, apart from its tests.
-    pub fn products(&self) -> impl Iterator<Item = &BTreeSet<PathBuf>> {
-        self.members.iter().map(|member| &member.products)
-    }
-
-    /// The files that can affect a member's tests, beside each target's own sources.
-    pub fn used_by_tests_of(&self, member: usize) -> BTreeSet<Reach> {
-        let (mut used, mut unseen) = (BTreeSet::from([Reach::All]), vec![Reach::Member(member)]);
-        unseen.extend(&self.members[member].tests_use);
-        while let Some(next) = unseen.pop() {
-            if let (true, Reach::Member(other)) = (used.insert(next), next) {
-                unseen.extend(&self.members[other].uses);
-            }
-        }
-        used
-    }
-
-    /// Takes in what a file names, or leads to as a link. Returns those of its paths that are in no member.
-    pub fn follow(&mut self, file: &Path, is_link: bool, text: &str) -> Vec<PathBuf> {
-        let Some(owner) = self.owner(file) else { return Vec::new() };
-        let mut places: Vec<PathBuf> = is_link.then(|| paths::resolved(file)).into_iter().collect();
-        let extension = file.extension().unwrap_or_default();
-        for path in mentions::upward_paths(if extension == "rs" { text } else { "" }) {
-            let starts = [paths::folder_of(file), &self.members[owner].root];
-            places.extend(starts.into_iter().filter_map(|start| dunce::canonicalize(start.join(path)).ok()));
-        }
-        let members = || (0..self.members.len()).map(|other| (Reach::Member(other), &self.members[other].root));
-        let mut used: BTreeSet<Reach> =
-            places.iter().filter_map(|place| self.owner(place)).map(Reach::Member).collect();
-        used.extend(
-            members().filter(|(_, root)| places.iter().any(|place| root.starts_with(place))).map(|(one, _)| one),
-        );
-        if extension == "rs" && mentions::starts_cargo(text) {
-            used.extend(members().map(|(one, _)| one).chain([Reach::Own]));
-        }
-        // A test's source that is named may be read, or included in a doctest.
-        for name in mentions::rust_files(if extension == "rs" || extension == "md" { text } else { "" }) {
-            self.test_sources.retain(|source| !source.ends_with(name));
-        }
-        // Prose and manifests name other packages without running them.
-        if self.members.len() > 1
-            && extension != "md"
-            && !["Cargo.toml", "Cargo.lock"].iter().any(|name| file.ends_with(name))
+            Owner::Everyone
+        } else if self.test_sources.contains(path) && !is_product {
+            Owner::Nobody
+        } else if self.packages[package].built.root != self.root
+            || (is_product && path.extension() == Some("rs".as_ref()))
         {
-            used.extend(mentions::names(text).filter_map(|name| self.names.get(name)).flatten());
+            Owner::Package(package)
+        } else {
+            // Beside the members lies what they share, such as the lockfile and cargo's config.
+            Owner::Everyone
         }
-        let Member { uses, tests_use, .. } = &mut self.members[owner];
-        if self.test_sources.contains(file) { tests_use } else { uses }.extend(used);
-        places.retain(|place| self.owner(place).is_none() && !place.starts_with(&self.root));
-        places
+    }
+
+    /// The packages that are compiled into a target.
+    pub fn compiled_into(&self, target: &Target) -> BTreeSet<usize> {
+        let own: Option<&usize> = target.package.as_ref().and_then(|root| self.by_root.get(&paths::resolved(root)));
+        own.map_or_else(|| (0..self.packages.len()).collect(), |&own| self.packages[own].tests_use.clone())
+    }
+
+    /// Those, and the packages that its declared inputs cover, with their dependencies.
+    pub fn used_by(&self, target: &Target) -> BTreeSet<usize> {
+        let is_declared = |package: &&Package| target.declared.iter().any(|input| input.covers(&package.built.root));
+        let declared = self.packages.iter().filter(is_declared).flat_map(|package| package.uses.iter().copied());
+        self.compiled_into(target).into_iter().chain(declared).collect()
+    }
+
+    /// Whether a change to `path` can affect `target`, which has `used` these packages.
+    pub fn affects(&self, path: &Path, target: &Target, used: &BTreeSet<usize>) -> bool {
+        let is_built_from = |&package: &usize| {
+            let LocalPackage { library_sources, program_sources, script_inputs, root, .. } =
+                &self.packages[package].built;
+            library_sources.contains(path)
+                || program_sources.contains(path)
+                || script_inputs.iter().any(|input| input != root && path.starts_with(input))
+                // A submodule is one path to git.
+                || root.starts_with(path)
+        };
+        let is_owned: bool = match self.owner(path) {
+            Owner::Nobody => false,
+            Owner::Package(package) => used.contains(&package),
+            Owner::Everyone => true,
+        };
+        is_owned
+            || target.sources.iter().any(|source| source == path)
+            || target.declared.iter().any(|input| input.covers(path))
+            || used.iter().any(is_built_from)
     }
 }
 
-/// The members that stand in for a published crate, so that other published crates may use them.
-fn patches(workspace: &Workspace) -> Vec<usize> {
-    let lock = (workspace.packages().len() > 1).then(|| fs::read_to_string(workspace.root().join("Cargo.lock")));
-    let lock = lock.and_then(Result::ok).unwrap_or_default();
-    let published = lock.split("[[package]]").filter(|entry| entry.contains("\nsource = "));
-    let used: HashSet<&str> =
-        published.flat_map(str::lines).filter_map(|line| line.strip_prefix(" \"")?.split([' ', '"']).next()).collect();
-    (0..workspace.packages().len()).filter(|&index| used.contains(workspace.packages()[index].name.as_str())).collect()
+#[cfg(test)]
+pub mod samples {
+    use super::*;
+
+    /// `app` uses `base`, and so does `server`. `e2e` uses nothing.
+    pub fn graph() -> Graph {
+        let package = |name: &str| {
+            let root = paths::absolute("/w").join(name);
+            LocalPackage {
+                name: name.to_owned(),
+                library_sources: [root.join("src/lib.rs")].into(),
+                test_sources: [root.join("src/lib.rs"), root.join("tests/t.rs"), root.join("tests/u.rs")].into(),
+                programs: [paths::absolute("/w/target/debug").join(name)].into(),
+                root,
+                ..LocalPackage::default()
+            }
+        };
+        let mut packages = ["app", "base", "server", "e2e"].map(package);
+        packages[0].script_inputs = [paths::absolute("/w/server/schema")].into();
+        let lockfile = "[[package]]\nname = \"app\"\n\"base\"\n[[package]]\nname = \"server\"\n\"base\"\n\
+                        [[package]]\nname = \"base\"\n[[package]]\nname = \"e2e\"\n";
+        Graph::new(paths::absolute("/w"), packages.into(), &Lockfile::parse(lockfile), &|_, _| false)
+    }
+
+    /// The package's `tests/t.rs`.
+    pub fn target(package: &str, declared: &[&str]) -> Target {
+        let root = paths::absolute("/w").join(package);
+        Target {
+            name: package.to_owned(),
+            sources: vec![root.join("tests/t.rs")],
+            declared: declared.iter().map(|path| crate::glob::PathPattern::literal(paths::absolute(path))).collect(),
+            package: Some(root),
+            ..Target::default()
+        }
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::samples::*;
+    use crate::paths;
+
+    #[test]
+    fn a_file_affects_its_package_those_that_use_it_and_those_that_declare_it() {
+        let graph = graph();
+        let targets = [target("app", &[]), target("base", &[]), target("e2e", &["/w/server"])];
+        let rows = [
+            ("base/src/lib.rs", "app base e2e"),
+            ("base/data.txt", "app base e2e"),
+            ("base/tests/t.rs", "base"),
+            ("app/tests/u.rs", ""),
+            ("app/src/bin/deleted.rs", "app"),
+            ("server/src/lib.rs", "e2e"),
+            ("server/tests/t.rs", "e2e"),
+            ("server/schema/v1.sql", "app e2e"),
+            ("app/Cargo.toml", "app base e2e"),
+            ("ci.yml", "app base e2e"),
+        ];
+        for (file, expected) in rows {
+            let path = paths::absolute("/w").join(file);
+            let affected = targets.iter().filter(|target| graph.affects(&path, target, &graph.used_by(target)));
+            assert_eq!(affected.map(|target| &*target.name).collect::<Vec<_>>().join(" "), expected, "{file}");
+        }
+    }
 }

@@ -1,16 +1,29 @@
 //! The stage that knows what each target's verdict depends on, and so which targets need not run again.
 //!
-//! Whatever it is unsure of counts as a change.
+//! `tracker` drives it. For `--changed`, `current` says what a target's `inputs` are now, `passes` stores what they were
+//! when it passed, and `reads` picks out those that were observed. For `--changed-since`, `git` says which files differ,
+//! and `graph` which targets those can affect. Whatever it is unsure of counts as a change.
 
-mod files;
+mod advice;
+mod contents;
+mod current;
 mod git;
 mod graph;
-mod mentions;
+mod inputs;
+mod lockfile;
 mod outcomes;
+mod passes;
+mod reads;
+mod recording;
 mod settings;
-mod state;
+mod survey;
+mod target;
 mod tracker;
+mod variables;
 
 pub use outcomes::Outcomes;
+pub use recording::Observed;
 pub use settings::{Mode, Settings};
-pub use tracker::{Target, Tracker};
+pub use survey::is_editors;
+pub use target::Target;
+pub use tracker::Tracker;

@@ -17,6 +17,13 @@ pub enum Outcome {
     Failed,
 }
 
+#[derive(Clone, Copy, Debug, Default)]
+pub struct UnitOutcome {
+    pub outcome: Outcome,
+    /// How many tests it has.
+    pub tests: u64,
+}
+
 /// What has failed, needed a retry or was kept from running.
 #[derive(Default)]
 pub struct Outcomes(HashSet<Id>);
@@ -34,19 +41,18 @@ impl Outcomes {
         }
     }
 
-    /// For each of `units`, its outcome and how many tests it has.
-    pub fn of_units(&self, units: &[TestUnit], tree: &Tree, selected: &[NodeId]) -> Vec<(Outcome, u64)> {
-        let mut outcomes: Vec<(Outcome, u64)> = vec![Default::default(); units.len()];
+    pub fn of_units(&self, units: &[TestUnit], tree: &Tree, selected: &[NodeId]) -> Vec<UnitOutcome> {
+        let mut outcomes: Vec<UnitOutcome> = vec![Default::default(); units.len()];
         let mut unplaced = self.0.clone();
         for node in tree.nodes().filter(|node| units[node.library as usize].role == Role::Specs) {
-            outcomes[node.library as usize].1 += u64::from(tree[node].kind == Kind::Test);
+            outcomes[node.library as usize].tests += u64::from(tree[node].kind == Kind::Test);
             if !self.0.is_empty() && self.0.contains(&tree[node].id) {
                 unplaced.remove(&tree[node].id);
                 // The failure of a whole process is put down to the last library that it has loaded.
                 let launch = &units[node.library as usize].launch;
                 for (number, unit) in (0..).zip(units) {
                     if number == node.library || (node.number == 0 && unit.launch == *launch) {
-                        outcomes[number as usize].0 = Outcome::Failed;
+                        outcomes[number as usize].outcome = Outcome::Failed;
                     }
                 }
             }
@@ -55,7 +61,7 @@ impl Outcomes {
         for test in selected {
             counts[test.library as usize] += 1;
         }
-        for ((outcome, tests), count) in outcomes.iter_mut().zip(counts) {
+        for (UnitOutcome { outcome, tests }, count) in outcomes.iter_mut().zip(counts) {
             if !unplaced.is_empty() {
                 *outcome = Outcome::Failed;
             } else if count < *tests {

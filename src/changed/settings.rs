@@ -1,5 +1,6 @@
 //! Which targets to leave out.
 
+use std::collections::BTreeMap;
 use std::path::PathBuf;
 
 #[derive(Clone, Debug, PartialEq, Eq)]
@@ -15,12 +16,15 @@ pub enum Mode {
 #[derive(Clone, Debug)]
 pub struct Settings {
     pub mode: Mode,
-    /// A digest of the options that can change a verdict.
-    pub options: u64,
-    /// Files, folders and globs that any test may read.
-    pub inputs: Vec<PathBuf>,
-    /// Those that the user says none does.
+    /// `--explain`.
+    pub explains: bool,
+    pub is_watching: bool,
+    /// Whether the tests come from an archive, whose files are in another folder in every run.
+    pub is_archived: bool,
+    /// A digest of each option of the whole run that can change a verdict, by the option's name.
+    pub options: BTreeMap<String, u64>,
+    /// Files, folders and globs that the user says no test reads.
     pub unread: Vec<PathBuf>,
-    /// What the run itself writes.
+    /// The reports that the run itself writes or reads.
     pub outputs: Vec<PathBuf>,
 }

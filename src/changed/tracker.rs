@@ -1,292 +1,339 @@
-//! Decides which targets to leave out, and notes those that pass.
+//! Decides which targets to leave out, has the others observed, and notes those that pass.
 
-use std::collections::{BTreeMap, HashSet};
+use std::collections::{BTreeSet, HashMap, HashSet};
 use std::ffi::OsString;
+use std::io;
 use std::path::{Path, PathBuf};
+use std::sync::Arc;
 use std::time::SystemTime;
-use std::{env, fs};
 
-use cargo_metadata::Artifact;
 use rspec_engine::event::Unchanged;
-use serde::{Deserialize, Serialize};
 
-use super::files::Search;
+use super::advice::UndeclaredInputs;
+use super::contents::Contents;
+use super::current::Current;
 use super::git;
 use super::graph::Graph;
-use super::outcomes::Outcome;
+use super::inputs::{Change, Kind};
+use super::outcomes::{Outcome, UnitOutcome};
+use super::passes::{Part, Pass, Passes, Stored};
+use super::reads::{Reads, observed_paths};
+use super::recording::{Observed, Recorder, documents};
 use super::settings::{Mode, Settings};
-use super::state::{MANY_FILES, State, build_mark, survey};
-use crate::cargo::{Call, Workspace, dep_info};
-use crate::digest::digest;
-use crate::error::{Result, note};
+use super::survey::{Ignored, Survey};
+use super::target::Target;
+use crate::cargo::{LocalPackage, Workspace};
+use crate::error::{Result, note, warn};
 use crate::glob::PathPattern;
+use crate::observer::{Activity, Observer, Opened};
 use crate::paths;
-use crate::store::Store;
 
-/// Version 1 did not know what rustdoc reads, so its passes are dropped.
-const VERSION: u32 = 2;
-/// What a shell changes from one command to the next, and our own options, which count as flags.
-const PASSING_VARIABLES: [&str; 7] = ["_", "COLUMNS", "LINES", "OLDPWD", "PWD", "RSPEC_RUN_OPTIONS", "SHLVL"];
-
-/// What can be left out: a spec library, a test program or a crate's doctests.
-pub struct Target {
-    pub name: String,
-    /// Its package's root. `None` if cargo has not built it, so that nothing is known of it.
-    pub package: Option<PathBuf>,
-    /// The library or program, or for doctests their crate's root file.
-    pub file: PathBuf,
-    /// The files of its own crate, without links.
-    pub sources: Vec<PathBuf>,
-    /// A digest of how it is started, but for the variable below.
-    pub launch: u64,
-    /// The folders in which it looks for shared libraries.
-    pub library_path: Vec<PathBuf>,
-    /// For doctests, cargo's call of rustdoc.
-    pub rustdoc: Option<Call>,
-}
-
-/// A target's last pass in full.
-#[derive(Clone, PartialEq, Serialize, Deserialize)]
-struct Pass {
-    /// Of all that its verdict depends on.
-    digest: u64,
-    tests: u64,
-    /// For doctests, the files that rustdoc reads, which may be more than any build does. Each has a digest of its contents.
-    ///
-    /// Finding them takes a call of the compiler, which is put off until `--changed` needs them.
-    documents: Option<Vec<(PathBuf, u64)>>,
-    /// When the run began.
-    started: SystemTime,
-}
-
-#[derive(Clone, Default, PartialEq, Serialize, Deserialize)]
-struct Stored {
-    /// By the target's name.
-    passes: BTreeMap<String, Pass>,
-}
+/// Looking at more files than this would slow a run that has not asked for it.
+const MOST_FILES_UNASKED: usize = 3000;
+const MOST_FILES: usize = 1_000_000;
 
 struct Tracked {
     target: Target,
-    /// `None` if there is a doubt.
-    digest: Option<u64>,
+    is_required: bool,
     is_left_out: bool,
+    /// A pass that held before the run, if that was looked for.
+    pass: Option<Pass>,
 }
 
 pub struct Tracker {
     settings: Settings,
-    graph: Graph,
-    search: Search,
-    /// The target folder, and any build folder.
-    cargo_folders: Vec<PathBuf>,
-    /// `None` if there are too many files.
-    before: Option<State>,
+    current: Current,
+    /// False if there are too many files, so that no pass can be made or checked.
+    is_surveyed: bool,
+    stored: Stored,
+    /// The error says why nothing is observed.
+    observer: std::result::Result<Arc<Observer>, String>,
     /// What git says has changed.
     touched: Vec<PathBuf>,
-    store: Store,
-    stored: Stored,
-    /// A digest of the options and variables of the run.
-    surroundings: u64,
     started: SystemTime,
     rustc: OsString,
-    /// The `--require` libraries, which every other target depends on.
-    required: Vec<Target>,
     targets: Vec<Tracked>,
 }
 
-fn contents_digest(path: &Path) -> u64 {
-    digest(fs::read(path).ok())
-}
-
 impl Tracker {
-    /// `artifacts` are all that the build has made.
+    /// `declared` are the `inputs` of all packages, and `out_dirs` those of their build scripts.
     pub fn new(
         settings: &Settings,
         workspace: &Workspace,
-        artifacts: &[Artifact],
-        spec_roots: &[PathBuf],
+        built: &[LocalPackage],
+        out_dirs: &BTreeSet<PathBuf>,
+        declared: Vec<PathPattern>,
     ) -> Result<Tracker> {
-        let started = SystemTime::now();
-        let inputs = PathPattern::all(&settings.inputs)?;
-        let mut graph = Graph::new(workspace, artifacts, spec_roots, inputs.clone());
+        let (started, graph) = (SystemTime::now(), Graph::of(workspace, built));
+        let passes = Passes::new(&workspace.target_dir);
+        let stored: Stored = passes.read();
+        let is_inside = |path: &PathBuf| !graph.root.starts_with(path);
+        let reports = settings.outputs.iter().map(|path| paths::resolved(&paths::absolute(path)));
+        let reports = reports.chain(stored.reports.iter().cloned()).filter(is_inside);
+        let ignored =
+            Ignored::new(reports.map(PathPattern::literal).chain(PathPattern::all(&settings.unread)?).collect());
+        let cargo_folders = [&workspace.target_dir].into_iter().chain(&workspace.build_dir);
         let cargo_folders: Vec<PathBuf> =
-            [&workspace.target_dir].into_iter().chain(&workspace.build_dir).cloned().collect();
-        let generated = cargo_folders.iter().chain(&settings.outputs);
-        let generated = generated.map(|path| paths::resolved(&paths::absolute(path)));
-        let generated = generated.filter(|path| !paths::resolved(workspace.root()).starts_with(path));
-        let mut search = Search::new(
-            graph.folders().into_iter().map(PathPattern::literal).chain(inputs).collect(),
-            generated.map(PathPattern::literal).chain(PathPattern::all(&settings.unread)?).collect(),
-        );
-        let most = if settings.mode == Mode::Off { MANY_FILES } else { usize::MAX };
-        let before = survey(&mut search, &mut graph, most).map(|snapshot| State::new(snapshot, &graph));
-        let mut touched = match &settings.mode {
+            cargo_folders.flat_map(|folder| [folder.clone(), paths::resolved(folder)]).filter(is_inside).collect();
+
+        let roots = [&graph.root].into_iter().chain(graph.packages.iter().map(|package| &package.built.root));
+        let roots: Vec<PathPattern> = roots.cloned().map(PathPattern::literal).chain(declared).collect();
+        let is_asked_for: bool = settings.mode != Mode::Off || settings.is_watching;
+        let most: usize = if is_asked_for { MOST_FILES } else { MOST_FILES_UNASKED };
+        let survey: Option<Survey> =
+            if settings.is_archived { None } else { Survey::take(&roots, &ignored, &cargo_folders, most) };
+        let mut touched: Vec<PathBuf> = match &settings.mode {
             Mode::Since(revision) => git::changed_since(revision, workspace.root())?,
             Mode::Off | Mode::Passed => Vec::new(),
         };
-        touched.retain(|path| !search.leaves_out(path));
-        let store = Store::new(&workspace.target_dir, "memos/passes", VERSION);
-        let variables: BTreeMap<OsString, OsString> =
-            env::vars_os().filter(|(name, _)| !PASSING_VARIABLES.iter().any(|passing| name == passing)).collect();
-        Ok(Tracker {
-            settings: settings.clone(),
-            rustc: workspace.config().tool("rustc"),
-            graph,
-            search,
-            cargo_folders,
-            before,
-            touched,
-            stored: store.read().unwrap_or_default(),
-            store,
-            surroundings: digest((env!("CARGO_PKG_VERSION"), settings.options, variables)),
-            started,
-            required: Vec::new(),
-            targets: Vec::new(),
-        })
-    }
+        touched.retain(|path| !ignored.covers(path) && !cargo_folders.iter().any(|folder| path.starts_with(folder)));
 
-    /// Call it for every `--require` library before any [`Tracker::add`].
-    pub fn require(&mut self, library: Target) {
-        self.required.push(library);
-    }
-
-    /// Returns the target's number, unless it is to be left out.
-    pub fn add(&mut self, target: Target) -> Option<usize> {
-        let digest = self.before.as_ref().and_then(|state| self.digest(&target, state));
-        if self.settings.mode == Mode::Passed {
-            self.find_documents(&target, digest);
+        let is_surveyed: bool = survey.is_some();
+        let contents = Contents::new(ignored, cargo_folders, stored.known_digests.clone());
+        let mut current = Current::new(graph, survey.unwrap_or_default(), contents, passes);
+        // A test that writes the same again has not changed its input, which takes the contents from before to tell.
+        stored.rewritten.iter().filter(|_| is_surveyed).for_each(|file| _ = current.contents.digest(file));
+        let observer = match is_surveyed.then(|| Observer::start(observed_paths(&current, out_dirs).into_iter())) {
+            Some(Ok(observer)) => Ok(observer),
+            Some(Err(error)) => {
+                if is_asked_for && error.kind() != io::ErrorKind::Unsupported {
+                    note(format_args!("each target depends on whole packages, since {error}"));
+                }
+                Err(error.to_string())
+            }
+            None => Err(format!("there are more than {most} files")),
+        };
+        if settings.mode == Mode::Passed && !is_surveyed {
+            let cause: &str = match settings.is_archived {
+                true => "--changed does not work with an archive; --changed-since does",
+                false => "the workspace has over a million files; add the folders that no test reads to --watch-ignore",
+            };
+            note(format_args!("every target runs, since {cause}"));
         }
-        let is_left_out = match self.settings.mode {
-            Mode::Off => false,
-            Mode::Passed => self.pass_of(&target.name, digest).is_some(),
-            Mode::Since(_) => {
-                digest.is_some() && !self.required.iter().chain([&target]).any(|one| self.is_touched(one))
+        let (settings, rustc) = (settings.clone(), workspace.config().tool("rustc"));
+        Ok(Tracker { settings, current, is_surveyed, stored, observer, touched, started, rustc, targets: Vec::new() })
+    }
+
+    /// Returns the target's number. Call it for every `--require` library before any [`Tracker::add`].
+    pub fn require(&mut self, library: Target) -> usize {
+        self.current.required.push(library.clone());
+        self.targets.push(Tracked { target: library, is_required: true, is_left_out: false, pass: None });
+        self.targets.len() - 1
+    }
+
+    /// Returns the target's number.
+    pub fn add(&mut self, target: Target) -> usize {
+        let is_unknown: bool = self.current.required.iter().chain([&target]).any(|one| one.package.is_none());
+        let mut pass: Option<Pass> = None;
+        let reason: Option<String> = match &self.settings.mode {
+            Mode::Off => Some(String::new()),
+            _ if is_unknown => Some("only cargo can tell what a compiled library or program was made of".to_owned()),
+            Mode::Passed => self.find_pass(&target).map(|found| pass = Some(found)).err(),
+            Mode::Since(revision) => {
+                let file: Option<&PathBuf> = self.touched_input(&target);
+                file.map(|file| format!("{} differs from {revision}", paths::shown(file)))
             }
         };
-        self.targets.push(Tracked { target, digest, is_left_out });
-        (!is_left_out).then_some(self.targets.len() - 1)
+        if let (Some(reason), true) = (&reason, self.settings.explains) {
+            note(format_args!("{} runs: {reason}", target.name));
+        }
+        self.targets.push(Tracked { target, is_required: false, is_left_out: reason.is_none(), pass });
+        self.targets.len() - 1
     }
 
-    fn pass_of(&self, name: &str, digest: Option<u64>) -> Option<&Pass> {
-        let pass = self.stored.passes.get(name).filter(|pass| Some(pass.digest) == digest)?;
-        pass.documents.iter().flatten().all(|(path, known)| contents_digest(path) == *known).then_some(pass)
+    pub fn is_left_out(&self, target: usize) -> bool {
+        self.targets[target].is_left_out
     }
 
-    /// Whether a new pass would say no more than the one that is stored.
-    fn has_whole_pass(&self, target: &Target, digest: u64) -> bool {
-        self.pass_of(&target.name, Some(digest))
-            .is_some_and(|pass| pass.documents.is_some() || target.rustdoc.is_none())
+    pub fn activity(&self, target: usize) -> Activity {
+        self.observer.as_ref().map(|observer| Activity::of(observer, target)).unwrap_or_default()
     }
 
-    /// Completes the target's pass, if it holds so far, or else drops it.
-    fn find_documents(&mut self, target: &Target, digest: Option<u64>) {
-        let Some(pass) = self.pass_of(&target.name, digest).filter(|pass| pass.documents.is_none()) else { return };
-        match self.documents_of(target, pass.started) {
-            Some(found) => {
-                self.stored.passes.insert(target.name.clone(), Pass { documents: Some(found), ..pass.clone() })
-            }
-            None => self.stored.passes.remove(&target.name),
-        };
-    }
-
-    /// See [`Pass::documents`]. `None` if that cannot be told, or if one has changed since `started`.
-    fn documents_of(&self, target: &Target, started: SystemTime) -> Option<Vec<(PathBuf, u64)>> {
-        let Some(call) = &target.rustdoc else { return Some(Vec::new()) };
-        let files = dep_info::of_doctests(call, &self.rustc)?;
-        let with_digest = |path: PathBuf| {
-            let digest = contents_digest(&path);
-            (paths::modified(&path)? <= started).then_some((path, digest))
-        };
-        files.into_iter().map(with_digest).collect()
-    }
-
-    fn member_of(&self, target: &Target) -> Option<usize> {
-        self.graph.owner(&paths::resolved(target.package.as_ref()?))
-    }
-
-    fn digest(&self, target: &Target, state: &State) -> Option<u64> {
-        let own = |target: &Target| {
-            let used = self.graph.used_by_tests_of(self.member_of(target)?);
-            let used: Vec<Option<&u64>> = used.iter().map(|reach| state.digests.get(reach)).collect();
-            let sources = target.sources.iter().filter_map(|path| state.snapshot.0.get(path));
-            let sources: Vec<u64> = sources.map(|(_, digest)| *digest).collect();
-            // What is in cargo's own folders counts as built, and a nightly cargo names one of them at random.
-            let is_outside = |folder: &&PathBuf| !self.cargo_folders.iter().any(|own| folder.starts_with(own));
-            let library_path: Vec<&PathBuf> = target.library_path.iter().filter(is_outside).collect();
-            Some(digest((used, sources, build_mark(&target.file)?, target.launch, library_path)))
-        };
-        let own: Vec<u64> = self.required.iter().chain([target]).map(own).collect::<Option<_>>()?;
-        Some(digest((own, self.surroundings)))
-    }
-
-    fn is_touched(&self, target: &Target) -> bool {
-        let used = self.member_of(target).map(|member| self.graph.used_by_tests_of(member)).unwrap_or_default();
-        // What led to data that is gone can no longer be followed.
-        let is_lost_data = |path: &PathBuf| path.extension() != Some("rs".as_ref()) && !path.exists();
-        self.touched.iter().any(|path| {
-            used.contains(&self.graph.reach(path))
-                || target.sources.contains(path)
-                || self.graph.holds_member(path)
-                || is_lost_data(path)
+    fn touched_input(&self, target: &Target) -> Option<&PathBuf> {
+        let graph: &Graph = &self.current.graph;
+        self.current.required.iter().chain([target]).find_map(|own| {
+            let used: BTreeSet<usize> = graph.used_by(own);
+            self.touched.iter().find(|path| graph.affects(path, own, &used))
         })
+    }
+
+    /// The error says how today's inputs differ from those of the nearest pass.
+    fn find_pass(&mut self, target: &Target) -> std::result::Result<Pass, String> {
+        let mut nearest: Option<(usize, String)> = None;
+        for pass in self.stored.of(&target.name).iter().filter(|_| self.is_surveyed) {
+            let mut changes: Vec<Change> = self.current.changes(target, pass, self.settings.explains);
+            match pass.documents_due {
+                _ if !changes.is_empty() => {}
+                None => return Ok(pass.clone()),
+                Some(started) => {
+                    if let Some(files) = documents(target, &self.rustc, started) {
+                        let found = self.current.files(files);
+                        self.current.passes.keep_section(found.digest, &found.section);
+                        let part = Part { kind: Kind::Documents, digest: found.digest };
+                        return Ok(Pass {
+                            parts: [pass.parts.clone(), vec![part]].concat(),
+                            documents_due: None,
+                            ..pass.clone()
+                        });
+                    }
+                    changes.push(Change::unknown(&Kind::Documents));
+                }
+            }
+            if nearest.as_ref().is_none_or(|(count, _)| changes.len() < *count) {
+                nearest = Some((changes.len(), changes[0].describe(pass.doubt.as_deref())));
+            }
+        }
+        Err(nearest.map_or_else(|| "no pass of all its tests is on record".to_owned(), |(_, reason)| reason))
+    }
+
+    fn test_targets(&self) -> impl Iterator<Item = &Tracked> {
+        self.targets.iter().filter(|tracked| !tracked.is_required)
     }
 
     /// What is left out, if anything is.
     pub fn unchanged(&self) -> Option<Unchanged> {
-        let left_out = || self.targets.iter().filter(|tracked| tracked.is_left_out);
-        let tests = left_out().map(|tracked| Some(self.pass_of(&tracked.target.name, tracked.digest)?.tests)).sum();
-        Some(Unchanged::new(left_out().count() as u64, self.targets.len() as u64, tests))
+        let left_out = || self.test_targets().filter(|tracked| tracked.is_left_out);
+        let tests: Option<u64> = left_out().map(|tracked| Some(tracked.pass.as_ref()?.tests)).sum();
+        Some(Unchanged::new(left_out().count() as u64, self.test_targets().count() as u64, tests))
             .filter(|some| some.targets > 0)
     }
 
     /// The sources that no target but those that are left out has.
     pub fn sources_left_out(&self) -> HashSet<&PathBuf> {
         let sources = |is_left_out: bool| -> HashSet<&PathBuf> {
-            let targets = self.targets.iter().filter(|tracked| tracked.is_left_out == is_left_out);
+            let targets = self.test_targets().filter(|tracked| tracked.is_left_out == is_left_out);
             targets.flat_map(|tracked| &tracked.target.sources).collect()
         };
         &sources(true) - &sources(false)
     }
 
-    /// Notes how the targets that ran have ended. Each unit comes with the number of its target.
-    pub fn write(&self, units: impl Iterator<Item = (usize, (Outcome, u64))>) {
-        let mut results: Vec<(Outcome, u64)> = vec![Default::default(); self.targets.len()];
-        for (number, (outcome, tests)) in units {
-            let (worst, count) = &mut results[number];
-            *worst = outcome.max(*worst);
-            *count += tests;
+    /// The reads of each target: those of this run, or of its pass if it was left out.
+    fn reads(&mut self) -> Vec<Reads> {
+        let opened: HashMap<usize, Opened> =
+            self.observer.as_ref().map(|observer| observer.finish()).unwrap_or_default();
+        let all: Vec<&Target> = self.targets.iter().map(|tracked| &tracked.target).collect();
+        let required: Vec<usize> = (0..all.len()).filter(|&number| self.targets[number].is_required).collect();
+        let mut reads: Vec<Reads> = Vec::new();
+        for (number, tracked) in self.targets.iter().enumerate() {
+            let own = required.iter().chain([&number]).filter_map(|number| opened.get(number));
+            reads.push(match &tracked.pass {
+                Some(pass) => Reads::of_pass(pass, &mut self.current),
+                None => Reads::new(own, &self.current, &all),
+            });
         }
-        let after = std::cell::LazyCell::new(|| {
-            self.before.as_ref().map(|before| State::new(self.search.again(&before.snapshot), &self.graph))
-        });
-        let mut stored = self.stored.clone();
-        let mut is_disturbed = false;
-        for (Tracked { target, digest, is_left_out }, (outcome, tests)) in self.targets.iter().zip(results) {
-            match (outcome, *digest) {
-                _ if *is_left_out => {}
-                (Outcome::Failed, _) => _ = stored.passes.remove(&target.name),
-                (Outcome::PassedInFull, Some(digest)) if !self.has_whole_pass(target, digest) => {
-                    let is_steady = after.as_ref().and_then(|after| self.digest(target, after)) == Some(digest);
-                    if is_steady {
-                        let pass = Pass { digest, tests, documents: None, started: self.started };
-                        stored.passes.insert(target.name.clone(), pass);
-                    }
-                    is_disturbed |= !is_steady;
+        reads
+    }
+
+    /// Notes how the targets that ran have ended. Each unit comes with the number of its target.
+    pub fn finish(&mut self, units: impl Iterator<Item = (usize, UnitOutcome)>) -> Observed {
+        let mut results: Vec<UnitOutcome> = vec![UnitOutcome::default(); self.targets.len()];
+        for (number, UnitOutcome { outcome, tests }) in units {
+            results[number] =
+                UnitOutcome { outcome: outcome.max(results[number].outcome), tests: results[number].tests + tests };
+        }
+        self.current.contents.have_tests_started = true;
+        let mut reads: Vec<Reads> = self.reads();
+        let mut recorder = Recorder {
+            current: &mut self.current,
+            started: self.started,
+            unobserved: self.observer.as_ref().err().map(String::as_str),
+            rustc: (self.settings.mode == Mode::Passed).then_some(&self.rustc),
+            checked: HashMap::new(),
+            rewritten: BTreeSet::new(),
+        };
+        let mut added: Vec<(&str, Pass)> = Vec::new();
+        let mut refuted: Vec<(&str, &Pass)> = Vec::new();
+        let mut disturbed_by: Option<PathBuf> = None;
+        for ((tracked, result), reads) in self.targets.iter().zip(&results).zip(&mut reads) {
+            let Tracked { target, is_required, is_left_out, pass } = tracked;
+            recorder.review(reads);
+            // It is stored again as the latest, and with its documents.
+            added.extend(pass.clone().map(|pass| (&*target.name, pass)));
+            let is_known: bool = recorder.current.required.iter().chain([target]).all(|one| one.package.is_some());
+            if result.outcome == Outcome::Failed {
+                let holds =
+                    |pass: &&Pass| !self.is_surveyed || recorder.current.changes(target, pass, false).is_empty();
+                refuted.extend(self.stored.of(&target.name).iter().filter(holds).map(|pass| (&*target.name, pass)));
+            } else if result.outcome == Outcome::PassedInFull
+                && self.is_surveyed
+                && is_known
+                && !is_required
+                && !is_left_out
+            {
+                match recorder.record(target, reads, result.tests) {
+                    Ok(pass) => added.push((&target.name, pass)),
+                    Err(changed) => disturbed_by = disturbed_by.or(changed),
                 }
-                _ => {}
             }
         }
-        if stored != self.stored || self.settings.mode == Mode::Passed {
-            self.store.write_or_remove(&stored);
+        let rewritten: BTreeSet<PathBuf> = recorder.rewritten;
+        if !self.settings.is_archived {
+            self.current.passes.update(|stored| {
+                for (target, pass) in added {
+                    stored.add(target, pass);
+                }
+                refuted.into_iter().for_each(|(target, pass)| stored.remove(target, |known| known.covers(pass)));
+                stored.reports.extend(self.settings.outputs.iter().map(|path| paths::resolved(&paths::absolute(path))));
+                stored.rewritten.extend(rewritten.iter().cloned());
+                stored.known_digests.extend(self.current.contents.known.clone());
+                stored.forget_missing_files();
+            });
         }
-        if is_disturbed
-            && self.settings.mode == Mode::Passed
-            && let (Some(before), Some(after)) = (&self.before, &*after)
-            && let Some(file) = before.snapshot.first_difference(&after.snapshot)
-        {
+        if let (Some(file), Mode::Passed) = (disturbed_by, &self.settings.mode) {
+            let file: String = paths::shown(&file);
             note(format_args!(
-                "{} changed while tests ran, so they will run again; if none reads it, add it to --watch-ignore",
-                paths::shown(file)
+                "{file} changed while tests ran, so they will run again; if none reads it, add it to --watch-ignore"
             ));
         }
+        // The watcher lists folders while tests run, which looks like a test's read.
+        if self.settings.mode != Mode::Off && !self.settings.is_watching {
+            self.warn_of_undeclared_inputs(&reads);
+        }
+        let has_failure: bool = results.iter().any(|result| result.outcome == Outcome::Failed);
+        if self.settings.is_watching { self.observed(&reads, rewritten, has_failure) } else { Observed::default() }
+    }
+
+    fn warn_of_undeclared_inputs(&self, reads: &[Reads]) {
+        let Current { graph, contents, .. } = &self.current;
+        let repository: &Path = graph.repository().unwrap_or(&graph.root);
+        let mut undeclared = UndeclaredInputs::default();
+        for (Tracked { target, .. }, reads) in self.targets.iter().zip(reads) {
+            // Of cargo's folders, git knows only the sources that a program is built from.
+            let counts = |path: &&Path| match contents.is_cargos(path) {
+                true => graph.builder_of(path).is_some(),
+                false => path.starts_with(repository),
+            };
+            let paths = reads.certain.iter().map(PathBuf::as_path).filter(counts);
+            undeclared.add(graph, target, paths, reads.certain.contains(&graph.root.join("Cargo.lock")));
+        }
+        undeclared.warnings(graph).into_iter().for_each(warn);
+    }
+
+    fn observed(&self, reads: &[Reads], rewritten: BTreeSet<PathBuf>, has_failure: bool) -> Observed {
+        let Current { graph, survey, contents, .. } = &self.current;
+        let mut observed = Observed::default();
+        let paths = reads.iter().flat_map(|reads| reads.certain.iter().chain(&reads.overlapping));
+        for path in paths.filter(|path| !contents.is_cargos(path) && path.to_str().is_some()) {
+            if path.is_dir() {
+                observed.opened_folders.insert(path.clone());
+            } else if !path.iter().any(|part| part == ".git") {
+                observed.folders.insert(paths::folder_of(path).to_owned());
+                let is_rewritten: bool = rewritten.contains(path) || self.stored.rewritten.contains(path);
+                if is_rewritten { &mut observed.rewritten } else { &mut observed.files }.insert(path.clone());
+            }
+        }
+        if has_failure {
+            // The cause may be a file that is missing.
+            let folders = survey
+                .entries
+                .iter()
+                .filter(|(path, entry)| entry.is_folder && !entry.is_editors && path.to_str().is_some());
+            observed.folders.extend(folders.map(|(path, _)| path.clone()));
+        }
+        if self.observer.is_err() || reads.iter().any(|reads| reads.doubt.is_some() || reads.has_started_cargo) {
+            let roots = graph.packages.iter().map(|package| package.built.root.clone());
+            observed.whole_packages = roots.chain([graph.root.clone()]).collect();
+        }
+        observed
     }
 }

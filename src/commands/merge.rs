@@ -44,6 +44,9 @@ pub fn merge(options: &Merge) -> Result<Exit> {
     start.started_at = reports.iter().map(|report| report.run.started_at).min().unwrap_or_default();
     start.shard = None;
     start.watching = false;
+    // With --changed, shards can differ in what they leave out.
+    start.unchanged =
+        reports.iter().map(|report| report.run.unchanged).min_by_key(|own| own.map(|own| own.targets)).flatten();
     let mut end = RunEnd::default();
     end.duration = Duration::from_millis(reports.iter().map(|report| report.stats.duration).max().unwrap_or_default());
     end.signal = reports.iter().find_map(|report| report.signal);
@@ -74,7 +77,10 @@ pub fn merge(options: &Merge) -> Result<Exit> {
     match interrupts::interrupt() {
         Some(signal) => Ok(Exit::Signal(signal)),
         None if end.signal.is_some() => Ok(Exit::Failure),
-        None if end.counts.tests == 0 && end.counts.all_well() && reports[0].run.unchanged.is_none() => {
+        None if end.counts.tests == 0
+            && end.counts.all_well()
+            && reports.iter().all(|report| report.run.unchanged.is_none()) =>
+        {
             bail!("the reports hold no tests")
         }
         None => Ok(verdict(&end.counts, Verdict { fail_flaky: options.fail_flaky, ..Verdict::default() })),

@@ -1,5 +1,6 @@
 //! From what was found to units that are built, checked and in order.
 
+use std::cell::{OnceCell, RefCell};
 use std::collections::HashSet;
 use std::path::PathBuf;
 
@@ -12,7 +13,7 @@ use super::wanted::{Choice, IN_PROCESS};
 use crate::archive::Archive;
 use crate::build::{Build, Builder, Instrumentation, Wanted};
 use crate::cargo::{Workspace, package_root};
-use crate::changed::{Mode, Outcomes, Tracker};
+use crate::changed::{Mode, Observed, Outcomes, Tracker};
 use crate::error::{self, Result, bail};
 use crate::find::Found;
 use crate::library::{Source, TestUnit, Via};
@@ -27,8 +28,11 @@ pub struct Specs {
     /// The `--require` ones first.
     pub libraries: Vec<TestUnit>,
     pub request: Request,
-    /// With the number of each library's target.
-    tracker: Option<(Tracker, Vec<Option<usize>>)>,
+    tracker: Option<RefCell<Tracker>>,
+    /// The number that the tracker knows each unit's target by.
+    targets: Vec<Option<usize>>,
+    /// What the tests have read, once they have run.
+    pub observed: OnceCell<Observed>,
     /// Where cargo builds, or would.
     pub target_dir: PathBuf,
     /// The local files that went into the build.
@@ -74,7 +78,7 @@ impl Specs {
                 paths::shown(path)
             );
         }
-        if (workspace.is_none() || settings.archive().is_some()) && settings.changed.mode != Mode::Off {
+        if workspace.is_none() && settings.changed.mode != Mode::Off {
             error::note("every target runs, since only cargo can tell what a compiled library or program was made of");
         }
         let mut coverage = match (workspace, &settings.coverage) {
@@ -103,9 +107,11 @@ impl Specs {
 
         let mut warnings = [places.warnings.clone(), warnings, build.warnings].concat();
         let has_programs = has_cargo_tests || !programs.is_empty();
-        let spec_roots: Vec<PathBuf> = build.libraries.iter().map(|library| library.root.clone()).collect();
-        let track = |workspace: &Workspace| Tracker::new(&settings.changed, workspace, &build.artifacts, &spec_roots);
-        let mut tracker = workspace.filter(|_| archived.is_none()).map(track).transpose()?;
+        let track = |workspace: &Workspace| {
+            let declared = places.declared_inputs(&settings.package);
+            Tracker::new(&settings.changed, workspace, &build.packages, &build.runtime_files.out_dirs, declared)
+        };
+        let mut tracker = workspace.map(track).transpose()?;
         let mut units = Units::new(settings, &places, coverage.as_ref(), tracker.as_mut());
         units.add_libraries(build.libraries, prebuilt)?;
         units.add_programs(programs, build.programs, workspace.map(Workspace::root))?;
@@ -116,14 +122,18 @@ impl Specs {
         let Ordered { units: libraries, requests: units, targets } = units.in_order();
         let mut sources = [build.sources, named].concat();
         let unchanged = tracker.as_ref().and_then(Tracker::unchanged);
-        let left_out: HashSet<&PathBuf> = tracker.iter().flat_map(Tracker::sources_left_out).collect();
+        // A shard loads every target.
+        let unloaded = tracker.iter().filter(|_| settings.select.shard.is_none());
+        let left_out: HashSet<&PathBuf> = unloaded.flat_map(Tracker::sources_left_out).collect();
         sources.retain(|source| !libraries.is_empty() && !left_out.contains(&source.path));
         let is_whole: bool = !settings.is_narrowed() && note.is_none() && unchanged.is_none();
         let packages_left_out = is_whole.then(|| packages_left_out(workspace, settings)).transpose()?;
         Ok(Specs {
             libraries,
             request: Request { sources, folders, ignored, units, unchanged, packages_left_out },
-            tracker: tracker.map(|tracker| (tracker, targets)),
+            tracker: tracker.map(RefCell::new),
+            targets,
+            observed: OnceCell::new(),
             target_dir: workspace
                 .map_or_else(|| settings.build.cargo.likely_target_dir(), |own| own.target_dir.clone()),
             inputs: build.inputs,
@@ -137,9 +147,10 @@ impl Specs {
 
     /// Notes which targets have passed in full.
     pub fn note_outcomes(&self, outcomes: &Outcomes, tree: &Tree, selected: &[NodeId]) {
-        let Some((tracker, targets)) = &self.tracker else { return };
-        let units = targets.iter().zip(outcomes.of_units(&self.libraries, tree, selected));
-        tracker.write(units.filter_map(|(target, outcome)| Some(((*target)?, outcome))));
+        let Some(tracker) = &self.tracker else { return };
+        let units = self.targets.iter().zip(outcomes.of_units(&self.libraries, tree, selected));
+        let observed = tracker.borrow_mut().finish(units.filter_map(|(target, outcome)| Some(((*target)?, outcome))));
+        let _ = self.observed.set(observed);
     }
 
     /// A warning for each program that another build has replaced since ours.

@@ -22,6 +22,13 @@ pub fn named_program(file: PathBuf) -> TestProgram {
 
 /// Several at a time, since rustdoc takes long to answer. But a target's runner may serve only one program at a time.
 pub fn list_all(programs: Vec<&mut TestProgram>, listing: Listing, compiled_in: &Path) {
+    // Apart, so that the sources that rustdoc opens are not taken for what a program reads.
+    let (doctests, others) = programs.into_iter().partition(|program| program.harness.kind == Kind::Rustdoc);
+    list_together(others, listing, compiled_in);
+    list_together(doctests, listing, compiled_in);
+}
+
+fn list_together(programs: Vec<&mut TestProgram>, listing: Listing, compiled_in: &Path) {
     let threads = match programs.iter().any(|program| !program.launch.runner.is_empty()) {
         true => 1,
         false => listing.jobs.unwrap_or_else(|| thread::available_parallelism().map_or(1, usize::from)),
@@ -30,7 +37,8 @@ pub fn list_all(programs: Vec<&mut TestProgram>, listing: Listing, compiled_in: 
     let unlisted = Mutex::new(programs.into_iter().rev().filter(|program| !program.has_spec_main));
     let next = || unlisted.lock().unwrap_or_else(PoisonError::into_inner).next();
     let work = || {
-        while let Some(TestProgram { harness, launch, sources, .. }) = next() {
+        while let Some(TestProgram { harness, launch, sources, activity, .. }) = next() {
+            let _active = (harness.kind != Kind::Rustdoc).then(|| activity.begin());
             harness::list(harness, &Crate { sources, compiled_in }, &|command| launch.program(command, &[]), listing);
         }
     };

@@ -17,6 +17,7 @@ use crate::error::{Result, bail};
 use crate::find::Prebuilt;
 use crate::harness::{self, Ignored, Kind};
 use crate::library::{CargoTarget, Host, Launch, TestUnit};
+use crate::observer::Activity;
 use crate::os::library::LOADING_LOCKS_FILE;
 use crate::select::UnitRequest;
 use crate::settings::{Places, Settings};
@@ -26,6 +27,15 @@ use crate::{coverage, os, paths};
 /// Under rustdoc, a doctest's duration includes compiling it, which does not make it slow.
 const DOCTEST_COMPILE_MS: u64 = 2000;
 
+/// What `--changed` has to do with a unit.
+#[derive(Clone, Default)]
+struct Tracking {
+    /// The number that the tracker knows its target by.
+    number: Option<usize>,
+    is_left_out: bool,
+    activity: Activity,
+}
+
 /// A unit, with what decides its place.
 struct Ranked {
     unit: TestUnit,
@@ -34,8 +44,7 @@ struct Ranked {
     root: Option<PathBuf>,
     /// Its package's root, if cargo has built it.
     package: Option<PathBuf>,
-    /// The number that the tracker knows its target by.
-    target: Option<usize>,
+    tracking: Tracking,
     cargo_target: Option<CargoTarget>,
     /// See [`UnitRequest::is_under_libtest`].
     is_under_libtest: bool,
@@ -46,13 +55,14 @@ struct Library {
     ranked: Ranked,
     /// See [`BuiltLibrary::program`].
     program: Option<TestProgram>,
+    sources: Vec<PathBuf>,
 }
 
 /// A test program, before it is listed.
 struct Program {
     program: TestProgram,
     rank: usize,
-    target: Option<usize>,
+    tracking: Tracking,
 }
 
 /// The units of a run, the `--require` ones first. Each list has an entry for each unit.
@@ -93,29 +103,36 @@ impl<'a> Units<'a> {
         launch.folder = own.folder.clone().or(launch.folder.take());
     }
 
-    fn with_rules(&self, target: Target) -> Target {
+    /// Has the tracker, if there is one, take in a target. Returns its number there, and whether it is left out.
+    fn track(&mut self, mut target: Target, role: Role) -> Tracking {
+        let Some(tracker) = &mut self.tracker else { return Tracking::default() };
         let own = self.places.settings_of(target.package.as_deref(), &self.settings.package);
-        Target { launch: digest((target.launch, &own.rules)), ..target }
+        target.declared.clone_from(&own.inputs);
+        target.options.clone_from(&self.settings.changed.options);
+        for (name, value) in &own.deciding_options {
+            target.options.entry(name.clone()).and_modify(|of_run| *of_run = digest((*of_run, value)));
+        }
+        target.options.insert("[[rule]]".to_owned(), digest(&own.rules));
+        let number: usize = if role == Role::Support { tracker.require(target) } else { tracker.add(target) };
+        Tracking { number: Some(number), is_left_out: tracker.is_left_out(number), activity: tracker.activity(number) }
+    }
+
+    /// Shards must agree on the split whatever each leaves out, and so need the tests of every target.
+    fn needs(&self, tracking: &Tracking) -> bool {
+        !tracking.is_left_out || self.settings.select.shard.is_some()
     }
 
     pub fn add_libraries(&mut self, built: Vec<BuiltLibrary>, prebuilt: Vec<Prebuilt>) -> Result<()> {
-        let mut libraries: Vec<Library> = Vec::new();
-        for mut library in named_libraries(built, prebuilt) {
-            let (target, role) = (self.with_rules(library.target()), library.ranked.unit.role);
-            match (&mut self.tracker, role) {
-                (Some(tracker), Role::Support) => tracker.require(target),
-                (Some(tracker), Role::Specs) => library.ranked.target = tracker.add(target),
-                (None, _) => {}
-            }
-            if self.tracker.is_none() || role == Role::Support || library.ranked.target.is_some() {
-                libraries.push(library);
-            }
+        let mut libraries: Vec<Library> = named_libraries(built, prebuilt);
+        for library in &mut libraries {
+            library.ranked.tracking = self.track(library.target(), library.ranked.unit.role);
         }
+        libraries.retain(|library| self.needs(&library.ranked.tracking));
         let all = || libraries.iter().map(|library| &library.ranked);
         let reserved = all().map(|ranked| ranked.unit.file.facts.reserved_thread_bytes);
         let reserved = os::library::reserve_thread_bytes(reserved.fold(0, u64::saturating_add));
         let beside = search_beside(all().filter(|ranked| ranked.package.is_none()));
-        for Library { mut ranked, program } in libraries {
+        for Library { mut ranked, program, .. } in libraries {
             let launch = Arc::make_mut(&mut ranked.unit.launch);
             if ranked.package.is_none() {
                 launch.env.extend(beside.clone());
@@ -160,11 +177,11 @@ impl<'a> Units<'a> {
         let mut programs: Vec<Program> = Vec::new();
         for (mut program, rank) in named.chain(built.into_iter().map(|program| (program, usize::MAX))) {
             self.choose_dialect(&mut program);
-            let target = self.with_rules(target_of(&program));
-            let target = match self.tracker.as_mut().map(|tracker| tracker.add(target)) {
-                Some(None) => continue,
-                number => number.flatten(),
-            };
+            let tracking: Tracking = self.track(target_of(&program), Role::Specs);
+            if !self.needs(&tracking) {
+                continue;
+            }
+            program.activity = tracking.activity.clone();
             let folder = program.launch.folder.clone();
             self.complete(&mut program.launch, program.package.as_deref());
             if program.harness.kind == Kind::Rustdoc {
@@ -175,13 +192,13 @@ impl<'a> Units<'a> {
                     origin.program_notes = self.coverage.map(coverage::Build::doctest_notes);
                 }
             }
-            programs.push(Program { program, rank, target });
+            programs.push(Program { program, rank, tracking });
         }
         os::files::allow_open_files(2 * programs.len());
         let unlisted = programs.iter_mut().map(|one| &mut one.program).collect();
         programs::list_all(unlisted, self.settings.listing, compiled_in.unwrap_or(paths::start()));
         programs::note_fallbacks(programs.iter().map(|one| &one.program.harness));
-        for Program { program, rank, target } in programs {
+        for Program { program, rank, tracking } in programs {
             let root = (!program.is_whole).then(|| program.harness.root.clone());
             let package = program.package.clone();
             let cargo_target = program.target.clone();
@@ -197,7 +214,7 @@ impl<'a> Units<'a> {
                     rank,
                     root: root.clone(),
                     package: package.clone(),
-                    target,
+                    tracking: tracking.clone(),
                     cargo_target: cargo_target.clone(),
                     is_under_libtest,
                 });
@@ -255,7 +272,7 @@ impl<'a> Units<'a> {
         }
         self.ranked.sort_by_key(|ranked| (ranked.unit.role == Role::Specs, ranked.rank));
         let mut ordered = Ordered::default();
-        for Ranked { mut unit, root, package, target, cargo_target, is_under_libtest, .. } in self.ranked {
+        for Ranked { mut unit, root, package, tracking, cargo_target, is_under_libtest, .. } in self.ranked {
             let own = self.places.settings_of(package.as_deref(), &self.settings.package);
             let harness = unit.launch.harness().map(|harness| harness.kind);
             unit.defaults = if harness.is_some() { own.harness_defaults } else { own.spec_defaults };
@@ -263,10 +280,12 @@ impl<'a> Units<'a> {
                 let slow_ms: &mut u64 = &mut unit.defaults.limits.slow_ms;
                 *slow_ms = slow_ms.saturating_add(DOCTEST_COMPILE_MS);
             }
+            unit.activity = tracking.activity;
             let is_test_program = unit.launch.host != Host::Runner;
             ordered.requests.push(UnitRequest {
                 root,
                 harness,
+                is_left_out: tracking.is_left_out,
                 is_test_program,
                 is_under_libtest,
                 filters: own.filters.clone(),
@@ -276,7 +295,7 @@ impl<'a> Units<'a> {
                 origins: own.origins.clone(),
             });
             ordered.units.push(unit);
-            ordered.targets.push(target);
+            ordered.targets.push(tracking.number);
         }
         ordered
     }
@@ -285,42 +304,29 @@ impl<'a> Units<'a> {
 impl Library {
     fn target(&self) -> Target {
         let Ranked { unit, package, .. } = &self.ranked;
-        let program_built_at = self.program.as_ref().map(|program| paths::modified(&program.file));
+        let program = self.program.iter();
         Target {
             name: unit.name.clone(),
             package: package.clone(),
-            file: unit.file.lasting_path.clone(),
-            sources: self.program.iter().flat_map(|program| program.sources.clone()).collect(),
-            launch: digest((digest_of(&unit.launch, &[]), program_built_at)),
-            library_path: library_path(&unit.launch),
-            rustdoc: None,
+            executables: program.clone().map(|own| own.file.clone()).chain([unit.file.lasting_path.clone()]).collect(),
+            sources: program.flat_map(|own| &own.sources).chain(&self.sources).cloned().collect(),
+            ..started_by(&unit.launch, &[])
         }
     }
 }
 
-fn digest_of(launch: &Launch, command: &[OsString]) -> u64 {
-    let env: Vec<&(OsString, OsString)> = launch.env.iter().filter(|(name, _)| !is_library_path(name)).collect();
-    digest((&launch.folder, env, &launch.runner, command))
-}
-
-fn is_library_path(name: &OsString) -> bool {
-    name == LIBRARY_PATH_VARIABLE
-}
-
-fn library_path(launch: &Launch) -> Vec<PathBuf> {
-    let values = launch.env.iter().filter(|(name, _)| is_library_path(name));
-    values.flat_map(|(_, value)| env::split_paths(value)).collect()
+fn started_by(launch: &Launch, command: &[OsString]) -> Target {
+    Target { env: launch.env.clone(), command: digest((&launch.folder, &launch.runner, command)), ..Target::default() }
 }
 
 fn target_of(TestProgram { harness, file, launch, package, sources, rustdoc, .. }: &TestProgram) -> Target {
     Target {
         name: harness.title.clone(),
         package: package.clone(),
-        file: file.clone(),
+        executables: if harness.kind == Kind::Rustdoc { Vec::new() } else { vec![file.clone()] },
         sources: sources.clone(),
-        launch: digest_of(launch, &[&harness.command[..], harness.arguments.as_deref().unwrap_or_default()].concat()),
-        library_path: library_path(launch),
         rustdoc: rustdoc.clone(),
+        ..started_by(launch, &[&harness.command[..], harness.arguments.as_deref().unwrap_or_default()].concat())
     }
 }
 
@@ -337,17 +343,20 @@ fn search_beside<'a>(libraries: impl Iterator<Item = &'a Ranked>) -> Option<(OsS
 
 /// The `--require` ones first.
 fn named_libraries(built: Vec<BuiltLibrary>, prebuilt: Vec<Prebuilt>) -> Vec<Library> {
-    let own = built.into_iter().map(|BuiltLibrary { library: unit, rank, root, package, target, program }| Library {
-        ranked: Ranked {
-            unit,
-            rank,
-            root: Some(root),
-            package: Some(package),
-            target: None,
-            cargo_target: Some(target),
-            is_under_libtest: false,
-        },
-        program,
+    let own = built.into_iter().map(|BuiltLibrary { library: unit, rank, root, package, target, sources, program }| {
+        Library {
+            ranked: Ranked {
+                unit,
+                rank,
+                root: Some(root),
+                package: Some(package),
+                tracking: Tracking::default(),
+                cargo_target: Some(target),
+                is_under_libtest: false,
+            },
+            program,
+            sources,
+        }
     });
     let mut libraries: Vec<Library> = own.collect();
     for Prebuilt { file, role, rank } in prebuilt {
@@ -362,11 +371,11 @@ fn named_libraries(built: Vec<BuiltLibrary>, prebuilt: Vec<Prebuilt>) -> Vec<Lib
                 rank,
                 root: None,
                 package: None,
-                target: None,
+                tracking: Tracking::default(),
                 cargo_target: None,
                 is_under_libtest: false,
             };
-            libraries.push(Library { ranked, program: None });
+            libraries.push(Library { ranked, program: None, sources: Vec::new() });
         }
     }
     libraries.sort_by_key(|library| library.ranked.unit.role == Role::Specs);

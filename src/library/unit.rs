@@ -8,6 +8,7 @@ use rspec_engine::{Defaults, Role};
 
 use super::pin::Pinned;
 use crate::harness::Harness;
+use crate::observer::Activity;
 use crate::os::Program;
 use crate::paths;
 
@@ -69,11 +70,21 @@ pub struct TestUnit {
     /// The folder that the compiler ran in, if we know.
     pub compiled_in: Option<PathBuf>,
     pub defaults: UnitDefaults,
+    /// Begin it whenever the unit's code may run.
+    pub activity: Activity,
 }
 
 impl TestUnit {
     pub fn new(name: String, file: Pinned, role: Role, launch: Arc<Launch>, compiled_in: Option<PathBuf>) -> TestUnit {
-        TestUnit { name, file, role, launch, compiled_in, defaults: UnitDefaults::default() }
+        TestUnit {
+            name,
+            file,
+            role,
+            launch,
+            compiled_in,
+            defaults: UnitDefaults::default(),
+            activity: Activity::default(),
+        }
     }
 
     /// The path that reports show for a source file that the compiler called `file`.

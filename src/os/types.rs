@@ -1,8 +1,9 @@
 //! What goes into every platform's functions, and what comes out.
 
-use std::ffi::OsString;
-use std::path::PathBuf;
-use std::time::SystemTime;
+use std::ffi::{OsStr, OsString};
+use std::io;
+use std::path::{Path, PathBuf};
+use std::time::{Duration, SystemTime};
 
 /// A program to start.
 #[derive(Clone, Debug, Default)]
@@ -30,6 +31,34 @@ pub enum Notice {
     /// It goes on after Ctrl-Z.
     #[cfg_attr(windows, expect(dead_code, reason = "Windows has no Ctrl-Z"))]
     Resumed,
+}
+
+/// Tells which files any process opens in some folders.
+pub trait OpenEvents: Send + Sync {
+    /// Watches a file, or a folder and what is directly in it. Returns the watch's number, unless the path is gone.
+    fn watch(&self, path: &Path) -> io::Result<Option<i32>>;
+
+    fn unwatch(&self, watch: i32);
+
+    /// Waits until there is an event, or `limit` has passed.
+    fn wait(&self, limit: Duration);
+
+    /// Passes on every event so far, without waiting.
+    fn read(&self, on_event: &mut dyn FnMut(OpenEvent<'_>));
+}
+
+#[derive(Clone, Copy)]
+#[cfg_attr(not(any(test, target_os = "linux")), expect(dead_code, reason = "only Linux has such events"))]
+pub enum OpenEvent<'a> {
+    /// Without a name, it is the watched path itself.
+    Opened { watch: i32, name: Option<&'a OsStr> },
+    /// The system has dropped some events.
+    Lost,
+}
+
+/// Why there are no [`OpenEvents`].
+pub(super) fn no_open_events() -> io::Error {
+    io::Error::new(io::ErrorKind::Unsupported, "this system does not tell which files are opened")
 }
 
 /// What changes when a file is replaced or written to.

@@ -36,6 +36,8 @@ pub struct UnitRequest {
     pub root: Option<PathBuf>,
     /// If its tests are cargo's own.
     pub harness: Option<harness::Kind>,
+    /// Whether it is unchanged, and is here only for the split into shards.
+    pub is_left_out: bool,
     /// Whether its tests or specs are in a program, as opposed to a library.
     pub is_test_program: bool,
     /// Whether its specs are in a program of libtest's, where each `#[spec]` function is one `#[test]`.

@@ -161,12 +161,16 @@ fn take_shard(
     // A sum, so that shards in different random orders still agree.
     let placed = tests.iter().zip(&shards).map(|(&test, &number)| tree[test].id.mixed(number.into()).bits());
     shard.split = Id::default().mixed(placed.fold(0, u64::wrapping_add));
+    let is_taken = |(test, number): (&NodeId, &u32)| {
+        number + 1 == choice.index && !request.units[test.library as usize].is_left_out
+    };
+    let taken: Vec<bool> = tests.iter().zip(&shards).map(is_taken).collect();
     let mut position = 0;
-    for run in shards.chunk_by(|one, other| one == other) {
-        shard.positions.extend((run[0] + 1 == choice.index).then_some((position, position + run.len() as u64)));
+    for run in taken.chunk_by(|one, other| one == other) {
+        shard.positions.extend(run[0].then_some((position, position + run.len() as u64)));
         position += run.len() as u64;
     }
-    let mut numbers = shards.iter();
-    tests.retain(|_| numbers.next() == Some(&(choice.index - 1)));
+    let mut taken = taken.into_iter();
+    tests.retain(|_| taken.next() == Some(true));
     shard
 }

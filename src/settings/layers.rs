@@ -75,6 +75,7 @@ impl Layers {
         options.coverage.coverage |= wants_coverage;
         options.watch.watch |= wants_watch;
         options.selection.list |= options.selection.show_settings;
+        options.selection.changed |= options.selection.explain && options.selection.changed_since.is_none();
         options.preset = preset;
         check_combinations(&options)?;
         Ok(Layers { options, project, given, config, cargo_style, archive })

@@ -4,6 +4,7 @@ mod bare_words;
 mod cargo_spelling;
 mod command_line;
 mod config;
+mod deciding;
 mod layers;
 mod mocha;
 mod options;

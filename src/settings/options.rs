@@ -280,6 +280,12 @@ pub struct SelectionOptions {
     /// Leave out the targets that no change since this git revision can affect
     #[arg(long, value_name = "REF", add = NotInRerun)]
     pub changed_since: Option<String>,
+    /// Say why each target runs under --changed-since, or under --changed, which it otherwise implies
+    #[arg(long, add = NotInRerun, add = TypedOnly)]
+    pub explain: bool,
+    /// Files, folders or globs that this package's tests depend on, for --changed, --changed-since and --watch
+    #[arg(long, value_name = "PATH", add = AddsUp, add = NotInRerun)]
+    pub inputs: Vec<PathBuf>,
     /// Run part I of N, split by top-level suites
     #[arg(long, value_name = "I/N", value_parser = values::shard, add = NotInRerun)]
     pub shard: Option<ShardChoice>,

@@ -1,6 +1,6 @@
 //! What each package of a workspace can set for itself.
 
-use std::collections::HashMap;
+use std::collections::{BTreeMap, HashMap};
 use std::ffi::OsString;
 use std::path::PathBuf;
 use std::sync::Arc;
@@ -8,16 +8,18 @@ use std::sync::Arc;
 use rspec_engine::Defaults;
 
 use super::config::Config;
+use super::deciding::deciding_options;
 use super::layers::Layers;
 use super::options::{Options, RunOptions};
 use super::values::HarnessChoice;
 use crate::error::Result;
+use crate::glob::PathPattern;
 use crate::library::UnitDefaults;
 use crate::paths;
 use crate::select::{Filters, Names, Rule};
 
 /// The config keys behind [`PackageSettings`], and those that say where specs are. The others are for a whole run.
-pub const KEYS: [&str; 19] = [
+pub const KEYS: [&str; 20] = [
     "cargo-tests",
     "cwd",
     "env",
@@ -28,6 +30,7 @@ pub const KEYS: [&str; 19] = [
     "forbid-pending",
     "grep",
     "harness",
+    "inputs",
     "invert",
     "name",
     "recursive",
@@ -47,6 +50,10 @@ pub struct PackageSettings {
     pub rules: Arc<[Rule]>,
     /// For the name of each flag that is set, where: a line of a config file, or the command line.
     pub origins: HashMap<String, String>,
+    /// What its tests are declared to depend on: `inputs` and `--watch-files`.
+    pub inputs: Vec<PathPattern>,
+    /// A digest of each option that can change a verdict, by its name.
+    pub deciding_options: BTreeMap<String, u64>,
     /// `--cwd` and `--env`.
     pub folder: Option<PathBuf>,
     pub env: Vec<(OsString, OsString)>,
@@ -58,11 +65,9 @@ pub struct PackageSettings {
 }
 
 impl PackageSettings {
-    pub(super) fn of(
-        Options { running, selection, targets, verdict, .. }: &Options,
-        config: &Config,
-        layers: &Layers,
-    ) -> Result<PackageSettings> {
+    pub(super) fn of(options: &Options, config: &Config, layers: &Layers) -> Result<PackageSettings> {
+        let Options { running, selection, targets, verdict, .. } = options;
+        let inputs: Vec<PathBuf> = [&selection.inputs[..], &layers.options.watch.watch_files].concat();
         let built_in = Defaults::default();
         let defaults = |timeout_ms: u64| UnitDefaults {
             limits: Defaults {
@@ -82,6 +87,8 @@ impl PackageSettings {
             // A group is one for the whole run, so its commands get no single package's variables.
             rules: config.rules(&variables(&layers.options.running))?,
             origins: config.origins.clone().into_iter().chain(given).collect(),
+            inputs: PathPattern::all(&inputs)?.into_iter().map(PathPattern::without_links).collect(),
+            deciding_options: deciding_options(options),
             folder: running.cwd.as_ref().map(paths::absolute),
             env: variables(running),
             filters: Filters {

@@ -43,6 +43,11 @@ pub struct Places {
 }
 
 impl Places {
+    /// What the tests of any package are declared to depend on.
+    pub fn declared_inputs(&self, project: &PackageSettings) -> Vec<PathPattern> {
+        self.members.iter().map(|(_, own)| own).chain([project]).flat_map(|own| own.inputs.clone()).collect()
+    }
+
     /// The settings of the package that has this root, or else the `project`'s.
     pub fn settings_of<'a>(&'a self, package: Option<&Path>, project: &'a PackageSettings) -> &'a PackageSettings {
         self.members.iter().find(|(root, _)| Some(root.as_path()) == package).map_or(project, |(_, own)| own)

@@ -1,5 +1,6 @@
 //! The settings of one run, as each stage takes them.
 
+use std::collections::BTreeMap;
 use std::env;
 use std::ffi::OsString;
 use std::hash::{BuildHasher, RandomState};
@@ -10,8 +11,9 @@ use anstream::ColorChoice;
 use rspec_engine::{Defaults, Policy};
 
 use super::command_line::CommandLine;
+use super::deciding::deciding_options;
 use super::layers::Layers;
-use super::options::{Doctests, Options, Order, ReportOptions, RunOptions};
+use super::options::{Doctests, Options, Order, ReportOptions};
 use super::package::PackageSettings;
 use super::parser::{Parser, SPEC};
 use super::places::{self, Places};
@@ -102,7 +104,7 @@ impl Settings {
         }
         let select = select_settings(&layers, package.filters.clone())?;
         let outputs = report.choices.iter().filter_map(|choice| choice.file.clone());
-        let outputs = outputs.chain(coverage.coverage.then(coverage_folder)).collect();
+        let outputs = outputs.chain(coverage.coverage.then(coverage_folder)).chain(selection.timings.clone()).collect();
         Ok(Settings {
             goal,
             changed: changed_settings(&layers.options, select.seed, outputs),
@@ -207,26 +209,19 @@ fn watching(layers: &Layers) -> Watching {
 }
 
 fn changed_settings(options: &Options, seed: Option<u64>, outputs: Vec<PathBuf>) -> changed::Settings {
-    let Options { selection, running, verdict, targets, report, watch, .. } = options;
-    // The other flags choose among the tests, say how to report them, or show in what is built.
-    let running = RunOptions {
-        bail: false,
-        max_failures: None,
-        fail_fast: false,
-        no_fail_fast: false,
-        slow: None,
-        dry_run: false,
-        ..running.clone()
-    };
-    let deciding = (running, verdict, seed, targets.ignored, targets.include_ignored, report.no_capture);
+    let Options { selection, watch, cargo, .. } = options;
+    let mut deciding: BTreeMap<String, u64> = deciding_options(options);
+    deciding.insert("--seed".to_owned(), digest(seed));
     changed::Settings {
         mode: match &selection.changed_since {
             Some(revision) => changed::Mode::Since(revision.clone()),
             None if selection.changed => changed::Mode::Passed,
             None => changed::Mode::Off,
         },
-        options: digest(format!("{deciding:?}")),
-        inputs: watch.watch_files.clone(),
+        explains: selection.explain,
+        is_watching: watch.watch,
+        is_archived: cargo.archive.is_some(),
+        options: deciding,
         unread: watch.watch_ignore.clone(),
         outputs,
     }

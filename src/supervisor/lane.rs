@@ -20,6 +20,7 @@ use super::programs::{self, Builders};
 use super::settings::Hosting;
 use super::worker::{Answer, Worker};
 use crate::library::{Launch, UnitDefaults};
+use crate::observer::Active;
 
 /// Exit handlers get at least this long, since they may be writing coverage counts.
 const EXIT_TIMEOUT_MS: u64 = 2000;
@@ -59,6 +60,9 @@ impl<'a> Lane<'a> {
     pub fn run(&mut self, job: &Job<'_>, builders: &Builders<'_>, halted: Option<Cause>) {
         let Context { tree, settings, libraries, rules, .. } = self.context;
         let Some(unit) = job.tests.first().map(|test| &libraries[test.library as usize]) else { return };
+        let by_library = job.tests.chunk_by(|one, other| one.library == other.library);
+        let _active: Vec<Active<'_>> =
+            by_library.map(|own| libraries[own[0].library as usize].activity.begin()).collect();
         if unit.launch.harness().is_some() {
             self.retire();
             return programs::run(self.context, &self.outbox, job.tests, self.pool.exported(), builders, halted);
@@ -222,6 +226,8 @@ impl<'a> Lane<'a> {
     /// Lets the worker exit, and reports whatever goes wrong or is printed on the way.
     pub fn retire(&mut self) {
         let Some(mut worker) = self.worker.take() else { return };
+        let units = worker.loaded().iter().map(|&library| &self.context.libraries[library as usize]);
+        let _active: Vec<Active<'_>> = units.map(|unit| unit.activity.begin()).collect();
         worker.exit(self.context.settings.defaults.timeout_ms.max(EXIT_TIMEOUT_MS));
         let (failure, output) = loop {
             match worker.await_answer(None, self.context, &self.outbox) {

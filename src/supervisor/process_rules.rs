@@ -1,5 +1,6 @@
 //! What the config's rules mean for the process that a test runs in.
 
+use std::collections::BTreeSet;
 use std::ffi::OsString;
 use std::time::{Duration, Instant};
 
@@ -8,6 +9,7 @@ use rspec_engine::{NodeId, Tree};
 use super::groups::{GroupState, Groups, Turn};
 use super::outbox::Outbox;
 use super::settings::{Hosting, Settings};
+use crate::library::TestUnit;
 use crate::test_settings::SettingsByTest;
 
 const RETRY_NAP: Duration = Duration::from_millis(10);
@@ -67,6 +69,15 @@ impl ProcessRules {
         let is_exempt = |&index: &u32| run.hosting == Hosting::Isolated && !needs[index as usize].is_isolated;
         let has_exempt_test: Vec<bool> = settings.indexes.iter().map(|indexes| indexes.iter().any(is_exempt)).collect();
         ProcessRules { settings, groups, needs, environments, has_exempt_test }
+    }
+
+    /// Tells each group which of the `units` have tests in it.
+    pub fn note_members(&mut self, units: &[TestUnit]) {
+        for (unit, indexes) in units.iter().zip(&self.settings.indexes) {
+            let groups: BTreeSet<usize> =
+                indexes.iter().filter_map(|&index| self.needs[index as usize].group).collect();
+            groups.into_iter().for_each(|group| self.groups.states[group].members.push(unit.activity.clone()));
+        }
     }
 
     fn needs(&self, test: NodeId) -> &Needs {

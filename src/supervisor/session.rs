@@ -90,6 +90,7 @@ impl<'a> Session<'a> {
     /// Has `apply` work out each test's settings, some of which it writes to the tree.
     pub fn apply_rules(&mut self, apply: impl FnOnce(&mut Tree) -> SettingsByTest) {
         self.context.rules = ProcessRules::new(apply(&mut self.context.tree), &self.context.settings);
+        self.context.rules.note_members(self.context.libraries);
         self.context.rules.groups.exported = self.pool.exported().to_vec();
     }
 
@@ -139,6 +140,7 @@ impl<'a> Session<'a> {
         if let Some(harness) = self.context.libraries[number as usize].launch.harness() {
             return self.load_harness(number, harness);
         }
+        let _active = self.context.libraries[number as usize].activity.begin();
         let (outbox, mut worker) = (self.outbox(), None);
         let mut loader = Loader::new(number, &self.context, &outbox);
         let started = match self.control.is_interrupted() {
@@ -180,6 +182,7 @@ impl<'a> Session<'a> {
         if !self.owes_teardown.get() {
             return Ok(());
         }
+        let _active = self.context.libraries[0].activity.begin();
         let mut lane = self.lane();
         let halted = global::set_up(&mut lane);
         let mut worker = lane.take_worker();
@@ -251,6 +254,7 @@ impl<'a> Session<'a> {
             keeper.hand_over(&mut lane);
         }
         if self.owes_teardown.take() {
+            let _active = self.context.libraries[0].activity.begin();
             global::tear_down(&mut lane);
         }
         lane.retire();

@@ -9,6 +9,7 @@ use proptest::test_runner::{RngAlgorithm, TestRng};
 use crate::support::*;
 
 const PASSES: &str = "shop/target/rspec-run/memos/passes.json";
+const ALL: &str = "app computed data doc e2e lists looks reads script spec unit";
 
 /// Every test tells what it has seen, and fails if any of that is bad.
 const BASE: &str = r#"
@@ -33,8 +34,37 @@ const STARTS_APP: &str = r#"#[test] fn t() {
     base::check("e2e", &[&String::from_utf8_lossy(&printed), "@"]);
 }"#;
 
+/// No string in it has the path.
+const COMPUTES_PATH: &str = r#"#[test] fn t() {
+    let path: String = "txt.detupmoc/fael/..".chars().rev().collect();
+    base::check("computed", &["@", &base::read(&path)]);
+}"#;
+
+const LISTS_FOLDER: &str = r#"#[test] fn t() {
+    let mut names: Vec<_> = std::fs::read_dir("../app/plugins").unwrap().map(|entry| entry.unwrap().file_name()).collect();
+    names.sort();
+    base::check("lists", &["@", &format!("{names:?}")]);
+}"#;
+
+const LOOKS_FOR_FILE: &str =
+    r#"#[test] fn t() { base::check("looks", &["@", &std::path::Path::new("../app/flag").exists().to_string()]); }"#;
+
+const STARTS_SCRIPT: &str = r#"#[test] fn t() {
+    let output = std::process::Command::new("sh").arg("../app/script.sh").output();
+    base::check("script", &["@", &output.map(|own| String::from_utf8(own.stdout).unwrap()).unwrap_or_default()]);
+}"#;
+
 /// The files of a workspace. Each has a value in place of the `@`.
-const FILES: [(&str, &str); 15] = [
+const FILES: [(&str, &str); 24] = [
+    ("e2e/tests/computed.rs", COMPUTES_PATH),
+    ("leaf/computed.txt", "@"),
+    ("e2e/tests/lists.rs", LISTS_FOLDER),
+    ("app/plugins/one~", "@"),
+    ("e2e/tests/looks.rs", LOOKS_FOR_FILE),
+    ("app/flag", "@"),
+    ("e2e/tests/script.rs", STARTS_SCRIPT),
+    ("app/script.sh", "echo '@'; cat ../leaf/for-script.txt"),
+    ("leaf/for-script.txt", "@"),
     ("shared.txt", "@"),
     ("base/src/lib.rs", BASE),
     ("base/setting.txt", "@"),
@@ -87,6 +117,11 @@ impl Shop {
         shop
     }
 
+    /// What `--changed-since` needs to be told, as does `--changed` where it cannot observe.
+    fn declare_inputs(&self) {
+        self.0.append("shop/e2e/Cargo.toml", "[package.metadata.rspec-run]\ninputs = [\"../app\", \"../leaf\"]\n");
+    }
+
     fn set(&self, path: &str, value: &str) {
         let (_, text) = FILES.iter().find(|(known, _)| *known == path).unwrap();
         self.0.write(format!("shop/{path}"), text.replace('@', value));
@@ -124,8 +159,12 @@ fn after_random_edits_nothing_is_left_out_that_a_full_run_sees_differently() {
     let (shop, mut random) = (Shop::new(), TestRng::deterministic_rng(RngAlgorithm::ChaCha));
     let cases: usize = std::env::var("CHANGED_CASES").map_or(FILES.len(), |count| count.parse().unwrap());
     shop.git("init --quiet");
-    let (mut before, mut left_out, mut bad) = (shop.seen(""), [0, 0], None);
-    assert_eq!(before.len(), 7);
+    // Only `--changed-since` gets these, where the reads can be observed.
+    let declared = "--inputs app --inputs leaf/computed.txt --inputs leaf/for-script.txt";
+    let for_changed = if has_linux_extras() { "" } else { declared };
+    let (mut before, mut left_out, mut bad) = (shop.seen(for_changed), [0, 0], None);
+    assert_eq!(before.len(), 11);
+    let mut passed: Vec<String> = before.iter().map(|(target, seen)| format!("{target} {seen}")).collect();
     let mut order: Vec<&str> = Vec::new();
     for case in 0..cases {
         shop.commit();
@@ -138,17 +177,26 @@ fn after_random_edits_nothing_is_left_out_that_a_full_run_sees_differently() {
         }
         match random.random_range(..4_u8) {
             0 if bad.is_none() => shop.set(bad.insert(path), "bad"),
-            1 if FILES.contains(&(path, "@")) => _ = fs::remove_file(shop.0.path(format!("shop/{path}"))),
+            1 | 2 if FILES.contains(&(path, "@")) => _ = fs::remove_file(shop.0.path(format!("shop/{path}"))),
             _ => shop.set(path, &format!("value {case}")),
         }
 
-        let changed = shop.seen("--changed");
-        let passes = shop.0.read(PASSES);
-        let (since, full) = (shop.seen("--changed-since HEAD"), shop.seen(""));
-        shop.0.write(PASSES, passes);
+        let changed = shop.seen(&format!("--changed {for_changed}"));
+        // The other two runs must add no pass.
+        let (memos, aside) = (shop.0.path("shop/target/rspec-run/memos"), shop.0.path("memos"));
+        fs::rename(&memos, &aside).unwrap();
+        let (since, full) = (shop.seen(&format!("--changed-since HEAD {declared}")), shop.seen(""));
+        fs::remove_dir_all(&memos).and_then(|()| fs::rename(&aside, &memos)).unwrap();
         for (target, seen) in &full {
             let differs = before[target] != *seen;
-            assert!(changed.contains_key(target) || !(differs || seen.contains("bad")), "{target}, after {path}");
+            // It may have gone back to what an earlier pass saw.
+            passed.extend(
+                changed.get(target).filter(|seen| !seen.contains("bad")).map(|seen| format!("{target} {seen}")),
+            );
+            assert!(
+                changed.contains_key(target) || passed.contains(&format!("{target} {seen}")),
+                "{target}, after {path}"
+            );
             assert!(since.contains_key(target) || !differs, "{target} since HEAD, after {path}");
         }
         left_out = [left_out[0] + full.len() - changed.len(), left_out[1] + full.len() - since.len()];
@@ -158,43 +206,46 @@ fn after_random_edits_nothing_is_left_out_that_a_full_run_sees_differently() {
 }
 
 #[test]
-fn only_a_pass_in_full_with_the_same_options_counts() {
-    let (shop, all) = (Shop::new(), "app data doc e2e reads spec unit");
+fn only_a_pass_in_full_with_the_same_options_and_variables_counts() {
+    let shop = Shop::new();
+    shop.declare_inputs();
     shop.command("--changed --dry-run").run().expect(0);
     shop.0.append("shop/leaf/tests/data.rs", "\n#[test] fn other() {}");
-    assert_eq!(shop.ran("--changed --exclude-grep other"), all);
+    assert_eq!(shop.ran("--changed --exclude-grep other"), ALL);
     assert_eq!(shop.ran("--changed"), "data");
-    shop.command("--changed")
-        .run()
-        .expect(0)
-        .prints("0 passing")
-        .prints("10 of 10 targets left out as unchanged (8 tests)");
+    let ran = shop.command("--changed").env("TMUX_PANE", "%7").run().expect(0).prints("0 passing");
+    assert_lacks(&ran.prints("14 of 14 targets left out as unchanged (12 tests)").stderr, "warning");
     let report = shop.command("--changed --grep nothing --bail").report(0);
-    assert_eq!(report.0["run"]["unchanged"], serde_json::json!({"targets": 10, "outOf": 10, "tests": 8}));
+    assert_eq!(report.0["run"]["unchanged"], serde_json::json!({"targets": 14, "outOf": 14, "tests": 12}));
 
+    let explained = |flags: &str| shop.command("--explain --list").args(flags);
+    explained("--retries 1").run().expect(0).complains("app tests/own.rs runs: the option --retries has changed");
+    explained("").env("ANOTHER", "1").run().expect(0).complains("runs: the variable ANOTHER is new");
+    shop.set("base/src/lib.rs", "another branch");
+    explained("").run().expect(0).complains("app tests/own.rs runs: its source base/src/lib.rs has changed");
     shop.set("leaf/src/unit.rs", "bad");
-    assert_eq!([shop.ran("--changed"), shop.ran("--changed")], ["doc unit", "unit"]);
-    shop.set("leaf/src/unit.rs", "good");
-    assert_eq!([shop.ran(""), shop.ran("--changed")], [all, ""]);
-    assert_eq!(shop.ran("--changed --retries 1"), all);
-    shop.command("--changed --retries 1").env("ANOTHER", "1").run().expect(0).prints("8 passing");
-    shop.0.take_marks();
-    shop.0.write(PASSES, "damaged");
-    assert_eq!(shop.ran("--changed"), all);
+    assert_eq!([shop.ran("--changed"), shop.ran("--changed")], [ALL, "unit"]);
+    assert_eq!(shop.ran("--changed --retries 1").replace("unit unit", "unit"), ALL);
 
-    // What is outside the workspace counts if a source names it, or the user does.
-    shop.0.append("shop/app/tests/own.rs", "\nconst _: &str = \"../../named.txt\";");
-    for (file, flags) in [("named.txt", ""), ("other.txt", "--watch-files ../other.txt")] {
-        for text in ["one", "two"] {
-            shop.0.write(file, text);
-            assert_eq!(shop.ran(&format!("--changed {flags}")), all, "{file}");
-        }
+    // Back on the first branch. With a build script, what doctests link to differs from build to build.
+    ["base/src/lib.rs", "leaf/src/unit.rs"].iter().for_each(|path| shop.set(path, "good"));
+    assert_eq!(shop.ran("--changed").replace("doc", ""), "");
+    shop.0.write(PASSES, "damaged");
+    assert_eq!([shop.ran(""), shop.ran("--changed")], [ALL, ""]);
+    fs::remove_dir_all(shop.0.path("shop/target/rspec-run/memos/inputs")).unwrap();
+    shop.set("shared.txt", "other");
+    assert_has(&shop.ran("--changed"), "app");
+
+    // What is outside the workspace counts if the user says so.
+    for text in ["one", "two"] {
+        shop.0.write("other.txt", text);
+        assert_eq!(shop.ran("--changed --watch-files ../other.txt"), ALL);
     }
     shop.command("--changed --coverage").run().refuses(&["--coverage cannot be used with --changed"]);
 }
 
 #[test]
-fn a_revision_must_exist_and_shards_with_nothing_to_do_can_be_merged() {
+fn a_revision_must_exist_and_shards_merge_whatever_each_leaves_out() {
     let shop = Shop::new();
     shop.command("--changed-since HEAD").run().refuses(&["--changed-since: git says", "not a git repository"]);
     shop.git("init --quiet");
@@ -203,7 +254,23 @@ fn a_revision_must_exist_and_shards_with_nothing_to_do_can_be_merged() {
     for shard in ["1/2 -R json=../1.json", "2/2 -R json=../2.json"] {
         assert_eq!(shop.ran(&format!("--changed-since HEAD --shard {shard}")), "");
     }
-    shop.0.run("merge 1.json 2.json").expect(0).prints("10 of 10 targets left out");
+    shop.0.run("merge 1.json 2.json").expect(0).prints("14 of 14 targets left out");
+
+    // Each shard leaves out what the one before has passed. Neither shard's report is a change for the other.
+    shop.command("-R json=../timings.json").run().expect(0);
+    ["app/tests/own.rs", "leaf/tests/data.rs"].iter().for_each(|path| shop.set(path, "new"));
+    shop.0.take_marks();
+    for mode in ["--changed-since HEAD", "--changed"] {
+        let shard = |index: u8| {
+            shop.ran(&format!("{mode} --timings ../timings.json --shard {index}/2 -R json=shards/{index}.json"))
+        };
+        shop.set("leaf/tests/data.rs", mode);
+        let mut ran: Vec<String> = format!("{} {}", shard(1), shard(2)).split_whitespace().map(String::from).collect();
+        ran.sort();
+        assert_eq!(ran.join(" "), if mode == "--changed" { "data" } else { "app data" });
+        let merged = shop.0.command("merge shards/1.json shards/2.json").within("shop").report(0);
+        assert_eq!(merged.list("passes").len(), ran.len());
+    }
 }
 
 #[test]
@@ -218,7 +285,7 @@ fn a_target_that_is_flaky_interrupted_or_disturbed_runs_again() {
             "fail" => panic!(),
             "hang" => loop { std::thread::park() },
             "write" => std::fs::write("data.txt", "new").unwrap(),
-            _ => {}
+            _ => drop(std::fs::read("data.txt")),
         }
     }"#;
     sandbox.write("shop/src/lib.rs", test);
@@ -242,6 +309,9 @@ fn a_target_that_is_flaky_interrupted_or_disturbed_runs_again() {
         sandbox.write("marks", "write");
         command("--changed").run().expect(0).prints("1 passing").complains("data.txt changed while tests ran");
     }
+    // To write what is there already changes nothing.
+    sandbox.write("marks", "write");
+    assert!(runs_again());
     #[cfg(unix)]
     for expected in ["1 passing", "0 passing"] {
         command("--changed --parallel").in_shell("\"$@\" > out.log; cat out.log").run().prints(expected);
@@ -252,47 +322,133 @@ fn a_target_that_is_flaky_interrupted_or_disturbed_runs_again() {
     }
 }
 
-#[test]
-fn what_is_reached_in_a_roundabout_way_counts_too() {
+fn two_packages(test: &str) -> Shop {
     let shop = Shop(Sandbox::new());
-    let write = |path: &str, text: &str| shop.0.write(format!("shop/{path}"), text);
-    write("Cargo.toml", "[workspace]\nmembers = [\"server\", \"client\", \"tidy\"]\nresolver = \"3\"\n");
-    for name in ["server", "client", "tidy"] {
+    shop.0.write("shop/Cargo.toml", "[workspace]\nmembers = [\"server\", \"e2e\"]\nresolver = \"3\"\n");
+    for name in ["server", "e2e"] {
         shop.0.package(&format!("shop/{name}"), name, "2021");
+        fs::remove_file(shop.0.path(format!("shop/{name}/src/lib.rs"))).unwrap();
     }
-    write("server/src/main.rs", "#[test] fn serves() {} fn main() {} // https://example.com/client");
-    write(
-        "client/src/lib.rs",
-        "//! ```\n//! let _ = \"/tests/named.rs\";\n//! ```\n#[cfg(any(test, doctest))] mod both;",
+    shop.0.write("shop/server/src/bin/server.rs", "fn main() {}");
+    shop.0.write("shop/server/tests/own.rs", "#[test] fn own() { let _ = \"e2e\"; }");
+    shop.0.write(
+        "shop/e2e/tests/smoke.rs",
+        format!("#![allow(unused)] use std::{{fs, process::Command}}; #[test] fn smoke() {{ {test} }}"),
     );
-    write("client/src/both.rs", "");
-    write("client/tests/named.rs", "");
-    write("client/tests/starts.rs", "#[test] fn server() { let _ = \"server\"; }");
-    write("tidy/src/lib.rs", "#[test] fn formatting() { let _ = \"cargo fmt\"; }");
-    write("tidy/data.txt", "");
+    ["README.md", "server/README.md", "server/data.txt", ".idea/workspace.xml"]
+        .iter()
+        .for_each(|file| shop.0.write(format!("shop/{file}"), ""));
     shop.git("init --quiet");
-    shop.command("").run().expect(0);
+    shop
+}
 
-    let expect = |change: &dyn Fn(), flags: &[&str], titles: &[&str]| {
-        shop.commit();
+impl Shop {
+    /// The titles of the tests that run after `change`, and what the runner has said.
+    fn after(&self, change: impl FnOnce(), flags: &str) -> (String, String) {
+        self.command("").run().expect(0);
+        self.commit();
         change();
-        for flags in flags {
-            let report = shop.command(flags).report(0);
-            let passes = report.titles("passes");
-            assert_eq!(passes.len(), titles.len(), "{flags}: {passes:?}");
-            assert!(passes.iter().zip(titles).all(|(pass, title)| pass.contains(title)), "{flags}: {passes:?}");
-        }
-    };
-    let (both, all) = (["--changed", "--changed-since HEAD"], ["starts", "serves", "formatting", "doctests"]);
-    let edit = |path: &str| shop.0.append(&format!("shop/{path}"), "\n");
-    expect(&|| edit("client/tests/starts.rs"), &both, &["starts", "formatting"]);
-    expect(&|| edit("client/src/both.rs"), &both, &all[2..]);
-    for path in ["server/src/main.rs", "tidy/Cargo.toml"] {
-        expect(&|| edit(path), &both, &all);
+        let ran = self.command(flags).args("-R json").run().expect(0);
+        let report = ran.report();
+        let titles: Vec<&str> = report.list("tests").iter().map(|test| test["title"].as_str().unwrap()).collect();
+        (titles.join(" "), ran.stderr)
     }
-    // The server only has the client's name in a link.
-    let but_the_servers = ["starts", "formatting", "doctests"];
-    expect(&|| edit("client/tests/named.rs"), &both, &but_the_servers);
-    expect(&|| fs::create_dir(shop.0.path("shop/client/empty")).unwrap(), &both[..1], &but_the_servers);
-    expect(&|| fs::remove_file(shop.0.path("shop/tidy/data.txt")).unwrap(), &both[1..], &all);
+
+    fn edit(&self, path: &str) {
+        self.0.append(&format!("shop/{path}"), "\n");
+    }
+}
+
+#[test]
+fn a_file_counts_if_it_is_read_and_a_warning_says_how_to_declare_it() {
+    let shop = two_packages(r#"fs::read("../server/data.txt").unwrap();"#);
+    assert_eq!(shop.after(|| shop.0.write("shop/.idea/new.xml", "1"), "--changed").0, "");
+    assert_eq!(shop.after(|| shop.0.write("shop/e2e/tests/.smoke.rs.swp", ""), "--changed").0, "");
+    assert_eq!(shop.after(|| shop.edit("e2e/tests/smoke.rs"), "--changed").0, "smoke");
+    let (ran, said) = shop.after(|| shop.edit("README.md"), "--explain");
+    if !has_linux_extras() {
+        assert_eq!(ran, "smoke own");
+        return assert_has(&said, "README.md has changed, and what it reads is not known, since this system does not");
+    }
+    assert_eq!([ran, shop.after(|| shop.edit("server/README.md"), "--changed").0], ["", ""]);
+    let (ran, said) = shop.after(|| shop.edit("server/data.txt"), "--explain");
+    assert_eq!(ran, "smoke");
+    assert_has(&said, "e2e tests/smoke.rs runs: server/data.txt, which it has opened, has changed");
+    assert_has(&said, "e2e/Cargo.toml");
+    assert_eq!(shop.after(|| shop.edit("server/data.txt"), "--changed-since HEAD").0, "own");
+    let line = said.lines().find(|line| line.trim().starts_with("inputs = ")).unwrap();
+    shop.0.append("shop/e2e/Cargo.toml", &format!("[package.metadata.rspec-run]\n{line}\n"));
+    let (ran, said) = shop.after(|| shop.edit("server/data.txt"), "--changed-since HEAD --explain");
+    assert_eq!(ran, "smoke own");
+    assert_has(&said, "runs: server/data.txt differs from HEAD");
+    assert_lacks(&said, "warning");
+}
+
+#[test]
+fn a_program_that_is_started_counts_and_so_does_its_name() {
+    if !has_linux_extras() {
+        return;
+    }
+    let path =
+        r#"std::env::current_exe().unwrap().ancestors().find(|one| one.ends_with("debug")).unwrap().join("server")"#;
+    let shop = two_packages(&format!("Command::new({path}).status().unwrap();"));
+    let (ran, said) =
+        shop.after(|| shop.0.write("shop/server/src/bin/server.rs", "fn main() { println!() }"), "--changed");
+    assert_eq!(ran, "smoke");
+    assert_has(&said, r#"inputs = ["../server"]"#);
+    // The old program is still in the target folder.
+    let rename =
+        || fs::rename(shop.0.path("shop/server/src/bin/server.rs"), shop.0.path("shop/server/src/bin/new.rs")).unwrap();
+    assert_has(&shop.after(rename, "--changed").0, "smoke");
+
+    // This run does not build the server, and the test's own cargo finds it up to date without opening its source.
+    let shop = two_packages(
+        r#"assert!(Command::new(env!("CARGO")).args(["run", "-p", "server"]).status().unwrap().success());"#,
+    );
+    let run = || shop.0.command("-p e2e --explain").within("shop").run();
+    shop.0.cargo("build -p server").within("shop").run().expect(0);
+    run().expect(0).prints("1 passing").complains("starts cargo");
+    run().expect(0).prints("0 passing");
+    shop.0.write("shop/server/src/bin/server.rs", "fn main() { panic!() }");
+    run().expect(1).complains("it starts cargo, and server/src/bin/server.rs has changed");
+}
+
+#[cfg(target_os = "linux")]
+#[test]
+fn when_the_kernel_drops_events_every_file_counts() {
+    let limit = fs::read_to_string("/proc/sys/fs/inotify/max_queued_events").unwrap().trim().parse::<u32>().unwrap();
+    let floods = format!(
+        r#"let signal = |name| Command::new("sh").args(["-c", &format!("kill -{{name}} {{}}", std::os::unix::process::parent_id())]).status();
+        signal("STOP").unwrap();
+        (0..{limit} + 100).for_each(|_| ["Cargo.toml", "tests/smoke.rs"].iter().for_each(|file| drop(fs::File::open(file))));
+        signal("CONT").unwrap();"#
+    );
+    let shop = two_packages(&floods);
+    let (ran, said) = shop.after(|| shop.edit("server/README.md"), "--explain");
+    if has_linux_extras() {
+        assert_eq!(ran, "smoke");
+        assert_has(&said, "what it reads is not known, since files were opened faster");
+    } else {
+        assert_eq!(ran, "own");
+    }
+}
+
+#[test]
+fn the_graph_leads_through_packages_outside_the_workspace() {
+    let shop = two_packages("glue::call();");
+    shop.0.package("shop/vendor/glue", "glue", "2021");
+    shop.0.append("shop/Cargo.toml", "exclude = [\"vendor\"]\n");
+    shop.0.append("shop/vendor/glue/Cargo.toml", "[dependencies]\nserver.path = \"../../server\"\n");
+    shop.0.append("shop/e2e/Cargo.toml", "[dev-dependencies]\nglue.path = \"../vendor/glue\"\n");
+    shop.0.write("shop/vendor/glue/src/lib.rs", "pub use server::call;");
+    shop.0.write("shop/server/src/lib.rs", "pub fn call() {}");
+    for flags in ["--changed", "--changed-since HEAD"] {
+        assert_eq!(shop.after(|| shop.edit("server/src/lib.rs"), flags).0, "smoke own");
+        assert_eq!(shop.after(|| shop.edit("vendor/glue/src/lib.rs"), flags).0, "smoke");
+    }
+    shop.0.command("archive ../tests.tar.zst --workspace").within("shop").run().expect(0);
+    assert_eq!(
+        shop.after(|| shop.edit("vendor/glue/src/lib.rs"), "--changed-since HEAD --archive ../tests.tar.zst").0,
+        "smoke"
+    );
 }

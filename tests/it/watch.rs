@@ -67,9 +67,9 @@ fn every_input_of_the_build_starts_one_run() {
     watching.expect_run("src/lib.rs", "✔ tea 4 5");
 
     sandbox.read("shop/src/lib.rs");
-    for noise in ["shop/notes.txt", "shop/target/x.rs", "shop/spec/.lib.rs.swp", "shop/src/unused.rs"] {
-        sandbox.write(noise, "");
-    }
+    // Where reads cannot be observed, a test may read the last two.
+    let noise = ["shop/target/x.rs", "shop/spec/.lib.rs.swp", "shop/notes.txt", "shop/src/unused.rs"];
+    noise[..if has_linux_extras() { 4 } else { 2 }].iter().for_each(|path| sandbox.write(path, ""));
     sandbox.cargo("clean").within("shop").run().expect(0);
     sandbox.write("shop/data/name.txt", "milk");
     watching.expect_run("data/name.txt changed", "✔ milk 4 5");
@@ -186,6 +186,31 @@ fn data_beside_the_specs_starts_a_run_with_events_or_by_polling() {
         let mut files = descriptors.filter_map(|entry| fs::read_link(entry.ok()?.path()).ok());
         assert_eq!(files.any(|file| file.to_string_lossy().contains("inotify")), flags.is_empty());
     }
+}
+
+#[test]
+fn what_a_test_has_read_or_missed_starts_a_run_and_its_own_output_does_not() {
+    let sandbox = Sandbox::new();
+    sandbox.package("shop", "shop", "2021");
+    let test = r#"#[test] fn reads() {
+        std::fs::write("out/log.toml", format!("{:?}", std::time::SystemTime::now())).unwrap();
+        std::fs::read("out/log.toml").unwrap();
+        let plugins = std::fs::read_dir("plugins").unwrap().count();
+        println!("saw {} and {plugins}", std::fs::read_to_string("data/n.txt").unwrap());
+    }"#;
+    sandbox.write("shop/src/lib.rs", test);
+    ["data/other.txt", "out/log.toml", "plugins/a"].iter().for_each(|path| sandbox.write(format!("shop/{path}"), ""));
+    let mut watching = Watching::start(sandbox.command("--lib --show-output").within("shop"));
+    assert_has(&watching.next(), "1 failing");
+    for text in ["1", "2"] {
+        save_by_renaming(&sandbox, "shop/data/n.txt", text);
+        watching.expect_run("data/n.txt changed", &format!("saw {text} and 1"));
+    }
+    if has_linux_extras() {
+        sandbox.write("shop/data/other.txt", "unread");
+    }
+    save_by_renaming(&sandbox, "shop/plugins/b", "");
+    watching.expect_run("plugins/b changed", "saw 2 and 2");
 }
 
 #[test]

@@ -28,6 +28,7 @@ const LAYERS: [&[&str]; 5] = [
         "doctests",
         "harness",
         "library",
+        "observer",
         "glob",
         "error",
         "digest",

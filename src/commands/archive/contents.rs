@@ -5,6 +5,7 @@ use std::path::PathBuf;
 
 use serde::{Deserialize, Serialize};
 
+use crate::cargo::LocalPackage;
 use crate::doctests::PrecompiledDoctests;
 use crate::library::CargoTarget;
 
@@ -17,6 +18,8 @@ pub struct Contents {
     pub programs: Vec<Program>,
     /// The local files that went into the build.
     pub inputs: Vec<PathBuf>,
+    /// For `--changed-since`.
+    pub packages: Vec<LocalPackage>,
     /// From the `[env]` of cargo's config. A variable of the machine that runs the tests wins over these.
     pub configured_env: Variables,
 }
@@ -41,6 +44,7 @@ pub struct Library {
     pub program_name: Option<PathBuf>,
     pub root: PathBuf,
     pub package: PathBuf,
+    pub sources: Vec<PathBuf>,
     pub start: Start,
     /// The same target, compiled with `cfg(test)`.
     pub program: Option<Program>,

@@ -60,6 +60,7 @@ pub fn create(path: &Path, settings: &Settings, workspace: &Workspace, mut build
         libraries: build.libraries.iter().map(|library| packer.library(library)).collect::<Result<_>>()?,
         programs: build.programs.iter().map(|program| packer.program(program)).collect::<Result<_>>()?,
         inputs: build.inputs.clone(),
+        packages: build.packages.clone(),
         configured_env: variables::to_store(&packer.configured)?,
     };
     if interrupts::interrupt().is_some() {
@@ -151,6 +152,7 @@ impl<'a> Packer<'a> {
             program_name: unit.launch.name.clone(),
             root: built.root.clone(),
             package: built.package.clone(),
+            sources: built.sources.clone(),
             start: self.start(&unit.launch)?,
             program: built.program.as_ref().map(|program| self.program(program)).transpose()?,
         })

@@ -45,12 +45,12 @@ pub fn load<'a>(
     settings: &Settings,
 ) -> Result<(Build, Wanted<'a>, Loaded)> {
     let unpacked: Unpacked = archive.unpack()?;
-    let Contents { libraries, programs, inputs, configured_env } = archive.build(&unpacked)?;
+    let Contents { libraries, programs, inputs, packages, configured_env } = archive.build(&unpacked)?;
     let archived = configured_env.into_iter().filter(|(name, _)| std::env::var_os(name).is_none());
     let configured = archived.map(|(name, value)| (name.into(), value.into())).chain(workspace.config().variables());
     let doubts = Doubts::new(archive.doubts(&unpacked));
     let mut loader = Loader { archive, workspace, configured: configured.collect(), doubts };
-    let mut build = Build { warnings: Vec::from_iter(unpacked.warning.clone()), inputs, ..Build::default() };
+    let mut build = Build { warnings: Vec::from_iter(unpacked.warning.clone()), inputs, packages, ..Build::default() };
 
     let chosen: Vec<&Package> = workspace.chosen_packages(&settings.build.cargo)?;
     loader.require_packages(&chosen, settings)?;
@@ -159,7 +159,7 @@ impl Loader<'_> {
         candidate: &Candidate<'_>,
         earlier: &[BuiltLibrary],
     ) -> Result<BuiltLibrary> {
-        let Library { target, name, file, shown_file, program_name, root, package, start, program } = stored;
+        let Library { target, name, file, shown_file, program_name, root, package, sources, start, program } = stored;
         self.doubts.note_unit(&file, [&file], &paths::shown(&root));
         let mut pinned = Pinned::open(&file, Loading::InPlace)?.map_err(|unfit| Error::at("load", &root, unfit))?;
         pinned.path = shown_file;
@@ -172,6 +172,7 @@ impl Loader<'_> {
             root,
             package,
             target,
+            sources,
             program: program.map(|program| self.program(program)).transpose()?,
         })
     }

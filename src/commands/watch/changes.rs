@@ -6,6 +6,8 @@ use std::path::{Path, PathBuf};
 use std::time::{Duration, SystemTime};
 
 use super::inputs::{Inputs, Snapshot};
+use super::reads::ReadsSnapshot;
+use crate::changed::Observed;
 use crate::digest::digest;
 use crate::os::Stamp;
 use crate::paths::modified;
@@ -35,6 +37,10 @@ pub struct Changes {
     pub inputs: Inputs,
     pub folders: BTreeSet<PathBuf>,
     stamps: BTreeMap<PathBuf, Stamp>,
+    /// What the tests of the last complete run have read.
+    observed: Observed,
+    read_stamps: BTreeMap<PathBuf, Option<Stamp>>,
+    is_running: bool,
     /// Changes that were found while taking in new inputs.
     pending: BTreeSet<PathBuf>,
     /// Of the files that have changed: their contents then.
@@ -47,16 +53,45 @@ pub struct Changes {
 impl Changes {
     fn refresh(&mut self) -> Vec<PathBuf> {
         let Snapshot { stamps, folders } = self.inputs.snapshot();
-        let differs = |path: &&PathBuf| self.stamps.get(*path) != stamps.get(*path);
-        let changed: BTreeSet<PathBuf> = stamps.keys().chain(self.stamps.keys()).filter(differs).cloned().collect();
+        let mut changed: BTreeSet<PathBuf> = differences(&self.stamps, &stamps);
         self.stamps = stamps;
         self.folders = folders;
+        changed.extend(self.refresh_reads());
         changed.into_iter().collect()
     }
 
-    /// Takes the files as they are now as what the next run sees.
+    fn refresh_reads(&mut self) -> BTreeSet<PathBuf> {
+        let ReadsSnapshot { stamps, folders } = ReadsSnapshot::take(&self.observed, &self.inputs, self.is_running);
+        self.folders.extend(folders);
+        let old: BTreeMap<PathBuf, Option<Stamp>> = std::mem::replace(&mut self.read_stamps, stamps);
+        differences(&old, &self.read_stamps)
+    }
+
+    /// From now on, it watches what the tests of the run that is ending have read.
+    pub fn learn_reads(&mut self, mut observed: Observed) {
+        let changed: BTreeSet<PathBuf> = self.refresh_reads();
+        self.pending.extend(changed);
+        // To notice a loop of links, our own walk opens the folders above the one that it starts in.
+        let is_above_walk = |folder: &&PathBuf| {
+            self.inputs.trees.iter().any(|(tree, _)| Path::new(tree).ancestors().skip(1).any(|above| above == *folder))
+        };
+        observed.folders.extend(observed.opened_folders.iter().filter(|folder| !is_above_walk(folder)).cloned());
+        self.observed = observed;
+        self.refresh_reads();
+    }
+
+    /// No test writes from now on, so every file that they have read can be watched.
+    pub fn end_run(&mut self) {
+        let changed: BTreeSet<PathBuf> = self.refresh_reads();
+        self.pending.extend(changed);
+        self.is_running = false;
+        self.refresh_reads();
+    }
+
+    /// Takes the files as they are now as what the run that is starting sees.
     pub fn accept_all(&mut self) {
         self.pending.clear();
+        self.is_running = true;
         self.refresh();
     }
 
@@ -75,7 +110,7 @@ impl Changes {
     }
 
     /// What has changed since the last look. Nothing says who changed a file, so while tests run, only a change to
-    /// source code or to an input of the build is taken for a save.
+    /// source code, to an input of the build or to a file that tests have only read so far is taken for a save.
     pub fn look(&mut self, phase: Phase) -> Changed {
         let changed = self.refresh();
         self.pending.extend(changed);
@@ -83,8 +118,11 @@ impl Changes {
         for path in std::mem::take(&mut self.pending) {
             let contents = hash_of(&path);
             let is_rewrite = self.contents.insert(path.clone(), contents) == Some(contents) && contents.is_some();
-            let is_source = SOURCE_EXTENSIONS.iter().any(|source| path.extension() == Some(source.as_ref()));
-            let is_built_in = self.inputs.files.contains(&*path.to_string_lossy());
+            let is_only_read = self.read_stamps.contains_key(&path) && !self.stamps.contains_key(&path);
+            let is_source =
+                !is_only_read && SOURCE_EXTENSIONS.iter().any(|source| path.extension() == Some(source.as_ref()));
+            let is_built_in =
+                self.inputs.files.contains(&*path.to_string_lossy()) || self.read_stamps.contains_key(&path);
             match phase {
                 Phase::Idle => {
                     self.cancellers.clear();
@@ -106,6 +144,10 @@ impl Changes {
         }
         changed_files
     }
+}
+
+fn differences<T: PartialEq>(old: &BTreeMap<PathBuf, T>, new: &BTreeMap<PathBuf, T>) -> BTreeSet<PathBuf> {
+    new.keys().chain(old.keys()).filter(|path| old.get(*path) != new.get(*path)).cloned().collect()
 }
 
 fn hash_of(path: &Path) -> Option<u64> {

@@ -9,10 +9,12 @@ use std::time::SystemTime;
 use serde::{Deserialize, Serialize};
 
 use super::inputs::Inputs;
+use crate::changed::Observed;
 use crate::commands::prepare::{self, Specs};
 use crate::commands::run::Run;
 use crate::error::{Error, Exit, Result, bail};
 use crate::find::{self, Place};
+use crate::glob::PathPattern;
 use crate::os::{files, interrupts, process};
 use crate::paths;
 use crate::settings::{CargoTests, Flag, Parser, Request, Settings};
@@ -30,10 +32,14 @@ pub struct Narrowing {
 }
 
 #[derive(Serialize, Deserialize)]
-pub struct Update {
-    pub inputs: Inputs,
-    /// When the build was over, if it is. These are then all the inputs, and a test may be what writes a file.
-    pub built_at: Option<SystemTime>,
+pub enum Update {
+    Inputs {
+        inputs: Inputs,
+        /// When the build was over, if it is. These are then all the inputs, and a test may be what writes a file.
+        built_at: Option<SystemTime>,
+    },
+    /// What the tests have read. It comes last.
+    Reads(Observed),
 }
 
 pub fn one_run(arguments: &[OsString]) -> Result<Exit> {
@@ -57,7 +63,12 @@ pub fn one_run(arguments: &[OsString]) -> Result<Exit> {
     let prepared = prepare(&settings, &mut inputs, &pipe);
     send(&pipe, &inputs, prepared.is_ok());
     let (run, specs) = prepared?;
-    run.execute(&specs)
+    let exit = run.execute(&specs);
+    // A run that was cancelled has not seen all that its tests read.
+    if let (Some(observed), None) = (specs.observed.get(), interrupts::interrupt()) {
+        send_update(&pipe, &Update::Reads(observed.clone()));
+    }
+    exit
 }
 
 /// Adds to `inputs` as far as it gets.
@@ -65,6 +76,7 @@ fn prepare<'a>(settings: &'a Settings, inputs: &mut Inputs, pipe: &File) -> Resu
     let run = Run::open(settings)?;
     inputs.ignore(run.report_files());
     let mut places = settings.places()?;
+    inputs.add_data(places.declared_inputs(&settings.package).iter().map(PathPattern::to_path));
     let found = find::find(&settings.find, &places.places, places.needs_specs);
     match &found {
         Ok(found) => inputs.add_specs(&found.searched, &settings.find.extensions),
@@ -98,9 +110,12 @@ fn prepare<'a>(settings: &'a Settings, inputs: &mut Inputs, pipe: &File) -> Resu
     Ok((run, specs?))
 }
 
-fn send(mut pipe: &File, inputs: &Inputs, is_built: bool) {
-    let json = serde_json::to_string(&Update { inputs: inputs.clone(), built_at: is_built.then(SystemTime::now) })
-        .unwrap_or_default();
+fn send(pipe: &File, inputs: &Inputs, is_built: bool) {
+    send_update(pipe, &Update::Inputs { inputs: inputs.clone(), built_at: is_built.then(SystemTime::now) });
+}
+
+fn send_update(mut pipe: &File, update: &Update) {
+    let json = serde_json::to_string(update).unwrap_or_default();
     // If the watcher is gone, this process is about to be.
     let _ = pipe.write_all(format!("{json}\n").as_bytes());
 }

@@ -6,6 +6,7 @@ use std::path::{Path, PathBuf};
 use serde::{Deserialize, Serialize};
 
 use crate::cargo::{self, Workspace};
+use crate::changed::is_editors;
 use crate::glob::{PathPattern, is_hidden, walk};
 use crate::os::Stamp;
 use crate::paths;
@@ -111,9 +112,20 @@ impl Inputs {
         self.generated.extend(other.generated);
     }
 
+    /// What tells whether a path is ignored, or is in a target folder.
+    pub fn left_out(&self) -> impl Fn(&Path) -> bool {
+        let ignored = self.ignored_patterns();
+        move |path| {
+            ignored.iter().any(|pattern| pattern.covers(path)) || self.generated.iter().any(|own| path.starts_with(own))
+        }
+    }
+
+    fn ignored_patterns(&self) -> Vec<PathPattern> {
+        self.ignored.iter().filter_map(|pattern| PathPattern::new(pattern.as_ref()).ok()).collect()
+    }
+
     pub fn snapshot(&self) -> Snapshot {
-        let ignored: Vec<PathPattern> =
-            self.ignored.iter().filter_map(|pattern| PathPattern::new(pattern.as_ref()).ok()).collect();
+        let ignored: Vec<PathPattern> = self.ignored_patterns();
         let is_ignored = |path: &Path| ignored.iter().any(|pattern| pattern.covers(path));
         let is_generated = |path: &Path| self.generated.iter().any(|folder| path.starts_with(folder));
         let mut snapshot = Snapshot::default();
@@ -127,7 +139,7 @@ impl Inputs {
             snapshot.watch_ancestors(&pattern.base);
             let stays_out = |path: &Path| is_ignored(path) || (is_generated(path) && !is_generated(&pattern.base));
             let enters = |entry: &walkdir::DirEntry| {
-                (pattern.wants_hidden() || !is_hidden(entry)) && !stays_out(entry.path()) && !is_scratch(entry.path())
+                (pattern.wants_hidden() || !is_hidden(entry)) && !stays_out(entry.path()) && !is_editors(entry.path())
             };
             for entry in
                 walk(&pattern.base, if pattern.is_glob() { pattern.depth() } else { usize::MAX }, enters).flatten()
@@ -160,10 +172,4 @@ impl Snapshot {
         self.folders.extend(folders.next().map(Path::to_owned));
         self.folders.extend(folders.take_while(|folder| folder.starts_with(paths::start())).map(Path::to_owned));
     }
-}
-
-/// What editors leave beside a file as they save it.
-fn is_scratch(path: &Path) -> bool {
-    let name = path.file_name().unwrap_or_default().to_string_lossy();
-    name.ends_with('~') || (name.starts_with('#') && name.ends_with('#')) || name.contains("___jb_")
 }

@@ -5,6 +5,7 @@ mod changes;
 mod child;
 mod inputs;
 mod keys;
+mod reads;
 mod watcher;
 
 pub use child::{RUN_FLAG, one_run};

@@ -35,7 +35,7 @@ enum Event {
     Files {
         removed: Vec<PathBuf>,
     },
-    Update(Update),
+    Update(Box<Update>),
     /// The run's pipe has closed.
     RunEnded,
     Key(Request),
@@ -154,24 +154,15 @@ impl<'a> Watcher<'a> {
                 }
                 self.burst = Some((self.burst.map_or_else(Instant::now, |(first, _)| first), Instant::now()));
             }
-            Event::Update(Update { mut inputs, built_at }) => {
-                let Some(started) = self.run.as_ref().map(|run| run.started) else { return };
-                if built_at.is_none() {
-                    inputs.absorb(self.changes.inputs.clone());
-                }
-                self.changes.learn(inputs, started);
-                self.arm();
-                if let (Some(run), Some(since)) = (&mut self.run, built_at) {
-                    run.phase = Phase::Testing { since };
-                }
-                self.look();
-            }
+            Event::Update(update) => self.take_in(*update),
             Event::RunEnded => {
                 // What the run wrote last must not be taken for a save.
                 self.look();
                 if let Some(mut run) = self.run.take() {
                     let _ = run.process.child.wait();
                 }
+                self.changes.end_run();
+                self.arm();
                 if !self.is_due && self.exit.is_none() {
                     self.say_idle();
                 }
@@ -200,6 +191,28 @@ impl<'a> Watcher<'a> {
                 if let Some(run) = self.run.as_mut().filter(|_| is_second && signal == CTRL_C) {
                     let _ = run.process.child.kill();
                 }
+            }
+        }
+    }
+
+    fn take_in(&mut self, update: Update) {
+        match update {
+            Update::Reads(observed) => {
+                self.look();
+                self.changes.learn_reads(observed);
+                self.arm();
+            }
+            Update::Inputs { mut inputs, built_at } => {
+                let Some(started) = self.run.as_ref().map(|run| run.started) else { return };
+                if built_at.is_none() {
+                    inputs.absorb(self.changes.inputs.clone());
+                }
+                self.changes.learn(inputs, started);
+                self.arm();
+                if let (Some(run), Some(since)) = (&mut self.run, built_at) {
+                    run.phase = Phase::Testing { since };
+                }
+                self.look();
             }
         }
     }

@@ -46,6 +46,20 @@ pub fn data_sections(file: &File) -> Vec<Vec<u8>> {
     sections.filter_map(|section| section.data().ok().map(<[u8]>::to_vec)).collect()
 }
 
+/// Passes on the code and data of a program or shared library of any system. Returns whether the file is one.
+pub fn read_loaded_sections(file: &File, on_bytes: &mut dyn FnMut(&[u8])) -> bool {
+    let cache = ReadCache::new(file);
+    let Ok(program) = object::File::parse(&cache) else { return false };
+    // The loader maps no debug information. A note holds the build's id, which is a hash of that too.
+    let is_loaded = |section: &object::Section<'_, '_, _>| {
+        section.address() != 0
+            && !matches!(section.kind(), SectionKind::Note | SectionKind::Debug)
+            && !section.name().is_ok_and(|name| name.starts_with(".debug"))
+    };
+    let mut sections = program.sections().filter(is_loaded).peekable();
+    sections.peek().is_some() && sections.all(|section| section.data().map(&mut *on_bytes).is_ok())
+}
+
 fn format_of(mut file: &File) -> Result<Format, NotLoadable> {
     let mut start = Vec::new();
     let _ = file.rewind().and_then(|()| file.take(256).read_to_end(&mut start));

@@ -4,6 +4,6 @@ mod elf;
 mod library;
 mod others;
 
-pub use library::{data_sections, has_symbol, inspect};
+pub use library::{data_sections, has_symbol, inspect, read_loaded_sections};
 #[cfg(windows)]
 pub use others::dependencies;

@@ -8,6 +8,8 @@ use std::path::{Path, PathBuf};
 use rspec_worker::ThreadTracker;
 use rustix::process::Pid;
 
+use crate::os::OpenEvents;
+
 pub type WriteCounter = Box<dyn Fn() -> Option<u64> + Send>;
 
 pub trait Extras {
@@ -40,6 +42,8 @@ pub trait Extras {
 
     /// What counts the bytes that the first thread of `process` has written to any file, until that is reaped.
     fn main_thread_writes(&self, process: u32) -> Option<WriteCounter>;
+
+    fn open_events(&self) -> io::Result<Box<dyn OpenEvents>>;
 
     fn name_of(&self, process: u32) -> Option<String>;
 

@@ -108,3 +108,8 @@ pub fn create_new(path: &Path, is_executable: bool) -> io::Result<File> {
     let mode = if is_executable { 0o755 } else { 0o644 };
     std::os::unix::fs::OpenOptionsExt::mode(File::options().write(true).create_new(true), mode).open(path)
 }
+
+/// The error's kind is `Unsupported` if the system has none.
+pub fn open_events() -> io::Result<Box<dyn crate::os::OpenEvents>> {
+    extras().ok_or_else(crate::os::types::no_open_events)?.open_events()
+}

@@ -97,6 +97,11 @@ pub fn successor(_: &Path, folder: &Path) -> io::Result<tempfile::NamedTempFile>
     tempfile::NamedTempFile::new_in(folder)
 }
 
+/// Windows has none.
+pub fn open_events() -> io::Result<Box<dyn crate::os::OpenEvents>> {
+    Err(crate::os::types::no_open_events())
+}
+
 /// Fails if anything is at `path`. Here a file's name says whether it is executable.
 pub fn create_new(path: &Path, _is_executable: bool) -> io::Result<File> {
     File::create_new(path)

@@ -10,7 +10,6 @@ use super::table::{Problem, Source, no_such_key};
 use crate::error::Result;
 use crate::glob::PathPattern;
 use crate::library::TargetKind;
-use crate::paths;
 use crate::select::{Criteria, KindChoice, Pattern, Rule};
 use crate::settings::values;
 use crate::test_settings::{ConfigLine, Setting, TestSettings};
@@ -75,10 +74,8 @@ fn read_criterion(criteria: &mut Criteria, key: &str, value: Value, base: &Path)
             "tag" => criteria.tags.push(text),
             "exclude-tag" => criteria.excluded_tags.push(text),
             "file" => {
-                let mut pattern = PathPattern::new(&base.join(text)).map_err(|error| error.to_string())?;
-                // The files of tests are known by their paths without links.
-                pattern.base = paths::resolved(&pattern.base);
-                criteria.files.push(pattern);
+                let pattern = PathPattern::new(&base.join(text)).map_err(|error| error.to_string())?;
+                criteria.files.push(pattern.without_links());
             }
             "package" => criteria.packages.push(glob(&text)?),
             "target" => criteria.targets.push(glob(&text)?),

@@ -11,6 +11,7 @@ use rspec_reporters::text;
 
 use super::command::{self, Conditions, End, Finished, Variables};
 use super::turns::{Turn, Turns};
+use crate::observer::{Active, Activity};
 use crate::os::worker::running_orphans;
 use crate::paths;
 use crate::supervisor::outbox::Outbox;
@@ -34,6 +35,8 @@ struct SetupResult {
 
 pub struct GroupState {
     pub group: Arc<Group>,
+    /// The units that have tests in it. What its commands read is an input of each.
+    pub members: Vec<Activity>,
     turns: Option<Turns>,
     setup: OnceLock<SetupResult>,
     is_torn_down: AtomicBool,
@@ -66,6 +69,7 @@ impl Groups {
         self.states.iter().position(|state| state.group == *group).unwrap_or_else(|| {
             self.states.push(GroupState {
                 group: group.clone(),
+                members: Vec::new(),
                 turns: group.jobs.map(Turns::new),
                 setup: OnceLock::new(),
                 is_torn_down: AtomicBool::new(false),
@@ -77,7 +81,10 @@ impl Groups {
     /// The variables for the tests of a group, or why they cannot run. The first caller runs the setup, for `test`.
     pub fn set_up(&self, number: usize, test: Id, outbox: &Outbox) -> Result<&[(OsString, OsString)], &str> {
         let state: &GroupState = &self.states[number];
-        let result: &SetupResult = state.setup.get_or_init(|| self.run_setup(&state.group, test, outbox));
+        let result: &SetupResult = state.setup.get_or_init(|| {
+            let _active: Vec<Active<'_>> = state.members.iter().map(Activity::begin).collect();
+            self.run_setup(&state.group, test, outbox)
+        });
         result.obstacle.as_deref().map_or(Ok(&result.variables), Err)
     }
 
@@ -116,6 +123,7 @@ impl Groups {
             if !state.is_torn_down.swap(true, Relaxed)
                 && let Some(teardown) = &state.group.teardown
             {
+                let _active: Vec<Active<'_>> = state.members.iter().map(Activity::begin).collect();
                 let env: Variables = [&self.exported[..], &setup.variables].concat();
                 let conditions = Conditions { env: &env, has_timeout: self.has_timeouts, may_go_on: &|_| true };
                 let Finished { end, output, .. } = command::run(teardown, "teardown", &conditions);

@@ -12,6 +12,7 @@ use rspec_worker::ThreadTracker;
 use rustix::fs::{MemfdFlags, memfd_create};
 use rustix::process::{self as sys, Pid, PidfdFlags, Signal};
 
+use crate::os::OpenEvents;
 use crate::os::unix::extras::{Extras, WriteCounter};
 
 /// Set to `1`, it makes the runner keep to POSIX.
@@ -107,6 +108,10 @@ impl Extras for Linux {
             let length = file.read_at(&mut bytes, 0).ok()?;
             str::from_utf8(&bytes[..length]).ok()?.lines().find_map(|line| line.strip_prefix("wchar: "))?.parse().ok()
         }))
+    }
+
+    fn open_events(&self) -> io::Result<Box<dyn OpenEvents>> {
+        super::opens::open_events()
     }
 
     fn name_of(&self, process: u32) -> Option<String> {

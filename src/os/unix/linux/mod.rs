@@ -2,6 +2,7 @@
 
 mod kernel;
 mod loader;
+mod opens;
 #[cfg(all(feature = "follow-threads", target_env = "gnu", not(target_feature = "crt-static")))]
 mod threads;
 

@@ -1,0 +1,122 @@
+//! Which folders to observe, and which of the paths that were opened in them are inputs.
+
+use std::collections::BTreeSet;
+use std::path::{Path, PathBuf};
+
+use super::current::Current;
+use super::inputs::Kind;
+use super::passes::Pass;
+use super::survey::entries_in;
+use super::target::Target;
+use crate::glob::walk;
+use crate::observer::Opened;
+use crate::paths;
+
+/// The rest of a repository around the workspace is observed only if it has at most this many files and folders.
+const LARGEST_REPOSITORY: usize = 10_000;
+/// What only compilers read from cargo's folders. The doctests of other targets are compiled while tests run.
+const COMPILER_EXTENSIONS: [&str; 4] = ["d", "o", "rlib", "rmeta"];
+
+const EVENTS_LOST: &str = "files were opened faster than the kernel's queue of events could hold";
+
+/// What a target has read.
+#[derive(Debug, Default)]
+pub struct Reads {
+    /// While no other target was active.
+    pub certain: BTreeSet<PathBuf>,
+    pub overlapping: BTreeSet<PathBuf>,
+    /// Cargo opens the lockfile for every build, but not the sources of what is up to date.
+    pub has_started_cargo: bool,
+    /// Why some may be missing.
+    pub doubt: Option<&'static str>,
+}
+
+/// `out_dirs` are those of the local packages' build scripts.
+pub fn observed_paths(current: &Current, out_dirs: &BTreeSet<PathBuf>) -> BTreeSet<PathBuf> {
+    let Current { graph, survey, contents, .. } = current;
+    let is_folder = |entry: &walkdir::DirEntry| entry.file_type().is_dir();
+    // Opening a link to a file is reported for the file's own folder, which may be outside.
+    let surveyed = survey.entries.iter().filter(|(_, entry)| entry.is_folder || entry.is_link);
+    let mut paths: BTreeSet<PathBuf> = surveyed.map(|(path, _)| path.clone()).collect();
+    for folder in &contents.cargo_folders {
+        let is_scratch = |entry: &walkdir::DirEntry| {
+            entry.depth() == 1 && ["rspec-run", "tmp"].iter().any(|name| entry.file_name() == *name)
+        };
+        paths.extend(
+            walk(folder, 2, |entry| is_folder(entry) && !is_scratch(entry)).flatten().map(|entry| entry.into_path()),
+        );
+    }
+    let built = graph.packages.iter().flat_map(|own| own.built.programs.iter().chain(&own.built.libraries));
+    paths.extend(built.map(|file| paths::folder_of(file).to_owned()));
+    paths.extend(
+        out_dirs.iter().flat_map(|folder| walk(folder, usize::MAX, is_folder)).flatten().map(|entry| entry.into_path()),
+    );
+    if let Some(top) = graph.repository() {
+        paths.insert(top.join(".git"));
+        paths.extend(walk(&top.join(".git/refs"), usize::MAX, is_folder).flatten().map(|entry| entry.into_path()));
+        let is_known = |path: &Path| path == graph.root || contents.is_cargos(path) || contents.ignored.covers(path);
+        let rest: Vec<walkdir::DirEntry> = if top == graph.root {
+            Vec::new()
+        } else {
+            entries_in(top, is_known).take(LARGEST_REPOSITORY + 1).collect()
+        };
+        if rest.len() <= LARGEST_REPOSITORY {
+            paths.extend(rest.into_iter().filter(is_folder).map(|entry| entry.into_path()));
+        }
+    }
+    paths
+}
+
+impl Reads {
+    pub fn of_pass(pass: &Pass, current: &mut Current) -> Reads {
+        let mut paths = |kinds: &[Kind]| -> BTreeSet<PathBuf> {
+            let parts = pass.parts.iter().filter(|part| kinds.contains(&part.kind));
+            let sections: Vec<_> = parts.filter_map(|part| current.stored_section(part.digest)).collect();
+            sections.iter().flat_map(|section| section.keys().map(PathBuf::from)).collect()
+        };
+        let has = |kind: Kind| pass.parts.iter().any(|part| part.kind == kind);
+        Reads {
+            certain: paths(&[Kind::Reads, Kind::Documents]),
+            overlapping: paths(&[Kind::OverlappingReads]),
+            has_started_cargo: has(Kind::AllSources),
+            doubt: has(Kind::AllFiles).then_some(EVENTS_LOST),
+        }
+    }
+
+    /// `targets` are all those of the run.
+    pub fn new<'a>(opened: impl Iterator<Item = &'a Opened>, current: &Current, targets: &[&Target]) -> Reads {
+        let mut reads = Reads::default();
+        let lockfile: PathBuf = current.graph.root.join("Cargo.lock");
+        for Opened { paths, is_incomplete } in opened {
+            if *is_incomplete {
+                reads.doubt = Some(EVENTS_LOST);
+            }
+            for (path, &is_certain) in paths {
+                // A build that a test starts goes by its sources.
+                let is_built_by_test: bool = current.contents.is_cargos(path) && paths.contains_key(&lockfile);
+                reads.has_started_cargo |= *path == lockfile;
+                if is_built_by_test || !is_input(path, is_certain, current, targets) {
+                    continue;
+                } else if path.to_str().is_none() {
+                    reads.doubt = Some("it opened a file whose name is not UTF-8");
+                }
+                if is_certain { &mut reads.certain } else { &mut reads.overlapping }.insert(path.clone());
+            }
+        }
+        reads.overlapping = &reads.overlapping - &reads.certain;
+        reads
+    }
+}
+
+fn is_input(path: &Path, is_certain: bool, Current { graph, contents, .. }: &Current, targets: &[&Target]) -> bool {
+    if !contents.is_cargos(path) {
+        return !contents.ignored.covers(path);
+    }
+    let is_for_compiler = || {
+        COMPILER_EXTENSIONS.iter().any(|extension| path.extension() == Some(extension.as_ref()))
+            || graph.packages.iter().any(|own| own.built.is_proc_macro && own.built.libraries.contains(path))
+    };
+    // The target beside it has started its own program.
+    let is_neighbours = || !is_certain && targets.iter().any(|target| target.executables.iter().any(|own| own == path));
+    path.is_file() && !is_for_compiler() && !is_neighbours()
+}

@@ -1,0 +1,120 @@
+//! Makes a pass of a target that has run, unless one of its inputs has changed meanwhile.
+
+use std::collections::{BTreeSet, HashMap};
+use std::ffi::OsStr;
+use std::path::{Path, PathBuf};
+use std::time::SystemTime;
+
+use serde::{Deserialize, Serialize};
+
+use super::current::{Current, Digested};
+use super::inputs::Kind;
+use super::passes::{Part, Pass};
+use super::reads::Reads;
+use super::target::Target;
+use crate::cargo::dep_info;
+use crate::os::files;
+use crate::paths;
+
+/// What the tests of a run have read, for `--watch`.
+#[derive(Clone, Debug, Default, Serialize, Deserialize)]
+pub struct Observed {
+    pub files: BTreeSet<PathBuf>,
+    /// Those that changed during the run, as a test's own output does.
+    pub rewritten: BTreeSet<PathBuf>,
+    /// Which files these hold matters.
+    pub folders: BTreeSet<PathBuf>,
+    /// Those that were opened, by a test or by the watcher itself.
+    pub opened_folders: BTreeSet<PathBuf>,
+    /// Where any file may have been read.
+    pub whole_packages: BTreeSet<PathBuf>,
+}
+
+pub struct Recorder<'a> {
+    pub current: &'a mut Current,
+    /// Before any test.
+    pub started: SystemTime,
+    /// Why no reads were observed at all.
+    pub unobserved: Option<&'a str>,
+    /// To find the files of doctests now. Without it, that is put off until `--changed` needs them.
+    pub rustc: Option<&'a OsStr>,
+    /// By the digest of each section that was checked, a file of it that has changed during the run.
+    pub checked: HashMap<u64, Option<PathBuf>>,
+    /// The files that have been read, and have changed during the run.
+    pub rewritten: BTreeSet<PathBuf>,
+}
+
+impl Recorder<'_> {
+    fn has_changed(&mut self, path: &Path) -> bool {
+        let Current { survey, contents, .. } = &mut *self.current;
+        match survey.entries.get(path) {
+            // A test may have created a file in it, and removed that again.
+            Some(entry) if entry.is_folder => {
+                let children = survey.below(path).map(|(other, _)| other).filter(|other| other.parent() == Some(path));
+                contents.of_listing(children.cloned()) != contents.digest(path)
+            }
+            entry => contents.has_changed(path, entry.and_then(|entry| entry.stamp), self.started),
+        }
+    }
+
+    /// Drops the reads that are a test's own output, and notes the others that have changed.
+    pub fn review(&mut self, reads: &mut Reads) {
+        for paths in [&mut reads.certain, &mut reads.overlapping] {
+            paths.retain(|path| {
+                let (has_changed, current) = (self.has_changed(path), &*self.current);
+                let is_temporary: bool = !path.exists() && !current.survey.entries.contains_key(path);
+                // No editor writes to cargo's folders.
+                let is_output: bool = has_changed && current.contents.is_cargos(path) && !files::is_executable(path);
+                if has_changed && !is_output && !path.is_dir() {
+                    self.rewritten.insert(path.clone());
+                }
+                !is_temporary && !is_output
+            });
+        }
+    }
+
+    /// The error is an input that has changed during the run, or `None` if one cannot be found out.
+    pub fn record(&mut self, target: &Target, reads: &Reads, tests: u64) -> Result<Pass, Option<PathBuf>> {
+        let doubt: Option<&str> = self.unobserved.or(reads.doubt);
+        let mut kinds: Vec<Kind> = self.current.fixed_kinds(target);
+        let mut sections: Vec<(Kind, Digested)> = Vec::new();
+        if self.unobserved.is_some() {
+            kinds.extend(self.current.package_kinds(target));
+        } else {
+            kinds.push(Kind::FileNames);
+            kinds.extend(reads.doubt.map(|_| Kind::AllFiles).or(reads.has_started_cargo.then_some(Kind::AllSources)));
+            sections.push((Kind::Reads, self.current.files(&reads.certain)));
+            sections.push((Kind::OverlappingReads, self.current.files(&reads.overlapping)));
+        }
+        if let (Some(_), Some(rustc)) = (&target.rustdoc, self.rustc) {
+            sections.push((Kind::Documents, self.current.files(documents(target, rustc, self.started).ok_or(None)?)));
+        }
+        sections.extend(kinds.into_iter().map(|kind| (kind.clone(), self.current.section(&kind, target))));
+        for (_, Digested { section, digest }) in sections.iter().filter(|(kind, _)| kind.has_files()) {
+            if !self.checked.contains_key(digest) {
+                let changed: Option<PathBuf> = section.keys().map(PathBuf::from).find(|path| self.has_changed(path));
+                self.checked.insert(*digest, changed);
+            }
+            if let Some(changed) = &self.checked[digest] {
+                self.rewritten.insert(changed.clone());
+                return Err(Some(changed.clone()));
+            }
+        }
+        let keep = |(kind, Digested { section, digest }): (Kind, Digested)| {
+            self.current.passes.keep_section(digest, &section);
+            Part { kind, digest }
+        };
+        Ok(Pass {
+            parts: sections.into_iter().map(keep).collect(),
+            tests,
+            doubt: doubt.map(str::to_owned),
+            documents_due: (target.rustdoc.is_some() && self.rustc.is_none()).then_some(self.started),
+        })
+    }
+}
+
+/// The files that rustdoc reads for a target. `None` if that cannot be told, or if one has changed since `started`.
+pub fn documents(target: &Target, rustc: &OsStr, started: SystemTime) -> Option<BTreeSet<PathBuf>> {
+    let files: BTreeSet<PathBuf> = dep_info::of_doctests(target.rustdoc.as_ref()?, rustc)?;
+    files.iter().all(|file| paths::modified(file).is_some_and(|time| time <= started)).then_some(files)
+}

@@ -1,0 +1,29 @@
+//! What can be left out: a spec library, a test program or a crate's doctests.
+
+use std::collections::BTreeMap;
+use std::ffi::OsString;
+use std::path::PathBuf;
+
+use crate::cargo::Call;
+use crate::glob::PathPattern;
+
+#[derive(Clone, Default)]
+pub struct Target {
+    pub name: String,
+    /// Its package's root. `None` if cargo has not built it, so that nothing is known of it.
+    pub package: Option<PathBuf>,
+    /// The library or the program, or both for a spec target. Doctests have none.
+    pub executables: Vec<PathBuf>,
+    /// The files of its own crate, without links.
+    pub sources: Vec<PathBuf>,
+    /// What cargo adds to the environment.
+    pub env: Vec<(OsString, OsString)>,
+    /// A digest of its command line, its folder and its runner.
+    pub command: u64,
+    /// A digest of each option that can change its verdict, by the option's name.
+    pub options: BTreeMap<String, u64>,
+    /// The `inputs` of its package's config, and `--watch-files`.
+    pub declared: Vec<PathPattern>,
+    /// For doctests, cargo's call of rustdoc.
+    pub rustdoc: Option<Call>,
+}
