@@ -157,7 +157,12 @@ impl Parser {
     }
 
     /// `weaker`, with `stronger` on top.
-    pub fn layer(&self, mut weaker: Vec<Flag>, stronger: Vec<Flag>) -> Vec<Flag> {
+    pub fn layer(&self, weaker: Vec<Flag>, stronger: Vec<Flag>) -> Vec<Flag> {
+        [self.not_replaced(weaker, &stronger), stronger].concat()
+    }
+
+    /// The flags of `weaker` that still apply under `stronger`.
+    pub fn not_replaced(&self, mut weaker: Vec<Flag>, stronger: &[Flag]) -> Vec<Flag> {
         let replaces = |strong: &Flag, name: &str| {
             strong.name == name
                 || self.has(&strong.name).is_some_and(|Replaces(names)| names.contains(&name))
@@ -166,7 +171,6 @@ impl Parser {
         weaker.retain(|weak| {
             self.has::<AddsUp>(&weak.name).is_some() || !stronger.iter().any(|strong| replaces(strong, &weak.name))
         });
-        weaker.extend(stronger);
         weaker
     }
 

@@ -185,8 +185,8 @@ fn the_postgresql_recipe_starts_a_server_and_removes_it() {
     let ran =
         sandbox.run("--parallel --repeat 5 --show-output").expect(0).prints("10 passing").prints("server stopped");
     assert_lacks(&ran.stderr, "warning");
-    sandbox.append("scripts/start-db", "psql --command 'select no_such_column'\n");
-    sandbox.run("").expect(1).prints("2 not run").prints("no_such_column");
+    sandbox.append("scripts/start-db", "echo the schema is missing; exit 1\n");
+    sandbox.run("").expect(1).prints("2 not run").prints("the schema is missing");
     let folders = sandbox.marks("folder ");
     assert!(folders.len() == 2 && folders.iter().all(|folder| !Path::new(folder).exists()), "{folders:?}");
 }
@@ -195,7 +195,7 @@ fn the_postgresql_recipe_starts_a_server_and_removes_it() {
 fn the_flags_and_links_that_the_docs_name_exist() {
     const OF_OTHER_PROGRAMS: &str = "--output-format --test-args --test-builder-wrapper --logfile --nocapture --open \
         --path --timeouts --each-feature --sh --pgdata --username --auth --no-sync --log --options --mode \
-        --tuples-only --command --zstd --archive-file --partition";
+        --tuples-only --command --bindir --zstd --archive-file --partition";
     let sandbox = Sandbox::new();
     let help = sandbox.run("--help").stdout + &sandbox.run("init --help").stdout + OF_OTHER_PROGRAMS;
     let help = help + &sandbox.program(cargo_subcommand(), "--help").run().stdout;

@@ -285,6 +285,11 @@ fn a_preset_goes_on_top_of_the_config_and_under_the_command_line() {
     shown("", "cj").refuses(&["RSPEC_RUN_PRESET=cj", "ci, quick"]);
     sandbox.command("--preset ci").within("spec").run().expect(0);
     assert_has(&sandbox.read("out/junit.xml"), "<testcase");
+
+    let config = "spec = 'spec'\nexclude-tag = 'slow'\n[[rule]]\ntags = 'slow'\n[preset.all]\nexcludeTag = []";
+    sandbox.write(".rspec-run.toml", config);
+    sandbox.run("--no-fail-zero").expect(0).prints("0 passing");
+    sandbox.run("--preset all").expect(0).prints("1 passing");
 }
 
 #[test]

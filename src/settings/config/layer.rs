@@ -4,6 +4,8 @@ use std::collections::{BTreeMap, HashMap};
 use std::ffi::OsString;
 use std::sync::Arc;
 
+use heck::ToKebabCase;
+
 use super::entries::{Entry, Value};
 use super::groups::GroupDraft;
 use super::keys;
@@ -22,6 +24,8 @@ pub struct Config {
     pub flags: Vec<Flag>,
     /// For the name of each flag, the file and line that last set it.
     pub origins: HashMap<String, String>,
+    /// The flags whose keys are set to `[]`.
+    empty_lists: Vec<Flag>,
     rules: Vec<RuleDraft>,
     groups: BTreeMap<String, GroupDraft>,
     presets: BTreeMap<String, Config>,
@@ -38,6 +42,8 @@ impl Config {
         let mut config = Config::default();
         let (tables, keys): (Vec<Entry>, Vec<Entry>) =
             entries.into_iter().partition(|entry| ["rule", "group", "preset"].contains(&&*entry.key));
+        let empty_lists = keys.iter().filter(|entry| matches!(&entry.value, Value::List(items) if items.is_empty()));
+        config.empty_lists = empty_lists.map(|entry| Flag::switch(&entry.key.to_kebab_case())).collect();
         for (flag, line) in keys::to_flags(parser, source, keys)? {
             config.origins.insert(flag.name.clone(), source.line(line).to_string());
             config.flags.push(flag);
@@ -69,6 +75,7 @@ impl Config {
     pub fn under(mut self, stronger: Config, parser: &Parser) -> Config {
         self.flags = parser.layer(self.flags, stronger.flags);
         self.origins.extend(stronger.origins);
+        self.empty_lists.extend(stronger.empty_lists);
         self.rules.extend(stronger.rules);
         for (name, group) in stronger.groups {
             let weaker: GroupDraft = self.groups.remove(&name).unwrap_or_default();
@@ -88,7 +95,10 @@ impl Config {
     /// Puts the preset that is called `name` on top, if there is one.
     pub fn with_preset(mut self, name: Option<&str>, parser: &Parser) -> Config {
         match name.and_then(|name| self.presets.get_mut(name)).map(std::mem::take) {
-            Some(preset) => self.under(preset, parser),
+            Some(preset) => {
+                self.flags = parser.not_replaced(self.flags, &preset.empty_lists);
+                self.under(preset, parser)
+            }
             None => self,
         }
     }

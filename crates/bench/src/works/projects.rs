@@ -142,5 +142,5 @@ pub fn changed_leaf(lab: &Lab) -> Result<Vec<Findings>> {
     )?;
     let [ours, theirs] = results.each_ref().map(ms);
     let findings = Findings::new("edit one leaf of that workspace", results);
-    Ok(vec![findings.claim("of cargo test", ours / theirs, Bound::AtMost(0.15))])
+    Ok(vec![findings.claim("of cargo test", ours / theirs, Bound::AtMost(0.1))])
 }
