@@ -100,7 +100,7 @@ pub struct Init {
     /// program came from]
     #[arg(long, value_name = "SOURCE")]
     pub dsl: Option<String>,
-    /// Copy rspec-dsl from its folder into the workspace, so that it builds on every machine
+    /// Copy rspec-dsl into the workspace, even if a registry or a git remote has it
     #[arg(long)]
     pub vendor: bool,
     #[command(flatten)]

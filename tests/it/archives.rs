@@ -54,7 +54,7 @@ const COMPILED_IN: &str = r#"
 fn workspace() -> Sandbox {
     let sandbox = Sandbox::new();
     sandbox.package("ci", "shop", "2021");
-    sandbox.command("init").within("ci").run().expect(0);
+    sandbox.init().within("ci").run().expect(0);
     sandbox.append(
         "ci/Cargo.toml",
         "[dependencies]\nshared = { path = \"shared\" }\n[workspace]\nmembers = [\"macros\"]\n",

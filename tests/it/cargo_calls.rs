@@ -187,7 +187,7 @@ fn setting_one_member_up_leaves_the_others_their_tests() {
     ["one", "two"].iter().for_each(|name| sandbox.package(name, name, "2024"));
     sandbox.write("two/src/lib.rs", "#![doc = include_str!(\"../README.md\")]");
     sandbox.write("two/README.md", "```\nassert!(false);\n```\n");
-    sandbox.run("init -p one").expect(0);
+    sandbox.init().args("-p one").run().expect(0);
     sandbox.precompile_dsl("");
     sandbox.run("").expect(1).prints("2 passing").prints("1 failing");
     let manifest = sandbox.read("one/Cargo.toml");

@@ -165,7 +165,7 @@ fn each_package_of_a_workspace_runs_in_its_own_folder() {
     );
     ["one", "two", "bare"].iter().for_each(|name| sandbox.package(&format!("all/{name}"), name, "2024"));
     for name in ["one", "two"] {
-        sandbox.command(&format!("init -p {name}")).within("all").run().expect(0);
+        sandbox.init().args(&format!("-p {name}")).within("all").run().expect(0);
         // One name for both targets, so that cargo writes both to one file.
         let manifest = format!("all/{name}/Cargo.toml");
         sandbox.write(&manifest, sandbox.read(&manifest).replace(&format!("{name}_spec"), "spec"));

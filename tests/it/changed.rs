@@ -111,7 +111,7 @@ impl Shop {
         }
         let shop = Shop(sandbox);
         FILES.iter().filter(|(path, _)| !path.contains("spec")).for_each(|(path, _)| shop.set(path, "good"));
-        shop.0.command("init -p leaf").within("shop").run().expect(0);
+        shop.0.init().args("-p leaf").within("shop").run().expect(0);
         shop.set("leaf/spec/getting_started.rs", "good");
         shop.0.precompile_dsl("shop");
         shop

@@ -55,7 +55,7 @@ fn workspace(settings: &str) -> Sandbox {
         "[features]\nrare = [\"helper/by_other\"]\n[dependencies]\nhelper = { path = \"../helper\" }\n",
     );
     sandbox.append("shop/Cargo.toml", SHOP);
-    sandbox.run("init -p shop").expect(0);
+    sandbox.init().args("-p shop").run().expect(0);
     sandbox.precompile_dsl("");
     std::fs::remove_file(sandbox.path("shop/spec/getting_started.rs")).unwrap();
     sandbox.write("shop/spec/lib.rs", AS_SPECS);

@@ -70,7 +70,7 @@ fn the_recipes_run_and_each_test_keeps_to_its_own_snapshot() {
     sandbox.append("Cargo.toml", &blocks.next().unwrap().1.replace('…', &format!("{ROOT}/crates/rspec-dsl")));
     sandbox.append("Cargo.toml", "anyhow = \"1\"\n");
     fs::copy(Path::new(ROOT).join("Cargo.lock"), sandbox.path("Cargo.lock")).unwrap();
-    sandbox.run("init").expect(0);
+    sandbox.init().run().expect(0);
     for name in blocks.filter_map(|(_, block)| save(&sandbox, block).strip_prefix("spec/")?.strip_suffix(".rs")) {
         sandbox.append("spec/lib.rs", &format!("mod {name};\n"));
     }
@@ -119,7 +119,7 @@ fn every_rust_block_builds_without_warnings_and_runs() {
         let kind = if name == "program" { "bin" } else { "cdylib" };
         sandbox.append("Cargo.toml", &format!("[[example]]\nname = \"{name}\"\ncrate-type = [\"{kind}\"]\n"));
     }
-    sandbox.run("init").expect(0);
+    sandbox.init().run().expect(0);
     assert_lacks(&sandbox.cargo("build --examples").run().expect(0).stderr, "warning");
     sandbox.program(sandbox.path("target/debug/examples/program"), "").run().expect(0);
     let ran = sandbox

@@ -55,7 +55,7 @@ fn a_member_and_cargos_config_can_ask_for_backtraces() {
     }
     sandbox.precompile_dsl("");
     for member in ["asks", "quiet"] {
-        sandbox.command("init").within(member).run().expect(0);
+        sandbox.init().within(member).run().expect(0);
         let body = format!("fn fails_in_{member}() {{ panic!() }}\nit(\"fails\", || fails_in_{member}());");
         sandbox.spec(&format!("{member}/spec/getting_started.rs"), &body);
     }

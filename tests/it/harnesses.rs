@@ -300,7 +300,7 @@ fn a_program_with_its_own_harness_is_one_test() {
 #[test]
 fn a_project_with_a_spec_target_says_what_it_leaves_out() {
     let sandbox = shop("2021");
-    sandbox.run("init").expect(0);
+    sandbox.init().run().expect(0);
     sandbox.precompile_dsl("");
     assert_eq!(counts(&sandbox.command("").report(1)), [10, 4, 2]);
     assert_eq!(sandbox.command("spec/getting_started.rs").run().expect(0).stderr.matches("left out").count(), 0);

@@ -72,5 +72,6 @@ fn from_git_and_from_packaged_crates() {
     let patch = |name| format!("--config 'patch.crates-io.{name}.path=\"{name}-{version}\"' ");
     let patches: String = ["rspec-abi", "rspec-engine", "rspec-reporters", "rspec-worker"].map(patch).concat();
     install(&sandbox, &format!("--path rspec-run-{version} {patches}")).run().expect(0);
-    assert_has(&init_and_run(&sandbox), &format!("/rspec-dsl-{version}\""));
+    fs::remove_dir_all(sandbox.path(format!("rspec-dsl-{version}"))).unwrap();
+    assert_has(&init_and_run(&sandbox), "path = \"third-party/rspec-run/rspec-dsl\"");
 }

@@ -30,7 +30,7 @@ fn built(target: &str, file: &str) -> PathBuf {
 fn project() -> Sandbox {
     let sandbox = Sandbox::new();
     sandbox.package("", "shop", "2024");
-    sandbox.run("init").expect(0);
+    sandbox.init().run().expect(0);
     sandbox.spec("tests/t.rs", TESTS);
     sandbox
 }

@@ -18,6 +18,10 @@ fn two_commands_give_a_passing_spec_without_warnings_in_every_edition() {
         let ran = sandbox.command("").within(edition).run().expect(0).prints("9 passing").prints("3 pending");
         assert_lacks(&ran.stderr, "warning");
     }
+    // All three share one copy of the DSL, whatever style the workspace's own code has.
+    assert_has(&sandbox.read("2024/Cargo.toml"), "path = \"../third-party/rspec-run/rspec-dsl\"");
+    assert_eq!(sandbox.read("Cargo.toml").matches("third-party").count(), 1);
+    assert_lacks(&sandbox.cargo("fmt --all --check").run().stdout, "third-party");
     let lints = sandbox.cargo("clippy --all-targets -- -D warnings").run();
     assert_lacks(&lints.expect(0).stderr, "warning");
 }
@@ -70,10 +74,11 @@ fn installed_from_a_folder_init_prefers_its_remote_or_says_why_not() {
         |line: &str| checkout.program("git", "-c user.name=t -c user.email=t@example.com").args(line).run().expect(0);
     let source = format!("path+file://{}", checkout.root.display()).replace(' ', "%20");
     let is_refused = |reason: &str| {
-        init_as_installed_from(&sandbox, &source).complains(reason).complains("--vendor");
-        assert_has(&sandbox.read("Cargo.toml"), "crates/rspec-dsl");
+        init_as_installed_from(&sandbox, &source).prints(reason);
+        assert_has(&sandbox.read("Cargo.toml"), "path = \"third-party/rspec-run/rspec-dsl\"");
+        std::fs::remove_dir_all(sandbox.path("third-party")).unwrap();
     };
-    is_refused("no git checkout");
+    is_refused("not a git checkout");
     ["init", "add .", "commit -m first", "remote add origin /elsewhere"].iter().for_each(|line| drop(git(line)));
     is_refused("no remote");
     git("update-ref refs/remotes/origin/main HEAD");
@@ -89,7 +94,9 @@ fn installed_from_a_folder_init_prefers_its_remote_or_says_why_not() {
         assert_has(&sandbox.read("Cargo.toml"), &format!("git = \"{url}\", rev = \"{}\"", revision.trim()));
     }
     checkout.write("crates/new.rs", "");
-    is_refused("not committed");
+    is_refused("uncommitted changes");
+    drop(checkout);
+    is_refused("is gone");
 }
 
 #[test]

@@ -118,8 +118,8 @@ fn init_puts_the_first_spec_of_a_program_in_its_own_crate() {
     sandbox.package("", "shop", "2024");
     std::fs::remove_file(sandbox.path("src/lib.rs")).unwrap();
     sandbox.write("src/main.rs", "fn main() {}\n");
-    sandbox.run("init").expect(0).prints("created src/specs/getting_started.rs");
-    sandbox.run("init").expect(0).prints("nothing to do");
+    sandbox.init().run().expect(0).prints("created src/specs/getting_started.rs");
+    sandbox.init().run().expect(0).prints("nothing to do");
     sandbox.run("new billing/invoice").expect(0);
     assert_lacks(&sandbox.run("").expect(0).prints("2 passing").prints("1 pending").stderr, "warning");
 }

@@ -51,7 +51,7 @@ fn every_input_of_the_build_starts_one_run() {
     sandbox.package("shop", "shop", "2024");
     sandbox.package("till", "till", "2024");
     sandbox.append("shop/Cargo.toml", "[dependencies]\ntill = { path = \"../till\" }\n");
-    sandbox.command("init").within("shop").run().expect(0);
+    sandbox.init().within("shop").run().expect(0);
     sandbox.precompile_dsl("shop");
     sandbox.write("shop/data/name.txt", "tea");
     let spec = "it(format!(\"{} {} {}\", include_str!(\"../data/name.txt\"), shop::price(), till::price()), || {});";

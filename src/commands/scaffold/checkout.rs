@@ -10,10 +10,10 @@ pub fn published(folder: &Path) -> Result<(String, String), &'static str> {
         output.status.success().then(|| String::from_utf8_lossy(&output.stdout).trim().to_owned())
     };
     let revision = git(&["ls-files", "--error-unmatch", "Cargo.toml"]).and_then(|_| git(&["rev-parse", "HEAD"]));
-    let revision = revision.ok_or("that is no git checkout")?;
+    let revision = revision.ok_or("rspec-run was installed from a folder that is not a git checkout")?;
     // The other crates of the DSL are beside it.
     if git(&["status", "--porcelain", "--", ".."]).is_none_or(|changes| !changes.is_empty()) {
-        return Err("that checkout has changes that are not committed");
+        return Err("rspec-run was installed from a checkout with uncommitted changes");
     }
     let has_revision = |remote: &&str| {
         let branches = git(&["for-each-ref", "--contains", "HEAD", &format!("refs/remotes/{remote}/")]);
@@ -23,7 +23,7 @@ pub fn published(folder: &Path) -> Result<(String, String), &'static str> {
     let mut remotes: Vec<&str> = remotes.lines().filter(has_revision).collect();
     remotes.sort_by_key(|&remote| remote != "origin");
     let url = remotes.iter().find_map(|remote| shareable(&git(&["config", &format!("remote.{remote}.url")])?));
-    Ok((url.ok_or("no remote on another machine has that checkout's revision")?, revision))
+    Ok((url.ok_or("rspec-run was installed from a commit that no remote server has")?, revision))
 }
 
 /// A remote's address as cargo takes it, and without a password or token. `None` if it is on this machine.

@@ -21,69 +21,114 @@ pub struct Dependency {
     pub has_version: bool,
     /// Unpacked crates name each other by version only, so cargo must be told where the others are.
     pub patches: Vec<(&'static str, PathBuf)>,
+    /// What was done to get it, for the user to read.
+    pub done: Option<String>,
     /// Why it will not build on another machine.
     pub warning: Option<String>,
 }
 
-/// For the package in the folder `package`. With `--vendor`, this makes the copy.
+impl Dependency {
+    fn new(keys: InlineTable) -> Dependency {
+        Dependency { has_version: keys.contains_key("version"), keys, ..Dependency::default() }
+    }
+}
+
+/// The package that gets the dependency.
+struct Dependent<'a> {
+    workspace_root: &'a Path,
+    folder: &'a Path,
+}
+
+/// For the package in the folder `package`. This makes the vendored copy, if one is needed.
 pub fn resolve(options: &Init, workspace: &Workspace, package: &Path) -> Result<Dependency> {
-    let root_manifest = workspace.root().join("Cargo.toml");
-    let inherited = manifest::workspace_dependency(&root_manifest, "rspec-dsl");
-    if let (Some(inherited), None, false) = (inherited, &options.dsl, options.vendor) {
-        let has_version = inherited.is_str() || inherited.get("version").is_some();
-        return Ok(Dependency {
-            keys: [("workspace", true)].into_iter().collect(),
-            has_version,
-            ..Dependency::default()
-        });
-    }
-    let installed = install_source().filter(|_| options.dsl.is_none());
-    let source = options.dsl.as_deref().or(installed.as_deref()).unwrap_or(env!("CARGO_MANIFEST_DIR"));
-    let dsl = match (remote_keys(source), options.vendor) {
+    let dependent = Dependent { workspace_root: workspace.root(), folder: package };
+    let Some(source) = &options.dsl else {
+        return if options.vendor { dependent.vendor_embedded() } else { dependent.matching_the_runner() };
+    };
+    match (remote_keys(source), options.vendor) {
         (Some(_), true) => bail!("--vendor copies a folder, not {source}; name a checkout of rspec-run with --dsl"),
-        (Some(keys), false) => {
-            return Ok(Dependency { has_version: keys.contains_key("version"), keys, ..Dependency::default() });
-        }
-        (None, _) => {
-            dsl_in(&source.strip_prefix("path+file://").map_or_else(|| paths::absolute(source), percent_decoded))?
-        }
-    };
-    let inside = |folder: &Path| {
-        let up = package.strip_prefix(workspace.root()).ok()?.iter().map(|_| "..".into());
-        let down = folder.strip_prefix(workspace.root()).ok()?.iter().map(|part| part.to_string_lossy());
-        Some(up.chain(down).collect::<Vec<_>>().join("/"))
-    };
-    let unpacked = COMPANIONS.map(|name| (name, beside(&dsl, &format!("{name}-{VERSION}"))));
-    let patches: Vec<(&str, PathBuf)> = unpacked.into_iter().filter(|(_, folder)| folder.is_dir()).collect();
-    if options.vendor {
-        let companions =
-            if patches.is_empty() { COMPANIONS.map(|name| (name, beside(&dsl, name))).into() } else { patches };
-        let crates = companions.iter().map(|(name, folder)| (*name, folder.as_path())).chain([("rspec-dsl", &*dsl)]);
-        let copy = workspace.root().join(vendor::FOLDER);
-        vendor::copy(&crates.collect::<Vec<_>>(), &copy)?;
-        manifest::change(&root_manifest, |document| manifest::exclude_from_workspace(document, vendor::FOLDER))?;
-        let copy = copy.join("rspec-dsl");
-        return Ok(Dependency { keys: path_keys(&inside(&copy).map_or(copy, PathBuf::from)), ..Dependency::default() });
-    } else if let Some(relative) = inside(&dsl) {
-        return Ok(Dependency { keys: path_keys(relative.as_ref()), patches, ..Dependency::default() });
+        (Some(keys), false) => Ok(Dependency::new(keys)),
+        (None, true) => dependent.vendor(&dsl_in(&source_folder(source))?),
+        (None, false) => Ok(dependent.on_folder(&dsl_in(&source_folder(source))?)),
     }
-    // A runner that is not installed, or a folder that was asked for, means that very folder.
-    let reason = match installed.map(|_| checkout::published(&dsl)) {
-        Some(Ok((url, revision))) => {
-            return Ok(Dependency {
-                keys: [("git", url), ("rev", revision)].into_iter().collect(),
-                ..Dependency::default()
-            });
+}
+
+impl Dependent<'_> {
+    fn matching_the_runner(&self) -> Result<Dependency> {
+        if let Some(inherited) = manifest::workspace_dependency(&self.workspace_root.join("Cargo.toml"), "rspec-dsl") {
+            let has_version: bool = inherited.is_str() || inherited.get("version").is_some();
+            return Ok(Dependency { has_version, ..Dependency::new([("workspace", true)].into_iter().collect()) });
         }
-        Some(Err(reason)) => format!(", since {reason}"),
-        None => String::new(),
-    };
-    let warning = format!(
-        "rspec-dsl comes from {}{reason}. On a machine without that folder, even `cargo build` fails. To share this \
-         package, remove that line, and run `rspec-run init --vendor` or `rspec-run init --dsl GIT_URL#REVISION`",
-        dsl.display()
-    );
-    Ok(Dependency { keys: path_keys(&dsl), has_version: false, patches, warning: Some(warning) })
+        let installed_from: Option<String> = install_source();
+        if let Some(keys) = installed_from.as_deref().and_then(remote_keys) {
+            return Ok(Dependency::new(keys));
+        }
+        let checkout: PathBuf = source_folder(installed_from.as_deref().unwrap_or(env!("CARGO_MANIFEST_DIR")));
+        let reason: &str = match dsl_in(&checkout) {
+            Ok(dsl) if dsl.starts_with(self.workspace_root) => return Ok(self.on_folder(&dsl)),
+            Ok(_) if installed_from.is_none() => "this rspec-run was not installed from a registry or from git",
+            Ok(dsl) => match checkout::published(&dsl) {
+                Ok((url, revision)) => {
+                    return Ok(Dependency::new([("git", url), ("rev", revision)].into_iter().collect()));
+                }
+                Err(reason) => reason,
+            },
+            Err(_) => "the checkout that rspec-run was built from is gone",
+        };
+        if let Ok(earlier_copy) = dsl_in(&self.workspace_root.join(vendor::FOLDER)) {
+            return Ok(self.on_folder(&earlier_copy));
+        }
+        let vendored: Dependency = self.vendor_embedded()?;
+        let done: Option<String> = vendored.done.map(|done| format!("{done}, since {reason}; commit that folder"));
+        Ok(Dependency { done, ..vendored })
+    }
+
+    fn vendor_embedded(&self) -> Result<Dependency> {
+        self.vendor(&dsl_in(vendor::unpack_embedded()?.path())?)
+    }
+
+    fn vendor(&self, dsl: &Path) -> Result<Dependency> {
+        let mut crates: Vec<(&str, PathBuf)> = unpacked_companions(dsl);
+        if crates.is_empty() {
+            crates = COMPANIONS.map(|name| (name, beside(dsl, name))).into();
+        }
+        crates.push(("rspec-dsl", dsl.to_owned()));
+        let copy: PathBuf = self.workspace_root.join(vendor::FOLDER);
+        vendor::copy(&crates, &copy)?;
+        manifest::change(&self.workspace_root.join("Cargo.toml"), |document| {
+            manifest::exclude_from_workspace(document, vendor::FOLDER)
+        })?;
+        let done = Some(format!("copied rspec-dsl to {}", paths::shown(&copy)));
+        Ok(Dependency { done, ..self.on_folder(&copy.join("rspec-dsl")) })
+    }
+
+    /// A path dependency. It leads outside the workspace only if the user has named such a folder.
+    fn on_folder(&self, dsl: &Path) -> Dependency {
+        let patches: Vec<(&str, PathBuf)> = unpacked_companions(dsl);
+        if let (Ok(package), Ok(below)) =
+            (self.folder.strip_prefix(self.workspace_root), dsl.strip_prefix(self.workspace_root))
+        {
+            let parts = package.iter().map(|_| "..".into()).chain(below.iter().map(|part| part.to_string_lossy()));
+            let relative: String = parts.collect::<Vec<_>>().join("/");
+            return Dependency { patches, ..Dependency::new(path_keys(relative.as_ref())) };
+        }
+        let warning = Some(format!(
+            "rspec-dsl comes from {}. On a machine without that folder, even `cargo build` fails. To share this \
+             package, remove that line, and run `rspec-run init --vendor` or `rspec-run init --dsl GIT_URL#REVISION`",
+            dsl.display()
+        ));
+        Dependency { patches, warning, ..Dependency::new(path_keys(dsl)) }
+    }
+}
+
+/// The DSL's other crates, if they are packaged crates that were unpacked beside it.
+fn unpacked_companions(dsl: &Path) -> Vec<(&'static str, PathBuf)> {
+    let folders = COMPANIONS.map(|name| (name, beside(dsl, &format!("{name}-{VERSION}"))));
+    folders.into_iter().filter(|(_, folder)| folder.is_dir()).collect()
+}
+
+fn source_folder(source: &str) -> PathBuf {
+    source.strip_prefix("path+file://").map_or_else(|| paths::absolute(source), percent_decoded)
 }
 
 /// `None` if `source` is a folder.

@@ -7,7 +7,7 @@ use toml_edit::{Array, InlineTable};
 use super::files::{create, edit};
 use super::package::{UNIT_MODULE, chosen_package, load_workspace, program_root};
 use super::packaging::leave_out_specs;
-use super::{dependency, manifest, vendor};
+use super::{dependency, manifest};
 use crate::cargo::{dsl_dependencies, package_root};
 use crate::commands::print::print;
 use crate::error::{Exit, Result, bail, warn};
@@ -43,7 +43,7 @@ pub fn init(options: &Init) -> Result<Exit> {
     }
 
     let dependency = (!has_dependency).then(|| dependency::resolve(options, &workspace, folder)).transpose()?;
-    done.extend(options.vendor.then(|| format!("created {}", paths::shown(&workspace.root().join(vendor::FOLDER)))));
+    done.extend(dependency.iter().filter_map(|dependency| dependency.done.clone()));
     let mut warnings: Vec<String> = dependency.iter().filter_map(|dependency| dependency.warning.clone()).collect();
     if let Some(own) = package.rust_version.as_ref().filter(|own| !has_dependency && **own < DSL_RUST_VERSION) {
         warnings.push(format!(

@@ -1,8 +1,9 @@
-//! `init --vendor`: a copy of the DSL's crates, with manifests that need no workspace.
+//! Copies the DSL's crates into the user's workspace, with manifests that need no workspace of ours.
 
-use std::fs;
-use std::path::Path;
+use std::path::{Path, PathBuf};
+use std::{env, fs};
 
+use tempfile::TempDir;
 use toml_edit::{DocumentMut, InlineTable, Item, TableLike, value};
 
 use crate::error::{Error, Result, bail};
@@ -12,18 +13,36 @@ use crate::{paths, whole_file};
 /// In the workspace's root. `vendor` is cargo's own, which empties it.
 pub const FOLDER: &str = "third-party/rspec-run";
 
+/// The path in a checkout and the contents of each file, from the build script.
+const EMBEDDED: &[(&str, &[u8])] = include!(concat!(env!("OUT_DIR"), "/dsl_files.rs"));
+
+/// The DSL that this program was built with, laid out as in a checkout.
+pub fn unpack_embedded() -> Result<TempDir> {
+    let folder = TempDir::new().map_err(|error| Error::at("write to", &env::temp_dir(), error))?;
+    for (path, contents) in EMBEDDED {
+        let path: PathBuf = folder.path().join(path);
+        let written = fs::create_dir_all(paths::folder_of(&path)).and_then(|()| fs::write(&path, contents));
+        written.map_err(|error| Error::at("write", &path, error))?;
+    }
+    if !folder.path().join("crates").exists() {
+        bail!("this rspec-run holds no copy of rspec-dsl; name a checkout of rspec-run with --dsl FOLDER --vendor");
+    }
+    Ok(folder)
+}
+
 /// `crates` are the name and the folder of each.
-pub fn copy(crates: &[(&str, &Path)], to: &Path) -> Result<()> {
+pub fn copy(crates: &[(&str, PathBuf)], to: &Path) -> Result<()> {
     if to.exists() {
         bail!("{} exists; remove it for a new copy, or name it with --dsl", paths::shown(to));
     }
-    for &(name, folder) in crates {
+    for (name, folder) in crates {
         let root = paths::folder_of(paths::folder_of(folder));
         let mut manifest = read(&folder.join("Cargo.toml"))?;
         let workspace = read(&root.join("Cargo.toml")).ok().and_then(|mut root| root.remove("workspace"));
         stand_alone(&mut manifest, &workspace.unwrap_or_default());
         write(&to.join(name).join("Cargo.toml"), manifest.to_string().as_bytes())?;
-        if let Some(licence) = [folder, root].iter().find_map(|folder| fs::read(folder.join("LICENSE")).ok()) {
+        if let Some(licence) = [folder.as_path(), root].iter().find_map(|folder| fs::read(folder.join("LICENSE")).ok())
+        {
             write(&to.join(name).join("LICENSE"), &licence)?;
         }
         for entry in walk(&folder.join("src"), usize::MAX, |_| true) {
@@ -34,7 +53,8 @@ pub fn copy(crates: &[(&str, &Path)], to: &Path) -> Result<()> {
             }
         }
     }
-    Ok(())
+    // `cargo fmt --all` also checks path dependencies, and would hold these to the user's style.
+    write(&to.join("rustfmt.toml"), b"disable_all_formatting = true\n")
 }
 
 fn read(path: &Path) -> Result<DocumentMut> {

@@ -12,7 +12,7 @@ static TEMPLATE: LazyLock<PathBuf> = LazyLock::new(|| {
     let version = sandbox.cargo("--version").run().stdout.split(' ').nth(1).unwrap().to_owned();
     let target = Path::new(env!("CARGO_TARGET_TMPDIR")).join(format!("compiled-dsl-{version}"));
     sandbox.package("", "seed", "2024");
-    sandbox.run("init").expect(0);
+    sandbox.init().run().expect(0);
     sandbox.cargo("build --examples").env("CARGO_TARGET_DIR", &target).run().expect(0);
     target
 });

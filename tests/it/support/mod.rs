@@ -82,9 +82,14 @@ impl Sandbox {
     pub fn project() -> Sandbox {
         let sandbox = Sandbox::new();
         sandbox.package("", "shop", "2024");
-        sandbox.run("init").expect(0);
+        sandbox.init().run().expect(0);
         sandbox.precompile_dsl("");
         sandbox
+    }
+
+    /// `rspec-run init` with this checkout's DSL, which [`Sandbox::precompile_dsl`] can then supply.
+    pub fn init(&self) -> Runner {
+        self.command("init --dsl").arg(ROOT)
     }
 
     pub fn package(&self, folder: &str, name: &str, edition: &str) {
