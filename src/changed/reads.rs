@@ -83,6 +83,11 @@ impl Reads {
         }
     }
 
+    /// Keeps the paths that `may_be_others` as inputs, but no longer as proof that this target has opened them.
+    pub fn doubt_reader(&mut self, may_be_others: impl Fn(&Path) -> bool) {
+        self.overlapping.extend(self.certain.extract_if(.., |path| may_be_others(path)));
+    }
+
     /// `targets` are all those of the run.
     pub fn new<'a>(opened: impl Iterator<Item = &'a Opened>, current: &Current, targets: &[&Target]) -> Reads {
         let mut reads = Reads::default();

@@ -232,7 +232,12 @@ impl Tracker {
                 UnitOutcome { outcome: outcome.max(results[number].outcome), tests: results[number].tests + tests };
         }
         self.current.contents.have_tests_started = true;
+        let has_failure: bool = results.iter().any(|result| result.outcome == Outcome::Failed);
         let mut reads: Vec<Reads> = self.reads();
+        if has_failure {
+            // A reporter opens the source file of a failure, when the next target may be running already.
+            reads.iter_mut().for_each(|reads| reads.doubt_reader(|path| self.current.graph.is_compiled(path)));
+        }
         let mut recorder = Recorder {
             current: &mut self.current,
             started: self.started,
@@ -289,7 +294,6 @@ impl Tracker {
         if self.settings.mode != Mode::Off && !self.settings.is_watching {
             self.warn_of_undeclared_inputs(&reads);
         }
-        let has_failure: bool = results.iter().any(|result| result.outcome == Outcome::Failed);
         if self.settings.is_watching { self.observed(&reads, rewritten, has_failure) } else { Observed::default() }
     }
 

@@ -21,6 +21,7 @@ const NOT_WITH_DOC: [&str; 11] =
     ["all_targets", "bench", "benches", "bin", "bins", "example", "examples", "lib", "no_run", "test", "tests"];
 
 const ABOUT: &str = "Runs what `cargo test` runs, from the same command line, with rspec-run's speed and reports";
+const SHORT_ENDING: &str = "Every option of `cargo test` works too. `cargo rspec-run --help` lists them all.";
 const EXAMPLES: &str = "\
 Examples:
   cargo rspec-run --workspace                 Run what `cargo test --workspace` runs
@@ -31,7 +32,8 @@ Examples:
 
 `rspec-run` has the commands init, new and merge, and also runs spec libraries that `cargo test` leaves out.
 
-Exit status: 0 all is well; 1 a test failed; 2 the run could not happen as asked; 128+n signal n.";
+Exit status: 0 if the tests passed; 1 if one failed; 2 for a bad option or config, or a failed build; 128+n after \
+signal n.";
 
 /// Each argument keeps its id, so that [`Parser::given`] reads the matches.
 pub fn command() -> Command {
@@ -46,7 +48,8 @@ pub fn command() -> Command {
         .bin_name("cargo rspec-run")
         .version(env!("CARGO_PKG_VERSION"))
         .about(ABOUT)
-        .after_help(EXAMPLES)
+        .after_help(SHORT_ENDING)
+        .after_long_help(EXAMPLES)
         .max_term_width(120)
         .args_override_self(true)
         .args([name, rest])
@@ -58,7 +61,10 @@ fn respelled(mut arg: Arg) -> Arg {
         arg = arg.alias(Resettable::Reset).long(long).short(short);
     }
     match arg.get_id().as_str() {
-        SPEC => arg.num_args(1).value_name("PATH").help("Run the tests in this file, FILE:LINE, folder or glob"),
+        SPEC => {
+            let arg = arg.num_args(1).value_name("PATH").long_help(Resettable::Reset);
+            arg.help("Run the tests in this file, FILE:LINE, folder or glob")
+        }
         "color" => color(arg.short(None).alias(Resettable::Reset)),
         "target" => arg.action(ArgAction::Append),
         // These combinations mean something to us, but fail under cargo.

@@ -7,7 +7,8 @@ use clap::{ArgAction, Args, Subcommand, ValueEnum, value_parser};
 use rspec_engine::event::Id;
 
 use super::traits::{
-    AddsUp, HoldsPaths, NotInRerun, OfLibtest, OppositeReplaces, Replaces, TakesTable, TypedOnly, UnderCargo,
+    AddsUp, HoldsPaths, InShortHelp, NotInRerun, OfLibtest, OppositeReplaces, Replaces, TakesTable, TypedOnly,
+    UnderCargo,
 };
 use super::values;
 use crate::cargo::MessageFormat;
@@ -16,6 +17,15 @@ use crate::select::{Pattern, ShardChoice};
 
 /// A new pattern is not meant to be inverted by an old one's `invert`.
 const SEARCH: &[&str] = &["grep", "fgrep", "invert"];
+
+const SHORT_EXAMPLES: &str = "\
+Examples:
+  rspec-run --workspace --parallel      Run every test of the workspace
+  rspec-run add_one                     Run the tests whose name contains this
+  rspec-run tests/cart.rs:42            Run the test at that line
+  cargo rspec-run --doc                 Use the options of `cargo test`
+
+`rspec-run --help` lists every option.";
 
 const EXAMPLES: &str = "\
 Examples:
@@ -32,18 +42,20 @@ Examples:
 
 Every switch has an opposite: --no-bail undoes --bail, and --fail-zero undoes --no-fail-zero.
 
-Exit status: 0 all is well; 1 a test, hook or library failed; 2 the run could not happen as asked; 128+n signal n.";
+Exit status: 0 if the tests passed; 1 if a test, hook or library failed; 2 for a bad option or config, or a failed \
+build; 128+n after signal n.";
 
-/// A mocha-style test runner for Rust: runs specs, #[test]s and doctests, and survives hangs and crashes.
+/// A mocha-style test runner for Rust's #[test]s, doctests and specs
 #[derive(clap::Parser, Debug)]
-#[command(name = "rspec-run", version, after_help = EXAMPLES, max_term_width = 120)]
+#[command(name = "rspec-run", version, after_help = SHORT_EXAMPLES, after_long_help = EXAMPLES, max_term_width = 120)]
 #[command(args_conflicts_with_subcommands = true, args_override_self = true, disable_help_subcommand = true)]
 pub struct Options {
     #[command(subcommand)]
     pub command: Option<Command>,
-    /// Sources (FILE or FILE:LINE), compiled libraries or test programs, folders or globs. Any other word selects
+    /// Sources (FILE or FILE:LINE), compiled libraries or test binaries, folders or globs. Any other word selects
     /// tests as --name does [default: spec/, else test/]
     #[arg(add = UnderCargo::long("spec"))]
+    #[arg(add = InShortHelp("Test names, files (FILE or FILE:LINE), folders or globs"))]
     pub spec: Vec<PathBuf>,
     /// List the built-in reporters and exit
     #[arg(long, add = TypedOnly)]
@@ -57,6 +69,7 @@ pub struct Options {
     pub no_config: bool,
     /// Put the config's [preset.NAME] table on top of its other keys [default: $RSPEC_RUN_PRESET]
     #[arg(long, value_name = "NAME", add = TypedOnly)]
+    #[arg(add = InShortHelp("Apply a preset from the config file"))]
     pub preset: Option<String>,
     #[command(flatten)]
     pub files: FileOptions,
@@ -80,13 +93,13 @@ pub struct Options {
 
 #[derive(Subcommand, Debug)]
 pub enum Command {
-    /// Set the cargo package up: the dev-dependency, a spec target and a first spec
+    /// Set a cargo package up for specs, and write a first one
     Init(Init),
     /// Create a spec file and its `mod` line
     New(New),
-    /// Build the tests, and write them to one file that --archive runs without a Rust toolchain
+    /// Build the tests into one file, to run elsewhere with --archive
     Archive(Archive),
-    /// Join the JSON reports of all the shards of a run
+    /// Merge the JSON reports of a run's shards
     Merge(Merge),
     /// Print a completion script for a shell
     Completions { shell: clap_complete::Shell },
@@ -179,19 +192,19 @@ pub struct TargetOptions {
     /// Also run what `cargo test` runs [default in a project with no spec target]
     #[arg(long)]
     pub cargo_tests: bool,
-    /// Run only spec libraries, and say nothing of what that leaves out
+    /// Run only spec libraries, without a note about the #[test]s and doctests that are left out
     #[arg(long)]
     pub no_cargo_tests: bool,
     /// Run the library's unit tests
     #[arg(long)]
     pub lib: bool,
-    /// Run the unit tests of every program
+    /// Run the unit tests of every binary
     #[arg(long)]
     pub bins: bool,
-    /// Run the unit tests of this program; like the other targets' names, it can be a glob
+    /// Run the unit tests of this binary; every target's name can be a glob
     #[arg(long, value_name = "NAME")]
     pub bin: Vec<String>,
-    /// Run all but the doctests
+    /// Run the unit tests and integration tests, but no doctests
     #[arg(long)]
     pub tests: bool,
     /// Run this integration test
@@ -221,7 +234,8 @@ pub struct TargetOptions {
     /// Run the tests that are marked `ignore` too
     #[arg(long, add = OfLibtest)]
     pub include_ignored: bool,
-    /// Say whether a target with `harness = false` speaks libtest's command line, and so can be run case by case
+    /// Say whether a target with `harness = false` accepts libtest's arguments, so that its tests can be listed and
+    /// reported one by one
     #[arg(long, value_name = "TARGET=libtest|plain", value_parser = values::harness, add = AddsUp, add = TakesTable)]
     pub harness: Vec<values::HarnessChoice>,
     /// How doctests are compiled [default: auto]
@@ -231,7 +245,7 @@ pub struct TargetOptions {
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq, ValueEnum)]
 pub enum Doctests {
-    /// Many to a program, which is kept for the next run
+    /// Many doctests in one binary, which is cached
     Auto,
     /// By rustdoc, as under `cargo test`
     Rustdoc,
@@ -252,6 +266,7 @@ pub struct SelectionOptions {
     /// Run tests whose full title matches this JavaScript regular expression, or /expression/flags; repeat for any of
     /// several
     #[arg(short, long, value_name = "PATTERN", value_parser = Pattern::parse, add = NotInRerun, add = Replaces(SEARCH))]
+    #[arg(add = InShortHelp("Run the tests whose full title matches a regex"))]
     pub grep: Vec<Pattern>,
     /// Run tests whose full title contains this text
     #[arg(short, long, value_name = "TEXT", conflicts_with = "grep", add = NotInRerun, add = Replaces(SEARCH))]
@@ -271,16 +286,18 @@ pub struct SelectionOptions {
     /// Run the test or suite with this id, from --list or a report
     #[arg(long, value_delimiter = ',', add = NotInRerun)]
     pub id: Vec<Id>,
-    /// Run what failed or was kept from running last time
+    /// Run the tests that failed in the last run, or that a failure kept from running
     #[arg(long, add = NotInRerun)]
+    #[arg(add = InShortHelp("Run the tests that failed last time"))]
     pub only_failures: bool,
-    /// Leave out the targets that passed in full and have not changed since
+    /// Skip each target whose tests have all passed before with the same inputs
     #[arg(long, overrides_with = "changed_since", add = NotInRerun, add = OppositeReplaces(&["changed-since"]))]
+    #[arg(add = InShortHelp("Skip the targets whose inputs have not changed"))]
     pub changed: bool,
-    /// Leave out the targets that no change since this git revision can affect
+    /// Skip each target that the changes since this git revision cannot affect
     #[arg(long, value_name = "REF", add = NotInRerun)]
     pub changed_since: Option<String>,
-    /// Say why each target runs under --changed-since, or under --changed, which it otherwise implies
+    /// Say why each target runs; implies --changed, unless --changed-since is given
     #[arg(long, add = NotInRerun, add = TypedOnly)]
     pub explain: bool,
     /// Files, folders or globs that this package's tests depend on, for --changed, --changed-since and --watch
@@ -289,13 +306,14 @@ pub struct SelectionOptions {
     /// Run part I of N, split by top-level suites
     #[arg(long, value_name = "I/N", value_parser = values::shard, add = NotInRerun)]
     pub shard: Option<ShardChoice>,
-    /// Make the shards even by the durations in this JSON report
+    /// Balance the shards by the durations in this JSON report
     #[arg(long, value_name = "REPORT", add = NotInRerun, add = UnderCargo::long("shard-timings"))]
     pub timings: Option<PathBuf>,
     /// Print the selected tests without running them; as JSON with --reporter json
     #[arg(long, add = NotInRerun, add = OfLibtest)]
+    #[arg(add = InShortHelp("List the tests instead of running them"))]
     pub list: bool,
-    /// With --list, which it implies: show each test's settings, and where each comes from
+    /// List the selected tests with their settings, and where each setting comes from
     #[arg(long, add = NotInRerun, add = TypedOnly)]
     pub show_settings: bool,
 }
@@ -310,10 +328,11 @@ pub enum Order {
 #[derive(Args, Clone, Debug)]
 #[command(next_help_heading = "Running")]
 pub struct RunOptions {
-    /// Start nothing new after the first failure
+    /// Start no more tests after the first failure
     #[arg(short, long, overrides_with = "max_failures", add = NotInRerun, add = OppositeReplaces(&["max-failures"]))]
+    #[arg(add = InShortHelp("Stop after the first failure"))]
     pub bail: bool,
-    /// Start nothing new after this many failures
+    /// Start no more tests after this many failures
     #[arg(long, value_name = "N", value_parser = value_parser!(u64).range(1..), add = NotInRerun)]
     pub max_failures: Option<u64>,
     /// Start no further target once one has failed, as `cargo test` does [default for `cargo rspec-run`]
@@ -322,25 +341,27 @@ pub struct RunOptions {
     /// Run every target, whatever fails [default for `rspec-run`]
     #[arg(long, add = NotInRerun)]
     pub no_fail_fast: bool,
-    /// The time limit of each test and hook: 500, 2s, or 0 for none [default: 2000 for specs, else none]
+    /// The timeout of each test and hook: 500 (ms), 2s, or 0 for none [default: 2s for specs, else none]
     #[arg(short, long, value_name = "TIME", value_parser = values::millis, overrides_with = "no_timeouts")]
+    #[arg(add = InShortHelp("Fail a test that takes longer, such as 10s"))]
     pub timeout: Option<u64>,
-    /// Lift every time limit, those that specs set too
+    /// Turn off every timeout, also those that specs and rules set
     #[arg(long, alias = "no-timeout")]
     pub no_timeouts: bool,
-    /// The time limit for loading a library [default: 5s, or --timeout if that is longer]
+    /// The timeout for loading a spec library [default: 5s, or --timeout if that is longer]
     #[arg(long, value_name = "TIME", value_parser = values::millis)]
     pub load_timeout: Option<u64>,
-    /// The duration from which a test is shown as slow [default: 75]
+    /// The duration from which a test is shown as slow [default: 75ms]
     #[arg(short, long, value_name = "TIME", value_parser = values::millis)]
     pub slow: Option<u64>,
     /// Try a failed test up to this many more times
     #[arg(long, value_name = "N")]
+    #[arg(add = InShortHelp("Retry a failed test up to N times"))]
     pub retries: Option<u32>,
     /// Wait this long before each retry [default: 0]
     #[arg(long, value_name = "TIME", value_parser = values::millis)]
     pub retry_delay: Option<u64>,
-    /// Run the selection this many times, to hunt a flaky test
+    /// Run the selected tests this many times, to find a flaky one
     #[arg(long, value_name = "N", value_parser = value_parser!(u32).range(1..=1_000_000), add = NotInRerun)]
     pub repeat: Option<u32>,
     /// The order of the tests within each suite, and of the suites [default: declared]
@@ -352,18 +373,20 @@ pub struct RunOptions {
     /// Reduce a failure that depends on the order to the fewest tests that show it
     #[arg(long, add = NotInRerun)]
     pub bisect: bool,
-    /// Overlap top-level suites, test programs and doctests, the longest first
+    /// Run several top-level suites, test binaries and doctests at once, the longest first
     #[arg(long, add = NotInRerun)]
+    #[arg(add = InShortHelp("Run several test binaries and suites at once"))]
     pub parallel: bool,
-    /// The number of workers for --parallel and `.parallel()`, and of threads for a program's #[test]s; 256 at
+    /// The number of workers for --parallel and `.parallel()`, and of threads for a binary's #[test]s; 256 at
     /// most, and 0 means 1 [default: one for each core]
     #[arg(short, long, value_name = "N", value_parser = value_parser!(u16).range(0..=256), add = NotInRerun)]
     #[arg(alias = "test-threads", add = OfLibtest, add = UnderCargo::long("test-threads"))]
     pub jobs: Option<u16>,
     /// Give every test a new process
     #[arg(long)]
+    #[arg(add = InShortHelp("Run each test in its own process"))]
     pub isolate: bool,
-    /// Run spec libraries in this process, without capture or time limits
+    /// Run spec libraries in this process, without output capture or timeouts
     #[arg(long)]
     pub in_process: bool,
     /// Start the one selected test under this debugger, such as gdb, lldb or 'rust-gdb -ex run'
@@ -372,10 +395,10 @@ pub struct RunOptions {
     /// Report the tests as passed without running anything
     #[arg(long)]
     pub dry_run: bool,
-    /// Set an environment variable for the specs
+    /// Set an environment variable for the tests
     #[arg(long, value_name = "NAME=VALUE", value_parser = values::variable, add = AddsUp, add = TakesTable)]
     pub env: Vec<(String, String)>,
-    /// The specs' working folder [default: their package's root]
+    /// The tests' working directory [default: their package's root]
     #[arg(long, value_name = "FOLDER")]
     pub cwd: Option<PathBuf>,
 }
@@ -407,7 +430,7 @@ pub struct VerdictOptions {
     /// Exit with 0 even if tests fail
     #[arg(long, add = NotInRerun)]
     pub pass_on_failing_test_suite: bool,
-    /// Accepted for mocha's sake: exit statuses are always so
+    /// Accepted for compatibility with mocha; exit statuses always follow POSIX
     #[arg(long, add = NotInRerun)]
     pub posix_exit_codes: bool,
 }
@@ -418,6 +441,7 @@ pub struct ReportOptions {
     /// NAME or a plug-in's path, each with an optional =FILE, or exec:COMMAND; repeat for several [default: spec]
     #[arg(short = 'R', long, value_name = "NAME[=FILE]", value_parser = Choice::parse)]
     #[arg(add = NotInRerun, add = HoldsPaths(values::reporter_from))]
+    #[arg(add = InShortHelp("Choose a report: spec, dot, junit=FILE, and more"))]
     pub reporter: Vec<Choice>,
     /// Options for the reporters, as NAME=VALUE[,NAME=VALUE]
     #[arg(short = 'O', long, alias = "reporter-options", value_name = "OPTIONS")]
@@ -438,7 +462,7 @@ pub struct ReportOptions {
     /// Show diffs word by word
     #[arg(long)]
     pub inline_diffs: bool,
-    /// Show backtraces with every frame; RUST_BACKTRACE=1 shows yours only
+    /// Show backtraces with every frame; RUST_BACKTRACE=1 shows only the frames of your own code
     #[arg(long)]
     pub full_trace: bool,
     /// Show the output of tests that pass too
@@ -446,13 +470,14 @@ pub struct ReportOptions {
     pub show_output: bool,
     /// Stream output as it is printed
     #[arg(long, alias = "nocapture", add = OfLibtest)]
+    #[arg(add = InShortHelp("Show the tests' output as it is printed"))]
     pub no_capture: bool,
 }
 
 #[derive(Args, Debug)]
 #[command(next_help_heading = "Coverage")]
 pub struct CoverageOptions {
-    /// Measure which lines the specs run: a table, lcov.info and annotated HTML
+    /// Measure which lines the tests run: a table, lcov.info and annotated HTML
     #[arg(long, add = NotInRerun)]
     pub coverage: bool,
     /// Fail if fewer of the lines are run; on the command line it implies --coverage
@@ -468,15 +493,18 @@ pub struct CoverageOptions {
 pub struct CargoOptions {
     /// Run this package's tests; a glob such as 'app-*' names several
     #[arg(short, long, value_name = "NAME", add = Replaces(&["workspace"]))]
+    #[arg(add = InShortHelp("Run this package's tests"))]
     pub package: Vec<String>,
     /// Run the tests of every package in the workspace
     #[arg(long, alias = "all")]
+    #[arg(add = InShortHelp("Run the tests of every package"))]
     pub workspace: bool,
     /// The Cargo.toml to use
     #[arg(long, value_name = "FILE")]
     pub manifest_path: Option<PathBuf>,
     /// Features to turn on
     #[arg(short = 'F', long, add = AddsUp)]
+    #[arg(add = InShortHelp("Turn on cargo features"))]
     pub features: Vec<String>,
     /// Turn on every feature
     #[arg(long)]
@@ -490,7 +518,7 @@ pub struct CargoOptions {
     /// Build with this profile [default: test]
     #[arg(long, value_name = "NAME")]
     pub profile: Option<String>,
-    /// Build for this system, whose libraries this one must be able to load
+    /// Build for this target triple; test binaries run through cargo's target runner
     #[arg(long, value_name = "TRIPLE")]
     pub target: Option<String>,
     /// Where cargo puts what it builds
@@ -534,10 +562,10 @@ pub struct CargoOptions {
     /// Show the commands that cargo runs; twice, also the output of build scripts
     #[arg(short, long, action = ArgAction::Count, add = NotInRerun)]
     pub verbose: u8,
-    /// Build the tests and name their files, without running any
+    /// Build the tests and print the paths of their binaries, without running any
     #[arg(long, add = NotInRerun)]
     pub no_run: bool,
-    /// Run what rspec-run last built with these options
+    /// Skip the build, and run what rspec-run last built with these options
     #[arg(long)]
     pub no_build: bool,
     /// Run the tests in this file, which `rspec-run archive` has written, instead of building them
@@ -553,6 +581,7 @@ pub struct CargoOptions {
 pub struct WatchOptions {
     /// Build and run again whenever an input changes
     #[arg(short, long, add = NotInRerun)]
+    #[arg(add = InShortHelp("Run again whenever a file is saved"))]
     pub watch: bool,
     /// Also watch these files, folders or globs; for --changed, every test may read them
     #[arg(long, value_name = "PATH", add = AddsUp, add = NotInRerun)]
@@ -560,7 +589,8 @@ pub struct WatchOptions {
     /// Do not watch these; for --changed, no test reads them
     #[arg(long, value_name = "PATH", add = AddsUp, add = NotInRerun)]
     pub watch_ignore: Vec<PathBuf>,
-    /// Look for changes four times a second, for a mount that sends no events; it implies --watch if it is typed
+    /// Poll for changes four times a second, for a file system that sends no events; on the command line it implies
+    /// --watch
     #[arg(long, add = NotInRerun)]
     pub watch_poll: bool,
 }

@@ -9,7 +9,7 @@ use clap::{Arg, ArgAction, ArgMatches, CommandFactory, FromArgMatches, ValueHint
 
 use super::mocha::{opposite, respell};
 use super::options::{Command, Options};
-use super::traits::{AddsUp, HoldsPaths, NotInRerun, OppositeReplaces, Replaces, TypedOnly};
+use super::traits::{AddsUp, HoldsPaths, InShortHelp, NotInRerun, OppositeReplaces, Replaces, TypedOnly};
 use crate::paths;
 
 /// The name that stands for the arguments that are no flags.
@@ -59,11 +59,18 @@ pub fn to_arguments(flags: &[Flag]) -> Vec<OsString> {
     arguments
 }
 
+fn with_short_help(arg: Arg) -> Arg {
+    match (arg.get::<InShortHelp>().cloned(), arg.get_help().cloned()) {
+        (Some(InShortHelp(short)), Some(long)) => arg.help(short).long_help(long),
+        _ => arg.hide_short_help(true),
+    }
+}
+
 pub struct Parser(pub clap::Command);
 
 impl Parser {
     pub fn new() -> Parser {
-        let mut command = Options::command();
+        let mut command = Options::command().mut_args(with_short_help);
         let switches =
             command.get_arguments().filter(|arg| matches!(arg.get_action(), ArgAction::SetTrue | ArgAction::Count));
         let switches: Vec<(clap::Id, String)> =

@@ -49,6 +49,11 @@ impl UnderCargo {
 #[derive(Clone, Debug)]
 pub struct OfLibtest;
 
+/// `-h` lists it, with this description. Other flags appear only in `--help`.
+#[derive(Clone, Debug)]
+pub struct InShortHelp(pub &'static str);
+
+impl ArgExt for InShortHelp {}
 impl ArgExt for UnderCargo {}
 impl ArgExt for OfLibtest {}
 impl ArgExt for AddsUp {}

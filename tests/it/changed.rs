@@ -385,6 +385,15 @@ fn a_file_counts_if_it_is_read_and_a_warning_says_how_to_declare_it() {
 }
 
 #[test]
+fn a_source_that_the_report_of_a_failure_opens_brings_no_warning() {
+    // The second program opens the first one's source, as a slow reporter would while it runs.
+    let shop = two_packages("panic!()");
+    shop.0
+        .write("shop/server/tests/own.rs", r#"#[test] fn own() { std::fs::read("../e2e/tests/smoke.rs").unwrap(); }"#);
+    assert_lacks(&shop.command("--changed").run().expect(1).prints("1 passing").stderr, "inputs =");
+}
+
+#[test]
 fn a_program_that_is_started_counts_and_so_does_its_name() {
     if !has_linux_extras() {
         return;

@@ -122,6 +122,10 @@ fn backtraces_come_on_request_and_hold_the_users_frames_only() {
 fn the_program_describes_itself() {
     let sandbox = Sandbox::new();
     sandbox.run("--help").expect(0).prints("Selecting tests:").prints("Examples:").prints("-g, --grep <PATTERN>");
+    for command in [sandbox.command("-h"), sandbox.program(cargo_subcommand(), "-h")] {
+        let short = command.env("COLUMNS", "80").run().expect(0).prints("--grep").prints("--help").stdout;
+        assert!(short.lines().count() <= 60, "{short}");
+    }
     sandbox.run("--list-reporters").expect(0).prints("nyan ").prints("xunit, junit");
     sandbox.run("man").expect(0).prints(".TH rspec-run 1").prints("\\-\\-bail");
     sandbox.run("completions zsh").expect(0).prints("#compdef rspec-run");
