@@ -58,7 +58,8 @@ pub struct Observer {
 impl Observer {
     /// Watches each of `paths`: a file, or a folder without its subfolders.
     pub fn start(paths: impl Iterator<Item = PathBuf>) -> io::Result<Arc<Observer>> {
-        let (events, mut log): (Arc<dyn OpenEvents>, Log) = (files::open_events()?.into(), Log::default());
+        let events: Arc<dyn OpenEvents> = files::open_events()?.into();
+        let mut log: Log = Log::default();
         for path in paths {
             if let Some(watch) = events.watch(&path)? {
                 log.watched.entry(watch).or_insert(path);

@@ -88,7 +88,8 @@ impl<'a> Places<'a> {
         let mut has_other_contents: bool = false;
         for file in self.manifest.files.iter().filter(is_below) {
             let below: &Path = Path::new(&file.path).strip_prefix(stored).unwrap_or(Path::new(""));
-            let (from, to) = (self.unpacked.join(&file.path), path.iter().chain(below).collect::<PathBuf>());
+            let from = self.unpacked.join(&file.path);
+            let to = path.iter().chain(below).collect::<PathBuf>();
             let is_same = fs::read(&to).is_ok_and(|known| fs::read(&from).is_ok_and(|archived| archived == known));
             has_other_contents |= !(is_same || (may_replace && replace(&from, &to).is_ok()));
         }

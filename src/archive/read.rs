@@ -111,7 +111,8 @@ fn unpack_file(archive: &Path, entry: &mut impl Read, listed: &StoredFile, to: &
     };
     fs::create_dir_all(paths::folder_of(to)).map_err(cannot_write)?;
     let mut file = BufWriter::new(files::create_new(to, listed.is_executable).map_err(cannot_write)?);
-    let (mut buffer, mut written): (Vec<u8>, u64) = (vec![0; 1 << 16], 0);
+    let mut buffer: Vec<u8> = vec![0; 1 << 16];
+    let mut written: u64 = 0;
     while written < listed.bytes {
         let length: usize = entry.read(&mut buffer).map_err(|error| damaged(archive, error))?;
         if length == 0 {

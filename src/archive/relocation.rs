@@ -24,7 +24,8 @@ impl Relocation {
     /// `text` may be a path, a list of paths, or an argument that holds one.
     pub fn of_text(&self, text: &str) -> String {
         let ends_name = |rest: &str| rest.chars().next().is_none_or(|next| "/\\:;,\"".contains(next));
-        let (mut relocated, mut rest): (String, &str) = (String::new(), text);
+        let mut relocated: String = String::new();
+        let mut rest: &str = text;
         while !rest.is_empty() {
             let moved = self
                 .moves

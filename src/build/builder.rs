@@ -19,7 +19,7 @@ use super::{libraries, records_v1};
 use crate::cargo::{self, Call, LibraryExample, LocalPackage, Workspace, dep_info};
 use crate::error::{Error, Result, bail, counted, note};
 use crate::harness::Kind;
-use crate::library::{CargoTarget, Launch, Loading, Pinned, Source, TestUnit, Unfit, Via};
+use crate::library::{CargoTarget, Launch, LoadProblem, Loading, Pinned, Source, TestUnit, Via};
 use crate::os::{NotLoadable, interrupts};
 use crate::{paths, store};
 
@@ -115,7 +115,8 @@ impl<'a> Builder<'a> {
     }
 
     fn last_build(&self, example: &LibraryExample<'_>) -> Result<Option<LibraryRecord>> {
-        let (cargo, name) = (&self.cargo, example.name());
+        let cargo = &self.cargo;
+        let name = example.name();
         let store = records::library_store(cargo, example);
         match records::recall(cargo, &store, |old| records_v1::library(cargo, example.package, old)) {
             Some(record) if record.kept.is_file() => {
@@ -142,10 +143,10 @@ impl<'a> Builder<'a> {
                 self.spec_targets.push(SpecTarget { candidate, file, record });
             }
             // An ordinary example, which does not use the DSL.
-            Err(Unfit::NoExport(_)) => {
+            Err(LoadProblem::NoExport(_)) => {
                 records::remember(&self.cargo, &records::library_store(&self.cargo, example), &record)
             }
-            Err(Unfit::File(NotLoadable::OtherCpu)) => bail!(
+            Err(LoadProblem::File(NotLoadable::OtherCpu)) => bail!(
                 "`{}` was built for another CPU, whose libraries cannot be loaded; move its specs to tests/",
                 example.name()
             ),
@@ -256,7 +257,8 @@ impl<'a> Builder<'a> {
 
     /// Naming a file chooses its package alone, which can surprise whoever has just built the whole workspace.
     fn explain_second_build(&self, wanted: &Wanted<'a>) -> Result<()> {
-        let (workspace, options) = (self.cargo.workspace, &self.cargo.settings.cargo);
+        let workspace = self.cargo.workspace;
+        let options = &self.cargo.settings.cargo;
         if !self.sources.iter().any(|source| source.via == Via::Name) || !options.packages.is_empty() {
             return Ok(());
         }

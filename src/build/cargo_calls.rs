@@ -9,7 +9,7 @@ use std::process::Command;
 use cargo_metadata::{Artifact, Message, Package, PackageId};
 use serde::{Deserialize, Serialize};
 
-use super::cargo_output::{CargoOutput, Told, appearance_flags};
+use super::cargo_output::{CargoLine, CargoOutput, appearance_flags};
 use super::runtime_files::{RuntimeFiles, is_local};
 use super::settings::{Instrumentation, Settings};
 use crate::cargo::stand_in::{self, Recorded};
@@ -152,10 +152,10 @@ impl<'a> Cargo<'a> {
     fn run(&mut self, command: Command, on_artifact: &mut dyn FnMut(&Artifact)) -> Result<Option<Reply>> {
         let mut reply = Reply::default();
         let Cargo { output, script_inputs, compiled, runtime_files, .. } = self;
-        let mut on_told = |told: Told| match told {
-            Told::Call(Recorded::TestProgramCall(call)) => reply.programs.push(call),
-            Told::Call(Recorded::RustdocCall(call)) => reply.doctests.push(call),
-            Told::Message(message) => match *message {
+        let mut on_told = |told: CargoLine| match told {
+            CargoLine::Call(Recorded::TestProgramCall(call)) => reply.programs.push(call),
+            CargoLine::Call(Recorded::RustdocCall(call)) => reply.doctests.push(call),
+            CargoLine::Message(message) => match *message {
                 Message::CompilerArtifact(artifact) => {
                     if !artifact.fresh {
                         compiled.insert(artifact.package_id.clone());

@@ -17,7 +17,7 @@ use crate::os::terminal;
 const JSON_START: &[u8] = br#"{"reason":"#;
 
 /// What a line of JSON holds.
-pub enum Told {
+pub enum CargoLine {
     Message(Box<Message>),
     Call(Recorded),
 }
@@ -77,7 +77,7 @@ impl CargoOutput {
     }
 
     /// Takes cargo's stdout and stderr, merged.
-    pub fn read(&mut self, bytes: &[u8], on_told: &mut dyn FnMut(Told)) {
+    pub fn read(&mut self, bytes: &[u8], on_told: &mut dyn FnMut(CargoLine)) {
         // A progress bar ends in a carriage return.
         for piece in bytes.split_inclusive(|byte| b"\r\n".contains(byte)) {
             self.unfinished_line.extend(piece);
@@ -88,7 +88,7 @@ impl CargoOutput {
         }
     }
 
-    fn read_line(&mut self, line: Vec<u8>, on_told: &mut dyn FnMut(Told)) {
+    fn read_line(&mut self, line: Vec<u8>, on_told: &mut dyn FnMut(CargoLine)) {
         // The code that erases the progress bar may come first.
         let start = line.windows(JSON_START.len()).position(|part| part == JSON_START);
         let (before, json) = line.split_at(start.unwrap_or(line.len()));
@@ -96,10 +96,10 @@ impl CargoOutput {
             self.text.extend(before);
             self.json.iter_mut().for_each(|passed_on| passed_on.extend(json));
             self.note(&message);
-            on_told(Told::Message(Box::new(message)));
+            on_told(CargoLine::Message(Box::new(message)));
         } else if let Ok(call) = serde_json::from_slice::<Recorded>(json) {
             self.closing_lines.as_mut().and_then(Vec::pop);
-            on_told(Told::Call(call));
+            on_told(CargoLine::Call(call));
         } else if start.is_some() {
             // A kind of message that is newer than this program.
             self.text.extend(before);
@@ -156,7 +156,7 @@ mod tests {
     fn shown(output: &mut CargoOutput, printed: &str, has_succeeded: bool) -> (String, usize) {
         let mut calls = 0;
         for piece in printed.as_bytes().chunks(7) {
-            output.read(piece, &mut |told| calls += usize::from(matches!(told, Told::Call(_))));
+            output.read(piece, &mut |told| calls += usize::from(matches!(told, CargoLine::Call(_))));
         }
         output.end_call(has_succeeded);
         (String::from_utf8(mem::take(&mut output.text)).unwrap(), calls)

@@ -94,7 +94,8 @@ fn standard_library(cargo: &Cargo<'_>) -> Vec<PathBuf> {
 fn call(cargo: &Cargo<'_>, package: &Package, build: &PackageBuild, program: &Path, standard: &[PathBuf]) -> Call {
     let text = |value: &Option<String>| value.clone().unwrap_or_default();
     let path = |value: &Option<Utf8PathBuf>| value.clone().map(String::from).unwrap_or_default();
-    let (root, version) = (package_root(package), &package.version);
+    let root = package_root(package);
+    let version = &package.version;
     let rust_version = package.rust_version.as_ref().map(ToString::to_string);
     let about_package = [
         ("MANIFEST_DIR", root.to_string_lossy().into_owned()),

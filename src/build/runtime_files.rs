@@ -27,7 +27,7 @@ impl RuntimeFiles {
             return;
         }
         let libraries = artifact.filenames.iter().filter(|file| file.extension() == Some(DLL_EXTENSION));
-        let program = artifact.executable.iter().filter(|_| is_local(&artifact.package_id));
+        let program = if is_local(&artifact.package_id) { artifact.executable.as_ref() } else { None };
         self.files.extend(libraries.chain(program).map(PathBuf::from));
     }
 
@@ -37,8 +37,11 @@ impl RuntimeFiles {
         }
         for path in &script.linked_paths {
             // It may start with a kind, as in `native=`.
-            let kindless = path.as_str().split_once('=').filter(|_| path.is_relative()).map(|(_, folder)| folder);
-            self.linked_folders.insert(kindless.unwrap_or(path.as_str()).into());
+            let folder: &str = match path.as_str().split_once('=') {
+                Some((_, folder)) if path.is_relative() => folder,
+                _ => path.as_str(),
+            };
+            self.linked_folders.insert(folder.into());
         }
     }
 

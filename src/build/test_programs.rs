@@ -210,7 +210,8 @@ pub fn wanted_programs(cargo: &Cargo<'_>, reply: &Reply, wanted: &Wanted<'_>) ->
 }
 
 pub fn test_program(cargo: &Cargo<'_>, call: &Call, artifact: &Artifact) -> Result<TestProgram> {
-    let (package, target) = (package_of(cargo.workspace, call)?, &artifact.target);
+    let package = package_of(cargo.workspace, call)?;
+    let target = &artifact.target;
     let source: &Path = target.src_path.as_std_path();
     let in_package = source.strip_prefix(&call.package).unwrap_or(source).display();
     let title = format!("{} {in_package}", package.name);

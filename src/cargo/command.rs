@@ -11,7 +11,7 @@ use cargo_metadata::semver::Version;
 use super::config::sets_runner_of_triple;
 use super::options::Options;
 use crate::error::{Error, Result};
-use crate::os::pipes::Inflow;
+use crate::os::pipes::ReadEnd;
 use crate::os::{interrupts, process};
 
 pub fn program() -> OsString {
@@ -44,7 +44,7 @@ pub fn run(mut command: Command, merges_stderr: bool, on_output: &mut dyn FnMut(
             "cannot run cargo: {error}; without a Rust toolchain, name compiled spec libraries instead"
         ))
     };
-    let (pipe, their_output) = Inflow::new().map_err(cannot_run)?;
+    let (pipe, their_output) = ReadEnd::new().map_err(cannot_run)?;
     if merges_stderr {
         command.stderr(their_output.try_clone().map_err(cannot_run)?);
     }
@@ -55,7 +55,7 @@ pub fn run(mut command: Command, merges_stderr: bool, on_output: &mut dyn FnMut(
     Ok(child.wait().map_err(cannot_run)?.success())
 }
 
-fn read_until_exit(child: &mut Child, mut pipe: &Inflow, on_output: &mut dyn FnMut(&[u8])) -> io::Result<()> {
+fn read_until_exit(child: &mut Child, mut pipe: &ReadEnd, on_output: &mut dyn FnMut(&[u8])) -> io::Result<()> {
     let mut buffer = vec![0; 1 << 16];
     let mut has_exited = false;
     while interrupts::interrupt().is_none() {

@@ -65,7 +65,8 @@ pub fn install(command: &mut Command, target_dir: &Path, config: &Config, runner
     for triple in runners.by_triple.keys() {
         let key = ["target", triple, "runner"];
         if let Some(file) = config.overriding_file(&key) {
-            let (file, variable) = (paths::shown(file), variable_name(&key));
+            let file = paths::shown(file);
+            let variable = variable_name(&key);
             bail!("{file} sets the runner for {triple}, which rspec-run then cannot observe; set {variable} instead");
         }
         // Depending on its version, cargo refuses `--config` for a runner that is set, or appends it to that one.

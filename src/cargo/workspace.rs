@@ -106,8 +106,11 @@ impl Workspace {
     /// The packages that a name, `name@version`, id or glob stands for.
     fn matching(&self, spec: &str) -> Vec<&Package> {
         let (name, version) = spec.split_once('@').unwrap_or((spec, ""));
-        let glob =
-            globset::Glob::new(name).ok().filter(|_| name.contains(['*', '?', '['])).map(|glob| glob.compile_matcher());
+        let glob = if name.contains(['*', '?', '[']) {
+            globset::Glob::new(name).ok().map(|glob| glob.compile_matcher())
+        } else {
+            None
+        };
         let is_meant = |package: &&Package| {
             let has_name =
                 package.name == name || glob.as_ref().is_some_and(|glob| glob.is_match(package.name.as_str()));
@@ -127,7 +130,7 @@ impl Workspace {
     /// The packages that one value of `--exclude` stands for.
     pub fn excluded_by(&self, value: &Path) -> Vec<&Package> {
         // A config file's values have been made absolute.
-        let name = value.file_name().filter(|_| value.is_absolute() && !value.to_string_lossy().contains('*'));
+        let name = if value.is_absolute() && !value.to_string_lossy().contains('*') { value.file_name() } else { None };
         self.matching(&name.unwrap_or(value.as_os_str()).to_string_lossy())
     }
 

@@ -106,7 +106,10 @@ impl Contents {
     }
 
     fn read_large(&self, path: &Path, metadata: &Metadata) -> Option<u64> {
-        let mut file = File::open(path).ok().filter(|_| metadata.len() <= LARGEST_READ)?;
+        if metadata.len() > LARGEST_READ {
+            return None;
+        }
+        let mut file = File::open(path).ok()?;
         let mut hasher = DefaultHasher::new();
         // Most of a program is debug information, which can differ between two builds of the same code.
         if self.is_cargos(path) && formats::read_loaded_sections(&file, &mut |bytes| hasher.write(bytes)) {

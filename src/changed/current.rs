@@ -96,14 +96,17 @@ impl Current {
     /// What a target was compiled to. For doctests that is the libraries that they are compiled against.
     fn build_files(&self, target: &Target) -> Vec<PathBuf> {
         let mut files: Vec<PathBuf> = self.with_required(target).flat_map(|own| own.executables.clone()).collect();
-        for package in self.graph.compiled_into(target).into_iter().filter(|_| target.rustdoc.is_some()) {
+        if target.rustdoc.is_none() {
+            return files;
+        }
+        for package in self.graph.compiled_into(target) {
             let LocalPackage { libraries, script_inputs, .. } = &self.graph.packages[package].built;
             // An rlib differs between two builds of the same code, and its metadata does not. But only the rlib has
             // what a build script has compiled.
             let is_metadata = |file: &&PathBuf| file.extension() == Some("rmeta".as_ref());
-            match libraries.iter().find(is_metadata).filter(|_| script_inputs.is_empty()) {
-                Some(metadata) => files.push(metadata.clone()),
-                None => files.extend(libraries.iter().cloned()),
+            match libraries.iter().find(is_metadata) {
+                Some(metadata) if script_inputs.is_empty() => files.push(metadata.clone()),
+                _ => files.extend(libraries.iter().cloned()),
             }
         }
         files

@@ -44,7 +44,8 @@ impl Graph {
     pub fn of(workspace: &Workspace, built: &[LocalPackage]) -> Graph {
         let mut packages: Vec<LocalPackage> = built.to_vec();
         for member in workspace.packages() {
-            let (name, root) = (member.name.to_string(), paths::resolved(cargo::package_root(member)));
+            let name = member.name.to_string();
+            let root = paths::resolved(cargo::package_root(member));
             match packages.iter_mut().find(|known| known.root == root) {
                 Some(known) => known.name = name,
                 None => packages.push(LocalPackage { name, root, ..LocalPackage::default() }),

@@ -92,7 +92,8 @@ impl Change {
 
     /// `doubt` says why the pass's reads were not observed, if they were not.
     pub fn describe(&self, doubt: Option<&str>) -> String {
-        let (name, file) = (&self.name, paths::shown(self.name.as_ref()));
+        let name = &self.name;
+        let file = paths::shown(self.name.as_ref());
         let has_changed: &str = match self.difference {
             Difference::Added => "is new",
             Difference::Removed => "is gone",

@@ -39,7 +39,8 @@ impl<'a> Lockfile<'a> {
         is_dev_only: &dyn Fn(&str, &str) -> bool,
     ) -> Option<BTreeSet<&'a str>> {
         let &start = self.dependencies.keys().find(|node| node.is_local && node.name == package)?;
-        let (mut seen, mut unseen): (HashSet<Node<'a>>, Vec<Node<'a>>) = ([start].into(), vec![start]);
+        let mut seen: HashSet<Node<'a>> = [start].into();
+        let mut unseen: Vec<Node<'a>> = vec![start];
         while let Some(node) = unseen.pop() {
             let counts = |name: &&&str| !node.is_local || (with_dev && node == start) || !is_dev_only(node.name, name);
             for &name in self.dependencies[&node].iter().filter(counts) {

@@ -61,7 +61,8 @@ impl Recorder<'_> {
     pub fn review(&mut self, reads: &mut Reads) {
         for paths in [&mut reads.certain, &mut reads.overlapping] {
             paths.retain(|path| {
-                let (has_changed, current) = (self.has_changed(path), &*self.current);
+                let has_changed = self.has_changed(path);
+                let current = &*self.current;
                 let is_temporary: bool = !path.exists() && !current.survey.entries.contains_key(path);
                 // No editor writes to cargo's folders.
                 let is_output: bool = has_changed && current.contents.is_cargos(path) && !files::is_executable(path);

@@ -64,7 +64,8 @@ impl Tracker {
         out_dirs: &BTreeSet<PathBuf>,
         declared: Vec<PathPattern>,
     ) -> Result<Tracker> {
-        let (started, graph) = (SystemTime::now(), Graph::of(workspace, built));
+        let started = SystemTime::now();
+        let graph = Graph::of(workspace, built);
         let passes = Passes::new(&workspace.target_dir);
         let stored: Stored = passes.read();
         let is_inside = |path: &PathBuf| !graph.root.starts_with(path);
@@ -92,7 +93,9 @@ impl Tracker {
         let contents = Contents::new(ignored, cargo_folders, stored.known_digests.clone());
         let mut current = Current::new(graph, survey.unwrap_or_default(), contents, passes);
         // A test that writes the same again has not changed its input, which takes the contents from before to tell.
-        stored.rewritten.iter().filter(|_| is_surveyed).for_each(|file| _ = current.contents.digest(file));
+        if is_surveyed {
+            stored.rewritten.iter().for_each(|file| _ = current.contents.digest(file));
+        }
         let observer = match is_surveyed.then(|| Observer::start(observed_paths(&current, out_dirs).into_iter())) {
             Some(Ok(observer)) => Ok(observer),
             Some(Err(error)) => {
@@ -110,7 +113,8 @@ impl Tracker {
             };
             note(format_args!("every target runs, since {cause}"));
         }
-        let (settings, rustc) = (settings.clone(), workspace.config().tool("rustc"));
+        let settings = settings.clone();
+        let rustc = workspace.config().tool("rustc");
         Ok(Tracker { settings, current, is_surveyed, stored, observer, touched, started, rustc, targets: Vec::new() })
     }
 
@@ -160,7 +164,8 @@ impl Tracker {
     /// The error says how today's inputs differ from those of the nearest pass.
     fn find_pass(&mut self, target: &Target) -> std::result::Result<Pass, String> {
         let mut nearest: Option<(usize, String)> = None;
-        for pass in self.stored.of(&target.name).iter().filter(|_| self.is_surveyed) {
+        let passes: &[Pass] = if self.is_surveyed { self.stored.of(&target.name) } else { &[] };
+        for pass in passes {
             let mut changes: Vec<Change> = self.current.changes(target, pass, self.settings.explains);
             match pass.documents_due {
                 _ if !changes.is_empty() => {}

@@ -55,7 +55,8 @@ pub fn bisect(settings: &Settings, session: &Session<'_>, tests: &[NodeId]) -> R
     } else if tests.is_empty() {
         bail!("--bisect: no test is selected");
     }
-    let (tree, trials) = (session.tree(), Trials { session, all: tests });
+    let tree = session.tree();
+    let trials = Trials { session, all: tests };
     let order = settings.select.seed.map(|seed| format!(" with --seed {seed}")).unwrap_or_default();
     note(format_args!("running {}{order}", counted(tests.len(), "test")));
     let failures = trials.failures(tests)?;
@@ -105,7 +106,8 @@ pub fn bisect(settings: &Settings, session: &Session<'_>, tests: &[NodeId]) -> R
         )
     };
     let ids: Vec<String> = fewest.iter().map(|&test| tree[test].id.to_string()).collect();
-    let (seed, ids) = (settings.select.seed.map(|seed| seed.to_string()), ids.join(","));
+    let seed = settings.select.seed.map(|seed| seed.to_string());
+    let ids = ids.join(",");
     let flags: Vec<&str> = seed.iter().flat_map(|seed| ["--seed", seed]).chain(["--id", &ids]).collect();
     print(format!(
         "{:?} fails in this run of {}, and passes without any one of the others:\n\n{}\nTo see it:\n\n  {}\n",
@@ -122,7 +124,8 @@ fn reduce(mut suspects: Vec<NodeId>, shows: impl Fn(&[NodeId]) -> Result<bool>) 
     let mut size = suspects.len().div_ceil(2).max(1);
     loop {
         note(format_args!("{} left", counted(suspects.len(), "suspect")));
-        let (before, mut start) = (suspects.len(), 0);
+        let before = suspects.len();
+        let mut start = 0;
         while start < suspects.len() {
             let rest = [&suspects[..start], &suspects[suspects.len().min(start + size)..]].concat();
             if shows(&rest)? {

@@ -27,9 +27,11 @@ type SettingsOf<'a> = &'a dyn Fn(NodeId) -> Option<Vec<ShownSetting>>;
 
 pub fn list(settings: &Settings, specs: &Specs, session: &Session<'_>, selection: &Selection) -> Result<Exit> {
     session.deliver_waiting(&mut print_faults);
-    let (tree, tests) = (session.tree(), &selection.tests);
+    let tree = session.tree();
+    let tests = &selection.tests;
     let shown = |test: NodeId| {
-        let (unit, request) = (&specs.libraries[test.library as usize], &specs.request.units[test.library as usize]);
+        let unit = &specs.libraries[test.library as usize];
+        let request = &specs.request.units[test.library as usize];
         settings.shows_settings.then(|| settings_of(test, session, unit, request, &settings.supervise))
     };
     let printed = match settings.report.choices.iter().find(|choice| choice.name() == "json") {
@@ -68,7 +70,7 @@ fn as_text(tree: &Tree, tests: &[NodeId], shown: SettingsOf<'_>) -> String {
     for (node, is_test) in outline(tree, tests) {
         let Subject { title, suites, location, tags, .. } = tree.subject(node);
         let pending = if is_test && tree[node].skip().is_some() { " (pending)" } else { "" };
-        let tags: String = tags.iter().filter(|_| is_test).map(|tag| format!(" [{tag}]")).collect();
+        let tags: String = if is_test { tags.iter().map(|tag| format!(" [{tag}]")).collect() } else { String::new() };
         let line = format!("{title}{pending}{tags}  {}:{}", location.file, location.line);
         let _ = writeln!(listing, "{:indent$}{}", "", text::line(&line), indent = 2 * suites.len());
         for ShownSetting { key, value, from } in if is_test { shown(node) } else { None }.unwrap_or_default() {
@@ -81,7 +83,8 @@ fn as_text(tree: &Tree, tests: &[NodeId], shown: SettingsOf<'_>) -> String {
 
 fn as_json(tree: &Tree, tests: &[NodeId], shown: SettingsOf<'_>) -> String {
     let root = paths::start().to_string_lossy();
-    let (mut suites, mut listed): (Vec<String>, Vec<String>) = (Vec::new(), Vec::new());
+    let mut suites: Vec<String> = Vec::new();
+    let mut listed: Vec<String> = Vec::new();
     for (node, is_test) in outline(tree, tests) {
         let subject = tree.subject(node);
         let mut entry: Value = json!({
@@ -101,7 +104,8 @@ fn as_json(tree: &Tree, tests: &[NodeId], shown: SettingsOf<'_>) -> String {
         }
         if is_test { &mut listed } else { &mut suites }.push(format!("\n    {entry}"));
     }
-    let (suites, listed) = (inert_json(&suites.join(",")), inert_json(&listed.join(",")));
+    let suites = inert_json(&suites.join(","));
+    let listed = inert_json(&listed.join(","));
     format!(
         "{{\n  \"formatVersion\": {FORMAT_VERSION},\n  \"suites\": [{suites}\n  ],\n  \"tests\": [{listed}\n  ]\n}}\n"
     )

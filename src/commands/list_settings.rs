@@ -58,8 +58,10 @@ pub fn settings_of(
     request: &UnitRequest,
     run: &supervisor::Settings,
 ) -> Vec<ShownSetting> {
-    let (node, ruled): (&Node, &TestSettings) = (&session.tree()[test], session.test_settings().of(test));
-    let (mut shown, defaults) = (Shown { settings: Vec::new(), request }, unit.defaults.limits);
+    let node: &Node = &session.tree()[test];
+    let ruled: &TestSettings = session.test_settings().of(test);
+    let mut shown = Shown { settings: Vec::new(), request };
+    let defaults = unit.defaults.limits;
     if run.timeouts {
         let timeout: String = time(node.timeout_ms().unwrap_or(defaults.timeout_ms));
         shown.add_inherited("timeout", timeout, &ruled.timeout_ms, node.timeout_ms().is_some());

@@ -29,7 +29,8 @@ pub fn print_completions(shell: Shell) -> Result<Exit> {
 
 /// Each script adds to cargo's own completion, where the shell allows that.
 pub fn print_cargo_completions(shell: Shell) -> Result<Exit> {
-    let (mut script, mut command) = (Vec::new(), cargo_command());
+    let mut script = Vec::new();
+    let mut command = cargo_command();
     if shell == Shell::Fish {
         let mut cargo = clap::Command::new("cargo").disable_help_flag(true).disable_help_subcommand(true);
         cargo = cargo.subcommand(command.name("rspec-run"));

@@ -148,7 +148,8 @@ fn place(report: &mut Report<Entry>) -> Option<Vec<(u64, Event)>> {
 
 /// Puts back the starts and ends of suites, which a report does not hold.
 fn with_suites(results: impl Iterator<Item = Event>) -> Vec<Event> {
-    let (mut events, mut open): (Vec<Event>, Vec<Subject>) = (Vec::new(), Vec::new());
+    let mut events: Vec<Event> = Vec::new();
+    let mut open: Vec<Subject> = Vec::new();
     for event in results {
         let subject = match &event {
             Event::TestEnd(result) if result.status != rspec_engine::event::Status::NotRun => Some(&result.test),

@@ -123,8 +123,10 @@ impl Specs {
         let mut sources = [build.sources, named].concat();
         let unchanged = tracker.as_ref().and_then(Tracker::unchanged);
         // A shard loads every target.
-        let unloaded = tracker.iter().filter(|_| settings.select.shard.is_none());
-        let left_out: HashSet<&PathBuf> = unloaded.flat_map(Tracker::sources_left_out).collect();
+        let left_out: HashSet<&PathBuf> = match &tracker {
+            Some(tracker) if settings.select.shard.is_none() => tracker.sources_left_out(),
+            _ => HashSet::new(),
+        };
         sources.retain(|source| !libraries.is_empty() && !left_out.contains(&source.path));
         let is_whole: bool = !settings.is_narrowed() && note.is_none() && unchanged.is_none();
         let packages_left_out = is_whole.then(|| packages_left_out(workspace, settings)).transpose()?;

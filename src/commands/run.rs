@@ -150,10 +150,12 @@ impl Tests<'_> {
         if let Some(archived) = &self.specs.archived {
             dispatcher.doubts = archived.doubts.about(&selection.tests, session.tree(), &self.specs.libraries);
         }
-        let (total, failed_to_load) = (start.total, session.failures() > 0);
+        let total = start.total;
+        let failed_to_load = session.failures() > 0;
         let faults = selection.faults.iter().cloned().map(Event::Fault);
         dispatcher.dispatch(Message::Events([Event::RunStart(start)].into_iter().chain(faults).collect()));
-        let (tree, durations) = (session.tree(), Durations::read(&self.specs.target_dir));
+        let tree = session.tree();
+        let durations = Durations::read(&self.specs.target_dir);
         let units = &self.specs.request.units;
         let is_doctest = |test: NodeId| units[test.library as usize].harness == Some(harness::Kind::Rustdoc);
         let costs = |test: NodeId| durations.expected(tree, test, is_doctest(test));

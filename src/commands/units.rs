@@ -98,7 +98,9 @@ impl<'a> Units<'a> {
     /// `--cwd` and `--env` come last, so that they win.
     fn complete(&self, launch: &mut Launch, package: Option<&Path>) {
         let own = self.places.settings_of(package, &self.settings.package);
-        launch.env.extend(self.coverage.filter(|_| package.is_some()).map(coverage::Build::run_variable));
+        if package.is_some() {
+            launch.env.extend(self.coverage.map(coverage::Build::run_variable));
+        }
         launch.env.extend(own.env.iter().cloned());
         launch.folder = own.folder.clone().or(launch.folder.take());
     }

@@ -119,7 +119,8 @@ mod tests {
 
     #[test]
     fn a_function_is_test_code_if_the_ordinary_build_lacks_it() {
-        let (file, at) = (Path::new("missing.rs"), |line: usize| Start { line, column: 1 });
+        let file = Path::new("missing.rs");
+        let at = |line: usize| Start { line, column: 1 };
         let object = |has_unit_tests: bool| Object { path: "a".into(), root: file.into(), has_unit_tests };
         let mut code = TestCode::default();
         code.note(&object(true), file, at(1));

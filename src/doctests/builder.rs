@@ -88,7 +88,8 @@ fn id_of(doctest: &Doctest) -> String {
 }
 
 fn incremental_name(layout: Layout, edition: &str, group: Option<&Group>) -> String {
-    format!("incremental-{:016x}", digest((layout, edition, group.filter(|_| layout == Layout::LikeAlone))))
+    let group: Option<&Group> = if layout == Layout::LikeAlone { group } else { None };
+    format!("incremental-{:016x}", digest((layout, edition, group)))
 }
 
 impl<'a> Builder<'a> {
@@ -164,7 +165,7 @@ impl<'a> Builder<'a> {
     }
 
     fn group_of(&self, test: usize) -> Option<&Group> {
-        self.traits[test].group.as_ref().filter(|_| !self.has_runner() && !self.needs_solitude(test))
+        if self.has_runner() || self.needs_solitude(test) { None } else { self.traits[test].group.as_ref() }
     }
 
     /// The steps for doctests that cargo would compile one by one.
@@ -231,7 +232,10 @@ impl<'a> Builder<'a> {
         Request {
             layout,
             edition,
-            crate_level: group.as_ref().filter(|_| layout == Layout::LikeAlone).map_or("", |group| &group.crate_level),
+            crate_level: match group {
+                Some(group) if layout == Layout::LikeAlone => &group.crate_level,
+                _ => "",
+            },
             candidates: tests.iter().filter_map(candidate).collect(),
             incremental: cache.map(|cache| cache.folder.join(incremental_name(layout, edition, group.as_ref()))),
         }
@@ -270,7 +274,8 @@ impl<'a> Builder<'a> {
     }
 
     fn build_alone(&self, context: &Context<'_>, test: usize) -> io::Result<Step> {
-        let (doctest, own) = (self.doctest(test), &self.traits[test]);
+        let doctest = self.doctest(test);
+        let own = &self.traits[test];
         Ok(match alone::build(context, doctest, own)? {
             Ok(_) if doctest.attributes.compile_fail => Step::Decided(test, Some(CompileFailure::unexpected_success())),
             Ok(program) => self.step_in(test, &program.unwrap_or_default(), None),

@@ -11,7 +11,7 @@ use std::{fs, io};
 use cargo_metadata::diagnostic::{Diagnostic, DiagnosticLevel, DiagnosticSpan};
 
 use super::rustdoc_call::{RustdocCall, split_option};
-use super::tool::{self, Surroundings};
+use super::tool::{self, ToolEnvironment};
 use crate::cargo::stand_in::expand_argument_files;
 use crate::error::{Error, Exit, Result};
 use crate::os::process;
@@ -34,7 +34,7 @@ pub struct Compiler {
 
 impl Compiler {
     /// `None` if rustdoc does not answer, or not in a form that we know.
-    pub fn observe(call: &RustdocCall, surroundings: &Surroundings, limit: Duration) -> Option<Compiler> {
+    pub fn observe(call: &RustdocCall, surroundings: &ToolEnvironment, limit: Duration) -> Option<Compiler> {
         let folder = tempfile::tempdir().ok()?;
         let root = folder.path().join("probe.rs");
         fs::write(&root, PROBE_CRATE).ok()?;

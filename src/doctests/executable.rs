@@ -36,7 +36,8 @@ impl Extracted {
 
     /// The file and place in the source code of a panic that `executable` has reported at `place` in `file`.
     pub fn locate(&self, test: usize, executable: &Executable, file: &str, place: Place) -> Option<(String, Place)> {
-        let (doctest, folder) = (&self.doctests[test], &self.surroundings.folder);
+        let doctest = &self.doctests[test];
+        let folder = &self.surroundings.folder;
         let (file, place) = match executable.shared.and_then(|layout| Member::new(doctest, layout)) {
             Some(member) if file.ends_with(&member.file_name) => {
                 let line = place.line.checked_sub(member.line_shift() as u32)?;

@@ -13,7 +13,7 @@ use super::doctest::Doctest;
 use super::places::find_included;
 use super::precompiled::{Precompiled, PrecompiledDoctests};
 use super::rustdoc_call::RustdocCall;
-use super::tool::{self, Surroundings};
+use super::tool::{self, ToolEnvironment};
 use crate::cargo::stand_in::expand_argument_files;
 use crate::os::Program;
 use crate::paths;
@@ -42,7 +42,7 @@ pub struct Extracted {
     pub doctests: Vec<Doctest>,
     pub(super) call: RustdocCall,
     pub(super) compiler: Compiler,
-    pub(super) surroundings: Surroundings,
+    pub(super) surroundings: ToolEnvironment,
     pub(super) origin: Origin,
     /// One for each doctest, if they come from an archive.
     pub precompiled: Option<Vec<Precompiled>>,
@@ -60,7 +60,7 @@ impl Extracted {
             doctests,
             call: RustdocCall { run_folder, runner, ..RustdocCall::default() },
             compiler: Compiler { target, ..Compiler::default() },
-            surroundings: Surroundings { folder: started.folder.unwrap_or_default(), env: started.env },
+            surroundings: ToolEnvironment { folder: started.folder.unwrap_or_default(), env: started.env },
             origin: Origin::default(),
             precompiled: Some(compiled),
         })
@@ -101,7 +101,7 @@ pub fn extract(rustdoc: &Program, origin: &Origin, limit: Duration) -> Result<Ex
     }
     let call = RustdocCall::parse(&expand_argument_files(&rustdoc.arguments))
         .map_err(|argument| Unavailable(format!("rustdoc is given {argument}")))?;
-    let surroundings = Surroundings { folder: rustdoc.folder.clone().unwrap_or_default(), env: rustdoc.env.clone() };
+    let surroundings = ToolEnvironment { folder: rustdoc.folder.clone().unwrap_or_default(), env: rustdoc.env.clone() };
     let (doctests, compiler) = thread::scope(|scope| {
         let probe = thread::Builder::new().spawn_scoped(scope, || Compiler::observe(&call, &surroundings, limit));
         let command = call.command.iter().chain([&call.root]).cloned().collect();

@@ -91,7 +91,8 @@ impl Member {
             }
             (Layout::LikeMerged, _) => {
                 let (before, after) = wrapper.as_ref().map_or(("", ""), |own| (&own.before, &own.after));
-                let (shift, crate_level) = ("\n".repeat(MERGED_LINE_SHIFT), without_added_crate(crate_level));
+                let shift = "\n".repeat(MERGED_LINE_SHIFT);
+                let crate_level = without_added_crate(crate_level);
                 ("__doctest_", format!("{shift}{crate_level}{before}{code}{after}\n{entry}"))
             }
         };
@@ -100,7 +101,7 @@ impl Member {
             item_name: format!("{prefix}{id}"),
             file_name: format!("{id}.rs"),
             layout,
-            wrapper: wrapper.clone().filter(|_| layout == Layout::LikeAlone),
+            wrapper: if layout == Layout::LikeAlone { wrapper.clone() } else { None },
             id,
             text,
             is_run,

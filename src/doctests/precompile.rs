@@ -38,7 +38,8 @@ pub fn precompile(builder: &Builder<'_>, with_ignored: bool, threads: usize) -> 
 }
 
 fn build_all(builder: &Builder<'_>, batches: VecDeque<Batch>, threads: usize) -> io::Result<Vec<Step>> {
-    let (threads, batches) = (threads.min(batches.len()), Mutex::new(batches));
+    let threads = threads.min(batches.len());
+    let batches = Mutex::new(batches);
     let next = || batches.lock().unwrap_or_else(PoisonError::into_inner).pop_front();
     let work = || std::iter::from_fn(next).flat_map(|batch| builder.build(&batch, &|| false)).collect::<Vec<Step>>();
     thread::scope(|scope| {

@@ -15,13 +15,13 @@ pub type Cancelled<'a> = &'a (dyn Fn() -> bool + Sync);
 
 /// The folder and environment that cargo gives rustdoc, which hands them on to the compiler.
 #[derive(Clone, Debug, Default, PartialEq, Eq, Hash)]
-pub struct Surroundings {
+pub struct ToolEnvironment {
     pub folder: PathBuf,
     /// On top of ours.
     pub env: Vec<(OsString, OsString)>,
 }
 
-impl Surroundings {
+impl ToolEnvironment {
     /// `command` is a program and its arguments.
     pub fn program(&self, command: Vec<OsString>) -> Program {
         Program {

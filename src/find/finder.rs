@@ -9,7 +9,7 @@ use rspec_engine::Role;
 use crate::error::{Error, Result, bail, suggestion};
 use crate::glob::{PathPattern, is_hidden, walk};
 use crate::harness::is_libtest_program;
-use crate::library::{Export, Loading, Pinned, Source, Unfit, Via, declares_specs, inspect, is_source};
+use crate::library::{Export, LoadProblem, Loading, Pinned, Source, Via, declares_specs, inspect, is_source};
 use crate::os::{Stamp, files};
 use crate::paths;
 
@@ -165,7 +165,7 @@ impl Finder {
             Err(_) if via == Via::Name && role == Role::Specs && is_libtest_program(&path) => {
                 self.programs.push((path, self.rank));
             }
-            Err(Unfit::NoExport(_)) if via != Via::Name => {}
+            Err(LoadProblem::NoExport(_)) if via != Via::Name => {}
             Err(_) if via == Via::Glob && !self.has_extension(&path) => {}
             Err(unfit) => return Err(Error::at("load", &path, unfit)),
         }
@@ -176,7 +176,8 @@ impl Finder {
 /// `FILE:LINE`, or `FILE:LINE:COLUMN` as reports print it.
 fn with_line(path: &Path) -> Option<(PathBuf, Option<u32>)> {
     let (file, place) = path.to_str()?.rsplit_once(".rs:")?;
-    let (file, line) = (PathBuf::from(format!("{file}.rs")), place.split(':').next()?.parse().ok()?);
+    let file = PathBuf::from(format!("{file}.rs"));
+    let line = place.split(':').next()?.parse().ok()?;
     file.is_file().then_some((file, Some(line)))
 }
 

@@ -71,7 +71,8 @@ pub fn find(settings: &Settings, places: &[Place], needs_specs: bool) -> Result<
     settings.required.iter().try_for_each(|path| finder.add_one(path, Role::Support))?;
     settings.first.iter().try_for_each(|path| finder.add_one(path, Role::Specs))?;
     let first_sorted_rank = finder.next_rank();
-    let (mut searched, mut warnings) = (Vec::new(), Vec::new());
+    let mut searched = Vec::new();
+    let mut warnings = Vec::new();
     for place in places {
         let (false, Some(member)) = (search(place, &mut finder, &mut searched)?, &place.member) else { continue };
         let problem =

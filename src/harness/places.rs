@@ -58,10 +58,12 @@ fn scan<'a>(file: &'a Path, root: &Path, candidates: &mut HashMap<String, Vec<Ca
     let text = std::fs::read_to_string(file).unwrap_or_default();
     let relative = file.strip_prefix(root).unwrap_or(file).with_extension("");
     let folders: Vec<String> = relative.iter().map(|part| part.to_string_lossy().into_owned()).collect();
-    let (mut modules, mut previous): (Vec<(usize, &str)>, &str) = (Vec::new(), "");
+    let mut modules: Vec<(usize, &str)> = Vec::new();
+    let mut previous: &str = "";
     for (number, line) in (1..).zip(text.lines()) {
         let code = line.trim_start();
-        let (module, function) = (name_after("mod ", code).filter(|_| code.contains('{')), name_after("fn ", code));
+        let module: Option<&str> = if code.contains('{') { name_after("mod ", code) } else { None };
+        let function: Option<&str> = name_after("fn ", code);
         if module.is_some() || function.is_some() {
             let indent = line.len() - code.len();
             modules.retain(|&(outer, _)| outer < indent);
@@ -80,5 +82,8 @@ fn scan<'a>(file: &'a Path, root: &Path, candidates: &mut HashMap<String, Vec<Ca
 fn name_after<'a>(keyword: &str, code: &'a str) -> Option<&'a str> {
     let (before, after) = code.split_once(keyword)?;
     let is_keyword = !before.contains("//") && !before.ends_with(|c: char| c.is_alphanumeric() || c == '_');
-    after.trim_start_matches("r#").split(|c: char| !c.is_alphanumeric() && c != '_').next().filter(|_| is_keyword)
+    if !is_keyword {
+        return None;
+    }
+    after.trim_start_matches("r#").split(|c: char| !c.is_alphanumeric() && c != '_').next()
 }

@@ -23,7 +23,8 @@ pub fn filters(names: &[&str], wanted: &[usize]) -> (Vec<String>, Vec<usize>) {
     let words = |index: usize| names[index].split_whitespace().filter(|word| !word.starts_with('-'));
     let matches = |word: &&str| names.iter().filter(|name| name.contains(word)).count();
     let kept: BTreeSet<&str> = wanted.iter().filter_map(|&index| words(index).min_by_key(matches)).collect();
-    let (mut skipped, mut running) = (BTreeSet::new(), Vec::new());
+    let mut skipped = BTreeSet::new();
+    let mut running = Vec::new();
     for index in (0..names.len()).filter(|&index| kept.iter().any(|word| names[index].contains(word))) {
         match words(index).find(|word| wanted.iter().all(|&other| !names[other].contains(word))) {
             Some(word) => _ = skipped.insert(word),
@@ -43,7 +44,8 @@ pub fn takes_runner(rustdoc: &OsStr) -> bool {
 
 /// Has rustdoc start each doctest through this program, and that through any runner that cargo names.
 pub fn limit_doctests(command: &mut Vec<OsString>, limit: Duration, alarm: &Path) -> io::Result<()> {
-    let (tool, argument) = (OsString::from("--test-runtool"), OsString::from("--test-runtool-arg"));
+    let tool = OsString::from("--test-runtool");
+    let argument = OsString::from("--test-runtool-arg");
     for word in command.iter_mut().filter(|word| **word == tool) {
         word.clone_from(&argument);
     }

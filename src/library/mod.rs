@@ -7,7 +7,7 @@ mod symbols;
 mod target;
 mod unit;
 
-pub use inspect::{Export, Unfit, inspect};
+pub use inspect::{Export, LoadProblem, inspect};
 pub use pin::{Loading, Pinned};
 pub use source::{Source, Via, declares_libtest_tests, declares_specs, has_code, is_source};
 pub use symbols::{Address, Symbolizer};

@@ -7,7 +7,7 @@ use std::sync::OnceLock;
 
 use tempfile::TempDir;
 
-use super::inspect::{Export, Unfit, inspect};
+use super::inspect::{Export, LoadProblem, inspect};
 use crate::error::{Error, Result};
 use crate::os::library::LOADING_LOCKS_FILE;
 use crate::os::{LibraryFacts, NotLoadable, Stamp, files};
@@ -44,10 +44,10 @@ struct PrivateCopy {
 
 impl Pinned {
     /// The inner error says that the file is readable, but no library to load.
-    pub fn open(path: &Path, loading: Loading) -> Result<std::result::Result<Pinned, Unfit>> {
+    pub fn open(path: &Path, loading: Loading) -> Result<std::result::Result<Pinned, LoadProblem>> {
         let cannot_read = |error: io::Error| Error::at("read", path, error);
         if !path.metadata().map_err(cannot_read)?.is_file() {
-            return Ok(Err(Unfit::File(NotLoadable::NotALibrary)));
+            return Ok(Err(LoadProblem::File(NotLoadable::NotALibrary)));
         }
         let original = File::open(path).map_err(cannot_read)?;
         let stamp = Stamp::of(&original).map_err(cannot_read)?;
@@ -78,7 +78,8 @@ impl Pinned {
     }
 
     fn new(path: &Path, file: File, stamp: Stamp) -> Pinned {
-        let (original, (facts, copy)) = (Some(file).filter(|_| !LOADING_LOCKS_FILE), Default::default());
+        let original: Option<File> = if LOADING_LOCKS_FILE { None } else { Some(file) };
+        let (facts, copy) = Default::default();
         Pinned { path: path.to_owned(), lasting_path: path.to_owned(), facts, stamp, original, copy }
     }
 

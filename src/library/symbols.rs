@@ -7,8 +7,8 @@ use std::time::Duration;
 
 use rspec_engine::event::{Frame, Location};
 
-use crate::os::Symbol;
 use crate::os::symbols::DebugInfo;
+use crate::os::{SourcePlace, Symbol};
 use crate::paths;
 
 /// Reading the debug information of a huge library can take a while, but only once.
@@ -67,6 +67,7 @@ fn start() -> Channels {
 }
 
 fn frame(Symbol { function, place }: Symbol) -> Frame {
-    let location = place.map(|(file, line, column)| Location { file: paths::shown_source(&file), line, column });
+    let location =
+        place.map(|SourcePlace { file, line, column }| Location { file: paths::shown_source(&file), line, column });
     Frame { function, location }
 }

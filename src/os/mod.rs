@@ -26,4 +26,6 @@ use unix as platform;
 use windows as platform;
 
 pub use platform::{files, interrupts, library, pipes, process, shell, terminal, test_process, worker};
-pub use types::{Format, LibraryFacts, NotLoadable, Notice, OpenEvent, OpenEvents, Program, Readiness, Stamp, Symbol};
+pub use types::{
+    Format, LibraryFacts, NotLoadable, Notice, OpenEvent, OpenEvents, Program, Readiness, SourcePlace, Stamp, Symbol,
+};

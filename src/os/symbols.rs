@@ -4,7 +4,7 @@ use std::path::Path;
 
 use addr2line::Loader;
 
-use crate::os::Symbol;
+use crate::os::{SourcePlace, Symbol};
 
 pub struct DebugInfo(Loader);
 
@@ -15,11 +15,14 @@ impl DebugInfo {
 
     /// The calls at an address in the file, innermost first.
     pub fn symbols(&self, address: u64) -> Vec<Symbol> {
-        let (mut symbols, address) = (Vec::new(), address.wrapping_add(self.0.relative_address_base()));
+        let mut symbols = Vec::new();
+        let address = address.wrapping_add(self.0.relative_address_base());
         if let Ok(mut inlined) = self.0.find_frames(address) {
             while let Ok(Some(frame)) = inlined.next() {
                 let function = frame.function.and_then(|name| Some(name.demangle().ok()?.into_owned()));
-                let place = frame.location.and_then(|at| Some((at.file?.into(), at.line?, at.column.unwrap_or(0))));
+                let place = frame.location.and_then(|at| {
+                    Some(SourcePlace { file: at.file?.into(), line: at.line?, column: at.column.unwrap_or(0) })
+                });
                 symbols.push(Symbol { function: function.unwrap_or_default(), place });
             }
         }

@@ -126,6 +126,12 @@ pub enum NotLoadable {
 #[derive(Debug, Default)]
 pub struct Symbol {
     pub function: String,
-    /// The file, line and column.
-    pub place: Option<(PathBuf, u32, u32)>,
+    pub place: Option<SourcePlace>,
+}
+
+#[derive(Debug)]
+pub struct SourcePlace {
+    pub file: PathBuf,
+    pub line: u32,
+    pub column: u32,
 }

@@ -9,7 +9,7 @@ use rspec_reporters::built_in::{self, Audience, BuiltIn};
 use crate::error::{Result, bail, suggestion, warn};
 
 #[derive(Clone, Debug)]
-pub enum Maker {
+pub enum ReporterSource {
     BuiltIn(&'static BuiltIn),
     Plugin(PathBuf),
     Program(String),
@@ -17,7 +17,7 @@ pub enum Maker {
 
 #[derive(Clone, Debug)]
 pub struct Choice {
-    pub maker: Maker,
+    pub maker: ReporterSource,
     /// `None` is standard output.
     pub file: Option<PathBuf>,
 }
@@ -29,7 +29,7 @@ impl Choice {
             return if is_empty {
                 Err("exec: needs a command after it".to_owned())
             } else {
-                Ok(Choice { maker: Maker::Program(command.to_owned()), file: None })
+                Ok(Choice { maker: ReporterSource::Program(command.to_owned()), file: None })
             };
         }
         let (name, file) = text.split_once('=').map_or((text, None), |(name, file)| (name, Some(file)));
@@ -37,11 +37,11 @@ impl Choice {
             return Err(format!("the reporter `{text}` needs a file after the `=`"));
         }
         let maker = match built_in::find(&name.to_lowercase()) {
-            Some(built_in) => Maker::BuiltIn(built_in),
+            Some(built_in) => ReporterSource::BuiltIn(built_in),
             None if name.contains(std::path::is_separator)
                 || Path::new(name).extension() == Some(DLL_EXTENSION.as_ref()) =>
             {
-                Maker::Plugin(name.into())
+                ReporterSource::Plugin(name.into())
             }
             None => {
                 let hint = suggestion(name, built_in::ALL.iter().flat_map(|reporter| reporter.names).copied());
@@ -56,15 +56,15 @@ impl Choice {
 
     pub fn name(&self) -> String {
         match &self.maker {
-            Maker::BuiltIn(built_in) => built_in.names[0].to_owned(),
-            Maker::Plugin(path) => path.display().to_string(),
-            Maker::Program(command) => format!("exec:{command}"),
+            ReporterSource::BuiltIn(built_in) => built_in.names[0].to_owned(),
+            ReporterSource::Plugin(path) => path.display().to_string(),
+            ReporterSource::Program(command) => format!("exec:{command}"),
         }
     }
 
     /// The choice as text again, with its paths starting at `base`.
     pub fn written_from(mut self, base: &Path) -> String {
-        if let Maker::Plugin(path) = &mut self.maker {
+        if let ReporterSource::Plugin(path) = &mut self.maker {
             *path = base.join(&path);
         }
         self.name() + &self.file.map(|file| format!("={}", base.join(file).display())).unwrap_or_default()
@@ -73,20 +73,20 @@ impl Choice {
     /// For `--quiet`: dots take the place of a line for each test.
     pub fn quieten(&mut self) {
         if let (true, None, Some(dot)) = (self.name() == "spec", &self.file, built_in::find("dot")) {
-            self.maker = Maker::BuiltIn(dot);
+            self.maker = ReporterSource::BuiltIn(dot);
         }
     }
 
     pub fn plugin(&self) -> Option<&Path> {
         match &self.maker {
-            Maker::Plugin(path) => Some(path),
+            ReporterSource::Plugin(path) => Some(path),
             _ => None,
         }
     }
 
     pub fn audience(&self) -> Audience {
         match self.maker {
-            Maker::BuiltIn(built_in) => built_in.audience,
+            ReporterSource::BuiltIn(built_in) => built_in.audience,
             _ => Audience::Files,
         }
     }
@@ -117,12 +117,16 @@ pub fn with_options(mut choices: Vec<Choice>, options: &[String]) -> Result<(Vec
     // A config may hold options for a reporter that is not in use today, so any built-in's will do.
     let known = || built_in::ALL.iter().flat_map(|reporter| reporter.options).chain(&built_in::COMMON_OPTIONS).copied();
     let unknown = options.keys().find(|name| known().all(|known| known != *name));
-    if let (Some(name), true) = (unknown, choices.iter().all(|choice| matches!(choice.maker, Maker::BuiltIn(_)))) {
+    if let (Some(name), true) =
+        (unknown, choices.iter().all(|choice| matches!(choice.maker, ReporterSource::BuiltIn(_))))
+    {
         bail!("no built-in reporter has the option `{name}`{}", suggestion(name, known()));
     }
     if let Some(output) = options.get("output") {
         let takes_it = |choice: &&mut Choice| {
-            choice.file.is_none() && choice.audience() == Audience::Files && !matches!(choice.maker, Maker::Program(_))
+            choice.file.is_none()
+                && choice.audience() == Audience::Files
+                && !matches!(choice.maker, ReporterSource::Program(_))
         };
         let takers = choices.iter_mut().filter(takes_it).map(|choice| choice.file = Some(output.into())).count();
         if takers == 0 {

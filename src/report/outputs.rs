@@ -9,7 +9,7 @@ use rspec_engine::Event;
 use rspec_reporters::Reporter;
 use rspec_reporters::built_in::{self, Audience};
 
-use super::choice::{Choice, Maker};
+use super::choice::{Choice, ReporterSource};
 use super::destination::Destination;
 use super::plugin_host::PLUGIN_FLAG;
 use super::program::Program;
@@ -45,7 +45,7 @@ impl Outputs {
             (std::env::var_os("XML_OUTPUT_FILE").filter(|path| !path.is_empty()), built_in::find("junit"))
             && choices.iter().all(|choice| choice.file.as_deref() != Some(path.as_ref()))
         {
-            choices.push(Choice { maker: Maker::BuiltIn(junit), file: Some(path.into()) });
+            choices.push(Choice { maker: ReporterSource::BuiltIn(junit), file: Some(path.into()) });
         }
         let opened: Vec<Result<Destination>> =
             choices.iter().map(|choice| Destination::open(choice.file.as_deref())).collect();
@@ -53,12 +53,14 @@ impl Outputs {
             choices
                 .iter()
                 .zip(&opened)
-                .filter(|(choice, _)| !matches!(choice.maker, Maker::Program(_)))
+                .filter(|(choice, _)| !matches!(choice.maker, ReporterSource::Program(_)))
                 .filter_map(|(choice, opened)| Some((choice, opened.as_ref().ok()?)))
         };
         for (index, (choice, destination)) in writers().enumerate() {
             if let Some((earlier, _)) = writers().take(index).find(|(_, earlier)| earlier.is_same(destination)) {
-                let (one, other, place) = (earlier.name(), choice.name(), destination.name());
+                let one = earlier.name();
+                let other = choice.name();
+                let place = destination.name();
                 bail!(
                     "the reporters {one} and {other} would both write to {place}; give one a file of its own, as in -R {other}=FILE"
                 );
@@ -80,13 +82,13 @@ impl Outputs {
             let settings = destination.settings(asked);
             outputs.files.extend(destination.path.clone());
             let (command, output): (Command, File) = match &choice.maker {
-                Maker::BuiltIn(built_in) => {
+                ReporterSource::BuiltIn(built_in) => {
                     let reporter = (built_in.new)(&settings).map_err(Error::new)?;
                     outputs.locals.push(Local { reporter, out: BufWriter::with_capacity(BUFFER_BYTES, destination) });
                     continue;
                 }
-                Maker::Plugin(path) => (plugin_command(paths::absolute(path))?, destination.file),
-                Maker::Program(line) => {
+                ReporterSource::Plugin(path) => (plugin_command(paths::absolute(path))?, destination.file),
+                ReporterSource::Program(line) => {
                     let stream = Destination::open(stdout_is_taken.then_some(files::STANDARD_ERROR.as_ref()))?;
                     (shell::command(line), stream.file)
                 }

@@ -9,7 +9,7 @@ use rspec_engine::Event;
 use rspec_reporters::Settings;
 
 use crate::os::crash;
-use crate::os::pipes::{self, Outflow};
+use crate::os::pipes::{self, WriteEnd};
 use crate::os::process::Detached;
 use crate::time_limit::{self, Poll};
 
@@ -19,7 +19,7 @@ const ENDED_EARLY: &str = "it ended before it had read every event";
 
 pub struct Program {
     process: Detached,
-    input: Option<Outflow>,
+    input: Option<WriteEnd>,
     /// A short run fits in the pipe, so a program that never reads shows only by what it leaves there.
     unread: PipeReader,
     output: File,
@@ -29,7 +29,7 @@ pub struct Program {
 
 impl Program {
     pub fn start(mut command: Command, settings: &Settings, output: File, time_limit: Duration) -> io::Result<Program> {
-        let (input, unread) = Outflow::new()?;
+        let (input, unread) = WriteEnd::new()?;
         command.env(SETTINGS_VARIABLE, serde_json::to_string(settings)?);
         // It outlives Ctrl-C, and gets the partial run like any other reporter.
         let process = Detached::start(command.stdin(unread.try_clone()?).stdout(output.try_clone()?))?;

@@ -82,8 +82,8 @@ impl Progress {
         self.noted.retain(|noted, _| running.iter().any(|(title, _)| title == noted));
         let mut notes = Vec::new();
         for (title, time) in running {
-            let (minutes, noted) =
-                (time.div_duration_f64(NOTE_INTERVAL) as u32, self.noted.entry(title.clone()).or_insert(0));
+            let minutes = time.div_duration_f64(NOTE_INTERVAL) as u32;
+            let noted = self.noted.entry(title.clone()).or_insert(0);
             if minutes > std::mem::replace(noted, minutes) {
                 notes.push(format!("still running after {minutes} min: {title}"));
             }

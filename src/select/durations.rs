@@ -69,7 +69,8 @@ impl Durations {
             loaded[node.library as usize].extend(self.of(tree, node).map(|micros| (tree[node].id, micros)));
         }
         for &test in selected {
-            let (own, id) = (&mut loaded[test.library as usize], tree[test].id);
+            let own = &mut loaded[test.library as usize];
+            let id = tree[test].id;
             own.remove(&id);
             own.extend(timed.0.get(&id).map(|&micros| (id, micros)));
         }

@@ -71,8 +71,11 @@ impl Pasted {
 
 impl Filters {
     pub fn require_known_ids(&self, tree: &Tree) -> Result<()> {
+        if self.ids.is_empty() {
+            return Ok(());
+        }
         let mut unknown: HashSet<Id> = self.ids.iter().copied().collect();
-        for node in tree.nodes().filter(|_| !self.ids.is_empty()) {
+        for node in tree.nodes() {
             unknown.remove(&tree[node].id);
         }
         match self.ids.iter().find(|id| unknown.contains(id)) {
@@ -86,8 +89,10 @@ impl Filters {
         let given = [("tag", &self.tags), ("exclude-tag", &self.exclude_tags)];
         let given: Vec<(&str, &String)> =
             given.iter().flat_map(|(flag, tags)| tags.iter().map(|tag| (*flag, tag))).collect();
-        let nodes = tree.nodes().filter(|_| !given.is_empty());
-        let known: BTreeSet<&str> = nodes.flat_map(|node| tree[node].tags()).map(|tag| &**tag).collect();
+        if given.is_empty() {
+            return Vec::new();
+        }
+        let known: BTreeSet<&str> = tree.nodes().flat_map(|node| tree[node].tags()).map(|tag| &**tag).collect();
         let warning = |(flag, tag): (&str, &String)| {
             format!("--{flag} {tag}: no test has this tag{}", suggestion(tag, known.iter().copied()))
         };
@@ -127,7 +132,8 @@ impl Filters {
         let Filters { grep, fgrep, invert, exclude_grep, tags, exclude_tags, ids, .. } = self;
         let harness: Option<Kind> = naming.harness();
         let by_name: Names = self.names.for_unit(naming);
-        let (ids, mut title): (HashSet<&Id>, String) = (ids.iter().collect(), String::new());
+        let ids: HashSet<&Id> = ids.iter().collect();
+        let mut title: String = String::new();
         let searches = !grep.is_empty() || !fgrep.is_empty();
         move |test| {
             let has_any =

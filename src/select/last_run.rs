@@ -83,7 +83,8 @@ impl LastRun {
             }
         }
         for top in tree.tops(Role::Specs) {
-            let (name, mut ids) = (tree[top].title.to_string(), std::mem::take(&mut ids[top.library as usize]));
+            let name = tree[top].title.to_string();
+            let mut ids = std::mem::take(&mut ids[top.library as usize]);
             if tree.children(top).next().is_none() {
                 // It did not load, or the run was interrupted first: nothing is known of its tests.
                 ids = stored.failures.get(&name).cloned().unwrap_or_default();

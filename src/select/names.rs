@@ -87,7 +87,8 @@ impl Names {
         if self.kept.is_empty() && self.skipped.is_empty() {
             return true;
         }
-        let (name, function) = (cargo_name(tree, test, naming.harness()), function_of(tree, test));
+        let name = cargo_name(tree, test, naming.harness());
+        let function = function_of(tree, test);
         match naming {
             // It is given the filters itself.
             Naming::Harness(Kind::Custom) if self.is_strict => true,

@@ -130,7 +130,8 @@ impl Scope {
                 tree.children(NodeId { library, number: 0 }).map(|node| &tree[node].origin).collect();
             // Specs from outside the searched folders (by `#[path]`, or a macro) go with their target's root.
             let rank_with_root = |origin: &str| {
-                let (path, source) = (paths::absolute(origin), chosen.get(&root)?);
+                let path = paths::absolute(origin);
+                let source = chosen.get(&root)?;
                 let is_wanted = match source.via {
                     Via::Folder => !request.folders.iter().any(|folder| path.starts_with(paths::resolved(folder))),
                     Via::Name => !origins.contains(&root),

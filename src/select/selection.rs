@@ -115,8 +115,11 @@ impl Selection {
         };
         // One shard is enough to report them.
         let forbids = settings.forbid_pending && settings.shard.is_none_or(|choice| choice.index == 1);
-        let faults =
-            tree.nodes().filter(|_| forbids).filter(is_forbidden).map(|suite| forbidden(tree, suite)).collect();
+        let faults = if forbids {
+            tree.nodes().filter(is_forbidden).map(|suite| forbidden(tree, suite)).collect()
+        } else {
+            Vec::new()
+        };
         let warnings = if is_partial { Vec::new() } else { settings.filters.unknown_tags(tree) };
         Ok(Selection { tests, shard, faults, warnings, selected, in_scope, is_partial })
     }

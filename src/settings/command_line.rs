@@ -203,7 +203,7 @@ fn line(program: &[&str], words: &[OsString]) -> String {
 
 /// `other_spelling` is the command that takes the same words.
 fn exit_with(error: &clap::Error, other_spelling: Option<String>) -> ! {
-    let Some(command) = other_spelling.filter(|_| error.use_stderr()) else { error.exit() };
+    let (Some(command), true) = (other_spelling, error.use_stderr()) else { error.exit() };
     let text = error.to_string();
     let problem: &str = text.lines().next().unwrap_or_default().trim_start_matches("error: ").trim_end_matches(':');
     Error::new(format_args!("{problem}; `{command}` takes this command line")).print();

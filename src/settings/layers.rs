@@ -57,7 +57,8 @@ impl Layers {
         let preset: Option<String> = chosen_preset(&options, &config)?;
         let config = config.with_preset(preset.as_deref(), parser);
         // In a config these wait for --coverage and --watch. Typed, they must not pass unheeded.
-        let (wants_coverage, wants_watch) = (options.coverage.coverage_min.is_some(), options.watch.watch_poll);
+        let wants_coverage = options.coverage.coverage_min.is_some();
+        let wants_watch = options.watch.watch_poll;
         let cargo_style = command_line.cargo_style.clone();
         let defaults: Vec<Flag> = cargo_style.iter().flat_map(|_| CARGO_DEFAULTS.map(Flag::switch)).collect();
         let weaker = parser.layer(defaults, config.flags.clone());

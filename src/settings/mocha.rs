@@ -41,7 +41,8 @@ pub fn opposite(switch: &str) -> String {
 
 /// `words` as our parser takes them. `takes_value` tells of each of our own flags, by its long name.
 pub fn respell(words: Vec<OsString>, takes_value: impl Fn(&str) -> Option<bool>) -> Vec<OsString> {
-    let (mut words, mut respelled) = (words.into_iter().peekable(), Vec::new());
+    let mut words = words.into_iter().peekable();
+    let mut respelled = Vec::new();
     while let Some(word) = words.next_if(|word| word != "--") {
         let Some(flag) = word.to_str().and_then(|word| word.strip_prefix("--")) else {
             respelled.push(word);

@@ -122,7 +122,8 @@ impl Parser {
     pub(super) fn given(&self, matches: &ArgMatches) -> Vec<Flag> {
         let mut flags = Vec::new();
         for arg in self.0.get_arguments() {
-            let (id, name) = (arg.get_id().as_str(), arg.get_long().unwrap_or(SPEC));
+            let id = arg.get_id().as_str();
+            let name = arg.get_long().unwrap_or(SPEC);
             if matches.ids().all(|known| known != id) || matches.value_source(id) != Some(ValueSource::CommandLine) {
                 continue;
             }

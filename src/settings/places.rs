@@ -56,9 +56,11 @@ impl Places {
 
 pub fn places(layers: &Layers) -> Result<Places> {
     let Options { spec, files, config, targets, .. } = &layers.options;
-    let (cargo, here) = (layers.cargo_options(), paths::start());
+    let cargo = layers.cargo_options();
+    let here = paths::start();
     let manifest = cargo.manifest()?;
-    let (selectors, names_paths) = (layers.selectors(), layers.is_given(SPEC));
+    let selectors = layers.selectors();
+    let names_paths = layers.is_given(SPEC);
     let wants_all = layers.has_cargos_targets()
         || !selectors.is_empty()
         || layers.is_given("cargo-tests")
@@ -97,7 +99,8 @@ pub fn places(layers: &Layers) -> Result<Places> {
             .extend((!is_path).then(|| format!("--exclude {} names no package and no path", paths::shown(value))));
     }
     for &package in &packages {
-        let (name, root) = (package.name.to_string(), cargo::package_root(package));
+        let name = package.name.to_string();
+        let root = cargo::package_root(package);
         let own = member_config(layers, package, &mut found.warnings)?;
         let (options, config) =
             own.as_ref().map_or((&layers.options, &layers.config), |(options, config)| (options, config));
@@ -119,7 +122,8 @@ pub fn places(layers: &Layers) -> Result<Places> {
 
 /// The options and the config as they would be in the package's folder, unless its config is the project's.
 fn member_config(layers: &Layers, package: &Package, warnings: &mut Vec<String>) -> Result<Option<(Options, Config)>> {
-    let (Options { config, no_config, .. }, root) = (&layers.options, cargo::package_root(package));
+    let Options { config, no_config, .. } = &layers.options;
+    let root = cargo::package_root(package);
     let is_project =
         layers.project == root || paths::nearest_manifest(&layers.project) == Some(root.join("Cargo.toml"));
     if *no_config || config.is_some() || is_project {
@@ -135,7 +139,8 @@ fn member_config(layers: &Layers, package: &Package, warnings: &mut Vec<String>)
     let mut unused_keys: Vec<&str> = own.flags.iter().filter(is_unused).map(|flag| flag.name.as_str()).collect();
     unused_keys.dedup();
     if !unused_keys.is_empty() {
-        let (name, keys) = (&package.name, unused_keys.join(", "));
+        let name = &package.name;
+        let keys = unused_keys.join(", ");
         warnings.push(format!(
             "this run of several packages ignored what the config of {name} says of {keys}, which is for a whole \
              run; move that to the workspace's config, or run -p {name} alone"

@@ -199,7 +199,9 @@ fn debugger_words(command: &str) -> Result<Vec<OsString>> {
 
 fn watching(layers: &Layers) -> Watching {
     let Options { watch, config, no_config, .. } = &layers.options;
-    let configs = super::config::candidates(&layers.project).filter(|_| !no_config).chain(config.clone());
+    let searched: Vec<PathBuf> =
+        if *no_config { Vec::new() } else { super::config::candidates(&layers.project).collect() };
+    let configs = searched.into_iter().chain(config.clone());
     Watching {
         files: watch.watch_files.clone(),
         ignored: watch.watch_ignore.clone(),

@@ -4,7 +4,7 @@ use std::time::Duration;
 
 use rspec_engine::{NodeId, Step};
 use rspec_worker::os::Module;
-use rspec_worker::protocol::{Fate, Finished, ThreadPanic};
+use rspec_worker::protocol::{Finished, PanicStatus, ThreadPanic};
 
 use super::control::{Control, StopRequest};
 use crate::library::TestUnit;
@@ -12,7 +12,7 @@ use crate::library::TestUnit;
 /// Gives trees and runs plans. Selection, retries, bail and reporting are all done above this.
 ///
 /// Each request returns at once, and is answered through [`Backend::news`]. The next one may be made when the answer
-/// has come: [`News::Lost`], [`News::Stopped`], or a [`News::Finished`] that ends the script.
+/// has come: [`WorkerUpdate::Lost`], [`WorkerUpdate::Stopped`], or a [`WorkerUpdate::Finished`] that ends the script.
 pub trait Backend: Send {
     /// Asks for the nodes of `library`, which steps will know by `number`.
     fn load(&mut self, number: u32, library: &TestUnit, timeout_ms: u64);
@@ -24,7 +24,7 @@ pub trait Backend: Send {
     fn exit(&mut self, timeout_ms: u64);
 
     /// The next thing that it has to tell, without waiting.
-    fn news(&mut self) -> Option<News>;
+    fn news(&mut self) -> Option<WorkerUpdate>;
 
     /// The tests and hooks that are running, and for how long each has been.
     fn running(&self) -> Vec<(NodeId, Duration)> {
@@ -45,7 +45,7 @@ pub struct Script {
     pub is_job: bool,
 }
 
-pub enum News {
+pub enum WorkerUpdate {
     /// See [`rspec_worker::protocol::declarations`].
     Nodes(Vec<u8>),
     Modules(Vec<Module>),
@@ -54,17 +54,17 @@ pub enum News {
     /// The next step has not begun, because of a [`StopRequest`].
     Stopped,
     /// The back end is gone.
-    Lost(Box<Loss>),
+    Lost(Box<LostWorker>),
     /// Output that is not to be captured.
     Printed(Vec<u8>),
     Env(String, String),
     ThreadPanicked(Box<ThreadPanic>),
-    ThreadFate(u32, Fate),
+    ThreadFate(u32, PanicStatus),
     OutputLost,
     Warning(Option<NodeId>, String),
 }
 
-pub struct Loss {
+pub struct LostWorker {
     /// How that ends the step that it was in.
     pub finished: Finished,
     pub output: String,

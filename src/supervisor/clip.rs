@@ -6,13 +6,13 @@ use std::collections::VecDeque;
 const KEPT_EACH_END: usize = 32 * 1024;
 
 #[derive(Default)]
-pub struct Clip {
+pub struct ClippedOutput {
     head: Vec<u8>,
     tail: VecDeque<u8>,
     cut: u64,
 }
 
-impl Clip {
+impl ClippedOutput {
     pub fn is_empty(&self) -> bool {
         self.head.is_empty()
     }

@@ -1,4 +1,4 @@
-//! What every lane reads.
+//! What every executor reads.
 
 use std::collections::HashMap;
 use std::sync::{Mutex, PoisonError};

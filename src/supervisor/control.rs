@@ -1,4 +1,4 @@
-//! What lanes share to know when to stop.
+//! What executors share to know when to stop.
 
 use std::sync::atomic::{AtomicU64, AtomicUsize, Ordering::Relaxed};
 
@@ -31,7 +31,7 @@ impl StopRequest {
     }
 }
 
-/// The counts that all lanes share.
+/// The counts that all executors share.
 #[derive(Default)]
 pub struct Control {
     max_failures: Option<u64>,
@@ -54,7 +54,7 @@ impl Control {
         Control { ignores_interrupts: true, ..Control::default() }
     }
 
-    /// How many failures the lanes have sent to the reporters.
+    /// How many failures the executors have sent to the reporters.
     pub fn failures(&self) -> u64 {
         self.failures.load(Relaxed)
     }
@@ -76,7 +76,7 @@ impl Control {
         self.lost_workers.fetch_add(1, Relaxed);
     }
 
-    /// What the lanes are running now.
+    /// What the executors are running now.
     pub fn running(&self) -> &Running {
         &self.running
     }

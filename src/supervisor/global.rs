@@ -9,13 +9,13 @@ use rspec_engine::event::{Fault, Output};
 use rspec_engine::{Action, Cause, Event, Kind, NodeId, Outcome, Step};
 
 use super::control::Control;
-use super::lane::Lane;
+use super::executor::Executor;
 use super::worker::{Answer, Worker};
 
 /// Runs the set-ups up to the first that fails, and returns why no test may run.
-pub fn set_up(lane: &mut Lane<'_>) -> Option<Cause> {
-    for hook in lane.context.tree.root_hooks(Kind::GlobalSetup) {
-        match call(lane, hook) {
+pub fn set_up(executor: &mut Executor<'_>) -> Option<Cause> {
+    for hook in executor.context.tree.root_hooks(Kind::GlobalSetup) {
+        match call(executor, hook) {
             Outcome::Passed | Outcome::Skipped => {}
             Outcome::Failed => return Some(Cause::Hook(hook)),
             Outcome::Interrupted => return Some(Cause::Interrupt),
@@ -25,26 +25,26 @@ pub fn set_up(lane: &mut Lane<'_>) -> Option<Cause> {
 }
 
 /// Runs every teardown, and then what the global hooks deferred.
-pub fn tear_down(lane: &mut Lane<'_>) {
-    for hook in lane.context.tree.root_hooks(Kind::GlobalTeardown) {
-        call(lane, hook);
+pub fn tear_down(executor: &mut Executor<'_>) {
+    for hook in executor.context.tree.root_hooks(Kind::GlobalTeardown) {
+        call(executor, hook);
     }
-    if lane.has_worker() {
-        let timeout_ms = lane.context.settings.defaults.timeout_ms;
-        take(lane, Step { action: Action::LeaveSuite(None), timeout_ms, test: None });
+    if executor.has_worker() {
+        let timeout_ms = executor.context.settings.defaults.timeout_ms;
+        take(executor, Step { action: Action::LeaveSuite(None), timeout_ms, test: None });
     }
 }
 
-fn call(lane: &mut Lane<'_>, hook: NodeId) -> Outcome {
-    let timeout_ms = lane.context.settings.defaults.timeout_ms(&lane.context.tree, hook);
-    take(lane, Step { action: Action::Call(hook), timeout_ms, test: None })
+fn call(executor: &mut Executor<'_>, hook: NodeId) -> Outcome {
+    let timeout_ms = executor.context.settings.defaults.timeout_ms(&executor.context.tree, hook);
+    take(executor, Step { action: Action::Call(hook), timeout_ms, test: None })
 }
 
-fn take(lane: &mut Lane<'_>, step: Step) -> Outcome {
-    let (Ok(()), Some(mut worker)) = (lane.prepare(BTreeSet::new()), lane.take_worker()) else {
+fn take(executor: &mut Executor<'_>, step: Step) -> Outcome {
+    let (Ok(()), Some(mut worker)) = (executor.prepare(BTreeSet::new()), executor.take_worker()) else {
         return Outcome::Failed;
     };
-    let Lane { context, outbox, .. } = &*lane;
+    let Executor { context, outbox, .. } = &*executor;
     let report = worker.missing(step).unwrap_or_else(|| {
         loop {
             worker.run(std::iter::once(step), outbox.control().stop_request(), false);
@@ -60,19 +60,19 @@ fn take(lane: &mut Lane<'_>, step: Step) -> Outcome {
         outbox.send_events([Event::Output(Output::new(subject, report.output))]);
     }
     if !report.end.worker_lost {
-        lane.put_worker(worker);
+        executor.put_worker(worker);
     }
     report.end.outcome
 }
 
 /// Reads what the global worker prints during the run, or a server in it would block on its log.
-pub struct Keeper {
+pub struct OutputDrainer {
     is_released: Arc<AtomicBool>,
     thread: JoinHandle<Worker>,
 }
 
-impl Keeper {
-    pub fn start(mut worker: Worker) -> std::io::Result<Keeper> {
+impl OutputDrainer {
+    pub fn start(mut worker: Worker) -> std::io::Result<OutputDrainer> {
         let is_released = Arc::new(AtomicBool::new(false));
         let is_over = is_released.clone();
         let thread = thread::Builder::new().spawn(move || {
@@ -80,20 +80,20 @@ impl Keeper {
             worker.drain(&Control::ignoring_interrupts(), || is_over.load(Ordering::SeqCst));
             worker
         })?;
-        Ok(Keeper { is_released, thread })
+        Ok(OutputDrainer { is_released, thread })
     }
 
-    /// Gives the worker to `lane`, or reports its death if it has died meanwhile.
-    pub fn hand_over(self, lane: &mut Lane<'_>) {
+    /// Gives the worker to `executor`, or reports its death if it has died meanwhile.
+    pub fn hand_over(self, executor: &mut Executor<'_>) {
         self.is_released.store(true, Ordering::SeqCst);
         let Ok(mut worker) = self.thread.join() else { return };
-        let Lane { context, outbox, .. } = &*lane;
+        let Executor { context, outbox, .. } = &*executor;
         match worker.answer(None, context, outbox, &mut |message| outbox.send(message)) {
             Answer::Ended { report, .. } => {
                 let doing = "the global set-up's process, of";
                 outbox.send_events(context.library_event(0, doing, report.failure, report.output));
             }
-            _ => lane.put_worker(worker),
+            _ => executor.put_worker(worker),
         }
     }
 }

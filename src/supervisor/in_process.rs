@@ -10,14 +10,14 @@ use rspec_engine::{Action, Role, Step, limits};
 use rspec_worker::protocol::{Finished, Record};
 use rspec_worker::{Link, Steps, Threading, Worker};
 
-use super::backend::{Backend, Loss, News, Script};
+use super::backend::{Backend, LostWorker, Script, WorkerUpdate};
 use super::control::{Control, StopRequest};
 use super::settings::{Settings, remove_scratch};
 use crate::library::{Launch, TestUnit};
 use crate::os;
 
 struct Mailbox {
-    sender: Sender<News>,
+    sender: Sender<WorkerUpdate>,
     /// Of the current load. Nobody reads the nodes until it ends, so an endless one must not be kept.
     node_bytes: usize,
 }
@@ -28,12 +28,12 @@ impl Link for Mailbox {
             Record::Nodes(nodes) => {
                 self.node_bytes += nodes.len();
                 assert!(self.node_bytes < 4 * limits::TOTAL_TEXT_BYTES, "a library declares nodes without end");
-                News::Nodes(nodes)
+                WorkerUpdate::Nodes(nodes)
             }
-            Record::Warning(node, message) => News::Warning(node, message),
-            Record::Env(name, value) => News::Env(name, value),
-            Record::ThreadPanicked(panic) => News::ThreadPanicked(panic.into()),
-            Record::ThreadFate(number, fate) => News::ThreadFate(number, fate),
+            Record::Warning(node, message) => WorkerUpdate::Warning(node, message),
+            Record::Env(name, value) => WorkerUpdate::Env(name, value),
+            Record::ThreadPanicked(panic) => WorkerUpdate::ThreadPanicked(panic.into()),
+            Record::ThreadFate(number, status) => WorkerUpdate::ThreadFate(number, status),
             // The rest matters only if the process is lost, and then so is the runner.
             _ => return,
         };
@@ -43,7 +43,7 @@ impl Link for Mailbox {
 
 pub struct InProcess {
     worker: Worker,
-    news: (Sender<News>, Receiver<News>),
+    news: (Sender<WorkerUpdate>, Receiver<WorkerUpdate>),
     steps: Peekable<Box<dyn Iterator<Item = Step> + Send>>,
     despite: Option<StopRequest>,
     is_job: bool,
@@ -60,8 +60,10 @@ impl InProcess {
         if let Some(folder) = &launch.folder {
             env::set_current_dir(folder)?;
         }
-        let (news, setup) = (mpsc::channel(), settings.setup(launch, &[]));
-        let (link, scratch) = (Mailbox { sender: news.0.clone(), node_bytes: 0 }, setup.scratch.clone());
+        let news = mpsc::channel();
+        let setup = settings.setup(launch, &[]);
+        let link = Mailbox { sender: news.0.clone(), node_bytes: 0 };
+        let scratch = setup.scratch.clone();
         let settings = rspec_worker::Settings {
             setup,
             restores_surroundings: true,
@@ -80,7 +82,7 @@ impl InProcess {
         })
     }
 
-    fn tell(&self, news: News) {
+    fn tell(&self, news: WorkerUpdate) {
         let _ = self.news.0.send(news);
     }
 
@@ -113,8 +115,8 @@ impl Backend for InProcess {
         let finished = self.worker.load(number, library.role == Role::Support, timeout_ms, &mut open);
         let modules = rspec_worker::os::modules().split_off(self.known_modules);
         self.known_modules += modules.len();
-        self.tell(News::Modules(modules));
-        self.tell(News::Finished(finished, String::new()));
+        self.tell(WorkerUpdate::Modules(modules));
+        self.tell(WorkerUpdate::Finished(finished, String::new()));
     }
 
     fn run(&mut self, script: Script) {
@@ -126,10 +128,15 @@ impl Backend for InProcess {
     fn exit(&mut self, timeout_ms: u64) {
         let finished = self.worker.finish(timeout_ms);
         let is_clean = finished.failures.is_empty();
-        self.tell(News::Lost(Box::new(Loss { finished, output: String::new(), is_clean, thread_of: None })));
+        self.tell(WorkerUpdate::Lost(Box::new(LostWorker {
+            finished,
+            output: String::new(),
+            is_clean,
+            thread_of: None,
+        })));
     }
 
-    fn news(&mut self) -> Option<News> {
+    fn news(&mut self) -> Option<WorkerUpdate> {
         self.news.1.try_recv().ok()
     }
 
@@ -138,7 +145,7 @@ impl Backend for InProcess {
         let is_ahead = self.is_job && !control.is_all_reported();
         let Some(step) = self.steps.next_if(|_| !is_ahead) else { return thread::sleep(Duration::from_micros(100)) };
         if self.is_job && control.stop_request() > self.despite {
-            return self.tell(News::Stopped);
+            return self.tell(WorkerUpdate::Stopped);
         }
         let mut finished = match step.action {
             // The global hooks share this worker, and what they hold must outlast every job.
@@ -148,7 +155,7 @@ impl Backend for InProcess {
         self.cleanup_is_due = finished.leaves_cleanup_due(self.cleanup_is_due);
         self.steps.next_if(|step| step.action == Action::LeaveTest && !self.cleanup_is_due);
         finished.ends_script |= self.steps.peek().is_none();
-        self.tell(News::Finished(finished, String::new()));
+        self.tell(WorkerUpdate::Finished(finished, String::new()));
     }
 }
 

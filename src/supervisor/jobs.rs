@@ -3,7 +3,7 @@
 use std::cmp::Reverse;
 use std::ops::Range;
 
-use rspec_engine::split::{self, Grain};
+use rspec_engine::split::{self, Granularity};
 use rspec_engine::{Kind, NodeId, Role};
 
 use super::context::Context;
@@ -12,8 +12,8 @@ use crate::harness;
 
 /// By what factor a test's duration can differ from run to run.
 const NOISE: u64 = 3;
-/// How many stretches of a spread suite there are for each lane, at most.
-const STRETCHES: usize = 32;
+/// How many chunks of a spread suite there are for each executor, at most.
+const CHUNKS_PER_EXECUTOR: usize = 32;
 const SUITE_HOOKS: [Kind; 2] = [Kind::Before, Kind::After];
 
 /// For about how many microseconds a test will run. It is never 0.
@@ -30,8 +30,8 @@ pub struct Job<'a> {
 }
 
 /// Jobs that may overlap each other, and no others.
-pub struct Wave<'a> {
-    pub lanes: usize,
+pub struct JobSet<'a> {
+    pub executors: usize,
     /// In the order in which to start them.
     pub jobs: Box<dyn Iterator<Item = Job<'a>> + Send + 'a>,
 }
@@ -39,69 +39,70 @@ pub struct Wave<'a> {
 /// The jobs of all the rounds of a run.
 pub struct Jobs<'a> {
     /// Those of the first round.
-    waves: Vec<Vec<Job<'a>>>,
+    job_sets: Vec<Vec<Job<'a>>>,
     count: usize,
     rounds: usize,
     overlaps_rounds: bool,
-    lanes: usize,
+    executors: usize,
     /// Whether a suite can have tests in several jobs.
     pub cuts_suites: bool,
 }
 
 impl<'a> Jobs<'a> {
     pub fn new(context: &Context<'_>, tests: &'a [NodeId], rounds: u32, costs: Costs<'_>) -> Jobs<'a> {
-        let (settings, is_isolated) = (&context.settings, context.settings.hosting == Hosting::Isolated);
+        let settings = &context.settings;
+        let is_isolated = context.settings.hosting == Hosting::Isolated;
         let is_marked = settings.spreads && tests.iter().any(|&test| context.tree[test].parallel_suite().is_some());
-        let lanes = if settings.parallel || is_marked { settings.lanes() } else { 1 };
-        let cutter = Cutter {
+        let executors = if settings.parallel || is_marked { settings.executors() } else { 1 };
+        let splitter = Splitter {
             context,
             tests,
             costs,
-            lanes,
-            overlaps_suites: settings.parallel && lanes > 1,
+            executors,
+            overlaps_suites: settings.parallel && executors > 1,
             repeats: rounds > 1,
         };
-        let waves = if cutter.overlaps_suites { cutter.overlapped() } else { cutter.waves(0..tests.len()) };
+        let job_sets = if splitter.overlaps_suites { splitter.overlapped() } else { splitter.job_sets(0..tests.len()) };
 
-        let mut starts: Vec<usize> = waves.iter().flatten().map(|part| part.start).collect();
+        let mut starts: Vec<usize> = job_sets.iter().flatten().map(|part| part.start).collect();
         starts.sort_unstable();
         let job = |part: Range<usize>| Job {
             number: starts.partition_point(|&start| start < part.start),
             // Each round has new workers, and where jobs overlap, any may be a worker's last of the round.
             ends_worker: is_isolated
-                || if lanes > 1 { rounds > 1 || cutter.shares_hooks(&part) } else { part.end == tests.len() },
+                || if executors > 1 { rounds > 1 || splitter.shares_hooks(&part) } else { part.end == tests.len() },
             tests: &tests[part],
         };
         Jobs {
-            overlaps_rounds: cutter.overlaps_suites && waves.len() == 1,
-            waves: waves.into_iter().map(|parts| parts.into_iter().map(job).collect()).collect(),
+            overlaps_rounds: splitter.overlaps_suites && job_sets.len() == 1,
+            job_sets: job_sets.into_iter().map(|parts| parts.into_iter().map(job).collect()).collect(),
             count: starts.len(),
             rounds: rounds as usize,
-            lanes,
-            cuts_suites: context.rules.may_split_suites() || (is_marked && lanes > 1),
+            executors,
+            cuts_suites: context.rules.may_split_suites() || (is_marked && executors > 1),
         }
     }
 
     /// One after the other.
-    pub fn waves(&self) -> impl Iterator<Item = Wave<'_>> {
+    pub fn job_sets(&self) -> impl Iterator<Item = JobSet<'_>> {
         let together = if self.overlaps_rounds { self.rounds } else { 1 };
         (0..self.rounds).step_by(together).flat_map(move |first| {
-            self.waves.iter().map(move |jobs| {
+            self.job_sets.iter().map(move |jobs| {
                 let in_round = move |round: usize| {
                     jobs.iter().map(move |job| Job { number: round * self.count + job.number, ..*job })
                 };
-                let lanes = self.lanes.min(jobs.len() * together);
-                Wave { lanes, jobs: Box::new((first..first + together).flat_map(in_round)) }
+                let executors = self.executors.min(jobs.len() * together);
+                JobSet { executors, jobs: Box::new((first..first + together).flat_map(in_round)) }
             })
         })
     }
 }
 
-struct Cutter<'a> {
+struct Splitter<'a> {
     context: &'a Context<'a>,
     tests: &'a [NodeId],
     costs: Costs<'a>,
-    lanes: usize,
+    executors: usize,
     overlaps_suites: bool,
     /// Whether there are several rounds, so that a job may need a new worker.
     repeats: bool,
@@ -110,53 +111,58 @@ struct Cutter<'a> {
 /// The places of some tests among all.
 type Part = Range<usize>;
 
-impl Cutter<'_> {
+impl Splitter<'_> {
     fn cost(&self, part: &Part) -> u64 {
         self.tests[part.clone()].iter().map(|&test| (self.costs)(test)).sum()
     }
 
     /// The suite over whose tests `test` is spread.
     fn spread_in(&self, test: NodeId) -> Option<NodeId> {
-        self.context.tree[test].parallel_suite().filter(|_| self.lanes > 1).map(|suite| test.sibling(suite))
+        if self.executors <= 1 {
+            return None;
+        }
+        self.context.tree[test].parallel_suite().map(|suite| test.sibling(suite))
     }
 
     /// How fine the jobs are where nothing is spread.
-    fn grain(&self, test: NodeId) -> Grain {
+    fn granularity(&self, test: NodeId) -> Granularity {
         let Context { libraries, settings, rules, .. } = self.context;
         match libraries[test.library as usize].launch.harness().map(|harness| harness.kind) {
             // Each doctest has a process of its own as it is.
-            Some(harness::Kind::Rustdoc) => Grain::Library,
+            Some(harness::Kind::Rustdoc) => Granularity::Library,
             // The tests that share a process need not be neighbours, so one job must have them all.
-            Some(_) if rules.has_exempt_test(test.library) => Grain::Library,
-            _ if settings.hosting == Hosting::Isolated && rules.is_isolated(test) => Grain::Test,
-            _ if self.overlaps_suites => Grain::Suite,
-            _ => Grain::Library,
+            Some(_) if rules.has_exempt_test(test.library) => Granularity::Library,
+            _ if settings.hosting == Hosting::Isolated && rules.is_isolated(test) => Granularity::Test,
+            _ if self.overlaps_suites => Granularity::Suite,
+            _ => Granularity::Library,
         }
     }
 
     /// All top-level suites at once, the longest first. Then those of which only a piece is spread, each by itself.
     fn overlapped(&self) -> Vec<Vec<Part>> {
-        let mut waves = vec![Vec::new()];
-        for suite in split::parts(&self.context.tree, self.tests, &|test| self.grain(test)) {
-            match &mut self.waves(suite)[..] {
-                [whole] => waves[0].append(whole),
-                several => waves.extend_from_slice(several),
+        let mut job_sets = vec![Vec::new()];
+        for suite in split::parts(&self.context.tree, self.tests, &|test| self.granularity(test)) {
+            match &mut self.job_sets(suite)[..] {
+                [whole] => job_sets[0].append(whole),
+                several => job_sets.extend_from_slice(several),
             }
         }
-        waves[0].sort_by_cached_key(|part| Reverse(self.cost(part)));
-        waves
+        job_sets[0].sort_by_cached_key(|part| Reverse(self.cost(part)));
+        job_sets
     }
 
     /// The tests of `range` in their order. Only those that are spread overlap.
-    fn waves(&self, range: Part) -> Vec<Vec<Part>> {
-        let (Context { tree, settings, libraries, .. }, tests) = (self.context, self.tests);
-        let grain = |test: NodeId| self.spread_in(test).map_or_else(|| self.grain(test), |_| Grain::Test);
-        let parts = split::parts(tree, &tests[range.clone()], &grain).into_iter();
+    fn job_sets(&self, range: Part) -> Vec<Vec<Part>> {
+        let Context { tree, settings, libraries, .. } = self.context;
+        let tests = self.tests;
+        let granularity =
+            |test: NodeId| self.spread_in(test).map_or_else(|| self.granularity(test), |_| Granularity::Test);
+        let parts = split::parts(tree, &tests[range.clone()], &granularity).into_iter();
         let parts: Vec<Part> = parts.map(|part| range.start + part.start..range.start + part.end).collect();
         // What a test needs can tie it to tests that are not spread.
         let spread_in = |part: &Part| {
-            let first = self.spread_in(tests[part.start]);
-            first.filter(|_| tests[part.clone()].iter().all(|&test| self.spread_in(test) == first))
+            let first: NodeId = self.spread_in(tests[part.start])?;
+            tests[part.clone()].iter().all(|&test| self.spread_in(test) == Some(first)).then_some(first)
         };
         // The hooks of `--require` wrap all the libraries that can share a process.
         let is_isolated = settings.hosting == Hosting::Isolated;
@@ -166,15 +172,15 @@ impl Cutter<'_> {
             (None, None) => joins_libraries && launch(one) == launch(other),
             (one, other) => one == other,
         };
-        let wave = |parts: &[Part]| match spread_in(&parts[0]) {
+        let job_set = |parts: &[Part]| match spread_in(&parts[0]) {
             Some(_) if is_isolated => parts.to_vec(),
             Some(_) => self.even_out(parts),
             None => std::iter::once(parts[0].start..parts[parts.len() - 1].end).collect(),
         };
-        parts.chunk_by(go_together).map(wave).collect()
+        parts.chunk_by(go_together).map(job_set).collect()
     }
 
-    /// One stretch for each lane, or many that lanes take as they come free, if starting one costs nothing.
+    /// One chunk for each executor, or many that executors take as they come free, if starting one costs nothing.
     fn even_out(&self, parts: &[Part]) -> Vec<Part> {
         let tree = &self.context.tree;
         let needs_set_up =
@@ -185,7 +191,9 @@ impl Cutter<'_> {
         let mut costs: Vec<u64> = parts.iter().map(|part| self.cost(part)).collect();
         let median = *costs.select_nth_unstable(parts.len() / 2).1;
         let steady = |cost: u64| if (median / NOISE..=median * NOISE).contains(&cost) { median } else { cost };
-        split::even_out(parts, self.lanes * if is_costly { 1 } else { STRETCHES }, &|part| steady(self.cost(part)))
+        split::even_out(parts, self.executors * if is_costly { 1 } else { CHUNKS_PER_EXECUTOR }, &|part| {
+            steady(self.cost(part))
+        })
     }
 
     fn has_hooks(&self, suite: NodeId) -> bool {

@@ -41,7 +41,8 @@ pub fn over_lines(value: &str) -> String {
 
 /// The characters that are not in a string or character literal, with their offsets.
 fn outside_quotes(value: &str) -> impl Iterator<Item = (usize, char)> {
-    let (mut quote, mut is_escaped) = (None, false);
+    let mut quote = None;
+    let mut is_escaped = false;
     value.char_indices().filter(move |&(at, c)| {
         let opens = || c == '"' || (c == '\'' && value[at + 1..].chars().take(2).any(|c| matches!(c, '\'' | '\\')));
         match quote {

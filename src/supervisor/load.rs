@@ -93,7 +93,8 @@ impl<'a> Loader<'a> {
         let Loader { number, context, outbox, .. } = *self;
         let timeout_ms = context.settings.load_timeout_ms;
         worker.load(number, &context.libraries[number as usize], timeout_ms);
-        let (mut hasher, mut accepted) = (DefaultHasher::new(), Ok(()));
+        let mut hasher = DefaultHasher::new();
+        let mut accepted = Ok(());
         let StepReport { end, failure, output, .. } = loop {
             match worker.await_answer(Some(NodeId { library: number, number: 0 }), context, outbox) {
                 Answer::Nodes(nodes) => {
@@ -137,7 +138,7 @@ mod tests {
     use proptest::collection::vec;
     use proptest::prelude::*;
     use rspec_engine::select::{self, Order};
-    use rspec_engine::{Defaults, Event, Kind, Marks, Narrator, Plan, Policy, Role, StepEnd, Tree};
+    use rspec_engine::{Defaults, Event, EventBuilder, Kind, Marks, Plan, Policy, Role, StepEnd, Tree};
     use rspec_worker::protocol::Wire;
 
     use super::*;
@@ -188,12 +189,12 @@ mod tests {
                 let tree = Tree { libraries: vec![library] };
                 let tests = select::in_order(&tree, Order::Random(1));
                 let plan = Plan::new(&tree, &tests, Defaults::default(), Policy::default());
-                let mut narrator = Narrator::start(&tree, &plan, Defaults::default(), 0, None);
-                while narrator.step().is_some() {
+                let mut event_builder = EventBuilder::start(&tree, &plan, Defaults::default(), 0, None);
+                while event_builder.step().is_some() {
                     let end = StepEnd { outcome: Outcome::Passed, ..StepEnd::default() };
-                    narrator.advance(StepReport { end, ..StepReport::default() });
+                    event_builder.advance(StepReport { end, ..StepReport::default() });
                 }
-                let results = narrator.events.iter().filter(|event| matches!(event, Event::TestEnd(_)));
+                let results = event_builder.events.iter().filter(|event| matches!(event, Event::TestEnd(_)));
                 prop_assert_eq!(results.count(), tests.len());
             }
         }

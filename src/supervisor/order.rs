@@ -1,4 +1,4 @@
-//! Puts what lanes send into the order of a serial run.
+//! Puts what executors send into the order of a serial run.
 
 use std::collections::BTreeMap;
 

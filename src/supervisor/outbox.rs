@@ -1,4 +1,4 @@
-//! How lanes reach the main thread.
+//! How executors reach the main thread.
 
 use std::sync::Arc;
 use std::sync::mpsc::Sender;

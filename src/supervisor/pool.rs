@@ -1,4 +1,4 @@
-//! Where lanes get their workers.
+//! Where executors get their workers.
 
 use std::ffi::OsString;
 use std::io;
@@ -34,7 +34,7 @@ impl WorkerPool {
         self.idle.lock().unwrap_or_else(PoisonError::into_inner)
     }
 
-    /// Keeps `worker` for the next lane that it suits.
+    /// Keeps `worker` for the next executor that it suits.
     pub fn put_back(&self, worker: Option<Worker>) {
         self.idle().extend(worker);
     }
@@ -73,12 +73,14 @@ impl WorkerPool {
         self.take_idle(launch).map_or_else(|| start(launch, &self.exported, &self.settings).map_err(cannot_start), Ok)
     }
 
-    pub fn spares(&self, launch: &Arc<Launch>) -> Spares {
+    pub fn spares(&self, launch: &Arc<Launch>) -> SpareWorkers {
         let (sender, workers) = mpsc::sync_channel(0);
-        let (own_launch, exported, settings) = (launch.clone(), self.exported.clone(), self.settings);
+        let own_launch = launch.clone();
+        let exported = self.exported.clone();
+        let settings = self.settings;
         let supply = move || while sender.send(start(&own_launch, &exported, &settings)).is_ok() {};
         let thread = thread::Builder::new().spawn(supply).ok();
-        Spares { launch: launch.clone(), running: thread.map(|thread| (workers, thread)) }
+        SpareWorkers { launch: launch.clone(), running: thread.map(|thread| (workers, thread)) }
     }
 }
 
@@ -90,22 +92,22 @@ fn start(launch: &Arc<Launch>, exported: &Variables, settings: &Settings) -> io:
     Ok(Worker::new(launch.clone(), backend))
 }
 
-/// Starts the next worker while the current one runs, for a lane that goes through many.
+/// Starts the next worker while the current one runs, for an executor that goes through many.
 ///
 /// A spare has loaded nothing, so no spec's code ever runs beside another's.
-pub struct Spares {
+pub struct SpareWorkers {
     pub launch: Arc<Launch>,
     running: Option<(Receiver<io::Result<Worker>>, JoinHandle<()>)>,
 }
 
-impl Spares {
+impl SpareWorkers {
     /// `None` if it cannot start one. The caller then tries for itself, and so learns why.
     pub fn take(&self) -> Option<Worker> {
         self.running.as_ref()?.0.recv().ok()?.ok()
     }
 }
 
-impl Drop for Spares {
+impl Drop for SpareWorkers {
     fn drop(&mut self) {
         if let Some((workers, thread)) = self.running.take() {
             drop(workers);

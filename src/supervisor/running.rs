@@ -1,4 +1,4 @@
-//! What the lanes are running, for whoever waits.
+//! What the executors are running, for whoever waits.
 
 use std::collections::BTreeMap;
 use std::sync::{Mutex, MutexGuard, PoisonError};
@@ -10,7 +10,7 @@ pub const INTERVAL: Duration = Duration::from_millis(100);
 /// Titles, and for how long each has been running.
 pub type Titles = Vec<(String, Duration)>;
 
-/// By job, with the time at which its lane last told.
+/// By job, with the time at which its executor last told.
 #[derive(Default)]
 pub struct Running(Mutex<BTreeMap<usize, (Instant, Titles)>>);
 

@@ -12,10 +12,9 @@ use rspec_engine::{Cause, Kind, NodeId, Role, Tree};
 
 use super::context::Context;
 use super::control::Control;
-use super::crew::Crew;
-use super::global::{self, Keeper};
+use super::executor::Executor;
+use super::global::{self, OutputDrainer};
 use super::jobs::{Costs, Jobs};
-use super::lane::Lane;
 use super::load::{Loader, NotLoaded};
 use super::order::Sequencer;
 use super::outbox::{Envelope, Message, Outbox};
@@ -23,6 +22,7 @@ use super::pool::WorkerPool;
 use super::process_rules::ProcessRules;
 use super::programs::{Builders, Nodes};
 use super::running;
+use super::scheduler::Scheduler;
 use super::settings::{Hosting, Settings};
 use super::worker::Worker;
 use crate::error::{Error, Result};
@@ -38,7 +38,7 @@ pub struct Session<'a> {
     control: Arc<Control>,
     /// For what happens outside any job.
     mail: (Sender<Envelope>, Receiver<Envelope>),
-    keeper: RefCell<Option<Keeper>>,
+    drainer: RefCell<Option<OutputDrainer>>,
     owes_teardown: Cell<bool>,
     /// Why no test may run.
     halted: Option<Cause>,
@@ -64,7 +64,7 @@ impl<'a> Session<'a> {
             pool: WorkerPool::new(settings),
             control: Arc::new(Control::new(settings.policy.max_failures)),
             mail: mpsc::channel(),
-            keeper: RefCell::default(),
+            drainer: RefCell::default(),
             owes_teardown: Cell::default(),
             halted: None,
             // In this process a spec's own children cannot be told from orphans, so none could be reaped in time.
@@ -116,8 +116,8 @@ impl<'a> Session<'a> {
         Outbox::new(self.control.clone(), self.mail.0.clone())
     }
 
-    fn lane(&self) -> Lane<'_> {
-        Lane::new(&self.context, &self.pool, self.outbox())
+    fn executor(&self) -> Executor<'_> {
+        Executor::new(&self.context, &self.pool, self.outbox())
     }
 
     fn load_harness(&mut self, number: u32, harness: &Harness) {
@@ -141,7 +141,8 @@ impl<'a> Session<'a> {
             return self.load_harness(number, harness);
         }
         let _active = self.context.libraries[number as usize].activity.begin();
-        let (outbox, mut worker) = (self.outbox(), None);
+        let outbox = self.outbox();
+        let mut worker = None;
         let mut loader = Loader::new(number, &self.context, &outbox);
         let started = match self.control.is_interrupted() {
             true => Err(NotLoaded::Interrupted),
@@ -165,9 +166,9 @@ impl<'a> Session<'a> {
             Some(worker) if self.is_in_process() => self.pool.put_back(Some(worker)),
             // A target's runner may serve one program at a time, so no worker waits under it for its turn.
             Some(worker) if is_loaded && !launch.runner.is_empty() => {
-                let mut lane = self.lane();
-                lane.put_worker(worker);
-                lane.retire();
+                let mut executor = self.executor();
+                executor.put_worker(worker);
+                executor.retire();
             }
             worker if is_loaded => self.pool.put_back(worker),
             _ => {}
@@ -183,31 +184,36 @@ impl<'a> Session<'a> {
             return Ok(());
         }
         let _active = self.context.libraries[0].activity.begin();
-        let mut lane = self.lane();
-        let halted = global::set_up(&mut lane);
-        let mut worker = lane.take_worker();
-        drop(lane);
+        let mut executor = self.executor();
+        let halted = global::set_up(&mut executor);
+        let mut worker = executor.take_worker();
+        drop(executor);
         self.halted = halted;
         if self.is_in_process() {
             self.pool.put_back(worker);
             return Ok(());
         }
         self.pool.export(worker.as_mut().map(Worker::take_exported).unwrap_or_default());
-        self.keeper.replace(worker.map(Keeper::start).transpose().map_err(cannot_start_thread)?);
+        self.drainer.replace(worker.map(OutputDrainer::start).transpose().map_err(cannot_start_thread)?);
         Ok(())
     }
 
     /// Runs `tests`, `rounds` times over, and delivers all that there is to tell, in order, on this thread.
     pub fn run(&self, tests: &[NodeId], rounds: u32, costs: Costs<'_>, deliver: &mut dyn FnMut(Message)) -> Result<()> {
         self.deliver_waiting(deliver);
-        let (jobs, (sender, receiver)) = (Jobs::new(&self.context, tests, rounds, costs), mpsc::channel());
-        let (context, pool, control, halted) = (&self.context, &self.pool, self.control.clone(), self.halted);
+        let jobs = Jobs::new(&self.context, tests, rounds, costs);
+        let (sender, receiver) = mpsc::channel();
+        let context = &self.context;
+        let pool = &self.pool;
+        let control = self.control.clone();
+        let halted = self.halted;
         let builders = Builders::new(context, tests);
-        let crew = Crew { context, pool, builders: &builders, control, sender, halted, last_job: AtomicUsize::new(0) };
+        let scheduler =
+            Scheduler { context, pool, builders: &builders, control, sender, halted, last_job: AtomicUsize::new(0) };
         let result = thread::scope(|scope| {
-            thread::Builder::new().spawn_scoped(scope, || crew.run(&jobs)).map_err(cannot_start_thread)?;
+            thread::Builder::new().spawn_scoped(scope, || scheduler.run(&jobs)).map_err(cannot_start_thread)?;
             // One core is left to the tests.
-            builders.compile_ahead(scope, context.settings.lanes() - 1);
+            builders.compile_ahead(scope, context.settings.executors() - 1);
             let mut sequencer = Sequencer::new(jobs.cuts_suites, deliver);
             let mut last_told = Instant::now();
             loop {
@@ -240,29 +246,30 @@ impl<'a> Session<'a> {
     /// Ends every worker and runs the teardowns of the groups and of the run. Returns how many workers were lost in all.
     pub fn finish(&self, deliver: &mut dyn FnMut(Message)) -> usize {
         let mut idle = self.pool.take_all_idle();
-        let mut lane = self.lane();
+        let mut executor = self.executor();
         let own_worker = idle.pop_if(|_| self.is_in_process());
         for worker in idle {
-            lane.put_worker(worker);
-            lane.retire();
+            executor.put_worker(worker);
+            executor.retire();
         }
-        self.context.rules.groups.tear_down(&lane.outbox);
+        self.context.rules.groups.tear_down(&executor.outbox);
         if let Some(worker) = own_worker {
-            lane.put_worker(worker);
+            executor.put_worker(worker);
         }
-        if let Some(keeper) = self.keeper.take() {
-            keeper.hand_over(&mut lane);
+        if let Some(drainer) = self.drainer.take() {
+            drainer.hand_over(&mut executor);
         }
         if self.owes_teardown.take() {
             let _active = self.context.libraries[0].activity.begin();
-            global::tear_down(&mut lane);
+            global::tear_down(&mut executor);
         }
-        lane.retire();
+        executor.retire();
         let mut leftovers = self.reaper.leftovers();
         leftovers.retain(|process| !self.context.rules.groups.have_started(process));
         if !leftovers.is_empty() {
             let names = leftovers.join(", ");
-            lane.outbox
+            executor
+                .outbox
                 .send(Message::Warning(format!("tests left these processes running, so they were killed: {names}")));
         }
         self.deliver_waiting(deliver);

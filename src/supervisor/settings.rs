@@ -50,7 +50,7 @@ pub struct Settings {
 
 impl Settings {
     /// How many jobs run at once, where they may.
-    pub(super) fn lanes(&self) -> usize {
+    pub(super) fn executors(&self) -> usize {
         self.jobs.unwrap_or_else(|| std::thread::available_parallelism().map_or(1, usize::from))
     }
 

@@ -5,36 +5,41 @@ use std::collections::BTreeMap;
 use rspec_engine::event::{Failure, Fault};
 use rspec_engine::{Event, NodeId};
 use rspec_reporters::text;
-use rspec_worker::protocol::{Fate, RawFailure, ThreadPanic};
+use rspec_worker::protocol::{PanicStatus, RawFailure, ThreadPanic};
 
 use super::context::Context;
 use super::outbox::Message;
 
-/// Beyond this many, the oldest is warned of without waiting for its fate.
+/// Beyond this many, the oldest is warned of without waiting for its status.
 const MAX_OPEN: usize = 2000;
 
 /// A panic that must be reported.
 pub struct Settled {
     pub panic: ThreadPanic,
-    fate: Fate,
+    status: PanicStatus,
 }
 
-/// Those of one worker whose fate is not final.
+/// Those of one worker whose status is not final.
 #[derive(Default)]
 pub struct ThreadPanics(BTreeMap<u32, Settled>);
 
 impl ThreadPanics {
     pub fn add(&mut self, panic: ThreadPanic) -> Option<Settled> {
-        self.0.insert(panic.number, Settled { panic, fate: Fate::Unknown });
-        let oldest = self.0.iter().filter(|_| self.0.len() > MAX_OPEN).find(|(_, open)| open.fate != Fate::Fatal);
+        self.0.insert(panic.number, Settled { panic, status: PanicStatus::Unknown });
+        if self.0.len() <= MAX_OPEN {
+            return None;
+        }
+        let oldest = self.0.iter().find(|(_, open)| open.status != PanicStatus::Fatal);
         self.0.remove(&oldest.map(|(&number, _)| number)?)
     }
 
-    pub fn update(&mut self, number: u32, fate: Fate) -> Option<Settled> {
-        self.0.get_mut(&number)?.fate = fate;
-        matches!(fate, Fate::Handled | Fate::Unhandled)
-            .then(|| self.0.remove(&number))?
-            .filter(|_| fate != Fate::Handled)
+    pub fn update(&mut self, number: u32, status: PanicStatus) -> Option<Settled> {
+        self.0.get_mut(&number)?.status = status;
+        if !matches!(status, PanicStatus::Handled | PanicStatus::Unhandled) {
+            return None;
+        }
+        let settled: Option<Settled> = self.0.remove(&number);
+        if status == PanicStatus::Handled { None } else { settled }
     }
 
     /// The worker has ended, with `failures`. Returns the panics that those do not tell of.
@@ -46,7 +51,7 @@ impl ThreadPanics {
 
 impl Settled {
     pub fn is_failure(&self, context: &Context<'_>) -> bool {
-        matches!(self.fate, Fate::Fatal | Fate::Unhandled) || context.settings.fail_thread_panics
+        matches!(self.status, PanicStatus::Fatal | PanicStatus::Unhandled) || context.settings.fail_thread_panics
     }
 
     /// The fault or the warning. The panic's nodes are those of the tree by now, and `failure` is the panic itself.
@@ -54,11 +59,11 @@ impl Settled {
         let ThreadPanic { starter, running, .. } = self.panic;
         let name = |node: Option<NodeId>| node.map(|node| context.name(node));
         let thread = name(starter).map_or_else(|| "a thread".to_owned(), |name| format!("a thread started by {name}"));
-        let during = name(running.filter(|_| running != starter)).map(|name| format!(" while {name} ran"));
+        let during = name(if running == starter { None } else { running }).map(|name| format!(" while {name} ran"));
         let during = during.unwrap_or_default();
         if !self.is_failure(context) {
             let place = failure.location.map(|location| format!(" at {location}")).unwrap_or_default();
-            let what = if self.fate == Fate::Caught { "caught a panic" } else { "panicked" };
+            let what = if self.status == PanicStatus::Caught { "caught a panic" } else { "panicked" };
             let message = text::shortened(&failure.message, 200);
             return Message::Warning(format!("{thread} {what}{place}{during}: {message}"));
         }
@@ -68,7 +73,8 @@ impl Settled {
             _ => node,
         };
         let mut known = [running, starter].into_iter().flatten().filter(|&node| context.tree.contains(node));
-        let (first, second) = (known.next(), known.next().filter(|_| running != starter));
+        let first: Option<NodeId> = known.next();
+        let second: Option<NodeId> = if running == starter { None } else { known.next() };
         let mut subject = first.map(|node| context.tree.subject(node)).unwrap_or_default();
         subject.id = first.map_or(subject.id, |node| context.tree[selectable(node)].id);
         subject.title = format!("{thread}{}", if during.is_empty() { during } else { format!(",{during}") }).into();

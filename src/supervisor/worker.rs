@@ -10,7 +10,7 @@ use rspec_engine::{Action, NodeId, Step, StepEnd, StepReport, TestProgress};
 use rspec_worker::os::Module;
 use rspec_worker::protocol::{Finished, RawFailure};
 
-use super::backend::{Backend, News, Script};
+use super::backend::{Backend, Script, WorkerUpdate};
 use super::context::Context;
 use super::control::{Control, StopRequest};
 use super::outbox::{Message, Outbox};
@@ -74,8 +74,8 @@ pub struct Worker {
     numbering: Numbering,
     /// What its global set-up has exported.
     exported: Vec<(OsString, OsString)>,
-    /// News that was taken from the back end while nobody could act on it.
-    unheard: VecDeque<News>,
+    /// WorkerUpdate that was taken from the back end while nobody could act on it.
+    unheard: VecDeque<WorkerUpdate>,
     is_exiting: bool,
     modules: Vec<Module>,
     thread_panics: ThreadPanics,
@@ -124,9 +124,9 @@ impl Worker {
 
     /// Keeps its news for the next [`Worker::answer`], until it is lost or `is_over` says so.
     pub fn drain(&mut self, control: &Control, is_over: impl Fn() -> bool) {
-        while !is_over() && !matches!(self.unheard.back(), Some(News::Lost(_))) {
+        while !is_over() && !matches!(self.unheard.back(), Some(WorkerUpdate::Lost(_))) {
             match self.backend.news() {
-                Some(news) if self.unheard.len() < MAX_UNHEARD || matches!(news, News::Lost(_)) => {
+                Some(news) if self.unheard.len() < MAX_UNHEARD || matches!(news, WorkerUpdate::Lost(_)) => {
                     self.unheard.push_back(news);
                 }
                 Some(_) => {}
@@ -199,14 +199,14 @@ impl Worker {
         loop {
             match self.unheard.pop_front().or_else(|| self.backend.news()) {
                 None => return Answer::Pending,
-                Some(News::Nodes(nodes)) => return Answer::Nodes(nodes),
-                Some(News::Stopped) => return Answer::Stopped,
-                Some(News::Finished(finished, output)) => {
+                Some(WorkerUpdate::Nodes(nodes)) => return Answer::Nodes(nodes),
+                Some(WorkerUpdate::Stopped) => return Answer::Stopped,
+                Some(WorkerUpdate::Finished(finished, output)) => {
                     self.last_owner = owner;
                     let ends_script = finished.ends_script;
                     return Answer::Ended { report: self.report(finished, output, owner, context), ends_script };
                 }
-                Some(News::Lost(loss)) => {
+                Some(WorkerUpdate::Lost(loss)) => {
                     for settled in self.thread_panics.end(&loss.finished.failures) {
                         tell(self.thread_message(settled, context));
                     }
@@ -217,7 +217,8 @@ impl Worker {
                     let mut report = self.report(loss.finished, loss.output, owner, context);
                     report.end = StepEnd { worker_lost: true, ..report.end };
                     let starter = loss.thread_of.and_then(|node| self.numbering.in_tree(node, context));
-                    if let (Some(failure), Some(starter)) = (&mut report.failure, starter.filter(|_| starter != owner))
+                    if starter != owner
+                        && let (Some(failure), Some(starter)) = (&mut report.failure, starter)
                     {
                         let starter = context.name(starter);
                         failure
@@ -236,32 +237,32 @@ impl Worker {
     }
 
     /// Takes in news that answers no request, and returns what must be passed on.
-    fn note(&mut self, news: News, context: &Context<'_>) -> Option<Message> {
+    fn note(&mut self, news: WorkerUpdate, context: &Context<'_>) -> Option<Message> {
         let settled = match news {
-            News::ThreadPanicked(panic) => self.thread_panics.add(*panic),
-            News::ThreadFate(number, fate) => self.thread_panics.update(number, fate),
-            News::Printed(bytes) => return Some(Message::Printed(bytes)),
-            News::Warning(node, message) => {
+            WorkerUpdate::ThreadPanicked(panic) => self.thread_panics.add(*panic),
+            WorkerUpdate::ThreadFate(number, status) => self.thread_panics.update(number, status),
+            WorkerUpdate::Printed(bytes) => return Some(Message::Printed(bytes)),
+            WorkerUpdate::Warning(node, message) => {
                 let node = node.and_then(|node| self.numbering.in_tree(node, context));
                 let name = node.map_or_else(|| "a spec".to_owned(), |node| context.name(node));
                 return Some(Message::Warning(format!("in {name}, {message}")));
             }
-            News::OutputLost => {
+            WorkerUpdate::OutputLost => {
                 return Some(Message::Warning(format!(
                     "{} closed descriptors that it did not open, so what its process printed after that is lost; \
                      --isolate gives every test a process of its own",
                     self.last_owner.map_or_else(|| "a spec".to_owned(), |owner| context.name(owner))
                 )));
             }
-            News::Modules(modules) => {
+            WorkerUpdate::Modules(modules) => {
                 self.modules.extend(modules);
                 None
             }
-            News::Env(name, value) => {
+            WorkerUpdate::Env(name, value) => {
                 self.exported.push((name.into(), value.into()));
                 None
             }
-            News::Nodes(_) | News::Finished(..) | News::Stopped | News::Lost(_) => None,
+            WorkerUpdate::Nodes(_) | WorkerUpdate::Finished(..) | WorkerUpdate::Stopped | WorkerUpdate::Lost(_) => None,
         };
         Some(self.thread_message(settled?, context))
     }
@@ -279,7 +280,8 @@ impl Worker {
     }
 
     fn report(&self, finished: Finished, output: String, owner: Option<NodeId>, context: &Context<'_>) -> StepReport {
-        let (end, duration) = (finished.end(), Duration::from_micros(finished.micros));
+        let end = finished.end();
+        let duration = Duration::from_micros(finished.micros);
         let library = match finished.action {
             Some(Action::Call(node)) => node.library,
             _ => owner.map_or(0, |owner| owner.library),

@@ -83,8 +83,8 @@ fn a_marked_suite_is_spread_with_its_hooks_and_nothing_else_overlaps() {
 #[test]
 fn workers_take_tests_as_they_come_free_unless_that_would_build_a_shared_fixture_again() {
     let sandbox = Sandbox::new();
-    assert_eq!(sandbox.case("stretches", "--jobs 2").report(0).titles("passes").len(), 8);
-    sandbox.case("stretches", "--jobs 2").env("SHARES", "1").report(0);
+    assert_eq!(sandbox.case("chunks", "--jobs 2").report(0).titles("passes").len(), 8);
+    sandbox.case("chunks", "--jobs 2").env("SHARES", "1").report(0);
     assert_eq!(sandbox.marks("built").len(), 2);
 }
 

@@ -67,7 +67,11 @@ impl Crate {
     /// The module that `path` leads to from `start`, and whether it names an item there.
     fn resolve(&self, start: &Name, path: &[String], depth: usize) -> Option<(Name, bool)> {
         let Some((first, rest)) = path.split_first() else { return Some((start.clone(), false)) };
-        let (module, child) = (self.0.get(start).filter(|_| depth < 20)?, [&start[..], &path[..1]].concat());
+        if depth >= 20 {
+            return None;
+        }
+        let module = self.0.get(start)?;
+        let child = [&start[..], &path[..1]].concat();
         let next = match first.as_str() {
             "crate" => Vec::new(),
             "self" => start.clone(),

@@ -93,7 +93,8 @@ pub fn race<const N: usize>(runs: usize, mut contenders: [Contender<'_>; N]) -> 
 pub fn time(mut command: Command, proof: &str) -> Result<Sample> {
     let (mut reader, writer) = std::io::pipe()?;
     command.stdin(Stdio::null()).stdout(writer.try_clone()?).stderr(writer);
-    let (mut buffer, mut tail) = (vec![0; 1 << 16], Vec::new());
+    let mut buffer = vec![0; 1 << 16];
+    let mut tail = Vec::new();
     let started = Instant::now();
     let child = command.spawn()?.id();
     drop(command);

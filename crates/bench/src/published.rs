@@ -34,7 +34,8 @@ impl Project {
 
 /// Has cargo copy their sources into the lab.
 pub fn crates(lab: &Lab, wanted: &[Crate]) -> Result<Vec<Project>> {
-    let (list, folder) = (lab.folder.join("published-list"), lab.folder.join("published"));
+    let list = lab.folder.join("published-list");
+    let folder = lab.folder.join("published");
     let project = |(name, version): &Crate| Project {
         name: format!("{name} {version}"),
         root: folder.join(format!("{name}-{version}")),

@@ -138,7 +138,9 @@ use rspec_dsl::prelude::*;
 #[spec]
 fn generated() {
     let number = |name| std::env::var(name).map_or(0, |value| value.parse::<u64>().unwrap());
-    let (tests, crash_every, work) = (number("TESTS"), number("CRASH_EVERY"), number("WORK"));
+let tests = number("TESTS");
+let crash_every = number("CRASH_EVERY");
+let work = number("WORK");
     let size = if number("MARKED") == 1 { tests } else { 100 };
     for first in (0..tests).step_by(size as usize) {
         let suite = describe(format!("group {first}"), || {

@@ -37,7 +37,8 @@ pub fn generate(lab: &Lab) -> Result<Project> {
         let dependency = used.map(|used| format!("p{used}.path = \"../p{used}\"\n")).unwrap_or_default();
         // Rustdoc compiles the doctests of the later edition as one program.
         let edition = if number % 2 == 0 { 2021 } else { 2024 };
-        let (name, folder) = (format!("p{number}"), root.join(format!("p{number}")));
+        let name = format!("p{number}");
+        let folder = root.join(format!("p{number}"));
         let manifest = format!("[package]\nname = \"{name}\"\nedition = \"{edition}\"\n[dependencies]\n{dependency}");
         let tests: String = (0..10).map(|n| test(n, &name, if n == 0 { 40 * ROUNDS } else { ROUNDS })).collect();
         write(&folder.join("Cargo.toml"), &manifest)?;

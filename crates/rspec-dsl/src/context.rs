@@ -99,7 +99,8 @@ pub fn cargo_bin(name: &str) -> PathBuf {
     }
     // Whoever starts this program without cargo has to build the others, which cargo puts in a folder above it.
     let nearby = || {
-        let (this, file) = (env::current_exe().ok()?, format!("{name}{}", env::consts::EXE_SUFFIX));
+        let this = env::current_exe().ok()?;
+        let file = format!("{name}{}", env::consts::EXE_SUFFIX);
         let output = this.ancestors().find(|folder| folder.join(".cargo-lock").exists())?;
         Some(output.join(file)).filter(|path| path.is_file())
     };

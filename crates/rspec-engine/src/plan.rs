@@ -148,7 +148,8 @@ impl Planner<'_> {
             Some(suite) => self.tree.hooks(suite, kind).map(|hook| self.body(hook)).collect(),
             None => self.tree.root_hooks(kind).map(|hook| self.body(hook)).collect(),
         };
-        let (before_each, after_each) = (hooks(Kind::BeforeEach), hooks(Kind::AfterEach));
+        let before_each = hooks(Kind::BeforeEach);
+        let after_each = hooks(Kind::AfterEach);
         let is_wrapped = self.plan.suites.get(parent as usize).is_some_and(|parent| parent.wraps_tests);
         let suite = PlannedSuite {
             wraps_tests: is_wrapped || !before_each.is_empty() || !after_each.is_empty(),

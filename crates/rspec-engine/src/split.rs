@@ -9,7 +9,7 @@ use crate::{NodeId, Tree};
 
 /// How fine the parts are.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub enum Grain {
+pub enum Granularity {
     /// A library each.
     Library,
     /// A top-level suite each. Tests outside every suite go together.
@@ -18,9 +18,9 @@ pub enum Grain {
     Test,
 }
 
-/// Cuts `tests` into consecutive parts, never between a test and one that it needs. Each test has a `grain`.
-pub fn parts(tree: &Tree, tests: &[NodeId], grain: &dyn Fn(NodeId) -> Grain) -> Vec<Range<usize>> {
-    let owner = |test: NodeId| owner(tree, test, grain);
+/// Cuts `tests` into consecutive parts, never between a test and one that it needs.
+pub fn parts(tree: &Tree, tests: &[NodeId], granularity: &dyn Fn(NodeId) -> Granularity) -> Vec<Range<usize>> {
+    let owner = |test: NodeId| owner(tree, test, granularity);
     let mut positions: HashMap<NodeId, usize> = HashMap::new();
     let mut starts: Vec<usize> = Vec::new();
     for (position, &test) in tests.iter().enumerate() {
@@ -39,21 +39,23 @@ pub fn parts(tree: &Tree, tests: &[NodeId], grain: &dyn Fn(NodeId) -> Grain) -> 
     starts.iter().zip(ends).map(|(&start, end)| start..end).collect()
 }
 
-fn owner(tree: &Tree, test: NodeId, grain: &dyn Fn(NodeId) -> Grain) -> NodeId {
-    match grain(test) {
-        Grain::Test => test,
-        Grain::Suite if tree[test].parent != 0 => tree.outermost(test),
-        Grain::Suite | Grain::Library => test.sibling(0),
+fn owner(tree: &Tree, test: NodeId, granularity: &dyn Fn(NodeId) -> Granularity) -> NodeId {
+    match granularity(test) {
+        Granularity::Test => test,
+        Granularity::Suite if tree[test].parent != 0 => tree.outermost(test),
+        Granularity::Suite | Granularity::Library => test.sibling(0),
     }
 }
 
 /// Joins consecutive `parts` into `count` at most, of about equal cost. No part may cost nothing.
 pub fn even_out(parts: &[Range<usize>], count: usize, cost: &dyn Fn(&Range<usize>) -> u64) -> Vec<Range<usize>> {
-    let (mut left, mut taken): (u64, u64) = (parts.iter().map(cost).sum(), 0);
+    let mut left: u64 = parts.iter().map(cost).sum();
+    let mut taken: u64 = 0;
     let mut joined: Vec<Range<usize>> = Vec::new();
     for part in parts {
         // The latest takes this one too if that brings it nearer to its share of what is left.
-        let (own, sharers) = (cost(part), (count + 1 - joined.len()) as u64);
+        let own = cost(part);
+        let sharers = (count + 1 - joined.len()) as u64;
         match joined.last_mut() {
             Some(latest) if (2 * taken + own) * sharers <= 2 * left => latest.end = part.end,
             _ => {
@@ -78,9 +80,9 @@ pub fn shards(
     timings: Option<&HashMap<Id, Duration>>,
     is_loose: &dyn Fn(u32) -> bool,
 ) -> Vec<u32> {
-    let grain = |test: NodeId| if is_loose(test.library) { Grain::Test } else { Grain::Suite };
-    let parts = parts(tree, tests, &grain);
-    let key = |part: &Range<usize>| tree[owner(tree, tests[part.start], &grain)].id;
+    let granularity = |test: NodeId| if is_loose(test.library) { Granularity::Test } else { Granularity::Suite };
+    let parts = parts(tree, tests, &granularity);
+    let key = |part: &Range<usize>| tree[owner(tree, tests[part.start], &granularity)].id;
     let balanced = timings.map(|timings| {
         let average = timings.values().map(Duration::as_micros).sum::<u128>() / timings.len().max(1) as u128;
         let cost = |&test: &NodeId| 1 + timings.get(&tree[test].id).map_or(average, Duration::as_micros);

@@ -4,7 +4,7 @@ use std::sync::Arc;
 
 use rspec_engine::select::{self, Order};
 use rspec_engine::{
-    Action, Declaration, Defaults, Event, Forecast, Kind, LibraryBuilder, Machine, Marks, Narrator, Outcome, Plan,
+    Action, Declaration, Defaults, Event, EventBuilder, Forecast, Kind, LibraryBuilder, Machine, Marks, Outcome, Plan,
     Policy, Role, StepEnd, StepReport, Tree,
 };
 
@@ -27,7 +27,8 @@ fn tree() -> Tree {
     let mut builder = LibraryBuilder::new("specs", "", Role::Specs, &|file| file.into());
     for (line, (title, kind, parent)) in (1..).zip(NODES) {
         let marks = (title == "flaky").then(|| Box::new(Marks { retries: Some(1), ..Marks::default() }));
-        let (title, file) = (title.into(), Some("spec.rs".into()));
+        let title = title.into();
+        let file = Some("spec.rs".into());
         builder.add(Declaration { kind, parent, title, file, line, column: 1, origin: None, marks }).unwrap();
     }
     let mut tree = Tree::default();
@@ -48,15 +49,15 @@ const CRASH: StepEnd = StepEnd { worker_lost: true, ..FAIL };
 fn run(policy: Policy, odd: &str, end: StepEnd) -> [String; 2] {
     let tree = tree();
     let plan = plan(&tree, policy);
-    let mut narrator = Narrator::start(&tree, &plan, Defaults::default(), 0, None);
+    let mut event_builder = EventBuilder::start(&tree, &plan, Defaults::default(), 0, None);
     let mut calls: Vec<&str> = Vec::new();
-    while let Some(step) = narrator.step() {
+    while let Some(step) = event_builder.step() {
         let title = if let Action::Call(node) = step.action { Some(&*tree[node].title) } else { None };
         let end = if title == Some(odd) && !calls.contains(&odd) { end } else { PASS };
         calls.extend(title);
-        narrator.advance(StepReport { end, ..StepReport::default() });
+        event_builder.advance(StepReport { end, ..StepReport::default() });
     }
-    let results = narrator.events.iter().filter_map(|event| match event {
+    let results = event_builder.events.iter().filter_map(|event| match event {
         Event::TestEnd(result) => Some(format!("{:?}", result.status)),
         Event::Fault(_) => Some("Fault".to_owned()),
         _ => None,

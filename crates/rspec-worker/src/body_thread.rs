@@ -97,7 +97,8 @@ impl BodyThread {
                 (started == status::PASSED).then_some(Box::new(move || join()))?
             }
             _ => {
-                let (builder, own) = (thread::Builder::new().name("specs".into()), mailbox.clone());
+                let builder = thread::Builder::new().name("specs".into());
+                let own = mailbox.clone();
                 let thread = builder.stack_size(stack_bytes).spawn(move || own.serve()).ok()?;
                 Box::new(|| drop(thread.join()))
             }
@@ -111,7 +112,8 @@ impl BodyThread {
             return work();
         }
         let _caller = self.caller.lock().unwrap_or_else(PoisonError::into_inner);
-        let (mut work, mut result) = (Some(work), None);
+        let mut work = Some(work);
+        let mut result = None;
         let mut once = || result = work.take().map(|work| work());
         // SAFETY: this function returns only after the thread is done with the closure.
         let lent = unsafe { std::mem::transmute::<&mut (dyn FnMut() + Send + '_), &'static mut Work>(&mut once) };

@@ -11,7 +11,7 @@ use rspec_abi::{self as abi, Growable, Str, flag, kind, status};
 use rspec_engine::event::Location;
 use rspec_engine::{Declaration, Kind, Marks, Outcome, limits};
 
-use crate::protocol::{Fate, RawFailure, Record, ThreadPanic, labelled_node};
+use crate::protocol::{PanicStatus, RawFailure, Record, ThreadPanic, labelled_node};
 use crate::state::{self, State};
 use crate::{body_thread, failure, os};
 
@@ -146,7 +146,9 @@ unsafe fn read_failure(failure: *const abi::Failure) -> RawFailure {
         let abi::Failure { message, location, actual, expected, .. } = abi::Failure::read(failure);
         let abi::Location { file, line, column } = location;
         let location = bounded(file).map(|file| Location { file: file.into(), line, column });
-        let (message, actual, expected) = (message.read().unwrap_or_default(), actual.read(), expected.read());
+        let message = message.read().unwrap_or_default();
+        let actual = actual.read();
+        let expected = expected.read();
         RawFailure { location, ..RawFailure::bounded(&message, actual.as_deref().zip(expected.as_deref())) }
     }
 }
@@ -199,24 +201,25 @@ unsafe extern "C" fn panicked(failure: *const abi::Failure) {
     let stack = if wants_stack { os::capture_stack() } else { Vec::new() };
     let state = &mut *state::lock();
     state.thread_panics.note_panic(&failure.message, state.running);
-    if let Some(call) = state.call.as_mut().filter(|_| body_thread::is_in_call()) {
+    if let (Some(call), true) = (&mut state.call, body_thread::is_in_call()) {
         call.last_panic = Some((failure.message.clone(), stack));
         return state.record(Record::Panicked(failure));
     }
     failure.stack = stack;
-    let fate = state.settings.thread_tracker.and_then(|tracker| tracker.follow_panic());
-    add_thread_panic(state, failure, Some(fate.unwrap_or_else(|| Box::new(|| Fate::Unknown))));
+    let status = state.settings.thread_tracker.and_then(|tracker| tracker.follow_panic());
+    add_thread_panic(state, failure, Some(status.unwrap_or_else(|| Box::new(|| PanicStatus::Unknown))));
 }
 
-fn add_thread_panic(state: &mut State, failure: RawFailure, fate: Option<Box<dyn Fn() -> Fate + Send>>) {
+fn add_thread_panic(state: &mut State, failure: RawFailure, status: Option<Box<dyn Fn() -> PanicStatus + Send>>) {
     let starter = state.settings.thread_tracker.and_then(|tracker| labelled_node(tracker.label()));
-    let record = state.thread_panics.add(ThreadPanic { number: 0, starter, running: state.running, failure }, fate);
+    let record = state.thread_panics.add(ThreadPanic { number: 0, starter, running: state.running, failure }, status);
     state.record(record);
 }
 
 extern "C" fn set_timeout(ms: u64) {
     let Some(mut state) = lock() else { return };
-    let (now, limit_ms) = (state.time_at(Instant::now()), state.limit(ms));
+    let now = state.time_at(Instant::now());
+    let limit_ms = state.limit(ms);
     if let Some(call) = &mut state.call {
         call.since = now;
         call.timeout_ms = limit_ms;
@@ -227,7 +230,7 @@ extern "C" fn set_timeout(ms: u64) {
 extern "C" fn time_left_ms() -> u64 {
     let Some(state) = lock() else { return u64::MAX };
     let gives_up = state.link.is_interrupted() && state.call.as_ref().is_some_and(|call| call.is_interruptible);
-    let left = state.time_left().filter(|_| !gives_up).unwrap_or(Duration::ZERO);
+    let left = if gives_up { Duration::ZERO } else { state.time_left().unwrap_or(Duration::ZERO) };
     u64::try_from(left.as_nanos().div_ceil(1_000_000)).unwrap_or(u64::MAX)
 }
 
@@ -277,7 +280,9 @@ unsafe extern "C" fn current_test(info: *mut abi::TestInfo) -> u32 {
             Outcome::Skipped => status::SKIPPED,
             Outcome::Failed | Outcome::Interrupted => status::FAILED,
         });
-        let (full_title, attempt, node) = (Str::new(full_title), test.attempt, test.node.number);
+        let full_title = Str::new(full_title);
+        let attempt = test.attempt;
+        let node = test.node.number;
         // SAFETY: the struct is as large as it says, and at least as large as in the first header.
         unsafe {
             let size = (*info).size;

@@ -14,11 +14,11 @@ mod host;
 mod link;
 pub mod os;
 mod outline;
+mod process_state;
 pub mod protocol;
 mod state;
 #[cfg(feature = "supervised")]
 pub mod supervised;
-mod surroundings;
 mod thread_panics;
 mod worker;
 

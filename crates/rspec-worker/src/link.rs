@@ -4,7 +4,7 @@ use std::hash::{BuildHasher, RandomState};
 use std::path::PathBuf;
 use std::time::Duration;
 
-use crate::protocol::{Fate, Record, Setup};
+use crate::protocol::{PanicStatus, Record, Setup};
 
 /// The way from any of the worker's threads to whoever hosts it.
 pub trait Link: Send {
@@ -47,7 +47,7 @@ pub trait ThreadTracker: Sync {
     fn label(&self) -> u64;
 
     /// This thread has started to panic. The result tells what has become of that so far.
-    fn follow_panic(&self) -> Option<Box<dyn Fn() -> Fate + Send>>;
+    fn follow_panic(&self) -> Option<Box<dyn Fn() -> PanicStatus + Send>>;
 
     /// How many followed threads have not ended.
     fn running(&self) -> usize;

@@ -10,13 +10,13 @@ use rspec_engine::{Action, Kind, NodeId, Outcome, Step};
 use crate::body_thread::{self, BodyThread};
 use crate::call::Call;
 use crate::link::{Link, Settings, ThreadTracker};
-use crate::protocol::{Fate, Finished, Record, node_label};
+use crate::process_state::ProcessState;
+use crate::protocol::{Finished, PanicStatus, Record, node_label};
 use crate::state::{self, State};
-use crate::surroundings::Surroundings;
 use crate::thread_panics::Owner;
 use crate::{host, os};
 
-/// How long a step's end waits for a thread that is unwinding, to learn its fate.
+/// How long a step's end waits for a thread that is unwinding, to learn its status.
 const UNWIND_TIME: Duration = Duration::from_millis(500);
 /// How long a thread that the last test has only just started gets to fail.
 const LAST_CHANCE: Duration = Duration::from_millis(10);
@@ -75,7 +75,7 @@ pub struct Worker {
     libraries: Vec<Library>,
     threading: Threading,
     tracker: Option<&'static dyn ThreadTracker>,
-    surroundings: Option<Surroundings>,
+    process_state: Option<ProcessState>,
     /// The test and attempt that the last step belonged to.
     attempt: Option<(NodeId, u32)>,
 }
@@ -88,7 +88,7 @@ impl Worker {
             libraries: Vec::new(),
             threading,
             tracker: settings.thread_tracker,
-            surroundings: settings.restores_surroundings.then(Surroundings::default),
+            process_state: settings.restores_surroundings.then(ProcessState::default),
             attempt: None,
         };
         *state::lock() = State::new(link, settings);
@@ -113,8 +113,8 @@ impl Worker {
             worker.libraries.push(library);
             returned
         });
-        if let Some(surroundings) = &mut self.surroundings {
-            surroundings.keep(None);
+        if let Some(process_state) = &mut self.process_state {
+            process_state.keep(None);
         }
         Finished { ends_script: true, ..finished }
     }
@@ -224,13 +224,13 @@ impl Worker {
 
     fn after_suite_step(&mut self, action: Action) {
         let is_support = |hook: NodeId| self.library(hook.library).is_some_and(|library| library.is_support);
-        match (action, matches!(action, Action::Call(hook) if is_support(hook)), &mut self.surroundings) {
-            (Action::Call(_), true, Some(surroundings)) => surroundings.keep(None),
-            (Action::Call(hook), false, Some(surroundings)) => {
-                surroundings.keep(Some(hook.sibling(state::lock().outline(hook.library).parent(hook.number))));
+        match (action, matches!(action, Action::Call(hook) if is_support(hook)), &mut self.process_state) {
+            (Action::Call(_), true, Some(process_state)) => process_state.keep(None),
+            (Action::Call(hook), false, Some(process_state)) => {
+                process_state.keep(Some(hook.sibling(state::lock().outline(hook.library).parent(hook.number))));
             }
-            (Action::LeaveSuite(Some(suite)), _, Some(surroundings)) => {
-                surroundings.forget(Some(suite));
+            (Action::LeaveSuite(Some(suite)), _, Some(process_state)) => {
+                process_state.forget(Some(suite));
                 self.restore_after(suite);
             }
             _ => {}
@@ -239,11 +239,11 @@ impl Worker {
 
     /// Undoes what a test or suite has changed, unless a later step may count on it.
     fn restore_after(&mut self, node: NodeId) {
-        let Some(surroundings) = &mut self.surroundings else { return };
+        let Some(process_state) = &mut self.process_state else { return };
         let mut state = state::lock();
         let outline = state.outline(node.library);
         let is_step = outline.is_in_steps(outline.parent(node.number)) && std::env::current_dir().is_ok();
-        if !is_step && !surroundings.restore() {
+        if !is_step && !process_state.restore() {
             state.record(Record::OutputLost);
         }
     }
@@ -265,7 +265,8 @@ impl Worker {
 
         let ended = Instant::now();
         let mut state = lock_unless_rescued();
-        let (now, mut call) = (state.time_at(ended), state.call.take().unwrap_or_default());
+        let now = state.time_at(ended);
+        let mut call = state.call.take().unwrap_or_default();
         let mut ends_script = false;
         if !state.thread_panics.is_empty() {
             drop(state);
@@ -309,9 +310,9 @@ fn settle_thread_panics(call: &mut Call, owner: Owner) -> bool {
     let mut state = state::lock();
     let fails_all = state.settings.setup.fail_thread_panics;
     let mut has_failure = false;
-    for (number, fate) in state.thread_panics.settle(call, owner, fails_all) {
-        has_failure |= fate == Fate::Unhandled;
-        state.record(Record::ThreadFate(number, fate));
+    for (number, status) in state.thread_panics.settle(call, owner, fails_all) {
+        has_failure |= status == PanicStatus::Unhandled;
+        state.record(Record::ThreadFate(number, status));
     }
     has_failure
 }

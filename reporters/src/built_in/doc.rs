@@ -39,7 +39,8 @@ impl Reporter for Doc {
             Event::RunStart(start) => (self.root, self.sources) = (start.root.clone(), Sources::new(&start.root)),
             Event::SuiteStart(suite) => {
                 self.depth = suite.suites.len() + 1;
-                let (indent, title) = ("    ".repeat(self.depth), html(&text::line(&suite.title)));
+                let indent = "    ".repeat(self.depth);
+                let title = html(&text::line(&suite.title));
                 writeln!(out, "{indent}<section class=\"suite\">\n{indent}  <h1>{title}</h1>\n{indent}  <dl>")?;
             }
             Event::SuiteEnd(suite) => {

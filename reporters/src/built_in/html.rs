@@ -150,7 +150,8 @@ impl Reporter for Html {
         match event {
             Event::RunStart(start) => (self.start, self.files) = (start.clone(), Sources::new(&start.root)),
             Event::TestEnd(result) => {
-                let (test, failure) = (&result.test, result.failure.as_deref());
+                let test = &result.test;
+                let failure = result.failure.as_deref();
                 let retries: Vec<_> = result.retries.iter().map(|retry| self.problems(test, &retry.failure)).collect();
                 let extras = json!({
                     "problems": failure.map(|failure| self.problems(test, failure)),

@@ -57,7 +57,8 @@ impl Reporter for JsonStream {
         entry.err = None;
         match (Failed::of(event), entry.status) {
             (Some(Failed { failure, .. }), _) => {
-                let (actual, expected) = (failure.actual.as_deref(), failure.expected.as_deref());
+                let actual = failure.actual.as_deref();
+                let expected = failure.expected.as_deref();
                 let stack = failure::stack(failure);
                 write_line("fail", Failing { entry, err: &failure.message, stack, actual, expected }, out)
             }

@@ -27,7 +27,8 @@ impl Markdown {
         if let twins @ 2.. = *self.slugs.entry(slug.clone()).and_modify(|count| *count += 1).or_insert(1) {
             slug = format!("{slug}--{twins}");
         }
-        let (depth, title) = (suite.suites.len(), escaped(&suite.title));
+        let depth = suite.suites.len();
+        let title = escaped(&suite.title);
         self.contents += &format!("   {}- [{title}](#{slug})\n", "  ".repeat(depth));
         self.body += &format!("<a name=\"{slug}\"></a>\n{} {title}\n", "#".repeat((depth + 1).min(6)));
     }

@@ -60,7 +60,8 @@ impl Tap {
     }
 
     fn finish(&self, end: &RunEnd, out: &mut dyn Write) -> io::Result<()> {
-        let (passes, failures) = (end.counts.passes, end.counts.failures);
+        let passes = end.counts.passes;
+        let failures = end.counts.failures;
         writeln!(out, "# tests {}\n# pass {passes}\n# fail {failures}\n1..{}", passes + failures, self.points)?;
         // Tests that were not run count as skipped, so without this an interrupted run would read as a pass.
         end.signal.map_or(Ok(()), |signal| writeln!(out, "Bail out! interrupted by signal {signal}"))

@@ -38,8 +38,8 @@ impl Xunit {
     }
 
     fn add(&mut self, subject: &Subject, status: TestCaseStatus, duration: Duration, output: &str) {
-        let (class, mut name) =
-            (text::line(&subject.suites.join(" ")).into_owned(), text::line(&subject.title).into_owned());
+        let class = text::line(&subject.suites.join(" ")).into_owned();
+        let mut name = text::line(&subject.title).into_owned();
         loop {
             let count = self.twins.entry((class.clone(), name.clone())).or_insert(0);
             *count += 1;
@@ -76,7 +76,7 @@ impl Xunit {
 
     fn rerun(&self, attempt: &Attempt) -> TestRerun {
         let mut rerun = TestRerun::new(NonSuccessKind::Failure);
-        rerun.time = Some(attempt.duration).filter(|_| !self.is_strict);
+        rerun.time = if self.is_strict { None } else { Some(attempt.duration) };
         rerun.set_message(headline(&attempt.failure)).set_type(type_name(&attempt.failure));
         rerun.set_stack_trace(failure::plain(&attempt.failure, self.differ));
         if !attempt.output.is_empty() {
@@ -116,7 +116,7 @@ impl Xunit {
         }
         let mut report = Report::new(text::line(&self.name).as_ref());
         let timestamp = crate::support::timestamp(self.start.started_at).parse().ok();
-        report.timestamp = timestamp.filter(|_| !self.is_strict);
+        report.timestamp = if self.is_strict { None } else { timestamp };
         for mut suite in self.suites.drain(..) {
             suite.timestamp = timestamp;
             report.add_test_suite(suite);

@@ -67,7 +67,8 @@ impl Differ {
         if actual == expected || (!self.inline && assertion.as_ref().is_some_and(|assertion| assertion.is_short)) {
             return Vec::new();
         }
-        let (actual, expected) = (visible(actual), visible(expected));
+        let actual = visible(actual);
+        let expected = visible(expected);
         let mut config = TextDiff::configure();
         config.timeout(DEADLINE);
         let mut lines: Vec<String> = vec![self.legend(assertion.is_some())];
@@ -108,7 +109,8 @@ impl Differ {
                 lines.push("--".to_owned());
             }
             for op in &group {
-                let (old, new) = (diff.old_slice(op.old_range().start), diff.new_slice(op.new_range().start));
+                let old = diff.old_slice(op.old_range().start);
+                let new = diff.new_slice(op.new_range().start);
                 let shared = old.zip(new).map_or(0, |(old, new)| shared_start(old, new));
                 for change in diff.iter_changes(op) {
                     let skip = if change.tag() == ChangeTag::Equal || self.max_size == 0 { 0 } else { shared };

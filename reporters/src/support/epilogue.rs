@@ -62,7 +62,8 @@ impl Epilogue {
     }
 
     fn note_not_run(&mut self, result: &TestResult) {
-        let (test, label) = (&result.test, if result.cut_off { "cut off" } else { "not run" });
+        let test = &result.test;
+        let label = if result.cut_off { "cut off" } else { "not run" };
         let reason = format!("{label}: {}", result.reason.as_deref().unwrap_or_default());
         self.cut_off += u64::from(result.cut_off);
         if self.not_run.last().is_none_or(|group| group.reason != reason) {

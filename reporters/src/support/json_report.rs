@@ -111,7 +111,11 @@ impl Entry {
             Event::TestEnd(result) => {
                 let entry = entry(&result.test, result.duration, result.failure.as_deref(), &result.output);
                 Some(Entry {
-                    duration: entry.duration.filter(|_| matches!(result.status, Status::Passed | Status::Failed)),
+                    duration: if matches!(result.status, Status::Passed | Status::Failed) {
+                        entry.duration
+                    } else {
+                        None
+                    },
                     current_retry: result.retries.len(),
                     speed: (result.status == Status::Passed).then_some(result.speed),
                     status: Some(result.status),

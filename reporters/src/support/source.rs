@@ -74,7 +74,8 @@ impl Sources {
     /// The whole lines of the statement that starts at the location, as they stand in the file.
     pub fn statement(&mut self, location: &Location) -> Option<&str> {
         let file = self.file(location)?;
-        let (start, (_, code)) = (file.line_start(location)?, file.code_around(location)?);
+        let start = file.line_start(location)?;
+        let (_, code) = file.code_around(location)?;
         let is_function =
             ["fn ", "async fn ", "pub fn ", "#["].iter().any(|word| file.text[start..].trim_start().starts_with(word));
         let length = if is_function { function(code).len() } else { statement(code).len() };
@@ -87,10 +88,15 @@ impl Sources {
     /// The line on which the statement around the location starts. It is an earlier one for a call late in a chain.
     pub fn first_line(&mut self, location: &Location) -> Option<u32> {
         let file = self.file(location)?;
-        let (text, (before, _)) = (&file.text, file.code_around(location)?);
-        let (mut start, mut outer_starts, mut previous) = (None, Vec::new(), ' ');
+        let text = &file.text;
+        let (before, _) = file.code_around(location)?;
+        let mut start = None;
+        let mut outer_starts = Vec::new();
+        let mut previous = ' ';
         for &(at, c) in before {
-            start = start.filter(|_| previous != '}' || c == '.').or(Some(at));
+            if start.is_none() || (previous == '}' && c != '.') {
+                start = Some(at);
+            }
             match c {
                 '(' | '[' | '{' => outer_starts.push(start.take()),
                 ')' | ']' | '}' => start = outer_starts.pop().flatten(),
@@ -99,7 +105,9 @@ impl Sources {
             }
             previous = c;
         }
-        let start = start.filter(|_| previous != '}');
+        if previous == '}' {
+            start = None;
+        }
         Some(start.map_or(location.line, |start| text[..start].matches('\n').count() as u32 + 1))
     }
 
@@ -136,7 +144,9 @@ fn nesting(c: char) -> i32 {
 }
 
 fn closure_body<'a>(text: &'a str, call: &Code) -> Option<&'a str> {
-    let (mut depth, mut bars, mut start) = (0, 0, 0);
+    let mut depth = 0;
+    let mut bars = 0;
+    let mut start = 0;
     for &(at, c) in call {
         depth += nesting(c);
         if c == '|' && depth == 1 && bars < 2 {

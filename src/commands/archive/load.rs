@@ -82,7 +82,10 @@ pub fn load<'a>(
         }
     }
     unnamed.retain(|root| is_chosen(root) && build.programs.iter().all(|program| program.harness.root != *root));
-    for root in unnamed.iter().filter(|_| !settings.is_narrowed()) {
+    if settings.is_narrowed() {
+        unnamed.clear();
+    }
+    for root in &unnamed {
         let root: String = paths::shown(root);
         build.warnings.push(format!("the archive has the spec library {root}, but this run names none of its files"));
     }

@@ -33,7 +33,13 @@ fn shareable(address: &str) -> Option<String> {
         let (host, path) = address.split_once(':').filter(|(host, _)| host.len() > 1 && !host.contains('/'))?;
         return Some(format!("ssh://{host}/{}", path.trim_start_matches('/')));
     };
-    let (authority, path) = rest.split_once('/').filter(|_| scheme != "file")?;
-    let host = authority.rsplit_once('@').filter(|_| scheme != "ssh").map_or(authority, |(_, host)| host);
+    if scheme == "file" {
+        return None;
+    }
+    let (authority, path) = rest.split_once('/')?;
+    let host = match authority.rsplit_once('@') {
+        Some((_, host)) if scheme != "ssh" => host,
+        _ => authority,
+    };
     Some(format!("{scheme}://{host}/{path}"))
 }

@@ -26,7 +26,8 @@ pub fn init(options: &Init) -> Result<Exit> {
     if package.edition == Edition::E2015 {
         bail!("specs need Rust 2018 or later; set `edition` in {}", paths::shown(package.manifest_path.as_std_path()));
     }
-    let (folder, mut done) = (package_root(package), Vec::new());
+    let folder = package_root(package);
+    let mut done = Vec::new();
     let root = folder.join(ROOT_FILE);
     let has_dependency = dsl_dependencies(package).next().is_some();
     if has_dependency && options.vendor {
@@ -53,7 +54,7 @@ pub fn init(options: &Init) -> Result<Exit> {
     let is_published = package.publish.as_ref().is_none_or(|registries| !registries.is_empty());
     let loses_dependency = is_published && dependency.as_ref().is_some_and(|dependency| !dependency.has_version);
 
-    let program = program_root(package).filter(|_| !has_target && !root.exists());
+    let program = if has_target || root.exists() { None } else { program_root(package) };
     if let Some(program) = program {
         create(&paths::folder_of(program).join(format!("{UNIT_MODULE}/getting_started.rs")), FIRST_SPEC, &mut done)?;
         create(&paths::folder_of(program).join(format!("{UNIT_MODULE}/mod.rs")), MODULES, &mut done)?;

@@ -34,10 +34,12 @@ pub fn new_spec(options: &New) -> Result<Exit> {
         bail!("there is no spec target in {} yet; run `rspec-run init` first", paths::shown(&folder));
     };
 
-    let (mut done, mut path) = (Vec::new(), folder);
+    let mut done = Vec::new();
+    let mut path = folder;
     for (depth, module) in modules.iter().enumerate() {
         path.push(module);
-        let (flat, nested) = (path.with_extension("rs"), path.join("mod.rs"));
+        let flat = path.with_extension("rs");
+        let nested = path.join("mod.rs");
         let is_last = depth + 1 == modules.len();
         let file = if flat.exists() || (is_last && !nested.exists()) { flat } else { nested };
         if roots.contains(&file) {

@@ -93,7 +93,10 @@ impl<'a> Watcher<'a> {
         keys: Option<Arc<KeyMode>>,
         polls: bool,
     ) -> Result<Watcher<'a>> {
-        let (for_files, for_keys, for_signals, mode) = (sender.clone(), sender.clone(), sender.clone(), keys.clone());
+        let for_files = sender.clone();
+        let for_keys = sender.clone();
+        let for_signals = sender.clone();
+        let mode = keys.clone();
         let on_event = move |event: notify::Result<notify::Event>| {
             let removed =
                 event.ok().filter(|event| event.kind.is_remove()).map(|event| event.paths).unwrap_or_default();
@@ -188,7 +191,10 @@ impl<'a> Watcher<'a> {
             }
             Event::Notice(Notice::Interrupt(signal)) => {
                 let is_second = self.exit.replace(Exit::Signal(signal)).is_some();
-                if let Some(run) = self.run.as_mut().filter(|_| is_second && signal == CTRL_C) {
+                if is_second
+                    && signal == CTRL_C
+                    && let Some(run) = &mut self.run
+                {
                     let _ = run.process.child.kill();
                 }
             }
@@ -267,7 +273,8 @@ impl<'a> Watcher<'a> {
         self.is_due = false;
         self.changes.accept_all();
         self.arm();
-        let ((reader, writer), started) = (io::pipe()?, SystemTime::now());
+        let (reader, writer) = io::pipe()?;
+        let started = SystemTime::now();
         let narrowing = serde_json::to_string(&self.narrowing)?;
         self.narrowing.despite_changed = false;
         let process =

@@ -13,7 +13,8 @@ const ANCHOR: &[u8] = b"@loader_path";
 
 /// Of a universal library, the part for `cpu` counts.
 pub fn inspect(file: &File, prefix: &str, cpu: Architecture) -> Result<(LibraryFacts, Architecture), NotLoadable> {
-    let (cache, length) = (ReadCache::new(file), file.metadata().map_or(0, |metadata| metadata.len()));
+    let cache = ReadCache::new(file);
+    let length = file.metadata().map_or(0, |metadata| metadata.len());
     let (start, size) = match MachOFatFile32::parse(&cache) {
         Ok(universal) => {
             universal.arches().iter().find(|part| part.architecture() == cpu).ok_or(NotLoadable::OtherCpu)?.file_range()

@@ -43,8 +43,10 @@ pub fn disown(child: u32) {
 
 fn children() -> Vec<u32> {
     // An error means that there are none, which is the usual case and saves a walk through /proc.
-    let extras = extras().filter(|_| sys::waitid(WaitId::All, PEEK).is_ok());
-    extras.map(|extras| extras.children(std::process::id())).unwrap_or_default()
+    match extras() {
+        Some(extras) if sys::waitid(WaitId::All, PEEK).is_ok() => extras.children(std::process::id()),
+        _ => Vec::new(),
+    }
 }
 
 fn adopt(adopts: bool) {
@@ -54,7 +56,8 @@ fn adopt(adopts: bool) {
 }
 
 fn orphans() -> Vec<Pid> {
-    let (children, own) = (children(), own());
+    let children = children();
+    let own = own();
     children.into_iter().filter(|child| !own.contains(child)).filter_map(tree::pid).collect()
 }
 

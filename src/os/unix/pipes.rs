@@ -23,14 +23,14 @@ pub(super) fn wait_readable<const N: usize>(files: [Option<BorrowedFd<'_>>; N], 
 }
 
 /// The end of a pipe that we read. While that is empty, a read fails with `WouldBlock`.
-pub struct Inflow(pub(super) PipeReader);
+pub struct ReadEnd(pub(super) PipeReader);
 
-impl Inflow {
+impl ReadEnd {
     /// With the other end.
-    pub fn new() -> io::Result<(Inflow, PipeWriter)> {
+    pub fn new() -> io::Result<(ReadEnd, PipeWriter)> {
         let (reader, writer) = descriptors::pipe()?;
         rustix::io::ioctl_fionbio(&reader, true)?;
-        Ok((Inflow(reader), writer))
+        Ok((ReadEnd(reader), writer))
     }
 
     /// Waits until it can be read, or `limit` passes.
@@ -39,21 +39,21 @@ impl Inflow {
     }
 }
 
-impl Read for &Inflow {
+impl Read for &ReadEnd {
     fn read(&mut self, buffer: &mut [u8]) -> io::Result<usize> {
         (&self.0).read(buffer)
     }
 }
 
 /// The end of a pipe that we write to.
-pub struct Outflow(PipeWriter);
+pub struct WriteEnd(PipeWriter);
 
-impl Outflow {
+impl WriteEnd {
     /// With the other end.
-    pub fn new() -> io::Result<(Outflow, PipeReader)> {
+    pub fn new() -> io::Result<(WriteEnd, PipeReader)> {
         let (reader, writer) = descriptors::pipe()?;
         rustix::io::ioctl_fionbio(&writer, true)?;
-        Ok((Outflow(writer), reader))
+        Ok((WriteEnd(writer), reader))
     }
 
     /// Returns how many of `bytes` it takes, having waited for room for `limit` at most.

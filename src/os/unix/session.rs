@@ -220,7 +220,8 @@ fn spawn(
     let entry = |(name, value): (OsString, OsString)| c_string([name, value].join(OsStr::new("=")));
     let entries: Vec<CString> = variables.into_iter().map(entry).collect::<io::Result<_>>()?;
     let arguments: Vec<CString> = program.arguments.iter().map(c_string).collect::<io::Result<_>>()?;
-    let (path, folder) = (c_string(&program.path)?, program.folder.as_ref().map(c_string).transpose()?);
+    let path = c_string(&program.path)?;
+    let folder = program.folder.as_ref().map(c_string).transpose()?;
     let input = c_string(program.input.as_deref().unwrap_or("/dev/null".as_ref()))?;
     let check = |error: c_int| if error == 0 { Ok(()) } else { Err(io::Error::from_raw_os_error(error)) };
 
@@ -260,7 +261,9 @@ fn spawn(
             if let Some(folder) = &folder {
                 check(system::posix_spawn_file_actions_addchdir_np(&mut actions, folder.as_ptr()))?;
             }
-            let (mut child, arguments, entries) = (0, pointers(&arguments), pointers(&entries));
+            let mut child = 0;
+            let arguments = pointers(&arguments);
+            let entries = pointers(&entries);
             let error = libc::posix_spawnp(
                 &mut child,
                 path.as_ptr(),

@@ -23,7 +23,11 @@ pub struct KeyMode {
 impl KeyMode {
     /// `None` unless standard input is a terminal that this process may read.
     pub fn enter() -> Option<KeyMode> {
-        let mode = KeyMode { original: termios::tcgetattr(io::stdin()).ok().filter(|_| !is_background_job())? };
+        let original = termios::tcgetattr(io::stdin()).ok()?;
+        if is_background_job() {
+            return None;
+        }
+        let mode = KeyMode { original };
         mode.resume();
         Some(mode)
     }

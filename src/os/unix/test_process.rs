@@ -10,7 +10,7 @@ use rustix::process::Signal;
 use super::extras::WriteCounter;
 use super::interrupts::Member;
 use super::orphans;
-use super::pipes::{self, Inflow};
+use super::pipes::{self, ReadEnd};
 use super::session::Session;
 use super::system::extras;
 use crate::os::Program;
@@ -24,14 +24,14 @@ pub struct TestProcess {
     session: Session,
     member: Member,
     /// `None` once every writer has closed it.
-    output: Option<Inflow>,
+    output: Option<ReadEnd>,
     write_counter: Option<WriteCounter>,
     is_released: bool,
 }
 
 impl TestProcess {
     pub fn start(program: &Program) -> io::Result<TestProcess> {
-        let (output, their_output) = Inflow::new()?;
+        let (output, their_output) = ReadEnd::new()?;
         let session = Session::start_as_member(program, their_output.as_fd())?;
         let write_counter = extras().and_then(|extras| extras.main_thread_writes(session.id()));
         Ok(TestProcess {
@@ -66,7 +66,7 @@ impl TestProcess {
     /// What it has printed since the last call, on either stream.
     pub fn read(&mut self) -> Vec<u8> {
         // On macOS, inferring the type runs into an endless chain of CoreFoundation wrappers.
-        drain_open::<Inflow>(&mut self.output)
+        drain_open::<ReadEnd>(&mut self.output)
     }
 
     /// How many bytes its main thread has written anywhere so far, if the system tells.
@@ -89,7 +89,7 @@ impl TestProcess {
 impl Drop for TestProcess {
     fn drop(&mut self) {
         if let (true, Some(output)) = (self.is_released, self.output.take()) {
-            discard::<Inflow>(output, Inflow::wait);
+            discard::<ReadEnd>(output, ReadEnd::wait);
         }
     }
 }

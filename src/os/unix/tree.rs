@@ -33,7 +33,8 @@ fn parents() -> Vec<(u32, u32)> {
 
 /// `process`, its children, their children, and so on.
 pub fn with_descendants(process: u32) -> Vec<u32> {
-    let (mut found, mut listed) = (vec![process], if extras().is_none() { parents() } else { Vec::new() });
+    let mut found = vec![process];
+    let mut listed = if extras().is_none() { parents() } else { Vec::new() };
     let mut next = 0;
     while let Some(&parent) = found.get(next) {
         found.extend(extras().map(|extras| extras.children(parent)).unwrap_or_default());

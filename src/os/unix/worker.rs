@@ -12,7 +12,7 @@ use rspec_worker::protocol::VERSION;
 use rustix::process::Signal;
 
 use super::interrupts::Member;
-use super::pipes::{self, Inflow};
+use super::pipes::{self, ReadEnd};
 use super::session::Session;
 use super::{descriptors, files, orphans};
 use crate::os::{Program, Readiness};
@@ -30,15 +30,17 @@ pub struct WorkerProcess {
 
 impl WorkerProcess {
     /// Also returns the memory that it shares, and the pipe that it prints to.
-    pub fn start(mut program: Program) -> io::Result<(WorkerProcess, File, Inflow)> {
-        let (board, (doorbell, their_doorbell)) = (files::anonymous("rspec-run journal")?, descriptors::socket_pair()?);
-        let ((output, their_output), (their_requests, rescue_requests)) = (Inflow::new()?, descriptors::pipe()?);
-        let inherited = [board.as_fd(), their_doorbell.as_fd(), their_requests.as_fd(), output.0.as_fd()];
+    pub fn start(mut program: Program) -> io::Result<(WorkerProcess, File, ReadEnd)> {
+        let shared_state = files::anonymous("rspec-run journal")?;
+        let (doorbell, their_doorbell) = descriptors::socket_pair()?;
+        let (output, their_output) = ReadEnd::new()?;
+        let (their_requests, rescue_requests) = descriptors::pipe()?;
+        let inherited = [shared_state.as_fd(), their_doorbell.as_fd(), their_requests.as_fd(), output.0.as_fd()];
         program.env.push(Inherited::variable(VERSION, inherited));
         let session = Session::start(&program, their_output.as_fd(), &inherited)?;
         doorbell.set_nonblocking(true)?;
         let member = Member::new(session.id());
-        Ok((WorkerProcess { session, member, doorbell: Some(doorbell), rescue_requests }, board, output))
+        Ok((WorkerProcess { session, member, doorbell: Some(doorbell), rescue_requests }, shared_state, output))
     }
 
     /// Has it look for commands now.
@@ -48,7 +50,7 @@ impl WorkerProcess {
     }
 
     /// Waits until it rings, prints to `output` or ends, or `limit` has passed.
-    pub fn wait(&mut self, output: Option<&Inflow>, limit: Duration) -> Readiness {
+    pub fn wait(&mut self, output: Option<&ReadEnd>, limit: Duration) -> Readiness {
         let exit = self.session.exit_notice();
         let watched = [output.map(|output| output.0.as_fd()), self.doorbell.as_ref().map(AsFd::as_fd), exit];
         let [has_printed, has_rung, has_exited] = pipes::wait_readable(watched, limit);

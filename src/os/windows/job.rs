@@ -42,7 +42,8 @@ impl Job {
     pub fn start(command: &mut Command, flags: u32, limits: u32) -> io::Result<(Job, Child)> {
         let mut settings = sys::JOBOBJECT_EXTENDED_LIMIT_INFORMATION::default();
         settings.BasicLimitInformation.LimitFlags = limits;
-        let (class, size) = (sys::JobObjectExtendedLimitInformation, size_of_val(&settings) as u32);
+        let class = sys::JobObjectExtendedLimitInformation;
+        let size = size_of_val(&settings) as u32;
         // SAFETY: the handle is new, and the settings are of that class and size.
         let job = unsafe {
             let job = own(sys::CreateJobObjectW(ptr::null(), ptr::null()))?;
@@ -69,7 +70,8 @@ impl Job {
 
     fn processes(&self) -> u32 {
         let mut counts = sys::JOBOBJECT_BASIC_ACCOUNTING_INFORMATION::default();
-        let (class, size) = (sys::JobObjectBasicAccountingInformation, size_of_val(&counts) as u32);
+        let class = sys::JobObjectBasicAccountingInformation;
+        let size = size_of_val(&counts) as u32;
         // SAFETY: the handle is open, and the struct is of that class and size.
         unsafe {
             sys::QueryInformationJobObject(

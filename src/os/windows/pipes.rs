@@ -16,16 +16,17 @@ const NAP: Duration = Duration::from_millis(1);
 const MAX_WRITE_BYTES: usize = 16 * 1024;
 
 /// The end of a pipe that we read. While that is empty, a read fails with `WouldBlock`.
-pub struct Inflow(pub(super) PipeReader);
+pub struct ReadEnd(pub(super) PipeReader);
 
-impl Inflow {
+impl ReadEnd {
     /// With the other end.
-    pub fn new() -> io::Result<(Inflow, PipeWriter)> {
-        let (mut reader, mut writer) = (ptr::null_mut(), ptr::null_mut());
+    pub fn new() -> io::Result<(ReadEnd, PipeWriter)> {
+        let mut reader = ptr::null_mut();
+        let mut writer = ptr::null_mut();
         // SAFETY: the handles are new. The pipe is large, since its writer may fill it between two looks.
         unsafe {
             check(CreatePipe(&mut reader, &mut writer, ptr::null(), MAX_PIPE_BYTES as u32 / 2))?;
-            Ok((Inflow(own(reader)?.into()), own(writer)?.into()))
+            Ok((ReadEnd(own(reader)?.into()), own(writer)?.into()))
         }
     }
 
@@ -43,7 +44,7 @@ impl Inflow {
     }
 }
 
-impl Read for &Inflow {
+impl Read for &ReadEnd {
     fn read(&mut self, buffer: &mut [u8]) -> io::Result<usize> {
         match rspec_worker::os::unread_bytes(&self.0) {
             Ok(0) => Err(io::ErrorKind::WouldBlock.into()),
@@ -54,20 +55,21 @@ impl Read for &Inflow {
 }
 
 /// The end of a pipe that we write to. A thread does the waiting.
-pub struct Outflow {
+pub struct WriteEnd {
     pieces: Sender<Vec<u8>>,
     written: Receiver<()>,
     is_busy: bool,
 }
 
-impl Outflow {
+impl WriteEnd {
     /// With the other end.
-    pub fn new() -> io::Result<(Outflow, PipeReader)> {
-        let ((reader, mut writer), (pieces, waiting), (done, written)) =
-            (io::pipe()?, mpsc::channel(), mpsc::channel());
+    pub fn new() -> io::Result<(WriteEnd, PipeReader)> {
+        let (reader, mut writer) = io::pipe()?;
+        let (pieces, waiting) = mpsc::channel();
+        let (done, written) = mpsc::channel();
         let write = move |piece: Vec<u8>| writer.write_all(&piece).ok().and_then(|()| done.send(()).ok());
         thread::Builder::new().spawn(move || waiting.into_iter().try_for_each(write))?;
-        Ok((Outflow { pieces, written, is_busy: false }, reader))
+        Ok((WriteEnd { pieces, written, is_busy: false }, reader))
     }
 
     /// Returns how many of `bytes` it takes, having waited for room for `limit` at most. After 0, offer them again.

@@ -101,7 +101,8 @@ pub fn kill_cargo(cargo: &mut Child) {
 
 /// Makes this program available as `name` in `folder`.
 pub fn link_this_program(folder: &Path, name: &str) -> io::Result<()> {
-    let (this, link) = (program_file()?, folder.join(format!("{name}.exe")));
+    let this = program_file()?;
+    let link = folder.join(format!("{name}.exe"));
     // A symbolic link takes a privilege.
     fs::hard_link(&this, &link).or_else(|_| fs::copy(&this, &link).map(drop))
 }

@@ -40,7 +40,8 @@ pub fn write(mut file: &File, bytes: &[u8]) -> io::Result<usize> {
     if mode(file).is_none() {
         return file.write(bytes);
     }
-    let (text, mut written) = (String::from_utf8_lossy(bytes).encode_utf16().collect::<Vec<u16>>(), 0);
+    let text = String::from_utf8_lossy(bytes).encode_utf16().collect::<Vec<u16>>();
+    let mut written = 0;
     // SAFETY: the text is that long.
     check(unsafe {
         sys::WriteConsoleW(file.as_raw_handle(), text.as_ptr(), text.len() as u32, &mut written, ptr::null())

@@ -8,7 +8,7 @@ use std::time::{Duration, Instant};
 use rspec_worker::os::wait_for_any;
 
 use super::job::Session;
-use super::pipes::Inflow;
+use super::pipes::ReadEnd;
 use crate::os::Program;
 use crate::os::draining::{discard, drain_open};
 
@@ -18,13 +18,13 @@ const NAP: Duration = Duration::from_millis(4);
 pub struct TestProcess {
     session: Session,
     /// `None` once every writer has closed it.
-    output: Option<Inflow>,
+    output: Option<ReadEnd>,
     is_released: bool,
 }
 
 impl TestProcess {
     pub fn start(program: &Program) -> io::Result<TestProcess> {
-        let (output, their_output) = Inflow::new()?;
+        let (output, their_output) = ReadEnd::new()?;
         Ok(TestProcess { session: Session::start(program, their_output)?, output: Some(output), is_released: false })
     }
 
@@ -37,7 +37,7 @@ impl TestProcess {
     pub fn wait(&mut self, limit: Duration) -> bool {
         let since = Instant::now();
         loop {
-            let has_news = self.output.as_ref().is_some_and(Inflow::is_readable);
+            let has_news = self.output.as_ref().is_some_and(ReadEnd::is_readable);
             let nap = if has_news { Duration::ZERO } else { NAP };
             let has_ended = wait_for_any([self.session.leader.as_handle()], nap).is_some();
             if has_ended || has_news || since.elapsed() >= limit {
@@ -71,7 +71,7 @@ impl TestProcess {
 impl Drop for TestProcess {
     fn drop(&mut self) {
         if let (true, Some(output)) = (self.is_released, self.output.take()) {
-            discard(output, Inflow::wait);
+            discard(output, ReadEnd::wait);
         }
     }
 }

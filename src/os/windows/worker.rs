@@ -11,7 +11,7 @@ use rspec_worker::protocol::VERSION;
 
 use super::files;
 use super::job::Session;
-use super::pipes::Inflow;
+use super::pipes::ReadEnd;
 use crate::os::{Program, Readiness};
 
 /// Dropping it kills the worker and all that it started.
@@ -26,10 +26,13 @@ pub struct WorkerProcess {
 
 impl WorkerProcess {
     /// Also returns the memory that it shares, and the pipe that it prints to.
-    pub fn start(mut program: Program) -> io::Result<(WorkerProcess, File, Inflow)> {
-        let (board, own_bell, their_bell) = (files::anonymous("journal")?, Event::new()?, Event::new()?);
-        let ((output, their_output), (their_requests, rescue_requests)) = (Inflow::new()?, io::pipe()?);
-        let lent = (board.try_clone()?, their_requests, output.0.try_clone()?);
+    pub fn start(mut program: Program) -> io::Result<(WorkerProcess, File, ReadEnd)> {
+        let shared_state = files::anonymous("journal")?;
+        let own_bell = Event::new()?;
+        let their_bell = Event::new()?;
+        let (output, their_output) = ReadEnd::new()?;
+        let (their_requests, rescue_requests) = io::pipe()?;
+        let lent = (shared_state.try_clone()?, their_requests, output.0.try_clone()?);
         let handles = [
             lent.0.as_handle(),
             their_bell.0.as_handle(),
@@ -39,7 +42,7 @@ impl WorkerProcess {
         ];
         program.env.push(Inherited::variable(VERSION, handles));
         let session = Session::start(&program, their_output)?;
-        Ok((WorkerProcess { session, own_bell, their_bell, rescue_requests, _lent: lent }, board, output))
+        Ok((WorkerProcess { session, own_bell, their_bell, rescue_requests, _lent: lent }, shared_state, output))
     }
 
     /// Has it look for commands now.
@@ -48,8 +51,8 @@ impl WorkerProcess {
     }
 
     /// Waits until it rings or ends, or `limit` has passed, unless it has printed to `output`.
-    pub fn wait(&mut self, output: Option<&Inflow>, limit: Duration) -> Readiness {
-        let has_printed = || output.is_some_and(Inflow::is_readable);
+    pub fn wait(&mut self, output: Option<&ReadEnd>, limit: Duration) -> Readiness {
+        let has_printed = || output.is_some_and(ReadEnd::is_readable);
         let limit = if has_printed() { Duration::ZERO } else { limit };
         let has_ended = wait_for_any([self.session.leader.as_handle(), self.own_bell.0.as_handle()], limit) == Some(0);
         Readiness { has_printed: has_printed(), has_ended }

@@ -86,7 +86,9 @@ impl Applied {
         let mut indexes: Vec<u32> = vec![0; tree.libraries[library as usize].node_count()];
         let mut candidates_by_files: HashMap<[&Arc<str>; 2], Candidates> = HashMap::new();
         let mut known: HashMap<Matched, u32> = HashMap::new();
-        let (mut title, mut patterns, mut matched) = (String::new(), Vec::new(), Matched::default());
+        let mut title = String::new();
+        let mut patterns = Vec::new();
+        let mut matched = Matched::default();
         let (mut previous, mut previous_index): (Matched, u32) = Default::default();
         let nodes = (0..indexes.len() as u32).map(|number| NodeId { library, number });
         let tests: Vec<NodeId> = nodes.filter(|&node| tree[node].kind == Kind::Test).collect();

@@ -101,23 +101,24 @@ mod tests {
     }
 
     proptest! {
-        #![proptest_config(crate::seeded(5000))]
+            #![proptest_config(crate::seeded(5000))]
 
-        #[test]
-        fn no_match_is_missed(
-            parts in prop::collection::vec(prop::sample::select(vec![
-                "a", "b", "ab", "é", "|", "(", ")", "(?:", "(?!", "(?i:", "[", "]", "[^", "?", "*", "+", "{2}", "{0,1}",
-                "{", "}", ".", "^", "$", r"\", r"\b", r"\.", r"\1",
-            ]), 1..7),
-            titles in prop::collection::vec("[abé.{}|]{0,5}", 20),
-        ) {
-            let source = parts.concat();
-            if let (Ok(regex), Some(literals)) = (regress::Regex::new(&source), required_literals(&source)) {
-                for title in titles {
-                    let (matches, has_text) = (regex.find(&title).is_some(), literals.texts.iter().any(|text| title.contains(text)));
-                    prop_assert!(matches == has_text || (has_text && !literals.are_whole_pattern), "{source} {title}");
+            #[test]
+            fn no_match_is_missed(
+                parts in prop::collection::vec(prop::sample::select(vec![
+                    "a", "b", "ab", "é", "|", "(", ")", "(?:", "(?!", "(?i:", "[", "]", "[^", "?", "*", "+", "{2}", "{0,1}",
+                    "{", "}", ".", "^", "$", r"\", r"\b", r"\.", r"\1",
+                ]), 1..7),
+                titles in prop::collection::vec("[abé.{}|]{0,5}", 20),
+            ) {
+                let source = parts.concat();
+                if let (Ok(regex), Some(literals)) = (regress::Regex::new(&source), required_literals(&source)) {
+                    for title in titles {
+    let matches = regex.find(&title).is_some();
+    let has_text = literals.texts.iter().any(|text| title.contains(text));
+                        prop_assert!(matches == has_text || (has_text && !literals.are_whole_pattern), "{source} {title}");
+                    }
                 }
             }
         }
-    }
 }

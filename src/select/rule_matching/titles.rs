@@ -60,7 +60,8 @@ impl<'a> TitleMatcher<'a> {
         };
         self.without_text.iter().for_each(|search| add(search, false));
         let Some(automaton) = &self.automaton else { return };
-        let (input, mut state) = (Input::new(title), OverlappingState::start());
+        let input = Input::new(title);
+        let mut state = OverlappingState::start();
         while automaton.try_find_overlapping(&input, &mut state).is_ok()
             && let Some(found) = state.get_match()
         {

@@ -9,7 +9,7 @@ use rspec_engine::event::{Failure, FailureKind};
 
 use crate::os::test_process::TestProcess;
 use crate::os::{Program, crash, shell};
-use crate::supervisor::clip::Clip;
+use crate::supervisor::clip::ClippedOutput;
 use crate::test_settings::GroupCommand;
 use crate::text_file::read_text;
 use crate::time_limit::{self, Poll};
@@ -67,7 +67,8 @@ fn try_to_run(command: &GroupCommand, key: &str, line: &str, conditions: &Condit
         folder: Some(command.folder.clone()),
         input: None,
     })?;
-    let (mut output, since) = (Clip::default(), std::time::Instant::now());
+    let mut output = ClippedOutput::default();
+    let since = std::time::Instant::now();
     let limit: Duration = if conditions.has_timeout { command.timeout } else { Duration::MAX };
     let has_exited: Option<bool> = time_limit::wait_for(limit, |nap| {
         let has_exited: bool = process.wait(nap);
@@ -101,7 +102,8 @@ fn read_variables(file: &Path) -> (Variables, Option<String>) {
 
 /// The message does not quote a bad line, which may hold a password.
 fn parse_variables(text: &str) -> (Variables, Option<String>) {
-    let (mut variables, mut problem): (Variables, Option<String>) = (Vec::new(), None);
+    let mut variables: Variables = Vec::new();
+    let mut problem: Option<String> = None;
     for (number, line) in (1..).zip(text.lines()) {
         let is_name = |name: &str| !name.is_empty() && !name.contains(char::is_whitespace) && !line.contains('\0');
         match line.split_once('=') {

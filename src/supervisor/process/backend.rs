@@ -14,7 +14,7 @@ use super::queue::Queue;
 use super::watchdog::{Action, Watchdog};
 use crate::library::{Host, Launch, TestUnit};
 use crate::os::interrupts;
-use crate::supervisor::backend::{Backend, Loss, News, Script};
+use crate::supervisor::backend::{Backend, LostWorker, Script, WorkerUpdate};
 use crate::supervisor::control::{Control, StopRequest};
 use crate::supervisor::settings::Settings;
 use crate::time_limit::Stopwatch;
@@ -35,8 +35,8 @@ pub struct ProcessBackend {
     streams_output: bool,
     /// How long the worker has been held up, because its output could not be passed on.
     stalled: Duration,
-    /// News that must follow what was printed before it.
-    held: Option<News>,
+    /// WorkerUpdate that must follow what was printed before it.
+    held: Option<WorkerUpdate>,
 }
 
 impl ProcessBackend {
@@ -66,20 +66,20 @@ impl ProcessBackend {
         }
     }
 
-    /// Writes what we own on the board, over whatever a spec may have put there.
+    /// Writes what we own in the shared state, over whatever a spec may have put there.
     fn publish(&mut self, request: Option<StopRequest>) {
-        let Connection { process, board, .. } = &self.connection;
+        let Connection { process, shared_state, .. } = &self.connection;
         // A worker that was suspended must learn of the time that it lost before it goes on.
         let was_suspended = process.take_suspended();
-        board.set_cancelled(self.queue.cancelled(request));
-        board.set_interrupted(request == Some(StopRequest::Interrupt));
-        board.set_stalled(self.stalled + interrupts::suspended_time());
+        shared_state.set_cancelled(self.queue.cancelled(request));
+        shared_state.set_interrupted(request == Some(StopRequest::Interrupt));
+        shared_state.set_stalled(self.stalled + interrupts::suspended_time());
         if was_suspended {
             process.resume();
         }
     }
 
-    fn digest(&mut self, record: Record) -> Option<News> {
+    fn digest(&mut self, record: Record) -> Option<WorkerUpdate> {
         match record {
             Record::Hello(1..=VERSION) => {}
             Record::Hello(other) => {
@@ -94,18 +94,18 @@ impl ProcessBackend {
             Record::Stopped => {
                 self.queue.end();
                 self.watchdog.rest();
-                return Some(News::Stopped);
+                return Some(WorkerUpdate::Stopped);
             }
-            Record::Nodes(nodes) => return Some(News::Nodes(nodes)),
-            Record::Modules(modules) => return Some(News::Modules(modules)),
-            Record::Env(name, value) => return Some(News::Env(name, value)),
+            Record::Nodes(nodes) => return Some(WorkerUpdate::Nodes(nodes)),
+            Record::Modules(modules) => return Some(WorkerUpdate::Modules(modules)),
+            Record::Env(name, value) => return Some(WorkerUpdate::Env(name, value)),
             Record::ThreadPanicked(panic) => {
                 self.evidence.add_panic(panic.failure.clone());
-                return Some(News::ThreadPanicked(panic.into()));
+                return Some(WorkerUpdate::ThreadPanicked(panic.into()));
             }
-            Record::ThreadFate(number, fate) => return Some(News::ThreadFate(number, fate)),
-            Record::OutputLost => return Some(News::OutputLost),
-            Record::Warning(node, message) => return Some(News::Warning(node, message)),
+            Record::ThreadFate(number, status) => return Some(WorkerUpdate::ThreadFate(number, status)),
+            Record::OutputLost => return Some(WorkerUpdate::OutputLost),
+            Record::Warning(node, message) => return Some(WorkerUpdate::Warning(node, message)),
             Record::Panicked(panic) => self.evidence.add_panic(panic),
             Record::Failed(failure) => self.evidence.failures.push(failure),
             Record::Timeout(limit_ms) => self.watchdog.begin(limit_ms),
@@ -119,7 +119,7 @@ impl ProcessBackend {
         None
     }
 
-    fn finish_step(&mut self, mut finished: Finished) -> News {
+    fn finish_step(&mut self, mut finished: Finished) -> WorkerUpdate {
         self.turn = self.turn.wrapping_add(1);
         self.evidence = Evidence::default();
         self.queue.advance(&mut finished);
@@ -129,20 +129,22 @@ impl ProcessBackend {
             Some(step) => self.watchdog.begin(step.timeout_ms),
             None => self.watchdog.rest(),
         }
-        let mut output = self.connection.capture.end_step(&self.connection.board, finished.printed);
+        let mut output = self.connection.capture.end_step(&self.connection.shared_state, finished.printed);
         if self.turn == 1 {
             output = output.replacen(LIBTEST_GREETING, "", 1);
         }
-        News::Finished(finished, output)
+        WorkerUpdate::Finished(finished, output)
     }
 
-    fn loss(&mut self, status: ExitStatus) -> Loss {
-        let (crash, is_corrupt) = (self.connection.board.crash_note(), self.connection.is_corrupt);
-        let (thread_of, given_up) = (crash.as_ref().and_then(|crash| crash.starter), self.watchdog.reason());
+    fn loss(&mut self, status: ExitStatus) -> LostWorker {
+        let crash = self.connection.shared_state.crash_note();
+        let is_corrupt = self.connection.is_corrupt;
+        let thread_of = crash.as_ref().and_then(|crash| crash.starter);
+        let given_up = self.watchdog.reason();
         let failures = std::mem::take(&mut self.evidence).explain(Ending { status, given_up, is_corrupt, crash });
         let outcome = if failures.is_empty() { Outcome::Interrupted } else { Outcome::Failed };
         let micros = self.stopwatch.elapsed().as_micros() as u64;
-        Loss {
+        LostWorker {
             finished: Finished { outcome, ends_script: true, micros, failures, ..Finished::default() },
             output: self.connection.capture.take_rest(),
             is_clean: status.success() && given_up.is_none() && !is_corrupt,
@@ -183,10 +185,10 @@ impl Backend for ProcessBackend {
         self.request(&Command::Exit { timeout_ms }, timeout_ms);
     }
 
-    fn news(&mut self) -> Option<News> {
+    fn news(&mut self) -> Option<WorkerUpdate> {
         loop {
             if let Some(printed) = self.connection.capture.take_streamed() {
-                return Some(News::Printed(printed));
+                return Some(WorkerUpdate::Printed(printed));
             }
             if self.held.is_some() {
                 return self.held.take();
@@ -194,7 +196,7 @@ impl Backend for ProcessBackend {
             self.held = match self.connection.receive() {
                 Some((turn, _)) if turn != self.turn => self.digest(Record::Corrupt),
                 Some((_, record)) => self.digest(record),
-                None => Some(News::Lost(Box::new(self.loss(self.connection.status?)))),
+                None => Some(WorkerUpdate::Lost(Box::new(self.loss(self.connection.status?)))),
             };
         }
     }

@@ -6,10 +6,10 @@
 use std::collections::VecDeque;
 use std::io::Read;
 
-use rspec_worker::protocol::Board;
+use rspec_worker::protocol::SharedState;
 
-use crate::os::pipes::Inflow;
-use crate::supervisor::clip::Clip;
+use crate::os::pipes::ReadEnd;
+use crate::supervisor::clip::ClippedOutput;
 
 const PIPE_BYTES: u64 = 64 * 1024;
 /// A privileged spec can make the pipe larger than this, at the price of its output being blamed on the next step.
@@ -18,18 +18,18 @@ const LARGEST_PIPE: u64 = 1 << 20;
 #[derive(Default)]
 pub struct Capture {
     /// `None` once every writer has closed it.
-    pub pipe: Option<Inflow>,
+    pub pipe: Option<ReadEnd>,
     /// Whether output goes to `streamed` instead of to the current step.
     pub is_streaming: bool,
     streamed: Vec<u8>,
     drained: u64,
     /// Read, but perhaps printed by a step whose record we have yet to see.
     unassigned: VecDeque<u8>,
-    clip: Clip,
+    clip: ClippedOutput,
 }
 
 impl Capture {
-    pub fn new(pipe: Inflow) -> Capture {
+    pub fn new(pipe: ReadEnd) -> Capture {
         Capture { pipe: Some(pipe), ..Capture::default() }
     }
 
@@ -37,32 +37,32 @@ impl Capture {
         (!self.streamed.is_empty()).then(|| std::mem::take(&mut self.streamed))
     }
 
-    pub fn publish(&self, board: &Board) {
-        board.set_drained(self.drained, false);
+    pub fn publish(&self, shared_state: &SharedState) {
+        shared_state.set_drained(self.drained, false);
     }
 
     /// Reads what the pipe holds. The journal must be read next, before [`Capture::assign_all`].
     ///
     /// Returns whether the pipe was far from full.
-    pub fn read(&mut self, board: &Board) -> bool {
+    pub fn read(&mut self, shared_state: &SharedState) -> bool {
         let before = self.drained;
-        self.read_up_to(board, PIPE_BYTES);
+        self.read_up_to(shared_state, PIPE_BYTES);
         self.drained - before < PIPE_BYTES / 2
     }
 
     /// Reads what a worker that has ended left in the pipe.
-    pub fn read_rest(&mut self, board: &Board) {
-        self.read_up_to(board, LARGEST_PIPE);
+    pub fn read_rest(&mut self, shared_state: &SharedState) {
+        self.read_up_to(shared_state, LARGEST_PIPE);
     }
 
-    fn read_up_to(&mut self, board: &Board, max: u64) {
+    fn read_up_to(&mut self, shared_state: &SharedState, max: u64) {
         let Some(pipe) = &self.pipe else { return };
         let mut bytes = Vec::new();
-        board.set_drained(self.drained, true);
+        shared_state.set_drained(self.drained, true);
         // An empty pipe gives an error, since it does not block; only its end gives a short read without one.
         let ended = pipe.take(max).read_to_end(&mut bytes).is_ok_and(|length| (length as u64) < max);
         self.drained += bytes.len() as u64;
-        self.publish(board);
+        self.publish(shared_state);
         self.unassigned.extend(bytes);
         self.pipe.take_if(|_| ended);
     }
@@ -83,9 +83,9 @@ impl Capture {
     }
 
     /// The output of the current step, which ended when `printed` bytes had been printed in all.
-    pub fn end_step(&mut self, board: &Board, printed: u64) -> String {
+    pub fn end_step(&mut self, shared_state: &SharedState, printed: u64) -> String {
         if printed > self.drained {
-            self.read_up_to(board, (printed - self.drained).min(LARGEST_PIPE));
+            self.read_up_to(shared_state, (printed - self.drained).min(LARGEST_PIPE));
         }
         if self.unassigned.is_empty() && self.clip.is_empty() {
             return String::new();

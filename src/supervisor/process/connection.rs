@@ -7,7 +7,7 @@ use std::process::ExitStatus;
 use std::sync::Arc;
 use std::time::Duration;
 
-use rspec_worker::protocol::{Board, Command, Corrupt, Direction, Reader, Record, Setup, Writer};
+use rspec_worker::protocol::{Command, Corrupt, Direction, Reader, Record, Setup, SharedState, Writer};
 
 use super::capture::Capture;
 use crate::library::{Host, Launch};
@@ -22,7 +22,7 @@ const MAX_NAP: Duration = Duration::from_millis(16);
 
 pub struct Connection {
     pub process: WorkerProcess,
-    pub board: Arc<Board>,
+    pub shared_state: Arc<SharedState>,
     pub capture: Capture,
     /// How the worker ended, once it has.
     pub status: Option<ExitStatus>,
@@ -38,16 +38,16 @@ pub struct Connection {
 
 impl Connection {
     pub fn open(launch: &Launch, exported: &[(OsString, OsString)], setup: Setup) -> io::Result<Connection> {
-        let (process, board, output) = WorkerProcess::start(program(launch, exported)?)?;
-        let board = Arc::new(Board::map(&board)?);
+        let (process, shared_state, output) = WorkerProcess::start(program(launch, exported)?)?;
+        let shared_state = Arc::new(SharedState::map(&shared_state)?);
         let mut connection = Connection {
             process,
             capture: Capture::new(output),
             status: None,
             is_corrupt: false,
-            commands: Writer::new(board.clone(), Direction::Commands),
-            journal: Reader::new(board.clone(), Direction::Journal),
-            board,
+            commands: Writer::new(shared_state.clone(), Direction::Commands),
+            journal: Reader::new(shared_state.clone(), Direction::Journal),
+            shared_state,
             nap: MIN_NAP,
             is_resting: false,
             scratch: setup.scratch.clone(),
@@ -73,10 +73,10 @@ impl Connection {
     /// Waits a little for records, and if it `reads_output`, for that too.
     pub fn wait(&mut self, reads_output: bool) {
         self.commands.publish();
-        self.capture.publish(&self.board);
-        let output = self.capture.pipe.as_ref().filter(|_| reads_output && !self.is_resting);
+        self.capture.publish(&self.shared_state);
+        let output = if reads_output && !self.is_resting { self.capture.pipe.as_ref() } else { None };
         let ready = self.process.wait(output, if self.is_resting { REST } else { self.nap });
-        self.is_resting = ready.has_printed && self.capture.read(&self.board);
+        self.is_resting = ready.has_printed && self.capture.read(&self.shared_state);
         if ready.has_ended {
             self.kill();
         }
@@ -88,7 +88,7 @@ impl Connection {
 
     pub fn kill(&mut self) {
         self.status = Some(self.process.finish());
-        self.capture.read_rest(&self.board);
+        self.capture.read_rest(&self.shared_state);
     }
 
     pub fn declare_corrupt(&mut self) {

@@ -39,9 +39,10 @@ impl Evidence {
         let crashed = |message: String| RawFailure { kind: FailureKind::Crash, ..RawFailure::new(message) };
         // Not every crash lets a handler run.
         let is_own_end = ending.given_up.is_none() && !ending.is_corrupt;
-        let unnoted = crash::of(ending.status).filter(|_| is_own_end);
+        let unnoted = if is_own_end { crash::of(ending.status) } else { None };
         let note = ending.crash.or(unnoted.map(|crash| CrashNote { crash, starter: None, stack: Vec::new() }));
-        match (note.filter(|_| stuck_at.is_empty()), ending.given_up) {
+        let note: Option<CrashNote> = if stuck_at.is_empty() { note } else { None };
+        match (note, ending.given_up) {
             // Under `panic = "abort"`, or after a panic in `Drop`, the panic says more than the signal.
             (Some(CrashNote { crash, stack, .. }), _) if crash::is_abort(crash) && !panics.is_empty() => {
                 panics[0].kind = FailureKind::Crash;

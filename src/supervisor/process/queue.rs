@@ -33,7 +33,10 @@ impl Queue {
 
     /// The next part to send, if the worker could otherwise run out.
     pub fn next_part(&mut self) -> Option<Command> {
-        let script = self.script.as_mut().filter(|_| !self.is_all_sent && self.sent.len() < 2 * self.part)?;
+        if self.is_all_sent || self.sent.len() >= 2 * self.part {
+            return None;
+        }
+        let script = self.script.as_mut()?;
         let steps: Vec<Step> = script.steps.by_ref().take(self.part).collect();
         self.is_all_sent = steps.len() < self.part;
         self.sent.extend(&steps);

@@ -8,16 +8,16 @@ use std::{fs, io, mem};
 use rspec_engine::event::FailureKind;
 use rspec_worker::protocol::RawFailure;
 
-use super::console::{Belief, Console, Expected};
+use super::console::{Console, Expected, TrustedVerdicts};
 use super::contract::{Outcome, Verdict};
 use super::details::{self, tidy};
 use super::dialect::{Clock, Dialect, Explained, Invocation, Showing, Stream};
-use super::schedule::{Ending, Loss, Unfinished};
-use super::timeline::{Overrun, Said};
+use super::schedule::{Ending, LostProcess, Unfinished};
+use super::timeline::{Overrun, Printed};
 use crate::harness::{Harness, Kind};
 use crate::os::test_process::TestProcess;
 use crate::os::{Program, crash};
-use crate::supervisor::clip::Clip;
+use crate::supervisor::clip::ClippedOutput;
 use crate::time_limit::Stopwatch;
 
 const NAP: Duration = Duration::from_millis(16);
@@ -49,7 +49,7 @@ pub struct Attempt<'a> {
     process: TestProcess,
     console: Console,
     /// All that it has printed, in case a panic has not gone to its test.
-    transcript: Clip,
+    transcript: ClippedOutput,
     stopwatch: Stopwatch,
     /// Whether all that was read so far is known to be the harness's own.
     is_genuine: bool,
@@ -89,7 +89,7 @@ impl<'a> Attempt<'a> {
             showing,
             process: TestProcess::start(program)?,
             console,
-            transcript: Clip::default(),
+            transcript: ClippedOutput::default(),
             stopwatch: Stopwatch::start(),
             is_genuine: false,
             is_in_doubt: false,
@@ -132,7 +132,7 @@ impl<'a> Attempt<'a> {
         self.is_in_doubt = written_before.is_some_and(|written| written < self.console.own_bytes());
         for slot in mem::take(&mut self.console.news) {
             let own = &mut self.console.timeline.slots[slot];
-            if own.said == Some(Said::Failed) {
+            if own.said == Some(Printed::Failed) {
                 self.failing.push(slot);
             } else if self.showing != Showing::ForAll {
                 own.output = Default::default();
@@ -157,14 +157,14 @@ impl<'a> Attempt<'a> {
         slots.into_iter().filter_map(outcome).collect()
     }
 
-    fn said(&self, slot: usize) -> Option<&Said> {
+    fn said(&self, slot: usize) -> Option<&Printed> {
         self.console.timeline.slots[slot].said.as_ref()
     }
 
-    fn unfailed(&self, slot: usize, said: &Said) -> Outcome {
+    fn unfailed(&self, slot: usize, said: &Printed) -> Outcome {
         let listed =
             self.harness.tests[self.invocation.tests[slot]].ignored.clone().filter(|reason| !reason.is_empty());
-        let verdict = if let Said::Ignored(reason) = said {
+        let verdict = if let Printed::Ignored(reason) = said {
             Verdict::Ignored(listed.or(reason.clone()))
         } else {
             Verdict::Passed
@@ -202,7 +202,8 @@ impl<'a> Attempt<'a> {
 
     /// `longest` is the longest limit of the tests that are wanted, or `None` if one of them has no limit.
     pub fn timeout(&self, limit_of: &dyn Fn(usize) -> Option<Duration>, longest: Option<Duration>) -> Option<Reason> {
-        let (timeline, tests) = (&self.console.timeline, &self.invocation.tests);
+        let timeline = &self.console.timeline;
+        let tests = &self.invocation.tests;
         let blame = |slot: usize, is_sure: bool| (is_sure && !self.console.is_imitated()).then_some(tests[slot]);
         let extra = match &self.invocation.clock {
             Clock::Ours => Duration::ZERO,
@@ -234,7 +235,7 @@ impl<'a> Attempt<'a> {
     /// Where tests share a name, a failure goes to one of those that are `wanted`.
     pub fn finish(mut self, reason: Reason, wanted: &[usize]) -> (Ending, Vec<u8>) {
         // What comes between the decision to stop and the kill can be neither checked nor allowed to undo that decision.
-        let said_before_stop: Option<Vec<Option<Said>>> = (matches!(reason, Reason::Stopped) && self.is_credible())
+        let said_before_stop: Option<Vec<Option<Printed>>> = (matches!(reason, Reason::Stopped) && self.is_credible())
             .then(|| self.console.timeline.slots.iter().map(|slot| slot.said.clone()).collect());
         self.read();
         // A process that is about to be killed may still finish, so only one that has exited is held to its summary.
@@ -253,7 +254,8 @@ impl<'a> Attempt<'a> {
         for slot in (0..belief.verdicts.len()).filter(|&slot| belief.verdicts[slot].is_none()) {
             let own = &self.console.timeline.slots[slot];
             if own.started.is_some() || self.console.is_imitated() {
-                let (duration, output) = (self.console.timeline.duration(slot), self.shown(&own.output.text()));
+                let duration = self.console.timeline.duration(slot);
+                let output = self.shown(&own.output.text());
                 unfinished.push(Unfinished { test: self.invocation.tests[slot], duration, output });
             }
         }
@@ -280,23 +282,23 @@ impl<'a> Attempt<'a> {
         &self,
         reason: Reason,
         status: ExitStatus,
-        said_before_stop: Option<Vec<Option<Said>>>,
-    ) -> (Belief, bool) {
+        said_before_stop: Option<Vec<Option<Printed>>>,
+    ) -> (TrustedVerdicts, bool) {
         let has_chosen_status = matches!(reason, Reason::Exited) && crash::of(status).is_none();
         let has_succeeded = has_chosen_status.then(|| status.success());
-        let only = |said: Option<Said>| Belief { is_whole: said.is_some(), verdicts: vec![said] };
+        let only = |said: Option<Printed>| TrustedVerdicts { is_whole: said.is_some(), verdicts: vec![said] };
         if self.dialect.stream() == Stream::Plain {
-            return (only((has_succeeded == Some(true)).then_some(Said::Passed)), false);
+            return (only((has_succeeded == Some(true)).then_some(Printed::Passed)), false);
         }
         let mut belief = match said_before_stop {
-            Some(verdicts) => Belief { verdicts, is_whole: false },
+            Some(verdicts) => TrustedVerdicts { verdicts, is_whole: false },
             None => self.console.belief(has_succeeded),
         };
         let log = self.invocation.log.as_ref().and_then(|log| fs::read_to_string(log).ok()).unwrap_or_default();
         // A copy of the program would write to the same log.
         match (belief.is_whole || !self.console.may_have_finished(), log.split([' ', ':']).next(), has_succeeded) {
-            (false, Some("ok"), Some(true)) => return (only(Some(Said::Passed)), true),
-            (false, Some("failed"), Some(false)) => return (only(Some(Said::Failed)), true),
+            (false, Some("ok"), Some(true)) => return (only(Some(Printed::Passed)), true),
+            (false, Some("failed"), Some(false)) => return (only(Some(Printed::Failed)), true),
             _ => {}
         }
         if matches!(reason, Reason::Stopped) && !belief.is_whole && !self.invocation.is_captured {
@@ -309,10 +311,10 @@ impl<'a> Attempt<'a> {
         (belief, false)
     }
 
-    fn favour(&self, wanted: &[usize], verdicts: &mut [Option<Said>]) {
+    fn favour(&self, wanted: &[usize], verdicts: &mut [Option<Printed>]) {
         let is_wanted = |slot: usize| wanted.contains(&self.invocation.tests[slot]);
         for slot in 0..verdicts.len() {
-            if verdicts[slot] == Some(Said::Failed)
+            if verdicts[slot] == Some(Printed::Failed)
                 && !is_wanted(slot)
                 && let Some(&other) = self
                     .console
@@ -325,7 +327,7 @@ impl<'a> Attempt<'a> {
         }
     }
 
-    fn loss(&self, reason: Reason, status: ExitStatus, belief: &Belief) -> Option<Loss> {
+    fn loss(&self, reason: Reason, status: ExitStatus, belief: &TrustedVerdicts) -> Option<LostProcess> {
         match reason {
             Reason::Stopped => None,
             Reason::TimedOut { limit, culprit } => {
@@ -339,7 +341,7 @@ impl<'a> Attempt<'a> {
                 };
                 // Lines that another test has printed, which may show only now, can have made it look alone.
                 let culprit = culprit.filter(|test| is_open(test) && !self.console.is_imitated());
-                Some(Loss { failure, culprit })
+                Some(LostProcess { failure, culprit })
             }
             Reason::Exited if belief.is_whole => None,
             Reason::Exited => {
@@ -354,18 +356,19 @@ impl<'a> Attempt<'a> {
                 // After an exit, the harness may have gone on unseen, if a test has taken its stdout away.
                 let is_sure = open.len() == 1 && !self.console.is_imitated() && (is_plain || has_crashed);
                 let culprit = is_sure.then(|| self.invocation.tests[open[0]]);
-                Some(Loss { failure: RawFailure { kind, ..RawFailure::new(message) }, culprit })
+                Some(LostProcess { failure: RawFailure { kind, ..RawFailure::new(message) }, culprit })
             }
         }
     }
 
     /// Also returns what the process has printed after its summary.
-    fn outcomes(&mut self, belief: &Belief) -> (Vec<(usize, Outcome)>, String) {
-        let (harness, dialect) = (self.harness, self.dialect);
+    fn outcomes(&mut self, belief: &TrustedVerdicts) -> (Vec<(usize, Outcome)>, String) {
+        let harness = self.harness;
+        let dialect = self.dialect;
         let name_of = |test: usize| dialect.short_name(&harness.tests[test].name);
         let verdicts = || belief.verdicts.iter().enumerate().filter_map(|(slot, said)| Some((slot, said.as_ref()?)));
         let mut owed_sections: HashMap<&str, usize> = HashMap::new();
-        for (slot, _) in verdicts().filter(|(_, said)| **said == Said::Failed || self.showing == Showing::ForAll) {
+        for (slot, _) in verdicts().filter(|(_, said)| **said == Printed::Failed || self.showing == Showing::ForAll) {
             *owed_sections.entry(name_of(self.invocation.tests[slot])).or_default() += 1;
         }
         let (mut sections, after_summary) = mem::take(&mut self.console.closing).into_sections(&owed_sections);
@@ -375,7 +378,7 @@ impl<'a> Attempt<'a> {
             // Those of the successes come first.
             let own = sections.get_mut(name_of(test)).filter(|own| !own.is_empty());
             let outcome = match said {
-                Said::Failed => self.failed(slot, own.and_then(Vec::pop), belief.is_whole),
+                Printed::Failed => self.failed(slot, own.and_then(Vec::pop), belief.is_whole),
                 _ if self.showing == Showing::ForAll || dialect.stream() == Stream::Plain => {
                     let section = own.map(|own| own.remove(0)).unwrap_or_default();
                     let printed = if self.invocation.is_captured {
@@ -419,7 +422,8 @@ impl<'a> Attempt<'a> {
         if own.should_panic && section.is_none() && failure.location.is_some() {
             failure.message = format!("panic did not contain expected string\npanic message: {}", failure.message);
         }
-        let (duration, output) = (self.console.timeline.duration(slot), self.output_of(slot, &rest, &printed));
+        let duration = self.console.timeline.duration(slot);
+        let output = self.output_of(slot, &rest, &printed);
         Outcome { lacks_details, ..Outcome::failed(failure, duration, output) }
     }
 

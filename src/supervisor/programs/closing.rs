@@ -5,7 +5,7 @@
 
 use std::collections::{BTreeSet, HashMap};
 
-use crate::supervisor::clip::Clip;
+use crate::supervisor::clip::ClippedOutput;
 
 /// The counts in a line that starts with `test result:`, and the names that were listed before it.
 #[derive(Clone, Debug, Default, PartialEq)]
@@ -27,7 +27,7 @@ enum Start {
 struct Piece {
     start: Start,
     first_line: String,
-    rest: Clip,
+    rest: ClippedOutput,
 }
 
 #[derive(Default)]
@@ -66,7 +66,7 @@ impl Closing {
             (None, None) if text == "failures:" || text == "successes:" => Start::List(Vec::new()),
             (None, None) => return false,
         };
-        self.pieces.push(Piece { start, first_line: line.to_owned(), rest: Clip::default() });
+        self.pieces.push(Piece { start, first_line: line.to_owned(), rest: ClippedOutput::default() });
         self.is_open = true;
         true
     }
@@ -111,7 +111,7 @@ impl Closing {
             let ends = [real.range(at + 1..).next().copied(), last_lists.get(name).copied().filter(|&list| list > at)];
             let later = at + 1..ends.into_iter().flatten().min().unwrap_or(pieces.len());
             let later = later.flat_map(|other| [pieces[other].first_line.as_str(), &texts[other]]);
-            let mut whole = Clip::default();
+            let mut whole = ClippedOutput::default();
             [texts[at].as_str()].into_iter().chain(later).for_each(|text| whole.push(text.as_bytes()));
             if ends[0] == Some(at + 1) || ends[1] == Some(at + 1) { texts[at].clone() } else { whole.take() }
         };

@@ -7,8 +7,8 @@ use std::collections::HashMap;
 use std::mem;
 
 use super::closing::{Closing, Summary};
-use super::timeline::{Said, Slot, Timeline};
-use crate::supervisor::clip::Clip;
+use super::timeline::{Printed, Slot, Timeline};
+use crate::supervisor::clip::ClippedOutput;
 
 /// A longer line is taken in pieces.
 const MAX_LINE_BYTES: usize = 64 * 1024;
@@ -29,8 +29,8 @@ pub struct Expected {
 
 /// The verdicts that can be believed, by slot.
 #[derive(Debug, PartialEq)]
-pub struct Belief {
-    pub verdicts: Vec<Option<Said>>,
+pub struct TrustedVerdicts {
+    pub verdicts: Vec<Option<Printed>>,
     /// Whether the process ended as a harness does that has run all its tests.
     pub is_whole: bool,
 }
@@ -39,7 +39,7 @@ pub struct Console {
     pub timeline: Timeline,
     pub closing: Closing,
     /// What is not the harness's own.
-    pub stray: Clip,
+    pub stray: ClippedOutput,
     /// The part of that which nobody has been shown yet, if anyone is to be.
     pub streamed: Option<Vec<u8>>,
     /// The slots that have had a verdict since the caller last took these out.
@@ -62,7 +62,7 @@ pub struct Console {
     /// The slot whose verdict came last.
     last_ended: Option<usize>,
     /// With one thread a test's own output comes before its verdict, so only the next name shows which line that is.
-    candidate: Option<Said>,
+    candidate: Option<Printed>,
     held: String,
     /// The further lines of an ignored test's reason.
     reason_lines: Vec<String>,
@@ -85,7 +85,7 @@ impl Console {
         Console {
             timeline: Timeline::new(expected.len(), threads),
             closing: Closing::default(),
-            stray: Clip::default(),
+            stray: ClippedOutput::default(),
             streamed: None,
             news: Vec::new(),
             expected,
@@ -245,14 +245,14 @@ impl Console {
     /// Another thread may have printed `ok` between a test's name and its `FAILED`. Only the summary can then tell.
     fn doubt_last_pass(&mut self, text: &str) {
         if self.timeline.threads > 1
-            && let (Some(slot), Some((_, Said::Failed))) = (self.last_ended, verdict_in(text, false))
+            && let (Some(slot), Some((_, Printed::Failed))) = (self.last_ended, verdict_in(text, false))
         {
-            self.timeline.slots[slot].said.take_if(|said| *said == Said::Passed);
+            self.timeline.slots[slot].said.take_if(|said| *said == Printed::Passed);
         }
     }
 
-    fn read_verdict(&mut self, said: Said, line: &str) {
-        if let (Said::Ignored(_), Some(reason)) =
+    fn read_verdict(&mut self, said: Printed, line: &str) {
+        if let (Printed::Ignored(_), Some(reason)) =
             (&said, self.open.and_then(|slot| self.expected[slot].ignored.as_ref()))
         {
             self.reason_lines = reason.lines().skip(1).map(str::to_owned).collect();
@@ -271,9 +271,9 @@ impl Console {
         self.timeline.end(slot);
         self.own_bytes += match &self.candidate {
             None => 0,
-            Some(Said::Passed) => "ok\n".len(),
-            Some(Said::Failed) => "FAILED\n".len(),
-            Some(Said::Ignored(reason)) => {
+            Some(Printed::Passed) => "ok\n".len(),
+            Some(Printed::Failed) => "FAILED\n".len(),
+            Some(Printed::Ignored(reason)) => {
                 "ignored\n".len() + reason.as_ref().map_or(0, |text| ", ".len() + text.len())
             }
         };
@@ -303,7 +303,7 @@ impl Console {
     }
 
     /// `has_succeeded` is `None` if the process did not choose its exit status.
-    pub fn belief(&self, has_succeeded: Option<bool>) -> Belief {
+    pub fn belief(&self, has_succeeded: Option<bool>) -> TrustedVerdicts {
         let agrees = |failures: usize| has_succeeded == Some(failures == 0);
         let has_run_all =
             !self.is_imitated && self.announced == self.expected.len() && self.timeline.running().is_empty();
@@ -311,38 +311,41 @@ impl Console {
         if let Some(summary) = summary.filter(|summary| agrees(summary.failed) || has_run_all)
             && let Some(verdicts) = self.verdicts_by(summary)
         {
-            return Belief { verdicts, is_whole: agrees(summary.failed) };
+            return TrustedVerdicts { verdicts, is_whole: agrees(summary.failed) };
         }
         let believed = |slot: &Slot| if self.is_imitated { None } else { slot.said.clone() };
-        let verdicts: Vec<Option<Said>> = self.timeline.slots.iter().map(believed).collect();
-        let failures = verdicts.iter().filter(|&said| *said == Some(Said::Failed)).count();
+        let verdicts: Vec<Option<Printed>> = self.timeline.slots.iter().map(believed).collect();
+        let failures = verdicts.iter().filter(|&said| *said == Some(Printed::Failed)).count();
         let is_whole = verdicts.iter().all(Option::is_some) && summary.is_some() && agrees(failures);
-        Belief { verdicts, is_whole }
+        TrustedVerdicts { verdicts, is_whole }
     }
 
     /// `None` if the summary is not of these tests.
-    fn verdicts_by(&self, summary: &Summary) -> Option<Vec<Option<Said>>> {
+    fn verdicts_by(&self, summary: &Summary) -> Option<Vec<Option<Printed>>> {
         let total = summary.passed.checked_add(summary.failed)?.checked_add(summary.ignored)?;
         if total != self.expected.len() || summary.failures.len() != summary.failed {
             return None;
         }
         let said = |slot: usize| self.timeline.slots[slot].said.as_ref();
-        let mut verdicts: Vec<Option<Said>> = vec![Some(Said::Passed); total];
+        let mut verdicts: Vec<Option<Printed>> = vec![Some(Printed::Passed); total];
         for name in &summary.failures {
-            let free = self.by_short_name[name].iter().filter(|&&slot| verdicts[slot] != Some(Said::Failed));
-            let slot = *free.min_by_key(|&&slot| said(slot) != Some(&Said::Failed))?;
-            verdicts[slot] = Some(Said::Failed);
+            let free = self.by_short_name[name].iter().filter(|&&slot| verdicts[slot] != Some(Printed::Failed));
+            let slot = *free.min_by_key(|&&slot| said(slot) != Some(&Printed::Failed))?;
+            verdicts[slot] = Some(Printed::Failed);
         }
-        let open: Vec<usize> = (0..total).filter(|&slot| verdicts[slot] != Some(Said::Failed)).collect();
+        let open: Vec<usize> = (0..total).filter(|&slot| verdicts[slot] != Some(Printed::Failed)).collect();
         let is_listed = |slot: &usize| self.expected[*slot].ignored.is_some();
-        let is_said = |slot: &usize| matches!(said(*slot), Some(Said::Ignored(_)));
+        let is_said = |slot: &usize| matches!(said(*slot), Some(Printed::Ignored(_)));
         let mut ignored: Vec<usize> = open.iter().copied().filter(is_listed).collect();
         if ignored.len() != summary.ignored {
             ignored = open.iter().copied().filter(|slot| is_listed(slot) || is_said(slot)).collect();
         }
         for slot in ignored {
             verdicts[slot] = Some(
-                said(slot).filter(|said| matches!(said, Said::Ignored(_))).cloned().unwrap_or(Said::Ignored(None)),
+                said(slot)
+                    .filter(|said| matches!(said, Printed::Ignored(_)))
+                    .cloned()
+                    .unwrap_or(Printed::Ignored(None)),
             );
         }
         Some(verdicts)
@@ -350,14 +353,14 @@ impl Console {
 }
 
 /// The verdict in a line that follows a test's name, and what a test has printed before it.
-fn verdict_in(text: &str, is_after_output: bool) -> Option<(&str, Said)> {
+fn verdict_in(text: &str, is_after_output: bool) -> Option<(&str, Printed)> {
     if let Some(rest) = text.strip_prefix("ignored") {
         let reason = rest.strip_prefix(", ").or_else(|| rest.strip_prefix(" (")?.strip_suffix(')'));
         if reason.is_some() || rest.is_empty() {
-            return Some(("", Said::Ignored(reason.map(str::to_owned))));
+            return Some(("", Printed::Ignored(reason.map(str::to_owned))));
         }
     }
-    [("ok", Said::Passed), ("FAILED", Said::Failed)].into_iter().find_map(|(word, said)| {
+    [("ok", Printed::Passed), ("FAILED", Printed::Failed)].into_iter().find_map(|(word, said)| {
         // With several threads, another can print between the word and the end of its line.
         let before = text.strip_suffix(word).or((!is_after_output && text.starts_with(word)).then_some(""));
         Some((before?, said))
@@ -394,7 +397,8 @@ mod tests {
     #[test]
     fn the_summary_and_the_exit_status_have_the_last_word() {
         let lines = "test a ... ok\ntest b - should panic ... FAILED\ntest c ... ok\n";
-        let (b_fails, all_pass) = (summary(2, &["b"]), summary(3, &[]));
+        let b_fails = summary(2, &["b"]);
+        let all_pass = summary(3, &[]);
         let copy = format!("\nrunning 3 tests\n{lines}{b_fails}");
         let all_ok = lines.replace("FAILED", "ok");
         // What was printed, how the process ended, and the verdicts, with a `!` if it did not end as it should.
@@ -415,9 +419,10 @@ mod tests {
         for (threads, (text, has_succeeded, expected)) in
             [1, 2].into_iter().flat_map(|n| rows.iter().map(move |row| (n, row)))
         {
-            let Belief { verdicts, is_whole } = console(threads, text).belief(*has_succeeded);
-            let mark =
-                |said: &Option<Said>| said.as_ref().map_or('?', |said| if *said == Said::Failed { 'F' } else { '.' });
+            let TrustedVerdicts { verdicts, is_whole } = console(threads, text).belief(*has_succeeded);
+            let mark = |said: &Option<Printed>| {
+                said.as_ref().map_or('?', |said| if *said == Printed::Failed { 'F' } else { '.' })
+            };
             let marks: String = verdicts.iter().map(mark).chain((!is_whole).then_some('!')).collect();
             assert_eq!(marks, *expected, "{threads} threads:\n{text}");
         }
@@ -436,9 +441,9 @@ mod tests {
     #[test]
     fn a_pass_that_a_failure_follows_without_a_name_waits_for_the_summary() {
         let lines = "test a ... ok\nFAILED\ntest b ... ok\ntest c ... ok\n";
-        assert_eq!(console(2, lines).belief(None).verdicts, [None, Some(Said::Passed), Some(Said::Passed)]);
+        assert_eq!(console(2, lines).belief(None).verdicts, [None, Some(Printed::Passed), Some(Printed::Passed)]);
         let whole = console(2, &format!("{lines}{}", summary(3, &[])));
-        assert_eq!(whole.belief(Some(true)).verdicts[0], Some(Said::Passed));
+        assert_eq!(whole.belief(Some(true)).verdicts[0], Some(Printed::Passed));
     }
 
     #[test]
@@ -448,7 +453,7 @@ mod tests {
         let mut console = console(1, &text);
         let outputs: Vec<String> = console.timeline.slots.iter_mut().map(|slot| slot.output.take()).collect();
         assert_eq!(outputs, ["one\nok\nit took", "", "three\n\n"]);
-        assert_eq!(console.timeline.slots[0].said, Some(Said::Failed));
+        assert_eq!(console.timeline.slots[0].said, Some(Printed::Failed));
     }
 
     #[test]

@@ -44,7 +44,7 @@ impl Outcome {
 
 /// Each requested test gets exactly one.
 #[derive(Clone, Debug, PartialEq)]
-pub enum Fate {
+pub enum FinalOutcome {
     Ran {
         last: Outcome,
         /// The failures that were retried.
@@ -60,7 +60,7 @@ pub enum Fate {
 
 /// What belongs to no one test.
 #[derive(Clone, Debug, PartialEq)]
-pub enum Incident {
+pub enum ProgramFault {
     Fault {
         failure: Box<RawFailure>,
         output: String,

@@ -5,7 +5,7 @@ use std::collections::HashMap;
 use rspec_engine::event::{Attempt, Failure, FailureKind, Speed, Status, TestResult};
 use rspec_engine::{Cause, Event, NodeId};
 
-use super::contract::{Fate, Outcome, Verdict};
+use super::contract::{FinalOutcome, Outcome, Verdict};
 use crate::library::UnitDefaults;
 use crate::supervisor::context::Context;
 
@@ -14,7 +14,7 @@ pub struct Events<'a> {
     defaults: UnitDefaults,
     /// Those that are yet to be told of.
     tests: &'a [NodeId],
-    waiting: HashMap<NodeId, Fate>,
+    waiting: HashMap<NodeId, FinalOutcome>,
     /// How many of those count as failures.
     waiting_failures: u64,
     /// Outermost first.
@@ -26,7 +26,7 @@ impl<'a> Events<'a> {
         Events { context, defaults, tests, waiting: HashMap::new(), waiting_failures: 0, open_suites: Vec::new() }
     }
 
-    pub fn add(&mut self, test: NodeId, fate: Fate) {
+    pub fn add(&mut self, test: NodeId, fate: FinalOutcome) {
         self.waiting_failures += u64::from(self.is_failure(&fate));
         self.waiting.insert(test, fate);
     }
@@ -36,8 +36,8 @@ impl<'a> Events<'a> {
         self.waiting_failures
     }
 
-    fn is_failure(&self, fate: &Fate) -> bool {
-        let Fate::Ran { last, .. } = fate else { return false };
+    fn is_failure(&self, fate: &FinalOutcome) -> bool {
+        let FinalOutcome::Ran { last, .. } = fate else { return false };
         last.has_failed() || (self.defaults.forbid_pending && matches!(last.verdict, Verdict::Ignored(_)))
     }
 
@@ -54,7 +54,7 @@ impl<'a> Events<'a> {
             suites.sort_by_key(|suite| suite.number);
             let shared = self.open_suites.iter().zip(&suites).take_while(|(open, own)| open == own).count();
             self.leave_suites(shared, &mut events);
-            if matches!(fate, Fate::Ran { .. }) {
+            if matches!(fate, FinalOutcome::Ran { .. }) {
                 events
                     .extend(suites[shared..].iter().map(|&suite| Event::SuiteStart(self.context.tree.subject(suite))));
                 self.open_suites = suites;
@@ -73,19 +73,19 @@ impl<'a> Events<'a> {
         );
     }
 
-    fn result(&self, test: NodeId, fate: Fate, cause: Option<Cause>) -> TestResult {
+    fn result(&self, test: NodeId, fate: FinalOutcome, cause: Option<Cause>) -> TestResult {
         let mut result = TestResult::default();
         result.test = self.context.tree.subject(test);
         let located = |mut failure: Failure| {
             failure.location.get_or_insert_with(|| self.context.tree[test].location.clone());
             failure
         };
-        if let Fate::Blocked(reason) = fate {
+        if let FinalOutcome::Blocked(reason) = fate {
             result.reason = Some(reason);
             return result;
         }
-        let is_cut_off = fate == Fate::CutOff;
-        let Fate::Ran { last, earlier } = fate else {
+        let is_cut_off = fate == FinalOutcome::CutOff;
+        let FinalOutcome::Ran { last, earlier } = fate else {
             let reason = cause.unwrap_or(Cause::Interrupt).describe(&self.context.tree);
             result.reason = Some(if is_cut_off { format!("it had started when {reason}") } else { reason });
             result.cut_off = is_cut_off;

@@ -11,12 +11,12 @@ use rspec_worker::protocol::RawFailure;
 
 use super::attempt::{Attempt, Failing, Reason};
 use super::batches::batches;
-use super::contract::{Fate, Incident, Outcome, Request, Verdict};
+use super::contract::{FinalOutcome, Outcome, ProgramFault, Request, Verdict};
 use super::dialect::{Dialect, Options, Showing};
-use super::doctests::{Builders, Executor, News, Rustdoc, Setup};
+use super::doctests::{Builders, DoctestExecutor, DoctestUpdate, Rustdoc, Setup};
 use super::events::Events;
 use super::libtest::TestProgram;
-use super::schedule::{Ending, Loss, Schedule, Work};
+use super::schedule::{Ending, LostProcess, Schedule, Work};
 use crate::doctests::Builder;
 use crate::harness::{Harness, Kind};
 use crate::library::TestUnit;
@@ -99,18 +99,21 @@ pub fn run(
 }
 
 impl<'a> Job<'a> {
-    fn fate_without_running(&self, test: NodeId) -> Option<Fate> {
+    fn fate_without_running(&self, test: NodeId) -> Option<FinalOutcome> {
         let verdict: Verdict = match self.context.tree[test].skip() {
-            _ if self.halted.is_some() => return Some(Fate::NotRun),
+            _ if self.halted.is_some() => return Some(FinalOutcome::NotRun),
             Some(reason) => Verdict::Ignored(Some(reason.to_owned())),
             None if self.context.settings.policy.dry_run => Verdict::Passed,
-            None => return self.harness.tests[self.context.test_index(test)?].obstacle.clone().map(Fate::Blocked),
+            None => {
+                return self.harness.tests[self.context.test_index(test)?].obstacle.clone().map(FinalOutcome::Blocked);
+            }
         };
-        Some(Fate::Ran { last: Outcome::new(verdict, Duration::ZERO), earlier: Vec::new() })
+        Some(FinalOutcome::Ran { last: Outcome::new(verdict, Duration::ZERO), earlier: Vec::new() })
     }
 
     fn request(&self, node: NodeId) -> Option<Request> {
-        let (own, defaults) = (&self.context.tree[node], self.unit.defaults.limits);
+        let own = &self.context.tree[node];
+        let defaults = self.unit.defaults.limits;
         let timeout_ms: u64 = own.timeout_ms().unwrap_or(defaults.timeout_ms);
         Some(Request {
             test: self.context.test_index(node)?,
@@ -126,7 +129,7 @@ impl<'a> Job<'a> {
         match prepared {
             Ok(variables) => self.variables = [exported, &variables].concat(),
             Err(reason) => {
-                tests.iter().for_each(|&test| self.events.add(test, Fate::Blocked(reason.to_owned())));
+                tests.iter().for_each(|&test| self.events.add(test, FinalOutcome::Blocked(reason.to_owned())));
                 return self.send_news();
             }
         }
@@ -180,8 +183,8 @@ impl<'a> Job<'a> {
     fn doctest_threads(&self) -> usize {
         let settings = &self.context.settings;
         let threads = settings.jobs.unwrap_or_else(|| self.usual_threads());
-        // Each may take a compiler, and a full set of those in every lane would exhaust a large machine's memory.
-        let sharing = if settings.parallel { settings.doctest_crates.clamp(1, settings.lanes()) } else { 1 };
+        // Each may take a compiler, and a full set of those in every executor would exhaust a large machine's memory.
+        let sharing = if settings.parallel { settings.doctest_crates.clamp(1, settings.executors()) } else { 1 };
         threads.min((2 * threads).div_ceil(sharing)).min(self.max_threads.unwrap_or(usize::MAX))
     }
 
@@ -196,12 +199,13 @@ impl<'a> Job<'a> {
     /// `rustdoc` gets those that `builder` cannot settle.
     fn run_doctests(&mut self, builder: &Builder<'_>, rustdoc: &dyn Dialect, limit: Option<Duration>) {
         let is_cancelled = &AtomicBool::new(false);
-        let (threads, showing) = (self.doctest_threads(), self.showing());
+        let threads = self.doctest_threads();
+        let showing = self.showing();
         let variables: Vec<(OsString, OsString)> = self.variables.clone();
         let setup = Setup { builder, threads, limit, showing, exported: &variables, is_cancelled };
         let may_bail = self.context.settings.policy.max_failures.is_some();
         thread::scope(|scope| {
-            let mut executor = Executor::new(scope, setup);
+            let mut executor = DoctestExecutor::new(scope, setup);
             while self.may_go_on() {
                 match self.next_work().or_else(|| executor.take_for_rustdoc(may_bail).map(Work::Run)) {
                     Some(Work::Run(tests)) if !executor.leaves_to_rustdoc(tests[0]) => executor.request(&tests),
@@ -212,21 +216,21 @@ impl<'a> Job<'a> {
                         self.schedule.conclude(work, ending);
                     }
                     None if executor.is_done() => break,
-                    None => executor.advance().into_iter().for_each(|news| self.take_news(news)),
+                    None => executor.advance().into_iter().for_each(|news| self.take_update(news)),
                 }
                 self.send_news();
                 self.show_running(&|| executor.running().collect());
             }
-            executor.stop().into_iter().for_each(|news| self.take_news(news));
+            executor.stop().into_iter().for_each(|news| self.take_update(news));
         });
     }
 
-    fn take_news(&mut self, news: News) {
+    fn take_update(&mut self, news: DoctestUpdate) {
         match news {
-            News::Started(test) => self.schedule.note_start(test),
-            News::Printed(bytes) => self.outbox.send(Message::Printed(bytes)),
-            News::Ended(test, outcome) => self.schedule.settle(test, outcome),
-            News::Warning(warning) => self.schedule.incidents.push(Incident::Warning(warning)),
+            DoctestUpdate::Started(test) => self.schedule.note_start(test),
+            DoctestUpdate::Printed(bytes) => self.outbox.send(Message::Printed(bytes)),
+            DoctestUpdate::Ended(test, outcome) => self.schedule.settle(test, outcome),
+            DoctestUpdate::Warning(warning) => self.schedule.incidents.push(ProgramFault::Warning(warning)),
         }
     }
 
@@ -294,7 +298,7 @@ impl<'a> Job<'a> {
             Err(error) => {
                 let program = self.unit.launch.runner.first().unwrap_or(&self.harness.command[0]);
                 let failure = RawFailure::new(format!("cannot start {}: {error}", program.display()));
-                return Ending { loss: Some(Loss { failure, culprit: None }), ..Ending::default() };
+                return Ending { loss: Some(LostProcess { failure, culprit: None }), ..Ending::default() };
             }
         };
         let reason = self.follow(&mut attempt, work);
@@ -345,7 +349,7 @@ impl<'a> Job<'a> {
     fn send_news(&mut self) {
         self.failed_at.extend(self.schedule.retried.drain(..).map(|test| (test, Instant::now())));
         for (test, fate) in std::mem::take(&mut self.schedule.fates) {
-            if matches!(&fate, Fate::Ran { last, .. } if last.has_failed()) {
+            if matches!(&fate, FinalOutcome::Ran { last, .. } if last.has_failed()) {
                 self.name_failure(test);
             }
             self.events.add(self.nodes[&test], fate);
@@ -353,11 +357,11 @@ impl<'a> Job<'a> {
         let mut events = self.events.take(self.halted);
         for incident in std::mem::take(&mut self.schedule.incidents) {
             let (failure, output) = match incident {
-                Incident::Fault { failure, output } => {
+                ProgramFault::Fault { failure, output } => {
                     (Some(self.context.failure(*failure, self.library, &[])), output)
                 }
-                Incident::Output(output) => (None, output),
-                Incident::Warning(warning) => {
+                ProgramFault::Output(output) => (None, output),
+                ProgramFault::Warning(warning) => {
                     self.outbox.send(Message::Warning(format!("in {}, {warning}", self.harness.title)));
                     continue;
                 }

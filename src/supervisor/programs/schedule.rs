@@ -8,7 +8,7 @@ use std::time::Duration;
 use rspec_engine::event::FailureKind;
 use rspec_worker::protocol::RawFailure;
 
-use super::contract::{Fate, Incident, Outcome, Request, Verdict};
+use super::contract::{FinalOutcome, Outcome, ProgramFault, Request, Verdict};
 
 /// What one process is for.
 #[derive(Clone, Debug, PartialEq)]
@@ -46,7 +46,7 @@ pub struct Unfinished {
 
 /// A process that crashed, exited early, or was killed for taking too long.
 #[derive(Clone, Debug)]
-pub struct Loss {
+pub struct LostProcess {
     pub failure: RawFailure,
     /// The one test that can have caused it, if that is sure.
     pub culprit: Option<usize>,
@@ -58,7 +58,7 @@ pub struct Ending {
     pub outcomes: Vec<(usize, Outcome)>,
     pub unfinished: Vec<Unfinished>,
     /// `None` if it ended as a harness should, or was stopped with the run.
-    pub loss: Option<Loss>,
+    pub loss: Option<LostProcess>,
     /// Whether the harness captured what its tests printed.
     pub was_captured: bool,
     /// Whether it chose to exit before its summary, as far as its output tells.
@@ -70,7 +70,7 @@ pub struct Ending {
 }
 
 /// A loss whose suspects are being run alone.
-struct Inquiry {
+struct Investigation {
     failure: RawFailure,
     output: String,
     suspects: Vec<usize>,
@@ -89,10 +89,10 @@ pub struct Schedule {
     limits: HashMap<usize, Option<Duration>>,
     owed: BTreeMap<usize, Owed>,
     queue: VecDeque<Work>,
-    inquiry: Option<Inquiry>,
+    investigation: Option<Investigation>,
     /// The caller takes these out as they come.
-    pub fates: Vec<(usize, Fate)>,
-    pub incidents: Vec<Incident>,
+    pub fates: Vec<(usize, FinalOutcome)>,
+    pub incidents: Vec<ProgramFault>,
     /// The tests that have just failed, and will run again.
     pub retried: Vec<usize>,
 }
@@ -106,7 +106,7 @@ impl Schedule {
             limits: requests.iter().map(|request| (request.test, request.limit)).collect(),
             queue: (!owed.is_empty()).then(|| Work::Run(owed.keys().copied().collect())).into_iter().collect(),
             owed,
-            inquiry: None,
+            investigation: None,
             fates: Vec::new(),
             incidents: Vec::new(),
             retried: Vec::new(),
@@ -149,7 +149,7 @@ impl Schedule {
             self.retried.push(test);
             self.queue.push_front(Work::Run(vec![test]));
         } else if let Some(Owed { earlier, .. }) = self.owed.remove(&test) {
-            self.fates.push((test, Fate::Ran { last: outcome, earlier }));
+            self.fates.push((test, FinalOutcome::Ran { last: outcome, earlier }));
         }
     }
 
@@ -181,13 +181,13 @@ impl Schedule {
         match loss {
             None => self.add_output(output),
             // It got nowhere, and would not the next time.
-            Some(Loss { failure, .. }) if rest.len() == asked_for => {
+            Some(LostProcess { failure, .. }) if rest.len() == asked_for => {
                 for test in std::mem::take(&mut rest) {
                     self.settle(test, Outcome::failed(failure.clone(), Duration::ZERO, output.clone()));
                 }
             }
-            Some(Loss { failure, .. }) if !was_in_a_test => self.add_fault(failure, output),
-            Some(Loss { failure, culprit: Some(culprit) }) => {
+            Some(LostProcess { failure, .. }) if !was_in_a_test => self.add_fault(failure, output),
+            Some(LostProcess { failure, culprit: Some(culprit) }) => {
                 for Unfinished { test, duration, output } in unfinished {
                     if test != culprit {
                         rest.insert(rest.partition_point(|&other| other < test), test);
@@ -199,10 +199,10 @@ impl Schedule {
                     self.settle_or_look_again(test, outcome);
                 }
             }
-            Some(Loss { failure, culprit: None }) if !unfinished.is_empty() => {
+            Some(LostProcess { failure, culprit: None }) if !unfinished.is_empty() => {
                 let suspects: Vec<usize> = unfinished.iter().map(|unfinished| unfinished.test).collect();
                 self.queue.extend(suspects.iter().copied().map(Work::Suspect));
-                self.inquiry = Some(Inquiry { failure, output, suspects, is_explained: false });
+                self.investigation = Some(Investigation { failure, output, suspects, is_explained: false });
             }
             Some(_) => {}
         }
@@ -222,18 +222,20 @@ impl Schedule {
         let is_to_blame = ending.loss.is_some() || ending.hid_summary;
         let Some(outcome) = outcome_alone(test, ending) else { return };
         self.settle(test, outcome);
-        if let Some(inquiry) = &mut self.inquiry {
-            inquiry.is_explained |= is_to_blame;
+        if let Some(investigation) = &mut self.investigation {
+            investigation.is_explained |= is_to_blame;
         }
         if self.queue.iter().any(|work| matches!(work, Work::Suspect(_))) {
             return;
         }
-        match self.inquiry.take().filter(|inquiry| !inquiry.is_explained) {
-            Some(Inquiry { failure, suspects, .. }) if failure.kind == FailureKind::Timeout => match suspects.len() {
-                1 => self.warn_of_waiting(&suspects),
-                _ => self.queue.push_front(Work::Together(suspects)),
-            },
-            Some(Inquiry { failure, output, suspects, .. }) => self.blame_all(failure, output, &suspects),
+        match self.investigation.take().filter(|investigation| !investigation.is_explained) {
+            Some(Investigation { failure, suspects, .. }) if failure.kind == FailureKind::Timeout => {
+                match suspects.len() {
+                    1 => self.warn_of_waiting(&suspects),
+                    _ => self.queue.push_front(Work::Together(suspects)),
+                }
+            }
+            Some(Investigation { failure, output, suspects, .. }) => self.blame_all(failure, output, &suspects),
             None => {}
         }
     }
@@ -254,7 +256,7 @@ impl Schedule {
 
     fn conclude_together(&mut self, tests: &[usize], ending: Ending) {
         match ending.loss {
-            Some(Loss { failure, .. }) => self.blame_all(failure, ending.output, tests),
+            Some(LostProcess { failure, .. }) => self.blame_all(failure, ending.output, tests),
             None if ending.unfinished.is_empty() => self.warn_of_waiting(tests),
             None => {}
         }
@@ -270,19 +272,19 @@ impl Schedule {
     }
 
     fn warn_of_waiting(&mut self, tests: &[usize]) {
-        self.incidents.push(Incident::Warning(format!(
+        self.incidents.push(ProgramFault::Warning(format!(
             "the timeout ran out beside other tests but not alone, perhaps in a wait for a lock, so these ran again: {}",
             self.names_of(tests)
         )));
     }
 
     fn add_fault(&mut self, failure: RawFailure, output: String) {
-        self.incidents.push(Incident::Fault { failure: Box::new(failure), output });
+        self.incidents.push(ProgramFault::Fault { failure: Box::new(failure), output });
     }
 
     fn add_output(&mut self, output: String) {
         if !output.is_empty() {
-            self.incidents.push(Incident::Output(output));
+            self.incidents.push(ProgramFault::Output(output));
         }
     }
 
@@ -293,14 +295,14 @@ impl Schedule {
                 self.settle(test, known);
             }
         }
-        if let Some(Inquiry { failure, output, is_explained: false, .. }) = self.inquiry.take() {
+        if let Some(Investigation { failure, output, is_explained: false, .. }) = self.investigation.take() {
             self.add_fault(failure, output);
         }
         for (test, Owed { mut earlier, has_started, .. }) in std::mem::take(&mut self.owed) {
             let fate = match earlier.pop() {
-                Some(last) => Fate::Ran { last, earlier },
-                None if has_started => Fate::CutOff,
-                None => Fate::NotRun,
+                Some(last) => FinalOutcome::Ran { last, earlier },
+                None if has_started => FinalOutcome::CutOff,
+                None => FinalOutcome::NotRun,
             };
             self.fates.push((test, fate));
         }
@@ -316,7 +318,7 @@ impl Owed {
 /// How a test did in a process of its own, whose loss is then its failure. `None` if the run was stopped first.
 fn outcome_alone(test: usize, Ending { outcomes, unfinished, loss, output, .. }: Ending) -> Option<Outcome> {
     let own = outcomes.into_iter().find(|(other, _)| *other == test).map(|(_, outcome)| outcome);
-    let Some(Loss { failure, .. }) = loss else { return own };
+    let Some(LostProcess { failure, .. }) = loss else { return own };
     let duration = own.map(|own| own.duration).or(unfinished.first().map(|first| first.duration));
     Some(Outcome::failed(failure, duration.unwrap_or_default(), output))
 }
@@ -342,8 +344,8 @@ mod tests {
         let (cause, culprit) = loss.split_once(' ').unwrap_or((loss, ""));
         let kind = if cause == "timeout" { FailureKind::Timeout } else { FailureKind::Crash };
         let culprit = culprit.bytes().next().map(|letter| usize::from(letter - b'a'));
-        ending.loss =
-            (!cause.is_empty()).then(|| Loss { failure: RawFailure { kind, ..RawFailure::new(cause) }, culprit });
+        ending.loss = (!cause.is_empty())
+            .then(|| LostProcess { failure: RawFailure { kind, ..RawFailure::new(cause) }, culprit });
         ending
     }
 
@@ -366,11 +368,11 @@ mod tests {
         schedule.fates.sort_by_key(|(test, _)| *test);
         assert_eq!(schedule.fates.iter().map(|(test, _)| *test).collect::<Vec<_>>(), [0, 1, 2]);
         let fates = schedule.fates.iter().map(|(_, fate)| match fate {
-            Fate::Ran { last: Outcome { verdict: Verdict::Failed(failure), .. }, .. } => {
+            FinalOutcome::Ran { last: Outcome { verdict: Verdict::Failed(failure), .. }, .. } => {
                 failure.message.lines().next().unwrap().to_owned()
             }
-            Fate::Ran { earlier, .. } if earlier.is_empty() => "ok".to_owned(),
-            Fate::Ran { .. } => "flaky".to_owned(),
+            FinalOutcome::Ran { earlier, .. } if earlier.is_empty() => "ok".to_owned(),
+            FinalOutcome::Ran { .. } => "flaky".to_owned(),
             other => format!("{other:?}"),
         });
         let incidents =
@@ -424,7 +426,8 @@ mod tests {
         let limit = |seconds: u64| Some(Duration::from_secs(seconds));
         let schedule =
             Schedule::new(&[0, 1].map(|test| Request { test, limit: limit(1 + test as u64), retries: 0 }), name);
-        let (run, together) = (Work::Run(vec![0, 1]), Work::Together(vec![0, 1]));
+        let run = Work::Run(vec![0, 1]);
+        let together = Work::Together(vec![0, 1]);
         assert_eq!(
             [schedule.limit(&run, 0), schedule.limit(&run, 7), schedule.limit(&together, 1)],
             [1, 2, 4].map(limit)

@@ -5,14 +5,14 @@
 
 use std::time::Duration;
 
-use crate::supervisor::clip::Clip;
+use crate::supervisor::clip::ClippedOutput;
 
 /// A test that is alone by the end of its limit may go on for this part of it, if that spares running it again.
 const GRACE: u32 = 10;
 
 /// What a harness has printed of a test.
 #[derive(Clone, Debug, PartialEq, Eq)]
-pub enum Said {
+pub enum Printed {
     Passed,
     Failed,
     Ignored(Option<String>),
@@ -23,12 +23,12 @@ pub enum Said {
 pub struct Slot {
     pub started: Option<Duration>,
     pub ended: Option<Duration>,
-    pub said: Option<Said>,
+    pub said: Option<Printed>,
     /// Whether the harness has printed its name.
     pub is_announced: bool,
     pub should_panic: bool,
     /// All that was printed past the capture while it ran.
-    pub output: Clip,
+    pub output: ClippedOutput,
     /// Whether another test ran during some of that printing.
     pub shares_output: bool,
 }

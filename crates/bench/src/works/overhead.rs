@@ -30,11 +30,9 @@ fn generated<'a>(
 }
 
 pub fn many_tests(lab: &Lab) -> Result<Vec<Findings>> {
-    let ((_, library), (package, libtest), js) = (
-        lab.specs("specs-10000", &Style::Trivial.specs(10_000))?,
-        lab.libtest("libtest-10000", &Style::Trivial.tests(10_000))?,
-        lab.javascript(10_000)?,
-    );
+    let (_, library) = lab.specs("specs-10000", &Style::Trivial.specs(10_000))?;
+    let (package, libtest) = lab.libtest("libtest-10000", &Style::Trivial.tests(10_000))?;
+    let js = lab.javascript(10_000)?;
     let results = race(
         15,
         [
@@ -56,11 +54,9 @@ pub fn many_tests(lab: &Lab) -> Result<Vec<Findings>> {
 }
 
 pub fn one_test(lab: &Lab) -> Result<Vec<Findings>> {
-    let ((_, library), (_, libtest), js) = (
-        lab.specs("specs-1", &Style::Trivial.specs(1))?,
-        lab.libtest("libtest-1", &Style::Trivial.tests(1))?,
-        lab.javascript(1)?,
-    );
+    let (_, library) = lab.specs("specs-1", &Style::Trivial.specs(1))?;
+    let (_, libtest) = lab.libtest("libtest-1", &Style::Trivial.tests(1))?;
+    let js = lab.javascript(1)?;
     let results = race(
         201,
         [
@@ -81,7 +77,8 @@ pub fn scale(lab: &Lab) -> Result<Vec<Findings>> {
     let (_, library) = lab.specs("generated", suites::GENERATED)?;
     let of = |name, count: usize| generated(name, lab, &library, "-R dot", format!("TESTS={count}"), count);
     let results = race(5, [of("100,000", 100_000), of("1,000,000", 1_000_000)])?;
-    let ([small, large], memory) = (results.each_ref().map(ms), results[0].median.memory_kib as f64 / 1024.0);
+    let [small, large] = results.each_ref().map(ms);
+    let memory = results[0].median.memory_kib as f64 / 1024.0;
     Ok(vec![
         Findings::new("generated tests, dot reporter", results)
             .claim("times as long for 10 times the tests", large / small, Bound::AtMost(12.0))
@@ -133,10 +130,8 @@ pub fn crashes(lab: &Lab) -> Result<Vec<Findings>> {
 }
 
 pub fn isolate(lab: &Lab) -> Result<Vec<Findings>> {
-    let ((_, library), (package, _)) = (
-        lab.specs("specs-1000", &Style::Trivial.specs(1000))?,
-        lab.libtest("libtest-1000", &Style::Trivial.tests(1000))?,
-    );
+    let (_, library) = lab.specs("specs-1000", &Style::Trivial.specs(1000))?;
+    let (package, _) = lab.libtest("libtest-1000", &Style::Trivial.tests(1000))?;
     let nextest = peer("nextest -j1", "cargo", &package.root, "nextest run -j1", " 1000 passed".into());
     let results = race(5, [ours("rspec-run --isolate", lab, &library, "--isolate", 1000), nextest])?;
     let [ours, theirs] = results.each_ref().map(ms);

@@ -11,7 +11,7 @@ const ALLOWED_MS: f64 = 100.0;
 
 /// How a row compares the two on each published crate.
 #[derive(Clone, Copy)]
-struct Duel {
+struct Comparison {
     work: &'static str,
     crates: &'static [&'static [Crate]],
     /// The arguments of rspec-run, and of cargo.
@@ -25,9 +25,9 @@ struct Duel {
     target: f64,
 }
 
-const WHOLE: Duel =
-    Duel { work: "", crates: &[FEW_DOCTESTS], ours: "", theirs: "test", choice: "", edits: false, target: 1.05 };
-const DOCTESTS: Duel = Duel {
+const WHOLE: Comparison =
+    Comparison { work: "", crates: &[FEW_DOCTESTS], ours: "", theirs: "test", choice: "", edits: false, target: 1.05 };
+const DOCTESTS: Comparison = Comparison {
     work: ", doctests",
     crates: &[MANY_DOCTESTS],
     ours: "--doc",
@@ -36,43 +36,47 @@ const DOCTESTS: Duel = Duel {
     edits: false,
     target: 0.07,
 };
-const EDITED_DOCTESTS: Duel = Duel { work: ", doctests after an edit", edits: true, target: 0.1, ..DOCTESTS };
+const EDITED_DOCTESTS: Comparison =
+    Comparison { work: ", doctests after an edit", edits: true, target: 0.1, ..DOCTESTS };
 
-fn on_each_crate(lab: &Lab, duel: &Duel) -> Result<Vec<Findings>> {
+fn on_each_crate(lab: &Lab, comparison: &Comparison) -> Result<Vec<Findings>> {
     let row = |project: Project| {
-        let (count, rival) = (project.passing(duel.choice)?, format!("cargo {}", duel.theirs));
-        let their_proof = if duel.theirs.starts_with("nextest") { format!(" {count} passed") } else { "ok. ".into() };
+        let count = project.passing(comparison.choice)?;
+        let rival = format!("cargo {}", comparison.theirs);
+        let their_proof =
+            if comparison.theirs.starts_with("nextest") { format!(" {count} passed") } else { "ok. ".into() };
         let library = project.root.join("src/lib.rs");
-        let edit = || if duel.edits { lab::add_function(&library) } else { Ok(()) };
+        let edit = || if comparison.edits { lab::add_function(&library) } else { Ok(()) };
         let results = race(
             15,
             [
                 after(
                     edit,
                     peer(
-                        format!("rspec-run {}", duel.ours).trim_end(),
+                        format!("rspec-run {}", comparison.ours).trim_end(),
                         lab.runner(),
                         &project.root,
-                        duel.ours,
+                        comparison.ours,
                         format!(" {count} passing"),
                     ),
                 ),
-                after(edit, peer(&rival, "cargo", &project.root, duel.theirs, their_proof)),
+                after(edit, peer(&rival, "cargo", &project.root, comparison.theirs, their_proof)),
             ],
         )?;
         let [ours, theirs] = results.each_ref().map(ms);
-        let work = format!("{}: {count} tests{}", project.name, duel.work);
+        let work = format!("{}: {count} tests{}", project.name, comparison.work);
         let findings = Findings::new(work, results);
-        Ok(match duel.target > 1.0 && ours / theirs > duel.target {
+        Ok(match comparison.target > 1.0 && ours / theirs > comparison.target {
             true => findings.claim("ms more", ours - theirs, Bound::AtMost(ALLOWED_MS)),
-            false => findings.claim("of that", ours / theirs, Bound::AtMost(duel.target)),
+            false => findings.claim("of that", ours / theirs, Bound::AtMost(comparison.target)),
         })
     };
-    published::crates(lab, &duel.crates.concat())?.into_iter().map(row).collect()
+    published::crates(lab, &comparison.crates.concat())?.into_iter().map(row).collect()
 }
 
-fn duels(lab: &Lab, duels: &[Duel]) -> Result<Vec<Findings>> {
-    let rows: Vec<Vec<Findings>> = duels.iter().map(|duel| on_each_crate(lab, duel)).collect::<Result<_>>()?;
+fn duels(lab: &Lab, duels: &[Comparison]) -> Result<Vec<Findings>> {
+    let rows: Vec<Vec<Findings>> =
+        duels.iter().map(|comparison| on_each_crate(lab, comparison)).collect::<Result<_>>()?;
     Ok(rows.into_iter().flatten().collect())
 }
 
@@ -82,12 +86,15 @@ pub fn doctests(lab: &Lab) -> Result<Vec<Findings>> {
 
 pub fn merged_doctests(lab: &Lab) -> Result<Vec<Findings>> {
     let crates = &[EDITION_2024];
-    duels(lab, &[Duel { crates, target: 0.6, ..EDITED_DOCTESTS }, Duel { crates, target: 0.25, ..DOCTESTS }])
+    duels(
+        lab,
+        &[Comparison { crates, target: 0.6, ..EDITED_DOCTESTS }, Comparison { crates, target: 0.25, ..DOCTESTS }],
+    )
 }
 
 pub fn edited_crates(lab: &Lab) -> Result<Vec<Findings>> {
-    let edited = Duel { work: ", after an edit", edits: true, ..WHOLE };
-    duels(lab, &[Duel { crates: &[MANY_DOCTESTS], target: 0.33, ..edited }, edited])
+    let edited = Comparison { work: ", after an edit", edits: true, ..WHOLE };
+    duels(lab, &[Comparison { crates: &[MANY_DOCTESTS], target: 0.33, ..edited }, edited])
 }
 
 pub fn whole_crates(lab: &Lab) -> Result<Vec<Findings>> {
@@ -95,14 +102,16 @@ pub fn whole_crates(lab: &Lab) -> Result<Vec<Findings>> {
 }
 
 pub fn without_doctests(lab: &Lab) -> Result<Vec<Findings>> {
-    let (work, choice) = (", no doctests", "--tests");
+    let work = ", no doctests";
+    let choice = "--tests";
     let crates = &[FEW_DOCTESTS, CHATTY];
-    on_each_crate(lab, &Duel { work, crates, ours: choice, theirs: "test --tests", choice, target: 1.1, ..WHOLE })
+    on_each_crate(lab, &Comparison { work, crates, ours: choice, theirs: "test --tests", choice, target: 1.1, ..WHOLE })
 }
 
 pub fn isolated_crates(lab: &Lab) -> Result<Vec<Findings>> {
-    let (work, ours) = (", a process each", "--tests --isolate --parallel");
-    on_each_crate(lab, &Duel { work, ours, theirs: "nextest run", choice: "--tests", target: 0.4, ..WHOLE })
+    let work = ", a process each";
+    let ours = "--tests --isolate --parallel";
+    on_each_crate(lab, &Comparison { work, ours, theirs: "nextest run", choice: "--tests", target: 0.4, ..WHOLE })
 }
 
 pub fn parallel_workspace(lab: &Lab) -> Result<Vec<Findings>> {

@@ -46,7 +46,10 @@ impl<T: ?Sized> Matcher<'_, T> {
     }
 
     pub(crate) fn explain(&self, value: &T) -> Explanation {
-        self.explain.as_ref().filter(|_| !self.is_negated).map(|explain| explain(value)).unwrap_or_default()
+        match &self.explain {
+            Some(explain) if !self.is_negated => explain(value),
+            _ => Explanation::default(),
+        }
     }
 
     pub(crate) fn infinitive(&self) -> String {
@@ -95,7 +98,8 @@ impl<'a, T: ?Sized + 'a> Matcher<'a, T> {
         lead: &str,
         part: fn(&Outer::Target) -> Option<&T>,
     ) -> Matcher<'a, Outer> {
-        let (description, inner) = (format!("{lead} {self}"), self.clone());
+        let description = format!("{lead} {self}");
+        let inner = self.clone();
         Matcher::new(description, move |outer: &Outer| part(outer.target()).is_some_and(|value| self.matches(value)))
             .explaining(move |outer| part(outer.target()).map(|value| inner.explain(value)).unwrap_or_default())
     }

@@ -114,7 +114,8 @@ pub fn have_field<'a, T: ?Sized + 'a, U: Debug + 'a>(
     matcher: Matcher<'a, U>,
 ) -> Matcher<'a, T> {
     let get = Rc::new(get);
-    let (get_again, inner) = (get.clone(), matcher.clone());
+    let get_again = get.clone();
+    let inner = matcher.clone();
     Matcher::new(format!("have its {name} {matcher}"), move |actual| matcher.matches(&get(actual)))
         .explaining(move |actual| explain_part(&get_again(actual), &inner))
 }
@@ -126,7 +127,8 @@ pub fn have_field_ref<'a, T: ?Sized + 'a, U: Debug + ?Sized + 'a>(
     matcher: Matcher<'a, U>,
 ) -> Matcher<'a, T> {
     let get = Rc::new(get);
-    let (get_again, inner) = (get.clone(), matcher.clone());
+    let get_again = get.clone();
+    let inner = matcher.clone();
     Matcher::new(format!("have its {name} {matcher}"), move |actual| matcher.matches(get(actual)))
         .explaining(move |actual| explain_part(get_again(actual), &inner))
 }

@@ -123,7 +123,8 @@ impl<'a> Runner<'a> {
 
     fn try_run(&self, declarations: &mut dyn FnMut(), on_event: &mut dyn FnMut(Event)) -> Result<(), Box<Failure>> {
         let mut session = Session::load(declarations, false)?;
-        let (tree, focus) = (&session.tree, session.focus()?);
+        let tree = &session.tree;
+        let focus = session.focus()?;
         let tests = select::narrow(tree, &session.all_tests(), &mut |test| {
             focus.keeps(tree, test) && self.filter.as_ref().is_none_or(|wanted| wanted(&tree.subject(test)))
         });

@@ -7,7 +7,7 @@ use std::time::Duration;
 use rspec_engine::event::{Failure, FailureKind};
 use rspec_engine::select::{self, Focus, Order};
 use rspec_engine::{
-    Defaults, Event, Kind, LibraryBuilder, Narrator, NodeId, Plan, Policy, Role, Step, StepReport, Tree,
+    Defaults, Event, EventBuilder, Kind, LibraryBuilder, NodeId, Plan, Policy, Role, Step, StepReport, Tree,
 };
 use rspec_worker::protocol::{self, Finished, Record, Setup};
 use rspec_worker::{Link, Settings, Steps, Threading, Worker};
@@ -67,7 +67,8 @@ impl Session {
             assert!(is_first, "a Runner cannot be started in a library that rspec-run loaded");
             panics::install_hook();
         });
-        let (turn, scratch) = (lock(&TURN), rspec_worker::scratch_path());
+        let turn = lock(&TURN);
+        let scratch = rspec_worker::scratch_path();
         let setup = Setup { scratch: scratch.clone(), timeouts, ..Setup::default() };
         let settings = Settings { setup, restores_surroundings, thread_tracker: None };
         let worker = Worker::new(Box::new(LocalLink), settings, Threading::Caller);
@@ -88,7 +89,7 @@ impl Session {
         let mut builder = LibraryBuilder::new("specs", "", Role::Specs, &|file| file.into());
         let mut index = 0;
         let added = protocol::declarations(&lock(&NODES), &mut |mut node| {
-            if let Some(marks) = node.marks.as_mut().filter(|_| !keeps_skips) {
+            if let (Some(marks), false) = (&mut node.marks, keeps_skips) {
                 let has_body = registry::with_nodes(|nodes| nodes[index].body.is_some());
                 marks.skip.take_if(|_| has_body || node.kind == Kind::Suite);
             }
@@ -119,7 +120,10 @@ impl Session {
 
     pub fn run(&mut self, tests: &[NodeId], defaults: Defaults, policy: Policy, on_event: &mut dyn FnMut(Event)) {
         let plan = Plan::new(&self.tree, tests, defaults, policy);
-        self.worker.run(&mut Narrated { narrator: Narrator::start(&self.tree, &plan, defaults, 0, None), on_event });
+        self.worker.run(&mut ReportedRun {
+            event_builder: EventBuilder::start(&self.tree, &plan, defaults, 0, None),
+            on_event,
+        });
     }
 }
 
@@ -131,19 +135,19 @@ impl Drop for Session {
     }
 }
 
-struct Narrated<'a> {
-    narrator: Narrator<'a>,
+struct ReportedRun<'a> {
+    event_builder: EventBuilder<'a>,
     on_event: &'a mut dyn FnMut(Event),
 }
 
-impl Steps for Narrated<'_> {
+impl Steps for ReportedRun<'_> {
     fn next_step(&mut self) -> Option<Step> {
-        self.narrator.events.drain(..).for_each(&mut *self.on_event);
-        self.narrator.step()
+        self.event_builder.events.drain(..).for_each(&mut *self.on_event);
+        self.event_builder.step()
     }
 
     fn finished(&mut self, finished: Finished) {
-        self.narrator.advance(report(finished));
+        self.event_builder.advance(report(finished));
     }
 }
 

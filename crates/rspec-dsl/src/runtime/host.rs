@@ -144,7 +144,8 @@ impl Host {
 
     /// All zero and absent if no test is running.
     pub fn test_info(&self) -> abi::TestInfo {
-        let (size, absent) = (size_of::<abi::TestInfo>(), Str::ABSENT);
+        let size = size_of::<abi::TestInfo>();
+        let absent = Str::ABSENT;
         let mut info = abi::TestInfo { size, title: absent, full_title: absent, attempt: 0, status: 0, node: 0 };
         // SAFETY: `info` is as large as it says.
         unsafe { (self.table.current_test)(&mut info) };

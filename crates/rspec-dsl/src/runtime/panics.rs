@@ -32,7 +32,8 @@ impl Drop for Sentinel {
 }
 
 pub fn install_hook() {
-    let (previous, sentinel) = (panic::take_hook(), Sentinel);
+    let previous = panic::take_hook();
+    let sentinel = Sentinel;
     let is_the_specs_own = HOOK_IS_GONE.swap(false, Relaxed);
     panic::set_hook(Box::new(move |info| {
         let _held = &sentinel;

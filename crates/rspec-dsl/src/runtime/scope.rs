@@ -76,7 +76,8 @@ pub fn pop(scope: u32) -> Option<Box<dyn FnOnce()>> {
         entries.iter().rposition(|entry| entry.scope == scope).map(|index| (entries[index].serial, index))
     }
     LOCAL.with(|local| {
-        let (mut local, mut sendable) = (local.borrow_mut(), sendable());
+        let mut local = local.borrow_mut();
+        let mut sendable = sendable();
         match (newest(&local, scope), newest(&sendable, scope)) {
             (mine, Some(theirs)) if Some(theirs) > mine => Some(sendable.remove(theirs.1).cleanup as Box<dyn FnOnce()>),
             (mine, _) => mine.map(|(_, index)| local.remove(index).cleanup),

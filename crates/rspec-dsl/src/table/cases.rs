@@ -101,7 +101,8 @@ impl<F> Calling<F> {
     where
         F: Callable<A, Arity>,
     {
-        let (function, calls) = (self.0.clone(), each(calls).titled(|call| format!("when given {}", arguments(call))));
+        let function = self.0.clone();
+        let calls = each(calls).titled(|call| format!("when given {}", arguments(call)));
         Given { calls, function: Rc::new(move |arguments| function.call_with(arguments)) }
     }
 }
@@ -134,7 +135,9 @@ impl<A: Clone + 'static, R: 'static> Given<A, R> {
     /// The function panics with a message that contains `text`.
     #[track_caller]
     pub fn panics_with(self, text: &str) -> Tests {
-        let (function, here, text) = (self.function, expect(()), text.to_owned());
+        let function = self.function;
+        let here = expect(());
+        let text = text.to_owned();
         self.calls.it(format!("panics with {text:?}"), move |call| here.about(|| function(call)).to_panic_with(&text))
     }
 
@@ -144,14 +147,16 @@ impl<A: Clone + 'static, R: 'static> Given<A, R> {
     where
         R: Future<Output: PartialEq<E> + Debug>,
     {
-        let (function, here) = (self.function, expect(()));
+        let function = self.function;
+        let here = expect(());
         let title = format!("resolves to {}", shown(&expected, MAX_RESULT_CHARS));
         self.calls.it(title, move |call| async move { here.about(function(call).await).to(equal(expected)) })
     }
 
     #[track_caller]
     fn check(self, title: String, check: impl FnOnce(Expectation<R>) + Clone + 'static) -> Tests {
-        let (function, here) = (self.function, expect(()));
+        let function = self.function;
+        let here = expect(());
         self.calls.it(title, move |call| check(here.about(function(call))))
     }
 }
@@ -214,7 +219,9 @@ impl<A: Clone + 'static, F: Future<Output = Result<V, Error>> + 'static, V: Debu
     /// The function is async, and its output is an `Err` whose message contains `part`.
     #[track_caller]
     pub fn rejects_with_message(self, part: &str) -> Tests {
-        let (function, here, part) = (self.function, expect(()), part.to_owned());
+        let function = self.function;
+        let here = expect(());
+        let part = part.to_owned();
         self.calls.it(format!("rejects with a message that contains {part:?}"), move |call| async move {
             _ = here.about(function(call)).to_fail_with_message(&part).await
         })

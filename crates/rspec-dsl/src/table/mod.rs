@@ -159,7 +159,9 @@ impl<T: 'static> Table<T> {
     {
         let mut tests = Tests::starting(title, self.lacks_rows);
         for row in self.rows {
-            let (title, value, body) = (row.title(title), row.value, body.clone());
+            let title = row.title(title);
+            let value = row.value;
+            let body = body.clone();
             tests.add(Kind::Test, &title, row.marks, Some(Box::new(RowBody(move || body.clone()(value.clone())))));
         }
         tests

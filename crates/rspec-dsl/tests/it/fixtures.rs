@@ -9,10 +9,12 @@ use crate::run;
 #[test]
 fn fixtures_are_lazy_and_live_as_long_as_their_scope() {
     let built = spy(|name: &'static str| name);
-    let (own, shared) = (built.as_fn(), built.as_fn());
+    let own = built.as_fn();
+    let shared = built.as_fn();
     let report = run(|| {
         describe("suite", || {
-            let (own, shared) = (fixture(move || own("own")), shared_fixture(move || (shared("shared"), temp_dir())));
+            let own = fixture(move || own("own"));
+            let shared = shared_fixture(move || (shared("shared"), temp_dir()));
             it("uses neither", || {});
             it("uses both", move || {
                 own.set("changed");
@@ -57,7 +59,8 @@ fn concurrent_users_of_an_async_fixture_share_one_value() {
             .await
         });
         it("asks twice at once", async move || {
-            let (mut one, mut other) = (pin!(slow.get()), pin!(slow.get()));
+            let mut one = pin!(slow.get());
+            let mut other = pin!(slow.get());
             let both = poll_fn(|context| Poll::Ready([one.as_mut().poll(context), other.as_mut().poll(context)]));
             assert!(both.await.iter().all(Poll::is_pending));
             assert_eq!((*one.await, *other.await), (7, 7));
@@ -72,7 +75,8 @@ fn a_redefinition_holds_in_its_suite_for_outer_hooks_and_dependants_and_nowhere_
     let seen = spy(|pair: (u32, u32)| pair);
     let note = seen.as_fn2();
     let report = run(|| {
-        let (age, awaited) = (fixture(|| 30), async_fixture(async || 0));
+        let age = fixture(|| 30);
+        let awaited = async_fixture(async || 0);
         let next_year = fixture(move || *age.get() + 1);
         before_each(move || _ = note(*age.get(), *next_year.get()));
         describe("outer", || {

@@ -25,7 +25,9 @@ fn a_stub_follows_its_script() {
 #[test]
 fn matchers_check_count_arguments_and_order() {
     let failures = message(|| {
-        let (open, close, unused) = (spy(|_: &str| ()), spy(|()| ()), spy(|()| ()));
+        let open = spy(|_: &str| ());
+        let close = spy(|()| ());
+        let unused = spy(|()| ());
         open.call("a");
         close.call(());
         expect(&open).to(be_called()).and(be_called_times(1)).and(be_called_with("a")).and(be_called_before(&close));

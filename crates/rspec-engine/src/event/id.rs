@@ -40,7 +40,7 @@ impl FromStr for Id {
     type Err = &'static str;
 
     fn from_str(text: &str) -> Result<Id, Self::Err> {
-        let bits = u64::from_str_radix(text, 16).ok().filter(|_| text.len() == 16);
+        let bits = if text.len() == 16 { u64::from_str_radix(text, 16).ok() } else { None };
         bits.map(Id).ok_or("an id is 16 hexadecimal digits, as `--list --reporter json` prints them")
     }
 }

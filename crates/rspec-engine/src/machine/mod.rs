@@ -11,7 +11,7 @@ pub use step::{Action, Cause, Note, Outcome, Step, StepEnd, TestProgress, Verdic
 
 use crate::NodeId;
 use crate::plan::{Body, Plan, PlannedSuite, PlannedTest};
-use needs::Ledger;
+use needs::Prerequisites;
 
 /// Levels are indexes in [`Machine::open`]; `index` counts within one suite's list of hooks.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -73,7 +73,7 @@ pub struct Machine {
     failures: u64,
     /// How many workers have been lost.
     worker: u32,
-    ledger: Ledger,
+    prerequisites: Prerequisites,
 }
 
 impl Machine {
@@ -88,7 +88,7 @@ impl Machine {
             halted,
             failures: 0,
             worker: 0,
-            ledger: Ledger::default(),
+            prerequisites: Prerequisites::default(),
         };
         machine.count_failures(plan, failures);
         machine.settle(plan, notes);
@@ -321,7 +321,7 @@ impl Machine {
         {
             return Phase::Before { level, index: 0 };
         }
-        let obstacle = self.ledger.obstacle(plan, test, self.worker);
+        let obstacle = self.prerequisites.obstacle(plan, test, self.worker);
         if let Some(verdict @ Verdict::NotRun(_)) = obstacle {
             return self.decide(plan, verdict, notes);
         }
@@ -385,7 +385,11 @@ impl Machine {
             verdict => verdict,
         };
         if plan.has_needs {
-            self.ledger.record(test, verdict, if self.attempt.started { self.attempt.worker } else { self.worker });
+            self.prerequisites.record(
+                test,
+                verdict,
+                if self.attempt.started { self.attempt.worker } else { self.worker },
+            );
         }
         self.count_failures(plan, u64::from(verdict.is_failure()));
         notes.push(Note::Decided(test.body.node, verdict));

@@ -5,7 +5,7 @@ use crate::plan::{Plan, PlannedTest};
 
 /// What a decided test means for those that need it.
 #[derive(Clone, Copy, Debug)]
-enum Standing {
+enum PrerequisiteState {
     /// Its effects live in this worker.
     Done(u32),
     /// It did nothing. If it needed others in turn, their effects live in this worker.
@@ -13,18 +13,18 @@ enum Standing {
     Broken(Cause),
 }
 
-/// The standing of every decided test, by its index in the plan. Empty for a plan without needs.
+/// The state of every decided test, by its index in the plan. Empty for a plan without needs.
 #[derive(Clone, Debug, Default)]
-pub(super) struct Ledger(Vec<Standing>);
+pub(super) struct Prerequisites(Vec<PrerequisiteState>);
 
-impl Ledger {
+impl Prerequisites {
     pub fn record(&mut self, test: &PlannedTest, verdict: Verdict, worker: u32) {
         self.0.push(match verdict {
-            Verdict::Passed => Standing::Done(worker),
-            Verdict::Failed if test.continue_on_failure => Standing::Done(worker),
-            Verdict::Pending(_) => Standing::Skipped((!test.needs.is_empty()).then_some(worker)),
-            Verdict::NotRun(cause @ (Cause::Prerequisite(_) | Cause::StateLost(_))) => Standing::Broken(cause),
-            _ => Standing::Broken(Cause::Prerequisite(test.body.node)),
+            Verdict::Passed => PrerequisiteState::Done(worker),
+            Verdict::Failed if test.continue_on_failure => PrerequisiteState::Done(worker),
+            Verdict::Pending(_) => PrerequisiteState::Skipped((!test.needs.is_empty()).then_some(worker)),
+            Verdict::NotRun(cause @ (Cause::Prerequisite(_) | Cause::StateLost(_))) => PrerequisiteState::Broken(cause),
+            _ => PrerequisiteState::Broken(Cause::Prerequisite(test.body.node)),
         });
     }
 
@@ -34,12 +34,12 @@ impl Ledger {
         for need in &test.needs {
             let node = plan.tests[need.test as usize].body.node;
             match self.0[need.test as usize] {
-                Standing::Broken(cause) => return Some(Verdict::NotRun(cause)),
-                Standing::Skipped(_) if !need.is_step => skipped = Some(Verdict::Pending(Some(node))),
-                Standing::Done(then) | Standing::Skipped(Some(then)) if then != worker => {
+                PrerequisiteState::Broken(cause) => return Some(Verdict::NotRun(cause)),
+                PrerequisiteState::Skipped(_) if !need.is_step => skipped = Some(Verdict::Pending(Some(node))),
+                PrerequisiteState::Done(then) | PrerequisiteState::Skipped(Some(then)) if then != worker => {
                     return Some(Verdict::NotRun(Cause::StateLost(node)));
                 }
-                Standing::Done(_) | Standing::Skipped(_) => {}
+                PrerequisiteState::Done(_) | PrerequisiteState::Skipped(_) => {}
             }
         }
         skipped

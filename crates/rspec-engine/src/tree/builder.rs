@@ -187,7 +187,8 @@ fn link_dependencies(library: &mut Library) -> Result<(), String> {
         }
         for &need in &inherited.needs {
             if !has_run[need as usize] {
-                let (test, need) = (&library.nodes[test as usize], &library.nodes[need as usize]);
+                let test = &library.nodes[test as usize];
+                let need = &library.nodes[need as usize];
                 return Err(format!(
                     "the test {:?} at {} needs {:?}, which runs later: a suite runs its own tests before its child \
                      suites. Move the test into a suite of its own, or use `steps`",

@@ -7,7 +7,7 @@ use std::sync::Arc;
 use rspec_engine::event::{FailureKind, Location};
 use rspec_engine::{Action, NodeId, Outcome, Step, TestProgress};
 
-use super::messages::{Command, Fate, Finished, RawFailure, Record, Setup, ThreadPanic, Values};
+use super::messages::{Command, Finished, PanicStatus, RawFailure, Record, Setup, ThreadPanic, Values};
 use super::wire::{Wire, wire_enum, wire_struct};
 use crate::os::{self, Module};
 
@@ -29,7 +29,7 @@ wire_enum!(Record {
     7 Timeout(limit_ms),
     8 Env(name, value),
     9 ThreadPanicked(panic),
-    10 ThreadFate(number, fate),
+    10 ThreadFate(number, status),
     11 OutputLost,
     12 NotStuck,
     13 Stuck(stack),
@@ -42,7 +42,7 @@ wire_struct!(Finished { action, outcome, wants_cleanup, ends_script, micros, pri
 wire_struct!(RawFailure { kind, message, location, values, stack });
 wire_struct!(Values { actual, expected, are_from_message });
 wire_struct!(ThreadPanic { number, starter, running, failure });
-wire_enum!(Fate { 0 Unknown, 1 Unwinding, 2 Caught, 3 Fatal, 4 Handled, 5 Unhandled });
+wire_enum!(PanicStatus { 0 Unknown, 1 Unwinding, 2 Caught, 3 Fatal, 4 Handled, 5 Unhandled });
 wire_struct!(Module { path, bias, addresses });
 wire_struct!(Range<u64> { start, end });
 

@@ -80,7 +80,7 @@ pub enum Record {
     /// Another thread than the body's has started to panic.
     ThreadPanicked(ThreadPanic),
     /// What has become of the panic with this number.
-    ThreadFate(u32, Fate),
+    ThreadFate(u32, PanicStatus),
     /// The last test closed every descriptor of the output pipe.
     OutputLost,
     /// A library warns of what this test or hook did.
@@ -205,7 +205,7 @@ pub struct ThreadPanic {
 
 /// What has become of a [`ThreadPanic`].
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
-pub enum Fate {
+pub enum PanicStatus {
     /// There is no way to tell.
     #[default]
     Unknown,

@@ -8,21 +8,21 @@
 //! death. A byte on a socket is only a doorbell, for when the other side should look at once.
 
 #[cfg(feature = "supervised")]
-mod board;
-#[cfg(feature = "supervised")]
 mod encoding;
 mod messages;
 #[cfg(feature = "supervised")]
 mod ring;
+#[cfg(feature = "supervised")]
+mod shared_state;
 mod wire;
 
-#[cfg(feature = "supervised")]
-pub use board::{Board, CrashNote, Direction};
 pub use messages::{
-    Command, Fate, Finished, RawFailure, Record, Setup, ThreadPanic, VERSION, Values, labelled_node, node_label,
+    Command, Finished, PanicStatus, RawFailure, Record, Setup, ThreadPanic, VERSION, Values, labelled_node, node_label,
 };
 #[cfg(feature = "supervised")]
 pub use ring::{Corrupt, Reader, Writer};
+#[cfg(feature = "supervised")]
+pub use shared_state::{CrashNote, Direction, SharedState};
 pub use wire::{Wire, declarations};
 
 #[cfg(all(test, feature = "supervised"))]

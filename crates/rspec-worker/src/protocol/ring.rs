@@ -7,7 +7,7 @@ use std::sync::Arc;
 use std::sync::atomic::Ordering::{Acquire, Relaxed, Release};
 use std::time::Duration;
 
-use super::board::{Board, Direction};
+use super::shared_state::{Direction, SharedState};
 use super::wire::Wire;
 
 // The first word of an entry, from the lowest bit: the length, a check of that, a check of the bytes.
@@ -42,7 +42,7 @@ fn header(serial: u64, bytes: &[u8]) -> u64 {
 
 /// The writing end of a ring.
 pub struct Writer {
-    board: Arc<Board>,
+    shared_state: Arc<SharedState>,
     direction: Direction,
     head: u64,
     serial: u64,
@@ -51,8 +51,8 @@ pub struct Writer {
 
 impl Writer {
     /// Starts at the beginning of the ring.
-    pub fn new(board: Arc<Board>, direction: Direction) -> Writer {
-        Writer { board, direction, head: 0, serial: 0, buffer: Vec::new() }
+    pub fn new(shared_state: Arc<SharedState>, direction: Direction) -> Writer {
+        Writer { shared_state, direction, head: 0, serial: 0, buffer: Vec::new() }
     }
 
     /// Adds a message. While the ring is full, it calls `ring_doorbell` and waits.
@@ -66,11 +66,11 @@ impl Writer {
 
     /// Says again how much is written, over whatever a spec may have put there.
     pub fn publish(&self) {
-        self.board.head(self.direction).store(self.head, Release);
+        self.shared_state.head(self.direction).store(self.head, Release);
     }
 
     pub(super) fn write_entry(&mut self, bytes: &[u8], ring_doorbell: &dyn Fn()) {
-        let ring = self.board.ring(self.direction);
+        let ring = self.shared_state.ring(self.direction);
         let mut room = 0;
         for word in std::iter::once(header(self.serial, bytes)).chain(words_of(bytes)) {
             if room == 0 {
@@ -85,10 +85,11 @@ impl Writer {
     }
 
     fn wait_for_room(&self, ring_doorbell: &dyn Fn()) -> u64 {
-        let size = self.board.ring(self.direction).len() as u64;
+        let size = self.shared_state.ring(self.direction).len() as u64;
         let mut pause = Duration::from_micros(20);
         loop {
-            let unread = self.board.tail(self.direction).map_or(0, |tail| self.head.wrapping_sub(tail.load(Acquire)));
+            let unread =
+                self.shared_state.tail(self.direction).map_or(0, |tail| self.head.wrapping_sub(tail.load(Acquire)));
             if unread < size {
                 return size - unread;
             }
@@ -102,7 +103,7 @@ impl Writer {
 
 /// The reading end of a ring.
 pub struct Reader {
-    board: Arc<Board>,
+    shared_state: Arc<SharedState>,
     direction: Direction,
     tail: u64,
     serial: u64,
@@ -113,19 +114,20 @@ pub struct Reader {
 
 impl Reader {
     /// Starts at the beginning of the ring.
-    pub fn new(board: Arc<Board>, direction: Direction) -> Reader {
-        Reader { board, direction, tail: 0, serial: 0, bytes: Vec::new(), consumed: 0 }
+    pub fn new(shared_state: Arc<SharedState>, direction: Direction) -> Reader {
+        Reader { shared_state, direction, tail: 0, serial: 0, bytes: Vec::new(), consumed: 0 }
     }
 
     /// Copies what is new out of the ring, lets the writer reuse that room, and says whether anything was new.
     pub fn refill(&mut self) -> Result<bool, Corrupt> {
-        let (ring, head) = (self.board.ring(self.direction), self.board.head(self.direction).load(Acquire));
+        let ring = self.shared_state.ring(self.direction);
+        let head = self.shared_state.head(self.direction).load(Acquire);
         let new_words = head.checked_sub(self.tail).filter(|&words| words <= ring.len() as u64).ok_or(Corrupt)?;
         self.bytes.drain(..std::mem::take(&mut self.consumed));
         let word_at = |position: u64| ring[position as usize & (ring.len() - 1)].load(Relaxed);
         self.bytes.extend((self.tail..head).flat_map(|position| word_at(position).to_le_bytes()));
         self.tail = head;
-        if let Some(tail) = self.board.tail(self.direction) {
+        if let Some(tail) = self.shared_state.tail(self.direction) {
             tail.store(head, Release);
         }
         Ok(new_words > 0)

@@ -11,14 +11,20 @@ use super::*;
 
 type Entry = (u32, Record);
 
-fn journal() -> (Arc<Board>, Writer, Reader) {
-    let board = Arc::new(Board::map(&tempfile::tempfile().unwrap()).unwrap());
-    (board.clone(), Writer::new(board.clone(), Direction::Journal), Reader::new(board, Direction::Journal))
+fn journal() -> (Arc<SharedState>, Writer, Reader) {
+    let shared_state = Arc::new(SharedState::map(&tempfile::tempfile().unwrap()).unwrap());
+    (
+        shared_state.clone(),
+        Writer::new(shared_state.clone(), Direction::Journal),
+        Reader::new(shared_state, Direction::Journal),
+    )
 }
 
 fn read_all(reader: &mut Reader) -> Vec<Entry> {
-    let is_readable = reader.refill().is_ok();
-    std::iter::from_fn(|| reader.read().ok().flatten().filter(|_| is_readable)).collect()
+    if reader.refill().is_err() {
+        return Vec::new();
+    }
+    std::iter::from_fn(|| reader.read().ok().flatten()).collect()
 }
 
 #[track_caller]
@@ -72,8 +78,8 @@ fn a_scratch_path_that_is_not_utf8_only_adds_to_the_end_of_a_setup() {
 
 #[test]
 fn an_entry_larger_than_the_ring_arrives_whole() {
-    let (board, mut writer, mut reader) = journal();
-    let length = board.ring(Direction::Journal).len() * 8 * 3 + 5;
+    let (shared_state, mut writer, mut reader) = journal();
+    let length = shared_state.ring(Direction::Journal).len() * 8 * 3 + 5;
     let sent = (0, Record::Nodes((0..length).map(|n| (n % 251) as u8).collect()));
     let received = std::thread::scope(|scope| {
         scope.spawn(|| writer.write(&sent, &|| {}));
@@ -84,9 +90,9 @@ fn an_entry_larger_than_the_ring_arrives_whole() {
 
 #[test]
 fn a_wrong_length_is_noticed_without_waiting_for_that_many_bytes() {
-    let (board, mut writer, mut reader) = journal();
+    let (shared_state, mut writer, mut reader) = journal();
     writer.write(&(0, Record::Stopped), &|| {});
-    board.ring(Direction::Journal)[0].fetch_add(1000, Relaxed);
+    shared_state.ring(Direction::Journal)[0].fetch_add(1000, Relaxed);
     assert_eq!(reader.refill(), Ok(true));
     assert_eq!(reader.read::<Entry>(), Err(Corrupt));
 }
@@ -100,16 +106,16 @@ proptest! {
         writes in vec((0..120_usize, prop_oneof![Just(0), Just(u64::MAX), 0..64_u64, any::<u64>()]), 0..4),
         wild_head in proptest::option::of(prop_oneof![0..200_u64, any::<u64>()]),
     ) {
-        let (board, mut writer, mut reader) = journal();
+        let (shared_state, mut writer, mut reader) = journal();
         let sent: Vec<Entry> = texts.into_iter().map(|text| (0, Record::Env(text, String::new()))).collect();
         for entry in &sent {
             writer.write(entry, &|| {});
         }
         for &(position, word) in &writes {
-            board.ring(Direction::Journal)[position].store(word, Relaxed);
+            shared_state.ring(Direction::Journal)[position].store(word, Relaxed);
         }
         if let Some(head) = wild_head {
-            board.head(Direction::Journal).store(head, Relaxed);
+            shared_state.head(Direction::Journal).store(head, Relaxed);
         }
         let read = read_all(&mut reader);
         prop_assert!(sent.starts_with(&read));

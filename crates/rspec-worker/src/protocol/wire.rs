@@ -27,7 +27,8 @@ impl Wire<'_> for u64 {
 
     #[inline]
     fn read(from: &mut &[u8]) -> Option<u64> {
-        let (mut number, mut shift) = (0, 0);
+        let mut number = 0;
+        let mut shift = 0;
         while let ([byte, rest @ ..], 0..64) = (*from, shift) {
             *from = rest;
             number |= u64::from(byte & 0x7f) << shift;

@@ -6,22 +6,22 @@ use std::time::Duration;
 
 use crate::link::Link;
 use crate::os::{Doorbell, OutputPipe};
-use crate::protocol::{Board, Command, Corrupt, Direction, Finished, Reader, Record, Writer};
+use crate::protocol::{Command, Corrupt, Direction, Finished, Reader, Record, SharedState, Writer};
 use crate::state;
 
-/// How often an idle worker looks without being rung, in case a spec has written over the board.
+/// How often an idle worker looks without being rung, in case a spec has written over the shared state.
 const NAP: Duration = Duration::from_millis(100);
 
 pub struct Journal {
-    board: Arc<Board>,
+    shared_state: Arc<SharedState>,
     writer: Writer,
     doorbell: Arc<Doorbell>,
     output: OutputPipe,
 }
 
 impl Journal {
-    pub fn new(board: Arc<Board>, doorbell: Arc<Doorbell>, output: OutputPipe) -> Journal {
-        Journal { writer: Writer::new(board.clone(), Direction::Journal), board, doorbell, output }
+    pub fn new(shared_state: Arc<SharedState>, doorbell: Arc<Doorbell>, output: OutputPipe) -> Journal {
+        Journal { writer: Writer::new(shared_state.clone(), Direction::Journal), shared_state, doorbell, output }
     }
 }
 
@@ -39,17 +39,17 @@ impl Link for Journal {
     }
 
     fn stalled(&self) -> Duration {
-        self.board.stalled()
+        self.shared_state.stalled()
     }
 
     fn is_interrupted(&self) -> bool {
-        self.board.is_interrupted()
+        self.shared_state.is_interrupted()
     }
 
     fn printed(&self) -> u64 {
         let mut tries: u32 = 0;
         loop {
-            match self.board.printed(|| self.output.unread_bytes()) {
+            match self.shared_state.printed(|| self.output.unread_bytes()) {
                 Some(bytes) => return bytes,
                 None if tries < 100 => std::thread::yield_now(),
                 None => std::thread::sleep(Duration::from_millis(1)),
@@ -74,8 +74,8 @@ pub struct Commands {
 }
 
 impl Commands {
-    pub fn new(board: Arc<Board>, doorbell: Arc<Doorbell>) -> Commands {
-        Commands { reader: Reader::new(board, Direction::Commands), doorbell, held: None }
+    pub fn new(shared_state: Arc<SharedState>, doorbell: Arc<Doorbell>) -> Commands {
+        Commands { reader: Reader::new(shared_state, Direction::Commands), doorbell, held: None }
     }
 
     /// Has the supervisor look at what is done, and waits for its next command.

@@ -12,7 +12,7 @@ use rspec_abi as abi;
 
 use crate::link::{Settings, ThreadTracker};
 use crate::os::{self, Inherited};
-use crate::protocol::{Board, Command, Record, VERSION};
+use crate::protocol::{Command, Record, SharedState, VERSION};
 use crate::state;
 use crate::worker::{Threading, Worker};
 use channel::{Commands, Journal};
@@ -37,17 +37,18 @@ fn serve(
     if inherited.version < VERSION {
         return Err(io::Error::other("these specs need a newer rspec-run"));
     }
-    let (board, doorbell) = (Arc::new(Board::map(&inherited.board)?), Arc::new(inherited.doorbell));
-    drop(inherited.board);
-    let journal = Journal::new(board.clone(), doorbell.clone(), inherited.output);
-    let mut commands = Commands::new(board.clone(), doorbell);
+    let shared_state = Arc::new(SharedState::map(&inherited.shared_state)?);
+    let doorbell = Arc::new(inherited.doorbell);
+    drop(inherited.shared_state);
+    let journal = Journal::new(shared_state.clone(), doorbell.clone(), inherited.output);
+    let mut commands = Commands::new(shared_state.clone(), doorbell);
     let Command::Setup(setup) = commands.wait()? else { return Err(io::ErrorKind::InvalidData.into()) };
     let settings = Settings { setup, restores_surroundings: true, thread_tracker: tracker };
     let mut worker = Worker::new(Box::new(journal), settings, Threading::Own);
     state::lock().record(Record::Hello(VERSION));
-    rescue::stand_by(board.clone(), inherited.rescue_requests, tracker)?;
+    rescue::stand_by(shared_state.clone(), inherited.rescue_requests, tracker)?;
 
-    let mut script = Script::new(board);
+    let mut script = Script::new(shared_state);
     let mut known_modules = 0;
     loop {
         match commands.wait()? {

@@ -9,20 +9,24 @@ use std::time::{Duration, Instant};
 use crate::call::Call;
 use crate::link::ThreadTracker;
 use crate::os::{self, Crash};
-use crate::protocol::{Board, Record};
+use crate::protocol::{Record, SharedState};
 use crate::state::{self, TABLES};
 
 /// How long a stuck thread has to show its stack.
 const STACK_TIME: Duration = Duration::from_millis(100);
 
-static FOR_CRASHES: OnceLock<(Arc<Board>, Option<&dyn ThreadTracker>)> = OnceLock::new();
+static FOR_CRASHES: OnceLock<(Arc<SharedState>, Option<&dyn ThreadTracker>)> = OnceLock::new();
 
-/// From now on, notes a crash on the board, and answers each byte of `requests` on a thread of its own.
+/// From now on, notes a crash in the shared state, and answers each byte of `requests` on a thread of its own.
 ///
 /// A byte says that the current step seems stuck. If it is overdue, or the byte is 1, the worker says where it is,
 /// runs what was deferred, and exits.
-pub fn stand_by(board: Arc<Board>, mut requests: File, tracker: Option<&'static dyn ThreadTracker>) -> io::Result<()> {
-    FOR_CRASHES.get_or_init(|| (board, tracker));
+pub fn stand_by(
+    shared_state: Arc<SharedState>,
+    mut requests: File,
+    tracker: Option<&'static dyn ThreadTracker>,
+) -> io::Result<()> {
+    FOR_CRASHES.get_or_init(|| (shared_state, tracker));
     os::handle_crashes(on_crash);
     // The thread inherits this, so that it never takes a signal that a spec means for its own.
     let _blocked = os::BlockedSignals::new();
@@ -67,9 +71,9 @@ fn rescue(anyway: bool) {
 
 /// Runs in a signal handler, so the note comes first and what could go wrong comes last.
 fn on_crash(crash: Crash) {
-    let Some((board, tracker)) = FOR_CRASHES.get() else { return };
-    board.note_crash(crash, tracker.map_or(0, |tracker| tracker.label()));
-    os::walk_stack(&mut |depth, address| board.note_crash_frame(depth, address));
+    let Some((shared_state, tracker)) = FOR_CRASHES.get() else { return };
+    shared_state.note_crash(crash, tracker.map_or(0, |tracker| tracker.label()));
+    os::walk_stack(&mut |depth, address| shared_state.note_crash_frame(depth, address));
     flush();
 }
 

@@ -6,12 +6,12 @@ use std::sync::Arc;
 use rspec_engine::{Action, Step};
 
 use super::channel::{self, Commands};
-use crate::protocol::{Board, Command, Finished, Record};
+use crate::protocol::{Command, Finished, Record, SharedState};
 use crate::state;
 use crate::worker::{Steps, Worker};
 
 pub struct Script {
-    board: Arc<Board>,
+    shared_state: Arc<SharedState>,
     number: u32,
     has_ended: bool,
     steps: VecDeque<Step>,
@@ -19,8 +19,8 @@ pub struct Script {
 }
 
 impl Script {
-    pub fn new(board: Arc<Board>) -> Script {
-        Script { board, number: 0, has_ended: true, steps: VecDeque::new(), cleanup_is_due: false }
+    pub fn new(shared_state: Arc<SharedState>) -> Script {
+        Script { shared_state, number: 0, has_ended: true, steps: VecDeque::new(), cleanup_is_due: false }
     }
 
     pub fn extend(&mut self, number: u32, steps: Vec<Step>) {
@@ -36,8 +36,8 @@ impl Script {
     pub fn run(&mut self, worker: &mut Worker, commands: &mut Commands) {
         while let Some(step) = self.steps.front() {
             let library = step.owner().map(|owner| owner.library);
-            let mut stint = Stint { script: self, commands, library };
-            worker.on_thread_of(library.unwrap_or(u32::MAX), &mut |worker| worker.run(&mut stint));
+            let mut sequence = StepSequence { script: self, commands, library };
+            worker.on_thread_of(library.unwrap_or(u32::MAX), &mut |worker| worker.run(&mut sequence));
         }
     }
 
@@ -48,13 +48,13 @@ impl Script {
 }
 
 /// The steps that follow each other on one library's thread.
-struct Stint<'a> {
+struct StepSequence<'a> {
     script: &'a mut Script,
     commands: &'a mut Commands,
     library: Option<u32>,
 }
 
-impl Steps for Stint<'_> {
+impl Steps for StepSequence<'_> {
     fn next_step(&mut self) -> Option<Step> {
         let script = &mut *self.script;
         loop {
@@ -76,7 +76,7 @@ impl Steps for Stint<'_> {
             if step.action == Action::LeaveTest && !script.cleanup_is_due {
                 continue;
             }
-            if script.board.is_cancelled(script.number) {
+            if script.shared_state.is_cancelled(script.number) {
                 state::lock().record(Record::Stopped);
                 script.end();
                 continue;

@@ -32,7 +32,7 @@ pub struct Setup<'a> {
     pub is_cancelled: &'a AtomicBool,
 }
 
-pub enum News {
+pub enum DoctestUpdate {
     Started(usize),
     /// Under `--no-capture`.
     Printed(Vec<u8>),
@@ -55,7 +55,7 @@ enum Report {
     },
 }
 
-pub struct Executor<'scope, 'a> {
+pub struct DoctestExecutor<'scope, 'a> {
     scope: &'scope Scope<'scope, 'a>,
     setup: Setup<'a>,
     queue: Queue,
@@ -70,13 +70,13 @@ pub struct Executor<'scope, 'a> {
     for_rustdoc: HashSet<usize>,
     /// Those of them that it has not been given yet.
     unsent: BTreeSet<usize>,
-    news: Vec<News>,
+    news: Vec<DoctestUpdate>,
 }
 
-impl<'scope, 'a> Executor<'scope, 'a> {
-    pub fn new(scope: &'scope Scope<'scope, 'a>, setup: Setup<'a>) -> Executor<'scope, 'a> {
+impl<'scope, 'a> DoctestExecutor<'scope, 'a> {
+    pub fn new(scope: &'scope Scope<'scope, 'a>, setup: Setup<'a>) -> DoctestExecutor<'scope, 'a> {
         let (sender, receiver) = mpsc::sync_channel(MAX_UNREAD + setup.threads);
-        Executor {
+        DoctestExecutor {
             scope,
             setup,
             queue: Queue::new(setup.threads),
@@ -132,7 +132,7 @@ impl<'scope, 'a> Executor<'scope, 'a> {
             }
             _ => {
                 let outcome = self.with_first_opinion(test, outcome);
-                self.news.push(News::Ended(test, outcome));
+                self.news.push(DoctestUpdate::Ended(test, outcome));
             }
         }
     }
@@ -161,7 +161,7 @@ impl<'scope, 'a> Executor<'scope, 'a> {
                     warning += " by itself, which it will do from now on";
                     self.setup.builder.remember_solitude(test);
                 }
-                self.news.push(News::Warning(warning));
+                self.news.push(DoctestUpdate::Warning(warning));
             }
             _ => {}
         }
@@ -183,7 +183,7 @@ impl<'scope, 'a> Executor<'scope, 'a> {
     }
 
     /// Starts what may start, and waits a little for news.
-    pub fn advance(&mut self) -> Vec<News> {
+    pub fn advance(&mut self) -> Vec<DoctestUpdate> {
         while let Some(task) = self.queue.start_next(self.since.elapsed()) {
             self.start(task);
         }
@@ -196,7 +196,7 @@ impl<'scope, 'a> Executor<'scope, 'a> {
     }
 
     /// Kills what is running, and returns the last news.
-    pub fn stop(mut self) -> Vec<News> {
+    pub fn stop(mut self) -> Vec<DoctestUpdate> {
         self.setup.is_cancelled.store(true, Relaxed);
         while self.queue.active() > 0
             && let Ok(report) = self.receiver.recv()
@@ -208,7 +208,7 @@ impl<'scope, 'a> Executor<'scope, 'a> {
 
     fn read(&mut self, report: Report) {
         match report {
-            Report::Printed(bytes) => self.news.push(News::Printed(bytes)),
+            Report::Printed(bytes) => self.news.push(DoctestUpdate::Printed(bytes)),
             Report::Built { first, steps } => {
                 self.queue.end(first);
                 steps.into_iter().for_each(|step| self.take(step));
@@ -224,7 +224,8 @@ impl<'scope, 'a> Executor<'scope, 'a> {
 
     fn start(&mut self, task: Task) {
         let Setup { builder, limit, showing, exported, is_cancelled, .. } = self.setup;
-        let (own_task, sender) = (task.clone(), self.sender.clone());
+        let own_task = task.clone();
+        let sender = self.sender.clone();
         let work = move || {
             let is_cancelled = || is_cancelled.load(Relaxed);
             let report = match own_task {
@@ -244,7 +245,7 @@ impl<'scope, 'a> Executor<'scope, 'a> {
         let tests: Vec<usize> = match task {
             Task::Build(batch) => batch.tests().to_vec(),
             Task::Run { test, .. } => {
-                self.news.push(News::Started(test));
+                self.news.push(DoctestUpdate::Started(test));
                 vec![test]
             }
         };

@@ -10,5 +10,5 @@ mod queue;
 mod rustdoc;
 
 pub use builders::Builders;
-pub use executor::{Executor, News, Setup};
+pub use executor::{DoctestExecutor, DoctestUpdate, Setup};
 pub use rustdoc::Rustdoc;

@@ -10,7 +10,7 @@ use rspec_worker::protocol::RawFailure;
 use crate::doctests::{CompileFailure, Doctest, Executable, Extracted, Place};
 use crate::os::crash;
 use crate::os::test_process::TestProcess;
-use crate::supervisor::clip::Clip;
+use crate::supervisor::clip::ClippedOutput;
 use crate::supervisor::programs::contract::{Outcome, Verdict};
 use crate::supervisor::programs::details::{self, tidy};
 use crate::supervisor::programs::dialect::Showing;
@@ -39,7 +39,7 @@ impl Run<'_> {
             }
         };
         let mut stopwatch = Stopwatch::start();
-        let mut output = Clip::default();
+        let mut output = ClippedOutput::default();
         let has_ended = time_limit::wait_for(self.limit.unwrap_or(Duration::MAX), |nap| {
             let has_ended = process.wait(nap);
             stopwatch.lap();
@@ -50,7 +50,8 @@ impl Run<'_> {
             }
             if has_ended || is_cancelled() { Poll::Ready(has_ended) } else { Poll::Pending }
         });
-        let (duration, output) = (stopwatch.elapsed(), output.take());
+        let duration = stopwatch.elapsed();
+        let output = output.take();
         let (failure, output) = match has_ended {
             Some(false) => return None,
             Some(true) => self.judge(process.release(), output),
@@ -99,7 +100,7 @@ pub fn unrun(doctest: &Doctest, failure: Option<CompileFailure>) -> Outcome {
         return Outcome::new(Verdict::Passed, Duration::ZERO);
     };
     let location = place.map(|Place { line, column }| Location { file: doctest.fence().0.into(), line, column });
-    let mut clipped = Clip::default();
+    let mut clipped = ClippedOutput::default();
     clipped.push(output.as_bytes());
     Outcome::failed(
         RawFailure { location, ..RawFailure::bounded(&message, None) },

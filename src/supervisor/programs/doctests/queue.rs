@@ -1,5 +1,6 @@
 //! Which doctests are compiled or run next. It touches no process and no clock.
 
+use std::cmp::Reverse;
 use std::collections::{BTreeMap, BTreeSet};
 use std::time::Duration;
 
@@ -16,12 +17,20 @@ pub enum Task {
     Run { test: usize, executable: Executable, is_exclusive: bool },
 }
 
+/// Shared programs come first, the largest of them first. All else goes by the order of the doctests.
+#[derive(PartialEq, Eq, PartialOrd, Ord)]
+enum Rank {
+    SharedProgram { size: Reverse<usize>, first_test: usize },
+    OneTest(usize),
+}
+
 impl Task {
-    /// Shared programs come first, the largest of them first. All else goes by the order of the doctests.
-    fn rank(&self) -> (bool, usize, usize) {
+    fn rank(&self) -> Rank {
         match self {
-            Task::Build(Batch::Alone(test)) | Task::Run { test, .. } => (true, 0, *test),
-            Task::Build(batch) => (false, usize::MAX - batch.tests().len(), batch.tests()[0]),
+            Task::Build(Batch::Alone(test)) | Task::Run { test, .. } => Rank::OneTest(*test),
+            Task::Build(batch) => {
+                Rank::SharedProgram { size: Reverse(batch.tests().len()), first_test: batch.tests()[0] }
+            }
         }
     }
 }
@@ -34,7 +43,7 @@ struct Running {
 #[derive(Default)]
 pub struct Queue {
     threads: usize,
-    waiting: BTreeMap<(bool, usize, usize), Task>,
+    waiting: BTreeMap<Rank, Task>,
     /// By the first doctest of each batch.
     building: BTreeSet<usize>,
     running: BTreeMap<usize, Running>,

@@ -24,11 +24,13 @@ fn failures_of(path: &str) -> Result<String, String> {
     let mut session = Session::load(&mut registry::call_spec_functions, false).map_err(|failure| explain(&failure))?;
     let own = registry::test_name(path);
     let _guard = guard_exit();
-    let (tree, focus) = (&session.tree, session.focus().map_err(|failure| explain(&failure))?);
+    let tree = &session.tree;
+    let focus = session.focus().map_err(|failure| explain(&failure))?;
     let tests = select::narrow(tree, &session.all_tests(), &mut |test| {
         focus.keeps(tree, test) && tree.libraries[0].function_of(test.number) == Some(&own)
     });
-    let (mut names, mut failures) = (Names::default(), String::new());
+    let mut names = Names::default();
+    let mut failures = String::new();
     for &test in &tests {
         names.add(&tree.subject(test));
     }

@@ -39,7 +39,8 @@ impl Format for Json {
             );
             lines += &line("test", "discovered", &fields);
         }
-        let (total, ignored) = (tests.len(), tests.iter().filter(|test| test.skip.is_some()).count());
+        let total = tests.len();
+        let ignored = tests.iter().filter(|test| test.skip.is_some()).count();
         let counts = format!(", \"tests\": {total}, \"benchmarks\": 0, \"total\": {total}, \"ignored\": {ignored}");
         lines + &line("suite", "completed", &counts)
     }

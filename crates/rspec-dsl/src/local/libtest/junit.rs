@@ -19,7 +19,8 @@ impl Format for Junit {
                 Verdict::Failed(text) => format!("<failure type=\"assert\" message=\"{}\"/>", escaped(text)),
                 Verdict::Ignored(_) => "<skipped/>".to_owned(),
             };
-            let (name, time) = (escaped(name), duration.as_secs_f64());
+            let name = escaped(name);
+            let time = duration.as_secs_f64();
             cases += &format!("<testcase classname=\"specs\" name=\"{name}\" time=\"{time:.3}\">{inside}</testcase>");
         }
         format!(

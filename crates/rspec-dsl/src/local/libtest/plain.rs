@@ -35,7 +35,8 @@ impl Format for Plain {
     }
 
     fn end(&self, summary: &Summary) -> String {
-        let (mut details, mut names) = (String::new(), String::new());
+        let mut details = String::new();
+        let mut names = String::new();
         for Finished { name, verdict, .. } in &summary.results {
             if let Verdict::Failed(text) = verdict {
                 details += &format!("\n---- {name} ----\n{text}\n");

@@ -48,8 +48,10 @@ fn run(arguments: &Arguments) -> Result<bool, String> {
         style => &Plain { is_terse: style == Style::Terse, shows_times },
     };
     let mut session = Session::load(&mut registry::call_spec_functions, true).map_err(|failure| explain(&failure))?;
-    let (mut all, focus) = (session.all_tests(), session.focus().map_err(|failure| explain(&failure))?);
-    let (tree, mut names) = (&session.tree, Names::default());
+    let mut all = session.all_tests();
+    let focus = session.focus().map_err(|failure| explain(&failure))?;
+    let tree = &session.tree;
+    let mut names = Names::default();
     for &test in &all {
         names.add(&tree.subject(test));
     }
@@ -77,7 +79,8 @@ fn run(arguments: &Arguments) -> Result<bool, String> {
     }
 
     say(&format.start(tests.len(), arguments.seed));
-    let (started, filtered_out) = (Instant::now(), all.len() - tests.len());
+    let started = Instant::now();
+    let filtered_out = all.len() - tests.len();
     let mut summary =
         Summary { results: Vec::new(), counts: Counts::default(), filtered_out, duration: Duration::ZERO };
     let policy = Policy { max_failures: arguments.fails_fast.then_some(1), ..Policy::default() };

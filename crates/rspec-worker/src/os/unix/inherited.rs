@@ -19,14 +19,14 @@ const VARIABLE: &str = "RSPEC_RUN_WORKER";
 /// The ends of all that connects a worker to its supervisor.
 pub struct Inherited {
     pub(crate) version: u32,
-    pub(crate) board: File,
+    pub(crate) shared_state: File,
     pub(crate) doorbell: Doorbell,
     pub(crate) rescue_requests: File,
     pub(crate) output: OutputPipe,
 }
 
 impl Inherited {
-    /// The variable that tells a worker of the board, the doorbell's socket, and the read ends of the pipes for rescue
+    /// The variable that tells a worker of the shared state, the doorbell's socket, and the read ends of the pipes for rescue
     /// requests and output. Workers before version 3 ignore the last.
     pub fn variable(version: u32, descriptors: [BorrowedFd<'_>; 4]) -> (OsString, OsString) {
         let numbers = descriptors.map(|descriptor| descriptor.as_raw_fd().to_string());
@@ -42,7 +42,7 @@ impl Inherited {
         // SAFETY: the stream lives for good and has a lock, and it is given no buffer.
         unsafe { c::setvbuf(c::stdout, ptr::null_mut(), c::_IONBF, 0) };
         let numbers: Vec<RawFd> = text.split(',').map_while(|number| number.parse().ok()).collect();
-        let [version, board, doorbell, rescue, ref later @ ..] = numbers[..] else {
+        let [version, shared_state, doorbell, rescue, ref later @ ..] = numbers[..] else {
             return Some(Err(io::Error::other(format!("{VARIABLE} is for rspec-run's own use"))));
         };
         let claim = || {
@@ -50,7 +50,7 @@ impl Inherited {
             let output = later.first().map(|&output| adopt(output)).transpose()?;
             Ok(Inherited {
                 version: version as u32,
-                board: adopt(board)?.into(),
+                shared_state: adopt(shared_state)?.into(),
                 doorbell: Doorbell(ManuallyDrop::new(adopt(doorbell)?.into())),
                 rescue_requests: adopt(rescue)?.into(),
                 output: OutputPipe(output.map_or(1, IntoRawFd::into_raw_fd)),

@@ -9,7 +9,8 @@ use super::c;
 /// Opens the spec library at `path` for good.
 pub fn open_specs(path: &[u8]) -> Result<abi::SpecEntry, String> {
     let text = |bytes: &[u8]| CString::new(bytes).map_err(|error| error.to_string());
-    let (path, name) = (text(path)?, text(format!("{}{}", abi::SPEC_ENTRY_PREFIX, abi::VERSION).as_bytes())?);
+    let path = text(path)?;
+    let name = text(format!("{}{}", abi::SPEC_ENTRY_PREFIX, abi::VERSION).as_bytes())?;
     // SAFETY: running the user's code is this process's job, and the entry point has the ABI's type, by its name.
     unsafe {
         let library = c::dlopen(path.as_ptr(), c::RTLD_NOW | c::RTLD_LOCAL);

@@ -84,7 +84,9 @@ pub unsafe fn keep_from_forks(start: *mut c_void, bytes: usize) {
 /// The loaded files, in the order of loading.
 pub fn modules() -> Vec<Module> {
     let module = |index: u32| {
-        let (header, name, mut bytes) = (_dyld_get_image_header(index), _dyld_get_image_name(index), 0);
+        let header = _dyld_get_image_header(index);
+        let name = _dyld_get_image_name(index);
+        let mut bytes = 0;
         if header.is_null() || name.is_null() {
             return None;
         }

@@ -33,7 +33,8 @@ impl Event {
 
 /// The index of the first event that is set or process that has ended. `None` after `limit`.
 pub fn wait_for_any<const N: usize>(handles: [BorrowedHandle<'_>; N], limit: Duration) -> Option<usize> {
-    let (handles, limit) = (handles.map(|handle| handle.as_raw_handle()), limit.as_millis().try_into());
+    let handles = handles.map(|handle| handle.as_raw_handle());
+    let limit = limit.as_millis().try_into();
     // SAFETY: the handles are open for as long as this waits.
     let found = unsafe { c::WaitForMultipleObjects(N as u32, handles.as_ptr(), 0, limit.unwrap_or(u32::MAX)) };
     Some(found as usize).filter(|&index| index < N)
@@ -66,7 +67,8 @@ impl Lender {
         // SAFETY: the handle is new.
         let lender = unsafe { own(c::OpenProcess(c::PROCESS_DUP_HANDLE | c::PROCESS_SYNCHRONIZE, 0, id))? };
         let copy = |number: usize| {
-            let (owner, mut copy) = (lender.as_raw_handle(), ptr::null_mut());
+            let owner = lender.as_raw_handle();
+            let mut copy = ptr::null_mut();
             // SAFETY: a wrong number only makes it fail, which leaves the copy null.
             unsafe {
                 c::DuplicateHandle(

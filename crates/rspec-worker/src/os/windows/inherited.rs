@@ -15,14 +15,14 @@ const VARIABLE: &str = "RSPEC_RUN_WORKER";
 /// The ends of all that connects a worker to its supervisor.
 pub struct Inherited {
     pub(crate) version: u32,
-    pub(crate) board: File,
+    pub(crate) shared_state: File,
     pub(crate) doorbell: Doorbell,
     pub(crate) rescue_requests: File,
     pub(crate) output: OutputPipe,
 }
 
 impl Inherited {
-    /// The variable that tells a worker of the board, its own bell, the supervisor's, and the reading ends of the
+    /// The variable that tells a worker of the shared state, its own bell, the supervisor's, and the reading ends of the
     /// pipes for rescue requests and output.
     pub fn variable(version: u32, handles: [BorrowedHandle<'_>; 5]) -> (OsString, OsString) {
         (VARIABLE.into(), [format!("{version};").into(), Lender::offer(&handles)].into_iter().collect())
@@ -42,9 +42,9 @@ impl Inherited {
         let Some((Ok(version), offer)) = text.split_once(';').map(|(version, offer)| (version.parse(), offer)) else {
             return Some(Err(io::Error::other(format!("{VARIABLE} is for rspec-run's own use, on the same system"))));
         };
-        Some(Lender::accept(offer).map(|(supervisor, [board, own, theirs, rescue, output])| Inherited {
+        Some(Lender::accept(offer).map(|(supervisor, [shared_state, own, theirs, rescue, output])| Inherited {
             version,
-            board: board.into(),
+            shared_state: shared_state.into(),
             doorbell: Doorbell { own: Event(own), theirs: Event(theirs), supervisor },
             rescue_requests: rescue.into(),
             output: OutputPipe(output),

@@ -13,7 +13,8 @@ use super::c;
 pub fn load(path: &Path, prefix: &str) -> io::Result<*mut c_void> {
     // The loader takes only a whole path, and only with backslashes.
     let path: Vec<u16> = std::path::absolute(path)?.as_os_str().encode_wide().chain([0]).collect();
-    let (name, mut mode) = (CString::new(format!("{prefix}{}", abi::VERSION))?, 0);
+    let name = CString::new(format!("{prefix}{}", abi::VERSION))?;
+    let mut mode = 0;
     // Or a missing dependency would open a dialog.
     c::SetThreadErrorMode(c::SEM_FAILCRITICALERRORS, &mut mode);
     // SAFETY: running the user's code is this process's job, and both strings end in a NUL.

@@ -28,7 +28,9 @@ pub fn capture_stack() -> Vec<u64> {
 
 /// The loaded files, in the order of loading. An address in one counts from its start.
 pub fn modules() -> Vec<Module> {
-    let (process, mut handles, mut bytes) = (c::GetCurrentProcess(), vec![ptr::null_mut(); MAX_MODULES], 0);
+    let process = c::GetCurrentProcess();
+    let mut handles = vec![ptr::null_mut(); MAX_MODULES];
+    let mut bytes = 0;
     // SAFETY: there is room for that many bytes.
     unsafe { c::K32EnumProcessModules(process, handles.as_mut_ptr(), size_of_val(&*handles) as u32, &mut bytes) };
     handles.truncate(bytes as usize / size_of::<c::Handle>());

@@ -42,7 +42,8 @@ impl Streams {
 
 /// 0 if `handle` is closed.
 fn copy(handle: usize) -> usize {
-    let (process, mut copy) = (c::GetCurrentProcess(), ptr::null_mut());
+    let process = c::GetCurrentProcess();
+    let mut copy = ptr::null_mut();
     // SAFETY: it only makes a new handle.
     unsafe { c::DuplicateHandle(process, handle as c::Handle, process, &mut copy, 0, 0, c::DUPLICATE_SAME_ACCESS) };
     copy as usize

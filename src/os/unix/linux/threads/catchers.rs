@@ -21,7 +21,8 @@ pub fn on_this_stack() -> Option<usize> {
     unsafe extern "C" fn each(frame: *mut c_void, count: *mut c_void) -> c_int {
         // SAFETY: the unwinder passes a live frame with the compiler's table, and the pointer that it was given.
         unsafe {
-            let (table, count) = (_Unwind_GetLanguageSpecificData(frame), &mut *count.cast::<Option<usize>>());
+            let table = _Unwind_GetLanguageSpecificData(frame);
+            let count = &mut *count.cast::<Option<usize>>();
             // A return address is just past its call.
             let offset = _Unwind_GetIP(frame).wrapping_sub(1).wrapping_sub(_Unwind_GetRegionStart(frame));
             if !table.is_null() {
@@ -49,7 +50,8 @@ impl Table {
     }
 
     fn uleb128(&mut self) -> usize {
-        let (mut number, mut shift) = (0, 0);
+        let mut number = 0;
+        let mut shift = 0;
         loop {
             let byte = self.byte();
             number |= usize::from(byte & 0x7f).wrapping_shl(shift);
@@ -74,8 +76,10 @@ impl Table {
         let length = self.uleb128();
         let actions = self.0.wrapping_add(length);
         while self.0 < actions {
-            let (start, length, landing_pad, action) =
-                (read(&mut self), read(&mut self), read(&mut self), self.uleb128());
+            let start = read(&mut self);
+            let length = read(&mut self);
+            let landing_pad = read(&mut self);
+            let action = self.uleb128();
             if (start..start + length).contains(&offset) && landing_pad != 0 && action != 0 {
                 // The signed index of a type: above zero is a catch, zero is a clean-up, and below that an abort.
                 return Some((1..0x40).contains(&Table(actions.wrapping_add(action - 1)).byte()));

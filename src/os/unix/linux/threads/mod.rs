@@ -17,11 +17,11 @@ use std::sync::{Arc, Mutex, MutexGuard, OnceLock, PoisonError};
 use libc::{pthread_attr_t, pthread_t};
 use rspec_worker::ThreadTracker;
 use rspec_worker::os::{SignalStack, is_forked_child};
-use rspec_worker::protocol::Fate;
+use rspec_worker::protocol::PanicStatus;
 
 /// What has become of a thread.
 #[derive(Default)]
-struct Life {
+struct ThreadState {
     label: u64,
     is_joined: AtomicBool,
     is_detached: AtomicBool,
@@ -33,23 +33,23 @@ struct Life {
     fatal: AtomicU64,
 }
 
-impl Life {
-    fn fate(&self, panic: u64) -> Fate {
+impl ThreadState {
+    fn status(&self, panic: u64) -> PanicStatus {
         let has_ended = self.has_ended.load(SeqCst);
         let is_raised = self.unwinding.load(SeqCst) >= panic;
         match self.fatal.load(SeqCst) == panic {
-            false if is_raised || self.panics.load(SeqCst) > panic => Fate::Caught,
-            false if has_ended => Fate::Unknown,
-            true if self.is_joined.load(SeqCst) => Fate::Handled,
-            true if has_ended && self.is_detached.load(SeqCst) => Fate::Unhandled,
-            true if has_ended => Fate::Fatal,
-            _ => Fate::Unwinding,
+            false if is_raised || self.panics.load(SeqCst) > panic => PanicStatus::Caught,
+            false if has_ended => PanicStatus::Unknown,
+            true if self.is_joined.load(SeqCst) => PanicStatus::Handled,
+            true if has_ended && self.is_detached.load(SeqCst) => PanicStatus::Unhandled,
+            true if has_ended => PanicStatus::Fatal,
+            _ => PanicStatus::Unwinding,
         }
     }
 }
 
 struct Running {
-    life: Arc<Life>,
+    life: Arc<ThreadState>,
     _signal_stack: SignalStack,
 }
 
@@ -62,7 +62,7 @@ impl Drop for Running {
 
 static LABEL: AtomicU64 = AtomicU64::new(0);
 static RUNNING_COUNT: AtomicUsize = AtomicUsize::new(0);
-static JOINABLE: Mutex<BTreeMap<pthread_t, Arc<Life>>> = Mutex::new(BTreeMap::new());
+static JOINABLE: Mutex<BTreeMap<pthread_t, Arc<ThreadState>>> = Mutex::new(BTreeMap::new());
 
 thread_local! {
     static FOLLOWS_CHILDREN: Cell<bool> = const { Cell::new(false) };
@@ -86,10 +86,10 @@ impl ThreadTracker for Tracker {
         OWN_LABEL.get()
     }
 
-    fn follow_panic(&self) -> Option<Box<dyn Fn() -> Fate + Send>> {
+    fn follow_panic(&self) -> Option<Box<dyn Fn() -> PanicStatus + Send>> {
         let life = current()?;
         let panic = life.panics.fetch_add(1, SeqCst) + 1;
-        Some(Box::new(move || life.fate(panic)))
+        Some(Box::new(move || life.status(panic)))
     }
 
     fn running(&self) -> usize {
@@ -97,12 +97,12 @@ impl ThreadTracker for Tracker {
     }
 }
 
-fn current() -> Option<Arc<Life>> {
+fn current() -> Option<Arc<ThreadState>> {
     RUNNING.try_with(|running| Some(running.try_borrow().ok()?.as_ref()?.life.clone())).ok().flatten()
 }
 
 /// `None` in a forked child, where the lock may be held for good.
-fn joinable() -> Option<MutexGuard<'static, BTreeMap<pthread_t, Arc<Life>>>> {
+fn joinable() -> Option<MutexGuard<'static, BTreeMap<pthread_t, Arc<ThreadState>>>> {
     (!is_forked_child()).then(|| JOINABLE.lock().unwrap_or_else(PoisonError::into_inner))
 }
 
@@ -117,7 +117,7 @@ unsafe fn real<F: Copy>(cache: &OnceLock<F>, name: &CStr) -> F {
 
 /// `pthread_exit` and cancellation unwind through a thread's start function.
 type Start = unsafe extern "C-unwind" fn(*mut c_void) -> *mut c_void;
-type Launch = (Start, *mut c_void, Arc<Life>);
+type Launch = (Start, *mut c_void, Arc<ThreadState>);
 
 unsafe extern "C-unwind" fn launch(boxed: *mut c_void) -> *mut c_void {
     // SAFETY: `pthread_create` made the box for this thread alone.
@@ -146,7 +146,7 @@ unsafe extern "C" fn pthread_create(
             return create(thread, attributes, start, argument);
         };
         let label = Some(OWN_LABEL.get()).filter(|&label| label != 0).unwrap_or(LABEL.load(Relaxed));
-        let life = Arc::new(Life { label, ..Life::default() });
+        let life = Arc::new(ThreadState { label, ..ThreadState::default() });
         let boxed = Box::into_raw(Box::<Launch>::new((start, argument, life.clone())));
         RUNNING_COUNT.fetch_add(1, SeqCst);
         let error = create(thread, attributes, launch, boxed.cast());
@@ -187,7 +187,7 @@ unsafe extern "C-unwind" fn _Unwind_RaiseException(exception: *mut c_void) -> c_
     static REAL: OnceLock<unsafe extern "C-unwind" fn(*mut c_void) -> c_int> = OnceLock::new();
     // SAFETY: the unwinder's exception starts with eight bytes that name its language.
     let is_rusts = [*b"MOZ\0RUST", *b"TSUR\0ZOM"].contains(unsafe { &*exception.cast() });
-    if let Some(life) = current().filter(|_| is_rusts) {
+    if is_rusts && let Some(life) = current() {
         let panic = life.panics.load(SeqCst);
         // std itself catches whatever leaves a thread's closure. Any other catch is inside that one.
         match catchers::on_this_stack() {

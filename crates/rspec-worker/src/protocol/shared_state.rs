@@ -57,12 +57,12 @@ pub struct CrashNote {
 }
 
 /// The shared memory.
-pub struct Board(SharedMemory);
+pub struct SharedState(SharedMemory);
 
-impl Board {
-    /// Maps `file`, which is empty or another side's board.
-    pub fn map(file: &File) -> io::Result<Board> {
-        SharedMemory::map(file, END).map(Board)
+impl SharedState {
+    /// Maps `file`, which is empty or another side's shared state.
+    pub fn map(file: &File) -> io::Result<SharedState> {
+        SharedMemory::map(file, END).map(SharedState)
     }
 
     #[inline]
@@ -93,7 +93,7 @@ impl Board {
         self.word(CANCELLED).store(SEAL | u64::from(script), Release);
     }
 
-    /// See [`Board::set_cancelled`].
+    /// See [`SharedState::set_cancelled`].
     #[inline]
     pub fn is_cancelled(&self, script: u32) -> bool {
         self.word(CANCELLED).load(Acquire) == SEAL | u64::from(script)
@@ -104,7 +104,7 @@ impl Board {
         self.word(INTERRUPTED).store(if is_interrupted { SEAL } else { 0 }, Release);
     }
 
-    /// See [`Board::set_interrupted`].
+    /// See [`SharedState::set_interrupted`].
     #[inline]
     pub fn is_interrupted(&self) -> bool {
         self.word(INTERRUPTED).load(Acquire) == SEAL
@@ -115,7 +115,7 @@ impl Board {
         self.word(STALLED_MICROS).store(time.as_micros() as u64, SeqCst);
     }
 
-    /// See [`Board::set_stalled`].
+    /// See [`SharedState::set_stalled`].
     #[inline]
     pub fn stalled(&self) -> Duration {
         Duration::from_micros(self.word(STALLED_MICROS).load(Acquire))
@@ -133,7 +133,7 @@ impl Board {
         (drained & 1 == 0 && drained == self.word(DRAINED).load(SeqCst)).then_some((drained >> 1) + unread)
     }
 
-    /// Safe to call in a signal handler, as is [`Board::note_crash_frame`].
+    /// Safe to call in a signal handler, as is [`SharedState::note_crash_frame`].
     pub fn note_crash(&self, crash: Crash, starter_label: u64) {
         self.word(CRASH_CODE).store(crash.code.into(), Relaxed);
         self.word(CRASH_STARTER).store(starter_label, Relaxed);

@@ -50,8 +50,14 @@ struct Current {
     faults: Vec<Fault>,
 }
 
+struct FailedHook {
+    hook: NodeId,
+    title: String,
+    message: String,
+}
+
 /// Turns the steps of one [`Plan`] into events.
-pub struct Narrator<'a> {
+pub struct EventBuilder<'a> {
     tree: &'a Tree,
     plan: &'a Plan,
     defaults: Defaults,
@@ -59,19 +65,19 @@ pub struct Narrator<'a> {
     notes: Vec<Note>,
     current: Current,
     /// Each hook that has failed, with its title and message.
-    failed_hooks: Vec<(NodeId, String, String)>,
+    failed_hooks: Vec<FailedHook>,
     /// Why a `before` hook skipped the open suite, and which that is.
     suite_skip: Option<(NodeId, String)>,
     /// The events so far. The caller takes them out as it likes.
     pub events: Vec<Event>,
 }
 
-impl<'a> Narrator<'a> {
+impl<'a> EventBuilder<'a> {
     /// Moves to the first step; see [`Machine::start`].
     pub fn start(tree: &'a Tree, plan: &'a Plan, defaults: Defaults, failures: u64, halted: Option<Cause>) -> Self {
         let mut notes = Vec::new();
         let machine = Machine::start(plan, failures, halted, &mut notes);
-        let mut narrator = Narrator {
+        let mut event_builder = EventBuilder {
             tree,
             plan,
             defaults,
@@ -82,8 +88,8 @@ impl<'a> Narrator<'a> {
             suite_skip: None,
             events: Vec::new(),
         };
-        narrator.tell_notes();
-        narrator
+        event_builder.tell_notes();
+        event_builder
     }
 
     /// The position in the plan.
@@ -107,7 +113,8 @@ impl<'a> Narrator<'a> {
                 self.current.reason = reason;
             }
         } else if let (Outcome::Skipped, Action::Call(hook)) = (end.outcome, step.action) {
-            self.suite_skip = self.tree.parent(hook).zip(reason).filter(|_| self.tree[hook].kind == Kind::Before);
+            self.suite_skip =
+                if self.tree[hook].kind == Kind::Before { self.tree.parent(hook).zip(reason) } else { None };
         }
         if step.is_test_body() {
             self.current.duration = duration;
@@ -162,7 +169,11 @@ impl<'a> Narrator<'a> {
 
     fn hook_failed(&mut self, step: Step, mut fault: Fault) {
         if let Action::Call(hook) = step.action {
-            self.failed_hooks.push((hook, fault.subject.title.to_string(), fault.failure.message.clone()));
+            self.failed_hooks.push(FailedHook {
+                hook,
+                title: fault.subject.title.to_string(),
+                message: fault.failure.message.clone(),
+            });
         }
         if step.test.is_some() {
             fault.output.clone_from(&self.current.output);
@@ -240,7 +251,7 @@ impl<'a> Narrator<'a> {
     }
 
     fn failed_hook(&self, hook: NodeId) -> Option<(&str, &str)> {
-        self.failed_hooks.iter().rfind(|(failed, ..)| *failed == hook).map(|(_, title, message)| (&**title, &**message))
+        self.failed_hooks.iter().rfind(|failed| failed.hook == hook).map(|failed| (&*failed.title, &*failed.message))
     }
 
     fn explain(&self, cause: Cause) -> String {

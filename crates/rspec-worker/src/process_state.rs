@@ -17,12 +17,12 @@ struct Snapshot {
 }
 
 #[derive(Default)]
-pub struct Surroundings {
+pub struct ProcessState {
     /// Outermost first.
     snapshots: Vec<Snapshot>,
 }
 
-impl Surroundings {
+impl ProcessState {
     /// Takes them as they are now as how they should be, until `suite` is left.
     pub fn keep(&mut self, suite: Option<NodeId>) {
         self.forget(suite);

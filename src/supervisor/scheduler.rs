@@ -1,4 +1,4 @@
-//! The lanes of a run. One goes through every wave, and others join it where jobs overlap.
+//! The executors of a run. One goes through every set of jobs, and others join it where jobs overlap.
 
 use std::collections::HashSet;
 use std::path::Path;
@@ -11,15 +11,15 @@ use rspec_engine::Cause;
 
 use super::context::Context;
 use super::control::Control;
+use super::executor::Executor;
 use super::job_queue::JobQueue;
-use super::jobs::{Job, Jobs, Wave};
-use super::lane::Lane;
+use super::jobs::{Job, JobSet, Jobs};
 use super::outbox::{Envelope, Outbox};
 use super::pool::WorkerPool;
 use super::programs::Builders;
 use super::settings::Hosting;
 
-pub struct Crew<'a> {
+pub struct Scheduler<'a> {
     pub context: &'a Context<'a>,
     pub pool: &'a WorkerPool,
     pub builders: &'a Builders<'a>,
@@ -37,12 +37,12 @@ struct StartedTargets<'a> {
     failures_before: u64,
 }
 
-impl<'a> Crew<'a> {
+impl<'a> Scheduler<'a> {
     pub fn run(self, jobs: &Jobs<'_>) {
-        let mut first = self.lane();
+        let mut first = self.executor();
         let rules = &self.context.rules;
         let started = StartedTargets { files: Mutex::default(), failures_before: self.control.failures() };
-        for Wave { lanes, jobs } in jobs.waves() {
+        for JobSet { executors, jobs } in jobs.job_sets() {
             let jobs = Mutex::new(JobQueue::new(jobs));
             let next_job = || {
                 let mut jobs = jobs.lock().unwrap_or_else(PoisonError::into_inner);
@@ -50,20 +50,20 @@ impl<'a> Crew<'a> {
                 jobs.next(group_of, |group| rules.groups.states[group].is_full())
                     .inspect(|job| _ = self.last_job.fetch_max(job.number, Relaxed))
             };
-            let work = |lane: &mut Lane<'_>| {
+            let work = |executor: &mut Executor<'_>| {
                 while let Some(job) = next_job() {
-                    lane.outbox.begin_job(job.number);
-                    lane.run(&job, self.builders, self.halted.or_else(|| self.fail_fast(&job, &started)));
-                    lane.outbox.end_job();
+                    executor.outbox.begin_job(job.number);
+                    executor.run(&job, self.builders, self.halted.or_else(|| self.fail_fast(&job, &started)));
+                    executor.outbox.end_job();
                 }
             };
             thread::scope(|scope| {
-                for _ in 1..lanes {
-                    // If there is no thread to be had, the other lanes do its share.
+                for _ in 1..executors {
+                    // If there is no thread to be had, the other executors do its share.
                     let _ = thread::Builder::new().spawn_scoped(scope, || {
-                        let mut lane = self.lane();
-                        work(&mut lane);
-                        self.dismiss(lane);
+                        let mut executor = self.executor();
+                        work(&mut executor);
+                        self.dismiss(executor);
                     });
                 }
                 work(&mut first);
@@ -86,16 +86,16 @@ impl<'a> Crew<'a> {
         (!files.contains(file)).then_some(Cause::FailFast)
     }
 
-    fn lane(&self) -> Lane<'a> {
-        Lane::new(self.context, self.pool, Outbox::new(self.control.clone(), self.sender.clone()))
+    fn executor(&self) -> Executor<'a> {
+        Executor::new(self.context, self.pool, Outbox::new(self.control.clone(), self.sender.clone()))
     }
 
-    fn dismiss(&self, mut lane: Lane<'_>) {
+    fn dismiss(&self, mut executor: Executor<'_>) {
         // What the exit has to tell comes after every job so far.
-        lane.outbox.begin_job(self.last_job.load(Relaxed) + 1);
+        executor.outbox.begin_job(self.last_job.load(Relaxed) + 1);
         match self.context.settings.hosting {
-            Hosting::InProcess => self.pool.put_back(lane.take_worker()),
-            Hosting::Shared | Hosting::Isolated => lane.retire(),
+            Hosting::InProcess => self.pool.put_back(executor.take_worker()),
+            Hosting::Shared | Hosting::Isolated => executor.retire(),
         }
     }
 }

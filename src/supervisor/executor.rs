@@ -7,15 +7,15 @@ use std::sync::Arc;
 use std::time::Instant;
 
 use rspec_engine::event::{Failure, Subject, TestResult};
-use rspec_engine::split::{self, Grain};
-use rspec_engine::{Cause, Event, Forecast, Narrator, NodeId, Plan, Policy, Role, Step};
+use rspec_engine::split::{self, Granularity};
+use rspec_engine::{Cause, Event, EventBuilder, Forecast, NodeId, Plan, Policy, Role, Step};
 
 use super::context::Context;
 use super::control::StopRequest;
 use super::jobs::Job;
 use super::load::{Loader, NotLoaded};
 use super::outbox::{Message, Outbox};
-use super::pool::{Spares, WorkerPool};
+use super::pool::{SpareWorkers, WorkerPool};
 use super::programs::{self, Builders};
 use super::settings::Hosting;
 use super::worker::{Answer, Worker};
@@ -27,28 +27,28 @@ const EXIT_TIMEOUT_MS: u64 = 2000;
 /// Events are sent at least this often, so that reporting overlaps with running.
 const BATCH: usize = 1024;
 
-pub struct Lane<'a> {
+pub struct Executor<'a> {
     pub context: &'a Context<'a>,
     pub outbox: Outbox,
     worker: Option<Worker>,
     pool: &'a WorkerPool,
-    spares: Option<Spares>,
+    spares: Option<SpareWorkers>,
     workers_started: usize,
     /// What rules and groups add to the environment of the current tests.
     variables: Vec<(OsString, OsString)>,
 }
 
-impl<'a> Lane<'a> {
-    pub fn new(context: &'a Context<'a>, pool: &'a WorkerPool, outbox: Outbox) -> Lane<'a> {
-        Lane { context, outbox, worker: None, pool, spares: None, workers_started: 0, variables: Vec::new() }
+impl<'a> Executor<'a> {
+    pub fn new(context: &'a Context<'a>, pool: &'a WorkerPool, outbox: Outbox) -> Executor<'a> {
+        Executor { context, outbox, worker: None, pool, spares: None, workers_started: 0, variables: Vec::new() }
     }
 
-    /// Gives the lane a worker to go on with, in place of any that it has.
+    /// Gives the executor a worker to go on with, in place of any that it has.
     pub fn put_worker(&mut self, worker: Worker) {
         self.worker = Some(worker);
     }
 
-    /// Takes the lane's worker away without ending it.
+    /// Takes the executor's worker away without ending it.
     pub fn take_worker(&mut self) -> Option<Worker> {
         self.worker.take()
     }
@@ -105,20 +105,21 @@ impl<'a> Lane<'a> {
         let UnitDefaults { limits, forbid_pending } = defaults;
         let plan = Arc::new(Plan::new(tree, tests, limits, Policy { forbid_pending, ..settings.policy }));
         let control = self.outbox.control();
-        let mut narrator = Narrator::start(tree, &plan, limits, control.failures(), halted.or(control.halted()));
-        while narrator.step().is_some() {
+        let mut event_builder =
+            EventBuilder::start(tree, &plan, limits, control.failures(), halted.or(control.halted()));
+        while event_builder.step().is_some() {
             // The step may be an `after` hook of suites whose tests, all pending, have had their verdicts.
-            let later_tests = &tests[narrator.machine().decided().saturating_sub(1)..];
-            flush(&mut narrator, &self.outbox);
+            let later_tests = &tests[event_builder.machine().decided().saturating_sub(1)..];
+            flush(&mut event_builder, &self.outbox);
             match self.prepare(later_tests.iter().map(|test| test.library).collect()) {
-                Ok(()) => self.follow(&plan, tests, &mut narrator),
-                Err(cause) => narrator.halt_without_worker(cause),
+                Ok(()) => self.follow(&plan, tests, &mut event_builder),
+                Err(cause) => event_builder.halt_without_worker(cause),
             }
             if let Some(cause) = self.outbox.control().halted() {
-                narrator.halt(cause);
+                event_builder.halt(cause);
             }
         }
-        flush(&mut narrator, &self.outbox);
+        flush(&mut event_builder, &self.outbox);
     }
 
     /// Makes sure of a worker that has loaded these libraries and the `--require` ones.
@@ -160,7 +161,7 @@ impl<'a> Lane<'a> {
         } else if self.workers_started > 2 && self.spares.as_ref().is_none_or(|spares| spares.launch != *launch) {
             self.spares = Some(self.pool.spares(launch));
         }
-        self.spares.as_ref().and_then(Spares::take).map_or_else(|| self.pool.take(launch), Ok)
+        self.spares.as_ref().and_then(SpareWorkers::take).map_or_else(|| self.pool.take(launch), Ok)
     }
 
     fn library_failed(&self, library: u32, failure: Box<Failure>, output: String) -> Cause {
@@ -169,55 +170,63 @@ impl<'a> Lane<'a> {
     }
 
     /// Has the worker take steps until the plan ends or the worker is lost.
-    fn follow(&mut self, plan: &Arc<Plan>, tests: &[NodeId], narrator: &mut Narrator<'_>) {
+    fn follow(&mut self, plan: &Arc<Plan>, tests: &[NodeId], event_builder: &mut EventBuilder<'_>) {
         let Some(mut worker) = self.worker.take() else { return };
-        let (context, outbox) = (self.context, &self.outbox);
-        let (mut is_running, mut halted_by) = (false, None);
+        let context = self.context;
+        let outbox = &self.outbox;
+        let mut is_running = false;
+        let mut halted_by = None;
         // The attempt whose delay is over.
         let mut due_retry: Option<Retry> = None;
-        while let Some(step) = narrator.step() {
+        while let Some(step) = event_builder.step() {
             if !is_running {
-                flush(narrator, outbox);
+                flush(event_builder, outbox);
                 let request = outbox.control().stop_request();
-                if let Some(cause) = request.filter(|_| request > halted_by).and_then(StopRequest::cause) {
-                    narrator.halt(cause);
+                if request > halted_by
+                    && let Some(cause) = request.and_then(StopRequest::cause)
+                {
+                    event_builder.halt(cause);
                     halted_by = request;
                     continue;
                 } else if let Some(report) = worker.missing(step) {
-                    narrator.advance(report);
+                    event_builder.advance(report);
                     continue;
                 } else if let Some(retry) = Retry::of(&step).filter(|&retry| Some(retry) != due_retry) {
                     context.rules.wait_for_retry(retry.test, Instant::now(), outbox);
                     due_retry = Some(retry);
                     continue;
                 } else if request != Some(StopRequest::Pause) {
-                    let current: Option<&NodeId> = tests.get(narrator.machine().decided());
+                    let current: Option<&NodeId> = tests.get(event_builder.machine().decided());
                     let has_delay: bool = current.is_some_and(|&test| !context.rules.retry_delay(test).is_zero());
                     let is_due =
                         move |step: &Step| !has_delay || Retry::of(step).is_none_or(|retry| Some(retry) == due_retry);
-                    worker.run(Forecast::new(plan.clone(), narrator.machine()).take_while(is_due), halted_by, true);
+                    worker.run(
+                        Forecast::new(plan.clone(), event_builder.machine()).take_while(is_due),
+                        halted_by,
+                        true,
+                    );
                     is_running = true;
                 }
             }
             let mut tell = |message: Message| {
-                flush(narrator, outbox);
+                flush(event_builder, outbox);
                 outbox.send(message);
             };
             match worker.answer(step.owner(), context, outbox, &mut tell) {
-                Answer::Ended { report, .. } if report.end.worker_lost => return narrator.advance(report),
+                Answer::Ended { report, .. } if report.end.worker_lost => return event_builder.advance(report),
                 Answer::Ended { report, ends_script } => {
-                    narrator.advance(report);
+                    event_builder.advance(report);
                     is_running = !ends_script;
                 }
                 Answer::Stopped => is_running = false,
                 Answer::Pending | Answer::Nodes(_) | Answer::Exited(_) => {
-                    flush(narrator, outbox);
+                    flush(event_builder, outbox);
                     outbox.show_running(&|| worker.running(context));
                     worker.wait(outbox);
                 }
             }
-            if narrator.events.len() >= BATCH {
-                flush(narrator, outbox);
+            if event_builder.events.len() >= BATCH {
+                flush(event_builder, outbox);
             }
         }
         self.worker = Some(worker);
@@ -271,7 +280,7 @@ fn split_by_process<'t>(Context { tree, rules, settings, .. }: &Context<'_>, tes
         }
         _ => environments(one).is_some_and(|own| Some(own) == environments(other)),
     };
-    let parts: Vec<Range<usize>> = split::parts(tree, tests, &|_| Grain::Test);
+    let parts: Vec<Range<usize>> = split::parts(tree, tests, &|_| Granularity::Test);
     parts.chunk_by(can_share).map(|parts| &tests[parts[0].start..parts[parts.len() - 1].end]).collect()
 }
 
@@ -282,9 +291,9 @@ fn not_run(test: Subject, reason: &str) -> Event {
     Event::TestEnd(result)
 }
 
-fn flush(narrator: &mut Narrator<'_>, outbox: &Outbox) {
-    if !narrator.events.is_empty() {
-        let capacity = narrator.events.len();
-        outbox.send(Message::Events(std::mem::replace(&mut narrator.events, Vec::with_capacity(capacity))));
+fn flush(event_builder: &mut EventBuilder<'_>, outbox: &Outbox) {
+    if !event_builder.events.is_empty() {
+        let capacity = event_builder.events.len();
+        outbox.send(Message::Events(std::mem::replace(&mut event_builder.events, Vec::with_capacity(capacity))));
     }
 }
