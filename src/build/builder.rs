@@ -13,8 +13,8 @@ use super::records::{self, LibraryRecord};
 use super::runtime_files::RuntimeFiles;
 use super::settings::{Instrumentation, Selectors, Settings};
 use super::spec_sources::{self, Candidate, Compiled};
+use super::test_binaries::{self, TestBinary, Wanted};
 use super::test_files::is_for_cargo_tests;
-use super::test_programs::{self, TestProgram, Wanted};
 use super::{libraries, records_v1};
 use crate::cargo::{self, Call, LibraryExample, LocalPackage, Workspace, dep_info};
 use crate::error::{Error, Result, bail, counted, note};
@@ -36,14 +36,14 @@ pub struct BuiltLibrary {
     /// Every local file that went into it.
     pub sources: Vec<PathBuf>,
     /// The same target as the program that `cargo test` runs, which is compiled with `cfg(test)`.
-    pub program: Option<TestProgram>,
+    pub program: Option<TestBinary>,
 }
 
 #[derive(Default)]
 pub struct Build {
     pub libraries: Vec<BuiltLibrary>,
     /// In the order in which `cargo test` runs them.
-    pub programs: Vec<TestProgram>,
+    pub programs: Vec<TestBinary>,
     /// Those of the spec sources that went into a spec target.
     pub sources: Vec<Source>,
     /// Every local file and folder that went into anything, manifests too.
@@ -78,7 +78,7 @@ pub struct Builder<'a> {
 }
 
 impl<'a> Builder<'a> {
-    /// Builds the libraries that may compile `sources`. `with_tests` says that all test programs will be wanted too.
+    /// Builds the libraries that may compile `sources`. `with_tests` says that all test binaries will be wanted too.
     pub fn start(
         workspace: &'a Workspace,
         mut sources: Vec<Source>,
@@ -162,8 +162,8 @@ impl<'a> Builder<'a> {
 
     /// Builds the `wanted` tests, and learns from cargo how to start them and the libraries.
     pub fn finish(mut self, wanted: &Wanted<'a>) -> Result<Build> {
-        let tests = test_programs::ask_cargo(&mut self.cargo, wanted)?;
-        let mut programs = test_programs::wanted_programs(&self.cargo, &tests, wanted)?;
+        let tests = test_binaries::ask_cargo(&mut self.cargo, wanted)?;
+        let mut programs = test_binaries::wanted_programs(&self.cargo, &tests, wanted)?;
         self.all.add(tests);
         if !self.cargo.settings.no_build {
             self.find_calls()?;
@@ -208,7 +208,7 @@ impl<'a> Builder<'a> {
         })
     }
 
-    /// Cargo starts no library. So each gets the call of its own test program, or else of another in its package.
+    /// Cargo starts no library. So each gets the call of its own test binary, or else of another in its package.
     fn find_calls(&mut self) -> Result<()> {
         let examples: Vec<LibraryExample<'a>> =
             self.spec_targets.iter().map(|one| one.candidate.example.clone()).collect();
@@ -264,7 +264,7 @@ impl<'a> Builder<'a> {
         }
         let packages = match wanted.is_empty() {
             true => workspace.packages_for(self.spec_examples().iter().map(|one| one.package).collect(), options)?,
-            false => test_programs::packages_of(&self.cargo, wanted)?,
+            false => test_binaries::packages_of(&self.cargo, wanted)?,
         };
         let others = self.cargo.compiled.iter().filter(|&id| packages.iter().all(|package| package.id != *id)).count();
         let members: Vec<&Package> = workspace.packages().iter().collect();
@@ -314,7 +314,7 @@ fn built_library(cargo: &Cargo<'_>, target: SpecTarget<'_>, earlier: &[BuiltLibr
     let SpecTarget { candidate: Candidate { example, role, rank }, file, record } = target;
     let sources: Vec<PathBuf> = libraries::sources_of(cargo, &record.file).into_iter().collect();
     let binaries = cargo::binary_variables(&record.binaries);
-    let mut program = record.program.map(|own| test_programs::test_program(cargo, &record.call, &own)).transpose()?;
+    let mut program = record.program.map(|own| test_binaries::test_program(cargo, &record.call, &own)).transpose()?;
     if let Some(program) = &mut program {
         program.spec_env.clone_from(&binaries);
     }
@@ -322,7 +322,7 @@ fn built_library(cargo: &Cargo<'_>, target: SpecTarget<'_>, earlier: &[BuiltLibr
         // trybuild finds the build's features by the hash at the end of the program's name.
         name: Some(PathBuf::from(&record.call.command[0])),
         runner: cargo.runners.of(example.target),
-        ..test_programs::launch_of(&record.call)
+        ..test_binaries::launch_of(&record.call)
     };
     launch.env.extend(binaries);
     let mut launches = earlier.iter().map(|built| &built.library.launch);

@@ -19,7 +19,7 @@ use crate::store;
 /// Builds `examples` and their packages' programs, and adds what was built to `all`.
 ///
 /// The records are in the same order, and have no call yet. An example whose `required-features` are off has none.
-/// `with_tests` also builds the test programs, side by side with the libraries.
+/// `with_tests` also builds the test binaries, side by side with the libraries.
 pub fn build(
     cargo: &mut Cargo<'_>,
     examples: &[&LibraryExample<'_>],
@@ -95,7 +95,7 @@ fn build_together(
         ),
     };
     let records = examples.iter().zip(kept).map(finish).collect();
-    // `cargo test` will tell of those of the test programs that are wanted.
+    // `cargo test` will tell of those of the test binaries that are wanted.
     reply.artifacts.retain(|artifact| !artifact.profile.test);
     all.add(reply);
     records

@@ -1,4 +1,4 @@
-//! The stage that has cargo build spec libraries and test programs, and say how it starts each test.
+//! The stage that has cargo build spec libraries and test binaries, and say how it starts each test.
 
 mod builder;
 mod cargo_calls;
@@ -9,11 +9,11 @@ mod records_v1;
 mod runtime_files;
 mod settings;
 mod spec_sources;
+mod test_binaries;
 mod test_files;
-mod test_programs;
 
 pub use builder::{Build, Builder, BuiltLibrary};
 pub use settings::{Instrumentation, Selectors, Settings};
 pub use spec_sources::{Candidate, candidates as library_candidates};
+pub use test_binaries::{TestBinary, Wanted};
 pub use test_files::is_for_cargo_tests;
-pub use test_programs::{TestProgram, Wanted};

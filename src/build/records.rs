@@ -29,9 +29,9 @@ pub struct LibraryRecord {
     pub kept: PathBuf,
     /// The package's programs, by name.
     pub binaries: BTreeMap<String, PathBuf>,
-    /// How cargo starts a test program of the package.
+    /// How cargo starts a test binary of the package.
     pub call: Call,
-    /// The example as a test program, if `cargo test` runs it. The call is then its own.
+    /// The example as a test binary, if `cargo test` runs it. The call is then its own.
     pub program: Option<Artifact>,
 }
 

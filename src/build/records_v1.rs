@@ -1,4 +1,4 @@
-//! Opens the build records of version 1, which hold no calls of test programs.
+//! Opens the build records of version 1, which hold no calls of test binaries.
 //!
 //! The releases that wrote them worked out each environment from the manifest, and knew only cargo's build layout from
 //! before Rust 1.100. This does the same, until the next build replaces the record.

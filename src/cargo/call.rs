@@ -1,4 +1,4 @@
-//! How cargo starts a test program, or rustdoc for a library's doctests.
+//! How cargo starts a test binary, or rustdoc for a library's doctests.
 
 use std::collections::BTreeMap;
 use std::ffi::{OsStr, OsString};
@@ -9,7 +9,7 @@ use serde::{Deserialize, Serialize};
 /// What cargo was about to start. The target's runner is not part of it.
 #[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize)]
 pub struct Call {
-    /// A test program alone, or rustdoc and its arguments.
+    /// A test binary alone, or rustdoc and its arguments.
     pub command: Vec<OsString>,
     /// The variables that differ from ours, sorted by name.
     pub env: Vec<(OsString, OsString)>,

@@ -28,7 +28,7 @@ pub fn command(subcommand: &str, manifest: &Path, options: &Options) -> Command 
     let mut command = Command::new(program());
     command.arg(subcommand).arg("--manifest-path").arg(manifest);
     command.args(options.locked.then_some("--locked")).args(options.offline.then_some("--offline"));
-    // Such a runner would win over our stand-in. We put it in front of each test program ourselves.
+    // Such a runner would win over our stand-in. We put it in front of each test binary ourselves.
     let values = options.config.iter().filter(|value| !sets_runner_of_triple(value));
     command.args(values.map(|value| format!("--config={value}")));
     command.args(options.unstable.iter().map(|flag| format!("-Z{flag}")));

@@ -20,7 +20,7 @@ pub struct LocalPackage {
     pub script_inputs: BTreeSet<PathBuf>,
     /// Those of its programs and examples.
     pub program_sources: BTreeSet<PathBuf>,
-    /// The Rust files of its test programs. Some of these are in the lists above too.
+    /// The Rust files of its test binaries. Some of these are in the lists above too.
     pub test_sources: BTreeSet<PathBuf>,
     /// The files that its library was compiled to.
     pub libraries: BTreeSet<PathBuf>,

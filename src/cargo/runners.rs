@@ -1,4 +1,4 @@
-//! The user's own `target.<triple>.runner`, which goes in front of each test program that we start.
+//! The user's own `target.<triple>.runner`, which goes in front of each test binary that we start.
 
 use std::collections::BTreeMap;
 use std::env;

@@ -1,4 +1,4 @@
-//! Has `cargo test` start this program in place of each test program and of rustdoc, to record cargo's calls.
+//! Has `cargo test` start this program in place of each test binary and of rustdoc, to record cargo's calls.
 //!
 //! Build scripts are told the path of rustdoc, and may compile it into a test, or start a cargo of their own. So each
 //! stand-in is a lasting link in the target folder, and passes any call but cargo's own on to the real program.

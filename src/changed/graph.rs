@@ -14,7 +14,7 @@ use crate::paths;
 /// Whose file it is, apart from the targets that are compiled from it.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum Owner {
-    /// Only test programs are compiled from it.
+    /// Only test binaries are compiled from it.
     Nobody,
     /// The package with this number, and those that depend on it.
     Package(usize),

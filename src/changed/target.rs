@@ -1,4 +1,4 @@
-//! What can be left out: a spec library, a test program or a crate's doctests.
+//! What can be left out: a spec library, a test binary or a crate's doctests.
 
 use std::collections::BTreeMap;
 use std::ffi::OsString;

@@ -1,4 +1,4 @@
-//! Specs behind `#[cfg(test)]`, which a library lacks, since cargo sets that only when it compiles a test program.
+//! Specs behind `#[cfg(test)]`, which a library lacks, since cargo sets that only when it compiles a test binary.
 
 use std::collections::HashMap;
 use std::slice;

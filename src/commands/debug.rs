@@ -43,7 +43,7 @@ pub fn debug(settings: &Settings, units: &[TestUnit], session: Session<'_>, sele
         warn(format_args!("--debugger does not go through cargo's runner {}", runner.display()));
     }
     if unit.launch.host != Host::Runner && units.iter().any(|unit| unit.role == Role::Support) {
-        warn("--debugger starts the test program alone, without the hooks and the global set-up of --require");
+        warn("--debugger starts the test binary alone, without the hooks and the global set-up of --require");
     }
     note(format_args!("debugging {}", text::line(&tree.subject(test).full_title())));
     // No destructor runs once this program is replaced.

@@ -1,4 +1,4 @@
-//! From test programs to units: each is asked for its tests, and gives a unit for those and one for its specs.
+//! From test binaries to units: each is asked for its tests, and gives a unit for those and one for its specs.
 
 use std::collections::BTreeSet;
 use std::path::{Path, PathBuf};
@@ -7,28 +7,28 @@ use std::thread;
 
 use rspec_engine::Role;
 
-use crate::build::TestProgram;
+use crate::build::TestBinary;
 use crate::error::{Result, note};
 use crate::harness::{self, Crate, Harness, Kind, Listing};
 use crate::library::{Host, Launch, Pinned, TestUnit};
 use crate::paths;
 
 /// A program that is named by its path. Like such a library, it gets nothing from cargo.
-pub fn named_program(file: PathBuf) -> TestProgram {
+pub fn named_program(file: PathBuf) -> TestBinary {
     let title = file.file_name().unwrap_or_default().to_string_lossy().into_owned();
     let harness = Harness::new(Kind::Libtest, vec![file.clone().into()], title, file.clone());
-    TestProgram::new(harness, file, Launch::default())
+    TestBinary::new(harness, file, Launch::default())
 }
 
 /// Several at a time, since rustdoc takes long to answer. But a target's runner may serve only one program at a time.
-pub fn list_all(programs: Vec<&mut TestProgram>, listing: Listing, compiled_in: &Path) {
+pub fn list_all(programs: Vec<&mut TestBinary>, listing: Listing, compiled_in: &Path) {
     // Apart, so that the sources that rustdoc opens are not taken for what a program reads.
     let (doctests, others) = programs.into_iter().partition(|program| program.harness.kind == Kind::Rustdoc);
     list_together(others, listing, compiled_in);
     list_together(doctests, listing, compiled_in);
 }
 
-fn list_together(programs: Vec<&mut TestProgram>, listing: Listing, compiled_in: &Path) {
+fn list_together(programs: Vec<&mut TestBinary>, listing: Listing, compiled_in: &Path) {
     let threads = match programs.iter().any(|program| !program.launch.runner.is_empty()) {
         true => 1,
         false => listing.jobs.unwrap_or_else(|| thread::available_parallelism().map_or(1, usize::from)),
@@ -37,7 +37,7 @@ fn list_together(programs: Vec<&mut TestProgram>, listing: Listing, compiled_in:
     let unlisted = Mutex::new(programs.into_iter().rev().filter(|program| !program.has_spec_main));
     let next = || unlisted.lock().unwrap_or_else(PoisonError::into_inner).next();
     let work = || {
-        while let Some(TestProgram { harness, launch, sources, activity, .. }) = next() {
+        while let Some(TestBinary { harness, launch, sources, activity, .. }) = next() {
             let _active = (harness.kind != Kind::Rustdoc).then(|| activity.begin());
             harness::list(harness, &Crate { sources, compiled_in }, &|command| launch.program(command, &[]), listing);
         }
@@ -61,8 +61,8 @@ pub fn note_fallbacks<'a>(harnesses: impl Iterator<Item = &'a Harness>) {
 }
 
 /// The unit for the specs of a program that has been listed, if it has any.
-pub fn spec_unit(program: &TestProgram, compiled_in: Option<&Path>) -> Result<Option<TestUnit>> {
-    let TestProgram { harness, launch, spec_env, .. } = program;
+pub fn spec_unit(program: &TestBinary, compiled_in: Option<&Path>) -> Result<Option<TestUnit>> {
+    let TestBinary { harness, launch, spec_env, .. } = program;
     let command = if program.has_spec_main { Some(harness.command.clone()) } else { harness.worker_command() };
     let Some(command) = command else { return Ok(None) };
     let launch =
@@ -71,8 +71,8 @@ pub fn spec_unit(program: &TestProgram, compiled_in: Option<&Path>) -> Result<Op
 }
 
 /// The unit for its other tests, if it has any.
-pub fn harness_unit(program: TestProgram, compiled_in: Option<&Path>) -> Result<Option<TestUnit>> {
-    let TestProgram { harness, file, launch, .. } = program;
+pub fn harness_unit(program: TestBinary, compiled_in: Option<&Path>) -> Result<Option<TestUnit>> {
+    let TestBinary { harness, file, launch, .. } = program;
     if harness.tests.is_empty() && harness.problem.is_none() {
         return Ok(None);
     }

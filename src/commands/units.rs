@@ -10,7 +10,7 @@ use rspec_engine::Role;
 use rspec_worker::os::LIBRARY_PATH_VARIABLE;
 
 use super::{cfg_test, programs};
-use crate::build::{BuiltLibrary, TestProgram};
+use crate::build::{BuiltLibrary, TestBinary};
 use crate::changed::{Target, Tracker};
 use crate::digest::digest;
 use crate::error::{Result, bail};
@@ -54,13 +54,13 @@ struct Ranked {
 struct Library {
     ranked: Ranked,
     /// See [`BuiltLibrary::program`].
-    program: Option<TestProgram>,
+    program: Option<TestBinary>,
     sources: Vec<PathBuf>,
 }
 
-/// A test program, before it is listed.
+/// A test binary, before it is listed.
 struct Program {
-    program: TestProgram,
+    program: TestBinary,
     rank: usize,
     tracking: Tracking,
 }
@@ -149,8 +149,8 @@ impl<'a> Units<'a> {
         Ok(())
     }
 
-    /// Runs the specs in their test program instead of their library, if some are only there.
-    fn prefer_fuller(&mut self, library: &mut TestUnit, mut program: TestProgram) -> Result<()> {
+    /// Runs the specs in their test binary instead of their library, if some are only there.
+    fn prefer_fuller(&mut self, library: &mut TestUnit, mut program: TestBinary) -> Result<()> {
         let compiled_in = library.compiled_in.clone();
         self.complete(&mut program.launch, program.package.as_deref());
         programs::list_all(vec![&mut program], self.settings.listing, compiled_in.as_deref().unwrap_or(paths::start()));
@@ -172,7 +172,7 @@ impl<'a> Units<'a> {
     pub fn add_programs(
         &mut self,
         named: Vec<(PathBuf, usize)>,
-        built: Vec<TestProgram>,
+        built: Vec<TestBinary>,
         compiled_in: Option<&Path>,
     ) -> Result<()> {
         let named = named.into_iter().map(|(path, rank)| (programs::named_program(path), rank));
@@ -226,7 +226,7 @@ impl<'a> Units<'a> {
     }
 
     /// Decides how to talk to a program with `harness = false`.
-    fn choose_dialect(&self, program: &mut TestProgram) {
+    fn choose_dialect(&self, program: &mut TestBinary) {
         let (Kind::Custom, cargos_arguments) = (program.harness.kind, &self.settings.harness_arguments) else { return };
         if program.has_spec_main {
             // Under cargo, `--ignored` runs the specs that are marked `skip`. Only the program's own `main` can do that.
@@ -244,7 +244,7 @@ impl<'a> Units<'a> {
     }
 
     /// Whether a program with `harness = false` can list its tests, and run them one by one.
-    fn has_cases(&self, program: &TestProgram) -> bool {
+    fn has_cases(&self, program: &TestBinary) -> bool {
         let own = self.places.settings_of(program.package.as_deref(), &self.settings.package);
         match own.harnesses.iter().rfind(|choice| program.target.as_ref().is_some_and(|own| own.name == choice.target))
         {
@@ -321,7 +321,7 @@ fn started_by(launch: &Launch, command: &[OsString]) -> Target {
     Target { env: launch.env.clone(), command: digest((&launch.folder, &launch.runner, command)), ..Target::default() }
 }
 
-fn target_of(TestProgram { harness, file, launch, package, sources, rustdoc, .. }: &TestProgram) -> Target {
+fn target_of(TestBinary { harness, file, launch, package, sources, rustdoc, .. }: &TestBinary) -> Target {
     Target {
         name: harness.title.clone(),
         package: package.clone(),

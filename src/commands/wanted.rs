@@ -12,7 +12,7 @@ use crate::settings::{CargoTests, Places, Settings};
 use crate::supervisor::Hosting;
 
 pub const IN_PROCESS: &str =
-    "test programs, which --in-process cannot load; --debugger starts one of their tests under gdb or lldb";
+    "test binaries, which --in-process cannot load; --debugger starts one of their tests under gdb or lldb";
 
 /// What a run knows before anything is built.
 pub struct Choice<'a> {

@@ -53,7 +53,7 @@ impl Place {
 pub struct Found {
     pub sources: Vec<Source>,
     pub prebuilt: Vec<Prebuilt>,
-    /// Test programs that were named, each with its rank.
+    /// Test binaries that were named, each with its rank.
     pub programs: Vec<(PathBuf, usize)>,
     /// The files, folders and globs that were looked at.
     pub searched: Vec<PathBuf>,

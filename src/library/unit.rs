@@ -1,4 +1,4 @@
-//! What gives one tree of tests: a spec library, the specs of a test program, its `#[test]`s, or a crate's doctests.
+//! What gives one tree of tests: a spec library, the specs of a test binary, its `#[test]`s, or a crate's doctests.
 
 use std::ffi::OsString;
 use std::path::PathBuf;
@@ -18,7 +18,7 @@ pub enum Host {
     /// This program, as a worker that loads spec libraries.
     #[default]
     Runner,
-    /// A test program, which this command line turns into a worker for its own specs.
+    /// A test binary, which this command line turns into a worker for its own specs.
     SpecProgram(Vec<OsString>),
     /// A program that knows nothing of us.
     Harness(Arc<Harness>),
@@ -29,7 +29,7 @@ pub enum Host {
 pub struct Launch {
     pub folder: Option<PathBuf>,
     pub env: Vec<(OsString, OsString)>,
-    /// What the worker takes to be its own path, as a test program's first argument would be.
+    /// What the worker takes to be its own path, as a test binary's first argument would be.
     pub name: Option<PathBuf>,
     /// A program and its arguments that the worker is started through, such as valgrind.
     pub runner: Vec<OsString>,

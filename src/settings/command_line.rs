@@ -45,7 +45,7 @@ pub struct CommandLine {
 pub struct CargoStyle {
     /// The filter before `--`, which also has cargo choose other targets.
     pub test_name: Option<String>,
-    /// What cargo would pass to each test program.
+    /// What cargo would pass to each test binary.
     pub harness_arguments: Vec<OsString>,
 }
 
@@ -182,7 +182,7 @@ fn read_cargos(parser: &mut Parser, words: &[OsString]) -> Result<Request> {
         Ok(arguments) if arguments.flags.contains(&Flag::switch("list")) => return hand_over(None),
         Ok(arguments) => arguments,
         Err(option) if option == "--help" || option == "-h" => return hand_over(None),
-        Err(option) => return hand_over(Some(format!("only a test program can say what `{option}` does"))),
+        Err(option) => return hand_over(Some(format!("only a test binary can say what `{option}` does"))),
     };
     let names = filters.iter().map(|filter| Flag::with("name", filter));
     let typed = cargo_spelling::flags(parser, &matches).into_iter().chain(flags).chain(names).collect();

@@ -78,7 +78,7 @@ pub struct Settings {
     pub shows_settings: bool,
     /// The command that was typed, less all that chooses among the tests.
     pub rerun: Vec<OsString>,
-    /// Under `cargo rspec-run`: what cargo would pass to each test program.
+    /// Under `cargo rspec-run`: what cargo would pass to each test binary.
     pub harness_arguments: Option<Vec<OsString>>,
     /// The words of `--debugger`; none without it.
     pub debugger: Vec<OsString>,

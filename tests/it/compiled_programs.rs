@@ -1,4 +1,4 @@
-//! A test program that is named by its path, which takes no cargo.
+//! A test binary that is named by its path, which takes no cargo.
 
 use crate::support::*;
 

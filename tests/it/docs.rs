@@ -8,7 +8,9 @@ use crate::support::*;
 
 fn pages() -> Vec<(PathBuf, String)> {
     let manual = fs::read_dir(Path::new(ROOT).join("docs")).unwrap().map(|entry| entry.unwrap().path());
-    let paths = manual.filter(|path| path.is_file()).chain([Path::new(ROOT).join("README.md")]);
+    let paths = manual
+        .filter(|path| path.is_file())
+        .chain(["README.md", "CONTRIBUTING.md"].map(|name| Path::new(ROOT).join(name)));
     paths.map(|path| (path.clone(), fs::read_to_string(path).unwrap())).collect()
 }
 

@@ -304,7 +304,7 @@ fn a_project_with_a_spec_target_says_what_it_leaves_out() {
     sandbox.precompile_dsl("");
     assert_eq!(counts(&sandbox.command("").report(1)), [10, 4, 2]);
     assert_eq!(sandbox.command("spec/getting_started.rs").run().expect(0).stderr.matches("left out").count(), 0);
-    sandbox.run("--in-process").expect(0).prints("2 passing").complains("left out: test programs");
+    sandbox.run("--in-process").expect(0).prints("2 passing").complains("left out: test binaries");
 
     sandbox.write("Cargo.toml", sandbox.read("Cargo.toml").replace("cargo-tests = true", ""));
     sandbox

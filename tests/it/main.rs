@@ -60,7 +60,7 @@ mod support;
 mod surroundings;
 #[cfg(unix)]
 mod terminal;
-mod test_programs;
+mod test_binaries;
 mod thread_panics;
 mod watch;
 #[cfg(windows)]

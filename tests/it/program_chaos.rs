@@ -1,4 +1,4 @@
-//! Random panics, crashes, hangs, locks and prints in a test program. Each test is reported once, with its true verdict.
+//! Random panics, crashes, hangs, locks and prints in a test binary. Each test is reported once, with its true verdict.
 
 use std::env;
 use std::env::consts::EXE_SUFFIX;

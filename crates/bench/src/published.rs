@@ -17,6 +17,8 @@ pub const FEW_DOCTESTS: &[Crate] =
     &[("heck", "0.5.0"), ("humantime", "2.4.0"), ("semver", "1.0.28"), ("strsim", "0.11.1")];
 /// One of the above, which has a test that prints in three nested loops.
 pub const CHATTY: &[Crate] = &[BYTES];
+/// One of each kind: many doctests, edition 2024, and few doctests.
+pub const IN_THE_README: &[Crate] = &[BYTES, ("indexmap", "2.15.0"), ("semver", "1.0.28")];
 
 pub struct Project {
     pub name: String,

@@ -6,7 +6,7 @@ use proc_macro::{Delimiter, Group, Ident, Literal, Punct, Spacing, Span, TokenSt
 
 /// Marks a function that declares suites and tests. The runner calls it once, when it loads the library.
 ///
-/// In a test program it is also a `#[test]` called `<name>_rspec_tree`, which runs what the function declares.
+/// In a test binary it is also a `#[test]` called `<name>_rspec_tree`, which runs what the function declares.
 #[proc_macro_attribute]
 pub fn spec(arguments: TokenStream, mut item: TokenStream) -> TokenStream {
     let name = match arguments.into_iter().next() {

@@ -35,5 +35,5 @@ pub fn serve_own_specs(entry: rspec_abi::SpecEntry) {
     let _ = entry;
 }
 
-/// Holds the id of the one spec that a test program is to run by itself, for `--debugger`.
+/// Holds the id of the one spec that a test binary is to run by itself, for `--debugger`.
 pub const DEBUGGED_SPEC_VARIABLE: &str = "RSPEC_RUN_DEBUGGED_SPEC";

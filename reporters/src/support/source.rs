@@ -57,7 +57,7 @@ impl Sources {
                 .take(LARGEST_FILE)
                 .read_to_end(&mut bytes)
                 .ok()?;
-            // A test program that is named by its path stands in for its own source.
+            // A test binary that is named by its path stands in for its own source.
             let text = (!bytes.contains(&0)).then(|| String::from_utf8_lossy(&bytes).into_owned())?;
             let line_starts = std::iter::once(0).chain(text.match_indices('\n').map(|(at, _)| at + 1)).collect();
             Some(File { text, line_starts, code: OnceCell::new() })

@@ -9,7 +9,7 @@ use std::{fs, thread};
 use super::contents::{Contents, Library, ListedTest, Program, Start, Tests};
 use super::variables;
 use crate::archive::{self, Folder, Manifest, Platform};
-use crate::build::{Build, BuiltLibrary, TestProgram};
+use crate::build::{Build, BuiltLibrary, TestBinary};
 use crate::cargo::{Config, Workspace, package_root};
 use crate::commands::programs;
 use crate::doctests::{self, Builder, Precompiled};
@@ -24,7 +24,7 @@ use crate::settings::Settings;
 struct Packer<'a> {
     manifest: Manifest,
     files: BTreeSet<PathBuf>,
-    /// The test programs and spec libraries among the files.
+    /// The test binaries and spec libraries among the files.
     executables: BTreeSet<PathBuf>,
     /// What cargo's `[env]` sets.
     configured: Vec<(OsString, OsString)>,
@@ -82,7 +82,7 @@ pub fn create(path: &Path, settings: &Settings, workspace: &Workspace, mut build
 /// A run leaves out the program of a spec library that it loads. `cargo rspec-run` loads none, and so needs them.
 fn add_spec_programs(build: &mut Build) {
     let of_libraries = build.libraries.iter().filter_map(|library| library.program.clone());
-    let missing: Vec<TestProgram> = of_libraries
+    let missing: Vec<TestBinary> = of_libraries
         .filter(|own| {
             own.has_spec_main && build.programs.iter().any(|other| other.is_whole && other.package == own.package)
         })
@@ -158,8 +158,8 @@ impl<'a> Packer<'a> {
         })
     }
 
-    fn program(&mut self, program: &'a TestProgram) -> Result<Program> {
-        let TestProgram { harness, file, target: Some(target), package: Some(package), .. } = program else {
+    fn program(&mut self, program: &'a TestBinary) -> Result<Program> {
+        let TestBinary { harness, file, target: Some(target), package: Some(package), .. } = program else {
             return Err(Error::at("archive", &program.file, "cargo has not built it"));
         };
         let tests: Tests = match harness.kind {
@@ -187,7 +187,7 @@ impl<'a> Packer<'a> {
         })
     }
 
-    fn doctests(&mut self, TestProgram { harness, .. }: &'a TestProgram) -> Result<Tests> {
+    fn doctests(&mut self, TestBinary { harness, .. }: &'a TestBinary) -> Result<Tests> {
         if let Some(problem) = &harness.problem {
             bail!("cannot archive the {}: {}\n{}", harness.title, problem.message, problem.output);
         }

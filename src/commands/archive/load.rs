@@ -12,7 +12,7 @@ use super::contents::{Contents, Library, ListedTest, Program, Start, Tests};
 use super::doubts::Doubts;
 use super::variables::on_this_machine;
 use crate::archive::{Archive, Unpacked};
-use crate::build::{self, Build, BuiltLibrary, Candidate, TestProgram, Wanted};
+use crate::build::{self, Build, BuiltLibrary, Candidate, TestBinary, Wanted};
 use crate::cargo::{LibraryExample, Workspace, package_root};
 use crate::commands::wanted::Choice;
 use crate::doctests::Extracted;
@@ -78,7 +78,7 @@ pub fn load<'a>(
             && settings.build.targets.choose(&stored.target, workspace)
             && !(has_library && stored.has_spec_main)
         {
-            build.programs.push(TestProgram { is_whole, has_library, ..loader.program(stored)? });
+            build.programs.push(TestBinary { is_whole, has_library, ..loader.program(stored)? });
         }
     }
     unnamed.retain(|root| is_chosen(root) && build.programs.iter().all(|program| program.harness.root != *root));
@@ -180,7 +180,7 @@ impl Loader<'_> {
         })
     }
 
-    fn program(&mut self, stored: Program) -> Result<TestProgram> {
+    fn program(&mut self, stored: Program) -> Result<TestBinary> {
         let Program { target, title, file, root, package, sources, start, spec_env, tests, .. } = stored;
         let launch: Launch = self.launch(start);
         self.doubts.note_unit(&file, [&file], &title);
@@ -200,13 +200,13 @@ impl Loader<'_> {
         let mut harness = Harness::new(kind, vec![file.clone().into()], title, root);
         harness.may_have_specs = stored.may_have_specs;
         harness.archived = archived;
-        Ok(TestProgram {
+        Ok(TestBinary {
             package: Some(package),
             target: Some(target),
             sources,
             has_spec_main: stored.has_spec_main,
             spec_env: spec_env.into_iter().map(|(name, value)| (name.into(), value.into())).collect(),
-            ..TestProgram::new(harness, file, launch)
+            ..TestBinary::new(harness, file, launch)
         })
     }
 }

@@ -24,7 +24,7 @@ use crate::os::Program;
 const DYING_TIME: Duration = Duration::from_secs(5);
 const KILLED: u32 = 1;
 
-/// The jobs of test programs that have ended, and left something running.
+/// The jobs of test binaries that have ended, and left something running.
 static RELEASED: Mutex<Vec<Job>> = Mutex::new(Vec::new());
 
 fn released() -> MutexGuard<'static, Vec<Job>> {

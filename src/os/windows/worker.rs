@@ -82,7 +82,7 @@ pub fn running_orphans() -> Vec<String> {
     Vec::new()
 }
 
-/// Dropping it kills what test programs have left running. No process can leave its job, so there are no orphans.
+/// Dropping it kills what test binaries have left running. No process can leave its job, so there are no orphans.
 pub struct Reaper(());
 
 impl Reaper {

@@ -19,7 +19,7 @@ use crate::supervisor::control::{Control, StopRequest};
 use crate::supervisor::settings::Settings;
 use crate::time_limit::Stopwatch;
 
-/// What a test program prints before it becomes a worker.
+/// What a test binary prints before it becomes a worker.
 const LIBTEST_GREETING: &str = "\nrunning 1 test\n";
 
 pub struct ProcessBackend {

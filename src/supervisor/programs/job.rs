@@ -15,7 +15,7 @@ use super::contract::{FinalOutcome, Outcome, ProgramFault, Request, Verdict};
 use super::dialect::{Dialect, Options, Showing};
 use super::doctests::{Builders, DoctestExecutor, DoctestUpdate, Rustdoc, Setup};
 use super::events::Events;
-use super::libtest::TestProgram;
+use super::libtest::TestBinary;
 use super::schedule::{Ending, LostProcess, Schedule, Work};
 use crate::doctests::Builder;
 use crate::harness::{Harness, Kind};
@@ -175,7 +175,7 @@ impl<'a> Job<'a> {
         if self.harness.kind != Kind::Rustdoc {
             let never_captures = self.variable("RUST_TEST_NOCAPTURE").is_some_and(|value| value != "0");
             let has_runner = !self.unit.launch.runner.is_empty();
-            return Box::new(TestProgram { harness: self.harness, never_captures, has_runner });
+            return Box::new(TestBinary { harness: self.harness, never_captures, has_runner });
         }
         Box::new(Rustdoc::new(self.harness, &self.unit.launch, self.doctest_threads()))
     }

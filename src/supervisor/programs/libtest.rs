@@ -1,4 +1,4 @@
-//! Test programs: those of libtest, those that speak its command line, and those that are one test.
+//! Test binaries: those of libtest, those that speak its command line, and those that are one test.
 
 use std::collections::HashSet;
 use std::ffi::OsString;
@@ -21,7 +21,7 @@ const NOTES: [&str; 4] = [
 /// What the system needs for each argument, beside its text.
 const BYTES_PER_ARGUMENT: usize = 20;
 
-pub struct TestProgram<'a> {
+pub struct TestBinary<'a> {
     pub harness: &'a Harness,
     /// Whether its environment turns libtest's capture off.
     pub never_captures: bool,
@@ -29,7 +29,7 @@ pub struct TestProgram<'a> {
     pub has_runner: bool,
 }
 
-impl TestProgram<'_> {
+impl TestBinary<'_> {
     /// The filters that run as many of `wanted` as one command line can name, and all the tests that they run.
     ///
     /// A whole run gets no argument, as under cargo, since a test may start its program again with the same.
@@ -71,7 +71,7 @@ fn fitting(words: &[impl AsRef<str>]) -> usize {
     words.iter().take_while(fits).count()
 }
 
-impl Dialect for TestProgram<'_> {
+impl Dialect for TestBinary<'_> {
     fn stream(&self) -> Stream {
         match self.harness.kind {
             Kind::Libtest if !self.has_runner => Stream::SharedBetweenThreads,

@@ -1,11 +1,12 @@
 //! The loop of editing, compiling and running 1,000 tests.
 
 use std::io::{BufRead, BufReader};
+use std::path::PathBuf;
 use std::process::Stdio;
 use std::time::{Duration, Instant};
 
 use crate::Result;
-use crate::lab::{Lab, Package, command};
+use crate::lab::{self, Lab, Package, command};
 use crate::measure::{Contender, Sample, after, ms, peer, race};
 use crate::suites::Style;
 use crate::table::{Bound, Findings};
@@ -37,11 +38,10 @@ pub fn first_compile(lab: &Lab) -> Result<Vec<Findings>> {
         let work = format!("first compile of 1,000 {}", style.description());
         Ok(Findings::new(work, results).claim("of the test functions", ours / theirs, Bound::AtMost(bound)))
     };
-    let rows = [(Style::Usual, 1.0), (Style::Async, 1.0), (Style::Trivial, 1.2)].into_iter().map(row);
-    rows.chain(std::iter::once_with(|| compile_dsl(lab))).collect()
+    [(Style::Usual, 1.0), (Style::Async, 1.0), (Style::Trivial, 1.2)].into_iter().map(row).collect()
 }
 
-fn compile_dsl(lab: &Lab) -> Result<Findings> {
+pub fn compile_dsl(lab: &Lab) -> Result<Vec<Findings>> {
     let (tiny, _) = lab.specs("specs-1", &Style::Trivial.specs(1))?;
     // Cargo compiles a path dependency incrementally, which is slower at first, and any other without that.
     let from_nothing = |incremental: &str| {
@@ -50,15 +50,28 @@ fn compile_dsl(lab: &Lab) -> Result<Findings> {
         cargo.env("CARGO_INCREMENTAL", incremental);
         Ok(cargo)
     };
+    // A small crate that nearly every project builds, as a yardstick that does not depend on the machine.
+    let yardstick: PathBuf = lab.folder.join("libc-user");
+    lab::write(
+        &yardstick.join("Cargo.toml"),
+        "[package]\nname = \"user\"\n[workspace]\n[dependencies]\nlibc = \"0.2\"\n",
+    )?;
+    lab::write(&yardstick.join("src/lib.rs"), "")?;
+    let libc = Contender::new("the libc crate", "Compiling libc", || {
+        std::fs::remove_dir_all(yardstick.join("cold")).ok();
+        Ok(command("cargo", &yardstick, "build --target-dir cold"))
+    });
     let results = race(
-        3,
+        5,
         [
             Contender::new("as from git", "Compiling rspec-dsl", || from_nothing("0")),
             Contender::new("from a path", "Compiling rspec-dsl", || from_nothing("1")),
+            libc,
         ],
     )?;
-    let seconds = ms(&results[0]) / 1000.0;
-    Ok(Findings::new("first compile of rspec-dsl and one spec", results).claim("s", seconds, Bound::AtMost(3.0)))
+    let ratio: f64 = ms(&results[0]) / ms(&results[2]);
+    let findings = Findings::new("first compile of rspec-dsl and one spec", results);
+    Ok(vec![findings.claim("times the libc crate", ratio, Bound::AtMost(2.5))])
 }
 
 pub fn edit(lab: &Lab) -> Result<Vec<Findings>> {

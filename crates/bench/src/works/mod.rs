@@ -10,7 +10,8 @@ use crate::table::Findings;
 
 pub type Work = fn(&Lab) -> Result<Vec<Findings>>;
 
-pub const ALL: [(&str, Work); 21] = [
+pub const ALL: [(&str, Work); 23] = [
+    ("readme", projects::three_runners),
     ("doctests", projects::doctests),
     ("merged", projects::merged_doctests),
     ("crates", projects::whole_crates),
@@ -20,6 +21,7 @@ pub const ALL: [(&str, Work); 21] = [
     ("workspace", projects::parallel_workspace),
     ("changed", projects::changed_leaf),
     ("compile", compiling::first_compile),
+    ("dsl", compiling::compile_dsl),
     ("edit", compiling::edit),
     ("unchanged", compiling::unchanged),
     ("watch", compiling::watch),

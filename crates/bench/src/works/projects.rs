@@ -2,7 +2,7 @@
 
 use crate::lab::{self, Lab, command};
 use crate::measure::{Contender, after, ms, peer, race};
-use crate::published::{self, CHATTY, Crate, EDITION_2024, FEW_DOCTESTS, MANY_DOCTESTS, Project};
+use crate::published::{self, CHATTY, Crate, EDITION_2024, FEW_DOCTESTS, IN_THE_README, MANY_DOCTESTS, Project};
 use crate::table::{Bound, Findings};
 use crate::{Result, workspace};
 
@@ -74,19 +74,19 @@ fn on_each_crate(lab: &Lab, comparison: &Comparison) -> Result<Vec<Findings>> {
     published::crates(lab, &comparison.crates.concat())?.into_iter().map(row).collect()
 }
 
-fn duels(lab: &Lab, duels: &[Comparison]) -> Result<Vec<Findings>> {
+fn compare_all(lab: &Lab, comparisons: &[Comparison]) -> Result<Vec<Findings>> {
     let rows: Vec<Vec<Findings>> =
-        duels.iter().map(|comparison| on_each_crate(lab, comparison)).collect::<Result<_>>()?;
+        comparisons.iter().map(|comparison| on_each_crate(lab, comparison)).collect::<Result<_>>()?;
     Ok(rows.into_iter().flatten().collect())
 }
 
 pub fn doctests(lab: &Lab) -> Result<Vec<Findings>> {
-    duels(lab, &[EDITED_DOCTESTS, DOCTESTS])
+    compare_all(lab, &[EDITED_DOCTESTS, DOCTESTS])
 }
 
 pub fn merged_doctests(lab: &Lab) -> Result<Vec<Findings>> {
     let crates = &[EDITION_2024];
-    duels(
+    compare_all(
         lab,
         &[Comparison { crates, target: 0.6, ..EDITED_DOCTESTS }, Comparison { crates, target: 0.25, ..DOCTESTS }],
     )
@@ -94,7 +94,7 @@ pub fn merged_doctests(lab: &Lab) -> Result<Vec<Findings>> {
 
 pub fn edited_crates(lab: &Lab) -> Result<Vec<Findings>> {
     let edited = Comparison { work: ", after an edit", edits: true, ..WHOLE };
-    duels(lab, &[Comparison { crates: &[MANY_DOCTESTS], target: 0.33, ..edited }, edited])
+    compare_all(lab, &[Comparison { crates: &[MANY_DOCTESTS], target: 0.33, ..edited }, edited])
 }
 
 pub fn whole_crates(lab: &Lab) -> Result<Vec<Findings>> {
@@ -114,21 +114,41 @@ pub fn isolated_crates(lab: &Lab) -> Result<Vec<Findings>> {
     on_each_crate(lab, &Comparison { work, ours, theirs: "nextest run", choice: "--tests", target: 0.4, ..WHOLE })
 }
 
-pub fn parallel_workspace(lab: &Lab) -> Result<Vec<Findings>> {
-    let project = workspace::generate(lab)?;
-    let passing = format!(" {} passing", project.passing("--workspace")?);
-    let both = Contender::new("nextest, then cargo test --doc", "ok. ", || {
+/// Nextest runs no doctests, so its users add a second command.
+fn nextest_and_doctests(project: &Project) -> Contender<'_> {
+    Contender::new("nextest, then cargo test --doc", "ok. ", || {
         let mut shell = command("sh", &project.root, "-c");
         shell.arg("cargo nextest run --workspace && cargo test --workspace --doc");
         Ok(shell)
-    });
+    })
+}
+
+/// The table in the README.
+pub fn three_runners(lab: &Lab) -> Result<Vec<Findings>> {
+    let row = |project: Project| {
+        let count: usize = project.passing("")?;
+        let edit = || lab::add_function(&project.root.join("src/lib.rs"));
+        let contenders = [
+            peer("rspec-run", lab.runner(), &project.root, "", format!(" {count} passing")),
+            peer("cargo test", "cargo", &project.root, "test", "ok. ".into()),
+            nextest_and_doctests(&project),
+        ];
+        let results = race(3, contenders.map(|contender| after(edit, contender)))?;
+        Ok(Findings::new(format!("{}: {count} tests, after an edit", project.name), results))
+    };
+    published::crates(lab, IN_THE_README)?.into_iter().map(row).collect()
+}
+
+pub fn parallel_workspace(lab: &Lab) -> Result<Vec<Findings>> {
+    let project = workspace::generate(lab)?;
+    let passing = format!(" {} passing", project.passing("--workspace")?);
     let results = race(
         3,
         [
             peer("rspec-run", lab.runner(), &project.root, "--workspace", passing.clone()),
             peer("rspec-run --parallel", lab.runner(), &project.root, "--workspace --parallel", passing),
             peer("cargo test", "cargo", &project.root, "test --workspace", "ok. ".into()),
-            both,
+            nextest_and_doctests(&project),
         ],
     )?;
     let [serial, ours, cargo, nextest] = results.each_ref().map(ms);
@@ -140,7 +160,7 @@ pub fn parallel_workspace(lab: &Lab) -> Result<Vec<Findings>> {
 pub fn changed_leaf(lab: &Lab) -> Result<Vec<Findings>> {
     let project = workspace::generate(lab)?;
     lab::succeed(&mut command(lab.runner(), &project.root, "--workspace --changed"))?;
-    let edit = || lab::edit(&project.root.join(workspace::LEAF));
+    let edit = || lab::add_function(&project.root.join(workspace::LEAF));
     let passing = format!(" {} passing", workspace::TESTS_IN_A_PACKAGE);
     let results = race(
         3,

@@ -11,7 +11,7 @@ use rspec_worker::os::LIBRARY_PATH_VARIABLE;
 
 use super::host;
 
-/// What the compiler knows of the test program that the specs are in.
+/// What the compiler knows of the test binary that the specs are in.
 #[derive(Debug)]
 pub struct Target {
     /// Whether cargo has provided the programs.

@@ -30,7 +30,7 @@ pub struct RunStart {
     pub unchanged: Option<Unchanged>,
 }
 
-/// The spec libraries, test programs and crates' doctests that a run leaves out, since nothing of theirs has changed.
+/// The spec libraries, test binaries and crates' doctests that a run leaves out, since nothing of theirs has changed.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
 #[cfg_attr(feature = "serde", derive(serde::Serialize, serde::Deserialize))]
 #[cfg_attr(feature = "serde", serde(default, rename_all = "camelCase"))]

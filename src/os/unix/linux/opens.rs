@@ -3,15 +3,15 @@
 use std::ffi::OsStr;
 use std::io;
 use std::mem::MaybeUninit;
-use std::os::fd::{AsFd, OwnedFd};
+use std::os::fd::OwnedFd;
 use std::os::unix::ffi::OsStrExt;
 use std::path::Path;
 use std::time::Duration;
 
+use rustix::event::{PollFd, PollFlags, Timespec, poll};
 use rustix::fs::inotify::{self, CreateFlags, ReadFlags, WatchFlags};
 use rustix::io::Errno;
 
-use crate::os::unix::pipes;
 use crate::os::{OpenEvent, OpenEvents};
 
 struct Inotify(OwnedFd);
@@ -39,7 +39,7 @@ impl OpenEvents for Inotify {
     }
 
     fn wait(&self, limit: Duration) {
-        pipes::wait_readable([Some(self.0.as_fd())], limit);
+        let _ = poll(&mut [PollFd::new(&self.0, PollFlags::IN)], Timespec::try_from(limit).ok().as_ref());
     }
 
     fn read(&self, on_event: &mut dyn FnMut(OpenEvent<'_>)) {

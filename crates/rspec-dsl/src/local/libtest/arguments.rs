@@ -1,4 +1,4 @@
-//! The command line that cargo and nextest give a test program. An argument parser would double the users' build.
+//! The command line that cargo and nextest give a test binary. An argument parser would double the users' build.
 
 use std::env;
 use std::time::{SystemTime, UNIX_EPOCH};

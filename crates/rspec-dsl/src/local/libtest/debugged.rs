@@ -1,4 +1,4 @@
-//! One spec of a test program, under `rspec-run --debugger`.
+//! One spec of a test binary, under `rspec-run --debugger`.
 
 use std::env;
 

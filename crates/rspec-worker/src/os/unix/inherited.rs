@@ -36,7 +36,7 @@ impl Inherited {
     /// `None` unless a supervisor has started this process.
     pub(crate) fn claim() -> Option<io::Result<Inherited>> {
         let text = env::var(VARIABLE).ok()?;
-        // A test program may have other threads by now, which may be reading the environment.
+        // A test binary may have other threads by now, which may be reading the environment.
         remove_env(VARIABLE);
         // C's `printf` would hold a test's output back until some later test.
         // SAFETY: the stream lives for good and has a lock, and it is given no buffer.

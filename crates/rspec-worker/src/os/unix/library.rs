@@ -1,4 +1,4 @@
-//! Lets a test program load the libraries of `--require`.
+//! Lets a test binary load the libraries of `--require`.
 
 use std::ffi::{CStr, CString, c_void};
 
@@ -19,6 +19,6 @@ pub fn open_specs(path: &[u8]) -> Result<abi::SpecEntry, String> {
             return Ok(std::mem::transmute::<*mut c_void, abi::SpecEntry>(entry));
         }
         let cause = c::dlerror().as_ref().map(|cause| CStr::from_ptr(cause).to_string_lossy());
-        Err(format!("a test program cannot load it: {}", cause.unwrap_or_default()))
+        Err(format!("a test binary cannot load it: {}", cause.unwrap_or_default()))
     }
 }

@@ -1,4 +1,4 @@
-//! Loads libraries, in the runner and in a test program alike.
+//! Loads libraries, in the runner and in a test binary alike.
 
 use std::ffi::{CString, c_void};
 use std::io;
@@ -32,6 +32,6 @@ pub fn open_specs(path: &[u8]) -> Result<abi::SpecEntry, String> {
     match load(Path::new(&*String::from_utf8_lossy(path)), abi::SPEC_ENTRY_PREFIX) {
         // SAFETY: the entry point has the ABI's type, by its name.
         Ok(entry) => Ok(unsafe { std::mem::transmute::<*mut c_void, abi::SpecEntry>(entry) }),
-        Err(cause) => Err(format!("a test program cannot load it: {cause}")),
+        Err(cause) => Err(format!("a test binary cannot load it: {cause}")),
     }
 }

@@ -44,7 +44,7 @@ impl Wanted<'_> {
 
 /// A harness whose tests are yet to be listed.
 #[derive(Clone)]
-pub struct TestProgram {
+pub struct TestBinary {
     pub harness: Harness,
     /// The program, or for doctests the library's root file.
     pub file: PathBuf,
@@ -71,10 +71,10 @@ pub struct TestProgram {
     pub activity: Activity,
 }
 
-impl TestProgram {
+impl TestBinary {
     /// One that is wanted whole, and of which nothing is known but how to start it.
-    pub fn new(harness: Harness, file: PathBuf, launch: Launch) -> TestProgram {
-        TestProgram {
+    pub fn new(harness: Harness, file: PathBuf, launch: Launch) -> TestBinary {
+        TestBinary {
             harness,
             file,
             launch,
@@ -185,8 +185,8 @@ fn package_of<'a>(workspace: &'a Workspace, call: &Call) -> Result<&'a Package> 
 }
 
 /// Those of `reply` that are wanted, in the order in which `cargo test` runs them.
-pub fn wanted_programs(cargo: &Cargo<'_>, reply: &Reply, wanted: &Wanted<'_>) -> Result<Vec<TestProgram>> {
-    let mut programs: Vec<TestProgram> = Vec::new();
+pub fn wanted_programs(cargo: &Cargo<'_>, reply: &Reply, wanted: &Wanted<'_>) -> Result<Vec<TestBinary>> {
+    let mut programs: Vec<TestBinary> = Vec::new();
     for call in &reply.programs {
         let unknown = || Error::at("run", call.command[0].as_ref(), "cargo did not say what it was built from");
         let mut program = test_program(cargo, call, reply.artifact_of(call).ok_or_else(unknown)?)?;
@@ -209,7 +209,7 @@ pub fn wanted_programs(cargo: &Cargo<'_>, reply: &Reply, wanted: &Wanted<'_>) ->
     Ok(programs)
 }
 
-pub fn test_program(cargo: &Cargo<'_>, call: &Call, artifact: &Artifact) -> Result<TestProgram> {
+pub fn test_program(cargo: &Cargo<'_>, call: &Call, artifact: &Artifact) -> Result<TestBinary> {
     let package = package_of(cargo.workspace, call)?;
     let target = &artifact.target;
     let source: &Path = target.src_path.as_std_path();
@@ -225,13 +225,13 @@ pub fn test_program(cargo: &Cargo<'_>, call: &Call, artifact: &Artifact) -> Resu
     let mut harness = Harness::new(kind, call.command.clone(), title, root_of(target));
     harness.may_have_specs = cargo::dsl_dependencies(package).next().is_some();
     let launch = Launch { runner: cargo.runners.of(target), ..launch_of(call) };
-    Ok(TestProgram {
+    Ok(TestBinary {
         package: Some(call.package.clone()),
         sources: sources.into_iter().collect(),
         target: Some(CargoTarget::new(package, target)),
         description: format!("{}{in_package}", if target.is_test() || target.is_bench() { "" } else { "unittests " }),
         has_spec_main,
-        ..TestProgram::new(harness, PathBuf::from(&call.command[0]), launch)
+        ..TestBinary::new(harness, PathBuf::from(&call.command[0]), launch)
     })
 }
 
@@ -239,7 +239,7 @@ pub fn launch_of(call: &Call) -> Launch {
     Launch { folder: Some(call.folder.clone()), env: call.env.clone(), ..Launch::default() }
 }
 
-fn doctest_program(cargo: &Cargo<'_>, call: &Call, artifacts: &[Artifact]) -> Result<TestProgram> {
+fn doctest_program(cargo: &Cargo<'_>, call: &Call, artifacts: &[Artifact]) -> Result<TestBinary> {
     let package = package_of(cargo.workspace, call)?;
     let no_library = || Error::at("run the doctests of", &call.package, "it has no library now; build once more");
     let library = documented_library(package).ok_or_else(no_library)?;
@@ -259,12 +259,12 @@ fn doctest_program(cargo: &Cargo<'_>, call: &Call, artifacts: &[Artifact]) -> Re
         has_custom_rustdoc: call.command[0] != "rustdoc",
         program_notes: None,
     });
-    Ok(TestProgram {
+    Ok(TestBinary {
         package: Some(call.package.clone()),
         sources: sources.into_iter().collect(),
         target: Some(CargoTarget { kind: TargetKind::Doc, ..CargoTarget::new(package, library) }),
         rustdoc: Some(call.clone()),
-        ..TestProgram::new(harness, root_of(library), launch_of(call))
+        ..TestBinary::new(harness, root_of(library), launch_of(call))
     })
 }
 
