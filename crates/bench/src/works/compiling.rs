@@ -65,13 +65,14 @@ pub fn compile_dsl(lab: &Lab) -> Result<Vec<Findings>> {
         5,
         [
             Contender::new("as from git", "Compiling rspec-dsl", || from_nothing("0")),
-            Contender::new("from a path", "Compiling rspec-dsl", || from_nothing("1")),
+            Contender::new("from a path, or vendored", "Compiling rspec-dsl", || from_nothing("1")),
             libc,
         ],
     )?;
-    let ratio: f64 = ms(&results[0]) / ms(&results[2]);
+    let [from_git, from_path, libc]: [f64; 3] = results.each_ref().map(ms);
     let findings = Findings::new("first compile of rspec-dsl and one spec", results);
-    Ok(vec![findings.claim("times the libc crate", ratio, Bound::AtMost(2.5))])
+    let findings = findings.claim("times the libc crate", from_git / libc, Bound::AtMost(2.5));
+    Ok(vec![findings.claim("times, from a path", from_path / libc, Bound::AtMost(2.5))])
 }
 
 pub fn edit(lab: &Lab) -> Result<Vec<Findings>> {
