@@ -5,8 +5,6 @@ use std::ffi::OsStr;
 use std::path::{Path, PathBuf};
 use std::time::SystemTime;
 
-use serde::{Deserialize, Serialize};
-
 use super::current::{Current, Digested};
 use super::inputs::Kind;
 use super::passes::{Part, Pass};
@@ -15,20 +13,6 @@ use super::target::Target;
 use crate::cargo::dep_info;
 use crate::os::files;
 use crate::paths;
-
-/// What the tests of a run have read, for `--watch`.
-#[derive(Clone, Debug, Default, Serialize, Deserialize)]
-pub struct Observed {
-    pub files: BTreeSet<PathBuf>,
-    /// Those that changed during the run, as a test's own output does.
-    pub rewritten: BTreeSet<PathBuf>,
-    /// Which files these hold matters.
-    pub folders: BTreeSet<PathBuf>,
-    /// Those that were opened, by a test or by the watcher itself.
-    pub opened_folders: BTreeSet<PathBuf>,
-    /// Where any file may have been read.
-    pub whole_packages: BTreeSet<PathBuf>,
-}
 
 pub struct Recorder<'a> {
     pub current: &'a mut Current,

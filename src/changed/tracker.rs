@@ -15,10 +15,11 @@ use super::current::Current;
 use super::git;
 use super::graph::Graph;
 use super::inputs::{Change, Kind};
+use super::observed::Observed;
 use super::outcomes::{Outcome, UnitOutcome};
 use super::passes::{Part, Pass, Passes, Stored};
 use super::reads::{Reads, observed_paths};
-use super::recording::{Observed, Recorder, documents};
+use super::recording::{Recorder, documents};
 use super::settings::{Mode, Settings};
 use super::survey::{Ignored, Survey};
 use super::target::Target;
@@ -299,7 +300,17 @@ impl Tracker {
         if self.settings.mode != Mode::Off && !self.settings.is_watching {
             self.warn_of_undeclared_inputs(&reads);
         }
-        if self.settings.is_watching { self.observed(&reads, rewritten, has_failure) } else { Observed::default() }
+        if !self.settings.is_watching {
+            return Observed::default();
+        }
+        let mut observed = Observed::new(&self.current, &reads, &(&rewritten | &self.stored.rewritten));
+        if has_failure {
+            observed.add_every_folder(&self.current);
+        }
+        if self.observer.is_err() || reads.iter().any(|reads| reads.doubt.is_some() || reads.has_started_cargo) {
+            observed.add_whole_packages(&self.current);
+        }
+        observed
     }
 
     fn warn_of_undeclared_inputs(&self, reads: &[Reads]) {
@@ -316,33 +327,5 @@ impl Tracker {
             undeclared.add(graph, target, paths, reads.certain.contains(&graph.root.join("Cargo.lock")));
         }
         undeclared.warnings(graph).into_iter().for_each(warn);
-    }
-
-    fn observed(&self, reads: &[Reads], rewritten: BTreeSet<PathBuf>, has_failure: bool) -> Observed {
-        let Current { graph, survey, contents, .. } = &self.current;
-        let mut observed = Observed::default();
-        let paths = reads.iter().flat_map(|reads| reads.certain.iter().chain(&reads.overlapping));
-        for path in paths.filter(|path| !contents.is_cargos(path) && path.to_str().is_some()) {
-            if path.is_dir() {
-                observed.opened_folders.insert(path.clone());
-            } else if !path.iter().any(|part| part == ".git") {
-                observed.folders.insert(paths::folder_of(path).to_owned());
-                let is_rewritten: bool = rewritten.contains(path) || self.stored.rewritten.contains(path);
-                if is_rewritten { &mut observed.rewritten } else { &mut observed.files }.insert(path.clone());
-            }
-        }
-        if has_failure {
-            // The cause may be a file that is missing.
-            let folders = survey
-                .entries
-                .iter()
-                .filter(|(path, entry)| entry.is_folder && !entry.is_editors && path.to_str().is_some());
-            observed.folders.extend(folders.map(|(path, _)| path.clone()));
-        }
-        if self.observer.is_err() || reads.iter().any(|reads| reads.doubt.is_some() || reads.has_started_cargo) {
-            let roots = graph.packages.iter().map(|package| package.built.root.clone());
-            observed.whole_packages = roots.chain([graph.root.clone()]).collect();
-        }
-        observed
     }
 }

@@ -229,7 +229,8 @@ impl<'a> Units<'a> {
     fn choose_dialect(&self, program: &mut TestBinary) {
         let (Kind::Custom, cargos_arguments) = (program.harness.kind, &self.settings.harness_arguments) else { return };
         if program.has_spec_main {
-            // Under cargo, `--ignored` runs the specs that are marked `skip`. Only the program's own `main` can do that.
+            // Under cargo, `--ignored` runs the specs that are marked `skip`. Only the program's own `main` can do
+            // that.
             let names_function = self.settings.package.filters.names.names_a_function();
             let runs_skipped = cargos_arguments.is_some() && self.settings.listing.ignored != Ignored::Pending;
             if runs_skipped && !names_function && !program.has_library {

@@ -24,7 +24,8 @@ const MAX_SHOWN_BYTES: usize = 64 << 10;
 #[derive(Clone, Copy, Debug)]
 pub struct Listing {
     pub ignored: Ignored,
-    /// Whether to ask which are ignored, where that takes a second call. A run learns that by itself, and with the reasons.
+    /// Whether to ask which are ignored, where that takes a second call. A run learns that by itself, and with the
+    /// reasons.
     pub marks_ignored: bool,
     pub limit: Duration,
     /// How many programs may be asked at once, if `--jobs` says.

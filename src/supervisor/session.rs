@@ -243,7 +243,8 @@ impl<'a> Session<'a> {
         self.control.forget_failures();
     }
 
-    /// Ends every worker and runs the teardowns of the groups and of the run. Returns how many workers were lost in all.
+    /// Ends every worker and runs the teardowns of the groups and of the run. Returns how many workers were lost in
+    /// all.
     pub fn finish(&self, deliver: &mut dyn FnMut(Message)) -> usize {
         let mut idle = self.pool.take_all_idle();
         let mut executor = self.executor();

@@ -21,13 +21,13 @@ fn a_temporary_folder_need_not_be_utf8() {
     let run = |flags: &str| sandbox.command(flags).args("--timeout 200s").env("TMPDIR", &folder);
 
     for portable in [None, Some("RSPEC_RUN_PORTABLE")] {
-        let report = portable.iter().fold(run("--test binary"), |run, name| run.env(name, "1")).report(0);
+        let report = portable.iter().fold(run("--test program"), |run, name| run.env(name, "1")).report(0);
         assert_eq!(report.titles("passes"), ["has a folder", "shop tests/program.rs plain"]);
     }
     for flags in ["--no-cargo-tests", "--no-cargo-tests --in-process"] {
         assert_eq!(run(flags).report(0).titles("passes"), ["has a folder"], "{flags}");
     }
-    let cargo = sandbox.cargo("test --test binary").env("TMPDIR", &folder);
+    let cargo = sandbox.cargo("test --test program").env("TMPDIR", &folder);
     cargo.run().expect(0).prints("test specs_rspec_tree ... ok");
     assert_eq!(std::fs::read_dir(&folder).unwrap().count(), 0);
 }

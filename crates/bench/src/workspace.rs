@@ -1,7 +1,7 @@
 //! A generated workspace of 20 packages: a base, three that use it, and 16 leaves that each use one of those.
 //!
-//! Each has 20 unit tests, 10 integration tests and 3 doctests. A test computes for about 5 ms, but one integration test
-//! in each package takes 40 times as long, as a few tests do in most projects.
+//! Each has 20 unit tests, 10 integration tests and 3 doctests. A test computes for about 5 ms, but one integration
+//! test in each package takes 40 times as long, as a few tests do in most projects.
 
 use crate::Result;
 use crate::lab::{Lab, write};

@@ -101,7 +101,8 @@ fn resume(process: u32) -> io::Result<()> {
     }
 }
 
-/// A child with a hidden console of its own. Dropping it kills all that it started, and so does the end of this process.
+/// A child with a hidden console of its own. Dropping it kills all that it started, and so does the end of this
+/// process.
 pub struct Session {
     /// `None` once it is released.
     job: Option<Job>,

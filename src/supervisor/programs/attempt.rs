@@ -234,7 +234,8 @@ impl<'a> Attempt<'a> {
     ///
     /// Where tests share a name, a failure goes to one of those that are `wanted`.
     pub fn finish(mut self, reason: Reason, wanted: &[usize]) -> (Ending, Vec<u8>) {
-        // What comes between the decision to stop and the kill can be neither checked nor allowed to undo that decision.
+        // What comes between the decision to stop and the kill can be neither checked nor allowed to undo that
+        // decision.
         let said_before_stop: Option<Vec<Option<Printed>>> = (matches!(reason, Reason::Stopped) && self.is_credible())
             .then(|| self.console.timeline.slots.iter().map(|slot| slot.said.clone()).collect());
         self.read();

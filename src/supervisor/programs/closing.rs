@@ -93,7 +93,8 @@ impl Closing {
                 Start::Summary => {}
             }
         }
-        // Of too many headings, the real ones are those over the test's own panic, or else over no other's, or the last.
+        // Of too many headings, the real ones are those over the test's own panic, or else over no other's, or the
+        // last.
         for (name, places) in &mut headings {
             let own_panic = format!("thread '{name}'");
             let in_order = places.clone();

@@ -254,7 +254,8 @@ impl<'a> Job<'a> {
         let jobs = self.max_threads.or(self.context.settings.jobs);
         match self.harness.kind {
             _ if work.is_alone() => Some(1),
-            // Only some of these heed the variable, or run a single case on the main thread, which changes their output.
+            // Only some of these heed the variable, or run a single case on the main thread, which changes their
+            // output.
             Kind::Cases if work.tests().len() == 1 => Some(1),
             Kind::Cases => jobs.or_else(|| self.threads_from_variable()),
             _ => jobs,

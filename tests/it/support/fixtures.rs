@@ -13,7 +13,7 @@ static FOLDER: LazyLock<PathBuf> = LazyLock::new(|| {
     }
     // A folder of its own, since a build of the whole workspace gives the DSL other features.
     let target = Path::new(env!("CARGO_TARGET_TMPDIR")).join("fixtures");
-    let arguments = "build --lib --examples --test binary -p faults -p scenario -p sample-plugin".split(' ');
+    let arguments = "build --lib --examples --test program -p faults -p scenario -p sample-plugin".split(' ');
     let built = Command::new(env!("CARGO")).current_dir(ROOT).env("CARGO_TARGET_DIR", &target).args(arguments).output();
     let built = built.unwrap();
     assert!(built.status.success(), "{}", String::from_utf8_lossy(&built.stderr));

@@ -1,4 +1,5 @@
-//! Runs specs in this process, with the engine and the worker of rspec-run: for `cargo test`, and for ordinary programs.
+//! Runs specs in this process, with the engine and the worker of rspec-run: for `cargo test`, and for ordinary
+//! programs.
 
 mod libtest;
 mod runner;

@@ -47,7 +47,8 @@ pub fn create_private_folder(path: &std::path::Path) -> std::io::Result<()> {
     builder.create(path)
 }
 
-/// The path that has these encoded bytes. Only on Unix can it hold some that are not UTF-8; elsewhere they are replaced.
+/// The path that has these encoded bytes. Only on Unix can it hold some that are not UTF-8; elsewhere they are
+/// replaced.
 pub fn path_from_bytes(bytes: &[u8]) -> std::path::PathBuf {
     #[cfg(unix)]
     return <std::ffi::OsStr as std::os::unix::ffi::OsStrExt>::from_bytes(bytes).into();

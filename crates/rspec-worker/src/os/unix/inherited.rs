@@ -26,8 +26,8 @@ pub struct Inherited {
 }
 
 impl Inherited {
-    /// The variable that tells a worker of the shared state, the doorbell's socket, and the read ends of the pipes for rescue
-    /// requests and output. Workers before version 3 ignore the last.
+    /// The variable that tells a worker of the shared state, the doorbell's socket, and the read ends of the pipes for
+    /// rescue requests and output. Workers before version 3 ignore the last.
     pub fn variable(version: u32, descriptors: [BorrowedFd<'_>; 4]) -> (OsString, OsString) {
         let numbers = descriptors.map(|descriptor| descriptor.as_raw_fd().to_string());
         (VARIABLE.into(), format!("{version},{}", numbers.join(",")).into())

@@ -22,8 +22,8 @@ pub struct Inherited {
 }
 
 impl Inherited {
-    /// The variable that tells a worker of the shared state, its own bell, the supervisor's, and the reading ends of the
-    /// pipes for rescue requests and output.
+    /// The variable that tells a worker of the shared state, its own bell, the supervisor's, and the reading ends of
+    /// the pipes for rescue requests and output.
     pub fn variable(version: u32, handles: [BorrowedHandle<'_>; 5]) -> (OsString, OsString) {
         (VARIABLE.into(), [format!("{version};").into(), Lender::offer(&handles)].into_iter().collect())
     }
