@@ -197,7 +197,7 @@ fn the_postgresql_recipe_starts_a_server_and_removes_it() {
 fn the_flags_and_links_that_the_docs_name_exist() {
     const OF_OTHER_PROGRAMS: &str = "--output-format --test-args --test-builder-wrapper --logfile --nocapture --open \
         --path --timeouts --each-feature --sh --pgdata --username --auth --no-sync --log --options --mode \
-        --tuples-only --command --bindir --zstd --archive-file --partition";
+        --tuples-only --command --bindir --zstd --archive-file --partition --cargo-profile --run-ignored --stress-count";
     let sandbox = Sandbox::new();
     let help = sandbox.run("--help").stdout + &sandbox.run("init --help").stdout + OF_OTHER_PROGRAMS;
     let help = help + &sandbox.program(cargo_subcommand(), "--help").run().stdout;
