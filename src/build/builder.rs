@@ -163,7 +163,7 @@ impl<'a> Builder<'a> {
     /// Builds the `wanted` tests, and learns from cargo how to start them and the libraries.
     pub fn finish(mut self, wanted: &Wanted<'a>) -> Result<Build> {
         let tests = test_binaries::ask_cargo(&mut self.cargo, wanted)?;
-        let mut programs = test_binaries::wanted_programs(&self.cargo, &tests, wanted)?;
+        let mut programs = test_binaries::wanted_binaries(&self.cargo, &tests, wanted)?;
         self.all.add(tests);
         if !self.cargo.settings.no_build {
             self.find_calls()?;
@@ -314,7 +314,7 @@ fn built_library(cargo: &Cargo<'_>, target: SpecTarget<'_>, earlier: &[BuiltLibr
     let SpecTarget { candidate: Candidate { example, role, rank }, file, record } = target;
     let sources: Vec<PathBuf> = libraries::sources_of(cargo, &record.file).into_iter().collect();
     let binaries = cargo::binary_variables(&record.binaries);
-    let mut program = record.program.map(|own| test_binaries::test_program(cargo, &record.call, &own)).transpose()?;
+    let mut program = record.program.map(|own| test_binaries::test_binary(cargo, &record.call, &own)).transpose()?;
     if let Some(program) = &mut program {
         program.spec_env.clone_from(&binaries);
     }

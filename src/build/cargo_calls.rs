@@ -153,7 +153,7 @@ impl<'a> Cargo<'a> {
         let mut reply = Reply::default();
         let Cargo { output, script_inputs, compiled, runtime_files, .. } = self;
         let mut on_told = |told: CargoLine| match told {
-            CargoLine::Call(Recorded::TestProgramCall(call)) => reply.programs.push(call),
+            CargoLine::Call(Recorded::TestBinaryCall(call)) => reply.programs.push(call),
             CargoLine::Call(Recorded::RustdocCall(call)) => reply.doctests.push(call),
             CargoLine::Message(message) => match *message {
                 Message::CompilerArtifact(artifact) => {

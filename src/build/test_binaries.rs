@@ -185,16 +185,16 @@ fn package_of<'a>(workspace: &'a Workspace, call: &Call) -> Result<&'a Package> 
 }
 
 /// Those of `reply` that are wanted, in the order in which `cargo test` runs them.
-pub fn wanted_programs(cargo: &Cargo<'_>, reply: &Reply, wanted: &Wanted<'_>) -> Result<Vec<TestBinary>> {
+pub fn wanted_binaries(cargo: &Cargo<'_>, reply: &Reply, wanted: &Wanted<'_>) -> Result<Vec<TestBinary>> {
     let mut programs: Vec<TestBinary> = Vec::new();
     for call in &reply.programs {
         let unknown = || Error::at("run", call.command[0].as_ref(), "cargo did not say what it was built from");
-        let mut program = test_program(cargo, call, reply.artifact_of(call).ok_or_else(unknown)?)?;
+        let mut program = test_binary(cargo, call, reply.artifact_of(call).ok_or_else(unknown)?)?;
         program.spec_env = cargo::binary_variables(&binaries_of(package_of(cargo.workspace, call)?, reply));
         programs.push(program);
     }
     for call in &reply.doctests {
-        programs.push(doctest_program(cargo, call, &reply.artifacts)?);
+        programs.push(doctest_binary(cargo, call, &reply.artifacts)?);
     }
     for program in &mut programs {
         program.is_whole =
@@ -209,7 +209,7 @@ pub fn wanted_programs(cargo: &Cargo<'_>, reply: &Reply, wanted: &Wanted<'_>) ->
     Ok(programs)
 }
 
-pub fn test_program(cargo: &Cargo<'_>, call: &Call, artifact: &Artifact) -> Result<TestBinary> {
+pub fn test_binary(cargo: &Cargo<'_>, call: &Call, artifact: &Artifact) -> Result<TestBinary> {
     let package = package_of(cargo.workspace, call)?;
     let target = &artifact.target;
     let source: &Path = target.src_path.as_std_path();
@@ -239,7 +239,7 @@ pub fn launch_of(call: &Call) -> Launch {
     Launch { folder: Some(call.folder.clone()), env: call.env.clone(), ..Launch::default() }
 }
 
-fn doctest_program(cargo: &Cargo<'_>, call: &Call, artifacts: &[Artifact]) -> Result<TestBinary> {
+fn doctest_binary(cargo: &Cargo<'_>, call: &Call, artifacts: &[Artifact]) -> Result<TestBinary> {
     let package = package_of(cargo.workspace, call)?;
     let no_library = || Error::at("run the doctests of", &call.package, "it has no library now; build once more");
     let library = documented_library(package).ok_or_else(no_library)?;

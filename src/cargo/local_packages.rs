@@ -19,7 +19,7 @@ pub struct LocalPackage {
     /// The files and folders whose changes make its build script run again.
     pub script_inputs: BTreeSet<PathBuf>,
     /// Those of its programs and examples.
-    pub program_sources: BTreeSet<PathBuf>,
+    pub binary_sources: BTreeSet<PathBuf>,
     /// The Rust files of its test binaries. Some of these are in the lists above too.
     pub test_sources: BTreeSet<PathBuf>,
     /// The files that its library was compiled to.
@@ -71,10 +71,10 @@ impl LocalPackage {
             if target.is_test() || target.is_bench() || is_also_built() {
                 self.test_sources.extend(sources.into_iter().filter(|path| path.extension() == Some("rs".as_ref())));
             } else {
-                self.program_sources.extend(sources);
+                self.binary_sources.extend(sources);
             }
         } else if is_program {
-            self.program_sources.extend(sources);
+            self.binary_sources.extend(sources);
             self.programs.extend(artifact.executable.iter().map(PathBuf::from));
         } else {
             self.library_sources.extend(sources);

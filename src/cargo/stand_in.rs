@@ -29,7 +29,7 @@ const REAL_PROGRAMS_FILE: &str = "real-programs.json";
 #[derive(Serialize, Deserialize)]
 #[serde(tag = "reason", rename_all = "kebab-case")]
 pub enum Recorded {
-    TestProgramCall(Call),
+    TestBinaryCall(Call),
     RustdocCall(Call),
 }
 
@@ -130,7 +130,7 @@ pub fn act(arguments: &[OsString]) -> Result<Exit> {
             command
         }
         [_, program, rest @ ..] if rest.iter().any(|word| word == MARKER) => {
-            return print(&Recorded::TestProgramCall(own_call(vec![program.clone()])?));
+            return print(&Recorded::TestBinaryCall(own_call(vec![program.clone()])?));
         }
         [triple, rest @ ..] if !rest.is_empty() => {
             let runner = real.runners.get(&*triple.to_string_lossy()).into_iter().flatten();

@@ -219,8 +219,8 @@ impl Current {
 /// Whether a build that a test starts may depend on `path`. Of a package that this run has not built, any file may.
 fn may_be_source(graph: &Graph, path: &Path) -> bool {
     let is_unbuilt = |package: usize| {
-        let LocalPackage { library_sources, program_sources, .. } = &graph.packages[package].built;
-        library_sources.is_empty() && program_sources.is_empty()
+        let LocalPackage { library_sources, binary_sources, .. } = &graph.packages[package].built;
+        library_sources.is_empty() && binary_sources.is_empty()
     };
     let mut script_inputs = graph.packages.iter().flat_map(|package| &package.built.script_inputs);
     path.extension().is_some_and(|extension| ["rs", "toml", "lock"].iter().any(|own| extension == *own))

@@ -78,7 +78,7 @@ impl Graph {
             uses: dependencies(&built.name, false),
             tests_use: dependencies(&built.name, true),
         };
-        let products = packages.iter().flat_map(|own| own.library_sources.iter().chain(&own.program_sources));
+        let products = packages.iter().flat_map(|own| own.library_sources.iter().chain(&own.binary_sources));
         Graph {
             root,
             by_root: packages.iter().enumerate().map(|(number, own)| (own.root.clone(), number)).collect(),
@@ -141,10 +141,10 @@ impl Graph {
     /// Whether a change to `path` can affect `target`, which has `used` these packages.
     pub fn affects(&self, path: &Path, target: &Target, used: &BTreeSet<usize>) -> bool {
         let is_built_from = |&package: &usize| {
-            let LocalPackage { library_sources, program_sources, script_inputs, root, .. } =
+            let LocalPackage { library_sources, binary_sources, script_inputs, root, .. } =
                 &self.packages[package].built;
             library_sources.contains(path)
-                || program_sources.contains(path)
+                || binary_sources.contains(path)
                 || script_inputs.iter().any(|input| input != root && path.starts_with(input))
                 // A submodule is one path to git.
                 || root.starts_with(path)

@@ -83,7 +83,7 @@ fn command(debugger: &[OsString], units: &[TestUnit], tree: &Tree, test: NodeId)
     command.current_dir(unit.launch.folder.as_deref().unwrap_or(paths::start()));
     let debugged: Vec<OsString> = match &unit.launch.host {
         Host::Harness(harness) => test_command(harness, &cargo_name(tree, test, Some(harness.kind)))?,
-        Host::SpecProgram(worker) => {
+        Host::SpecBinary(worker) => {
             require_recent_dsl(&unit.file.path)?;
             // The DSL calls every program's specs so.
             command.env(DEBUGGED_SPEC_VARIABLE, id_in("specs", tree, test).to_string());

@@ -9,7 +9,7 @@ use std::sync::Arc;
 use rspec_engine::Role;
 use rspec_worker::os::LIBRARY_PATH_VARIABLE;
 
-use super::{cfg_test, programs};
+use super::{cfg_test, test_binaries};
 use crate::build::{BuiltLibrary, TestBinary};
 use crate::changed::{Target, Tracker};
 use crate::digest::digest;
@@ -153,8 +153,12 @@ impl<'a> Units<'a> {
     fn prefer_fuller(&mut self, library: &mut TestUnit, mut program: TestBinary) -> Result<()> {
         let compiled_in = library.compiled_in.clone();
         self.complete(&mut program.launch, program.package.as_deref());
-        programs::list_all(vec![&mut program], self.settings.listing, compiled_in.as_deref().unwrap_or(paths::start()));
-        let Some(unit) = programs::spec_unit(&program, compiled_in.as_deref())? else { return Ok(()) };
+        test_binaries::list_all(
+            vec![&mut program],
+            self.settings.listing,
+            compiled_in.as_deref().unwrap_or(paths::start()),
+        );
+        let Some(unit) = test_binaries::spec_unit(&program, compiled_in.as_deref())? else { return Ok(()) };
         if !cfg_test::program_has_more(library, &unit, self.settings.supervise)? {
             return Ok(());
         }
@@ -175,7 +179,7 @@ impl<'a> Units<'a> {
         built: Vec<TestBinary>,
         compiled_in: Option<&Path>,
     ) -> Result<()> {
-        let named = named.into_iter().map(|(path, rank)| (programs::named_program(path), rank));
+        let named = named.into_iter().map(|(path, rank)| (test_binaries::named_program(path), rank));
         let mut programs: Vec<Program> = Vec::new();
         for (mut program, rank) in named.chain(built.into_iter().map(|program| (program, usize::MAX))) {
             self.choose_dialect(&mut program);
@@ -198,8 +202,8 @@ impl<'a> Units<'a> {
         }
         os::files::allow_open_files(2 * programs.len());
         let unlisted = programs.iter_mut().map(|one| &mut one.program).collect();
-        programs::list_all(unlisted, self.settings.listing, compiled_in.unwrap_or(paths::start()));
-        programs::note_fallbacks(programs.iter().map(|one| &one.program.harness));
+        test_binaries::list_all(unlisted, self.settings.listing, compiled_in.unwrap_or(paths::start()));
+        test_binaries::note_fallbacks(programs.iter().map(|one| &one.program.harness));
         for Program { program, rank, tracking } in programs {
             let root = (!program.is_whole).then(|| program.harness.root.clone());
             let package = program.package.clone();
@@ -208,9 +212,9 @@ impl<'a> Units<'a> {
             let wants_only_ignored = self.settings.listing.ignored == Ignored::Only;
             let is_left_out =
                 program.has_library || wants_only_ignored || names.leave_out_all(&program.harness.spec_tests);
-            let specs = if is_left_out { None } else { programs::spec_unit(&program, compiled_in)? };
+            let specs = if is_left_out { None } else { test_binaries::spec_unit(&program, compiled_in)? };
             let is_under_libtest = !program.has_spec_main;
-            for unit in specs.into_iter().chain(programs::harness_unit(program, compiled_in)?) {
+            for unit in specs.into_iter().chain(test_binaries::harness_unit(program, compiled_in)?) {
                 self.ranked.push(Ranked {
                     unit,
                     rank,
@@ -284,12 +288,12 @@ impl<'a> Units<'a> {
                 *slow_ms = slow_ms.saturating_add(DOCTEST_COMPILE_MS);
             }
             unit.activity = tracking.activity;
-            let is_test_program = unit.launch.host != Host::Runner;
+            let is_test_binary = unit.launch.host != Host::Runner;
             ordered.requests.push(UnitRequest {
                 root,
                 harness,
                 is_left_out: tracking.is_left_out,
-                is_test_program,
+                is_test_binary,
                 is_under_libtest,
                 filters: own.filters.clone(),
                 target: cargo_target,

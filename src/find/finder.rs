@@ -8,7 +8,7 @@ use rspec_engine::Role;
 
 use crate::error::{Error, Result, bail, suggestion};
 use crate::glob::{PathPattern, is_hidden, walk};
-use crate::harness::is_libtest_program;
+use crate::harness::is_libtest_binary;
 use crate::library::{Export, LoadProblem, Loading, Pinned, Source, Via, declares_specs, inspect, is_source};
 use crate::os::{Stamp, files};
 use crate::paths;
@@ -162,7 +162,7 @@ impl Finder {
         match Pinned::open(&path, self.loading)? {
             Ok(file) if self.prebuilt.iter().any(|known| known.file.stamp.identity == file.stamp.identity) => {}
             Ok(file) => self.prebuilt.push(Prebuilt { file, role, rank: self.rank }),
-            Err(_) if via == Via::Name && role == Role::Specs && is_libtest_program(&path) => {
+            Err(_) if via == Via::Name && role == Role::Specs && is_libtest_binary(&path) => {
                 self.programs.push((path, self.rank));
             }
             Err(LoadProblem::NoExport(_)) if via != Via::Name => {}

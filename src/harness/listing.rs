@@ -35,7 +35,7 @@ pub struct Listing {
 }
 
 /// Whether the file is a program with libtest in it. It is not started.
-pub fn is_libtest_program(path: &Path) -> bool {
+pub fn is_libtest_binary(path: &Path) -> bool {
     const SIGN: &[u8] = b"RUST_TEST_NOCAPTURE";
     files::is_executable(path) && fs::read(path).is_ok_and(|bytes| bytes.windows(SIGN.len()).any(|part| part == SIGN))
 }

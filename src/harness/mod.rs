@@ -6,4 +6,4 @@ mod places;
 pub mod rustdoc;
 
 pub use command::{Archived, CargoTest, Harness, Ignored, Kind};
-pub use listing::{Crate, Listing, is_libtest_program, list, speaks_libtest};
+pub use listing::{Crate, Listing, is_libtest_binary, list, speaks_libtest};

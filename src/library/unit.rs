@@ -19,7 +19,7 @@ pub enum Host {
     #[default]
     Runner,
     /// A test binary, which this command line turns into a worker for its own specs.
-    SpecProgram(Vec<OsString>),
+    SpecBinary(Vec<OsString>),
     /// A program that knows nothing of us.
     Harness(Arc<Harness>),
 }

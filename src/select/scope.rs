@@ -39,7 +39,7 @@ pub struct UnitRequest {
     /// Whether it is unchanged, and is here only for the split into shards.
     pub is_left_out: bool,
     /// Whether its tests or specs are in a program, as opposed to a library.
-    pub is_test_program: bool,
+    pub is_test_binary: bool,
     /// Whether its specs are in a program of libtest's, where each `#[spec]` function is one `#[test]`.
     pub is_under_libtest: bool,
     /// `None` if it was named by its path.
@@ -145,7 +145,7 @@ impl Scope {
             scope.ranks.push(Some(ranks.collect()));
         }
         let is_cargos =
-            |node: &NodeId| !request.ignored.is_empty() && request.units[node.library as usize].is_test_program;
+            |node: &NodeId| !request.ignored.is_empty() && request.units[node.library as usize].is_test_binary;
         scope.ignored = tree.nodes().filter(is_cargos).map(|node| tree[node].location.file.clone()).collect();
         scope.ignored.retain(|file| request.ignored.iter().any(|pattern| pattern.covers(&paths::absolute(&**file))));
         Ok(scope)

@@ -16,8 +16,8 @@ use super::jobs::Job;
 use super::load::{Loader, NotLoaded};
 use super::outbox::{Message, Outbox};
 use super::pool::{SpareWorkers, WorkerPool};
-use super::programs::{self, Builders};
 use super::settings::Hosting;
+use super::test_binaries::{self, Builders};
 use super::worker::{Answer, Worker};
 use crate::library::{Launch, UnitDefaults};
 use crate::observer::Active;
@@ -65,7 +65,7 @@ impl<'a> Executor<'a> {
             by_library.map(|own| libraries[own[0].library as usize].activity.begin()).collect();
         if unit.launch.harness().is_some() {
             self.retire();
-            return programs::run(self.context, &self.outbox, job.tests, self.pool.exported(), builders, halted);
+            return test_binaries::run(self.context, &self.outbox, job.tests, self.pool.exported(), builders, halted);
         }
         let is_running = |outbox: &Outbox| halted.or(outbox.control().halted()).is_none() && !settings.policy.dry_run;
         // One worker runs one test at a time, so the whole job needs one turn in each of its groups.

@@ -21,11 +21,11 @@ mod outbox;
 mod pool;
 mod process;
 mod process_rules;
-mod programs;
 mod running;
 mod scheduler;
 mod session;
 mod settings;
+mod test_binaries;
 mod thread_panics;
 mod worker;
 

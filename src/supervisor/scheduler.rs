@@ -16,8 +16,8 @@ use super::job_queue::JobQueue;
 use super::jobs::{Job, JobSet, Jobs};
 use super::outbox::{Envelope, Outbox};
 use super::pool::WorkerPool;
-use super::programs::Builders;
 use super::settings::Hosting;
+use super::test_binaries::Builders;
 
 pub struct Scheduler<'a> {
     pub context: &'a Context<'a>,

@@ -22,7 +22,7 @@ fn output_goes_to_the_test_that_printed_it() {
     assert_eq!(outputs, ["out\nerr\n", "raw\n", "child\n", "unfinished", ""]);
     assert_has(report.text("like TAP", "output"), "ok 99");
 
-    let program = sandbox.command("--timeout 200s --grep 'spec fails'").arg(test_program());
+    let program = sandbox.command("--timeout 200s --grep 'spec fails'").arg(test_binary());
     assert_eq!(like_macos(&sandbox, program).report(1).text("fails", "output"), "looking\n");
 }
 

@@ -5,6 +5,8 @@
 #[cfg(target_os = "linux")]
 mod abi;
 mod archives;
+#[cfg(unix)]
+mod binary_chaos;
 mod cargo_calls;
 mod cargo_habits;
 mod cargo_projects;
@@ -13,7 +15,7 @@ mod cargo_test;
 mod changed;
 mod chaos;
 mod command_line;
-mod compiled_programs;
+mod compiled_binaries;
 mod config;
 mod coverage;
 mod debugger;
@@ -47,15 +49,13 @@ mod parity;
 mod platforms;
 mod plugins;
 mod processes;
-#[cfg(unix)]
-mod program_chaos;
 mod releases;
 mod reporters;
 mod rules;
 mod scaffold;
 mod selection;
+mod spec_binaries;
 mod spec_language;
-mod spec_programs;
 mod support;
 mod surroundings;
 #[cfg(unix)]

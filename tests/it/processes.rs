@@ -92,6 +92,6 @@ fn without_proc_the_portable_back_end_takes_over() {
     for (case, flags) in [("mixed", ""), ("mixed", "--in-process"), ("null_write", "--parallel"), ("spin", "")] {
         assert_eq!(without_proc(sandbox.case(case, flags)).outcomes(), sandbox.case(case, "").report(1).outcomes());
     }
-    let report = without_proc(sandbox.command("-g 'passes|crashes' --timeout 200s").arg(test_program()));
+    let report = without_proc(sandbox.command("-g 'passes|crashes' --timeout 200s").arg(test_binary()));
     assert_eq!([report.list("passes").len(), report.list("failures").len()], [2, 2]);
 }

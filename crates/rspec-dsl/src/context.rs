@@ -8,7 +8,7 @@ use std::time::Duration;
 use std::{env, fs, panic};
 
 use crate::runtime::host::{self, CurrentTest};
-use crate::runtime::{package_programs, panics, scope};
+use crate::runtime::{package_binaries, panics, scope};
 
 /// The test that this body or each-hook is running for. `None` in `before` and `after`.
 pub fn current_test() -> Option<CurrentTest> {
@@ -104,7 +104,7 @@ pub fn cargo_bin(name: &str) -> PathBuf {
         let output = this.ancestors().find(|folder| folder.join(".cargo-lock").exists())?;
         Some(output.join(file)).filter(|path| path.is_file())
     };
-    match if env::var_os("CARGO").is_some() { package_programs::find(name) } else { Ok(nearby()) } {
+    match if env::var_os("CARGO").is_some() { package_binaries::find(name) } else { Ok(nearby()) } {
         Ok(Some(path)) => path,
         Ok(None) => panic!("no program called {name:?} was built; check its name and its `required-features`"),
         Err(problem) => panic!("{problem}"),

@@ -138,6 +138,6 @@ pub mod __private {
     pub use rspec_worker::at_load;
 
     pub use crate::local::{libtest_main, run_as_test};
-    pub use crate::runtime::package_programs::Target;
+    pub use crate::runtime::package_binaries::Target;
     pub use crate::runtime::registry::register;
 }

@@ -11,7 +11,7 @@ use super::variables;
 use crate::archive::{self, Folder, Manifest, Platform};
 use crate::build::{Build, BuiltLibrary, TestBinary};
 use crate::cargo::{Config, Workspace, package_root};
-use crate::commands::programs;
+use crate::commands::test_binaries;
 use crate::doctests::{self, Builder, Precompiled};
 use crate::error::{Error, Result, bail, counted, note, warn};
 use crate::glob::walk;
@@ -38,13 +38,13 @@ pub fn create(path: &Path, settings: &Settings, workspace: &Workspace, mut build
     if build.libraries.is_empty() && build.programs.is_empty() {
         bail!("there is no test target to archive");
     }
-    add_spec_programs(&mut build);
+    add_spec_binaries(&mut build);
     // A spec library is archived from our own link to it.
     build.runtime_files.files.retain(|file| build.libraries.iter().all(|own| own.library.file.path != *file));
     // A program that cannot start here, as one for another CPU, is archived without a list.
     let listing = Listing { ignored: Ignored::Pending, marks_ignored: true, ..settings.listing };
     let listable = build.programs.iter_mut().filter(|program| program.harness.kind != Kind::Custom);
-    programs::list_all(listable.collect(), listing, workspace.root());
+    test_binaries::list_all(listable.collect(), listing, workspace.root());
 
     let config: Config = workspace.config();
     let mut packer = Packer {
@@ -80,7 +80,7 @@ pub fn create(path: &Path, settings: &Settings, workspace: &Workspace, mut build
 }
 
 /// A run leaves out the program of a spec library that it loads. `cargo rspec-run` loads none, and so needs them.
-fn add_spec_programs(build: &mut Build) {
+fn add_spec_binaries(build: &mut Build) {
     let of_libraries = build.libraries.iter().filter_map(|library| library.program.clone());
     let missing: Vec<TestBinary> = of_libraries
         .filter(|own| {
@@ -193,7 +193,7 @@ impl<'a> Packer<'a> {
         }
         let Some(extracted) = &harness.doctests else {
             self.doctests_left_out += harness.tests.iter().filter(|test| test.ignored.is_none()).count();
-            programs::note_fallbacks([harness].into_iter());
+            test_binaries::note_fallbacks([harness].into_iter());
             return Ok(Tests::Rustdoc(listed(&harness.tests)));
         };
         let cannot_compile =

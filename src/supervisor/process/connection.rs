@@ -106,7 +106,7 @@ impl Drop for Connection {
 
 fn program(launch: &Launch, exported: &[(OsString, OsString)]) -> io::Result<Program> {
     Ok(match &launch.host {
-        Host::SpecProgram(command) => launch.program(command, exported),
+        Host::SpecBinary(command) => launch.program(command, exported),
         _ if !launch.runner.is_empty() => launch.program(&[os::process::program_file()?.into()], exported),
         _ => Program {
             path: os::process::own_path()?.into(),

@@ -31,7 +31,7 @@ pub fn helper() -> PathBuf {
     FOLDER.join("examples").join(format!("helper{EXE_SUFFIX}"))
 }
 
-pub fn test_program() -> PathBuf {
+pub fn test_binary() -> PathBuf {
     let files = FOLDER.join("deps").read_dir().unwrap().map(|entry| entry.unwrap().path());
     let is_it = |path: &PathBuf| {
         path.file_name().unwrap().to_string_lossy().starts_with("program-")

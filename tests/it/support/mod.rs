@@ -16,7 +16,7 @@ use std::sync::LazyLock;
 use std::time::{Duration, Instant};
 use std::{env, fs};
 
-pub use fixtures::{ROOT, fixture, helper, test_program};
+pub use fixtures::{ROOT, fixture, helper, test_binary};
 #[cfg(unix)]
 pub use pty::Terminal;
 pub use report::Report;

@@ -5,7 +5,7 @@
 pub mod executor;
 pub mod host;
 mod lasting;
-pub mod package_programs;
+pub mod package_binaries;
 pub mod panics;
 #[cfg(not(feature = "tokio"))]
 mod parking;

@@ -6,13 +6,13 @@ use super::names::Names;
 use super::output::{Format, Verdict, explain, finished, guard_exit};
 use super::plain::Plain;
 use crate::local::session::Session;
-use crate::runtime::package_programs::{self, Target};
+use crate::runtime::package_binaries::{self, Target};
 use crate::runtime::registry;
 
 /// Runs the tests of the function at `path`. Under rspec-run it serves all the program's specs instead.
 #[track_caller]
 pub fn run_as_test(path: &str, target: &'static Target) {
-    package_programs::introduce(target);
+    package_binaries::introduce(target);
     crate::ffi::serve_if_asked();
     super::debugged::run_if_asked();
     let failures = failures_of(path).unwrap_or_else(|problem| problem);

@@ -3,12 +3,12 @@
 mod arguments;
 mod as_test;
 mod debugged;
+mod entry_point;
 mod json;
 mod junit;
 mod names;
 mod output;
 mod plain;
-mod program;
 
 pub use as_test::run_as_test;
-pub use program::libtest_main;
+pub use entry_point::libtest_main;

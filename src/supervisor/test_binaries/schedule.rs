@@ -8,7 +8,7 @@ use std::time::Duration;
 use rspec_engine::event::FailureKind;
 use rspec_worker::protocol::RawFailure;
 
-use super::contract::{FinalOutcome, Outcome, ProgramFault, Request, Verdict};
+use super::contract::{BinaryFault, FinalOutcome, Outcome, Request, Verdict};
 
 /// What one process is for.
 #[derive(Clone, Debug, PartialEq)]
@@ -92,7 +92,7 @@ pub struct Schedule {
     investigation: Option<Investigation>,
     /// The caller takes these out as they come.
     pub fates: Vec<(usize, FinalOutcome)>,
-    pub incidents: Vec<ProgramFault>,
+    pub incidents: Vec<BinaryFault>,
     /// The tests that have just failed, and will run again.
     pub retried: Vec<usize>,
 }
@@ -272,19 +272,19 @@ impl Schedule {
     }
 
     fn warn_of_waiting(&mut self, tests: &[usize]) {
-        self.incidents.push(ProgramFault::Warning(format!(
+        self.incidents.push(BinaryFault::Warning(format!(
             "the timeout ran out beside other tests but not alone, perhaps in a wait for a lock, so these ran again: {}",
             self.names_of(tests)
         )));
     }
 
     fn add_fault(&mut self, failure: RawFailure, output: String) {
-        self.incidents.push(ProgramFault::Fault { failure: Box::new(failure), output });
+        self.incidents.push(BinaryFault::Fault { failure: Box::new(failure), output });
     }
 
     fn add_output(&mut self, output: String) {
         if !output.is_empty() {
-            self.incidents.push(ProgramFault::Output(output));
+            self.incidents.push(BinaryFault::Output(output));
         }
     }
 

@@ -20,7 +20,7 @@ pub enum Task {
 /// Shared programs come first, the largest of them first. All else goes by the order of the doctests.
 #[derive(PartialEq, Eq, PartialOrd, Ord)]
 enum Rank {
-    SharedProgram { size: Reverse<usize>, first_test: usize },
+    SharedBinary { size: Reverse<usize>, first_test: usize },
     OneTest(usize),
 }
 
@@ -29,7 +29,7 @@ impl Task {
         match self {
             Task::Build(Batch::Alone(test)) | Task::Run { test, .. } => Rank::OneTest(*test),
             Task::Build(batch) => {
-                Rank::SharedProgram { size: Reverse(batch.tests().len()), first_test: batch.tests()[0] }
+                Rank::SharedBinary { size: Reverse(batch.tests().len()), first_test: batch.tests()[0] }
             }
         }
     }
@@ -111,7 +111,7 @@ mod tests {
     }
 
     #[test]
-    fn shared_programs_are_built_first_and_no_more_tasks_start_than_there_are_threads() {
+    fn shared_binaries_are_built_first_and_no_more_tasks_start_than_there_are_threads() {
         let [alone, small, large] =
             [Batch::Alone(1), Batch::Shared(vec![2, 3]), Batch::Merged(vec![4, 5, 6])].map(Task::Build);
         let mut queue = Queue::new(3);

@@ -66,7 +66,7 @@ pub fn spec_unit(program: &TestBinary, compiled_in: Option<&Path>) -> Result<Opt
     let command = if program.has_spec_main { Some(harness.command.clone()) } else { harness.worker_command() };
     let Some(command) = command else { return Ok(None) };
     let launch =
-        Launch { host: Host::SpecProgram(command), env: [&spec_env[..], &launch.env].concat(), ..launch.clone() };
+        Launch { host: Host::SpecBinary(command), env: [&spec_env[..], &launch.env].concat(), ..launch.clone() };
     unit(format!("{} specs", harness.title), &program.file, launch, compiled_in).map(Some)
 }
 

@@ -11,9 +11,9 @@ use crate::doctests::{CompileFailure, Doctest, Executable, Extracted, Place};
 use crate::os::crash;
 use crate::os::test_process::TestProcess;
 use crate::supervisor::clip::ClippedOutput;
-use crate::supervisor::programs::contract::{Outcome, Verdict};
-use crate::supervisor::programs::details::{self, tidy};
-use crate::supervisor::programs::dialect::Showing;
+use crate::supervisor::test_binaries::contract::{Outcome, Verdict};
+use crate::supervisor::test_binaries::details::{self, tidy};
+use crate::supervisor::test_binaries::dialect::Showing;
 use crate::time_limit::{self, Poll, Stopwatch};
 
 pub struct Run<'a> {

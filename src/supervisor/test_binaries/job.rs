@@ -11,7 +11,7 @@ use rspec_worker::protocol::RawFailure;
 
 use super::attempt::{Attempt, Failing, Reason};
 use super::batches::batches;
-use super::contract::{FinalOutcome, Outcome, ProgramFault, Request, Verdict};
+use super::contract::{BinaryFault, FinalOutcome, Outcome, Request, Verdict};
 use super::dialect::{Dialect, Options, Showing};
 use super::doctests::{Builders, DoctestExecutor, DoctestUpdate, Rustdoc, Setup};
 use super::events::Events;
@@ -230,7 +230,7 @@ impl<'a> Job<'a> {
             DoctestUpdate::Started(test) => self.schedule.note_start(test),
             DoctestUpdate::Printed(bytes) => self.outbox.send(Message::Printed(bytes)),
             DoctestUpdate::Ended(test, outcome) => self.schedule.settle(test, outcome),
-            DoctestUpdate::Warning(warning) => self.schedule.incidents.push(ProgramFault::Warning(warning)),
+            DoctestUpdate::Warning(warning) => self.schedule.incidents.push(BinaryFault::Warning(warning)),
         }
     }
 
@@ -358,11 +358,11 @@ impl<'a> Job<'a> {
         let mut events = self.events.take(self.halted);
         for incident in std::mem::take(&mut self.schedule.incidents) {
             let (failure, output) = match incident {
-                ProgramFault::Fault { failure, output } => {
+                BinaryFault::Fault { failure, output } => {
                     (Some(self.context.failure(*failure, self.library, &[])), output)
                 }
-                ProgramFault::Output(output) => (None, output),
-                ProgramFault::Warning(warning) => {
+                BinaryFault::Output(output) => (None, output),
+                BinaryFault::Warning(warning) => {
                     self.outbox.send(Message::Warning(format!("in {}, {warning}", self.harness.title)));
                     continue;
                 }

@@ -12,8 +12,8 @@ use rspec_worker::protocol::RawFailure;
 use crate::doctests::{self, Doctest, Place};
 use crate::harness::{Harness, rustdoc};
 use crate::library::Launch;
-use crate::supervisor::programs::details;
-use crate::supervisor::programs::dialect::{Clock, Dialect, Explained, Invocation, Options, Stream};
+use crate::supervisor::test_binaries::details;
+use crate::supervisor::test_binaries::dialect::{Clock, Dialect, Explained, Invocation, Options, Stream};
 
 /// What a doctest gets on top of its limit, where the time of compiling it cannot be told apart.
 const COMPILE_TIME: Duration = Duration::from_secs(15);

@@ -13,8 +13,8 @@ use rspec_engine::event::FailureKind;
 use super::process::{self, Run};
 use super::queue::{Queue, Task};
 use crate::doctests::{Builder, Step};
-use crate::supervisor::programs::contract::{Outcome, Verdict};
-use crate::supervisor::programs::dialect::Showing;
+use crate::supervisor::test_binaries::contract::{Outcome, Verdict};
+use crate::supervisor::test_binaries::dialect::Showing;
 
 const NAP: Duration = Duration::from_millis(16);
 /// A doctest that prints faster than the reporters write waits once this many reads are unsent.

@@ -5,7 +5,7 @@ use crate::support::*;
 #[test]
 fn its_tests_and_its_specs_fail_one_by_one() {
     let sandbox = Sandbox::new();
-    let run = |flags: &str| sandbox.command(flags).args("--load-timeout 200s").arg(test_program()).report(1);
+    let run = |flags: &str| sandbox.command(flags).args("--load-timeout 200s").arg(test_binary()).report(1);
     let (others, hanging) = (run("--timeout 200s --exclude-grep hangs"), run("--timeout 1s --grep hangs"));
     assert_eq!(["passes", "pending", "failures"].map(|key| others.list(key).len()), [2, 2, 6]);
     assert_eq!(hanging.list("failures").len(), 2);

@@ -15,12 +15,12 @@ use super::names::Names;
 use super::output::{FAILED, Finished, Format, Listed, Summary, Verdict, explain, finished, guard_exit, say};
 use super::plain::Plain;
 use crate::local::session::Session;
-use crate::runtime::package_programs::{self, Target};
+use crate::runtime::package_binaries::{self, Target};
 use crate::runtime::registry;
 
 /// Runs or lists the `#[spec]` functions of this program, as its command line asks.
 pub fn libtest_main(target: &'static Target) -> ExitCode {
-    package_programs::introduce(target);
+    package_binaries::introduce(target);
     crate::ffi::serve_if_asked();
     super::debugged::run_if_asked();
     let _guard = guard_exit();
@@ -75,7 +75,7 @@ fn run(arguments: &Arguments) -> Result<bool, String> {
         session.build_tree(false).map_err(|failure| explain(&failure))?;
     }
     if !tests.is_empty() {
-        package_programs::provide()?;
+        package_binaries::provide()?;
     }
 
     say(&format.start(tests.len(), arguments.seed));

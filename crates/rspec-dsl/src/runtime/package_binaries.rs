@@ -1,4 +1,4 @@
-//! Gives specs the package's programs, freshly built. Cargo does that for integration tests, but for no other target.
+//! Gives specs the package's binaries, freshly built. Cargo does that for integration tests, but for no other target.
 
 use std::collections::BTreeMap;
 use std::env;
@@ -14,7 +14,7 @@ use super::host;
 /// What the compiler knows of the test binary that the specs are in.
 #[derive(Debug)]
 pub struct Target {
-    /// Whether cargo has provided the programs.
+    /// Whether cargo has provided the binaries.
     pub is_integration_test: bool,
     /// The package's features that are on, joined by commas.
     pub features: &'static str,
@@ -22,30 +22,30 @@ pub struct Target {
     pub triple: &'static str,
 }
 
-type Programs = BTreeMap<String, PathBuf>;
+type Binaries = BTreeMap<String, PathBuf>;
 
 static TARGET: OnceLock<&'static Target> = OnceLock::new();
 
-/// Says what this program is. A spec library never does, since rspec-run builds the programs for it.
+/// Says what this program is. A spec library never does, since rspec-run builds the binaries for it.
 pub fn introduce(target: &'static Target) {
     TARGET.get_or_init(|| target);
 }
 
-/// Builds the programs now, if the package seems to have any, and sets `CARGO_BIN_EXE_<name>` for each.
+/// Builds the binaries now, if the package seems to have any, and sets `CARGO_BIN_EXE_<name>` for each.
 pub fn provide() -> Result<(), String> {
-    if env::var_os("CARGO_MANIFEST_DIR").is_some_and(|package| seems_to_have_programs(package.as_ref())) {
-        for (name, path) in programs()? {
+    if env::var_os("CARGO_MANIFEST_DIR").is_some_and(|package| seems_to_have_binaries(package.as_ref())) {
+        for (name, path) in binaries()? {
             rspec_worker::os::set_env(format!("CARGO_BIN_EXE_{name}").as_ref(), path.as_os_str());
         }
     }
     Ok(())
 }
 
-/// Builds the programs on first use. That does not count against the time limit of the test that asks.
+/// Builds the binaries on first use. That does not count against the time limit of the test that asks.
 pub fn find(name: &str) -> Result<Option<PathBuf>, String> {
     let time_left = host::installed().map(|host| (host, host.time_left()));
     time_left.inspect(|(host, _)| host.set_timeout(0));
-    let found = programs().map(|programs| programs.get(name).cloned());
+    let found = binaries().map(|binaries| binaries.get(name).cloned());
     if let Some((host, left)) = time_left.filter(|(_, left)| host::millis(*left) < u64::MAX) {
         host.set_timeout(host::millis(left).max(1));
     }
@@ -53,27 +53,27 @@ pub fn find(name: &str) -> Result<Option<PathBuf>, String> {
 }
 
 /// There are none unless cargo has started this program, or has said how to.
-fn programs() -> Result<&'static Programs, String> {
-    static BUILT: OnceLock<Result<Programs, String>> = OnceLock::new();
+fn binaries() -> Result<&'static Binaries, String> {
+    static BUILT: OnceLock<Result<Binaries, String>> = OnceLock::new();
     let build = || match (TARGET.get(), env::var_os("CARGO"), env::var_os("CARGO_MANIFEST_DIR")) {
         (Some(target), Some(cargo), Some(package)) if !target.is_integration_test => {
             build(&cargo, package.as_ref(), target)
         }
-        _ => Ok(Programs::new()),
+        _ => Ok(Binaries::new()),
     };
     BUILT
         .get_or_init(build)
         .as_ref()
-        .map_err(|cause| format!("cannot build the package's programs for its specs: {cause}"))
+        .map_err(|cause| format!("cannot build the package's binaries for its specs: {cause}"))
 }
 
-fn seems_to_have_programs(package: &Path) -> bool {
+fn seems_to_have_binaries(package: &Path) -> bool {
     let manifest = std::fs::read_to_string(package.join("Cargo.toml")).unwrap_or_default().replace(' ', "");
     ["main.rs", "bin"].iter().any(|usual| package.join("src").join(usual).exists())
         || manifest.lines().any(|line| line.starts_with("[[bin]]") || line.starts_with("bin="))
 }
 
-fn build(cargo: &OsStr, package: &Path, target: &Target) -> Result<Programs, String> {
+fn build(cargo: &OsStr, package: &Path, target: &Target) -> Result<Binaries, String> {
     let mut command = build_command(cargo, package, target)
         .ok_or(format!("cargo's output folder is not in {LIBRARY_PATH_VARIABLE}; use `rspec-run`"))?;
     let built = command.stderr(Stdio::inherit()).output().map_err(|error| error.to_string())?;
@@ -84,7 +84,7 @@ fn build(cargo: &OsStr, package: &Path, target: &Target) -> Result<Programs, Str
         let file = path.file_name().unwrap_or_default().to_string_lossy();
         (file.strip_suffix(env::consts::EXE_SUFFIX).unwrap_or(&file).to_owned(), path)
     };
-    Ok(String::from_utf8_lossy(&built.stdout).lines().filter_map(program_of).map(with_name).collect())
+    Ok(String::from_utf8_lossy(&built.stdout).lines().filter_map(binary_of).map(with_name).collect())
 }
 
 /// Cargo puts `<target folder>/[<triple>/]<profile>` in a test's library path, which tells how the test was built.
@@ -114,7 +114,7 @@ fn build_command(cargo: &OsStr, package: &Path, target: &Target) -> Option<Comma
 }
 
 /// The path in one of cargo's messages, if that is about a program. A JSON library would double the users' build.
-fn program_of(message: &str) -> Option<PathBuf> {
+fn binary_of(message: &str) -> Option<PathBuf> {
     if !message.contains(r#""kind":["bin"]"#) {
         return None;
     }

@@ -60,7 +60,7 @@ pub enum FinalOutcome {
 
 /// What belongs to no one test.
 #[derive(Clone, Debug, PartialEq)]
-pub enum ProgramFault {
+pub enum BinaryFault {
     Fault {
         failure: Box<RawFailure>,
         output: String,
