@@ -143,7 +143,7 @@ fn a_missing_call_is_an_error_and_only_the_users_profile_is_passed_on() {
     assert_eq!(calls.iter().map(|call| call.split(' ').next().unwrap()).collect::<Vec<_>>(), ["metadata", "test"]);
     assert_lacks(&calls[1], "--profile");
     losing("rustdoc-call").refuses(&["did not say how it runs the doctests of shop"]);
-    losing("test-program-call").refuses(&["src/lib.rs", "did not say how it starts them"]);
+    losing("test-binary-call").refuses(&["src/lib.rs", "did not say how it starts them"]);
 }
 
 #[cfg(unix)]
