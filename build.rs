@@ -9,7 +9,7 @@ fn main() -> io::Result<()> {
     let variable = |name: &str| -> PathBuf { env::var_os(name).expect("cargo sets it").into() };
     let root: PathBuf = variable("CARGO_MANIFEST_DIR");
     let mut entries = String::new();
-    // A runner from a registry has no sources beside it, and needs none.
+    // A package from a registry has no DSL sources beside it, and needs none: `init` then uses that registry.
     let folders: Option<Vec<PathBuf>> = DSL_CRATES.iter().map(|name| crate_folder(&root, name)).collect();
     for (name, folder) in DSL_CRATES.iter().zip(folders.unwrap_or_default()) {
         for part in ["Cargo.toml", "src"] {
@@ -22,7 +22,7 @@ fn main() -> io::Result<()> {
     fs::write(variable("OUT_DIR").join("dsl_files.rs"), format!("&[\n{entries}]"))
 }
 
-/// In a checkout, or where the packaged crates are unpacked side by side.
+/// Finds a crate in a checkout, or among packaged crates that were unpacked side by side.
 fn crate_folder(root: &Path, name: &str) -> Option<PathBuf> {
     let unpacked: PathBuf = root.with_file_name(format!("{name}-{}", env!("CARGO_PKG_VERSION")));
     [root.join("crates").join(name), unpacked].into_iter().find(|folder| folder.is_dir())

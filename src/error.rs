@@ -1,4 +1,4 @@
-//! How the program ends.
+//! Errors, warnings, notes and exit statuses.
 
 use std::fmt::{self, Display};
 use std::io::Write;
@@ -80,7 +80,7 @@ pub fn note(message: impl Display) {
 
 fn say(label: &str, style: Style, message: impl Display) {
     let line = format!("{style}{label}{style:#} {}\n", text::block(&message.to_string()));
-    // With standard error gone there is nobody left to tell.
+    // If stderr is closed, there is nowhere left to report the failure.
     let _ = anstream::stderr().write_all(line.as_bytes());
 }
 

@@ -20,7 +20,7 @@ impl PathPattern {
         let whole = paths::absolute(pattern);
         let mut base = PathBuf::new();
         let mut parts = whole.iter().peekable();
-        // A name that exists is that name, even with brackets in it.
+        // A path that exists is taken literally, even if it contains glob characters.
         while let Some(part) =
             parts.next_if(|part| !part.to_string_lossy().contains(['*', '?', '[', '{']) || base.join(part).exists())
         {
@@ -44,12 +44,12 @@ impl PathPattern {
         patterns.iter().map(|pattern| PathPattern::new(pattern)).collect()
     }
 
-    /// For paths that have no symbolic links in them.
+    /// Resolves symbolic links in the base, so that the pattern can match canonical paths.
     pub fn without_links(self) -> PathPattern {
         PathPattern { base: paths::resolved(&self.base), ..self }
     }
 
-    /// As [`PathPattern::new`] takes it.
+    /// The pattern in the form that [`PathPattern::new`] accepts.
     pub fn to_path(&self) -> PathBuf {
         self.base.iter().chain(self.glob.iter().map(|glob| glob.glob().glob().as_ref())).collect()
     }
@@ -63,7 +63,7 @@ impl PathPattern {
             .is_ok_and(|rest| self.glob.as_ref().map_or(rest == Path::new(""), |glob| glob.is_match(rest)))
     }
 
-    /// Whether it matches `path` or a folder that holds it.
+    /// Whether the pattern matches `path` or one of its ancestors.
     pub fn covers(&self, path: &Path) -> bool {
         path.ancestors().any(|path| self.matches(path))
     }
@@ -77,13 +77,13 @@ impl PathPattern {
         }
     }
 
-    /// Whether it asks for hidden files, which are otherwise passed over.
+    /// Whether the glob asks for hidden files, which are otherwise skipped.
     pub fn wants_hidden(&self) -> bool {
         self.glob.as_ref().is_some_and(|glob| glob.glob().glob().split('/').any(|part| part.starts_with('.')))
     }
 }
 
-/// What is in `folder` down to `depth`, in order of name. Links are followed, but not round a loop.
+/// The entries of `folder` down to `depth`, sorted by name. Symbolic links are followed, except when they form a loop.
 pub fn walk(
     folder: &Path,
     depth: usize,
@@ -93,7 +93,7 @@ pub fn walk(
     entries.filter_entry(move |entry| entry.depth() == 0 || enters(entry)).filter_map(|entry| {
         match entry {
             Ok(entry) => Some(Ok(entry)),
-            // A loop, or a link that leads nowhere, hides nothing.
+            // A symlink loop or a dangling link hides no files, so it is not an error.
             Err(error) if error.io_error().is_none_or(|cause| cause.kind() != std::io::ErrorKind::PermissionDenied) => {
                 None
             }

@@ -1,7 +1,7 @@
 //! Notes which files and folders are opened while each test target is active.
 //!
-//! The system does not say who has opened one. So it counts for every target that is active at that moment, and what
-//! an editor opens counts too. Either can only make a target run more often.
+//! The system does not say which process opened a file. So an open counts for every target that is active at that
+//! moment, even an open by an editor. This can only make a target run more often than necessary.
 
 use std::collections::HashMap;
 use std::path::PathBuf;
@@ -13,10 +13,11 @@ use crate::os::{OpenEvent, OpenEvents, files};
 
 /// How long the reading thread may outlive the observer.
 const LONGEST_WAIT: Duration = Duration::from_millis(50);
-/// Waking for every event would slow a test that opens many files. The kernel queues 16,384 by default.
+/// The pause between reads. Waking for every event would slow a test that opens many files, and the kernel queues
+/// 16,384 events by default.
 const REST: Duration = Duration::from_millis(2);
 
-/// What was opened while one target was active.
+/// The paths that were opened while one target was active.
 #[derive(Clone, Debug, Default, PartialEq)]
 pub struct Opened {
     /// For each path, whether it was opened while no other target was active.
@@ -28,7 +29,7 @@ pub struct Opened {
 #[derive(Default)]
 struct Log {
     watched: HashMap<i32, PathBuf>,
-    /// The numbers of the active targets. One that is active on several threads is here several times.
+    /// The numbers of the active targets. A target that is active on several threads appears several times.
     active: Vec<usize>,
     opened: HashMap<usize, Opened>,
 }
@@ -83,7 +84,7 @@ impl Observer {
         log
     }
 
-    /// Stops watching, and returns what was opened, by the number of each target.
+    /// Stops watching, and returns the opened paths by target number.
     pub fn finish(&self) -> HashMap<usize, Opened> {
         let Log { watched, opened, .. } = std::mem::take(&mut *self.current_log());
         watched.into_keys().for_each(|watch| self.events.unwatch(watch));
@@ -91,7 +92,7 @@ impl Observer {
     }
 }
 
-/// The way for a stage to say when a target's code may be running. The default one says it to nobody.
+/// Lets a stage tell the observer when a target's code may be running. The default value does nothing.
 #[derive(Clone, Default)]
 pub struct Activity(Option<(Arc<Observer>, usize)>);
 

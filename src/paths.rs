@@ -1,4 +1,4 @@
-//! Paths as the user typed them, as we compare them, and as we show them.
+//! Normalizes paths for comparison, and shortens them for display.
 
 use std::path::{Component, Path, PathBuf};
 use std::sync::{Arc, LazyLock};
@@ -6,7 +6,7 @@ use std::time::SystemTime;
 
 static START: LazyLock<std::io::Result<PathBuf>> = LazyLock::new(std::env::current_dir);
 
-/// Why there is no working folder, as when it has been removed.
+/// The error from getting the working directory, for example because it has been removed.
 pub fn start_error() -> Option<&'static std::io::Error> {
     START.as_ref().err()
 }
@@ -37,7 +37,7 @@ pub fn resolved(path: &Path) -> PathBuf {
     dunce::canonicalize(path).unwrap_or_else(|_| path.to_owned())
 }
 
-/// Relative to the starting folder if it is below that.
+/// The path for display: relative to the starting folder if it is inside that folder.
 pub fn shown(path: &Path) -> String {
     match path.strip_prefix(start()) {
         Ok(relative) if relative.as_os_str().is_empty() => ".".to_owned(),
@@ -55,7 +55,7 @@ pub fn folder_of(path: &Path) -> &Path {
     path.parent().unwrap_or(path)
 }
 
-/// The one spelling of a source file's path.
+/// The canonical display form of a source file's path, so that equal files compare equal.
 pub fn shown_source(path: &Path) -> Arc<str> {
     shown(&resolved(path)).into()
 }

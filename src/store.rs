@@ -33,7 +33,8 @@ struct Versioned<T> {
     value: T,
 }
 
-/// Creates our own folder in cargo's target folder. Cargo tags that only if it creates it, so this does the same.
+/// Creates `rspec-run` in cargo's target directory. Cargo writes `CACHEDIR.TAG` only when it creates that directory
+/// itself, so this writes the tag if it gets there first.
 pub fn create_folder(target_dir: &Path) -> io::Result<PathBuf> {
     let is_new = !target_dir.exists();
     let folder = target_dir.join("rspec-run");
@@ -73,7 +74,7 @@ impl Store {
         serde_json::from_slice(&bytes).map_err(damaged)
     }
 
-    /// Replaces the file whole, unless it already holds `value`, which must be a struct.
+    /// Replaces the file atomically, unless it already holds `value`, which must be a struct.
     pub fn write(&self, value: &impl Serialize) -> io::Result<()> {
         let json = serde_json::to_vec(&Versioned { version: self.version, value })?;
         if fs::read(&self.path).is_ok_and(|known| known == json) {
@@ -83,7 +84,7 @@ impl Store {
         whole_file::replace(&self.path, &json)
     }
 
-    /// Like [`Store::write`], for a file that later runs can do without, but that must not be out of date.
+    /// Like [`Store::write`], for a cache that may be missing but must never be stale.
     pub fn write_or_remove(&self, value: &impl Serialize) {
         if !self.target_dir.is_dir() || self.write(value).is_err() {
             let _ = fs::remove_file(&self.path);

@@ -1,4 +1,4 @@
-//! What the config's rules have set for single tests, and the groups that they put tests in.
+//! The per-test settings from the config's rules, and the groups that rules put tests in.
 
 use std::collections::BTreeMap;
 use std::ffi::OsString;
@@ -54,7 +54,7 @@ pub struct GroupCommand {
     pub defined_at: ConfigLine,
 }
 
-/// The settings of one rule, or of all the rules that match a test. `None` leaves a setting to the whole run.
+/// The settings of one rule, or of all the rules that match a test. `None` means that the run's default applies.
 #[derive(Clone, Debug, Default, PartialEq, Eq, Hash)]
 pub struct TestSettings {
     pub timeout_ms: Option<Setting<u64>>,
@@ -62,7 +62,7 @@ pub struct TestSettings {
     pub retries: Option<Setting<u32>>,
     pub retry_delay_ms: Option<Setting<u64>>,
     pub isolate: Option<Setting<bool>>,
-    /// The reason. A value of `None` undoes an earlier rule, as it does for the group.
+    /// The reason for skipping. An inner `None` undoes an earlier rule, as it does in `group`.
     pub skip: Option<Setting<Option<String>>>,
     pub group: Option<Setting<Option<Arc<Group>>>>,
     pub env: BTreeMap<String, Setting<String>>,
@@ -111,7 +111,7 @@ impl TestSettings {
 
 /// The [`TestSettings`] of every test. Tests that the same rules match share one entry.
 pub struct SettingsByTest {
-    /// The first is that of the tests that no rule matches.
+    /// Entry 0 is for the tests that no rule matches.
     pub distinct: Vec<TestSettings>,
     /// By library and node, an index into `distinct`. The list of a library without rules is empty.
     pub indexes: Vec<Vec<u32>>,
@@ -124,7 +124,7 @@ impl Default for SettingsByTest {
 }
 
 impl SettingsByTest {
-    /// The place of a test's settings in [`SettingsByTest::distinct`].
+    /// The index of a test's settings in [`SettingsByTest::distinct`].
     pub fn index_of(&self, test: NodeId) -> usize {
         let indexes: Option<&Vec<u32>> = self.indexes.get(test.library as usize);
         indexes.and_then(|indexes| indexes.get(test.number as usize)).map_or(0, |&index| index as usize)

@@ -1,4 +1,4 @@
-//! Reads text files as editors and shells really save them.
+//! Reads text files in the encodings and line endings that editors and shells produce.
 
 use std::fs::File;
 use std::io::Read;

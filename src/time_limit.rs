@@ -1,10 +1,10 @@
-//! Time limits on other processes. Time for which the run is suspended does not count against them.
+//! Timeouts on other processes. Time during which the run is suspended does not count against them.
 
 use std::time::{Duration, Instant};
 
-/// A longer gap between two laps means that we were suspended or starved, which is not the other process's fault.
+/// A longer gap between laps means that this process was suspended or starved, which must not count against the other.
 const MAX_LAP: Duration = Duration::from_millis(100);
-/// The naps of [`wait_for`] start short, since most waits are, and double from there.
+/// The sleeps of [`wait_for`] start short, since most waits are short, and then double.
 const FIRST_NAP: Duration = Duration::from_micros(200);
 const MAX_NAP: Duration = Duration::from_millis(5);
 
@@ -22,7 +22,7 @@ impl Stopwatch {
         Stopwatch { last_lap: Instant::now(), counted: Duration::ZERO }
     }
 
-    /// Returns the time that counts since the last lap.
+    /// Returns the time since the last lap, capped at [`MAX_LAP`].
     pub fn lap(&mut self) -> Duration {
         self.lap_at(Instant::now())
     }
@@ -34,7 +34,7 @@ impl Stopwatch {
         lap
     }
 
-    /// The time that counts since the start.
+    /// The time since the start, with each lap capped at [`MAX_LAP`].
     pub fn elapsed(&self) -> Duration {
         self.counted + self.last_lap.elapsed().min(MAX_LAP)
     }
@@ -45,14 +45,14 @@ impl Stopwatch {
     }
 }
 
-/// What is left of a time limit. The laps of a [`Stopwatch`] use it up.
+/// The remaining time of a timeout. The laps of a [`Stopwatch`] use it up.
 #[derive(Clone, Copy, Debug)]
 pub struct TimeLimit {
     left: Duration,
 }
 
 impl TimeLimit {
-    /// A limit of `Duration::MAX` is none.
+    /// `Duration::MAX` means no timeout.
     pub fn new(limit: Duration) -> TimeLimit {
         TimeLimit { left: limit }
     }
@@ -68,7 +68,7 @@ impl TimeLimit {
     }
 }
 
-/// What one poll of [`wait_for`] has found.
+/// The result of one poll in [`wait_for`].
 pub enum Poll<T> {
     /// The wait is over.
     Ready(T),
@@ -78,7 +78,7 @@ pub enum Poll<T> {
     HeldUp,
 }
 
-/// Polls until that is ready, or gives `None` once `limit` is over. `poll` is told how long it may block.
+/// Calls `poll` until it is ready, or returns `None` once `limit` has passed. `poll` is told how long it may block.
 pub fn wait_for<T>(limit: Duration, mut poll: impl FnMut(Duration) -> Poll<T>) -> Option<T> {
     let mut limit = TimeLimit::new(limit);
     let mut stopwatch = Stopwatch::start();
@@ -100,7 +100,7 @@ pub fn wait_for<T>(limit: Duration, mut poll: impl FnMut(Duration) -> Poll<T>) -
 mod tests {
     use super::*;
 
-    /// Any poll outlasts this, once [`let_time_pass`] is in it.
+    /// Shorter than any poll that calls [`let_time_pass`].
     const INSTANT: Duration = Duration::from_nanos(1);
 
     fn let_time_pass() {

@@ -1,11 +1,11 @@
-//! Writes a file whole or not at all.
+//! Writes a file atomically.
 
 use std::io::{self, Write};
 use std::path::Path;
 
 use crate::{os, paths};
 
-/// Creates its folder if need be.
+/// Replaces the file at `path`, and creates its folder if necessary.
 pub fn replace(path: &Path, contents: &[u8]) -> io::Result<()> {
     let folder = paths::folder_of(path);
     std::fs::create_dir_all(folder)?;

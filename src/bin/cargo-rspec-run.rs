@@ -1,4 +1,4 @@
-//! `cargo rspec-run`: starts the `rspec-run` beside it, which then reads the command line of `cargo test`.
+//! `cargo rspec-run`: starts the `rspec-run` beside this binary, which then parses a `cargo test` command line.
 
 #[cfg_attr(unix, path = "../os/unix/replace.rs")]
 #[cfg_attr(windows, path = "../os/windows/replace.rs")]

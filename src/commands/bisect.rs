@@ -1,4 +1,4 @@
-//! `--bisect`: reduces a failure that depends on the order to the fewest tests that show it.
+//! `--bisect`: reduces an order-dependent failure to the fewest tests that reproduce it.
 
 use std::collections::HashSet;
 
@@ -27,7 +27,7 @@ impl Trials<'_> {
         select::narrow(self.session.tree(), self.all, &mut |test| chosen.contains(&test))
     }
 
-    /// Runs them in new workers, and returns what failed.
+    /// Runs `chosen` in new workers, and returns the failures.
     fn failures(&self, chosen: &[NodeId]) -> Result<Vec<Subject>> {
         let tests = self.with_needs(chosen);
         let mut failures = Vec::new();
@@ -42,7 +42,7 @@ impl Trials<'_> {
         Ok(failures)
     }
 
-    /// Whether a run of `chosen` has this failure.
+    /// Whether running `chosen` reproduces `failure`.
     fn shows(&self, chosen: &[NodeId], failure: &Subject) -> Result<bool> {
         Ok(self.failures(chosen)?.iter().any(|other| other.id == failure.id && other.location == failure.location))
     }
@@ -119,7 +119,8 @@ pub fn bisect(settings: &Settings, session: &Session<'_>, tests: &[NodeId]) -> R
     Ok(Exit::Failure)
 }
 
-/// Takes away ever smaller pieces while the rest still `shows` the failure, until no single suspect can go.
+/// Removes ever smaller chunks of `suspects` while the rest still `shows` the failure, until no single one can be
+/// removed.
 fn reduce(mut suspects: Vec<NodeId>, shows: impl Fn(&[NodeId]) -> Result<bool>) -> Result<Vec<NodeId>> {
     let mut size = suspects.len().div_ceil(2).max(1);
     loop {

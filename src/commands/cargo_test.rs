@@ -1,4 +1,4 @@
-//! Leaves a command line of `cargo rspec-run` to `cargo test`, where only that can give cargo's result.
+//! Hands a `cargo rspec-run` command line over to `cargo test`, when rspec-run cannot give the same result.
 
 use std::ffi::OsString;
 use std::process::Command;

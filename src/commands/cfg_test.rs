@@ -1,4 +1,4 @@
-//! Specs behind `#[cfg(test)]`, which a library lacks, since cargo sets that only when it compiles a test binary.
+//! Detects specs behind `#[cfg(test)]`. A spec library lacks them, since cargo sets `cfg(test)` only for test binaries.
 
 use std::collections::HashMap;
 use std::slice;
@@ -21,14 +21,15 @@ struct Declared {
     is_skipped: bool,
 }
 
-/// Whether `program` declares a test or hook that `library` does not, or fails to load where that one loads.
+/// Whether the test binary `program` declares a test or hook that `library` does not, or fails to load while `library`
+/// loads.
 pub fn program_has_more(library: &TestUnit, program: &TestUnit, settings: Settings) -> Result<bool> {
     let Some(in_library) = declarations(library, settings)? else { return Ok(false) };
     let Some(in_program) = declarations(program, settings)? else { return Ok(true) };
     Ok(in_program.iter().any(|(node, count)| in_library.get(node).is_none_or(|known| known < count)))
 }
 
-/// How often `unit` declares each node. `None` if it does not load.
+/// How many times `unit` declares each node. `None` if the unit fails to load.
 fn declarations(unit: &TestUnit, settings: Settings) -> Result<Option<HashMap<Declared, usize>>> {
     let policy = Policy { dry_run: true, ..settings.policy };
     let settings = Settings { policy, hosting: Hosting::Shared, capture: true, ..settings };

@@ -1,4 +1,4 @@
-//! `--debugger`: the one selected test, in a process that a debugger has started.
+//! `--debugger`: runs the one selected test under a debugger.
 
 use std::ffi::{OsStr, OsString};
 use std::path::{Path, PathBuf};
@@ -23,7 +23,7 @@ use crate::test_settings::TestSettings;
 
 const TESTS_NAMED: usize = 5;
 
-/// Becomes the debugger, which so has the terminal, its keys and the exit status.
+/// Replaces this process with the debugger, which then owns the terminal, the keyboard and the exit status.
 pub fn debug(settings: &Settings, units: &[TestUnit], session: Session<'_>, selection: &Selection) -> Result<Exit> {
     session.finish(&mut print_faults);
     if session.failures() > 0 {
@@ -46,14 +46,14 @@ pub fn debug(settings: &Settings, units: &[TestUnit], session: Session<'_>, sele
         warn("--debugger starts the test binary alone, without the hooks and the global set-up of --require");
     }
     note(format_args!("debugging {}", text::line(&tree.subject(test).full_title())));
-    // No destructor runs once this program is replaced.
+    // No destructor runs once this process is replaced.
     drop(session);
     let error: io::Error = process::replace_with(&mut command);
     let advice: &str = if error.kind() == io::ErrorKind::NotFound { "; install it, or give its path" } else { "" };
     bail!("cannot start the debugger {}: {error}{advice}", settings.debugger[0].display())
 }
 
-/// The selected test. Those that it needs to run first, as a step does, do not count as others.
+/// The one selected test. Tests that must run before it, such as earlier steps, do not count as further selections.
 fn only_test(tree: &Tree, tests: &[NodeId]) -> Result<NodeId> {
     let Some(&last) = tests.last() else { bail!("--debugger needs one test, and none is selected; --list shows them") };
     if select::narrow(tree, tests, &mut |test| test == last).len() == tests.len() {
@@ -67,7 +67,7 @@ fn only_test(tree: &Tree, tests: &[NodeId]) -> Result<NodeId> {
     bail!("--debugger needs one test, and {} are selected; choose with --grep, FILE:LINE or --id:{named}", tests.len())
 }
 
-/// The debugger with the test's program, in the folder and the environment that cargo gives that.
+/// The command that starts the test's binary under the debugger, with the working directory and environment from cargo.
 fn command(debugger: &[OsString], units: &[TestUnit], tree: &Tree, test: NodeId) -> Result<Command> {
     let unit: &TestUnit = &units[test.library as usize];
     if tree[test].skip().is_some() {
@@ -75,7 +75,7 @@ fn command(debugger: &[OsString], units: &[TestUnit], tree: &Tree, test: NodeId)
             if unit.launch.harness().is_some() { "add --ignored" } else { "it has no body, or is skipped" };
         bail!("--debugger: {:?} is pending, so nothing would run; {advice}", tree.subject(test).full_title());
     }
-    // A path means what it did where it was typed.
+    // A relative path is resolved against the user's working directory, not the test's.
     let program: &Path = debugger[0].as_ref();
     let mut command =
         Command::new(if program.components().count() > 1 { paths::absolute(program) } else { program.into() });
@@ -85,7 +85,7 @@ fn command(debugger: &[OsString], units: &[TestUnit], tree: &Tree, test: NodeId)
         Host::Harness(harness) => test_command(harness, &cargo_name(tree, test, Some(harness.kind)))?,
         Host::SpecBinary(worker) => {
             require_recent_dsl(&unit.file.path)?;
-            // The DSL calls every program's specs so.
+            // Inside a test binary, the DSL always names the library "specs".
             command.env(DEBUGGED_SPEC_VARIABLE, id_in("specs", tree, test).to_string());
             worker.clone()
         }
@@ -116,7 +116,8 @@ fn test_command(harness: &Harness, name: &str) -> Result<Vec<OsString>> {
     Ok(harness.command.iter().cloned().chain(options.into_iter().map(OsString::from)).collect())
 }
 
-/// This program, on the compiled library. It must not call cargo again, which would find its own variables changed.
+/// The rspec-run command for the compiled library. It must not call cargo again, which would see its own environment
+/// variables changed.
 fn library_command(units: &[TestUnit], tree: &Tree, test: NodeId) -> Result<Vec<OsString>> {
     let this: PathBuf = process::program_file()
         .map_err(|error| Error::new(format_args!("cannot find this program's own path: {error}")))?;
@@ -131,7 +132,7 @@ fn library_command(units: &[TestUnit], tree: &Tree, test: NodeId) -> Result<Vec<
     Ok(words)
 }
 
-/// The id that `node` has where its library is called `name`.
+/// The id that `node` would have if its library were named `name`.
 fn id_in(name: &str, tree: &Tree, node: NodeId) -> Id {
     let Some(parent) = tree.parent(node) else { return Id::default().child(name) };
     let is_twin = |other: &NodeId| tree[*other].kind == tree[node].kind && tree[*other].title == tree[node].title;
@@ -142,7 +143,7 @@ fn id_in(name: &str, tree: &Tree, node: NodeId) -> Id {
     }
 }
 
-/// An older DSL would pass over the variable, and run other specs than the selected one.
+/// An older DSL would ignore the environment variable, and run specs other than the selected one.
 fn require_recent_dsl(program: &Path) -> Result<()> {
     let bytes: Vec<u8> = fs::read(program).map_err(|error| Error::at("read", program, error))?;
     if !bytes.windows(DEBUGGED_SPEC_VARIABLE.len()).any(|part| part == DEBUGGED_SPEC_VARIABLE.as_bytes()) {
@@ -151,7 +152,7 @@ fn require_recent_dsl(program: &Path) -> Result<()> {
     Ok(())
 }
 
-/// What stands between the debugger's name and the program that it is to start.
+/// The arguments between the debugger's name and the binary to debug.
 fn arguments(debugger: &[OsString], loads_library: bool) -> Vec<OsString> {
     // As in `rust-gdb`, `gdb-multiarch` and `lldb-19`.
     let stem = Path::new(&debugger[0]).file_stem().unwrap_or_default().to_string_lossy();

@@ -1,4 +1,4 @@
-//! Takes what the supervisor sends to everyone who wants to know.
+//! Passes the supervisor's messages to the reporters, the progress line and the run's records.
 
 use std::time::{Duration, Instant};
 
@@ -13,24 +13,24 @@ use crate::select::{LastRun, Timed};
 use crate::supervisor::Message;
 
 const MAX_WARNINGS: usize = 20;
-/// A failure whose result follows within this time is not named twice.
+/// A failing test is announced early only if its result takes longer than this, so a quick failure is not shown twice.
 const NAMING_DELAY: Duration = Duration::from_millis(100);
 
 pub struct Dispatcher<'a> {
     pub outputs: Outputs,
     pub counts: Counts,
-    /// How many tests there are.
+    /// The number of tests in the run.
     pub total: u64,
     pub last_run: LastRun,
     pub timed: Timed,
     pub outcomes: Outcomes,
     pub doubts: Doubts,
-    /// Kept for the end, so that they do not land in the middle of a report's line or picture.
+    /// Held until the end, so that they do not interrupt a reporter's line or drawing.
     pub warnings: Vec<String>,
     annotator: Annotator<'a>,
     progress: Progress,
     streams_output: bool,
-    /// The tests that have failed and have no result yet, each with the time at which that became known.
+    /// The tests that have failed but have no result yet, each with the time at which the failure became known.
     failing: Vec<(Subject, Instant)>,
 }
 
@@ -72,7 +72,7 @@ impl<'a> Dispatcher<'a> {
                 self.progress.show(self.counts.tests + self.counts.not_run, self.total, &running);
             }
             Message::Events(mut events) => {
-                // What libraries print outside any job is captured even so.
+                // Output that libraries print outside any job is captured even with `--no-capture`.
                 events.retain(|event| match event {
                     Event::Output(output) if self.streams_output => {
                         self.outputs.print(output.text.as_bytes());
@@ -99,14 +99,14 @@ impl<'a> Dispatcher<'a> {
             Message::Printed(bytes) => self.outputs.print(&bytes),
             Message::Warning(_) if self.warnings.len() > MAX_WARNINGS => {}
             Message::Warning(_) if self.warnings.len() == MAX_WARNINGS => {
-                self.warnings.push("there were more like these".to_owned())
+                self.warnings.push("further warnings were omitted".to_owned())
             }
             Message::Warning(warning) => self.warnings.push(warning),
         }
     }
 }
 
-/// Shows failures where there is no report to hold them.
+/// Prints faults as errors, for commands that have no reporter.
 pub fn print_faults(message: Message) {
     let Message::Events(events) = message else { return };
     for event in events {

@@ -53,7 +53,7 @@ pub fn list(settings: &Settings, specs: &Specs, session: &Session<'_>, selection
     selection.require_some(&settings.select).map(|()| printed)
 }
 
-/// Each test, after those of its suites that the test before it was not in.
+/// Yields each test (`true`), preceded by each enclosing suite (`false`) that the previous test was not in.
 fn outline<'a>(tree: &'a Tree, tests: &'a [NodeId]) -> impl Iterator<Item = (NodeId, bool)> + 'a {
     let mut open: Vec<NodeId> = Vec::new();
     tests.iter().flat_map(move |&test| {

@@ -1,4 +1,4 @@
-//! `--show-settings`: what is in force for a test, and where each value comes from.
+//! `--show-settings`: a test's effective settings, and where each value comes from.
 
 use std::fmt::Display;
 use std::time::Duration;
@@ -15,7 +15,7 @@ const OWN: &str = "the test";
 
 #[derive(Serialize)]
 pub struct ShownSetting {
-    /// As a rule spells it. A variable is `env.NAME`.
+    /// The key as it is written in a rule. An environment variable is `env.NAME`.
     pub key: String,
     pub value: String,
     pub from: String,
@@ -39,7 +39,7 @@ impl Shown<'_> {
         self.settings.push(ShownSetting { key: key.to_owned(), value: value.to_string(), from });
     }
 
-    /// `is_in_tree` says that the value is not the whole run's. Unless a `rule` has set it, the test has.
+    /// `is_in_tree` means that the value overrides the run's default. It then comes from `rule`, or else from the test.
     fn add_inherited<T>(&mut self, key: &str, value: impl Display, rule: &Option<Setting<T>>, is_in_tree: bool) {
         let from: String = match rule {
             Some(setting) => from_rule(setting),

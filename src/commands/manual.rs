@@ -1,4 +1,4 @@
-//! What the program says about itself.
+//! Prints shell completions, the man page and the list of reporters.
 
 use clap_complete::Shell;
 use rspec_reporters::built_in;
@@ -7,7 +7,7 @@ use super::print::print;
 use crate::error::{Error, Exit, Result};
 use crate::settings::{Parser, cargo_command};
 
-/// Bash has one function for all of `cargo`, so this one passes every other subcommand on to cargo's own.
+/// Bash has one completion function for all of `cargo`, so this hook passes other subcommands on to cargo's function.
 const BASH_CARGO_HOOK: &str = r#"
 [[ $(type -t _cargo) || ! $(type -t _completion_loader) ]] || _completion_loader cargo
 _cargo_or_rspec_run() {

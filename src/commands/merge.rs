@@ -1,4 +1,4 @@
-//! `rspec-run merge`, and `--timings`: what saved JSON reports are read for.
+//! Reads saved JSON reports, for `rspec-run merge` and `--timings`.
 
 use std::collections::{HashMap, HashSet};
 use std::path::{Path, PathBuf};
@@ -28,7 +28,7 @@ pub fn read_timings(path: &Path) -> Result<HashMap<Id, Duration>> {
 
 pub fn merge(options: &Merge) -> Result<Exit> {
     let settings = options.report.resolve()?;
-    // Before the outputs are emptied, since one may be among them.
+    // Read the reports before the output files are truncated, since one of them may also be an output.
     let reports: Result<Vec<Report<Entry>>> = options.reports.iter().map(|path| read(path)).collect();
     let checked = reports.and_then(|reports| check_shards(&options.reports, &reports).map(|()| reports));
     let is_input = |file: &PathBuf| options.reports.iter().any(|input| paths::absolute(input) == paths::absolute(file));
@@ -44,7 +44,7 @@ pub fn merge(options: &Merge) -> Result<Exit> {
     start.started_at = reports.iter().map(|report| report.run.started_at).min().unwrap_or_default();
     start.shard = None;
     start.watching = false;
-    // With --changed, shards can differ in what they leave out.
+    // With --changed, shards can skip different targets.
     start.unchanged =
         reports.iter().map(|report| report.run.unchanged).min_by_key(|own| own.map(|own| own.targets)).flatten();
     let mut end = RunEnd::default();
@@ -56,7 +56,7 @@ pub fn merge(options: &Merge) -> Result<Exit> {
         placed.extend(place(report).ok_or_else(|| Error::at("merge", path, "its results do not add up to its total"))?);
     }
     placed.sort_by_key(|(position, _)| *position);
-    // Every shard loads every library, and so meets the same failure to load.
+    // Every shard loads every library and so reports the same load failures. Keep one of each.
     let mut libraries = HashSet::new();
     placed.retain(|(_, event)| match event {
         Event::Fault(fault) if fault.subject.location.line == 0 => {
@@ -146,7 +146,7 @@ fn place(report: &mut Report<Entry>) -> Option<Vec<(u64, Event)>> {
     Some(entries.into_iter().map(place).collect())
 }
 
-/// Puts back the starts and ends of suites, which a report does not hold.
+/// Restores the suite start and end events, which a JSON report does not store.
 fn with_suites(results: impl Iterator<Item = Event>) -> Vec<Event> {
     let mut events: Vec<Event> = Vec::new();
     let mut open: Vec<Subject> = Vec::new();

@@ -1,4 +1,4 @@
-//! What the program can be asked to do. Each command takes settings through the stages that it needs.
+//! The commands. Each takes the settings through the stages that it needs.
 
 mod archive;
 mod bisect;
@@ -29,7 +29,7 @@ use crate::settings::{Command, Parser, Request, Settings};
 use crate::{coverage, doctests, paths, report};
 
 pub fn dispatch(arguments: &[OsString]) -> Result<Exit> {
-    // The program has copies of itself started for these parts.
+    // rspec-run starts itself, directly or through cargo and rustdoc, in these helper roles.
     match arguments.get(1).and_then(|first| first.to_str()) {
         _ if stand_in::is_called(arguments) => return stand_in::act(arguments),
         Some(report::PLUGIN_FLAG) => return report::host_plugin(&arguments[2..]),

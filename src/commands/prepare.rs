@@ -1,4 +1,4 @@
-//! From what was found to units that are built, checked and in order.
+//! Turns the files that were found into units that are built, checked and ordered.
 
 use std::cell::{OnceCell, RefCell};
 use std::collections::HashSet;
@@ -25,30 +25,30 @@ use crate::{coverage, paths};
 
 #[derive(Default)]
 pub struct Specs {
-    /// The `--require` ones first.
+    /// The `--require` libraries come first.
     pub libraries: Vec<TestUnit>,
     pub request: Request,
     tracker: Option<RefCell<Tracker>>,
-    /// The number that the tracker knows each unit's target by.
+    /// The tracker's number for each unit's target.
     targets: Vec<Option<usize>>,
-    /// What the tests have read, once they have run.
+    /// The files that the tests read. Set once they have run.
     pub observed: OnceCell<Observed>,
-    /// Where cargo builds, or would.
+    /// Cargo's target directory, or the one that it would use.
     pub target_dir: PathBuf,
     /// The local files that went into the build.
     pub inputs: Vec<PathBuf>,
     pub coverage: Option<coverage::Build>,
-    /// About specs that will not run. They are shown after the report, where they are seen.
+    /// Warnings about specs that will not run. They are printed after the report, where the user will see them.
     pub warnings: Vec<String>,
-    /// The same about cargo's own tests.
+    /// A note about cargo's own tests that will not run.
     pub note: Option<String>,
-    /// The programs that specs may start, as they were built.
+    /// The binaries that specs may start, each with its stamp right after the build.
     programs: Vec<(PathBuf, Option<Stamp>)>,
-    /// If the tests come from an archive.
+    /// Set if the tests come from an archive.
     pub archived: Option<archive::Loaded>,
 }
 
-/// The workspace that builds what was found, if any of that is source code, or cargo's own tests.
+/// The workspace to build in. `None` if the run has neither spec sources nor cargo's own tests.
 pub fn workspace(settings: &Settings, places: &mut Places, found: &Found) -> Result<Option<Workspace>> {
     let wants_tests = match places.cargo_tests {
         CargoTests::Named => false,
@@ -66,7 +66,7 @@ impl Specs {
         let choice = workspace.map(|own| Choice::new(own, settings, &places, &found)).transpose()?;
         let Found { sources, prebuilt, programs, folders, ignored, description, warnings, .. } = found;
         if settings.supervise.hosting == Hosting::InProcess && !programs.is_empty() {
-            bail!("{} is one of those {IN_PROCESS}", paths::shown(&programs[0].0));
+            bail!("{} is one of the {IN_PROCESS}", paths::shown(&programs[0].0));
         }
         let writes_archive: bool = settings.archive_to_write().is_some();
         if let (true, Some(path)) = (
@@ -79,11 +79,13 @@ impl Specs {
             );
         }
         if workspace.is_none() && settings.changed.mode != Mode::Off {
-            error::note("every target runs, since only cargo can tell what a compiled library or program was made of");
+            error::note("every target runs, since the source files of a prebuilt library or test binary are unknown");
         }
         let mut coverage = match (workspace, &settings.coverage) {
             (Some(workspace), Some(coverage)) => Some(coverage::Build::prepare(workspace, &coverage.folder)?),
-            (None, Some(_)) => bail!("--coverage needs spec sources in a cargo package, to build them with counters"),
+            (None, Some(_)) => {
+                bail!("--coverage needs spec sources in a cargo package, to build them with instrumentation")
+            }
             (_, None) => None,
         };
         let Built { build, named, has_cargo_tests, note, archived } = match (workspace.zip(choice), settings.archive())
@@ -101,7 +103,7 @@ impl Specs {
         }
         if settings.goal == Goal::Build {
             name_executables(&build, settings);
-            // Listing would start them.
+            // Return before listing the tests, which would start the test binaries.
             return Ok(Specs { inputs: build.inputs, ..Specs::default() });
         }
 
@@ -155,12 +157,12 @@ impl Specs {
         let _ = self.observed.set(observed);
     }
 
-    /// A warning for each program that another build has replaced since ours.
+    /// A warning for each binary that another build has replaced during this run.
     pub fn replaced_programs(&self) -> impl Iterator<Item = String> {
         self.programs.iter().filter(|(path, stamp)| Stamp::at(path) != *stamp).map(|(path, _)| {
             format!(
-                "another build replaced {} during the run, so specs may have started that one; \
-                 give runs that overlap a --target-dir each",
+                "another build replaced {} during the run, so specs may have started the wrong binary; \
+                 give each concurrent run its own --target-dir",
                 paths::shown(path)
             )
         })
@@ -175,7 +177,7 @@ fn packages_left_out(workspace: Option<&Workspace>, settings: &Settings) -> Resu
     Ok(others.map(|package| package_root(package).to_owned()).collect())
 }
 
-/// For `--no-run`, in the words of cargo, which scripts look for.
+/// Prints the artifacts for `--no-run`, in cargo's format, which scripts parse.
 fn name_executables(build: &Build, settings: &Settings) {
     if settings.build.cargo.quiet || settings.build.cargo.wants_json() {
         return;
@@ -191,9 +193,9 @@ fn name_executables(build: &Build, settings: &Settings) {
 #[derive(Default)]
 struct Built {
     build: Build,
-    /// The sources that choose among cargo's own tests.
+    /// The source files that select among cargo's own tests.
     named: Vec<Source>,
-    /// Whether any of those were asked for, even if there are none.
+    /// Whether cargo's own tests were asked for, even if there are none.
     has_cargo_tests: bool,
     note: Option<String>,
     archived: Option<archive::Loaded>,

@@ -1,4 +1,4 @@
-//! Output that is no report.
+//! Prints output that is not part of a report.
 
 use std::io::{self, Write};
 

@@ -28,21 +28,21 @@ pub fn run(settings: &Settings) -> Result<Exit> {
     run.execute(&Specs::build(settings, workspace.as_ref(), places, found)?)
 }
 
-/// A run whose old reports are gone.
+/// A run that has not started yet, and whose report files have been truncated.
 pub struct Run<'a> {
     settings: &'a Settings,
-    /// Only a run that reports its tests has them.
+    /// `None` unless the run reports test results.
     outputs: Option<Outputs>,
     timings: Option<HashMap<Id, Duration>>,
 }
 
 impl<'a> Run<'a> {
     pub fn open(settings: &'a Settings) -> Result<Run<'a>> {
-        // A debugger has its own use for signals.
+        // A debugger handles signals itself.
         if settings.supervise.hosting != Hosting::InProcess && settings.goal != Goal::Debug {
             interrupts::handle_interrupts().and_then(|()| interrupts::handle_suspension()).map_err(Error::new)?;
         }
-        // Before the reports are emptied, since it may be one of them.
+        // Read the timings before the report files are truncated, since their file may be one of them.
         let timings = settings.timings.as_deref().map(merge::read_timings).transpose();
         let outputs = matches!(settings.goal, Goal::Run(_)).then(|| Outputs::open(&settings.report)).transpose()?;
         Ok(Run { settings, outputs, timings: timings? })
@@ -74,7 +74,7 @@ impl<'a> Run<'a> {
         if settings.supervise.hosting == Hosting::InProcess && !session.have_one_environment(&selection.tests) {
             bail!(
                 "--in-process has one environment, but the config's rules and groups give the selected tests different \
-                 variables; select fewer tests, or leave it out"
+                 variables; select fewer tests, or drop --in-process"
             );
         }
         let exit = match (settings.goal, outputs) {
@@ -104,7 +104,7 @@ impl<'a> Run<'a> {
     }
 }
 
-/// Checks that the specs can run in this process, and guards it against their `exit`.
+/// Checks that the specs can run in this process, and guards against a spec calling `exit`.
 fn enter_process(specs: &Specs) -> Result<ExitGuard> {
     if specs.libraries.windows(2).any(|pair| pair[0].launch.folder != pair[1].launch.folder) {
         bail!("--in-process has one working folder, so it runs one package at a time; choose one with -p");
@@ -187,7 +187,7 @@ impl Tests<'_> {
         Ok(if is_covered { exit } else { Exit::Failure })
     }
 
-    /// Returns whether any minimum is met.
+    /// Returns false if coverage is below `--coverage-min`.
     fn report_coverage(&self, outputs: &mut Outputs, lost_workers: usize) -> Result<bool> {
         let (Some(build), Some(settings), None) =
             (&self.specs.coverage, &self.settings.coverage, interrupts::interrupt())

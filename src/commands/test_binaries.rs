@@ -1,4 +1,5 @@
-//! From test binaries to units: each is asked for its tests, and gives a unit for those and one for its specs.
+//! Lists the tests of each test binary, and makes up to two units of it: one for its specs, and one for its other
+//! tests.
 
 use std::collections::BTreeSet;
 use std::path::{Path, PathBuf};
@@ -13,16 +14,17 @@ use crate::harness::{self, Crate, Harness, Kind, Listing};
 use crate::library::{Host, Launch, Pinned, TestUnit};
 use crate::paths;
 
-/// A program that is named by its path. Like such a library, it gets nothing from cargo.
+/// A test binary that the user named by its path. Like a library named that way, it gets no environment from cargo.
 pub fn named_program(file: PathBuf) -> TestBinary {
     let title = file.file_name().unwrap_or_default().to_string_lossy().into_owned();
     let harness = Harness::new(Kind::Libtest, vec![file.clone().into()], title, file.clone());
     TestBinary::new(harness, file, Launch::default())
 }
 
-/// Several at a time, since rustdoc takes long to answer. But a target's runner may serve only one program at a time.
+/// Lists several binaries at once, since rustdoc is slow. With a target runner it lists one at a time, since the runner
+/// may not support more.
 pub fn list_all(programs: Vec<&mut TestBinary>, listing: Listing, compiled_in: &Path) {
-    // Apart, so that the sources that rustdoc opens are not taken for what a program reads.
+    // List doctests separately, so that the sources that rustdoc opens do not count as files that a test binary read.
     let (doctests, others) = programs.into_iter().partition(|program| program.harness.kind == Kind::Rustdoc);
     list_together(others, listing, compiled_in);
     list_together(doctests, listing, compiled_in);
@@ -60,7 +62,7 @@ pub fn note_fallbacks<'a>(harnesses: impl Iterator<Item = &'a Harness>) {
     }
 }
 
-/// The unit for the specs of a program that has been listed, if it has any.
+/// The unit for the specs of a test binary that has been listed, if it has any.
 pub fn spec_unit(program: &TestBinary, compiled_in: Option<&Path>) -> Result<Option<TestUnit>> {
     let TestBinary { harness, launch, spec_env, .. } = program;
     let command = if program.has_spec_main { Some(harness.command.clone()) } else { harness.worker_command() };
@@ -70,7 +72,7 @@ pub fn spec_unit(program: &TestBinary, compiled_in: Option<&Path>) -> Result<Opt
     unit(format!("{} specs", harness.title), &program.file, launch, compiled_in).map(Some)
 }
 
-/// The unit for its other tests, if it has any.
+/// The unit for a test binary's tests other than specs, if it has any.
 pub fn harness_unit(program: TestBinary, compiled_in: Option<&Path>) -> Result<Option<TestUnit>> {
     let TestBinary { harness, file, launch, .. } = program;
     if harness.tests.is_empty() && harness.problem.is_none() {

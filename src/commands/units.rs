@@ -27,22 +27,22 @@ use crate::{coverage, os, paths};
 /// Under rustdoc, a doctest's duration includes compiling it, which does not make it slow.
 const DOCTEST_COMPILE_MS: u64 = 2000;
 
-/// What `--changed` has to do with a unit.
+/// A unit's state for `--changed`.
 #[derive(Clone, Default)]
 struct Tracking {
-    /// The number that the tracker knows its target by.
+    /// The tracker's number for the unit's target.
     number: Option<usize>,
     is_left_out: bool,
     activity: Activity,
 }
 
-/// A unit, with what decides its place.
+/// A unit, with the rank that decides its position in the run.
 struct Ranked {
     unit: TestUnit,
     rank: usize,
     /// See [`UnitRequest::root`].
     root: Option<PathBuf>,
-    /// Its package's root, if cargo has built it.
+    /// The root of the unit's package, if cargo built the unit.
     package: Option<PathBuf>,
     tracking: Tracking,
     cargo_target: Option<CargoTarget>,
@@ -50,7 +50,7 @@ struct Ranked {
     is_under_libtest: bool,
 }
 
-/// A spec library, before it has its place.
+/// A spec library, before the units are ordered.
 struct Library {
     ranked: Ranked,
     /// See [`BuiltLibrary::program`].
@@ -65,12 +65,12 @@ struct Program {
     tracking: Tracking,
 }
 
-/// The units of a run, the `--require` ones first. Each list has an entry for each unit.
+/// The units of a run, with the `--require` libraries first. Each list has one entry per unit.
 #[derive(Default)]
 pub struct Ordered {
     pub units: Vec<TestUnit>,
     pub requests: Vec<UnitRequest>,
-    /// The number that the tracker knows each unit's target by.
+    /// The tracker's number for each unit's target.
     pub targets: Vec<Option<usize>>,
 }
 
@@ -78,10 +78,10 @@ pub struct Units<'a> {
     settings: &'a Settings,
     places: &'a Places,
     coverage: Option<&'a coverage::Build>,
-    /// There is none without a workspace.
+    /// `None` without a workspace.
     tracker: Option<&'a mut Tracker>,
     ranked: Vec<Ranked>,
-    /// About specs that will not run.
+    /// Warnings about specs that will not run.
     pub warnings: Vec<String>,
 }
 
@@ -105,7 +105,7 @@ impl<'a> Units<'a> {
         launch.folder = own.folder.clone().or(launch.folder.take());
     }
 
-    /// Has the tracker, if there is one, take in a target. Returns its number there, and whether it is left out.
+    /// Registers a target with the tracker, if there is one.
     fn track(&mut self, mut target: Target, role: Role) -> Tracking {
         let Some(tracker) = &mut self.tracker else { return Tracking::default() };
         let own = self.places.settings_of(target.package.as_deref(), &self.settings.package);
@@ -119,7 +119,8 @@ impl<'a> Units<'a> {
         Tracking { number: Some(number), is_left_out: tracker.is_left_out(number), activity: tracker.activity(number) }
     }
 
-    /// Shards must agree on the split whatever each leaves out, and so need the tests of every target.
+    /// Whether to load the unit. Shards must agree on the split whichever targets each skips, so they load every
+    /// target.
     fn needs(&self, tracking: &Tracking) -> bool {
         !tracking.is_left_out || self.settings.select.shard.is_some()
     }
@@ -149,7 +150,7 @@ impl<'a> Units<'a> {
         Ok(())
     }
 
-    /// Runs the specs in their test binary instead of their library, if some are only there.
+    /// Runs the specs in their test binary instead of their library, if some exist only in the binary.
     fn prefer_fuller(&mut self, library: &mut TestUnit, mut program: TestBinary) -> Result<()> {
         let compiled_in = library.compiled_in.clone();
         self.complete(&mut program.launch, program.package.as_deref());
@@ -166,13 +167,13 @@ impl<'a> Units<'a> {
             let root = paths::shown(&program.harness.root);
             self.warnings.push(format!("--in-process left out the specs that {root} has only under #[cfg(test)]"));
         } else {
-            // Under the library's name, so that the ids stay the same.
+            // Keep the library's name, so that the ids stay the same.
             *library = TestUnit { name: library.name.clone(), ..unit };
         }
         Ok(())
     }
 
-    /// Those that are `named` keep their rank among the arguments, and those that are `built` come last.
+    /// The `named` test binaries keep their rank among the arguments, and the `built` ones come last.
     pub fn add_programs(
         &mut self,
         named: Vec<(PathBuf, usize)>,
@@ -191,7 +192,8 @@ impl<'a> Units<'a> {
             let folder = program.launch.folder.clone();
             self.complete(&mut program.launch, program.package.as_deref());
             if program.harness.kind == Kind::Rustdoc {
-                // Its paths start where cargo calls it, and a program writes counts only if it has counters itself.
+                // Rustdoc's paths are relative to the folder that cargo runs it in. A doctest binary writes coverage
+                // data only if it is instrumented itself.
                 program.launch.folder = folder;
                 program.harness.command.extend(self.coverage.map(|_| coverage::COMPILER_FLAG.into()));
                 if let Some(origin) = &mut program.harness.origin {
@@ -229,11 +231,11 @@ impl<'a> Units<'a> {
         Ok(())
     }
 
-    /// Decides how to talk to a program with `harness = false`.
+    /// Decides which arguments a test binary with `harness = false` gets.
     fn choose_dialect(&self, program: &mut TestBinary) {
         let (Kind::Custom, cargos_arguments) = (program.harness.kind, &self.settings.harness_arguments) else { return };
         if program.has_spec_main {
-            // Under cargo, `--ignored` runs the specs that are marked `skip`. Only the program's own `main` can do
+            // Under cargo, `--ignored` runs the specs that are marked `skip`. Only the test binary's own `main` can do
             // that.
             let names_function = self.settings.package.filters.names.names_a_function();
             let runs_skipped = cargos_arguments.is_some() && self.settings.listing.ignored != Ignored::Pending;
@@ -248,7 +250,7 @@ impl<'a> Units<'a> {
         }
     }
 
-    /// Whether a program with `harness = false` can list its tests, and run them one by one.
+    /// Whether a test binary with `harness = false` can list its tests, and run them one by one.
     fn has_cases(&self, program: &TestBinary) -> bool {
         let own = self.places.settings_of(program.package.as_deref(), &self.settings.package);
         match own.harnesses.iter().rfind(|choice| program.target.as_ref().is_some_and(|own| own.name == choice.target))
@@ -272,7 +274,7 @@ impl<'a> Units<'a> {
         Ok(())
     }
 
-    /// There are none if all are `--require` ones.
+    /// Returns no units if there are only `--require` libraries.
     pub fn in_order(mut self) -> Ordered {
         if self.ranked.iter().all(|ranked| ranked.unit.role == Role::Support) {
             self.ranked.clear();
@@ -337,7 +339,8 @@ fn target_of(TestBinary { harness, file, launch, package, sources, rustdoc, .. }
     }
 }
 
-/// Where every library is loaded from a copy, the variable that lets it find the dependencies beside its original.
+/// On systems where every library is loaded from a copy, the search path variable that lets the copy find the
+/// dependencies beside the original.
 fn search_beside<'a>(libraries: impl Iterator<Item = &'a Ranked>) -> Option<(OsString, OsString)> {
     if !LOADING_LOCKS_FILE {
         return None;
@@ -348,7 +351,7 @@ fn search_beside<'a>(libraries: impl Iterator<Item = &'a Ranked>) -> Option<(OsS
     Some((LIBRARY_PATH_VARIABLE.into(), env::join_paths(folders.into_iter().chain(env::split_paths(&inherited))).ok()?))
 }
 
-/// The `--require` ones first.
+/// Names each library, and sorts the `--require` libraries first.
 fn named_libraries(built: Vec<BuiltLibrary>, prebuilt: Vec<Prebuilt>) -> Vec<Library> {
     let own = built.into_iter().map(|BuiltLibrary { library: unit, rank, root, package, target, sources, program }| {
         Library {
@@ -387,7 +390,7 @@ fn named_libraries(built: Vec<BuiltLibrary>, prebuilt: Vec<Prebuilt>) -> Vec<Lib
     }
     libraries.sort_by_key(|library| library.ranked.unit.role == Role::Specs);
 
-    // A library goes by its file name, so that its ids are the same wherever it is copied to.
+    // A library is named after its file, so that its ids are the same wherever it is copied to.
     let file_name = |unit: &TestUnit| unit.file.path.file_name().unwrap_or_default().to_string_lossy().into_owned();
     let mut uses: HashMap<String, usize> = HashMap::new();
     for library in &libraries {

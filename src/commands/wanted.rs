@@ -14,14 +14,15 @@ use crate::supervisor::Hosting;
 pub const IN_PROCESS: &str =
     "test binaries, which --in-process cannot load; --debugger starts one of their tests under gdb or lldb";
 
-/// What a run knows before anything is built.
+/// The choice among cargo's own tests, as far as it is known before the build.
 pub struct Choice<'a> {
     workspace: &'a Workspace,
     /// The packages whose tests a flag or the `cargo-tests` key asks for.
     asked_for: Vec<&'a Package>,
-    /// Those of which nobody has said anything.
+    /// The packages for which no flag or key says whether to run cargo's own tests.
     undecided: Vec<&'a Package>,
-    /// Whether those run, unless a spec target is set up in the way that leaves them out.
+    /// Whether the `undecided` packages run. If one of them has a spec target, only those that `-p` names and that have
+    /// none do.
     runs_undecided: bool,
     named_packages: Vec<String>,
     files: Vec<PathBuf>,
@@ -58,15 +59,15 @@ impl<'a> Choice<'a> {
         !self.asked_for.is_empty() && !self.is_in_process
     }
 
-    /// For an archive, which has only those tests that were asked for when it was made.
+    /// Counts the undecided packages as asked for. An archive has only the tests that were asked for when it was made.
     pub fn taking_undecided(mut self) -> Choice<'a> {
         self.asked_for.append(&mut self.undecided);
         self
     }
 
-    /// Which tests to run, and a note on those that are left out although nobody has said so.
+    /// Which tests to run, and a note about tests that are left out by default rather than on request.
     ///
-    /// A project with a spec target and no `cargo-tests` key runs only its spec libraries, as it always has.
+    /// A project with a spec target and no `cargo-tests` key runs only its spec libraries.
     pub fn decide(self, spec_targets: &[LibraryExample<'_>]) -> (Wanted<'a>, Option<String>) {
         let has_spec_target = |package: &&Package| spec_targets.iter().any(|target| target.package.id == package.id);
         let runs_undecided = self.runs_undecided && !self.undecided.iter().any(has_spec_target);
@@ -85,7 +86,7 @@ impl<'a> Choice<'a> {
     }
 }
 
-/// Only a build could tell whether a target has tests, so this names every target that may.
+/// Only a build could tell whether a target has tests, so this names every kind of target that may have some.
 fn left_out_note(packages: &[&Package], spec_targets: &[LibraryExample<'_>]) -> Option<String> {
     let has = |is_kind: &dyn Fn(&Target) -> bool| {
         let mut targets = packages.iter().flat_map(|package| &package.targets);
@@ -96,6 +97,6 @@ fn left_out_note(packages: &[&Package], spec_targets: &[LibraryExample<'_>]) -> 
     kinds.extend(has(&|target| target.test && target.is_test()).then_some("integration tests"));
     kinds.extend(has(&|target| target.doctest).then_some("doctests"));
     (!kinds.is_empty()).then(|| {
-        format!("left out: any {}; --cargo-tests adds them, and --no-cargo-tests drops this note", kinds.join(", "))
+        format!("left out: any {}; --cargo-tests adds them, and --no-cargo-tests hides this note", kinds.join(", "))
     })
 }

@@ -13,7 +13,7 @@ use crate::library::{Export, LoadProblem, Loading, Pinned, Source, Via, declares
 use crate::os::{Stamp, files};
 use crate::paths;
 
-/// How many files of subfolders are looked at to tell whether `--recursive` would find more.
+/// How many files in subfolders are checked to tell whether `--recursive` would find more specs.
 const MAX_PEEKED: usize = 5000;
 
 pub struct Prebuilt {
@@ -28,7 +28,7 @@ pub struct Finder {
     pub programs: Vec<(PathBuf, usize)>,
     /// The folders that were searched.
     pub folders: Vec<PathBuf>,
-    /// For each of those that was not searched recursively, a spec file that this missed.
+    /// For each folder that was searched without `--recursive`, one spec file in a subfolder that the search missed.
     pub missed: Vec<PathBuf>,
     pub ignored: Vec<PathPattern>,
     pub extensions: Vec<String>,
@@ -65,7 +65,7 @@ impl Finder {
         self.rank + 1
     }
 
-    /// Adds the one file that `--file` or `--require` names. Nothing ignores it.
+    /// Adds the file that `--file` or `--require` names. `--ignore` does not apply to it.
     pub fn add_one(&mut self, argument: &Path, role: Role) -> Result<()> {
         self.rank += 1;
         let path = paths::absolute(argument);
@@ -86,7 +86,7 @@ impl Finder {
         let mut matched = false;
         for entry in walk(&pattern.base, pattern.depth(), |entry| pattern.wants_hidden() || !is_hidden(entry)) {
             let entry = entry?;
-            // A folder that `spec/*` matches is searched only on request, and `**` reaches its files by itself.
+            // A folder that `spec/*` matches is searched only with `--recursive`. `**` matches its files directly.
             let wanted = pattern.is_glob() && entry.depth() > 0 && pattern.matches(entry.path());
             matched |= wanted;
             if wanted && entry.file_type().is_dir() {
@@ -144,7 +144,7 @@ impl Finder {
         self.extensions.iter().any(|extension| path.as_os_str().as_encoded_bytes().ends_with(extension.as_bytes()))
     }
 
-    /// The file at `path`, which like mocha's may be named without its extension.
+    /// The file at `path`. As in mocha, its extension may be omitted.
     fn with_extension(&self, path: &Path) -> Option<PathBuf> {
         let extended = self.extensions.iter().map(|extension| path.with_added_extension(&extension[1..]));
         std::iter::once(path.to_owned()).chain(extended).find(|path| path.exists() && !path.is_dir())

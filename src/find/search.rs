@@ -1,4 +1,4 @@
-//! Searches each place that a run is for.
+//! Searches each of a run's places for specs.
 
 use std::path::{MAIN_SEPARATOR_STR, Path, PathBuf};
 
@@ -19,31 +19,31 @@ pub struct Settings {
     /// `--file`.
     pub first: Vec<PathBuf>,
     pub ignored: Vec<PathBuf>,
-    /// Each with its dot.
+    /// Each includes the leading dot.
     pub extensions: Vec<String>,
     pub sort: bool,
     pub loading: Loading,
 }
 
-/// Where one package, or the command line, has its specs.
+/// Where to look for the specs of one package, or for those that the command line names.
 pub struct Place {
     pub root: PathBuf,
-    /// Files, folders and globs. Without any it is `spec/` in the root, or else `test/`.
+    /// Files, folders and globs. If empty, `spec/` in the root is searched, or else `test/`.
     pub spec: Vec<PathBuf>,
     pub recursive: bool,
-    /// If this is one of several packages.
+    /// Set if the run has several packages.
     pub member: Option<Member>,
 }
 
 pub struct Member {
     pub name: String,
-    /// Whether `-p` names it, and not just a glob.
+    /// Whether `-p` names the package exactly, not through a glob.
     pub is_named: bool,
     pub has_spec_target: bool,
 }
 
 impl Place {
-    /// All that a search may look at.
+    /// Every path that a search may look at.
     pub fn candidates(&self) -> Vec<PathBuf> {
         if self.spec.is_empty() { DEFAULT_FOLDERS.map(|name| self.root.join(name)).into() } else { self.spec.clone() }
     }
@@ -57,12 +57,12 @@ pub struct Found {
     pub programs: Vec<(PathBuf, usize)>,
     /// The files, folders and globs that were looked at.
     pub searched: Vec<PathBuf>,
-    /// The folders among them and below them.
+    /// The folders that were searched, whether named directly or matched by a glob.
     pub folders: Vec<PathBuf>,
     pub ignored: Vec<PathPattern>,
-    /// The places, as the user knows them.
+    /// The searched paths, formatted for messages.
     pub description: String,
-    /// About specs that will not run.
+    /// Warnings about specs that will not run.
     pub warnings: Vec<String>,
 }
 
@@ -97,7 +97,7 @@ pub fn find(settings: &Settings, places: &[Place], needs_specs: bool) -> Result<
     Ok(Found { sources, prebuilt, programs, searched, folders, ignored, description, warnings })
 }
 
-/// Returns whether the place has specs of its own, or would but for a flag.
+/// Returns whether the place has specs of its own, counting any left out by `--ignore` or for lack of `--recursive`.
 fn search(place: &Place, finder: &mut Finder, searched: &mut Vec<(PathBuf, String)>) -> Result<bool> {
     for argument in &place.spec {
         searched.push((argument.clone(), paths::shown(&paths::start().join(argument))));

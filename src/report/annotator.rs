@@ -1,5 +1,5 @@
-//! Points a failure at the user's code, adds its source lines and the command that reruns it, and keeps its frames to
-//! those that were asked for.
+//! Locates a failure in the user's code, adds its source lines and rerun command, and drops other code's backtrace
+//! frames unless `--full-trace` is given.
 
 use std::path::PathBuf;
 
@@ -50,7 +50,7 @@ impl<'a> Annotator<'a> {
     }
 
     fn rerun_of(&self, Fault { subject, related, .. }: &Fault) -> String {
-        // No selection of tests stands for a library, or for a hook of `--require`.
+        // `--id` cannot select a library without tests or a `--require` hook, so rerun without a selection.
         if subject.suites.is_empty() && !self.rerun.names_tests(subject.id) {
             self.rerun.command(&[])
         } else {
@@ -58,7 +58,7 @@ impl<'a> Annotator<'a> {
         }
     }
 
-    /// `declared` is the place of the test or hook that has failed, and `output` is what it printed.
+    /// `declared` is the location of the failed test or hook, and `output` is its captured output.
     fn explain(&mut self, failure: &mut Failure, declared: &Location, output: &str) {
         // A library as a whole has no source file, so there is none to compare with or to fall back on.
         let has_source: bool = declared.line > 0;

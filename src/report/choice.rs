@@ -1,4 +1,4 @@
-//! What `--reporter` and `--reporter-option` take.
+//! Parses the values of `--reporter` and `--reporter-option`.
 
 use std::collections::BTreeMap;
 use std::env::consts::DLL_EXTENSION;
@@ -18,7 +18,7 @@ pub enum ReporterSource {
 #[derive(Clone, Debug)]
 pub struct Choice {
     pub maker: ReporterSource,
-    /// `None` is standard output.
+    /// `None` means stdout.
     pub file: Option<PathBuf>,
 }
 
@@ -62,7 +62,7 @@ impl Choice {
         }
     }
 
-    /// The choice as text again, with its paths starting at `base`.
+    /// Formats the choice as a `--reporter` value, with its relative paths resolved against `base`.
     pub fn written_from(mut self, base: &Path) -> String {
         if let ReporterSource::Plugin(path) = &mut self.maker {
             *path = base.join(&path);
@@ -70,7 +70,7 @@ impl Choice {
         self.name() + &self.file.map(|file| format!("={}", base.join(file).display())).unwrap_or_default()
     }
 
-    /// For `--quiet`: dots take the place of a line for each test.
+    /// For `--quiet`: replaces the `spec` reporter on stdout with `dot`.
     pub fn quieten(&mut self) {
         if let (true, None, Some(dot)) = (self.name() == "spec", &self.file, built_in::find("dot")) {
             self.maker = ReporterSource::BuiltIn(dot);
@@ -92,7 +92,7 @@ impl Choice {
     }
 }
 
-/// `a=1,b` is `a=1` and `b=true`, as in mocha. A comma that no option's name follows is part of the value.
+/// `a=1,b` is `a=1` and `b=true`, as in mocha. A comma is part of the value unless an option name follows it.
 pub fn option_pairs(text: &str) -> Vec<(String, String)> {
     let is_name =
         |name: &str| !name.is_empty() && name.chars().all(|c| c.is_ascii_alphanumeric() || c == '-' || c == '_');
@@ -114,7 +114,7 @@ pub fn with_options(mut choices: Vec<Choice>, options: &[String]) -> Result<(Vec
     }
     let options: BTreeMap<String, String> = options.iter().flat_map(|text| option_pairs(text)).collect();
 
-    // A config may hold options for a reporter that is not in use today, so any built-in's will do.
+    // A config may hold options for a reporter that this run does not use, so accept any built-in reporter's options.
     let known = || built_in::ALL.iter().flat_map(|reporter| reporter.options).chain(&built_in::COMMON_OPTIONS).copied();
     let unknown = options.keys().find(|name| known().all(|known| known != *name));
     if let (Some(name), true) =

@@ -14,11 +14,11 @@ use crate::paths;
 
 pub struct Destination {
     pub file: File,
-    /// `None` for standard output.
+    /// `None` for stdout.
     pub path: Option<PathBuf>,
 }
 
-/// Creates a file and its folder, and leaves what is in it for now.
+/// Opens a report file without truncating it, and creates the file and its folder if necessary.
 pub fn open_file(path: &Path) -> Result<File> {
     if path.extension().is_some_and(|extension| ["rs", DLL_EXTENSION, "toml"].iter().any(|kept| extension == *kept))
         && path.exists()
@@ -67,7 +67,7 @@ impl Destination {
         }
     }
 
-    /// Empties a file, so that neither an old report nor half of this one can pass for the result.
+    /// Truncates the file, so that neither an old report nor a partial one is mistaken for the result.
     pub fn clear(&self) -> Result<()> {
         let cleared = if self.is_own_file() { self.file.set_len(0) } else { Ok(()) };
         cleared.map_err(|error| self.error(&error))
@@ -95,7 +95,7 @@ impl Write for Destination {
     fn write(&mut self, bytes: &[u8]) -> io::Result<usize> {
         loop {
             match terminal::write(&self.file, bytes) {
-                // Node.js, for one, hands its children pipes that do not block.
+                // Some parents, such as Node.js, give their children non-blocking pipes.
                 Err(error) if error.kind() == io::ErrorKind::WouldBlock => std::thread::sleep(Duration::from_millis(1)),
                 written => return written,
             }

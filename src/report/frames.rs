@@ -1,4 +1,4 @@
-//! Tells the user's own frames from the rest.
+//! Distinguishes backtrace frames in the user's code from all others.
 
 use std::path::MAIN_SEPARATOR;
 
@@ -11,7 +11,7 @@ const NOT_THE_USERS: [&str; 8] =
 
 /// Whether a frame is in the user's own code, as opposed to std, a dependency or the DSL.
 ///
-/// `is_local` decides for a file that is on this machine. For any other there are only names to go by.
+/// `is_local` decides for a file that exists on this machine. Other frames are judged by their path and function name.
 pub fn is_users(frame: &Frame, is_local: &dyn Fn(&str) -> bool) -> bool {
     let is_foreign = |file: &str| {
         let places = ["/rustc/", "/rust/deps/", "/registry/src/", "/git/checkouts/", "/lib/rustlib/"];

@@ -1,13 +1,13 @@
-//! Tells the user's source files from those of dependencies and of std.
+//! Distinguishes the user's source files from those of dependencies and std.
 
 use std::path::{Path, PathBuf};
 
 use crate::paths;
 
 pub struct LocalFiles<'a> {
-    /// Where relative paths start.
+    /// The base of relative paths.
     pub root: &'a Path,
-    /// The manifests and sources of the packages that cargo has built and calls local.
+    /// The manifests and sources of the local packages that cargo has built.
     pub inputs: &'a [PathBuf],
 }
 
@@ -19,13 +19,13 @@ impl LocalFiles<'_> {
         if self.is_input(&test_file) {
             return self.is_input(&file);
         }
-        // The test came compiled, so cargo has not said what it was made of.
+        // The test was prebuilt, so its source files are unknown.
         let workspace: Option<&Path> =
             test_file.ancestors().filter(|folder| folder.join("Cargo.toml").is_file()).last();
         file.starts_with(self.root) || file.starts_with(workspace.unwrap_or(paths::folder_of(&test_file)))
     }
 
-    /// By package, since vendored sources and cargo's home may be below the root.
+    /// Compares packages, not path prefixes, since vendored sources and cargo's home may be below the root.
     fn is_input(&self, file: &Path) -> bool {
         let manifest: Option<PathBuf> = paths::nearest_manifest(file);
         self.inputs.iter().any(|input| input == file || Some(input) == manifest.as_ref())

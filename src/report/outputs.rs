@@ -1,4 +1,4 @@
-//! All the reporters of a run. One that fails costs the others nothing.
+//! All the reporters of a run. A reporter that fails does not affect the others.
 
 use std::fs::File;
 use std::io::{self, BufWriter, Write};
@@ -31,13 +31,13 @@ pub struct Outputs {
     programs: Vec<(String, Program)>,
     /// The report files.
     pub files: Vec<PathBuf>,
-    /// Whether a parser is reading standard output, so that all else must go to standard error.
+    /// Whether stdout carries a machine-readable report, so that all other output must go to stderr.
     stdout_is_taken: bool,
     errors: Vec<Error>,
 }
 
 impl Outputs {
-    /// Starts the reporters and empties their files, so that whatever happens next, no old report is left.
+    /// Starts the reporters and truncates their files, so that no old report remains even if the run fails early.
     pub fn open(asked: &Settings) -> Result<Outputs> {
         let mut choices = asked.choices.clone();
         // Bazel's way to ask for JUnit.
@@ -126,7 +126,7 @@ impl Outputs {
         self.errors.extend(destination.clear().err());
     }
 
-    /// Writes text that is part of no report, where it harms none.
+    /// Prints text that is not part of a report: to stdout, or to stderr if stdout has a machine-readable report.
     pub fn print(&mut self, bytes: &[u8]) {
         let stream = self.stdout_is_taken.then_some(files::STANDARD_ERROR.as_ref());
         if let Ok(mut destination) = Destination::open(stream)
@@ -146,7 +146,7 @@ impl Outputs {
         choice != anstream::ColorChoice::Never
     }
 
-    /// Waits for the programs, and fails if any report is not whole.
+    /// Waits for the reporter processes, and fails if any report is incomplete.
     pub fn finish(&mut self) -> Result<()> {
         for (name, program) in self.programs.drain(..) {
             self.errors.extend(program.finish().map_err(|problem| failed(&name, problem)).err());

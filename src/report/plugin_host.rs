@@ -1,4 +1,4 @@
-//! The process that loads a reporter plug-in, and hands it the events on standard input through the C ABI.
+//! The process that loads a reporter plug-in, reads events from stdin, and passes them to the plug-in over the C ABI.
 #![allow(unsafe_code)]
 
 use std::ffi::OsString;
@@ -19,9 +19,9 @@ static HOST: abi::ReporterHost = abi::ReporterHost { size: size_of::<abi::Report
 static HANDED_OVER: Mutex<HandedOver> = Mutex::new(HandedOver { report: Vec::new(), error: String::new() });
 
 struct HandedOver {
-    /// What the plug-in has written and we have not.
+    /// Report bytes from the plug-in that have not been written to stdout yet.
     report: Vec<u8>,
-    /// Its latest message.
+    /// The plug-in's latest error message.
     error: String,
 }
 
@@ -31,13 +31,13 @@ fn handed_over() -> MutexGuard<'static, HandedOver> {
 
 unsafe extern "C" fn write(bytes: *const u8, length: usize) {
     if length > 0 {
-        // SAFETY: the ABI has the plug-in pass that many bytes.
+        // SAFETY: the ABI requires `bytes` to point to `length` readable bytes.
         handed_over().report.extend(unsafe { std::slice::from_raw_parts(bytes, length) });
     }
 }
 
 unsafe extern "C" fn error(message: Str) {
-    // SAFETY: the ABI has the plug-in pass valid text.
+    // SAFETY: the ABI requires the plug-in to pass a valid string.
     handed_over().error = unsafe { message.read() }.unwrap_or_default().into_owned();
 }
 
@@ -46,7 +46,7 @@ pub fn host_plugin(arguments: &[OsString]) -> Result<Exit> {
     let path = Path::new(path);
     interrupts::ignore_keyboard_interrupts();
     let entry = library::open_reporter(path).map_err(|cause| Error::at("load", path, cause))?;
-    // SAFETY: the ABI has the entry point take a host that lives for good, and return a table or null.
+    // SAFETY: `HOST` is static, as the ABI requires, and the entry point must return a valid table or null.
     let table = unsafe {
         let table = entry(&HOST);
         (!table.is_null()).then(|| abi::Reporter::read(table))

@@ -1,4 +1,4 @@
-//! Reads the backtrace that std prints for a panic, which is all the frames that a `#[test]` has.
+//! Parses the backtrace that std prints for a panic, which is the only source of frames for a `#[test]`.
 
 use std::path::Path;
 
@@ -6,9 +6,9 @@ use rspec_engine::event::Location;
 
 use crate::paths;
 
-/// The places in the last backtrace of `output` that passes through `panic`, innermost first.
+/// The locations in the last backtrace of `output` that passes through `panic`, innermost first.
 ///
-/// `folder` is the test's working folder, where std's relative paths start.
+/// `folder` is the test's working directory, which the backtrace's paths are relative to.
 pub fn places(output: &str, panic: &Location, folder: &Path) -> Vec<Location> {
     let place = |line: &str| {
         let mut parts = line.trim_start().strip_prefix("at ")?.rsplitn(3, ':');

@@ -1,4 +1,5 @@
-//! A reporter in another process, which reads the events as JSON lines. Plug-ins run so too, and so cannot harm a run.
+//! A reporter in another process, which reads the events as JSON lines. Plug-ins run this way too, so that they cannot
+//! crash a run.
 
 use std::fs::File;
 use std::io::{self, PipeReader};
@@ -20,7 +21,7 @@ const ENDED_EARLY: &str = "it ended before it had read every event";
 pub struct Program {
     process: Detached,
     input: Option<WriteEnd>,
-    /// A short run fits in the pipe, so a program that never reads shows only by what it leaves there.
+    /// A short run's events fit in the pipe, so only the bytes left there reveal a reporter that never reads.
     unread: PipeReader,
     output: File,
     time_limit: Duration,
@@ -31,7 +32,7 @@ impl Program {
     pub fn start(mut command: Command, settings: &Settings, output: File, time_limit: Duration) -> io::Result<Program> {
         let (input, unread) = WriteEnd::new()?;
         command.env(SETTINGS_VARIABLE, serde_json::to_string(settings)?);
-        // It outlives Ctrl-C, and gets the partial run like any other reporter.
+        // The reporter survives Ctrl-C, so that it reports the partial run like any other reporter.
         let process = Detached::start(command.stdin(unread.try_clone()?).stdout(output.try_clone()?))?;
         Ok(Program { process, input: Some(input), unread, output, time_limit, problem: None })
     }
@@ -48,7 +49,7 @@ impl Program {
         self.problem = self.write_all(&lines).err();
     }
 
-    /// The time limit starts anew whenever the program reads something.
+    /// The timeout restarts whenever the reporter reads something.
     fn write_all(&mut self, mut rest: &[u8]) -> Result<(), String> {
         while !rest.is_empty() {
             let written = time_limit::wait_for(self.time_limit, |nap| {
@@ -62,7 +63,7 @@ impl Program {
         Ok(())
     }
 
-    /// Waits for it to end, and says what went wrong.
+    /// Waits for the reporter to exit. The error says what went wrong.
     pub fn finish(mut self) -> Result<(), String> {
         self.problem.take().map_or(Ok(()), Err)?;
         self.input = None;
@@ -70,7 +71,7 @@ impl Program {
             std::thread::sleep(nap);
             self.poll_exit(Ok)
         });
-        let status = ended.ok_or_else(|| self.give_up("had every event and not ended"))??;
+        let status = ended.ok_or_else(|| self.give_up("kept running after the last event"))??;
         let left_some = (pipes::unread_bytes(&self.unread) > 0).then(|| ENDED_EARLY.to_owned());
         explain(status).or(left_some).map_or(Ok(()), Err)
     }
@@ -78,19 +79,19 @@ impl Program {
     fn poll_exit<T>(&mut self, on_exit: fn(ExitStatus) -> Result<T, String>) -> Poll<Result<T, String>> {
         match self.process.child.try_wait() {
             Ok(Some(status)) => Poll::Ready(on_exit(status)),
-            // It waits for whoever reads its report.
+            // The reporter is blocked on the reader of its report, which does not count against its timeout.
             Ok(None) if pipes::is_full(&self.output) => Poll::HeldUp,
             Ok(None) => Poll::Pending,
             Err(error) => Poll::Ready(Err(error.to_string())),
         }
     }
 
-    /// Kills it, and says that it has `done` this for too long.
+    /// Kills the reporter, and returns the timeout message. `done` completes "it has …".
     fn give_up(&mut self, done: &str) -> String {
         self.process.kill();
         let _ = self.process.child.wait();
         let limit = humantime::format_duration(self.time_limit);
-        format!("it has {done} for {limit}, so it was killed; --reporter-timeout gives it longer")
+        format!("it has {done} for {limit}, so it was killed; --reporter-timeout raises the limit")
     }
 }
 

@@ -1,4 +1,4 @@
-//! Shows that a long run is alive: with a line that changes on a terminal, and with a note now and then elsewhere.
+//! Shows the progress of a long run: a status line on a terminal, and an occasional note otherwise.
 
 use std::collections::{HashMap, HashSet};
 use std::io::{self, IsTerminal, Write};
@@ -12,7 +12,7 @@ use rspec_reporters::text;
 use crate::error::note;
 use crate::os::terminal;
 
-/// A shorter run would only flicker.
+/// The status line appears only after this delay, since it would just flicker in a shorter run.
 const FIRST_DRAWN: Duration = Duration::from_millis(500);
 const NOTE_INTERVAL: Duration = Duration::from_secs(60);
 
@@ -20,15 +20,15 @@ pub struct Progress {
     started: Instant,
     is_live: bool,
     is_drawn: bool,
-    /// For each title, how many notes it has had.
+    /// For each running test's title, the number of minutes in its last "still running" note.
     noted: HashMap<String, u32>,
     failed: HashSet<Id>,
-    /// The own title of the last of those.
+    /// The title of the test that failed last, without its suites.
     last_failed: Arc<str>,
 }
 
 impl Progress {
-    /// If another program `shares_terminal`, no line can be kept below what that prints.
+    /// If a reporter process `shares_terminal`, there is no status line, since it could not stay below that output.
     pub fn new(shares_terminal: bool) -> Progress {
         let is_live = io::stderr().is_terminal() && std::env::var_os("TERM").is_none_or(|term| term != "dumb");
         Progress {
@@ -52,7 +52,7 @@ impl Progress {
         }
     }
 
-    /// `running` are titles with their times, the longest first.
+    /// `running` holds the title and elapsed time of each running test, the longest first.
     pub fn show(&mut self, done: u64, total: u64, running: &[(String, Duration)]) {
         if !self.is_live {
             for overdue in self.overdue(running) {
@@ -68,8 +68,8 @@ impl Progress {
             };
             let line =
                 format!("  {done}/{total}  {}s  {failed}{}", self.started.elapsed().as_secs(), titles.join(", "));
-            // The report's own line may be unfinished, so this one goes below it and leaves the cursor where it is.
-            // A vertical tab makes room without leaving the column, and wrapping is off for wide characters.
+            // The reporter's line may be unfinished, so the status line goes below it and restores the cursor. A
+            // vertical tab makes room without changing the column. Wrapping is off in case of wide characters.
             let line =
                 text::shortened(&text::line(&line), terminal::width(&io::stderr()).unwrap_or(80).saturating_sub(2))
                     .into_owned();

@@ -1,4 +1,4 @@
-//! The shell command that runs one thing again.
+//! The shell command that reruns one test or suite.
 
 use std::cell::OnceCell;
 use std::collections::HashMap;
@@ -13,10 +13,10 @@ use crate::os::shell;
 const MAX_GREP_BYTES: usize = 160;
 
 pub struct Rerun<'a> {
-    /// The command that was typed, less all that chooses among the tests.
+    /// The command that was typed, without the flags that select tests.
     typed: &'a [OsString],
     tree: &'a Tree,
-    /// For the hash of each full title, its test; `None` if there are several.
+    /// Maps the hash of each full title to its test's id, or to `None` if several tests share the title.
     owners: OnceCell<HashMap<Id, Option<Id>>>,
 }
 
@@ -25,7 +25,7 @@ impl<'a> Rerun<'a> {
         Rerun { typed, tree, owners: OnceCell::new() }
     }
 
-    /// By title where that is unique and can be typed, else by id.
+    /// Selects `subject` by its title if that is unique, short and quotable, and otherwise by its id.
     pub fn of(&self, subject: &Subject) -> String {
         let title = subject.full_title();
         let is_unique = self.owners().get(&Id::default().child(&title)) == Some(&Some(subject.id));
@@ -50,7 +50,7 @@ impl<'a> Rerun<'a> {
             .any(|node| tree[node].id == id && (tree[node].kind == Kind::Test || tree.children(node).next().is_some()))
     }
 
-    /// The command that was typed, with `selection` in place of its own.
+    /// The command that was typed, with `selection` in place of its selection flags.
     pub fn command(&self, selection: &[&str]) -> String {
         shell::line(&self.typed.iter().cloned().chain(selection.iter().map(OsString::from)).collect::<Vec<_>>())
     }

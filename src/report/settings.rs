@@ -9,7 +9,7 @@ use super::choice::Choice;
 pub struct Settings {
     pub choices: Vec<Choice>,
     pub options: BTreeMap<String, String>,
-    /// `None` leaves it to each destination.
+    /// `None` detects colour support for each destination.
     pub color: Option<bool>,
     pub diff: bool,
     pub inline_diffs: bool,

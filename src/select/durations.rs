@@ -1,4 +1,4 @@
-//! How long each test took when it last ran, so that work which overlaps can be shared out well.
+//! How long each test took when it last ran, used to balance parallel work.
 
 use std::collections::{BTreeMap, HashMap};
 use std::path::Path;
@@ -9,13 +9,13 @@ use serde::{Deserialize, Serialize};
 
 use crate::store::Store;
 
-/// A quicker test is not worth a note.
+/// Shorter durations are not stored.
 const SHORTEST_MICROS: u64 = 250;
-/// What such a test counts as, and one that has not run yet.
+/// The estimate for a test with no stored duration, because it is quick or has not run yet.
 const USUAL_MICROS: u64 = 100;
 const DOCTEST_MICROS: u64 = 100_000;
 
-/// Microseconds, by the library's name and the test.
+/// Microseconds, by library name and test id.
 type Known = BTreeMap<String, BTreeMap<Id, u64>>;
 
 #[derive(Default, Serialize, Deserialize)]
@@ -53,13 +53,13 @@ impl Durations {
         self.known.get(&*tree[test.sibling(0)].title)?.get(&tree[test].id).copied()
     }
 
-    /// For about how many microseconds a test will run.
+    /// The estimated duration of a test, in microseconds.
     pub fn expected(&self, tree: &Tree, test: NodeId, is_doctest: bool) -> u64 {
         let guess = if is_doctest { DOCTEST_MICROS } else { USUAL_MICROS };
         self.of(tree, test).map_or(guess, |micros| micros.clamp(1, u32::MAX.into()))
     }
 
-    /// Updates what is known of the `selected` tests, keeps what is known of the others, and drops those that are gone.
+    /// Updates the durations of the `selected` tests, keeps those of other tests, and drops tests that no longer exist.
     pub fn write(&self, tree: &Tree, selected: &[NodeId], timed: &Timed) {
         if timed.0.is_empty() && self.known.is_empty() {
             return;

@@ -23,14 +23,15 @@ pub struct Filters {
     pub ids: Vec<Id>,
 }
 
-/// For each search that matches no test, the tests that it finds as a name pasted from cargo's output.
+/// For each `--grep`, `--fgrep` or `--exclude-grep` value that matches no test, the tests that it matches when read as
+/// a test name pasted from cargo's output.
 ///
-/// Only such a search is read that way, so a pattern that works as in mocha selects nothing more.
+/// This is only a fallback, so a pattern that matches as in mocha selects no additional tests.
 #[derive(Default)]
 pub struct Pasted(HashMap<String, HashSet<NodeId>>);
 
 impl Pasted {
-    /// Adds the searches of `filters`. `harness_of` gives the harness of each of `tests`, unless it is a spec.
+    /// Adds the search patterns of `filters`. `harness_of` gives a test's harness, or `None` for a spec.
     pub fn add(
         &mut self,
         filters: &Filters,
@@ -84,7 +85,7 @@ impl Filters {
         }
     }
 
-    /// A warning for each tag that nothing has, since a misspelt one changes the selection without a sign.
+    /// A warning for each tag that no test has, since a misspelt tag would silently change the selection.
     pub fn unknown_tags(&self, tree: &Tree) -> Vec<String> {
         let given = [("tag", &self.tags), ("exclude-tag", &self.exclude_tags)];
         let given: Vec<(&str, &String)> =
@@ -122,7 +123,7 @@ impl Filters {
         )
     }
 
-    /// What tells whether a test passes every filter. One of a harness also goes by the name that it has there.
+    /// A predicate for the tests that pass every filter. Cargo's own tests also match by their `cargo test` names.
     pub fn matcher<'a>(
         &'a self,
         tree: &'a Tree,

@@ -15,7 +15,7 @@ const VERSION: u32 = 1;
 
 #[derive(Clone, Default, PartialEq, Serialize, Deserialize)]
 struct Stored {
-    /// By the library's name. The id of the library itself stands for all its tests, when it failed to load.
+    /// Keyed by library name. If a library failed to load, its own id stands for all its tests.
     #[serde(default)]
     failures: BTreeMap<String, BTreeSet<Id>>,
 }
@@ -24,9 +24,9 @@ pub struct LastRun {
     store: Store,
     /// `None` if the file is damaged.
     stored: Option<Stored>,
-    /// Tests, and the suites or libraries of failed hooks.
+    /// The ids of tests that failed or were not run, and of the suites or libraries whose hooks failed.
     failed_now: HashSet<Id>,
-    /// A file from a later release is not ours to replace.
+    /// Whether a later release wrote the file, which must then not be overwritten.
     is_newer: bool,
 }
 
@@ -45,7 +45,7 @@ impl LastRun {
             Ok(stored) => Some(stored),
             Err(Unreadable::Missing) => Some(Stored::default()),
             Err(Unreadable::OtherVersion(_)) if is_newer => ignore("it is from a newer rspec-run"),
-            Err(Unreadable::OtherVersion(_)) => ignore("it is damaged (no release has its version)"),
+            Err(Unreadable::OtherVersion(_)) => ignore("it is damaged (its format version is unknown)"),
             Err(Unreadable::Damaged(problem)) => ignore(&problem),
         };
         LastRun { store, stored, failed_now: HashSet::new(), is_newer }
@@ -67,7 +67,7 @@ impl LastRun {
         }
     }
 
-    /// Updates what is known of the `selected` tests, and keeps what is known of the others.
+    /// Updates the records of the `selected` tests, and keeps those of the other tests.
     pub fn write(self, tree: &Tree, selected: &[NodeId]) {
         let mut stored = self.stored.clone().unwrap_or_default();
         if self.is_newer || (self.failed_now.is_empty() && stored.failures.is_empty() && self.stored.is_some()) {
@@ -86,7 +86,7 @@ impl LastRun {
             let name = tree[top].title.to_string();
             let mut ids = std::mem::take(&mut ids[top.library as usize]);
             if tree.children(top).next().is_none() {
-                // It did not load, or the run was interrupted first: nothing is known of its tests.
+                // The library did not load, or the run was interrupted first, so nothing new is known about its tests.
                 ids = stored.failures.get(&name).cloned().unwrap_or_default();
                 ids.extend(self.failed_now.get(&tree[top].id));
             }
@@ -97,7 +97,7 @@ impl LastRun {
             && let Err(error) = self.store.write(&stored)
         {
             warn(format_args!(
-                "--only-failures will not know of this run: cannot write {}: {error}",
+                "--only-failures will miss this run's results: cannot write {}: {error}",
                 paths::shown(&self.store.path)
             ));
         }

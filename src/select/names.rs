@@ -9,9 +9,9 @@ use crate::harness::Kind;
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum Naming {
     Harness(Kind),
-    /// Specs in a program of libtest's, where each `#[spec]` function is one `#[test]`.
+    /// Specs in a libtest binary, where each `#[spec]` function is one `#[test]`.
     SpecFunctions,
-    /// Specs under `rspec_dsl::main!`, where each is called by its titles.
+    /// Specs under `rspec_dsl::main!`, where each spec is named by its titles.
     SpecTitles,
 }
 
@@ -21,7 +21,7 @@ impl Naming {
     }
 }
 
-/// What `cargo test` calls a test of `harness`, or a spec.
+/// The name of a test under `cargo test`. `harness` is `None` for a spec.
 pub fn cargo_name(tree: &Tree, test: NodeId, harness: Option<Kind>) -> String {
     let mut name = String::new();
     write_cargo_name(tree, test, harness, &mut name);
@@ -54,22 +54,23 @@ pub struct Names {
     pub kept: Vec<String>,
     pub skipped: Vec<String>,
     pub is_exact: bool,
-    /// Whether they must select just what they do under `cargo test`, and not also what they would be expected to.
+    /// Whether the filters must select exactly what they do under `cargo test`. Otherwise a spec also matches by its
+    /// full title and its function's path.
     pub is_strict: bool,
 }
 
 impl Names {
-    /// Whether one is the name of a `#[spec]` function, as an editor's Run button passes it.
+    /// Whether a `--name` filter names a `#[spec]` function, as an editor's Run button does.
     pub fn names_a_function(&self) -> bool {
         self.kept.iter().any(|name| name.ends_with(SPEC_TEST_ENDING))
     }
 
-    /// Whether `cargo test` would run none of these `#[test]`s of `#[spec]` functions, and we must not either.
+    /// Whether the filters are strict, and `cargo test` would run none of the `#[test]`s of these `#[spec]` functions.
     pub fn leave_out_all(&self, functions: &[String]) -> bool {
         self.is_strict && !functions.is_empty() && !functions.iter().any(|function| self.keeps_any(&[function], None))
     }
 
-    /// The filters as the unit gets them. Rustdoc splits each at its spaces.
+    /// The filters as they apply to a unit. Rustdoc splits each filter at its spaces.
     pub(super) fn for_unit(&self, naming: Naming) -> Names {
         if !self.is_strict || naming != Naming::Harness(Kind::Rustdoc) {
             return self.clone();
@@ -90,7 +91,7 @@ impl Names {
         let name = cargo_name(tree, test, naming.harness());
         let function = function_of(tree, test);
         match naming {
-            // It is given the filters itself.
+            // The test binary receives the filters and applies them itself.
             Naming::Harness(Kind::Custom) if self.is_strict => true,
             // libtest-mimic lists a case as `[KIND] NAME` if it has a kind.
             Naming::Harness(Kind::Cases) => {
@@ -108,7 +109,7 @@ impl Names {
         }
     }
 
-    /// Whether a test with these `names` stays. `function` has declared it, if it is a spec.
+    /// Whether a test with these `names` passes the filters. For a spec, `function` is the function that declared it.
     fn keeps_any(&self, names: &[&str], function: Option<&str>) -> bool {
         let matches = |filter: &String| {
             names.iter().any(|name| if self.is_exact { name == filter } else { name.contains(filter) })

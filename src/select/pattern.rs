@@ -1,4 +1,4 @@
-//! What `--grep` takes.
+//! The regular expressions of `--grep`.
 
 use regress::Regex;
 
@@ -7,7 +7,7 @@ const JAVASCRIPT_FLAGS: &str = "dgimsuvy";
 /// A JavaScript regular expression, bare or as `/source/flags`.
 #[derive(Clone, Debug)]
 pub struct Pattern {
-    /// As it was typed.
+    /// The pattern as it was typed.
     pub text: String,
     regex: Regex,
     /// The expression, unless it has flags.
@@ -18,7 +18,7 @@ pub struct Pattern {
 
 impl Pattern {
     pub fn parse(text: &str) -> Result<Pattern, String> {
-        // `/api/users` is a plain pattern, since "users" is no set of flags.
+        // `/api/users` is a plain pattern, since "users" is not a valid set of flags.
         let are_flags =
             |flags: &str| flags.chars().all(|flag| JAVASCRIPT_FLAGS.contains(flag) && flags.matches(flag).count() == 1);
         let literal = text.strip_prefix('/').and_then(|rest| rest.rsplit_once('/'));
@@ -35,7 +35,7 @@ impl Pattern {
         }
     }
 
-    /// The pattern that matches where `text` is.
+    /// A pattern that matches any title that contains `text` literally.
     pub fn containing(text: &str) -> Result<Pattern, String> {
         let escape = |c: char| c.is_ascii_punctuation().then_some('\\').into_iter().chain([c]);
         Pattern::parse(&text.chars().flat_map(escape).collect::<String>())

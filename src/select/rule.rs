@@ -1,4 +1,4 @@
-//! One `[[rule]]` of the config, and those of its criteria that need no title.
+//! One `[[rule]]` of the config, and the matching of its criteria other than titles.
 
 use std::env::consts::{FAMILY, OS};
 use std::hash::{Hash, Hasher};
@@ -14,7 +14,7 @@ use crate::test_settings::{ConfigLine, TestSettings};
 #[derive(Clone, Debug)]
 pub struct Rule {
     pub defined_at: ConfigLine,
-    /// The folder that its config's paths start in.
+    /// The folder that the paths in the rule's config file are relative to.
     pub base: PathBuf,
     pub criteria: Criteria,
     pub settings: TestSettings,
@@ -38,7 +38,7 @@ pub enum KindChoice {
 /// A test must meet every criterion that is given, and any one value of each.
 #[derive(Clone, Debug, Default)]
 pub struct Criteria {
-    /// Each key with one of its values, as the config has them.
+    /// Each key with one of its values, as written in the config.
     pub written: Vec<(String, String)>,
     /// The values of `grep` and of `fgrep`.
     pub titles: Vec<Pattern>,
@@ -61,7 +61,7 @@ impl Criteria {
         is_met(&self.systems, |system| system == OS || system == FAMILY)
     }
 
-    /// A library or program that was named by its path has no `target`.
+    /// A library or test binary that was named by its path has no `target`.
     pub(super) fn fit_unit(&self, target: Option<&CargoTarget>, has_specs: bool) -> bool {
         let is_of_kind = |choice: &KindChoice| match choice {
             KindChoice::Spec => has_specs,
@@ -73,7 +73,7 @@ impl Criteria {
             && is_met(&self.targets, |glob| target.is_some_and(|target| glob.is_match(&target.name)))
     }
 
-    /// `files` are the one that declares a test, and the one that has its `#[spec]` function.
+    /// `files` are the file that declares the test, and the file that has its `#[spec]` function.
     pub(super) fn fit_files(&self, files: [&Path; 2]) -> bool {
         is_met(&self.files, |pattern| files.iter().any(|file| pattern.covers(file)))
     }

@@ -18,37 +18,37 @@ use crate::library::{CargoTarget, Source, Via, declares_specs};
 use crate::paths::{self, shown_source};
 use crate::test_settings::ConfigLine;
 
-/// What was asked for, before there is a tree.
+/// The tests that the user asked for, before any unit is loaded.
 #[derive(Default)]
 pub struct Request {
     pub sources: Vec<Source>,
     pub folders: Vec<PathBuf>,
     pub ignored: Vec<PathPattern>,
     pub units: Vec<UnitRequest>,
-    /// What is not among the units, although flags may name its tests.
+    /// The targets that were skipped as unchanged. They are not among the units, although flags may name their tests.
     pub unchanged: Option<Unchanged>,
     /// The roots of the workspace's packages that are not in the run. `None` if tests are left out in any other way.
     pub packages_left_out: Option<Vec<PathBuf>>,
 }
 
 pub struct UnitRequest {
-    /// The root file of its target, if its tests are chosen by their files. Without one it runs whole.
+    /// The root file of the unit's target, if its tests are selected by file. `None` runs the whole unit.
     pub root: Option<PathBuf>,
-    /// If its tests are cargo's own.
+    /// Set if the unit holds cargo's own tests.
     pub harness: Option<harness::Kind>,
-    /// Whether it is unchanged, and is here only for the split into shards.
+    /// Whether the unit is unchanged, and is loaded only to compute the split into shards.
     pub is_left_out: bool,
-    /// Whether its tests or specs are in a program, as opposed to a library.
+    /// Whether the unit's tests are in a test binary rather than a spec library.
     pub is_test_binary: bool,
-    /// Whether its specs are in a program of libtest's, where each `#[spec]` function is one `#[test]`.
+    /// Whether the unit's specs are in a libtest binary, where each `#[spec]` function is one `#[test]`.
     pub is_under_libtest: bool,
-    /// `None` if it was named by its path.
+    /// `None` if the unit was named by its path.
     pub target: Option<CargoTarget>,
-    /// These and the rest are its package's.
+    /// This field and the following ones come from the settings of the unit's package.
     pub filters: Filters,
     pub rules: Arc<[Rule]>,
     pub default_timeout_ms: u64,
-    /// For the name of each flag that is set, where.
+    /// Where each flag was set, by flag name.
     pub origins: HashMap<String, String>,
 }
 
@@ -63,10 +63,10 @@ impl UnitRequest {
 }
 
 impl Request {
-    /// A warning for each rule that is not among the `used` ones, although the run has every test that it could choose.
+    /// A warning for each rule that is not in `used`, if the run includes every test that the rule could match.
     pub fn unused_rules(&self, used: &HashSet<ConfigLine>) -> Vec<String> {
         let Some(left_out) = &self.packages_left_out else { return Vec::new() };
-        // The rules of a config beside a manifest are for the packages below it. Those of another may be for any.
+        // A config beside a manifest applies to the packages below it. Any other config may apply to any package.
         let has_all_its_tests = |rule: &Rule| {
             left_out.is_empty()
                 || (rule.base.join("Cargo.toml").exists() && left_out.iter().all(|root| !root.starts_with(&rule.base)))
@@ -79,7 +79,7 @@ impl Request {
             .collect()
     }
 
-    /// Warnings for the files that have a `#[spec]`, and of which nothing is in the tree.
+    /// Warnings for the files that have a `#[spec]` function but declared no node in the tree.
     pub fn silent_files(&self, tree: &Tree) -> Vec<String> {
         let mut origins: HashSet<&Arc<str>> = HashSet::new();
         for library in 0..tree.libraries.len() as u32 {
@@ -99,7 +99,7 @@ impl Request {
 
 #[derive(Default)]
 pub struct Scope {
-    /// By library: the rank of each spec file that is chosen whole. `None` if the library is.
+    /// By library: the rank of each spec file that is selected whole. `None` if the whole library is selected.
     ranks: Vec<Option<HashMap<Arc<str>, usize>>>,
     /// Files that were named. Their tests are chosen even if another file's `#[spec]` declares them.
     named: HashSet<Arc<str>>,
@@ -159,7 +159,7 @@ impl Scope {
         is_chosen && !self.ignored.contains(&tree[node].location.file)
     }
 
-    /// Where a top-level node's file comes among the arguments.
+    /// The position of a top-level node's file among the arguments.
     pub fn rank(&self, tree: &Tree, node: NodeId) -> usize {
         let ranks = self.ranks[node.library as usize].as_ref();
         ranks.and_then(|ranks| ranks.get(&tree[node].origin)).copied().unwrap_or(usize::MAX)

@@ -21,7 +21,7 @@ pub struct ShardChoice {
     pub count: u32,
 }
 
-/// What becomes of a run that selects no test.
+/// What to do when a run selects no test.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum IfNone {
     Fail,
@@ -37,7 +37,7 @@ pub struct Settings {
     pub forbid_only: bool,
     pub forbid_pending: bool,
     pub if_none: IfNone,
-    /// Of a random order.
+    /// The seed of a random order.
     pub seed: Option<u64>,
     pub shard: Option<ShardChoice>,
 }
@@ -46,13 +46,13 @@ pub struct Selection {
     /// In run order.
     pub tests: Vec<NodeId>,
     pub shard: Option<Shard>,
-    /// What `--forbid-pending` has against suites that are skipped and hold no test to fail.
+    /// `--forbid-pending` failures for skipped suites that are empty, and so have no test to fail.
     pub faults: Vec<Fault>,
     pub warnings: Vec<String>,
-    /// Before sharding: an empty shard is no mistake.
+    /// Counted before sharding, since an empty shard is not an error.
     selected: usize,
     in_scope: usize,
-    /// Whether targets are left out as unchanged, so that nothing may be left to do.
+    /// Whether targets were skipped as unchanged, in which case an empty selection is not an error.
     is_partial: bool,
 }
 
@@ -113,7 +113,7 @@ impl Selection {
             let is_skipped = tree[node].kind == Kind::Suite && tree[node].skip().is_some();
             is_skipped && tree.children(node).next().is_none() && scope.contains(tree, node) && passes_filters(node)
         };
-        // One shard is enough to report them.
+        // Only the first shard reports these faults.
         let forbids = settings.forbid_pending && settings.shard.is_none_or(|choice| choice.index == 1);
         let faults = if forbids {
             tree.nodes().filter(is_forbidden).map(|suite| forbidden(tree, suite)).collect()

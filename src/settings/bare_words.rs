@@ -1,11 +1,11 @@
-//! Tells the names of tests from paths, among the arguments that are no flags.
+//! Distinguishes test names from paths among the positional arguments.
 
 use std::env::consts::DLL_EXTENSION;
 use std::path::{self, Path};
 
 use super::parser::{Flag, SPEC};
 
-/// The extensions to look for, without their dots, given those of `--extension`.
+/// The extensions to look for, without their dots. `chosen` holds the values of `--extension`.
 pub fn extensions(chosen: &[String]) -> Vec<&str> {
     match chosen {
         [] => vec!["rs", DLL_EXTENSION],
@@ -13,14 +13,14 @@ pub fn extensions(chosen: &[String]) -> Vec<&str> {
     }
 }
 
-/// Whether `word` is no file, with or without an extension, and is not written as one either.
+/// Whether `word` names no existing file, with or without an extension, and does not look like a path.
 pub fn is_test_name(word: &Path, chosen_extensions: &[String]) -> bool {
     let extended = extensions(chosen_extensions).into_iter().map(|extension| word.with_added_extension(extension));
     word.to_str().is_some_and(|text| !looks_like_a_path(text))
         && extended.chain([word.to_owned()]).all(|path| path.symlink_metadata().is_err())
 }
 
-/// It has a folder, a glob or an extension. No Rust identifier has any of them.
+/// Whether `word` has a path separator, a glob character or an extension. No Rust identifier has any of these.
 fn looks_like_a_path(word: &str) -> bool {
     let has_extension = word
         .rsplit_once('.')

@@ -1,4 +1,4 @@
-//! Our options as `cargo rspec-run` spells them: cargo's before `--`, and libtest's after it.
+//! The command line of `cargo rspec-run`: cargo's spelling of the options before `--`, and libtest's after it.
 
 use std::ffi::OsString;
 
@@ -12,7 +12,7 @@ use super::values::{COLOR_CHOICES, color_switch};
 
 /// The name of cargo's one filter before `--`.
 pub const TEST_NAME: &str = "TESTNAME";
-/// The name of the words after `--`.
+/// The name of the arguments after `--`.
 pub const HARNESS_ARGUMENTS: &str = "ARGS";
 const FILTERS: &str = "FILTERS";
 
@@ -35,7 +35,7 @@ Examples:
 Exit status: 0 if the tests passed; 1 if one failed; 2 for a bad option or config, or a failed build; 128+n after \
 signal n.";
 
-/// Each argument keeps its id, so that [`Parser::given`] reads the matches.
+/// Each argument keeps its id, so that [`Parser::given`] can read the matches.
 pub fn command() -> Command {
     let name =
         Arg::new(TEST_NAME).help("Run the tests whose name contains this text; as for cargo, no doctest then runs");
@@ -67,7 +67,7 @@ fn respelled(mut arg: Arg) -> Arg {
         }
         "color" => color(arg.short(None).alias(Resettable::Reset)),
         "target" => arg.action(ArgAction::Append),
-        // These combinations mean something to us, but fail under cargo.
+        // rspec-run accepts these combinations, but cargo rejects them.
         "doc" => arg.conflicts_with_all(NOT_WITH_DOC),
         "exclude" => arg.requires("workspace").value_name("NAME").help("With --workspace, leave out this package"),
         "quiet" => arg.conflicts_with("verbose"),
@@ -80,7 +80,7 @@ fn color(arg: Arg) -> Arg {
     arg.action(ArgAction::Set).value_name("WHEN").value_parser(COLOR_CHOICES).help("When to use colour [default: auto]")
 }
 
-/// The flags in the matches of either command here.
+/// The flags in `matches`, which come from [`command`] or [`libtest_command`].
 pub fn flags(parser: &Parser, matches: &ArgMatches) -> Vec<Flag> {
     let mut flags = parser.given(matches);
     flags.retain(|flag| flag.name != "color");
@@ -88,7 +88,7 @@ pub fn flags(parser: &Parser, matches: &ArgMatches) -> Vec<Flag> {
     flags
 }
 
-/// The words that say `flags`. None stands after `--`, so more can follow.
+/// Formats `flags` as `cargo rspec-run` arguments. No `--` is used, so more options can be appended.
 pub fn to_arguments(parser: &Parser, flags: &[Flag]) -> Vec<OsString> {
     let words = |Flag { name, value }: &Flag| {
         let long: &str = parser.find(name).and_then(Arg::get::<UnderCargo>).map_or(name, |spelling| spelling.long);
@@ -97,7 +97,7 @@ pub fn to_arguments(parser: &Parser, flags: &[Flag]) -> Vec<OsString> {
     flags.iter().flat_map(words).collect()
 }
 
-/// What the words after `--` say.
+/// The parsed arguments after `--`.
 #[derive(Debug, Default, PartialEq)]
 pub struct LibtestArguments {
     pub flags: Vec<Flag>,
@@ -105,7 +105,7 @@ pub struct LibtestArguments {
 }
 
 impl LibtestArguments {
-    /// The error is the option that we do not know, or do not know with that value.
+    /// The error is the unsupported option, followed by its value if only the value is unsupported.
     pub fn parse(parser: &Parser, words: &[OsString]) -> Result<LibtestArguments, String> {
         let matches = libtest_command(parser).try_get_matches_from(words).map_err(|error| {
             let option = error.get(ContextKind::InvalidArg).map(ToString::to_string).unwrap_or_default();
@@ -124,7 +124,7 @@ impl LibtestArguments {
     }
 }
 
-/// libtest's stable options, but for `--bench`, `--logfile` and `--help`, which only the program itself can answer.
+/// libtest's stable options, except `--bench`, `--logfile` and `--help`, which only the test binary can handle.
 fn libtest_command(parser: &Parser) -> Command {
     let shared = parser.0.get_arguments().filter(|arg| arg.get::<OfLibtest>().is_some()).map(|own| {
         let long: Option<&str> = own.get::<UnderCargo>().map(|spelling| spelling.long).or(own.get_long());
@@ -142,7 +142,7 @@ fn libtest_command(parser: &Parser) -> Command {
     Command::new("libtest").no_binary_name(true).disable_help_flag(true).args(shared).args([
         Arg::new(FILTERS).action(ArgAction::Append).value_parser(value_parser!(OsString)),
         Arg::new("format").long("format").value_parser(["pretty", "terse"]),
-        // It is libtest's default.
+        // `--test` is libtest's default, so it is accepted and ignored.
         Arg::new("tests-not-benchmarks").long("test").action(ArgAction::SetTrue),
     ])
 }

@@ -15,42 +15,42 @@ use super::parser::{Flag, Parser, SPEC, to_arguments};
 use crate::error::{Error, Result, bail};
 use crate::os::shell;
 
-/// What `cargo-rspec-run` puts in front of the user's words when it starts this program.
+/// The flag that `cargo-rspec-run` puts before the user's arguments when it starts rspec-run.
 const CARGO_FLAG: &str = "--as-cargo-subcommand";
 
 pub enum Request {
     Ours(Box<CommandLine>),
     /// A completion script for `cargo rspec-run`.
     CargoCompletions(Shell),
-    /// Only `cargo test` itself can do what these words ask for.
+    /// A command line that only `cargo test` itself can run.
     CargoTest {
         words: Vec<OsString>,
-        /// What it is that we cannot do, unless the user would expect cargo to answer.
+        /// Why rspec-run cannot run it. `None` if the user would expect cargo's own output anyway.
         reason: Option<String>,
     },
 }
 
 pub struct CommandLine {
-    /// How this program was called.
+    /// The words that invoked rspec-run, such as `cargo rspec-run`.
     program: Vec<OsString>,
     pub options: Options,
     /// The flags of `options`, in the spelling of `rspec-run`.
     pub(super) typed: Vec<Flag>,
-    /// If it is the command line of `cargo rspec-run`.
+    /// Set for a `cargo rspec-run` command line.
     pub(super) cargo_style: Option<CargoStyle>,
 }
 
-/// What a command line of `cargo test` says beyond its flags.
+/// The parts of a `cargo test` command line that are not rspec-run flags.
 #[derive(Clone, Debug)]
 pub struct CargoStyle {
-    /// The filter before `--`, which also has cargo choose other targets.
+    /// The filter before `--`, which also changes which targets cargo selects.
     pub test_name: Option<String>,
-    /// What cargo would pass to each test binary.
+    /// The arguments that cargo would pass to each test binary.
     pub harness_arguments: Vec<OsString>,
 }
 
 impl Request {
-    /// `arguments` start with the name of the program. On `--help` or a mistake in a flag, it prints and exits.
+    /// `arguments` start with the program name. On `--help` or an invalid flag, this prints and exits.
     pub fn read(parser: &mut Parser, arguments: &[OsString]) -> Result<Request> {
         match arguments {
             [_, flag, words @ ..] if flag == CARGO_FLAG => read_cargos(parser, words),
@@ -66,16 +66,17 @@ impl CommandLine {
         Ok(CommandLine { program, options, typed, cargo_style: None })
     }
 
-    /// The same, as if `flags` had been typed too.
+    /// This command line with `flags` added, as if they had been typed.
     pub fn with(self, parser: &mut Parser, flags: Vec<Flag>) -> Result<CommandLine> {
         let typed = parser.layer(self.typed, flags);
         Ok(CommandLine { cargo_style: self.cargo_style, ..CommandLine::new(parser, self.program, typed)? })
     }
 
-    /// What was typed, less all that chooses among the tests.
+    /// The command that was typed, without the flags that select tests.
     pub(super) fn for_rerun(&self, parser: &Parser) -> Vec<OsString> {
         let mut flags = parser.for_rerun(&self.typed);
-        // The name of a `#[spec]` function also decides how its program is run, and so what its specs are called.
+        // Keep a filter that names a `#[spec]` function: it decides how the test binary is run, and so its specs'
+        // names.
         let is_function = |name: &OsString| name.to_string_lossy().ends_with(SPEC_TEST_ENDING);
         let names =
             self.typed.iter().filter(|flag| flag.name == "name" && flag.value.as_ref().is_some_and(is_function));
@@ -127,7 +128,7 @@ fn read_own(parser: &mut Parser, program: &OsString, words: &[OsString]) -> Resu
     CommandLine::new(parser, command_line.program, typed)
 }
 
-/// `words` follow `archive`. The first that is no flag is the file.
+/// `words` are the arguments after `archive`. The first positional one is the file to write.
 fn read_archive_command(parser: &mut Parser, program: &OsString, words: &[OsString]) -> Result<CommandLine> {
     let arguments = [program].into_iter().chain(words).cloned();
     let (_, mut typed) = parser.try_parse(arguments).unwrap_or_else(|error| exit_with(&error, None));
@@ -159,7 +160,7 @@ fn meant_for_cargo(options: &Options, words: &[OsString]) -> Option<&'static str
 }
 
 fn read_cargos(parser: &mut Parser, words: &[OsString]) -> Result<Request> {
-    // Cargo takes only one name, so these words have no meaning there.
+    // Cargo accepts only one test name, so `completions SHELL` cannot be a valid `cargo test` command line.
     if let [command, shell] = words
         && command == "completions"
         && let Ok(shell) = Shell::from_str(&shell.to_string_lossy(), false)
@@ -178,11 +179,11 @@ fn read_cargos(parser: &mut Parser, words: &[OsString]) -> Result<Request> {
     let after_dashes = matches.get_many::<OsString>(HARNESS_ARGUMENTS).into_iter().flatten().cloned();
     let harness_arguments: Vec<OsString> = test_name.iter().map(OsString::from).chain(after_dashes).collect();
     let LibtestArguments { flags, filters } = match LibtestArguments::parse(parser, &harness_arguments) {
-        // Scripts read this list, so it must be the programs' own.
+        // Scripts parse the output of `--list`, so it must come from the test binaries themselves.
         Ok(arguments) if arguments.flags.contains(&Flag::switch("list")) => return hand_over(None),
         Ok(arguments) => arguments,
         Err(option) if option == "--help" || option == "-h" => return hand_over(None),
-        Err(option) => return hand_over(Some(format!("only a test binary can say what `{option}` does"))),
+        Err(option) => return hand_over(Some(format!("only a test binary can interpret `{option}`"))),
     };
     let names = filters.iter().map(|filter| Flag::with("name", filter));
     let typed = cargo_spelling::flags(parser, &matches).into_iter().chain(flags).chain(names).collect();
@@ -201,7 +202,7 @@ fn line(program: &[&str], words: &[OsString]) -> String {
     shell::line(&program.iter().map(OsString::from).chain(words.iter().cloned()).collect::<Vec<OsString>>())
 }
 
-/// `other_spelling` is the command that takes the same words.
+/// `other_spelling` is the `rspec-run` or `cargo rspec-run` command that would accept the same arguments.
 fn exit_with(error: &clap::Error, other_spelling: Option<String>) -> ! {
     let (Some(command), true) = (other_spelling, error.use_stderr()) else { error.exit() };
     let text = error.to_string();

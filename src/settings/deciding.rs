@@ -6,9 +6,10 @@ use std::fmt::Debug;
 use super::options::{Options, RunOptions, VerdictOptions};
 use crate::digest::digest;
 
-/// A digest of each, by its flag. The others choose among the tests, say how to report them, or show in what is built.
+/// A digest of each such option, by flag. The other options select tests, affect only reports, or change the build
+/// artifacts, which are inputs themselves.
 pub fn deciding_options(Options { running, verdict, targets, report, .. }: &Options) -> BTreeMap<String, u64> {
-    // There is no `..`, so that a new flag does not compile until it has been thought about.
+    // There is no `..`, so that a new flag does not compile until it is classified here.
     let RunOptions {
         bail: _,
         max_failures: _,
@@ -18,7 +19,7 @@ pub fn deciding_options(Options { running, verdict, targets, report, .. }: &Opti
         dry_run: _,
         debugger: _,
         bisect: _,
-        // These count as the seed that they come to.
+        // These two are covered by the digest of the resulting seed.
         order: _,
         seed: _,
         timeout,

@@ -1,4 +1,4 @@
-//! Puts the command line, the environment and the config files on top of each other.
+//! Combines the command line, the environment and the config files, in that order of precedence.
 
 use std::env;
 use std::path::{Path, PathBuf};
@@ -18,28 +18,29 @@ const ENVIRONMENT_FLAGS: &str = "RSPEC_RUN_OPTIONS";
 const PRESET: &str = "RSPEC_RUN_PRESET";
 /// Where Bazel puts its `--test_filter`.
 const BAZEL_FILTER: &str = "TESTBRIDGE_TEST_ONLY";
-/// The variables that add flags to a run, or take tests from it.
+/// The environment variables that add flags to a run, or narrow its selection.
 pub const OPTION_VARIABLES: [&str; 4] = [ENVIRONMENT_FLAGS, PRESET, BAZEL_FILTER, "TEST_SHARD_INDEX"];
-/// What `cargo test` does, and `rspec-run` does only on request.
+/// The defaults of `cargo test`, which `rspec-run` applies only on request.
 const CARGO_DEFAULTS: [&str; 2] = ["fail-fast", "no-fail-zero"];
 
 pub struct Layers {
-    /// Every layer together.
+    /// The options of all layers combined.
     pub options: Options,
     /// The folder whose config applies.
     pub project: PathBuf,
-    /// What the command line and the environment say.
+    /// The flags from the command line and the environment.
     pub given: Vec<Flag>,
-    /// What the project's config says, with its preset.
+    /// The project's config, with the preset applied.
     pub config: Config,
-    /// If the command line is that of `cargo rspec-run`.
+    /// Set for a `cargo rspec-run` command line.
     pub cargo_style: Option<CargoStyle>,
     /// `--archive`.
     pub archive: Option<Archive>,
 }
 
 impl Layers {
-    /// Turns the bare words of `command_line` into `--name` or leaves them as paths, which takes the config to tell.
+    /// Also turns positional arguments of `command_line` that are test names into `--name`. That happens here because
+    /// it depends on the config's `extension`.
     pub fn read(parser: &mut Parser, command_line: &mut CommandLine) -> Result<Layers> {
         let from_environment = environment_flags(parser)?;
         let mut given = parser.layer(from_environment.clone(), command_line.typed.clone());
@@ -56,7 +57,8 @@ impl Layers {
         };
         let preset: Option<String> = chosen_preset(&options, &config)?;
         let config = config.with_preset(preset.as_deref(), parser);
-        // In a config these wait for --coverage and --watch. Typed, they must not pass unheeded.
+        // In a config, these two have no effect without --coverage or --watch. On the command line, they imply those
+        // flags.
         let wants_coverage = options.coverage.coverage_min.is_some();
         let wants_watch = options.watch.watch_poll;
         let cargo_style = command_line.cargo_style.clone();
@@ -183,7 +185,7 @@ fn chosen_preset(options: &Options, config: &Config) -> Result<Option<String>> {
     }
 }
 
-/// Naming one package is like being in its folder.
+/// The folder whose config applies. Naming a single package with `-p` is like running in its folder.
 fn project_folder(options: &Options, archive: Option<&Archive>) -> Result<PathBuf> {
     let cargo = cargo_options(options, archive);
     let manifest = cargo.manifest()?;

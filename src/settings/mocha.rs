@@ -27,7 +27,7 @@ const JAVASCRIPT_KEYS: [&str; 17] = [
 ];
 const NODE_PREFIXES: [&str; 8] =
     ["v8-", "experimental-", "inspect", "trace-", "harmony", "max-old-", "es-module-", "no-experimental-"];
-/// Those among them that take a value.
+/// The JavaScript-only flags that take a value.
 const WITH_VALUE: [&str; 7] = ["global", "globals", "import", "loader", "node-option", "package", "ui"];
 
 pub fn is_javascript_only(name: &str) -> bool {
@@ -39,7 +39,8 @@ pub fn opposite(switch: &str) -> String {
     switch.strip_prefix("no-").map_or_else(|| format!("no-{switch}"), str::to_owned)
 }
 
-/// `words` as our parser takes them. `takes_value` tells of each of our own flags, by its long name.
+/// Rewrites `words` in the spelling that the parser accepts. `takes_value` says whether the flag with a given long name
+/// takes a value, or `None` if rspec-run has no such flag.
 pub fn respell(words: Vec<OsString>, takes_value: impl Fn(&str) -> Option<bool>) -> Vec<OsString> {
     let mut words = words.into_iter().peekable();
     let mut respelled = Vec::new();
@@ -67,7 +68,7 @@ pub fn respell(words: Vec<OsString>, takes_value: impl Fn(&str) -> Option<bool>)
             respelled.push(format!("--{}", if is_on == "true" { name.to_owned() } else { opposite(name) }).into());
         } else if takes_value(name).is_none() && is_javascript_only(name.trim_start_matches("no-")) {
             value_if(if WITH_VALUE.contains(&name) { |_| true } else { |text| text.parse::<bool>().is_ok() });
-            // A run always ends with its last test, as `--exit` asks.
+            // rspec-run always behaves as `--exit` asks, so that flag needs no warning.
             if name != "exit" {
                 warn(format_args!("--{name} means something only in JavaScript, and is ignored"));
             }

@@ -15,7 +15,7 @@ use crate::cargo::MessageFormat;
 use crate::report::Choice;
 use crate::select::{Pattern, ShardChoice};
 
-/// A new pattern is not meant to be inverted by an old one's `invert`.
+/// A new search pattern replaces all of these, so that a weaker layer's `invert` does not invert it.
 const SEARCH: &[&str] = &["grep", "fgrep", "invert"];
 
 const SHORT_EXAMPLES: &str = "\
@@ -67,7 +67,7 @@ pub struct Options {
     /// Read no config file
     #[arg(long, add = TypedOnly)]
     pub no_config: bool,
-    /// Put the config's [preset.NAME] table on top of its other keys [default: $RSPEC_RUN_PRESET]
+    /// Apply the config's [preset.NAME] table, which overrides its other keys [default: $RSPEC_RUN_PRESET]
     #[arg(long, value_name = "NAME", add = TypedOnly)]
     #[arg(add = InShortHelp("Apply a preset from the config file"))]
     pub preset: Option<String>,
@@ -109,8 +109,8 @@ pub enum Command {
 
 #[derive(Args, Debug)]
 pub struct Init {
-    /// Where rspec-dsl comes from: a folder, a version, or a git URL with an optional #REVISION [default: where this
-    /// program came from]
+    /// Where rspec-dsl comes from: a folder, a version, or a git URL with an optional #REVISION [default: the source
+    /// that rspec-run was installed from]
     #[arg(long, value_name = "SOURCE")]
     pub dsl: Option<String>,
     /// Copy rspec-dsl into the workspace, even if a registry or a git remote has it
@@ -138,19 +138,19 @@ pub struct OnePackage {
     pub manifest_path: Option<PathBuf>,
 }
 
-/// It is here for `--help`. The command line is read as that of a run with `--write-archive`.
+/// Exists only for `--help`. The arguments are parsed as those of a run with `--write-archive`.
 #[derive(Args, Debug)]
 pub struct Archive {
     /// The file to write, such as tests.tar.zst
     pub file: PathBuf,
-    /// The flags and paths of a run that say what to build, such as --workspace, --release or --all-targets
+    /// Flags and paths that select what to build, such as --workspace, --release or --all-targets
     #[arg(value_name = "FLAGS", trailing_var_arg = true, allow_hyphen_values = true)]
     pub flags: Vec<String>,
 }
 
 #[derive(Args, Debug)]
 pub struct Merge {
-    /// What `--reporter json` wrote for each shard
+    /// The report that `--reporter json` wrote for each shard
     #[arg(required = true)]
     pub reports: Vec<PathBuf>,
     /// Fail if a test needed a retry
@@ -172,7 +172,7 @@ pub struct FileOptions {
     /// Leave out this package, as cargo does, or this path, as --ignore does
     #[arg(long, value_name = "NAME|PATH", add = AddsUp)]
     pub exclude: Vec<PathBuf>,
-    /// The extensions to look for in folders [default: rs, and that of shared libraries]
+    /// The file extensions to look for in folders [default: rs, and the platform's shared library extension]
     #[arg(long, value_name = "EXT", value_delimiter = ',')]
     pub extension: Vec<String>,
     /// Run this file's specs before the others
@@ -181,7 +181,7 @@ pub struct FileOptions {
     /// Sort files by path, instead of keeping the order of the arguments
     #[arg(short = 'S', long)]
     pub sort: bool,
-    /// A library, or its source, whose hooks cover every library; it may hold global set-up and teardown
+    /// A spec library, or its source, whose hooks apply to every library; it may hold global set-up and teardown
     #[arg(short, long, value_name = "LIB", add = AddsUp, add = UnderCargo::long("require"))]
     pub require: Vec<PathBuf>,
 }
@@ -201,7 +201,7 @@ pub struct TargetOptions {
     /// Run the unit tests of every binary
     #[arg(long)]
     pub bins: bool,
-    /// Run the unit tests of this binary; every target's name can be a glob
+    /// Run the unit tests of this binary; any target name can be a glob
     #[arg(long, value_name = "NAME")]
     pub bin: Vec<String>,
     /// Run the unit tests and integration tests, but no doctests
@@ -351,7 +351,7 @@ pub struct RunOptions {
     /// The timeout for loading a spec library [default: 5s, or --timeout if that is longer]
     #[arg(long, value_name = "TIME", value_parser = values::millis)]
     pub load_timeout: Option<u64>,
-    /// The duration from which a test is shown as slow [default: 75ms]
+    /// Show a test as slow from this duration on [default: 75ms]
     #[arg(short, long, value_name = "TIME", value_parser = values::millis)]
     pub slow: Option<u64>,
     /// Try a failed test up to this many more times
@@ -367,10 +367,10 @@ pub struct RunOptions {
     /// The order of the tests within each suite, and of the suites [default: declared]
     #[arg(long, add = NotInRerun)]
     pub order: Option<Order>,
-    /// Repeat a random order; implies --order random
+    /// Reproduce the random order that has this seed; implies --order random
     #[arg(long, value_name = "N", add = NotInRerun)]
     pub seed: Option<u64>,
-    /// Reduce a failure that depends on the order to the fewest tests that show it
+    /// Reduce an order-dependent failure to the fewest tests that reproduce it
     #[arg(long, add = NotInRerun)]
     pub bisect: bool,
     /// Run several top-level suites, test binaries and doctests at once, the longest first
@@ -424,7 +424,7 @@ pub struct VerdictOptions {
     /// Fail the tests that a failed `before` or `before_each` hook kept from running
     #[arg(long)]
     pub fail_hook_affected_tests: bool,
-    /// Fail on every panic of another thread, even one that is caught or joined
+    /// Fail on every panic in another thread, even if the panic is caught or the thread is joined
     #[arg(long)]
     pub fail_thread_panics: bool,
     /// Exit with 0 even if tests fail
@@ -438,7 +438,8 @@ pub struct VerdictOptions {
 #[derive(Args, Debug)]
 #[command(next_help_heading = "Reporting")]
 pub struct ReportOptions {
-    /// NAME or a plug-in's path, each with an optional =FILE, or exec:COMMAND; repeat for several [default: spec]
+    /// A reporter's name or a plug-in's path, each with an optional =FILE, or exec:COMMAND; repeat for several
+    /// [default: spec]
     #[arg(short = 'R', long, value_name = "NAME[=FILE]", value_parser = Choice::parse)]
     #[arg(add = NotInRerun, add = HoldsPaths(values::reporter_from))]
     #[arg(add = InShortHelp("Choose a report: spec, dot, junit=FILE, and more"))]
@@ -480,7 +481,7 @@ pub struct CoverageOptions {
     /// Measure which lines the tests run: a table, lcov.info and annotated HTML
     #[arg(long, add = NotInRerun)]
     pub coverage: bool,
-    /// Fail if fewer of the lines are run; on the command line it implies --coverage
+    /// Fail if line coverage is below this percentage; on the command line it implies --coverage
     #[arg(long, value_name = "PERCENT", value_parser = values::percent, add = NotInRerun)]
     pub coverage_min: Option<f64>,
     /// Where the coverage files go [default: coverage]
@@ -521,7 +522,7 @@ pub struct CargoOptions {
     /// Build for this target triple; test binaries run through cargo's target runner
     #[arg(long, value_name = "TRIPLE")]
     pub target: Option<String>,
-    /// Where cargo puts what it builds
+    /// The directory for cargo's build artifacts
     #[arg(long, value_name = "FOLDER")]
     pub target_dir: Option<PathBuf>,
     /// Fail if Cargo.lock would change
@@ -543,7 +544,7 @@ pub struct CargoOptions {
     /// Pass this unstable flag to a nightly cargo
     #[arg(short = 'Z', long, value_name = "FLAG", add = AddsUp)]
     pub cargo_unstable: Vec<String>,
-    /// The number of compilers that cargo runs at once; a negative one counts down from the cores
+    /// The number of parallel build jobs; a negative number is subtracted from the number of cores
     #[arg(long, value_name = "N", allow_negative_numbers = true, add = NotInRerun)]
     #[arg(add = UnderCargo { long: "jobs", short: Some('j') })]
     pub build_jobs: Option<String>,
@@ -583,10 +584,10 @@ pub struct WatchOptions {
     #[arg(short, long, add = NotInRerun)]
     #[arg(add = InShortHelp("Run again whenever a file is saved"))]
     pub watch: bool,
-    /// Also watch these files, folders or globs; for --changed, every test may read them
+    /// Also watch these files, folders or globs; --changed assumes that every test reads them
     #[arg(long, value_name = "PATH", add = AddsUp, add = NotInRerun)]
     pub watch_files: Vec<PathBuf>,
-    /// Do not watch these; for --changed, no test reads them
+    /// Do not watch these files, folders or globs; --changed assumes that no test reads them
     #[arg(long, value_name = "PATH", add = AddsUp, add = NotInRerun)]
     pub watch_ignore: Vec<PathBuf>,
     /// Poll for changes four times a second, for a file system that sends no events; on the command line it implies

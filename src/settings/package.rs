@@ -1,4 +1,4 @@
-//! What each package of a workspace can set for itself.
+//! The settings that each package of a workspace can have for itself.
 
 use std::collections::{BTreeMap, HashMap};
 use std::ffi::OsString;
@@ -18,7 +18,7 @@ use crate::library::UnitDefaults;
 use crate::paths;
 use crate::select::{Filters, Names, Rule};
 
-/// The config keys behind [`PackageSettings`], and those that say where specs are. The others are for a whole run.
+/// The config keys behind [`PackageSettings`], and those that say where specs are. Other keys apply to the whole run.
 pub const KEYS: [&str; 20] = [
     "cargo-tests",
     "cwd",
@@ -45,12 +45,12 @@ pub const KEYS: [&str; 20] = [
 pub struct PackageSettings {
     /// For specs.
     pub spec_defaults: UnitDefaults,
-    /// For cargo's own tests, which have no time limit by default.
+    /// For cargo's own tests, which have no timeout by default.
     pub harness_defaults: UnitDefaults,
     pub rules: Arc<[Rule]>,
-    /// For the name of each flag that is set, where: a line of a config file, or the command line.
+    /// Where each flag was set, by flag name: a line of a config file, or the command line.
     pub origins: HashMap<String, String>,
-    /// What its tests are declared to depend on: `inputs` and `--watch-files`.
+    /// The declared inputs of the package's tests: `inputs` and `--watch-files`.
     pub inputs: Vec<PathPattern>,
     /// A digest of each option that can change a verdict, by its name.
     pub deciding_options: BTreeMap<String, u64>,
@@ -58,7 +58,7 @@ pub struct PackageSettings {
     pub folder: Option<PathBuf>,
     pub env: Vec<(OsString, OsString)>,
     pub filters: Filters,
-    /// If anything says so.
+    /// `None` unless a flag or config key sets `cargo-tests`.
     pub cargo_tests: Option<bool>,
     /// `--harness`. The last one for a target wins.
     pub harnesses: Vec<HarnessChoice>,
@@ -84,7 +84,7 @@ impl PackageSettings {
         Ok(PackageSettings {
             spec_defaults: defaults(built_in.timeout_ms),
             harness_defaults: defaults(0),
-            // A group is one for the whole run, so its commands get no single package's variables.
+            // A group is shared by the whole run, so its commands get the run's `env`, not this package's.
             rules: config.rules(&variables(&layers.options.running))?,
             origins: config.origins.clone().into_iter().chain(given).collect(),
             inputs: PathPattern::all(&inputs)?.into_iter().map(PathPattern::without_links).collect(),

@@ -1,4 +1,4 @@
-//! The command line, and the same flags wherever else they come from.
+//! Parses flags, whether they come from the command line, the environment or a config file.
 
 use std::ffi::{OsStr, OsString};
 use std::path::Path;
@@ -12,7 +12,7 @@ use super::options::{Command, Options};
 use super::traits::{AddsUp, HoldsPaths, InShortHelp, NotInRerun, OppositeReplaces, Replaces, TypedOnly};
 use crate::paths;
 
-/// The name that stands for the arguments that are no flags.
+/// The flag name that stands for positional arguments.
 pub const SPEC: &str = "spec";
 
 /// One use of a flag, by its long name.
@@ -32,7 +32,8 @@ impl Flag {
     }
 }
 
-/// One flag as arguments. A value that starts with a dash is attached, so that it cannot pass for a flag.
+/// Formats one flag as arguments. A value that starts with a dash is attached with `=`, so that it is not parsed as a
+/// flag.
 pub(super) fn flag_words(long: &str, value: Option<&OsStr>) -> Vec<OsString> {
     match value {
         Some(value) if value.as_encoded_bytes().starts_with(b"-") => {
@@ -42,12 +43,12 @@ pub(super) fn flag_words(long: &str, value: Option<&OsStr>) -> Vec<OsString> {
     }
 }
 
-/// The arguments that say `flags`.
+/// Formats `flags` as command-line arguments.
 pub fn to_arguments(flags: &[Flag]) -> Vec<OsString> {
     let (specs, named): (Vec<&Flag>, Vec<&Flag>) = flags.iter().partition(|flag| flag.name == SPEC);
     let mut arguments: Vec<OsString> =
         named.into_iter().flat_map(|flag| flag_words(&flag.name, flag.value.as_deref())).collect();
-    // Written so, no path can pass for a flag or a command.
+    // A `./` prefix keeps a path from being parsed as a flag or a subcommand.
     let is_doubtful = |path: &OsStr| {
         path.as_encoded_bytes().starts_with(b"-")
             || path.to_str().is_some_and(<Command as clap::Subcommand>::has_subcommand)
@@ -87,7 +88,7 @@ impl Parser {
         Parser(command)
     }
 
-    /// The options and the flags that `words` give, or the mistake as one line.
+    /// Parses `words` into options and flags. The error is a one-line message.
     pub fn parse(&mut self, words: impl IntoIterator<Item = OsString>) -> Result<(Options, Vec<Flag>), String> {
         match self.try_parse([OsString::from("rspec-run")].into_iter().chain(words)) {
             Ok((Options { command: Some(_), .. }, _)) => {
@@ -118,7 +119,7 @@ impl Parser {
         Ok((Options::from_arg_matches(&matches)?, self.given(&matches)))
     }
 
-    /// The flags in `matches`, which may be of any command that has some of our arguments, under their ids.
+    /// The flags in `matches`, which may come from any clap command that uses this parser's argument ids.
     pub(super) fn given(&self, matches: &ArgMatches) -> Vec<Flag> {
         let mut flags = Vec::new();
         for arg in self.0.get_arguments() {
@@ -159,7 +160,7 @@ impl Parser {
         ["help", "version"].contains(&name) || self.has::<TypedOnly>(name).is_some()
     }
 
-    /// Those of `flags` that say which libraries to load, and how.
+    /// The `flags` that a rerun command keeps: those that say which libraries to load, and how.
     pub fn for_rerun(&self, flags: &[Flag]) -> Vec<Flag> {
         flags.iter().filter(|flag| self.has::<NotInRerun>(&flag.name).is_none()).cloned().collect()
     }
@@ -182,7 +183,8 @@ impl Parser {
         weaker
     }
 
-    /// Makes the paths among the flags of a config file in `base` mean the same from any working folder.
+    /// Resolves the relative paths in a config file's flags against its folder `base`, so that they work from any
+    /// directory.
     pub fn rebase(&self, base: &Path, flags: Vec<Flag>) -> Vec<Flag> {
         let rebase = |flag: Flag| -> Vec<Flag> {
             let is_path = self.find(&flag.name).is_some_and(|arg| arg.get_value_hint() == ValueHint::AnyPath);

@@ -1,4 +1,5 @@
-//! Where a run's tests are: where the arguments say, here, or in each package that cargo's flags choose.
+//! Decides where to look for tests: in the path arguments, the working directory, or each package that cargo's flags
+//! select.
 
 use std::path::{Path, PathBuf};
 
@@ -16,15 +17,15 @@ use crate::glob::{PathPattern, is_hidden, walk};
 use crate::library::{declares_specs, is_source};
 use crate::paths;
 
-/// Which packages have cargo's own tests run.
+/// The packages in which cargo's own tests run.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
 pub enum CargoTests {
     /// None, apart from the files that the arguments name.
     #[default]
     Named,
-    /// Those whose `cargo-tests` key says so.
+    /// The packages whose `cargo-tests` key is true.
     Configured,
-    /// Also those that have no such key, unless one of them has a spec target.
+    /// Also the packages without that key, unless one of them has a spec target.
     Usual,
     All,
 }
@@ -37,13 +38,13 @@ pub struct Places {
     pub needs_specs: bool,
     /// The root and the settings of each package whose config is not the project's.
     pub members: Vec<(PathBuf, PackageSettings)>,
-    /// If it took cargo to tell.
+    /// Set if `cargo metadata` was needed to find the places.
     pub workspace: Option<Workspace>,
     pub warnings: Vec<String>,
 }
 
 impl Places {
-    /// What the tests of any package are declared to depend on.
+    /// The declared inputs of every package's tests.
     pub fn declared_inputs(&self, project: &PackageSettings) -> Vec<PathPattern> {
         self.members.iter().map(|(_, own)| own).chain([project]).flat_map(|own| own.inputs.clone()).collect()
     }
@@ -65,7 +66,7 @@ pub fn places(layers: &Layers) -> Result<Places> {
         || !selectors.is_empty()
         || layers.is_given("cargo-tests")
         || (targets.ignored && !names_paths);
-    // To cargo, a spec target is among `--tests`.
+    // Cargo's `--tests` includes spec targets.
     let has_spec_targets = selectors.is_empty() || selectors.tests || selectors.all_targets;
     let wants_specs = names_paths || (has_spec_targets && !targets.ignored && !layers.has_cargos_targets());
     let asks_for_cargo = manifest.is_some() || cargo.workspace || !cargo.packages.is_empty() || wants_all;
@@ -120,7 +121,7 @@ pub fn places(layers: &Layers) -> Result<Places> {
     Ok(Places { workspace: Some(workspace), ..found })
 }
 
-/// The options and the config as they would be in the package's folder, unless its config is the project's.
+/// The options and config that would apply in the package's folder. `None` if it uses the project's config.
 fn member_config(layers: &Layers, package: &Package, warnings: &mut Vec<String>) -> Result<Option<(Options, Config)>> {
     let Options { config, no_config, .. } = &layers.options;
     let root = cargo::package_root(package);
@@ -142,15 +143,16 @@ fn member_config(layers: &Layers, package: &Package, warnings: &mut Vec<String>)
         let name = &package.name;
         let keys = unused_keys.join(", ");
         warnings.push(format!(
-            "this run of several packages ignored what the config of {name} says of {keys}, which is for a whole \
-             run; move that to the workspace's config, or run -p {name} alone"
+            "this run of several packages ignored what the config of {name} says of {keys}, which applies only to \
+             a whole run; move that to the workspace's config, or run -p {name} alone"
         ));
     }
     let flags = parser.layer(own.flags.clone(), layers.given.clone());
     parser.parse(to_arguments(&flags)).map(|(options, _)| Some((options, own))).map_err(Error::new)
 }
 
-/// Whether the package seems to have a spec target that would not run if no search found it. It only decides a warning.
+/// Whether the package seems to have a spec target that runs only if the search finds its files. Used only for a
+/// warning.
 fn may_miss_specs(workspace: &Workspace, package: &Package, is_tested: bool) -> bool {
     let mut own = workspace.library_examples().into_iter().filter(|example| example.package.id == package.id);
     own.any(|example| {

@@ -39,11 +39,11 @@ pub enum Goal {
     Build,
     List,
     Bisect,
-    /// Starts the only one under [`Settings::debugger`].
+    /// Starts the one selected test under [`Settings::debugger`].
     Debug,
 }
 
-/// What decides the exit status, beside the results.
+/// The options that affect the exit status.
 #[derive(Clone, Copy, Debug, Default)]
 pub struct Verdict {
     pub fail_flaky: bool,
@@ -76,11 +76,11 @@ pub struct Settings {
     pub listing: harness::Listing,
     /// `--show-settings`.
     pub shows_settings: bool,
-    /// The command that was typed, less all that chooses among the tests.
+    /// The command that was typed, without the flags that select tests.
     pub rerun: Vec<OsString>,
-    /// Under `cargo rspec-run`: what cargo would pass to each test binary.
+    /// Under `cargo rspec-run`: the arguments that cargo would pass to each test binary.
     pub harness_arguments: Option<Vec<OsString>>,
-    /// The words of `--debugger`; none without it.
+    /// The command of `--debugger`, split into words. Empty without that flag.
     pub debugger: Vec<OsString>,
     layers: Layers,
 }
@@ -142,7 +142,7 @@ impl Settings {
         self.layers.options.cargo.write_archive.as_ref().map(paths::absolute)
     }
 
-    /// The typed flags that say how to build, which an archive has decided already.
+    /// The build flags on the command line or in the environment, which have no effect on an archive.
     pub fn build_flags_given(&self) -> Vec<&'static str> {
         let flags = ["features", "all-features", "no-default-features", "release", "profile", "target"];
         flags.into_iter().filter(|flag| self.layers.is_given(flag)).collect()
@@ -161,14 +161,14 @@ impl Settings {
             || self.layers.is_given("no-cargo-tests")
     }
 
-    /// Where to find specs. That can take cargo to tell, and each package's config.
+    /// Where to find specs. This may run `cargo metadata`, and read each package's config.
     pub fn places(&self) -> Result<Places> {
         places::places(&self.layers)
     }
 }
 
 impl ReportOptions {
-    /// Also makes the choice of colour count for errors and warnings.
+    /// Also applies the colour choice to errors and warnings.
     pub fn resolve(&self) -> Result<report::Settings> {
         let forced = env::var_os("FORCE_COLOR").map(|level| level != "0" && level != "false");
         let typed = (self.color || self.no_color).then_some(self.color);
@@ -232,7 +232,7 @@ fn changed_settings(options: &Options, seed: Option<u64>, outputs: Vec<PathBuf>)
 fn find_settings(layers: &Layers, package: &PackageSettings) -> find::Settings {
     let Options { files, running, .. } = &layers.options;
     let extensions: Vec<&str> = bare_words::extensions(&files.extension);
-    // To cargo, these are only packages.
+    // Under `cargo rspec-run`, `--exclude` names only packages, never paths.
     let excluded: &[PathBuf] = if layers.cargo_style.is_some() { &[] } else { &files.exclude };
     find::Settings {
         required: files.require.clone(),
@@ -292,7 +292,7 @@ fn bazel_shard() -> Result<Option<ShardChoice>> {
             "TEST_SHARD_INDEX={index} and TEST_TOTAL_SHARDS={count} name no shard: the index goes from 0 to one less than the total"
         );
     };
-    // This file tells Bazel that the runner understood.
+    // Creating this file tells Bazel that the runner supports sharding.
     if let Some(path) = env::var_os("TEST_SHARD_STATUS_FILE") {
         std::fs::File::options()
             .create(true)

@@ -1,38 +1,38 @@
-//! What a flag's definition says of it beyond its syntax. A flag whose values are paths says so by their type.
+//! Markers that describe a flag beyond its syntax. A flag whose values are paths needs none: its type says so.
 
 use std::path::Path;
 
 use clap::builder::ArgExt;
 
-/// Its values add to those of weaker layers, instead of replacing them.
+/// The flag's values add to those of weaker layers, instead of replacing them.
 #[derive(Clone, Debug)]
 pub struct AddsUp;
 
-/// Giving it drops these flags of weaker layers too.
+/// Giving the flag also drops these flags from weaker layers.
 #[derive(Clone, Debug)]
 pub struct Replaces(pub &'static [&'static str]);
 
-/// Giving its opposite does.
+/// Giving the flag's opposite, such as `--no-bail`, drops these flags from weaker layers.
 #[derive(Clone, Debug)]
 pub struct OppositeReplaces(pub &'static [&'static str]);
 
-/// It chooses among the tests or says how to report many, so the command that reruns one leaves it out.
+/// Rerun commands omit the flag, since it selects tests or matters only for a run of many tests.
 #[derive(Clone, Debug)]
 pub struct NotInRerun;
 
-/// It makes sense only when it is typed.
+/// The flag is not allowed in a config file.
 #[derive(Clone, Debug)]
 pub struct TypedOnly;
 
-/// A config may give its `NAME=VALUE` pairs as a table.
+/// A config may give the flag's `NAME=VALUE` pairs as a table.
 #[derive(Clone, Debug)]
 pub struct TakesTable;
 
-/// Its values hold paths among other things. This makes those start at a config file's folder.
+/// The flag's values contain paths among other text. The function resolves them against a config file's folder.
 #[derive(Clone, Debug)]
 pub struct HoldsPaths(pub fn(&Path, &str) -> Vec<String>);
 
-/// `cargo rspec-run` spells it this way, since cargo has another name for it, or another meaning for its name.
+/// The flag's spelling in `cargo rspec-run`, where cargo has another name for it, or uses its name for something else.
 #[derive(Clone, Debug)]
 pub struct UnderCargo {
     pub long: &'static str,
@@ -45,11 +45,11 @@ impl UnderCargo {
     }
 }
 
-/// libtest has it too, so it can also stand after `--`.
+/// libtest has the flag too, so it is also accepted after `--`.
 #[derive(Clone, Debug)]
 pub struct OfLibtest;
 
-/// `-h` lists it, with this description. Other flags appear only in `--help`.
+/// `-h` lists the flag, with this description. Other flags appear only in `--help`.
 #[derive(Clone, Debug)]
 pub struct InShortHelp(pub &'static str);
 

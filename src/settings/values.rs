@@ -1,11 +1,11 @@
-//! The values that flags take.
+//! Parsers for the values of flags.
 
 use std::path::Path;
 
 use crate::report::{Choice, option_pairs};
 use crate::select::ShardChoice;
 
-/// A time in milliseconds: a bare number is that many, and anything else has a unit.
+/// Parses a duration into milliseconds. A number without a unit is in milliseconds.
 pub fn millis(text: &str) -> Result<u64, String> {
     const ADVICE: &str = "give milliseconds (500), a time with a unit (2s, 1.5m), or 0 for none";
     let text = text.trim();
@@ -31,7 +31,7 @@ pub fn variable(text: &str) -> Result<(String, String), String> {
     pair.map(|(name, value)| (name.to_owned(), value.to_owned())).ok_or_else(|| "give NAME=VALUE".into())
 }
 
-/// What `--harness` says of one target.
+/// One value of `--harness`.
 #[derive(Clone, Debug)]
 pub struct HarnessChoice {
     pub target: String,
@@ -52,12 +52,12 @@ pub fn percent(text: &str) -> Result<f64, String> {
     number.filter(|number| (0.0..=100.0).contains(number)).ok_or_else(|| "give a number from 0 to 100".into())
 }
 
-/// A `--reporter` with its paths starting at `base`.
+/// A `--reporter` value, with its paths resolved against `base`.
 pub fn reporter_from(base: &Path, text: &str) -> Vec<String> {
     vec![Choice::parse(text).map_or(text.to_owned(), |choice| choice.written_from(base))]
 }
 
-/// The pairs of a `--reporter-option`, with the `output` starting at `base`.
+/// The pairs of a `--reporter-option` value, with `output` resolved against `base`.
 pub fn reporter_options_from(base: &Path, text: &str) -> Vec<String> {
     let pair = |(name, value): (String, String)| match name.as_str() {
         "output" => format!("output={}", base.join(value).display()),
@@ -66,7 +66,7 @@ pub fn reporter_options_from(base: &Path, text: &str) -> Vec<String> {
     option_pairs(text).into_iter().map(pair).collect()
 }
 
-/// A `--cargo-config` that names a file, starting at `base`.
+/// A `--cargo-config` value, resolved against `base` if it names a file.
 pub fn cargo_config_from(base: &Path, text: &str) -> Vec<String> {
     let file = base.join(text);
     vec![if file.is_file() { file.display().to_string() } else { text.to_owned() }]

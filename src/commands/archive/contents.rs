@@ -1,4 +1,5 @@
-//! The `build` of an archive's manifest. It is part of the archive's format, so a field may be added but not changed.
+//! The `build` section of an archive's manifest. It is part of the archive format, so fields may be added but not
+//! changed.
 
 use std::collections::BTreeMap;
 use std::path::PathBuf;
@@ -20,7 +21,7 @@ pub struct Contents {
     pub inputs: Vec<PathBuf>,
     /// For `--changed-since`.
     pub packages: Vec<LocalPackage>,
-    /// From the `[env]` of cargo's config. A variable of the machine that runs the tests wins over these.
+    /// The `[env]` table of cargo's config. The environment of the machine that runs the tests overrides it.
     pub configured_env: Variables,
 }
 
@@ -35,12 +36,12 @@ pub struct Start {
 #[derive(Serialize, Deserialize)]
 pub struct Library {
     pub target: CargoTarget,
-    /// Empty unless its file's name would not do.
+    /// Empty unless the library cannot be identified by its file name.
     pub name: String,
     pub file: PathBuf,
-    /// Where cargo put it, which is what reports call it.
+    /// The path that cargo built the library at, which reports show.
     pub shown_file: PathBuf,
-    /// What its worker takes to be its own path.
+    /// The path that the worker sees as its own, like a test binary's first argument.
     pub program_name: Option<PathBuf>,
     pub root: PathBuf,
     pub package: PathBuf,
@@ -69,9 +70,9 @@ pub struct Program {
 #[derive(Serialize, Deserialize)]
 #[serde(rename_all = "kebab-case")]
 pub enum Tests {
-    /// With the list that it gave, which is used only on a machine where the program cannot start.
+    /// Holds the binary's test list, which is used only on a machine where the binary cannot start.
     Libtest(Vec<ListedTest>),
-    /// It has `harness = false`.
+    /// A target with `harness = false`.
     Custom,
     Doctests(PrecompiledDoctests),
     /// Doctests that only rustdoc can compile.

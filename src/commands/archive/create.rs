@@ -1,4 +1,4 @@
-//! `rspec-run archive`: gathers all that a build's tests need, and has it written.
+//! `rspec-run archive`: gathers everything that a build's tests need, and writes the archive.
 
 use std::collections::BTreeSet;
 use std::env::consts::{DLL_PREFIX, DLL_SUFFIX};
@@ -26,10 +26,10 @@ struct Packer<'a> {
     files: BTreeSet<PathBuf>,
     /// The test binaries and spec libraries among the files.
     executables: BTreeSet<PathBuf>,
-    /// What cargo's `[env]` sets.
+    /// The environment variables from the `[env]` table of cargo's config.
     configured: Vec<(OsString, OsString)>,
     settings: &'a Settings,
-    /// They keep another run from removing the compiled doctests.
+    /// Kept alive so that another run cannot remove the compiled doctests.
     doctest_builders: Vec<Builder<'a>>,
     doctests_left_out: usize,
 }
@@ -39,9 +39,9 @@ pub fn create(path: &Path, settings: &Settings, workspace: &Workspace, mut build
         bail!("there is no test target to archive");
     }
     add_spec_binaries(&mut build);
-    // A spec library is archived from our own link to it.
+    // Spec libraries are archived from rspec-run's own links to them, not from cargo's paths.
     build.runtime_files.files.retain(|file| build.libraries.iter().all(|own| own.library.file.path != *file));
-    // A program that cannot start here, as one for another CPU, is archived without a list.
+    // A test binary that cannot start here, such as one for another CPU, is archived without a test list.
     let listing = Listing { ignored: Ignored::Pending, marks_ignored: true, ..settings.listing };
     let listable = build.programs.iter_mut().filter(|program| program.harness.kind != Kind::Custom);
     test_binaries::list_all(listable.collect(), listing, workspace.root());
@@ -79,7 +79,8 @@ pub fn create(path: &Path, settings: &Settings, workspace: &Workspace, mut build
     Ok(())
 }
 
-/// A run leaves out the program of a spec library that it loads. `cargo rspec-run` loads none, and so needs them.
+/// Adds the test binaries of the spec libraries. `rspec-run` loads the libraries instead, but `cargo rspec-run` loads
+/// none, and so needs the binaries.
 fn add_spec_binaries(build: &mut Build) {
     let of_libraries = build.libraries.iter().filter_map(|library| library.program.clone());
     let missing: Vec<TestBinary> = of_libraries
@@ -164,7 +165,8 @@ impl<'a> Packer<'a> {
         };
         let tests: Tests = match harness.kind {
             Kind::Rustdoc => self.doctests(program)?,
-            // Without its specs, the list would make a program that cannot start look smaller than it is.
+            // The list lacks the binary's specs, so it would undercount the tests on a machine where the binary cannot
+            // start.
             Kind::Libtest if !harness.spec_tests.is_empty() => Tests::Libtest(Vec::new()),
             Kind::Libtest => Tests::Libtest(listed(&harness.tests)),
             Kind::Cases | Kind::Custom => Tests::Custom,
@@ -211,7 +213,7 @@ impl<'a> Packer<'a> {
     /// Adds std and the output of build scripts, and finds the paths that are compiled into the tests.
     fn add_support_files(&mut self, workspace: &Workspace, build: &Build) -> Result<()> {
         let manifest: &mut Manifest = &mut self.manifest;
-        // A shared library of the system's is the other machine's to provide.
+        // System libraries are not archived: the machine that runs the tests must provide them.
         self.files.retain(|file| manifest.stored_path(file).is_some());
         let mut known: BTreeSet<PathBuf> = self.files.clone();
         for folder in manifest.folders.iter().filter(|folder| folder.stored.starts_with("std")) {

@@ -1,4 +1,4 @@
-//! Withholds the verdicts that a path of another machine, compiled into a test's program, may have decided.
+//! Reports tests as not run when their result may be due to a path of the build machine, compiled into the test binary.
 
 use std::collections::{BTreeMap, HashMap};
 use std::path::{Path, PathBuf};
@@ -15,9 +15,9 @@ const ADVICE: &str = "read the variable at run time with std::env::var, or use t
 #[derive(Clone, Default)]
 pub struct Doubts {
     by_program: HashMap<PathBuf, Doubt>,
-    /// By the file that a unit is known by.
+    /// Keyed by the file that identifies the unit.
     by_unit: HashMap<PathBuf, Doubt>,
-    /// The titles of the units that each is about.
+    /// The titles of the units that each doubt affects.
     titles: BTreeMap<Doubt, Vec<String>>,
     by_test: HashMap<Id, Doubt>,
 }
@@ -27,7 +27,7 @@ impl Doubts {
         Doubts { by_program: by_program.into_iter().collect(), ..Doubts::default() }
     }
 
-    /// The unit that is known by `file` runs these `programs`.
+    /// Records that the unit identified by `file` runs the test binaries `programs`.
     pub(super) fn note_unit<'a>(&mut self, file: &Path, programs: impl IntoIterator<Item = &'a PathBuf>, title: &str) {
         if let Some(doubt) = programs.into_iter().filter_map(|program| self.by_program.get(program)).max() {
             self.by_unit.insert(file.to_owned(), doubt.clone());
@@ -55,7 +55,7 @@ impl Doubts {
         Doubts { by_test, ..Doubts::default() }
     }
 
-    /// Turns a result that cannot be believed into "not run", with the cause.
+    /// Changes an untrustworthy result to "not run", with the cause.
     pub fn review(&self, event: &mut Event) {
         let (Event::TestEnd(result), false) = (event, self.by_test.is_empty()) else { return };
         let (path, state): (&PathBuf, &str) = match (self.by_test.get(&result.test.id), result.status) {
@@ -63,7 +63,7 @@ impl Doubts {
             (Some(Doubt::OtherContents(path)), Status::Failed | Status::Passed) => (path, "holds other files here"),
             _ => return,
         };
-        let mut reason = format!("its program has the path {} compiled in, which {state}", path.display());
+        let mut reason = format!("its test binary has the path {} compiled in, which {state}", path.display());
         if let Some(failure) = result.failure.take() {
             reason += &format!(". It failed with: {}", text::shortened(&failure.message, 500));
         }

@@ -1,4 +1,4 @@
-//! `--archive`: unpacks an archive, and takes from it what cargo would have built for this run.
+//! `--archive`: unpacks an archive, and takes from it the artifacts that cargo would have built for this run.
 
 use std::collections::HashSet;
 use std::ffi::OsString;
@@ -22,7 +22,7 @@ use crate::library::{Launch, Loading, Pinned, Source, TestUnit, Via, declares_sp
 use crate::paths;
 use crate::settings::Settings;
 
-/// What a run of an archive needs beside its [`Build`].
+/// The state that a run of an archive needs in addition to its [`Build`].
 pub struct Loaded {
     pub doubts: Doubts,
     _files: Unpacked,
@@ -31,12 +31,12 @@ pub struct Loaded {
 struct Loader<'a> {
     archive: &'a Archive,
     workspace: &'a Workspace,
-    /// What cargo's `[env]` sets.
+    /// The environment variables from the `[env]` table of cargo's config.
     configured: Vec<(OsString, OsString)>,
     doubts: Doubts,
 }
 
-/// Also returns which of cargo's own tests were asked for.
+/// Returns the archive's build, and which of cargo's own tests were asked for.
 pub fn load<'a>(
     archive: &Archive,
     workspace: &'a Workspace,
@@ -123,7 +123,7 @@ impl Loader<'_> {
         Error::new(format_args!("{archive} has {none} {what}; give `rspec-run archive` the same flags as this run"))
     }
 
-    /// The archive's packages are the workspace's default members.
+    /// The archived metadata lists the archive's packages as the workspace's default members.
     fn require_packages(&self, chosen: &[&Package], settings: &Settings) -> Result<()> {
         let archived: Vec<&Package> = self.archive.metadata.workspace_default_packages();
         let is_missing = |package: &&&Package| {
@@ -148,7 +148,8 @@ impl Loader<'_> {
     }
 
     fn runner(&self, words: Vec<String>) -> Vec<OsString> {
-        // On another platform the programs are at home, or the archive would have been refused.
+        // An archive from another platform is accepted only if its binaries are native here, so they need no target
+        // runner.
         if self.archive.is_from_same_platform() { words.into_iter().map(OsString::from).collect() } else { Vec::new() }
     }
 

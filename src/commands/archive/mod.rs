@@ -1,7 +1,7 @@
 //! `rspec-run archive` and `--archive`: build once, and run elsewhere without a Rust toolchain.
 //!
-//! `create` turns a build into the `contents` of an archive, and `load` turns those into a build again. `doubts` deals
-//! with the tests whose programs have paths of the other machine compiled in.
+//! `create` turns a build into the `contents` of an archive, and `load` turns them back into a build. `doubts` handles
+//! test binaries that have paths of the build machine compiled in.
 
 mod contents;
 mod create;

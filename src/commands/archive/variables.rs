@@ -1,4 +1,4 @@
-//! Which of cargo's variables go into an archive, and what a test gets when it runs from one.
+//! Which of cargo's environment variables go into an archive, and which a test gets when it runs from an archive.
 
 use std::env;
 use std::ffi::{OsStr, OsString};
@@ -10,9 +10,9 @@ use super::contents::Variables;
 use crate::archive::Manifest;
 use crate::error::{Error, Result};
 
-/// How the names start of the variables that rustup and cargo set about the machine, and not about the package.
+/// Name prefixes of the variables that rustup and cargo set to describe the machine rather than the package.
 const OF_THE_MACHINE: [&str; 4] = ["CARGO_HOME", "RUSTUP_", "RUST_RECURSION_COUNT", "SSL_CERT_"];
-/// Cargo sets these for every test. Its call does not have those that we have inherited with the same value.
+/// Cargo sets these for every test. The recorded call omits any that this process inherited with the same value.
 const OF_THE_PACKAGE: [&str; 2] = ["CARGO_PKG_", "CARGO_MANIFEST_"];
 
 pub fn text(word: &OsStr) -> Result<String> {
@@ -28,7 +28,8 @@ pub fn to_store(variables: &[(OsString, OsString)]) -> Result<Variables> {
     variables.iter().map(|(name, value)| Ok((text(name)?, text(value)?))).collect()
 }
 
-/// `of_call` is what cargo starts a test with, and `configured` the part of that which comes from its `[env]`.
+/// The variables to archive. `of_call` is the environment that cargo starts a test with, and `configured` is the part
+/// that comes from `[env]` in cargo's config.
 pub fn portable(
     of_call: &[(OsString, OsString)],
     configured: &[(OsString, OsString)],
@@ -48,7 +49,7 @@ pub fn portable(
     to_store(&kept)
 }
 
-/// `configured` comes from cargo's `[env]`, and gives way to cargo's own variables.
+/// The environment of an archived test. Cargo's own variables in `stored` override `configured`, which is from `[env]`.
 pub fn on_this_machine(stored: Variables, configured: &[(OsString, OsString)]) -> Vec<(OsString, OsString)> {
     let mut variables: Vec<(OsString, OsString)> = configured.to_vec();
     for (name, value) in stored {

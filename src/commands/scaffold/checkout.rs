@@ -1,9 +1,9 @@
-//! Where other machines can get what a git checkout holds.
+//! Finds a git remote from which other machines can fetch a checkout's revision.
 
 use std::path::Path;
 use std::process::{Command, Stdio};
 
-/// The URL of a remote that has the checkout's revision, and that revision. Or else why there is none.
+/// The URL of a remote that has the checkout's revision, and that revision. The error says why there is no such remote.
 pub fn published(folder: &Path) -> Result<(String, String), &'static str> {
     let git = |arguments: &[&str]| {
         let output = Command::new("git").current_dir(folder).args(arguments).stdin(Stdio::null()).output().ok()?;
@@ -11,7 +11,7 @@ pub fn published(folder: &Path) -> Result<(String, String), &'static str> {
     };
     let revision = git(&["ls-files", "--error-unmatch", "Cargo.toml"]).and_then(|_| git(&["rev-parse", "HEAD"]));
     let revision = revision.ok_or("rspec-run was installed from a folder that is not a git checkout")?;
-    // The other crates of the DSL are beside it.
+    // Check the parent folder, which also holds the DSL's other crates.
     if git(&["status", "--porcelain", "--", ".."]).is_none_or(|changes| !changes.is_empty()) {
         return Err("rspec-run was installed from a checkout with uncommitted changes");
     }
@@ -26,10 +26,10 @@ pub fn published(folder: &Path) -> Result<(String, String), &'static str> {
     Ok((url.ok_or("rspec-run was installed from a commit that no remote server has")?, revision))
 }
 
-/// A remote's address as cargo takes it, and without a password or token. `None` if it is on this machine.
+/// A remote's URL in the form that cargo accepts, without any password or token. `None` for a local remote.
 fn shareable(address: &str) -> Option<String> {
     let Some((scheme, rest)) = address.split_once("://") else {
-        // As in `git@host:path`. One letter would be a drive.
+        // The scp form, `git@host:path`. A one-letter host would be a Windows drive.
         let (host, path) = address.split_once(':').filter(|(host, _)| host.len() > 1 && !host.contains('/'))?;
         return Some(format!("ssh://{host}/{}", path.trim_start_matches('/')));
     };

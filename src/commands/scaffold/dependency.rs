@@ -1,4 +1,4 @@
-//! Where a package should get `rspec-dsl`: from wherever this program came from, so that the two match.
+//! Chooses the source of a package's `rspec-dsl` dependency: the source of this rspec-run, so that the two match.
 
 use std::path::{Path, PathBuf};
 
@@ -17,13 +17,13 @@ const COMPANIONS: [&str; 4] = ["rspec-abi", "rspec-dsl-macros", "rspec-engine", 
 #[derive(Default)]
 pub struct Dependency {
     pub keys: InlineTable,
-    /// Whether a published crate keeps it.
+    /// Whether the dependency has a version, without which `cargo package` drops it.
     pub has_version: bool,
-    /// Unpacked crates name each other by version only, so cargo must be told where the others are.
+    /// `[patch]` entries. Unpacked crates depend on each other by version only, so cargo needs their paths.
     pub patches: Vec<(&'static str, PathBuf)>,
-    /// What was done to get it, for the user to read.
+    /// A line that tells the user what was done to provide the dependency.
     pub done: Option<String>,
-    /// Why it will not build on another machine.
+    /// Why the dependency will not build on another machine.
     pub warning: Option<String>,
 }
 
@@ -39,7 +39,7 @@ struct Dependent<'a> {
     folder: &'a Path,
 }
 
-/// For the package in the folder `package`. This makes the vendored copy, if one is needed.
+/// The dependency for the package in the folder `package`. Creates the vendored copy, if one is needed.
 pub fn resolve(options: &Init, workspace: &Workspace, package: &Path) -> Result<Dependency> {
     let dependent = Dependent { workspace_root: workspace.root(), folder: package };
     let Some(source) = &options.dsl else {
@@ -121,7 +121,7 @@ impl Dependent<'_> {
     }
 }
 
-/// The DSL's other crates, if they are packaged crates that were unpacked beside it.
+/// The DSL's other crates, if they are packaged crates that were unpacked beside `dsl`.
 fn unpacked_companions(dsl: &Path) -> Vec<(&'static str, PathBuf)> {
     let folders = COMPANIONS.map(|name| (name, beside(dsl, &format!("{name}-{VERSION}"))));
     folders.into_iter().filter(|(_, folder)| folder.is_dir()).collect()
@@ -148,7 +148,7 @@ fn remote_keys(source: &str) -> Option<InlineTable> {
     }
 }
 
-/// What `cargo install` recorded, such as `git+URL#REVISION`.
+/// The source that `cargo install` recorded for rspec-run, such as `git+URL#REVISION`.
 fn install_source() -> Option<String> {
     let program = process::program_file().ok()?;
     let record: DocumentMut =
@@ -159,7 +159,7 @@ fn install_source() -> Option<String> {
     record.get("v1")?.as_table()?.iter().find_map(source)
 }
 
-/// The name that cargo's config has for a registry. The default one has none.
+/// The registry's name in cargo's config. The default registry has none.
 fn registry_name(source: &str) -> Option<String> {
     let index = source.trim_start_matches("registry+").trim_end_matches('/');
     let config = cargo::Config::read(&[]);
@@ -170,7 +170,7 @@ fn registry_name(source: &str) -> Option<String> {
         .find(|name| index_of(name).is_some_and(|own| own.trim_end_matches('/') == index))
 }
 
-/// `folder` is the crate's own, a checkout, or one of the folders that the packaged crates unpack to.
+/// Finds rspec-dsl. `folder` is the crate itself, a checkout, or one of the unpacked packaged crates.
 fn dsl_in(folder: &Path) -> Result<PathBuf> {
     let is_dsl = |folder: &PathBuf| {
         let manifest = std::fs::read_to_string(folder.join("Cargo.toml")).unwrap_or_default();

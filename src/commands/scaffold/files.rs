@@ -7,7 +7,7 @@ use std::path::Path;
 use crate::error::{Error, Result};
 use crate::{paths, whole_file};
 
-/// Creates a file unless it exists, and adds a line to `done` if it did.
+/// Creates a file unless it exists, and records the creation in `done`.
 pub fn create(path: &Path, contents: &str, done: &mut Vec<String>) -> Result<()> {
     let created = fs::create_dir_all(paths::folder_of(path)).and_then(|()| File::create_new(path));
     match created.and_then(|mut file| file.write_all(contents.as_bytes())) {

@@ -35,7 +35,7 @@ pub fn init(options: &Init) -> Result<Exit> {
     }
     let spec_folder = paths::resolved(paths::folder_of(&root));
     let has_target = workspace.library_examples().iter().any(|target| target.root.starts_with(&spec_folder));
-    // Examples of all packages share a folder, so the name must be this package's own.
+    // The examples of all packages share one output folder, so the name must be unique to this package.
     let name = format!("{}_spec", package.name.replace('-', "_"));
     if !has_target
         && package.targets.iter().any(|target| target.is_example() && (target.name == name || target.src_path == root))
@@ -48,7 +48,7 @@ pub fn init(options: &Init) -> Result<Exit> {
     let mut warnings: Vec<String> = dependency.iter().filter_map(|dependency| dependency.warning.clone()).collect();
     if let Some(own) = package.rust_version.as_ref().filter(|own| !has_dependency && **own < DSL_RUST_VERSION) {
         warnings.push(format!(
-            "rspec-dsl needs Rust {DSL_RUST_VERSION}, so with this package's {own} it builds, but its tests do not"
+            "rspec-dsl needs Rust {DSL_RUST_VERSION}, so on this package's rust-version {own} its tests will not build"
         ));
     }
     let is_published = package.publish.as_ref().is_none_or(|registries| !registries.is_empty());
@@ -99,7 +99,7 @@ pub fn init(options: &Init) -> Result<Exit> {
         let path = workspace.root().join("Cargo.toml");
         manifest::change(&path, |document| {
             let added = manifest::add(document, &["patch", "crates-io"], name, dependency::path_keys(folder))?;
-            done.extend(added.then(|| format!("added to {}: where {name} is", paths::shown(&path))));
+            done.extend(added.then(|| format!("added to {}: a [patch] for {name}", paths::shown(&path))));
             Some(())
         })?;
     }

@@ -14,7 +14,7 @@ pub fn change(path: &Path, change: impl FnOnce(&mut DocumentMut) -> Option<()>) 
     })
 }
 
-/// Sets `key` in the table that `tables` lead to, unless it has a value. Returns whether it did.
+/// Sets `key` in the table at the path `tables`, unless it has a value. Returns whether the key was added.
 pub fn add(document: &mut DocumentMut, tables: &[&str], key: &str, value: impl Into<Value>) -> Option<bool> {
     let mut item = document.as_item_mut();
     for name in tables {
@@ -39,7 +39,7 @@ pub fn exclude_from_workspace(document: &mut DocumentMut, folder: &str) -> Optio
     Some(())
 }
 
-/// What the manifest at `path` has under `[workspace.dependencies]` for `name`.
+/// The entry for `name` under `[workspace.dependencies]` in the manifest at `path`.
 pub fn workspace_dependency(path: &Path, name: &str) -> Option<Item> {
     let document: DocumentMut = std::fs::read_to_string(path).ok()?.trim_start_matches('\u{feff}').parse().ok()?;
     document.get("workspace")?.get("dependencies")?.get(name).cloned()

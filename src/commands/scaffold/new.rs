@@ -63,7 +63,7 @@ fn module_path(name: &str) -> Result<Vec<String>> {
             && part.chars().all(|c| c.is_ascii_alphanumeric() || "_- ".contains(c))
     };
     if let Some(part) = relative.split('/').find(|part| RESERVED.contains(&&*part.to_snake_case())) {
-        bail!("`{part}` cannot be the name of a module, since it means something else there; choose another");
+        bail!("`{part}` cannot be the name of a module, since it is reserved; choose another");
     }
     if let Some(part) = relative.split('/').find(|part| !is_usable(part)) {
         bail!(

@@ -12,7 +12,7 @@ use crate::settings::OnePackage;
 /// The module that holds the specs of a package with no library to import.
 pub const UNIT_MODULE: &str = "specs";
 
-/// The root file that the specs hang from, if the package has no library that a spec target could import.
+/// The crate root that declares the specs' module, if the package has no library that a spec target could import.
 pub fn program_root(package: &Package) -> Option<&Path> {
     let can_be_imported =
         |target: &Target| target.is_lib() || target.is_rlib() || target.is_dylib() || target.is_proc_macro();
@@ -31,7 +31,7 @@ pub fn chosen_package<'a>(workspace: &'a Workspace, choice: &OnePackage) -> Resu
     match (&choice.package, own, workspace.packages()) {
         (Some(name), ..) => match workspace.named(name)?[..] {
             [package] => Ok(package),
-            _ => bail!("`{name}` stands for several packages; choose one"),
+            _ => bail!("`{name}` matches several packages; choose one"),
         },
         (None, Some(package), _) | (None, None, [package]) => Ok(package),
         (None, None, packages) => {

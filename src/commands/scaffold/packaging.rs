@@ -2,7 +2,7 @@
 
 use toml_edit::{Array, DocumentMut, Item};
 
-/// Returns the line that it has added, if it had to. An error says what the user must add.
+/// Describes the pattern that was added, if one was needed. The error says what the user must add by hand.
 pub fn leave_out_specs(manifest: &mut DocumentMut) -> Result<Option<String>, String> {
     let Some(package) = manifest.get_mut("package").and_then(Item::as_table_like_mut) else { return Ok(None) };
     // With `include`, cargo ignores `exclude`.

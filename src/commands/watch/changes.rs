@@ -1,4 +1,5 @@
-//! Tells a save from noise. File events only say when to look; what counts is how the inputs differ from before.
+//! Distinguishes the user's saves from other file activity. File events only trigger a check, which compares the inputs
+//! with their previous state.
 
 use std::collections::{BTreeMap, BTreeSet, HashMap, HashSet};
 use std::env::consts::DLL_EXTENSION;
@@ -13,9 +14,9 @@ use crate::os::Stamp;
 use crate::paths::modified;
 
 const LARGEST_HASHED: u64 = 16 << 20;
-/// A file's time is taken from a clock that may be this far behind.
+/// File modification times come from a clock that may lag by this much.
 const CLOCK_LAG: Duration = Duration::from_millis(20);
-/// What people edit, and tests hardly ever write.
+/// Extensions of files that people edit, and that tests hardly ever write.
 const SOURCE_EXTENSIONS: [&str; 4] = ["rs", "toml", "opts", DLL_EXTENSION];
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -28,7 +29,7 @@ pub enum Phase {
 #[derive(Default)]
 pub struct Changed {
     pub saved: Vec<PathBuf>,
-    /// Files that are taken to be written by a test, when that first happens.
+    /// Files assumed to be written by a test. Each is listed only the first time.
     pub written_by_tests: Vec<PathBuf>,
 }
 
@@ -37,15 +38,15 @@ pub struct Changes {
     pub inputs: Inputs,
     pub folders: BTreeSet<PathBuf>,
     stamps: BTreeMap<PathBuf, Stamp>,
-    /// What the tests of the last complete run have read.
+    /// The files that the tests of the last complete run read.
     observed: Observed,
     read_stamps: BTreeMap<PathBuf, Option<Stamp>>,
     is_running: bool,
-    /// Changes that were found while taking in new inputs.
+    /// Changes found while updating the set of inputs, kept for the next check.
     pending: BTreeSet<PathBuf>,
-    /// Of the files that have changed: their contents then.
+    /// The content hash of each file that has changed, as of its last change.
     contents: HashMap<PathBuf, Option<u64>>,
-    /// Files that cancelled a run since the last idle time. A second time, that would be a loop.
+    /// Files that cancelled a run since the watcher was last idle. Letting one cancel again could loop forever.
     cancellers: HashSet<PathBuf>,
     mentioned: HashSet<PathBuf>,
 }
@@ -67,11 +68,12 @@ impl Changes {
         differences(&old, &self.read_stamps)
     }
 
-    /// From now on, it watches what the tests of the run that is ending have read.
+    /// Starts watching the files that the tests of the finishing run read.
     pub fn learn_reads(&mut self, mut observed: Observed) {
         let changed: BTreeSet<PathBuf> = self.refresh_reads();
         self.pending.extend(changed);
-        // To notice a loop of links, our own walk opens the folders above the one that it starts in.
+        // To detect symlink loops, the watcher's own walk opens the ancestors of its starting folder. Ignore those
+        // opens.
         let is_above_walk = |folder: &&PathBuf| {
             self.inputs.trees.iter().any(|(tree, _)| Path::new(tree).ancestors().skip(1).any(|above| above == *folder))
         };
@@ -80,7 +82,7 @@ impl Changes {
         self.refresh_reads();
     }
 
-    /// No test writes from now on, so every file that they have read can be watched.
+    /// Tests can no longer write, so every file that they read can now be watched.
     pub fn end_run(&mut self) {
         let changed: BTreeSet<PathBuf> = self.refresh_reads();
         self.pending.extend(changed);
@@ -88,14 +90,15 @@ impl Changes {
         self.refresh_reads();
     }
 
-    /// Takes the files as they are now as what the run that is starting sees.
+    /// Takes the current state of the files as the baseline for the run that is starting.
     pub fn accept_all(&mut self) {
         self.pending.clear();
         self.is_running = true;
         self.refresh();
     }
 
-    /// Watches `inputs` from now on. A new one counts as changed if it is newer than the run that found it.
+    /// Watches `inputs` from now on. A new input counts as changed if it was modified after the run that found it
+    /// started.
     pub fn learn(&mut self, inputs: Inputs, run_started: SystemTime) {
         let changed = self.refresh();
         self.pending.extend(changed);
@@ -109,8 +112,8 @@ impl Changes {
         self.pending.retain(|path| !ignored.contains(&*path.to_string_lossy()));
     }
 
-    /// What has changed since the last look. Nothing says who changed a file, so while tests run, only a change to
-    /// source code, to an input of the build or to a file that tests have only read so far is taken for a save.
+    /// The changes since the last check. File events do not identify the writer, so while tests run, a change counts as
+    /// a save only in source code, a build input, or a file that tests have so far only read.
     pub fn look(&mut self, phase: Phase) -> Changed {
         let changed = self.refresh();
         self.pending.extend(changed);
@@ -130,7 +133,7 @@ impl Changes {
                 }
                 _ if is_rewrite || path.ends_with("Cargo.lock") => {}
                 Phase::Building => changed_files.saved.push(path),
-                // The run does not wait for us, so one look may find changes from before and after its build ended.
+                // The run does not wait for the watcher, so one check may find changes from before and after the build.
                 Phase::Testing { since } if modified(&path).is_some_and(|time| time + CLOCK_LAG < since) => {
                     changed_files.saved.push(path)
                 }

@@ -22,12 +22,12 @@ use crate::settings::{CargoTests, Flag, Parser, Request, Settings};
 /// Followed by a [`Narrowing`] and the user's own command line. Standard input is the pipe to the watcher.
 pub const RUN_FLAG: &str = "--as-watched";
 
-/// What keys have added to the command line.
+/// The options that key presses have added to the command line.
 #[derive(Clone, Default, Serialize, Deserialize)]
 pub struct Narrowing {
     pub only_failures: bool,
     pub grep: Option<String>,
-    /// Whether this one run leaves nothing out as unchanged.
+    /// Whether this one run overrides `--changed`, and so skips no target.
     pub despite_changed: bool,
 }
 
@@ -35,10 +35,10 @@ pub struct Narrowing {
 pub enum Update {
     Inputs {
         inputs: Inputs,
-        /// When the build was over, if it is. These are then all the inputs, and a test may be what writes a file.
+        /// When the build finished, if it has. `inputs` is then complete, and later writes may come from a test.
         built_at: Option<SystemTime>,
     },
-    /// What the tests have read. It comes last.
+    /// The files that the tests read. This is the last update of a run.
     Reads(Observed),
 }
 
@@ -64,14 +64,14 @@ pub fn one_run(arguments: &[OsString]) -> Result<Exit> {
     send(&pipe, &inputs, prepared.is_ok());
     let (run, specs) = prepared?;
     let exit = run.execute(&specs);
-    // A run that was cancelled has not seen all that its tests read.
+    // A cancelled run has not observed every file that its tests read.
     if let (Some(observed), None) = (specs.observed.get(), interrupts::interrupt()) {
         send_update(&pipe, &Update::Reads(observed.clone()));
     }
     exit
 }
 
-/// Adds to `inputs` as far as it gets.
+/// Adds to `inputs` after each stage, so that a failure still leaves the inputs found so far.
 fn prepare<'a>(settings: &'a Settings, inputs: &mut Inputs, pipe: &File) -> Result<(Run<'a>, Specs)> {
     let run = Run::open(settings)?;
     inputs.ignore(run.report_files());
@@ -116,6 +116,6 @@ fn send(pipe: &File, inputs: &Inputs, is_built: bool) {
 
 fn send_update(mut pipe: &File, update: &Update) {
     let json = serde_json::to_string(update).unwrap_or_default();
-    // If the watcher is gone, this process is about to be.
+    // If the watcher is gone, this process is about to end too.
     let _ = pipe.write_all(format!("{json}\n").as_bytes());
 }

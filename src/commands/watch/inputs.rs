@@ -15,13 +15,13 @@ use crate::settings::Settings;
 /// Paths are absolute, and kept as text so that they can go through JSON.
 #[derive(Clone, Debug, Default, Serialize, Deserialize)]
 pub struct Inputs {
-    /// They need not exist: that one appears is a change too.
+    /// These files need not exist: creating one counts as a change.
     pub files: BTreeSet<String>,
-    /// Files, folders and globs, each with the endings of the names that count. None means all.
+    /// Files, folders and globs, each with the file name suffixes to watch. An empty list means every file.
     pub trees: BTreeSet<(String, Vec<String>)>,
     /// `--watch-ignore`, and the reports.
     pub ignored: BTreeSet<String>,
-    /// Target folders. A tree that is not inside one does not enter it.
+    /// Cargo's target directories. They are skipped, unless the watched tree itself is inside one.
     pub generated: BTreeSet<String>,
 }
 
@@ -29,7 +29,7 @@ fn text(path: impl AsRef<Path>) -> String {
     paths::absolute(path).to_string_lossy().into_owned()
 }
 
-/// The inputs as they are now, and the folders to watch to hear of any change to that.
+/// The current state of the inputs, and the folders to watch for changes to them.
 #[derive(Default)]
 pub struct Snapshot {
     pub stamps: BTreeMap<PathBuf, Stamp>,
@@ -37,7 +37,7 @@ pub struct Snapshot {
 }
 
 impl Inputs {
-    /// What is known before anything is built.
+    /// The inputs that are known before anything is built.
     pub fn of(settings: &Settings) -> Inputs {
         let mut inputs = Inputs::default();
         if let Some(watching) = &settings.watch {
@@ -79,7 +79,7 @@ impl Inputs {
         self.generated.insert(text(&workspace.target_dir));
     }
 
-    /// Cargo takes a new file there for a new target.
+    /// Cargo treats a new file in `tests/` as a new target.
     pub fn add_test_folders(&mut self, workspace: &Workspace) {
         let folders: Vec<PathBuf> =
             workspace.packages().iter().map(|package| cargo::package_root(package).join("tests")).collect();
@@ -112,7 +112,7 @@ impl Inputs {
         self.generated.extend(other.generated);
     }
 
-    /// What tells whether a path is ignored, or is in a target folder.
+    /// A predicate for paths that are ignored, or are in a target directory.
     pub fn left_out(&self) -> impl Fn(&Path) -> bool {
         let ignored = self.ignored_patterns();
         move |path| {
@@ -166,7 +166,8 @@ impl Inputs {
 }
 
 impl Snapshot {
-    /// Watches the nearest folder that exists, and those above it in the project, which a branch switch may replace.
+    /// Watches the nearest existing ancestor of `path`, and its ancestors in the project, which a branch switch may
+    /// replace.
     fn watch_ancestors(&mut self, path: &Path) {
         let mut folders = path.ancestors().skip(1).skip_while(|folder| !folder.is_dir());
         self.folders.extend(folders.next().map(Path::to_owned));

@@ -1,4 +1,4 @@
-//! What the user can say to a watcher: keys on a terminal, or `rs` on any other input.
+//! The user's commands to the watcher: keys on a terminal, or the line `rs` when stdin is not a terminal.
 
 use std::io::{self, BufRead, IsTerminal, Read, Write};
 use std::sync::Arc;
@@ -38,7 +38,7 @@ pub fn listen(mode: Option<Arc<KeyMode>>, tell: impl Fn(Request) -> bool) {
             b'f' => Some(Request::Failures),
             b'a' => Some(Request::All),
             b'g' => ask_for_pattern(&mode, &mut input),
-            // The second is Ctrl-D.
+            // 4 is Ctrl-D.
             b'q' | 4 => Some(Request::Quit),
             // An arrow key is an escape and then letters, all read at once.
             0x1b => skip_sequence(&mut input),

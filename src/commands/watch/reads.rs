@@ -1,4 +1,4 @@
-//! The files that tests were observed to read, as they are now.
+//! The current state of the files that tests were observed to read.
 
 use std::collections::{BTreeMap, BTreeSet};
 use std::fs;
@@ -10,16 +10,16 @@ use crate::os::Stamp;
 
 #[derive(Default)]
 pub struct ReadsSnapshot {
-    /// `None` for a file of which only the name matters.
+    /// `None` for a file whose existence matters, but not its contents.
     pub stamps: BTreeMap<PathBuf, Option<Stamp>>,
-    /// Those to watch.
+    /// The folders to watch.
     pub folders: BTreeSet<PathBuf>,
 }
 
 impl ReadsSnapshot {
-    /// `inputs` say what is ignored. During a run, only the files that tests have never written are looked at.
+    /// `inputs` says which paths are ignored. During a run, only files that tests have never written are checked.
     ///
-    /// Nothing else could be told from their own output then, and listing a folder would count as their read.
+    /// Changes to other files could be the tests' own output, and listing a folder would count as a read by the tests.
     pub fn take(observed: &Observed, inputs: &Inputs, is_running: bool) -> ReadsSnapshot {
         let mut read =
             Inputs { ignored: inputs.ignored.clone(), generated: inputs.generated.clone(), ..Inputs::default() };

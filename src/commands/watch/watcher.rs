@@ -24,14 +24,14 @@ use crate::os::{Notice, Stamp};
 use crate::paths;
 use crate::settings::{Settings, Watching};
 
-/// A save is several file operations. They are taken as one once this long has passed without another.
+/// A save is several file operations. They count as one change once this long has passed without another.
 const QUIET: Duration = Duration::from_millis(30);
-/// But a stream of events does not put the look off for longer than this.
+/// The longest that a steady stream of events can delay the check for changes.
 const MAX_WAIT: Duration = Duration::from_millis(500);
 const POLL_INTERVAL: Duration = Duration::from_millis(250);
 
 enum Event {
-    /// Something changed in a watched folder. If these folders themselves went away, so did their watches.
+    /// Something changed in a watched folder. A watched folder that is among `removed` has lost its watch.
     Files {
         removed: Vec<PathBuf>,
     },
@@ -59,14 +59,14 @@ struct Watcher<'a> {
     narrowing: Narrowing,
     keys: Option<Arc<KeyMode>>,
     run: Option<Run>,
-    /// The first and the latest file event since the last look.
+    /// The times of the first and the latest file event since the last check.
     burst: Option<(Instant, Instant)>,
     is_due: bool,
     exit: Option<Exit>,
 }
 
 pub fn watch(settings: &Settings, watching: &Watching, arguments: &[OsString]) -> Result<Exit> {
-    // Mistakes that no edit can mend end the program now.
+    // Fail now on invalid patterns, which no later file edit can fix.
     PathPattern::all(&watching.files)?;
     PathPattern::all(&watching.ignored)?;
     let (sender, receiver) = mpsc::channel();
@@ -75,7 +75,7 @@ pub fn watch(settings: &Settings, watching: &Watching, arguments: &[OsString]) -
         watcher.changes.inputs = Inputs::of(settings);
         watcher.serve(&receiver)
     });
-    // The thread that reads keys never ends, and so never drops its share.
+    // The thread that reads keys never ends and so never drops its `Arc`. Restore the terminal explicitly.
     if let Some(keys) = keys {
         keys.pause();
     }
@@ -104,7 +104,8 @@ impl<'a> Watcher<'a> {
         };
         let config = notify::Config::default().with_event_kinds(EventKindMask::CORE);
         let notifier = (!polls).then(|| RecommendedWatcher::new(on_event, config)).transpose();
-        let notifier = notifier.map_err(|error| cannot_watch(format_args!("{error}; --watch-poll needs no events")))?;
+        let notifier = notifier
+            .map_err(|error| cannot_watch(format_args!("{error}; use --watch-poll, which needs no file events")))?;
         let mut notices = interrupts::notices().map_err(cannot_watch)?;
         thread::spawn(move || notices.try_for_each(|notice| for_signals.send(Event::Notice(notice))));
         thread::spawn(move || keys::listen(mode, |request| for_keys.send(Event::Key(request)).is_ok()));
@@ -159,7 +160,7 @@ impl<'a> Watcher<'a> {
             }
             Event::Update(update) => self.take_in(*update),
             Event::RunEnded => {
-                // What the run wrote last must not be taken for a save.
+                // Check before leaving the testing phase, so that the run's last writes do not count as saves.
                 self.look();
                 if let Some(mut run) = self.run.take() {
                     let _ = run.process.child.wait();
@@ -181,7 +182,7 @@ impl<'a> Watcher<'a> {
                     Request::All => self.narrowing = Narrowing::default(),
                     Request::Rerun | Request::Quit => {}
                 }
-                // Whoever presses a key wants to see tests run.
+                // A key press asks for tests to run, even if `--changed` would skip them.
                 self.narrowing.despite_changed = true;
             }
             Event::Notice(Notice::Resumed) => {
@@ -229,7 +230,7 @@ impl<'a> Watcher<'a> {
         self.arm();
         for path in changed.written_by_tests {
             note(format_args!(
-                "{} changed while tests ran, so it is taken as a test's own writing, and starts no run",
+                "{} changed while tests ran, so it is assumed to be written by a test, and starts no run",
                 paths::shown(&path)
             ));
         }
@@ -241,7 +242,7 @@ impl<'a> Watcher<'a> {
         }
     }
 
-    /// Makes the watches those of the folders that matter now.
+    /// Adds and removes watches to match the current set of folders.
     fn arm(&mut self) {
         let Some(notifier) = &mut self.notifier else { return };
         let identity = |folder: &PathBuf| Stamp::at(folder).map(|stamp| stamp.identity);
@@ -263,7 +264,7 @@ impl<'a> Watcher<'a> {
                         paths::shown(folder)
                     ));
                 }
-                // A file may have come between the snapshot and the watch.
+                // Check again, since a file may have appeared between the snapshot and the watch.
                 _ => _ = self.sender.send(Event::Files { removed: Vec::new() }),
             }
         }

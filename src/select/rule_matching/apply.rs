@@ -1,4 +1,4 @@
-//! Works out the settings of every test, and writes those that the run rules need into the tree.
+//! Computes the settings of every test, and writes those that the engine needs into the tree.
 
 use std::collections::{HashMap, HashSet};
 use std::path::PathBuf;
@@ -16,11 +16,11 @@ use crate::test_settings::{ConfigLine, Setting, SettingsByTest, TestSettings};
 #[derive(Default)]
 pub struct Applied {
     pub settings: SettingsByTest,
-    /// The rules that have chosen at least one test.
+    /// The rules that matched at least one test.
     pub used_rules: HashSet<ConfigLine>,
 }
 
-/// All that a test's settings depend on, within one unit.
+/// Everything that a test's settings depend on, within one unit.
 #[derive(Clone, Default, PartialEq, Eq, Hash)]
 struct Matched {
     /// The numbers of the rules, ascending.
@@ -50,7 +50,7 @@ pub fn apply_rules(tree: &mut Tree, units: &[UnitRequest]) -> Applied {
     applied
 }
 
-/// A rule's own number stands for its `grep`. Its `exclude-grep` comes after those of all the rules.
+/// Numbers a rule's `grep` patterns with the rule's index, and its `exclude-grep` patterns with `rules.len()` + index.
 fn title_matcher(rules: &[Rule]) -> TitleMatcher<'_> {
     TitleMatcher::new(rules.iter().enumerate().flat_map(|(number, Rule { criteria, .. })| {
         let excluded = criteria.excluded_titles.iter().map(move |pattern| (rules.len() + number, pattern));
@@ -58,12 +58,12 @@ fn title_matcher(rules: &[Rule]) -> TitleMatcher<'_> {
     }))
 }
 
-/// The rules that fit a unit and the files of a test, by what else they ask for.
+/// The rules whose unit and file criteria match a test. Titles and tags are still to be checked.
 #[derive(Default)]
 struct Candidates {
-    /// By rule.
+    /// Indexed by rule.
     fits: Vec<bool>,
-    /// The numbers of those that fit, and have no pattern that the title must match.
+    /// The numbers of the rules that fit and have no title pattern to match.
     for_any_title: Vec<usize>,
 }
 
@@ -166,10 +166,10 @@ fn value<T: Copy>(setting: &Option<Setting<T>>) -> Option<T> {
     setting.as_ref().map(|setting| setting.value)
 }
 
-/// What the tests of a suite mean for the suite and its hooks.
+/// A summary of a suite's tests, which decides the settings of the suite and its hooks.
 #[derive(Clone, Copy, Default)]
 struct Contents<'a> {
-    /// The longest that a rule has set. No limit counts as `u64::MAX`.
+    /// The longest timeout that a rule has set, with `u64::MAX` for no timeout.
     longest_timeout_ms: u64,
     has_test_to_run: bool,
     skip_reason: Option<&'a String>,
@@ -208,7 +208,7 @@ fn write_to_tree(tree: &mut Tree, library: u32, unit: &UnitRequest, indexes: &[u
 fn write_to_suites(tree: &mut Tree, library: u32, default_ms: u64, indexes: &[u32], distinct: &[TestSettings]) {
     let or_endless = |ms: u64| if ms == 0 { u64::MAX } else { ms };
     let mut contents: Vec<Contents<'_>> = vec![Contents::default(); indexes.len()];
-    // A suite is declared before all that it holds.
+    // A suite is declared before its contents, so reverse order visits children first.
     for number in (0..indexes.len()).rev() {
         let node = NodeId { library, number: number as u32 };
         let mut own: Contents<'_> = contents[number];

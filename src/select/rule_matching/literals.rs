@@ -8,11 +8,11 @@ use std::str::Chars;
 pub struct Literals {
     /// One for each top-level alternative.
     pub texts: Vec<String>,
-    /// Whether a title that contains one of them does match.
+    /// Whether containing one of `texts` is enough for a title to match.
     pub are_whole_pattern: bool,
 }
 
-/// `None` if some alternative has no such text, or the pattern has syntax that is not read here.
+/// `None` if some alternative has no required literal, or the pattern uses syntax that this parser does not handle.
 pub fn required_literals(source: &str) -> Option<Literals> {
     let mut literals = Literals { texts: Vec::new(), are_whole_pattern: true };
     // The runs of literal characters in the current alternative.
@@ -48,7 +48,7 @@ pub fn required_literals(source: &str) -> Option<Literals> {
                     while characters.next_if(|next| next.is_ascii_digit() || *next == ',').is_some() {}
                     characters.next_if_eq(&'}')?;
                 }
-                // The character before it may be absent.
+                // The quantifier may make the previous character optional.
                 runs.last_mut()?.pop();
                 None
             }

@@ -1,4 +1,4 @@
-//! Finds the tests that each of the config's rules chooses, and gives them its settings.
+//! Finds the tests that each of the config's rules matches, and gives them the rule's settings.
 
 mod apply;
 mod literals;

@@ -19,9 +19,9 @@ struct Search<'a> {
 pub struct TitleMatcher<'a> {
     /// Finds the literal texts, without which a pattern cannot match.
     automaton: Option<DFA>,
-    /// By the number of each text.
+    /// Indexed by the automaton's pattern id.
     by_text: Vec<Search<'a>>,
-    /// These are tried on every title.
+    /// Patterns without a required literal, which are tried on every title.
     without_text: Vec<Search<'a>>,
 }
 

@@ -46,7 +46,7 @@ impl Lines {
     }
 }
 
-/// The entries of the table that `keys` lead to, if there is one.
+/// The entries of the table at the path `keys`, if it exists.
 pub fn from_toml(path: &Path, text: &str, keys: &[&str]) -> Result<Option<Vec<Entry>>> {
     let lines = Lines::of(text);
     let document = Document::parse(text).map_err(|error| {

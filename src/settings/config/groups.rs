@@ -17,7 +17,7 @@ const KEYS: [&str; 5] = ["jobs", "setup", "teardown", "setup-timeout", "teardown
 const SETUP_TIMEOUT_MS: u64 = 300_000;
 const TEARDOWN_TIMEOUT_MS: u64 = 60_000;
 
-/// What one or more layers of the config say of a group.
+/// A group's keys, from one or more layers of the config.
 #[derive(Clone, Debug, Default)]
 pub struct GroupDraft {
     jobs: Option<usize>,
@@ -29,7 +29,7 @@ pub struct GroupDraft {
 
 #[derive(Clone, Debug)]
 struct CommandDraft {
-    /// None at all stand for `false`, which takes a weaker layer's command away.
+    /// Empty for `false`, which removes a weaker layer's command.
     words: Vec<OsString>,
     folder: PathBuf,
     defined_at: ConfigLine,
@@ -68,7 +68,7 @@ impl GroupDraft {
         }
     }
 
-    /// `env` is for its commands.
+    /// `env` is the environment for the group's setup and teardown commands.
     pub fn finish(&self, name: &str, env: &[(OsString, OsString)]) -> Group {
         let command = |draft: &Option<CommandDraft>, timeout_ms: u64| {
             let CommandDraft { words, folder, defined_at } = draft.clone().filter(|draft| !draft.words.is_empty())?;
@@ -89,7 +89,7 @@ fn jobs(value: Value) -> Problem<usize> {
     jobs.ok_or_else(|| "give how many of its tests may run at once, from 1 up".to_owned())
 }
 
-/// A program that is named by a path starts at `base`.
+/// A relative path to the command's executable is resolved against `base`.
 fn command_words(value: Value, base: &Path) -> Problem<Vec<OsString>> {
     let mut words: Vec<OsString> = match value {
         Value::Switch(false) => return Ok(Vec::new()),

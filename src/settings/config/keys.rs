@@ -11,10 +11,10 @@ use crate::settings::parser::{Flag, Parser, SPEC, to_arguments};
 use crate::settings::traits::TakesTable;
 use crate::settings::values;
 
-/// A file without the key `config-version` has this one.
+/// The version of a config file that has no `config-version` key.
 const VERSION: &str = "1";
 
-/// Each flag comes with its line.
+/// Returns each flag with its line number.
 pub fn to_flags(parser: &mut Parser, source: &Source<'_>, entries: Vec<Entry>) -> Result<Vec<(Flag, usize)>> {
     let mut flags: Vec<Flag> = Vec::new();
     let mut lines: Vec<usize> = Vec::new();
@@ -38,7 +38,7 @@ pub fn to_flags(parser: &mut Parser, source: &Source<'_>, entries: Vec<Entry>) -
 }
 
 fn entry_flags(parser: &Parser, key: &str, value: Value) -> Problem<Vec<Flag>> {
-    // In mocha it is another name for `timeout`.
+    // In mocha, `timeouts` with a duration is an alias of `timeout`.
     let is_time = key == "timeouts" && matches!(&value, Value::Text(text) if values::millis(text).is_ok());
     let Some(arg) = parser.find(if is_time { "timeout" } else { key }) else {
         return Err(format!(

@@ -1,4 +1,4 @@
-//! All that a config file says: flags, rules, groups and presets. And how one file goes on top of another.
+//! The flags, rules, groups and presets of a config file, and how one file overrides another.
 
 use std::collections::{BTreeMap, HashMap};
 use std::ffi::OsString;
@@ -16,13 +16,13 @@ use crate::select::Rule;
 use crate::settings::parser::{Flag, Parser};
 use crate::test_settings::{Group, Setting};
 
-/// Each test is held against every rule, so a config without a limit could stall a run.
+/// Every test is matched against every rule, so an unlimited number of rules could stall a run.
 const MAX_RULES: usize = 1000;
 
 #[derive(Clone, Default)]
 pub struct Config {
     pub flags: Vec<Flag>,
-    /// For the name of each flag, the file and line that last set it.
+    /// The file and line that last set each flag, by flag name.
     pub origins: HashMap<String, String>,
     /// The flags whose keys are set to `[]`.
     empty_lists: Vec<Flag>,
@@ -103,7 +103,7 @@ impl Config {
         }
     }
 
-    /// The rules, each with its group. `env` is for the groups' commands.
+    /// The rules, with their groups resolved. `env` is the environment for the groups' commands.
     pub fn rules(&self, env: &[(OsString, OsString)]) -> Result<Arc<[Rule]>> {
         let groups: BTreeMap<&String, Arc<Group>> =
             self.groups.iter().map(|(name, draft)| (name, Arc::new(draft.finish(name, env)))).collect();

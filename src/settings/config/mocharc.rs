@@ -1,4 +1,4 @@
-//! Takes out of a `.mocharc.json` what means something only in JavaScript.
+//! Removes the keys and values of a `.mocharc.json` that apply only to JavaScript.
 
 use std::env::consts::DLL_EXTENSION;
 use std::path::Path;

@@ -24,13 +24,13 @@ use crate::text_file::read_text;
 const FILE_NAMES: [&str; 3] = [".rspec-run.toml", ".rspec-run.json", "spec/rspec-run.opts"];
 const LARGEST_FILE: u64 = 1 << 20;
 
-/// Every file that could hold the config for `folder`, were it there.
+/// Every path at which a config file for `folder` could exist.
 pub fn candidates(folder: &Path) -> impl Iterator<Item = PathBuf> {
     folder.ancestors().flat_map(|folder| FILE_NAMES.iter().chain(&["Cargo.toml"]).map(move |name| folder.join(name)))
 }
 
-/// What files say for `folder`: its workspace's, then its package's, then the nearest config file, or the
-/// `chosen` one.
+/// The config for `folder`, from weakest to strongest: the workspace's manifest, the package's manifest, and then the
+/// `chosen` config file or else the nearest one.
 pub fn read(parser: &mut Parser, folder: &Path, chosen: Option<&Path>) -> Result<Config> {
     let config = read_manifests(parser, folder)?;
     let nearest = || {
@@ -82,7 +82,7 @@ fn read_manifests(parser: &mut Parser, folder: &Path) -> Result<Config> {
     let mut config = Config::default();
     let manifests = folder.ancestors().map(|folder| folder.join("Cargo.toml")).filter(|path| path.is_file());
     for (distance, path) in manifests.enumerate() {
-        // If it cannot be read, that is for cargo to explain, should the run need cargo at all.
+        // Leave an unreadable manifest for cargo to report, if the run needs cargo at all.
         let Ok(text) = read_text(&path, 16 * LARGEST_FILE) else { break };
         // Most manifests need no parsing.
         if text.contains("metadata") && text.contains("rspec-run") {

@@ -21,7 +21,7 @@ pub fn to_flags(parser: &mut Parser, path: &Path, text: &str) -> Result<Vec<Flag
         }
     };
     parse(lines.len()).map_err(|problem| {
-        // A value may be on the line after its flag, so the mistake is on the line that completes it.
+        // A value may be on the line after its flag, so report the first line by which the same error appears.
         let counts: Vec<usize> = (1..=lines.len()).collect();
         let line = counts.partition_point(|&count| parse(count).err().as_ref() != Some(&problem)) + 1;
         Error::at_line(path, line, problem)

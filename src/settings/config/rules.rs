@@ -28,7 +28,7 @@ const KINDS: [(&str, KindChoice); 7] = [
 ];
 const SYSTEMS: [&str; 4] = ["linux", "macos", "windows", "unix"];
 
-/// A rule whose group has not been looked up, since a stronger layer of the config may define that.
+/// A rule whose group has not been looked up yet, since a stronger layer of the config may define the group.
 #[derive(Clone, Debug)]
 pub struct RuleDraft {
     pub rule: Rule,

@@ -1,4 +1,4 @@
-//! What the readers of rules, groups and presets share: errors with a file and a line, and values of a given type.
+//! Helpers for reading rules, groups and presets: errors with a file and line, and typed values.
 
 use std::collections::HashSet;
 use std::fmt::Display;
@@ -18,7 +18,7 @@ pub type Problem<T> = std::result::Result<T, String>;
 /// A config file that is being read.
 pub struct Source<'a> {
     pub file: Arc<PathBuf>,
-    /// The folder that its paths start in.
+    /// The folder that the file's paths are relative to.
     pub base: &'a Path,
 }
 
@@ -31,7 +31,8 @@ impl Source<'_> {
         Error::at_line(&self.file, line, format_args!("key `{key}`: {problem}"))
     }
 
-    /// JSON allows a key twice, and every format allows two spellings of one.
+    /// JSON allows duplicate keys, and in every format a key can appear in two spellings, such as camelCase and
+    /// kebab-case.
     pub fn check_unique(&self, entries: &[Entry]) -> Result<()> {
         let mut seen: HashSet<String> = HashSet::new();
         match entries.iter().find(|entry| !seen.insert(entry.key.to_kebab_case())) {
@@ -41,7 +42,7 @@ impl Source<'_> {
     }
 }
 
-/// `owner` is what has no such key, such as "a rule".
+/// `owner` describes the table that has no such key, such as "a rule".
 pub fn no_such_key(key: &str, owner: &str, known: &[&str]) -> String {
     let hint: String = suggestion(key, known.iter().copied()).replace('?', "");
     format!("{owner} has no such key{hint}. Its keys are {}", known.join(", "))
