@@ -1,4 +1,4 @@
-//! A harness with its tests.
+//! A test harness, its command line and its tests.
 
 use std::ffi::OsString;
 use std::path::PathBuf;
@@ -9,15 +9,15 @@ use crate::doctests::{Extracted, Origin};
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum Kind {
     Libtest,
-    /// It takes libtest's options too, but splits them at spaces.
+    /// Rustdoc accepts libtest's options too, but splits their values at spaces.
     Rustdoc,
-    /// A program with `harness = false` that speaks libtest's command line, as those of libtest-mimic do.
+    /// A `harness = false` binary that accepts libtest's command line, as those built on libtest-mimic do.
     Cases,
-    /// Any other program with `harness = false`. It is one test, and its exit status is the verdict.
+    /// Any other `harness = false` binary. It counts as one test, and its exit status is the verdict.
     Custom,
 }
 
-/// What becomes of tests that are marked `ignore`.
+/// How to treat `#[ignore]`d tests.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
 pub enum Ignored {
     #[default]
@@ -28,13 +28,13 @@ pub enum Ignored {
 
 #[derive(Clone, Debug, PartialEq, Eq)]
 pub struct CargoTest {
-    /// As the harness calls it.
+    /// The name that the harness lists.
     pub name: String,
     pub file: PathBuf,
     pub line: u32,
-    /// If it is known to be ignored in this run: why, or an empty string.
+    /// If the test is known to be ignored in this run, the reason, which may be empty.
     pub ignored: Option<String>,
-    /// Why it cannot run here, if it comes from an archive.
+    /// Why a test from an archive cannot run on this machine.
     pub obstacle: Option<String>,
 }
 
@@ -44,32 +44,32 @@ pub struct Harness {
     /// The program and its first arguments.
     pub command: Vec<OsString>,
     pub ignored: Ignored,
-    /// For a [`Kind::Custom`] program under `cargo rspec-run`: all that cargo would pass to it.
+    /// For a [`Kind::Custom`] binary under `cargo rspec-run`: the arguments that cargo would pass to it.
     pub arguments: Option<Vec<OsString>>,
-    /// Of the suite that holds its tests.
+    /// The title of the suite that holds the harness's tests.
     pub title: String,
-    /// The root source file of its target, or else the program.
+    /// The target's root source file, or else the test binary.
     pub root: PathBuf,
-    /// In the order in which it starts them, except that rustdoc starts those first that it has merged.
+    /// In the order in which the harness starts them, except that rustdoc starts merged doctests first.
     pub tests: Vec<CargoTest>,
-    /// Its tests that stand for `#[spec]` functions, and so are not among the others.
+    /// The `#[test]`s that stand for `#[spec]` functions. They are not in `tests`.
     pub spec_tests: Vec<String>,
-    /// Whether it can have such tests at all.
+    /// Whether the harness can have any `spec_tests`.
     pub may_have_specs: bool,
     pub problem: Option<Problem>,
-    /// For doctests, what their build was like.
+    /// For doctests, the details of the cargo build that they belong to.
     pub origin: Option<Origin>,
-    /// The same as `tests`, if we compile them ourselves.
+    /// The doctests behind `tests`, if we compile them ourselves.
     pub doctests: Option<Arc<Extracted>>,
-    /// Why we do not, although that was asked for.
+    /// Why the doctests are left to rustdoc, although we were asked to compile them ourselves.
     pub fallback_reason: Option<String>,
-    /// What an archive knows of its tests.
+    /// The tests as recorded in an archive.
     pub archived: Option<Archived>,
 }
 
 #[derive(Clone, Debug, PartialEq, Eq)]
 pub enum Archived {
-    /// What the program listed on the machine that built it.
+    /// The tests that the binary listed on the machine that built it.
     Listed(Vec<CargoTest>),
     Doctests(Arc<Extracted>),
     /// Doctests that were not compiled.
@@ -80,19 +80,19 @@ pub enum Archived {
 #[derive(Clone, Debug, PartialEq, Eq)]
 pub struct Problem {
     pub message: String,
-    /// What it printed.
+    /// The harness's stdout and stderr.
     pub output: String,
 }
 
 impl Kind {
-    /// What stands between the parts of a test's name.
+    /// The separator between the parts of a test's name.
     pub fn separator(self) -> &'static str {
         if self == Kind::Rustdoc { " - " } else { "::" }
     }
 }
 
 impl Harness {
-    /// One whose tests are yet to be listed.
+    /// A harness whose tests have not been listed yet.
     pub fn new(kind: Kind, command: Vec<OsString>, title: String, root: PathBuf) -> Harness {
         let (tests, spec_tests) = Default::default();
         Harness {
@@ -113,7 +113,7 @@ impl Harness {
         }
     }
 
-    /// The command line with these options of libtest's.
+    /// The harness's command line, with these libtest `options`.
     pub fn command_with(&self, options: Vec<OsString>) -> Vec<OsString> {
         let ignored: Option<OsString> = match self.ignored {
             Ignored::Pending => None,
@@ -129,7 +129,7 @@ impl Harness {
         self.command.iter().cloned().chain(options).collect()
     }
 
-    /// The command line that makes the program a worker for its specs, if it has any.
+    /// The command line that turns the test binary into a worker for its specs. `None` if it has no specs.
     pub fn worker_command(&self) -> Option<Vec<OsString>> {
         let options = ["--exact", self.spec_tests.first()?, "--nocapture", "--test-threads=1", "--format=terse"];
         Some(self.command.iter().cloned().chain(options.map(OsString::from)).collect())

@@ -20,40 +20,41 @@ use crate::time_limit::{self, Poll};
 const MAX_LISTING_BYTES: usize = 256 << 20;
 const MAX_SHOWN_BYTES: usize = 64 << 10;
 
-/// How to list.
+/// Options for listing tests.
 #[derive(Clone, Copy, Debug)]
 pub struct Listing {
     pub ignored: Ignored,
-    /// Whether to ask which are ignored, where that takes a second call. A run learns that by itself, and with the
-    /// reasons.
+    /// Whether to ask which tests are ignored, even if that takes a second call. A run need not ask: its output names
+    /// the ignored tests, with their reasons.
     pub marks_ignored: bool,
     pub limit: Duration,
-    /// How many programs may be asked at once, if `--jobs` says.
+    /// How many harnesses may list their tests at once, if `--jobs` is set.
     pub jobs: Option<usize>,
-    /// Whether to get the code of doctests too, so as to compile them without rustdoc.
+    /// Whether to extract the code of doctests too, so that we can compile them without rustdoc.
     pub extracts_doctests: bool,
 }
 
-/// Whether the file is a program with libtest in it. It is not started.
+/// Whether the file is an executable that contains libtest. The file is only read, never run.
 pub fn is_libtest_binary(path: &Path) -> bool {
     const SIGN: &[u8] = b"RUST_TEST_NOCAPTURE";
     files::is_executable(path) && fs::read(path).is_ok_and(|bytes| bytes.windows(SIGN.len()).any(|part| part == SIGN))
 }
 
-/// Whether a program with `harness = false` hands its arguments to libtest-mimic or libtest2-mimic.
+/// Whether a `harness = false` binary passes its arguments to libtest-mimic or libtest2-mimic.
 ///
-/// It is not started, since a `main` that ignores `--list` would run its tests. A linker keeps only what is called.
+/// This checks symbols, because running a `main` that ignores `--list` would run its tests. The linker keeps only
+/// functions that are called, so the argument parser's symbol shows that it is used.
 pub fn speaks_libtest(path: &Path) -> bool {
     const READERS: [[&str; 2]; 2] = [["13libtest_mimic", "9from_args"], ["14libtest2_mimic", "8with_env"]];
     let reads_arguments = |symbol: &str| READERS.iter().any(|parts| parts.iter().all(|part| symbol.contains(part)));
     File::open(path).is_ok_and(|file| formats::has_symbol(&file, &reads_arguments))
 }
 
-/// Where a harness's tests are written.
+/// The source files of a harness's tests.
 pub struct Crate<'a> {
-    /// Without links.
+    /// With symlinks resolved.
     pub sources: &'a [PathBuf],
-    /// The folder that the compiler's paths start in.
+    /// The folder that the compiler's paths are relative to.
     pub compiled_in: &'a Path,
 }
 
@@ -63,7 +64,7 @@ struct Lister<'a> {
     listing: Listing,
 }
 
-/// Fills in the tests of `harness`, or its problem. `program` says how to start a command line.
+/// Fills in `harness.tests`, or `harness.problem` if listing fails. `program` says how to start a command line.
 pub fn list(harness: &mut Harness, own: &Crate<'_>, program: &dyn Fn(&[OsString]) -> Program, listing: Listing) {
     harness.ignored = listing.ignored;
     let archived_tests: Vec<CargoTest> = match harness.archived.take() {
@@ -88,7 +89,7 @@ pub fn list(harness: &mut Harness, own: &Crate<'_>, program: &dyn Fn(&[OsString]
     };
     if let (Err(Problem { message, output }), false) = (&listed, archived_tests.is_empty()) {
         let printed = output.lines().rfind(|line| !line.trim().is_empty()).map(|line| format!(": {}", line.trim()));
-        let obstacle = format!("its program cannot run on this machine; {message}{}", printed.unwrap_or_default());
+        let obstacle = format!("its test binary cannot run on this machine; {message}{}", printed.unwrap_or_default());
         return list_unrunnable(harness, archived_tests, &obstacle);
     }
     let mut tests = listed.unwrap_or_else(|problem| {
@@ -103,7 +104,7 @@ pub fn list(harness: &mut Harness, own: &Crate<'_>, program: &dyn Fn(&[OsString]
     places::locate(harness, own.sources, own.compiled_in);
 }
 
-/// `tests` are all of a harness, with the ignored ones marked.
+/// Lists tests that are all blocked by `obstacle`. `tests` is the harness's full list, with the ignored tests marked.
 fn list_unrunnable(harness: &mut Harness, mut tests: Vec<CargoTest>, obstacle: &str) {
     tests.retain(|test| harness.ignored != Ignored::Only || test.ignored.is_some());
     for test in &mut tests {
@@ -129,7 +130,7 @@ fn list_extracted(harness: &mut Harness, mut extracted: Extracted, compiled_in: 
 }
 
 impl Lister<'_> {
-    /// One whose place is not known yet.
+    /// A test whose file and line are not known yet.
     fn test(&self, name: String, ignored: Option<String>) -> CargoTest {
         CargoTest { name, file: self.harness.root.clone(), line: 0, ignored, obstacle: None }
     }
@@ -138,10 +139,10 @@ impl Lister<'_> {
         (self.program)(&self.harness.command_with(["--list"].iter().chain(options).map(OsString::from).collect()))
     }
 
-    /// libtest's unstable JSON list, which has each test's file and line. `None` if it gives no such list.
+    /// Reads libtest's unstable JSON list, which has each test's file and line. `None` if there is no such list.
     fn with_places(&self, own: &Crate<'_>) -> Result<Option<Vec<CargoTest>>, Problem> {
         let mut program = self.command(&["--format=json", "-Zunstable-options"]);
-        // libtest only asks whether this is set. To a compiler, `0` means nothing.
+        // libtest only checks that this variable is set. The value `0` has no effect on rustc.
         program.env.push(("RUSTC_BOOTSTRAP".into(), "0".into()));
         let Some(discovered) = printed_by(&program, self.listing.limit)?.ok().and_then(|text| discovered(&text)) else {
             return Ok(None);
@@ -150,7 +151,7 @@ impl Lister<'_> {
         let mut files: HashMap<String, Option<PathBuf>> = HashMap::new();
         let test = |Discovered { name, ignored, file, line }: Discovered| {
             let test = self.test(name, if self.listing.ignored == Ignored::Pending { ignored } else { None });
-            // A path may have been remapped, or be in the crate of a macro.
+            // The path may have been remapped, or may point into the crate that defines a macro.
             let resolve = |file: &String| {
                 let path = paths::resolved(&own.compiled_in.join(file));
                 (sources.contains(&path) || (sources.is_empty() && path.is_file())).then_some(path)
@@ -168,7 +169,7 @@ impl Lister<'_> {
         let marks_ignored = self.listing.marks_ignored && self.listing.ignored == Ignored::Pending;
         let mut ignored: HashSet<String> =
             if marks_ignored { self.names(Some("--ignored"))?.into_iter().collect() } else { HashSet::new() };
-        // libtest2 learns that a case is ignored only by running it, and so lists them all.
+        // libtest2 learns that a case is ignored only by running it, so with `--ignored` it lists every case.
         if self.harness.kind == Kind::Cases && ignored.len() == all.len() {
             ignored.clear();
         }
@@ -180,7 +181,7 @@ impl Lister<'_> {
     }
 
     fn names(&self, option: Option<&str>) -> Result<Vec<String>, Problem> {
-        // It keeps rustdoc from merging doctests, which it would compile just to list them.
+        // `--show-output` keeps rustdoc from merging doctests, which it would compile just to list them.
         let unmerged = (self.harness.kind == Kind::Rustdoc).then_some("--show-output");
         let options: Vec<&str> = unmerged.into_iter().chain(option).collect();
         if self.harness.kind != Kind::Rustdoc
@@ -190,14 +191,15 @@ impl Lister<'_> {
         }
         let text = printed_by(&self.command(&options), self.listing.limit)??;
         let mut names: Vec<String> = text.lines().filter_map(listed_name).collect();
-        // Only libtest2 ends with a count of tests alone. It lists them as they are found, and runs them by name.
+        // Only libtest2 ends with a bare count of tests. It lists in discovery order, but runs in name order.
         if [format!("{} tests", names.len()), "1 test".into()]
             .iter()
             .any(|count| text.lines().any(|line| line == count))
         {
             names.sort();
         }
-        // libtest ends with a count, and rustdoc gives up to two lists. A run's summary shows that there was no list.
+        // libtest ends each list with a count, and rustdoc prints up to two lists. A `test result:` line shows that the
+        // binary ran its tests instead of listing them.
         let count = |line: &str| match line.split(' ').collect::<Vec<&str>>()[..] {
             [tests, "test," | "tests,", benchmarks, "benchmark" | "benchmarks"] => {
                 Some(tests.parse::<usize>().ok()? + benchmarks.parse::<usize>().ok()?)
@@ -217,13 +219,15 @@ impl Lister<'_> {
             _ => stated == Some(names.len()),
         };
         let message = match self.harness.kind {
-            Kind::Cases => "its --list is not libtest's; to run it as one test, pass --harness TARGET=plain",
-            _ => "its --list is not libtest's; if it has a harness of its own, set `harness = false`",
+            Kind::Cases => {
+                "its --list output is not in libtest's format; to run it as one test, pass --harness TARGET=plain"
+            }
+            _ => "its --list output is not in libtest's format; if it has its own harness, set `harness = false`",
         };
         if is_a_list { Ok(names) } else { Err(Problem { message: message.into(), output: tail(&text) }) }
     }
 
-    /// In a file, the names cannot run into what the program prints as it starts. `None` if it writes none there.
+    /// Lists through `--logfile`, where names cannot mix with the binary's start-up output. `None` if none is logged.
     fn names_in_log(&self, options: &[&str]) -> Result<Option<Vec<String>>, Problem> {
         let Ok(folder) = tempfile::tempdir() else { return Ok(None) };
         let log = folder.path().join("list");
@@ -251,7 +255,7 @@ struct Discovered {
     line: u32,
 }
 
-/// It is not quite JSON, since libtest does not escape the reason of an ignored test.
+/// Parses libtest's JSON list. It is not valid JSON, since libtest does not escape the reason of an ignored test.
 fn discovered(text: &str) -> Option<Vec<Discovered>> {
     let string = |text: &str| serde_json::Deserializer::from_str(text).into_iter::<String>().next()?.ok();
     let number = |text: &str, key: &str| text.rsplit_once(key)?.1.split([',', ' ']).next()?.parse::<u32>().ok();
@@ -271,7 +275,8 @@ fn discovered(text: &str) -> Option<Vec<Discovered>> {
     (number(end, r#""total": "#)? as usize == tests.len()).then_some(tests)
 }
 
-/// The inner error says that the program ended by itself, without success.
+/// Runs `program` and returns its output. The inner error means that it failed by itself; the outer one, that it could
+/// not start or had to be killed.
 fn printed_by(program: &Program, limit: Duration) -> Result<Result<String, Problem>, Problem> {
     let cannot_start = |error: std::io::Error| Problem {
         message: format!("cannot start {}: {error}", program.path.display()),
@@ -297,7 +302,7 @@ fn printed_by(program: &Program, limit: Duration) -> Result<Result<String, Probl
     bytes.extend(process.read());
     let text = String::from_utf8_lossy(&bytes).into_owned();
     let problem =
-        |cause: &str| Problem { message: format!("asked to list its tests, it {cause}"), output: tail(&text) };
+        |cause: &str| Problem { message: format!("when asked to list its tests, it {cause}"), output: tail(&text) };
     match cause {
         Some(cause) => Err(problem(cause)),
         None if status.success() => Ok(Ok(text)),

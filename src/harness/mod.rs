@@ -1,4 +1,4 @@
-//! The programs that `cargo test` runs: what tests each has, and the command line that runs some of them.
+//! The harnesses that `cargo test` runs: which tests each has, and the command line that runs a subset of them.
 
 mod command;
 mod listing;

@@ -1,4 +1,4 @@
-//! Finds where a test is written, if its harness has not said so.
+//! Finds a test's file and line, if its harness does not report them.
 
 use std::collections::HashMap;
 use std::path::{Path, PathBuf};
@@ -9,14 +9,14 @@ use super::command::{CargoTest, Harness, Kind};
 struct Candidate<'a> {
     file: &'a Path,
     line: u32,
-    /// The parts of its file's path, and the inline modules around it.
+    /// The components of the file's path, and the inline modules around the function.
     surroundings: Vec<String>,
     has_attribute: bool,
 }
 
-/// Gives a place to each test whose line is 0. One that is not found stays at the top of its target's root file.
+/// Sets the file and line of each test whose line is 0. A test that is not found gets line 1 of its target's root file.
 ///
-/// Rustdoc's paths start at `compiled_in`.
+/// The paths in doctest names are relative to `compiled_in`.
 pub(super) fn locate(harness: &mut Harness, sources: &[PathBuf], compiled_in: &Path) {
     let mut unplaced: Vec<&mut CargoTest> = harness.tests.iter_mut().filter(|test| test.line == 0).collect();
     for test in &mut unplaced {
@@ -53,7 +53,7 @@ fn doctest_place(name: &str) -> Option<(&str, u32)> {
     Some((name.split_once(" - ")?.0, line))
 }
 
-/// It goes by lines and their indentation, which is quick, and only ever decides a place.
+/// Goes by lines and indentation instead of parsing. That is fast, and a mistake only affects a reported location.
 fn scan<'a>(file: &'a Path, root: &Path, candidates: &mut HashMap<String, Vec<Candidate<'a>>>) {
     let text = std::fs::read_to_string(file).unwrap_or_default();
     let relative = file.strip_prefix(root).unwrap_or(file).with_extension("");

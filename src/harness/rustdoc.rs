@@ -1,4 +1,4 @@
-//! What it takes to run doctests: filters without spaces, and a time limit.
+//! Support for running doctests through rustdoc: filters without spaces, and a timeout.
 
 use std::collections::BTreeSet;
 use std::ffi::{OsStr, OsString};
@@ -12,10 +12,11 @@ use crate::error::{Error, Exit, Result, bail};
 use crate::os::{crash, process};
 use crate::time_limit::{self, Poll};
 
-/// Followed by the limit in milliseconds, the file to create when that is over, and the command line of a doctest.
+/// Followed by the timeout in milliseconds, the file to create when it expires, and the doctest's command line.
 pub const LIMITER_FLAG: &str = "--as-doctest-runner";
 
-/// Filters that keep the `wanted` doctests, and the indexes of all that they keep. Only single words can be passed.
+/// Filters that select the `wanted` doctests, and the indexes of all the doctests that they select. Those can be more
+/// than `wanted`, because rustdoc only accepts single words.
 pub fn filters(names: &[&str], wanted: &[usize]) -> (Vec<String>, Vec<usize>) {
     if wanted.len() == names.len() {
         return (Vec::new(), wanted.to_vec());
@@ -42,7 +43,7 @@ pub fn takes_runner(rustdoc: &OsStr) -> bool {
     *ANSWER.get_or_init(|| Command::new(rustdoc).arg("--help").output().is_ok_and(has_option))
 }
 
-/// Has rustdoc start each doctest through this program, and that through any runner that cargo names.
+/// Makes rustdoc start each doctest through rspec-run, which in turn goes through any target runner that cargo names.
 pub fn limit_doctests(command: &mut Vec<OsString>, limit: Duration, alarm: &Path) -> io::Result<()> {
     let tool = OsString::from("--test-runtool");
     let argument = OsString::from("--test-runtool-arg");
@@ -55,7 +56,7 @@ pub fn limit_doctests(command: &mut Vec<OsString>, limit: Duration, alarm: &Path
     Ok(())
 }
 
-/// The other end of [`LIMITER_FLAG`]. Failing the doctest would not do, since that passes one that should panic.
+/// Handles [`LIMITER_FLAG`]. A timeout creates a file, because a failing exit status would pass a `should_panic` test.
 pub fn run_limited(arguments: &[OsString]) -> Result<Exit> {
     let [limit, alarm, program, arguments @ ..] = arguments else { bail!("{LIMITER_FLAG} is for rspec-run's own use") };
     let limit = Duration::from_millis(limit.to_string_lossy().parse().map_err(Error::new)?);
@@ -69,7 +70,7 @@ pub fn run_limited(arguments: &[OsString]) -> Result<Exit> {
         std::process::exit(code);
     }
     fs::write(alarm, "").map_err(Error::new)?;
-    // The runner kills rustdoc, and this with it.
+    // Wait for the runner to kill rustdoc, and this process with it.
     loop {
         thread::park();
     }

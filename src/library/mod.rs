@@ -1,4 +1,4 @@
-//! Spec libraries and their sources, as the stages hand them on.
+//! Spec libraries and their source files, as passed from stage to stage.
 
 mod inspect;
 mod pin;

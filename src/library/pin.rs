@@ -1,4 +1,4 @@
-//! Holds on to a library as it was when the run began, so that a rebuild harms neither a worker nor its successor.
+//! Pins a library as it was when the run began, so that a rebuild affects neither a running worker nor a later one.
 
 use std::fs::File;
 use std::io::{self, Read, Seek};
@@ -14,23 +14,23 @@ use crate::os::{LibraryFacts, NotLoadable, Stamp, files};
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum Loading {
-    /// Enough for what cargo builds: it puts a new file in place of the old one, which stays open here.
+    /// Safe for cargo's artifacts: cargo replaces a file instead of overwriting it, and we keep the old file open.
     InPlace,
-    /// `cp` writes over a file, which kills a process that has it mapped. What is still in cargo's target folder is
-    /// loaded in place even so.
+    /// `cp` overwrites a file in place, which kills any process that has it mapped. A library that is still in cargo's
+    /// target folder is loaded in place anyway.
     FromCopy {
-        /// Most of a debug build is of use only to a library that prints backtraces itself, as anyhow does.
+        /// Debug info is most of a debug build, and only code that prints its own backtraces, like anyhow, needs it.
         with_debug_info: bool,
     },
 }
 
 pub struct Pinned {
     pub path: PathBuf,
-    /// Another name of the same file, if it has one that other builds leave alone.
+    /// A link to the same file that other builds leave alone, or `path` if there is none.
     pub lasting_path: PathBuf,
     pub facts: LibraryFacts,
     pub stamp: Stamp,
-    /// `None` where an open file would keep its name from being used again.
+    /// `None` on systems where an open file cannot be replaced.
     original: Option<File>,
     copy: OnceLock<io::Result<PrivateCopy>>,
 }
@@ -38,12 +38,12 @@ pub struct Pinned {
 struct PrivateCopy {
     path: PathBuf,
     has_debug_info: bool,
-    /// It lives in one of these.
+    /// Keeps the copy alive: either an anonymous file or a temporary folder.
     _home: (Option<File>, Option<TempDir>),
 }
 
 impl Pinned {
-    /// The inner error says that the file is readable, but no library to load.
+    /// The inner error means that the file is readable, but is not a loadable spec library.
     pub fn open(path: &Path, loading: Loading) -> Result<std::result::Result<Pinned, LoadProblem>> {
         let cannot_read = |error: io::Error| Error::at("read", path, error);
         if !path.metadata().map_err(cannot_read)?.is_file() {
@@ -71,7 +71,7 @@ impl Pinned {
         }))
     }
 
-    /// A file that no worker loads, such as a program.
+    /// Pins a file that no worker loads, such as a test binary.
     pub fn unchecked(path: &Path) -> Result<Pinned> {
         let open = || File::open(path).and_then(|file| Ok((Stamp::of(&file)?, file)));
         open().map(|(stamp, file)| Pinned::new(path, file, stamp)).map_err(|error| Error::at("read", path, error))
@@ -91,7 +91,7 @@ impl Pinned {
         files::shared_path(self.original.as_ref()?)
     }
 
-    /// What a worker should open.
+    /// The path that a worker should load.
     pub fn load_path(&self) -> PathBuf {
         let has_its_name = || Stamp::at(&self.lasting_path).is_some_and(|now| now.identity == self.stamp.identity);
         if let (None, Some(original)) = (self.copy(), &self.original)
@@ -105,13 +105,13 @@ impl Pinned {
         self.copy().map_or(&self.lasting_path, |copy| &copy.path).clone()
     }
 
-    /// Whether [`Pinned::load_path`] can have given `path`.
+    /// Whether [`Pinned::load_path`] may have returned `path`.
     pub fn is_called(&self, path: &Path) -> bool {
         let others = [self.copy().map(|copy| copy.path.clone()), self.shared_path()];
         path == self.lasting_path || others.iter().flatten().any(|other| other == path)
     }
 
-    /// Where its debug information is, unless that has been overwritten and would mislead.
+    /// The file to read debug info from. `None` if it has been overwritten, and so would give wrong symbols.
     pub fn symbols_path(&self) -> Option<PathBuf> {
         let original = || self.shared_path().unwrap_or_else(|| self.lasting_path.clone());
         let whole = self.copy().filter(|copy| copy.has_debug_info).map(|copy| copy.path.clone());
@@ -120,7 +120,7 @@ impl Pinned {
 }
 
 impl PrivateCopy {
-    /// Of the first `length` bytes of the file that was opened at `path`.
+    /// Copies the first `length` bytes of `original`, which was opened at `path`.
     fn of(original: &File, path: &Path, length: u64) -> io::Result<PrivateCopy> {
         let fill =
             |mut copy: &File| (&*original).rewind().and_then(|()| io::copy(&mut original.take(length), &mut copy));

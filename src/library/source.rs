@@ -5,7 +5,7 @@ use std::path::{Path, PathBuf};
 use rspec_engine::Role;
 use rspec_reporters::support::source::code;
 
-/// How a file came to be found.
+/// How a file was found.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum Via {
     Name,
@@ -32,7 +32,7 @@ pub fn declares_specs(path: &Path) -> bool {
     has_code(path, &["#[spec]", "rspec_dsl::spec]"])
 }
 
-/// Whether a source file has a `#[test]`, or the like of `#[tokio::test]`.
+/// Whether a source file has a `#[test]`, or a similar attribute such as `#[tokio::test]`.
 pub fn declares_libtest_tests(path: &Path) -> bool {
     has_code(path, &["#[test]", "::test]"])
 }

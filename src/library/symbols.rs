@@ -11,22 +11,22 @@ use crate::os::symbols::DebugInfo;
 use crate::os::{SourcePlace, Symbol};
 use crate::paths;
 
-/// Reading the debug information of a huge library can take a while, but only once.
+/// Reading the debug info of a huge library is slow, but only the first time.
 const TIME_LIMIT: Duration = Duration::from_secs(3);
 
-/// A place in a compiled file.
+/// An offset in a library or executable.
 pub struct Address {
     pub file: PathBuf,
     pub offset: u64,
 }
 
-/// Questions out, answers in.
+/// To the symbolizer thread, and back.
 type Channels = (Sender<Vec<Address>>, Receiver<Vec<Frame>>);
 
 #[derive(Default)]
 pub struct Symbolizer {
     thread: Option<Channels>,
-    /// Answers that came too late, and must not be taken for later ones.
+    /// How many requests have timed out. Their answers must not be mistaken for those of later requests.
     overdue: usize,
 }
 
@@ -48,13 +48,13 @@ impl Symbolizer {
 fn start() -> Channels {
     let (questions, asked) = mpsc::channel::<Vec<Address>>();
     let (answered, answers) = mpsc::channel();
-    // If there is no thread, sending fails, and there are no frames.
+    // If the thread cannot start, sending fails and `resolve` returns no frames.
     let _ = std::thread::Builder::new().spawn(move || {
         let mut files: HashMap<PathBuf, Option<DebugInfo>> = HashMap::new();
         for addresses in asked {
             let mut frames = Vec::new();
             for Address { file, offset } in addresses {
-                // The path is a worker's word: it could name a pipe or a device.
+                // The path comes from a worker and is untrusted: it could name a pipe or a device.
                 let open = |file: &PathBuf| file.is_file().then(|| DebugInfo::open(file)).flatten();
                 if let Some(info) = files.entry(file).or_insert_with_key(open) {
                     frames.extend(info.symbols(offset).into_iter().map(frame));

@@ -1,4 +1,4 @@
-//! The target of cargo's that a unit's tests are in.
+//! The cargo target that a unit's tests belong to.
 
 use cargo_metadata::{Package, Target};
 use serde::{Deserialize, Serialize};

@@ -1,4 +1,4 @@
-//! What gives one tree of tests: a spec library, the specs of a test binary, its `#[test]`s, or a crate's doctests.
+//! A unit is the source of one test tree: a spec library, a test binary's specs, its `#[test]`s, or a crate's doctests.
 
 use std::ffi::OsString;
 use std::path::PathBuf;
@@ -12,32 +12,32 @@ use crate::observer::Activity;
 use crate::os::Program;
 use crate::paths;
 
-/// What runs the tests.
+/// The program that runs a unit's tests.
 #[derive(Clone, Debug, Default, PartialEq, Eq)]
 pub enum Host {
-    /// This program, as a worker that loads spec libraries.
+    /// rspec-run itself, as a worker that loads spec libraries.
     #[default]
     Runner,
     /// A test binary, which this command line turns into a worker for its own specs.
     SpecBinary(Vec<OsString>),
-    /// A program that knows nothing of us.
+    /// A test binary or rustdoc, driven only through its command line.
     Harness(Arc<Harness>),
 }
 
-/// What a worker is started with. Units with equal launches share a worker.
+/// How a worker is started. Units with equal launches share a worker.
 #[derive(Clone, Debug, Default, PartialEq, Eq)]
 pub struct Launch {
     pub folder: Option<PathBuf>,
     pub env: Vec<(OsString, OsString)>,
-    /// What the worker takes to be its own path, as a test binary's first argument would be.
+    /// The worker's `argv[0]`, so that it sees the path that a test binary would.
     pub name: Option<PathBuf>,
-    /// A program and its arguments that the worker is started through, such as valgrind.
+    /// The target runner and its arguments, such as valgrind.
     pub runner: Vec<OsString>,
     pub host: Host,
 }
 
 impl Launch {
-    /// How to start `command` in this folder and environment, through the runner.
+    /// How to start `command` in this folder and environment, through the target runner.
     pub fn program(&self, command: &[OsString], exported: &[(OsString, OsString)]) -> Program {
         let arguments = [&self.runner, command].concat();
         Program {
@@ -54,7 +54,7 @@ impl Launch {
     }
 }
 
-/// What a unit's tests get unless they or a rule say otherwise. Each package of a workspace can have its own.
+/// Defaults for a unit's tests, which a test or a rule can override. Each package of a workspace can have its own.
 #[derive(Clone, Copy, Debug, Default)]
 pub struct UnitDefaults {
     pub limits: Defaults,
@@ -62,7 +62,7 @@ pub struct UnitDefaults {
 }
 
 pub struct TestUnit {
-    /// The name that ids derive from: the file's, unless two libraries share that.
+    /// The name that ids derive from: the file name, unless two libraries have the same one.
     pub name: String,
     pub file: Pinned,
     pub role: Role,
@@ -70,7 +70,7 @@ pub struct TestUnit {
     /// The folder that the compiler ran in, if we know.
     pub compiled_in: Option<PathBuf>,
     pub defaults: UnitDefaults,
-    /// Begin it whenever the unit's code may run.
+    /// Begin this activity whenever the unit's code may run, so that the files it reads count as its inputs.
     pub activity: Activity,
 }
 

@@ -1,4 +1,4 @@
-//! Words for how a process ended.
+//! Describes how a process ended.
 
 use std::process::ExitStatus;
 
@@ -6,7 +6,7 @@ use rspec_worker::os::Crash;
 
 use super::platform::causes;
 
-/// What the status alone tells, unless the process chose to exit.
+/// The crash that the exit status shows. `None` if the process exited by itself.
 pub fn of(status: ExitStatus) -> Option<Crash> {
     causes::of(status)
 }
@@ -19,7 +19,7 @@ pub fn describe_end(status: ExitStatus) -> String {
     }
 }
 
-/// The message of the failure.
+/// The failure message for a crash.
 pub fn describe(crash: Crash) -> String {
     match crash.is_stack_overflow {
         true => format!("stack overflow ({}); look for endless recursion", causes::name(crash.code)),
@@ -27,7 +27,7 @@ pub fn describe(crash: Crash) -> String {
     }
 }
 
-/// Whether it is how a panic ends a process.
+/// Whether the crash is an abort, which is how a panic ends a process.
 pub fn is_abort(crash: Crash) -> bool {
     crash.code == causes::ABORT
 }

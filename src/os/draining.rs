@@ -1,13 +1,13 @@
-//! Empties a pipe that does not block.
+//! Drains a non-blocking pipe.
 
 use std::io::Read;
 use std::thread;
 use std::time::Duration;
 
-/// No pipe holds more, so one read of this much takes all that was written before it.
+/// No pipe holds more than this, so reading this much gets everything that was written before the read.
 pub const MAX_PIPE_BYTES: u64 = 1 << 20;
 
-/// Also returns whether every writer has closed the pipe.
+/// Reads what is in the pipe. Also returns whether every writer has closed it.
 pub fn drain(pipe: impl Read) -> (Vec<u8>, bool) {
     let mut bytes = Vec::new();
     let has_ended =
@@ -15,7 +15,7 @@ pub fn drain(pipe: impl Read) -> (Vec<u8>, bool) {
     (bytes, has_ended)
 }
 
-/// The same, for a pipe that is closed once every writer has closed it.
+/// Like [`drain`], but sets `pipe` to `None` once every writer has closed it.
 pub fn drain_open<Pipe>(pipe: &mut Option<Pipe>) -> Vec<u8>
 where
     for<'a> &'a Pipe: Read,
@@ -25,7 +25,7 @@ where
     bytes
 }
 
-/// Goes on emptying a pipe until every writer has closed it, so that none blocks or is killed for writing.
+/// Drains a pipe in the background until every writer has closed it, so that no writer blocks or gets a broken pipe.
 pub fn discard<Pipe: Send + 'static>(pipe: Pipe, wait: fn(&Pipe, Duration))
 where
     for<'a> &'a Pipe: Read,
@@ -35,6 +35,6 @@ where
             wait(&pipe, Duration::from_secs(1));
         }
     };
-    // Without a thread, the pipe closes.
+    // If the thread cannot start, the pipe just closes.
     let _ = thread::Builder::new().spawn(empty);
 }

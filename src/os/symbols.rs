@@ -1,4 +1,4 @@
-//! The names and lines in a library's debug information.
+//! Function names and source lines from a library's debug info.
 
 use std::path::Path;
 
@@ -26,7 +26,7 @@ impl DebugInfo {
                 symbols.push(Symbol { function: function.unwrap_or_default(), place });
             }
         }
-        // With line tables only, the debug information has bare names or none. The symbol table has the outermost.
+        // With line tables only, debug info has bare names or none. The symbol table names the outermost function.
         if let Some(name) = self.0.find_symbol(address) {
             let name = addr2line::demangle_auto(name.into(), None).into_owned();
             match symbols.last_mut() {

@@ -1,4 +1,4 @@
-//! What goes into every platform's functions, and what comes out.
+//! The types that the functions of every platform take and return.
 
 use std::ffi::{OsStr, OsString};
 use std::io;
@@ -10,32 +10,32 @@ use std::time::{Duration, SystemTime};
 pub struct Program {
     /// A bare name is looked for in `PATH`.
     pub path: OsString,
-    /// Its name for itself, and then its arguments.
+    /// The whole `argv`, starting with the program's name.
     pub arguments: Vec<OsString>,
-    /// On top of ours. Later entries win.
+    /// Added to our own environment. Later entries win.
     pub env: Vec<(OsString, OsString)>,
     pub folder: Option<PathBuf>,
-    /// The file that is its stdin, which is otherwise empty.
+    /// The file to use as stdin. Without one, stdin is empty.
     pub input: Option<PathBuf>,
 }
 
-/// What a wait for a worker has found.
+/// The result of waiting for a worker.
 pub struct Readiness {
     pub has_printed: bool,
     pub has_ended: bool,
 }
 
-/// What a program that does not handle interrupts is told instead.
+/// An event from `interrupts::notices`, for a process that does not call `handle_interrupts`.
 pub enum Notice {
     Interrupt(i32),
-    /// It goes on after Ctrl-Z.
+    /// The process has been continued after Ctrl-Z.
     #[cfg_attr(windows, expect(dead_code, reason = "Windows has no Ctrl-Z"))]
     Resumed,
 }
 
-/// Tells which files any process opens in some folders.
+/// Reports the files that any process opens in the watched folders.
 pub trait OpenEvents: Send + Sync {
-    /// Watches a file, or a folder and what is directly in it. Returns the watch's number, unless the path is gone.
+    /// Watches a file, or a folder and its direct entries. Returns the watch's id, or `None` if the path is gone.
     fn watch(&self, path: &Path) -> io::Result<Option<i32>>;
 
     fn unwatch(&self, watch: i32);
@@ -50,18 +50,18 @@ pub trait OpenEvents: Send + Sync {
 #[derive(Clone, Copy)]
 #[cfg_attr(not(any(test, target_os = "linux")), expect(dead_code, reason = "only Linux has such events"))]
 pub enum OpenEvent<'a> {
-    /// Without a name, it is the watched path itself.
+    /// Without a `name`, the watched path itself was opened.
     Opened { watch: i32, name: Option<&'a OsStr> },
     /// The system has dropped some events.
     Lost,
 }
 
-/// Why there are no [`OpenEvents`].
+/// The error on a system that has no [`OpenEvents`].
 pub(super) fn no_open_events() -> io::Error {
     io::Error::new(io::ErrorKind::Unsupported, "this system does not tell which files are opened")
 }
 
-/// What changes when a file is replaced or written to.
+/// The metadata that changes when a file is replaced or written to.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
 pub struct Stamp {
     pub identity: (u64, u64),
@@ -94,16 +94,16 @@ impl Format {
     }
 }
 
-/// What a shared library's file says of it.
+/// What inspecting a shared library's file reveals.
 #[derive(Debug, Default)]
 pub struct LibraryFacts {
-    /// The rest of the name of each export that starts with the prefix that was asked for.
+    /// The exports that start with the requested prefix, with the prefix removed.
     pub exports: Vec<String>,
     /// The loader reads this much of the file. The rest is symbols and debug information.
     pub loaded_bytes: u64,
-    /// It finds its dependencies relative to its own path, so a copy would not load.
+    /// The library finds its dependencies relative to its own path, so a copy would not load.
     pub is_anchored: bool,
-    /// The room that a process must set aside for its thread-local values before it starts.
+    /// The static thread-local storage that a process must reserve at start-up in order to load the library.
     pub reserved_thread_bytes: u64,
 }
 
@@ -122,7 +122,7 @@ pub enum NotLoadable {
     OtherSystem(Format),
 }
 
-/// One call at an address. There are several where calls were inlined.
+/// One function call at an address. With inlining, an address has several.
 #[derive(Debug, Default)]
 pub struct Symbol {
     pub function: String,

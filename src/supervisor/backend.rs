@@ -1,4 +1,4 @@
-//! The one way in which the supervisor meets whatever runs specs.
+//! The interface between the supervisor and a back end that runs specs.
 
 use std::time::Duration;
 
@@ -9,39 +9,39 @@ use rspec_worker::protocol::{Finished, PanicStatus, ThreadPanic};
 use super::control::{Control, StopRequest};
 use crate::library::TestUnit;
 
-/// Gives trees and runs plans. Selection, retries, bail and reporting are all done above this.
+/// Loads libraries and runs their steps. Selection, retries, bail and reporting are all done in the layers above.
 ///
-/// Each request returns at once, and is answered through [`Backend::news`]. The next one may be made when the answer
-/// has come: [`WorkerUpdate::Lost`], [`WorkerUpdate::Stopped`], or a [`WorkerUpdate::Finished`] that ends the script.
+/// Each request returns at once, and is answered through [`Backend::news`]. Make the next request only after the
+/// answer: [`WorkerUpdate::Lost`], [`WorkerUpdate::Stopped`], or a [`WorkerUpdate::Finished`] that ends the script.
 pub trait Backend: Send {
-    /// Asks for the nodes of `library`, which steps will know by `number`.
+    /// Asks the worker to load `library` and send its nodes. Later steps refer to the library by `number`.
     fn load(&mut self, number: u32, library: &TestUnit, timeout_ms: u64);
 
-    /// Asks for the steps of `script` to be taken, until one does not pass.
+    /// Asks the worker to run the steps of `script`, until one does not pass.
     fn run(&mut self, script: Script);
 
-    /// Asks it to end, as a program does when its `main` returns.
+    /// Asks the worker to exit, as a program does when its `main` returns.
     fn exit(&mut self, timeout_ms: u64);
 
-    /// The next thing that it has to tell, without waiting.
+    /// The next update, without waiting.
     fn news(&mut self) -> Option<WorkerUpdate>;
 
-    /// The tests and hooks that are running, and for how long each has been.
+    /// The tests and hooks that are running, each with its elapsed time.
     fn running(&self) -> Vec<(NodeId, Duration)> {
         Vec::new()
     }
 
-    /// Call this when there is no news. It lets the work go on for a little, and holds it to its time limit.
+    /// Waits briefly for progress, and enforces the timeout. Call this when there is no news.
     fn wait(&mut self, control: &Control);
 }
 
-/// Steps to take.
+/// The steps to run, as long as each one passes.
 pub struct Script {
-    /// There is at least one. A test's clean-up is left out if the test asked for none.
+    /// Never empty. A test's clean-up step is skipped if the test registered no clean-up.
     pub steps: Box<dyn Iterator<Item = Step> + Send>,
-    /// These steps go on despite this request, and any lesser one.
+    /// The steps run in spite of this stop request, and of any weaker one.
     pub despite: Option<StopRequest>,
-    /// Whether the main thread is delivering messages meanwhile.
+    /// Whether the script is part of a job, during which the main thread delivers messages.
     pub is_job: bool,
 }
 
@@ -65,11 +65,11 @@ pub enum WorkerUpdate {
 }
 
 pub struct LostWorker {
-    /// How that ends the step that it was in.
+    /// The result of the step that the worker was in.
     pub finished: Finished,
     pub output: String,
-    /// Whether it ended as [`Backend::exit`] asks.
+    /// Whether the worker exited normally, as it should after [`Backend::exit`].
     pub is_clean: bool,
-    /// If it crashed on a thread that a spec started: whose.
+    /// If the worker crashed on a thread that a test or hook started, that test or hook.
     pub thread_of: Option<NodeId>,
 }

@@ -1,4 +1,4 @@
-//! Output in bounded memory.
+//! Keeps the start and the end of long output, so that memory stays bounded.
 
 use std::collections::VecDeque;
 

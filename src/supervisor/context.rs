@@ -1,4 +1,4 @@
-//! What every executor reads.
+//! The read-only state that all executors share.
 
 use std::collections::HashMap;
 use std::sync::{Mutex, PoisonError};
@@ -19,11 +19,11 @@ use crate::test_settings::SettingsByTest;
 pub struct Context<'a> {
     pub libraries: &'a [TestUnit],
     pub settings: Settings,
-    /// It grows by [`Context::add_library`], before any job runs.
+    /// Grows through [`Context::add_library`], before any job runs.
     pub tree: Tree,
-    /// It is set once all libraries are loaded.
+    /// Set once all libraries are loaded.
     pub rules: ProcessRules,
-    /// Of each library's declarations, to tell whether a reload gave the same.
+    /// The hash of each library's declarations, to detect a reload that declares something else.
     hashes: Vec<u64>,
     /// For each library that is a harness, the numbers of its tests' nodes.
     test_numbers: HashMap<u32, Vec<u32>>,
@@ -55,7 +55,7 @@ impl<'a> Context<'a> {
         self.add_library(library, 0);
     }
 
-    /// The place of a test in its harness's list.
+    /// The index of a test in its harness's list.
     pub fn test_index(&self, test: NodeId) -> Option<usize> {
         self.test_numbers.get(&test.library)?.binary_search(&test.number).ok()
     }
@@ -65,7 +65,7 @@ impl<'a> Context<'a> {
         self.hashes[library as usize]
     }
 
-    /// Gives a failure in `library` the paths that reports show, values that suit a diff, and names for its frames.
+    /// Prepares a failure in `library` for reports: resolves paths, lays values out for a diff, and symbolizes frames.
     pub fn failure(&self, mut raw: RawFailure, library: u32, modules: &[Module]) -> Failure {
         if let Some(values) = raw.values.as_mut().filter(|values| values.are_from_message) {
             values.actual = layout::over_lines(&values.actual);
@@ -84,7 +84,7 @@ impl<'a> Context<'a> {
 
     fn address(&self, address: u64, unit: u32, modules: &[Module]) -> Option<Address> {
         let module = modules.iter().find(|module| module.addresses.contains(&address))?;
-        // The worker's own program has no path. Its frames are of interest unless it is the runner.
+        // The module of the worker's own executable has no path. Keep its frames only if it is a test binary.
         let own = match module.path.is_empty() {
             true => Some(self.libraries.get(unit as usize).filter(|unit| unit.launch.host != Host::Runner)?),
             false => self.libraries.iter().find(|library| library.file.is_called(module.path.as_ref())),
@@ -93,7 +93,7 @@ impl<'a> Context<'a> {
         Some(Address { file, offset: address.wrapping_sub(module.bias) })
     }
 
-    /// What a message calls a node.
+    /// How messages refer to a node.
     pub fn name(&self, node: NodeId) -> String {
         let step = Step { action: Action::Call(node), timeout_ms: 0, test: None };
         match node.number {
@@ -103,7 +103,7 @@ impl<'a> Context<'a> {
         }
     }
 
-    /// The event for something that a library did outside any step, such as "loading": a failure, or just output.
+    /// The event for what a library did outside any step, such as "loading": a fault if it failed, or else its output.
     pub fn library_event(
         &self,
         library: u32,

@@ -1,4 +1,4 @@
-//! What executors share to know when to stop.
+//! The state that tells executors when to stop.
 
 use std::sync::atomic::{AtomicU64, AtomicUsize, Ordering::Relaxed};
 
@@ -10,10 +10,10 @@ use crate::os::interrupts;
 /// About how many bytes may wait for the reporters before workers pause.
 const MAX_BACKLOG: usize = 8 << 20;
 
-/// Why no further step should begin. A later one outweighs an earlier one.
+/// Why no further step should begin. Later variants take priority over earlier ones.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
 pub enum StopRequest {
-    /// The reporters are behind. Waiting between steps keeps memory bounded without eating into any time limit.
+    /// The reporters are behind. Waiting between steps keeps memory bounded, and counts against no timeout.
     Pause,
     Bail,
     /// Also cuts short a body that is waiting.
@@ -21,7 +21,7 @@ pub enum StopRequest {
 }
 
 impl StopRequest {
-    /// Why tests are not run, if this is for good.
+    /// Why the remaining tests are not run. `None` for a pause, which is temporary.
     pub fn cause(self) -> Option<Cause> {
         match self {
             StopRequest::Pause => None,
@@ -44,7 +44,7 @@ pub struct Control {
 }
 
 impl Control {
-    /// Asks to bail once there are `max_failures`.
+    /// Requests a bail once there are `max_failures` failures.
     pub fn new(max_failures: Option<u64>) -> Control {
         Control { max_failures, ..Control::default() }
     }
@@ -67,7 +67,7 @@ impl Control {
         self.failures.store(0, Relaxed);
     }
 
-    /// How many steps ended with their worker, whose coverage counts are gone.
+    /// How many workers were lost during a step. Their coverage counts are lost too.
     pub fn lost_workers(&self) -> usize {
         self.lost_workers.load(Relaxed)
     }
@@ -81,17 +81,17 @@ impl Control {
         &self.running
     }
 
-    /// A message of this size now waits for the reporters.
+    /// Records that a message of this size is queued for the reporters.
     pub fn add_backlog(&self, bytes: usize) {
         self.backlog.fetch_add(bytes, Relaxed);
     }
 
-    /// The reporters have had a message of this size.
+    /// Records that a message of this size has been delivered.
     pub fn remove_backlog(&self, bytes: usize) {
         self.backlog.fetch_sub(bytes, Relaxed);
     }
 
-    /// Whether the reporters have had every message so far.
+    /// Whether every message so far has been delivered to the reporters.
     pub fn is_all_reported(&self) -> bool {
         self.backlog.load(Relaxed) == 0
     }

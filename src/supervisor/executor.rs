@@ -34,7 +34,7 @@ pub struct Executor<'a> {
     pool: &'a WorkerPool,
     spares: Option<SpareWorkers>,
     workers_started: usize,
-    /// What rules and groups add to the environment of the current tests.
+    /// The environment variables that rules and groups add for the current tests.
     variables: Vec<(OsString, OsString)>,
 }
 
@@ -43,7 +43,7 @@ impl<'a> Executor<'a> {
         Executor { context, outbox, worker: None, pool, spares: None, workers_started: 0, variables: Vec::new() }
     }
 
-    /// Gives the executor a worker to go on with, in place of any that it has.
+    /// Gives the executor a worker to continue with, dropping any that it has.
     pub fn put_worker(&mut self, worker: Worker) {
         self.worker = Some(worker);
     }
@@ -108,7 +108,8 @@ impl<'a> Executor<'a> {
         let mut event_builder =
             EventBuilder::start(tree, &plan, limits, control.failures(), halted.or(control.halted()));
         while event_builder.step().is_some() {
-            // The step may be an `after` hook of suites whose tests, all pending, have had their verdicts.
+            // The step may be an `after` hook of a suite whose tests are all pending and already reported, so include
+            // the library of the last reported test.
             let later_tests = &tests[event_builder.machine().decided().saturating_sub(1)..];
             flush(&mut event_builder, &self.outbox);
             match self.prepare(later_tests.iter().map(|test| test.library).collect()) {
@@ -122,7 +123,7 @@ impl<'a> Executor<'a> {
         flush(&mut event_builder, &self.outbox);
     }
 
-    /// Makes sure of a worker that has loaded these libraries and the `--require` ones.
+    /// Ensures that the executor has a worker that has loaded `libraries` and the `--require` ones.
     pub fn prepare(&mut self, libraries: BTreeSet<u32>) -> Result<(), Cause> {
         let context = self.context;
         let needed: Vec<u32> = context.tree.tops(Role::Support).map(|top| top.library).chain(libraries).collect();
@@ -155,7 +156,7 @@ impl<'a> Executor<'a> {
             return Ok(worker);
         }
         self.workers_started += 1;
-        // A target's runner may serve one program at a time.
+        // A target runner may be able to run only one program at a time, so start no spare workers under it.
         if !launch.runner.is_empty() {
             self.spares = None;
         } else if self.workers_started > 2 && self.spares.as_ref().is_none_or(|spares| spares.launch != *launch) {
@@ -176,7 +177,7 @@ impl<'a> Executor<'a> {
         let outbox = &self.outbox;
         let mut is_running = false;
         let mut halted_by = None;
-        // The attempt whose delay is over.
+        // The retry whose delay has been waited out.
         let mut due_retry: Option<Retry> = None;
         while let Some(step) = event_builder.step() {
             if !is_running {
@@ -232,7 +233,7 @@ impl<'a> Executor<'a> {
         self.worker = Some(worker);
     }
 
-    /// Lets the worker exit, and reports whatever goes wrong or is printed on the way.
+    /// Asks the worker to exit, and reports any failure or output during the exit.
     pub fn retire(&mut self) {
         let Some(mut worker) = self.worker.take() else { return };
         let units = worker.loaded().iter().map(|&library| &self.context.libraries[library as usize]);
@@ -265,7 +266,8 @@ impl Retry {
     }
 }
 
-/// Cuts `tests` wherever the next needs another process. A test stays with those that it needs, whatever the rules say.
+/// Splits `tests` wherever the next test needs another process. A test stays with the tests that it depends on,
+/// whatever the rules say.
 fn split_by_process<'t>(Context { tree, rules, settings, .. }: &Context<'_>, tests: &'t [NodeId]) -> Vec<&'t [NodeId]> {
     if !rules.may_split_suites() || settings.hosting == Hosting::InProcess {
         return vec![tests];

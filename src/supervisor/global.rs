@@ -12,7 +12,7 @@ use super::control::Control;
 use super::executor::Executor;
 use super::worker::{Answer, Worker};
 
-/// Runs the set-ups up to the first that fails, and returns why no test may run.
+/// Runs the global set-up hooks until one fails. Returns the cause if no test may run.
 pub fn set_up(executor: &mut Executor<'_>) -> Option<Cause> {
     for hook in executor.context.tree.root_hooks(Kind::GlobalSetup) {
         match call(executor, hook) {
@@ -24,7 +24,7 @@ pub fn set_up(executor: &mut Executor<'_>) -> Option<Cause> {
     None
 }
 
-/// Runs every teardown, and then what the global hooks deferred.
+/// Runs every global teardown hook, and then the clean-ups that the global hooks deferred.
 pub fn tear_down(executor: &mut Executor<'_>) {
     for hook in executor.context.tree.root_hooks(Kind::GlobalTeardown) {
         call(executor, hook);
@@ -65,7 +65,7 @@ fn take(executor: &mut Executor<'_>, step: Step) -> Outcome {
     report.end.outcome
 }
 
-/// Reads what the global worker prints during the run, or a server in it would block on its log.
+/// Reads the global worker's output during the run. Otherwise a server in that worker would block when it logs.
 pub struct OutputDrainer {
     is_released: Arc<AtomicBool>,
     thread: JoinHandle<Worker>,
@@ -76,7 +76,7 @@ impl OutputDrainer {
         let is_released = Arc::new(AtomicBool::new(false));
         let is_over = is_released.clone();
         let thread = thread::Builder::new().spawn(move || {
-            // It has nothing to cut short: after an interrupt it must live on for the teardown.
+            // This worker has no step to interrupt, and must survive an interrupt to run the teardown.
             worker.drain(&Control::ignoring_interrupts(), || is_over.load(Ordering::SeqCst));
             worker
         })?;

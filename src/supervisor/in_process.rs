@@ -18,7 +18,7 @@ use crate::os;
 
 struct Mailbox {
     sender: Sender<WorkerUpdate>,
-    /// Of the current load. Nobody reads the nodes until it ends, so an endless one must not be kept.
+    /// The size of the current load's nodes. They queue up until the load ends, so an endless load must be stopped.
     node_bytes: usize,
 }
 
@@ -34,7 +34,7 @@ impl Link for Mailbox {
             Record::Env(name, value) => WorkerUpdate::Env(name, value),
             Record::ThreadPanicked(panic) => WorkerUpdate::ThreadPanicked(panic.into()),
             Record::ThreadFate(number, status) => WorkerUpdate::ThreadFate(number, status),
-            // The rest matters only if the process is lost, and then so is the runner.
+            // The other records matter only if the worker's process dies, and here that is the runner's own.
             _ => return,
         };
         let _ = self.sender.send(news);
@@ -148,7 +148,7 @@ impl Backend for InProcess {
             return self.tell(WorkerUpdate::Stopped);
         }
         let mut finished = match step.action {
-            // The global hooks share this worker, and what they hold must outlast every job.
+            // The global hooks share this worker, and their values must outlive every job.
             Action::LeaveSuite(None) if self.is_job => Finished::passed(),
             _ => self.take(step),
         };

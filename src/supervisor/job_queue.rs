@@ -1,13 +1,13 @@
-//! Hands out jobs that may overlap. One whose group is full lets later jobs go first, so that no core stands idle.
+//! Hands out jobs that may overlap. A job whose group is full lets later jobs go first, so that no core stands idle.
 
 use std::collections::{BTreeMap, VecDeque};
 
-/// More jobs than this are not set aside, since `--repeat` can make millions.
+/// A cap on the jobs that are set aside, since `--repeat` can create millions.
 const MAX_SET_ASIDE: usize = 100_000;
 
 pub struct JobQueue<Jobs: Iterator> {
     jobs: Jobs,
-    /// By the number of their group.
+    /// Keyed by the index of the job's group.
     set_aside: BTreeMap<usize, VecDeque<Jobs::Item>>,
 }
 

@@ -1,4 +1,4 @@
-//! Cuts the tests into jobs, and says which of those may run at the same time.
+//! Splits the tests into jobs, and decides which jobs may run at the same time.
 
 use std::cmp::Reverse;
 use std::ops::Range;
@@ -12,24 +12,24 @@ use crate::harness;
 
 /// By what factor a test's duration can differ from run to run.
 const NOISE: u64 = 3;
-/// How many chunks of a spread suite there are for each executor, at most.
+/// The most chunks per executor into which a parallel suite is split.
 const CHUNKS_PER_EXECUTOR: usize = 32;
 const SUITE_HOOKS: [Kind; 2] = [Kind::Before, Kind::After];
 
-/// For about how many microseconds a test will run. It is never 0.
+/// A test's estimated duration in microseconds. It is never 0.
 pub type Costs<'a> = &'a (dyn Fn(NodeId) -> u64 + Sync);
 
-/// Tests that one worker runs in one go, if it survives.
+/// Tests that run in sequence in one worker, unless the worker is lost.
 #[derive(Clone, Copy)]
 pub struct Job<'a> {
-    /// Its place in the report.
+    /// The job's position in the report.
     pub number: usize,
     pub tests: &'a [NodeId],
     /// Whether the next job must have a new worker.
     pub ends_worker: bool,
 }
 
-/// Jobs that may overlap each other, and no others.
+/// Jobs that may run at the same time as each other, but not as the jobs of another set.
 pub struct JobSet<'a> {
     pub executors: usize,
     /// In the order in which to start them.
@@ -38,7 +38,7 @@ pub struct JobSet<'a> {
 
 /// The jobs of all the rounds of a run.
 pub struct Jobs<'a> {
-    /// Those of the first round.
+    /// The job sets of the first round.
     job_sets: Vec<Vec<Job<'a>>>,
     count: usize,
     rounds: usize,
@@ -68,7 +68,7 @@ impl<'a> Jobs<'a> {
         starts.sort_unstable();
         let job = |part: Range<usize>| Job {
             number: starts.partition_point(|&start| start < part.start),
-            // Each round has new workers, and where jobs overlap, any may be a worker's last of the round.
+            // Each round needs new workers. Where jobs overlap, any job may be its worker's last of the round.
             ends_worker: is_isolated
                 || if executors > 1 { rounds > 1 || splitter.shares_hooks(&part) } else { part.end == tests.len() },
             tests: &tests[part],
@@ -83,7 +83,7 @@ impl<'a> Jobs<'a> {
         }
     }
 
-    /// One after the other.
+    /// The job sets of all rounds, which must run one after another.
     pub fn job_sets(&self) -> impl Iterator<Item = JobSet<'_>> {
         let together = if self.overlaps_rounds { self.rounds } else { 1 };
         (0..self.rounds).step_by(together).flat_map(move |first| {
@@ -108,7 +108,7 @@ struct Splitter<'a> {
     repeats: bool,
 }
 
-/// The places of some tests among all.
+/// A range of indexes into the tests of the run.
 type Part = Range<usize>;
 
 impl Splitter<'_> {
@@ -116,7 +116,7 @@ impl Splitter<'_> {
         self.tests[part.clone()].iter().map(|&test| (self.costs)(test)).sum()
     }
 
-    /// The suite over whose tests `test` is spread.
+    /// The parallel suite that `test` is in, if its tests are spread over several executors.
     fn spread_in(&self, test: NodeId) -> Option<NodeId> {
         if self.executors <= 1 {
             return None;
@@ -124,13 +124,13 @@ impl Splitter<'_> {
         self.context.tree[test].parallel_suite().map(|suite| test.sibling(suite))
     }
 
-    /// How fine the jobs are where nothing is spread.
+    /// How finely to split tests into jobs outside a parallel suite.
     fn granularity(&self, test: NodeId) -> Granularity {
         let Context { libraries, settings, rules, .. } = self.context;
         match libraries[test.library as usize].launch.harness().map(|harness| harness.kind) {
-            // Each doctest has a process of its own as it is.
+            // Each doctest already has its own process.
             Some(harness::Kind::Rustdoc) => Granularity::Library,
-            // The tests that share a process need not be neighbours, so one job must have them all.
+            // Tests exempt from `--isolate` share a process but need not be adjacent, so one job must have them all.
             Some(_) if rules.has_exempt_test(test.library) => Granularity::Library,
             _ if settings.hosting == Hosting::Isolated && rules.is_isolated(test) => Granularity::Test,
             _ if self.overlaps_suites => Granularity::Suite,
@@ -138,7 +138,7 @@ impl Splitter<'_> {
         }
     }
 
-    /// All top-level suites at once, the longest first. Then those of which only a piece is spread, each by itself.
+    /// One job set with all top-level suites, the longest first. Partly parallel suites follow, each by itself.
     fn overlapped(&self) -> Vec<Vec<Part>> {
         let mut job_sets = vec![Vec::new()];
         for suite in split::parts(&self.context.tree, self.tests, &|test| self.granularity(test)) {
@@ -151,7 +151,7 @@ impl Splitter<'_> {
         job_sets
     }
 
-    /// The tests of `range` in their order. Only those that are spread overlap.
+    /// The job sets for `range`, in test order. Only the tests of a parallel suite overlap.
     fn job_sets(&self, range: Part) -> Vec<Vec<Part>> {
         let Context { tree, settings, libraries, .. } = self.context;
         let tests = self.tests;
@@ -159,7 +159,7 @@ impl Splitter<'_> {
             |test: NodeId| self.spread_in(test).map_or_else(|| self.granularity(test), |_| Granularity::Test);
         let parts = split::parts(tree, &tests[range.clone()], &granularity).into_iter();
         let parts: Vec<Part> = parts.map(|part| range.start + part.start..range.start + part.end).collect();
-        // What a test needs can tie it to tests that are not spread.
+        // A test's dependencies can tie it to tests outside the parallel suite.
         let spread_in = |part: &Part| {
             let first: NodeId = self.spread_in(tests[part.start])?;
             tests[part.clone()].iter().all(|&test| self.spread_in(test) == Some(first)).then_some(first)
@@ -180,14 +180,15 @@ impl Splitter<'_> {
         parts.chunk_by(go_together).map(job_set).collect()
     }
 
-    /// One chunk for each executor, or many that executors take as they come free, if starting one costs nothing.
+    /// Groups `parts` into one chunk per executor. If starting a chunk needs no set-up, it makes many smaller chunks,
+    /// which executors take as they come free.
     fn even_out(&self, parts: &[Part]) -> Vec<Part> {
         let tree = &self.context.tree;
         let needs_set_up =
             |&test: &NodeId| tree[test].shares_values() || tree.lineage(test).any(|suite| self.has_hooks(suite));
         let tests = &self.tests[parts[0].start..parts[parts.len() - 1].end];
         let is_costly = self.repeats || self.has_root_hooks() || tests.iter().any(needs_set_up);
-        // Durations vary from run to run, so those near the median count as that.
+        // Durations vary from run to run, so treat those near the median as equal to it.
         let mut costs: Vec<u64> = parts.iter().map(|part| self.cost(part)).collect();
         let median = *costs.select_nth_unstable(parts.len() / 2).1;
         let steady = |cost: u64| if (median / NOISE..=median * NOISE).contains(&cost) { median } else { cost };
@@ -204,7 +205,7 @@ impl Splitter<'_> {
         SUITE_HOOKS.iter().any(|&kind| self.context.tree.root_hooks(kind).next().is_some())
     }
 
-    /// Whether a neighbour runs some of the same `before` or `after` hooks, which expect to run once in a process.
+    /// Whether an adjacent job runs some of the same `before` or `after` hooks, which expect to run once per process.
     fn shares_hooks(&self, part: &Part) -> bool {
         let tree = &self.context.tree;
         let is_cut_at = |place: usize| match (place.checked_sub(1), self.tests.get(place)) {

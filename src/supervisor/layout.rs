@@ -10,7 +10,7 @@ pub fn over_lines(value: &str) -> String {
         return if text.contains("\\n") { split_at_newlines(text) } else { value.to_owned() };
     }
     let mut spread = String::with_capacity(value.len() * 2);
-    // For each open group: whether it is spread.
+    // For each open bracket: whether its group is spread over lines.
     let mut groups: Vec<bool> = Vec::new();
     let mut copied = 0;
     for (at, c) in outside_quotes(value) {

@@ -1,4 +1,4 @@
-//! Has a worker load a library: for the first time, to get its tree, or again after a restart.
+//! Loads a library in a worker: first to get its tree, and again in each new worker.
 
 use std::hash::{DefaultHasher, Hasher};
 use std::sync::Arc;
@@ -13,7 +13,7 @@ use super::settings::Hosting;
 use super::worker::{Answer, Worker};
 use crate::paths;
 
-/// Why a load gave no tree. The worker may be gone, or hold half a library.
+/// Why a load produced no tree. The worker may be gone, or may hold a partly loaded library.
 pub enum NotLoaded {
     Failed(Box<Failure>),
     Interrupted,
@@ -49,7 +49,7 @@ impl<'a> Loader<'a> {
         Ok((builder.finish().map_err(refused)?, hash))
     }
 
-    /// The tree of a library that has no worker, since its nodes are known.
+    /// Builds the tree from known nodes, for a harness, which needs no worker to load.
     pub fn declared(&self, nodes: Vec<Declaration<'_>>) -> Result<Library, Box<Failure>> {
         let locate = self.locator();
         let mut builder = self.builder(&locate);
@@ -57,7 +57,7 @@ impl<'a> Loader<'a> {
         built.map_err(|problem| Failure::new(FailureKind::Error, problem).into())
     }
 
-    /// Loads it in a new worker, and works out which of its nodes there are which of the tree's.
+    /// Loads the library in a new worker, and maps the tree's nodes to those that the library declares there.
     pub fn again(&mut self, worker: &mut Worker) -> Result<(), NotLoaded> {
         let mut encoded = Vec::new();
         let hash = self.exchange(worker, &mut |nodes| {
@@ -74,7 +74,7 @@ impl<'a> Loader<'a> {
         Ok(())
     }
 
-    /// What stands in the tree for a library that did not load.
+    /// An empty placeholder for a library that did not load.
     pub fn empty(&self) -> Library {
         self.builder(&|file| file.into()).finish().expect("an empty library has no order to get wrong")
     }
@@ -100,7 +100,8 @@ impl<'a> Loader<'a> {
                 Answer::Nodes(nodes) => {
                     hasher.write(&nodes);
                     accepted = accepted.and_then(|()| on_nodes(&nodes));
-                    // A process may be declaring without end, and is thrown away. This one must be heard out.
+                    // Give up at once on a worker process, which may be declaring without end and can be dropped. An
+                    // in-process worker is kept, so its updates must be read to the end.
                     if context.settings.hosting != Hosting::InProcess {
                         accepted.clone().map_err(refused)?;
                     }

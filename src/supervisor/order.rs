@@ -7,12 +7,13 @@ use rspec_engine::event::Subject;
 
 use super::outbox::Message;
 
-/// Passes on the messages of the earliest unfinished job as they come, and holds those of later jobs.
+/// Forwards the messages of the earliest unfinished job as they come, and buffers those of later jobs.
 pub struct Sequencer<'a> {
     deliver: &'a mut dyn FnMut(Message),
     current: usize,
     held: BTreeMap<usize, Vec<Option<Message>>>,
-    /// Where jobs cut suites, each enters and leaves them. The ends wait here in case the next job re-enters.
+    /// A suite that is split into jobs starts and ends in each. Its end events wait here, in case the next job starts
+    /// the suite again.
     suite_ends: Option<Vec<Subject>>,
 }
 
@@ -21,7 +22,7 @@ impl<'a> Sequencer<'a> {
         Sequencer { deliver, current: 0, held: BTreeMap::new(), suite_ends: joins_suites.then(Vec::new) }
     }
 
-    /// Takes a message about `job`; `None` says that the job has ended. A failure is named out of turn.
+    /// Takes a message from `job`; `None` means that the job has ended. [`Message::Failing`] is delivered at once.
     pub fn take(&mut self, job: usize, message: Option<Message>) {
         if let Some(failing @ Message::Failing(_)) = message {
             return (self.deliver)(failing);

@@ -9,7 +9,7 @@ use rspec_engine::event::{Counts, Subject};
 use super::control::Control;
 use super::running::Titles;
 
-/// What the supervisor has to tell.
+/// A message from the supervisor to the reporting stage.
 pub enum Message {
     Events(Vec<Event>),
     /// Output under `--no-capture`.
@@ -17,7 +17,7 @@ pub enum Message {
     /// A test has failed, and its result may take a while to follow.
     Failing(Subject),
     Warning(String),
-    /// What is running now. It comes several times a second, whether or not anything else does.
+    /// The tests and hooks that are running now. Sent several times a second, even if nothing else happens.
     Running(Titles),
 }
 
@@ -25,7 +25,7 @@ pub struct Envelope {
     pub job: usize,
     /// `None` says that the job has ended.
     pub message: Option<Message>,
-    /// What it adds to the backlog.
+    /// The message's size in the backlog.
     pub bytes: usize,
 }
 
@@ -44,12 +44,12 @@ impl Outbox {
         &self.control
     }
 
-    /// What is sent from now on is reported in the turn of this job.
+    /// Marks the messages from now on as those of `job`, which sets their position in the report.
     pub fn begin_job(&mut self, job: usize) {
         self.job = job;
     }
 
-    /// Says what the job is running. `titles` is called only when the last ones are old.
+    /// Publishes what the job is running. `titles` is called only when the previous titles are stale.
     pub fn show_running(&self, titles: &dyn Fn() -> Titles) {
         self.control.running().tell(self.job, titles);
     }

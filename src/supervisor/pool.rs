@@ -19,7 +19,7 @@ type Variables = Vec<(OsString, OsString)>;
 
 pub struct WorkerPool {
     settings: Settings,
-    /// What the global set-up has exported.
+    /// The environment variables that the global set-up exported.
     exported: Variables,
     /// Workers that have loaded libraries, kept so that those need not be loaded twice.
     idle: Mutex<Vec<Worker>>,
@@ -34,7 +34,7 @@ impl WorkerPool {
         self.idle.lock().unwrap_or_else(PoisonError::into_inner)
     }
 
-    /// Keeps `worker` for the next executor that it suits.
+    /// Keeps `worker` for the next executor that can use it.
     pub fn put_back(&self, worker: Option<Worker>) {
         self.idle().extend(worker);
     }
@@ -92,16 +92,16 @@ fn start(launch: &Arc<Launch>, exported: &Variables, settings: &Settings) -> io:
     Ok(Worker::new(launch.clone(), backend))
 }
 
-/// Starts the next worker while the current one runs, for an executor that goes through many.
+/// Starts the next worker while the current one runs, for an executor that uses many workers.
 ///
-/// A spare has loaded nothing, so no spec's code ever runs beside another's.
+/// A spare worker has loaded nothing, so no spec code runs in it early.
 pub struct SpareWorkers {
     pub launch: Arc<Launch>,
     running: Option<(Receiver<io::Result<Worker>>, JoinHandle<()>)>,
 }
 
 impl SpareWorkers {
-    /// `None` if it cannot start one. The caller then tries for itself, and so learns why.
+    /// `None` if a worker could not be started. The caller then starts one itself, and so gets the error.
     pub fn take(&self) -> Option<Worker> {
         self.running.as_ref()?.0.recv().ok()?.ok()
     }

@@ -14,14 +14,14 @@ use crate::test_settings::SettingsByTest;
 
 const RETRY_NAP: Duration = Duration::from_millis(10);
 
-/// The variables of a test's rules, and the group whose setup adds more.
+/// The environment variables from a test's rules, and the group whose setup adds more.
 #[derive(Default, PartialEq)]
 struct Environment {
     variables: Vec<(OsString, OsString)>,
     group: Option<usize>,
 }
 
-/// What some tests' settings come to.
+/// What one set of test settings requires of the process.
 #[derive(Clone, Copy, Default)]
 struct Needs {
     environment: usize,
@@ -33,9 +33,9 @@ struct Needs {
 pub struct ProcessRules {
     pub settings: SettingsByTest,
     pub groups: Groups,
-    /// For each of the distinct settings.
+    /// One for each entry of `settings.distinct`.
     needs: Vec<Needs>,
-    /// The first adds nothing.
+    /// The first is the empty environment.
     environments: Vec<Environment>,
     /// By library: whether a rule exempts one of its tests from `--isolate`.
     has_exempt_test: Vec<bool>,
@@ -89,7 +89,7 @@ impl ProcessRules {
         self.needs(test).environment
     }
 
-    /// The number of its group.
+    /// The index of the test's group.
     pub fn group(&self, test: NodeId) -> Option<usize> {
         self.needs(test).group
     }
@@ -125,7 +125,7 @@ impl ProcessRules {
         }
     }
 
-    /// For each group of `tests` that have a body to run, its number and its first test.
+    /// The index and first test of each group among `tests`, ignoring skipped tests.
     fn groups_of(&self, tree: &Tree, tests: &[NodeId]) -> Vec<(usize, NodeId)> {
         let mut groups: Vec<(usize, NodeId)> = Vec::new();
         for &test in tests {
@@ -142,12 +142,12 @@ impl ProcessRules {
     /// Waits for the right to run up to `threads` of `tests` at once, unless the run is stopped meanwhile.
     pub fn take_turns(&self, tree: &Tree, tests: &[NodeId], threads: usize, outbox: &Outbox) -> Vec<Turn<'_>> {
         let mut groups: Vec<(usize, NodeId)> = self.groups_of(tree, tests);
-        // Everyone takes them in the same order, so no two can wait for each other.
+        // Every thread takes turns in the same order, so no two can deadlock.
         groups.sort_by_key(|&(group, _)| group);
         groups.into_iter().filter_map(|(group, _)| self.groups.states[group].take_turn(threads, outbox)).collect()
     }
 
-    /// Sets up the groups of `tests`, which share a process. Returns the variables for it, or why it cannot start.
+    /// Sets up the groups of `tests`, which share a process. Returns its environment variables, or why it cannot start.
     pub fn prepare(&self, tree: &Tree, tests: &[NodeId], outbox: &Outbox) -> Result<Vec<(OsString, OsString)>, &str> {
         let mut variables: Vec<(OsString, OsString)> = Vec::new();
         for (group, test) in self.groups_of(tree, tests) {

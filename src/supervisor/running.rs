@@ -1,16 +1,16 @@
-//! What the executors are running, for whoever waits.
+//! What the executors are running, for the progress display.
 
 use std::collections::BTreeMap;
 use std::sync::{Mutex, MutexGuard, PoisonError};
 use std::time::{Duration, Instant};
 
-/// How often it is brought up to date.
+/// How often the titles are refreshed.
 pub const INTERVAL: Duration = Duration::from_millis(100);
 
-/// Titles, and for how long each has been running.
+/// The titles of running tests and hooks, each with its elapsed time.
 pub type Titles = Vec<(String, Duration)>;
 
-/// By job, with the time at which its executor last told.
+/// The titles of each job, with the time of their last refresh.
 #[derive(Default)]
 pub struct Running(Mutex<BTreeMap<usize, (Instant, Titles)>>);
 
@@ -31,7 +31,7 @@ impl Running {
         self.jobs().remove(&job);
     }
 
-    /// The one that has run longest first.
+    /// Sorted with the longest-running first.
     pub fn titles(&self) -> Titles {
         let mut titles: Titles = self.jobs().values().flat_map(|(_, titles)| titles.clone()).collect();
         titles.sort_by_key(|(_, time)| std::cmp::Reverse(*time));

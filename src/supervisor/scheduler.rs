@@ -1,4 +1,4 @@
-//! The executors of a run. One goes through every set of jobs, and others join it where jobs overlap.
+//! Runs the job sets on executors. One executor lasts the whole run, and more join it for each set whose jobs overlap.
 
 use std::collections::HashSet;
 use std::path::Path;
@@ -33,7 +33,7 @@ pub struct Scheduler<'a> {
 
 struct StartedTargets<'a> {
     files: Mutex<HashSet<&'a Path>>,
-    /// Those of loading, which say nothing of the order of the targets.
+    /// The failures during loading, which do not trigger `--fail-fast`.
     failures_before: u64,
 }
 
@@ -59,7 +59,7 @@ impl<'a> Scheduler<'a> {
             };
             thread::scope(|scope| {
                 for _ in 1..executors {
-                    // If there is no thread to be had, the other executors do its share.
+                    // If the thread cannot start, the other executors do its share.
                     let _ = thread::Builder::new().spawn_scoped(scope, || {
                         let mut executor = self.executor();
                         work(&mut executor);
@@ -77,7 +77,7 @@ impl<'a> Scheduler<'a> {
         if !self.context.settings.fail_fast {
             return None;
         }
-        // A program's specs and its `#[test]`s are two units of one file.
+        // A test binary's specs and its `#[test]`s are two units with the same file.
         let file: &Path = &self.context.libraries[job.tests.first()?.library as usize].file.path;
         let mut files = started.files.lock().unwrap_or_else(PoisonError::into_inner);
         if self.control.failures() == started.failures_before {
@@ -91,7 +91,7 @@ impl<'a> Scheduler<'a> {
     }
 
     fn dismiss(&self, mut executor: Executor<'_>) {
-        // What the exit has to tell comes after every job so far.
+        // Report the output and failures of the worker's exit after every job so far.
         executor.outbox.begin_job(self.last_job.load(Relaxed) + 1);
         match self.context.settings.hosting {
             Hosting::InProcess => self.pool.put_back(executor.take_worker()),

@@ -36,7 +36,7 @@ pub struct Session<'a> {
     context: Context<'a>,
     pool: WorkerPool,
     control: Arc<Control>,
-    /// For what happens outside any job.
+    /// The channel for messages from outside any job.
     mail: (Sender<Envelope>, Receiver<Envelope>),
     drainer: RefCell<Option<OutputDrainer>>,
     owes_teardown: Cell<bool>,
@@ -55,7 +55,7 @@ impl<'a> Session<'a> {
         if settings.hosting != Hosting::InProcess {
             process::own_path().map_err(|cause| {
                 Error::new(format_args!(
-                    "cannot find this program, to start it as a worker: {cause}; call it by its path"
+                    "cannot find rspec-run's own executable to start a worker: {cause}; run it by its full path"
                 ))
             })?;
         }
@@ -67,7 +67,7 @@ impl<'a> Session<'a> {
             drainer: RefCell::default(),
             owes_teardown: Cell::default(),
             halted: None,
-            // In this process a spec's own children cannot be told from orphans, so none could be reaped in time.
+            // With `--in-process` a spec's own children look like orphans, so orphans could not be reaped in time.
             reaper: Reaper::start(settings.hosting != Hosting::InProcess),
         };
         let support = libraries.iter().take_while(|library| library.role == Role::Support).count() as u32;
@@ -98,12 +98,12 @@ impl<'a> Session<'a> {
         &self.context.rules.settings
     }
 
-    /// Whether rules and groups give all of `tests` the same variables.
+    /// Whether rules and groups give all of `tests` the same environment variables.
     pub fn have_one_environment(&self, tests: &[NodeId]) -> bool {
         tests.windows(2).all(|pair| self.context.rules.environment(pair[0]) == self.context.rules.environment(pair[1]))
     }
 
-    /// How many failures there have been, in loading too.
+    /// How many failures there have been, including those during loading.
     pub fn failures(&self) -> u64 {
         self.control.failures()
     }
@@ -164,7 +164,7 @@ impl<'a> Session<'a> {
         let launch = &self.context.libraries[number as usize].launch;
         match worker {
             Some(worker) if self.is_in_process() => self.pool.put_back(Some(worker)),
-            // A target's runner may serve one program at a time, so no worker waits under it for its turn.
+            // A target runner may be able to run only one program at a time, so leave no worker idle under it.
             Some(worker) if is_loaded && !launch.runner.is_empty() => {
                 let mut executor = self.executor();
                 executor.put_worker(worker);
@@ -198,7 +198,7 @@ impl<'a> Session<'a> {
         Ok(())
     }
 
-    /// Runs `tests`, `rounds` times over, and delivers all that there is to tell, in order, on this thread.
+    /// Runs `tests`, `rounds` times over, and passes every message to `deliver`, in order, on this thread.
     pub fn run(&self, tests: &[NodeId], rounds: u32, costs: Costs<'_>, deliver: &mut dyn FnMut(Message)) -> Result<()> {
         self.deliver_waiting(deliver);
         let jobs = Jobs::new(&self.context, tests, rounds, costs);
@@ -243,8 +243,7 @@ impl<'a> Session<'a> {
         self.control.forget_failures();
     }
 
-    /// Ends every worker and runs the teardowns of the groups and of the run. Returns how many workers were lost in
-    /// all.
+    /// Ends every worker, and runs the group and global teardowns. Returns the total number of lost workers.
     pub fn finish(&self, deliver: &mut dyn FnMut(Message)) -> usize {
         let mut idle = self.pool.take_all_idle();
         let mut executor = self.executor();
@@ -277,7 +276,7 @@ impl<'a> Session<'a> {
         self.control.lost_workers()
     }
 
-    /// Delivers what loading and the global set-up had to tell.
+    /// Delivers the queued messages from outside any job, such as those of loading and the global set-up.
     pub fn deliver_waiting(&self, deliver: &mut dyn FnMut(Message)) {
         for Envelope { message, bytes, .. } in self.mail.1.try_iter() {
             if let Some(message) = message {
@@ -288,7 +287,7 @@ impl<'a> Session<'a> {
     }
 }
 
-/// The teardowns are owed even when the run ends in an error.
+/// The teardowns must run even when the run ends in an error.
 impl Drop for Session<'_> {
     fn drop(&mut self) {
         if self.owes_teardown.get() || self.context.rules.groups.owe_teardown() {

@@ -37,24 +37,24 @@ pub struct Settings {
     pub hosting: Hosting,
     /// Whether no further target starts once one has failed.
     pub fail_fast: bool,
-    /// Whether top-level suites overlap.
+    /// Whether top-level suites run in parallel.
     pub parallel: bool,
-    /// Whether the tests of a suite that is marked `parallel` do.
+    /// Whether the tests of a suite that is marked `parallel` run in parallel.
     pub spreads: bool,
-    /// `--jobs`: how many workers run at once, and how many of a program's `#[test]`s.
+    /// `--jobs`: how many workers run at once, and how many of a test binary's `#[test]`s.
     pub jobs: Option<usize>,
-    /// How many crates' doctests there are, which can share the cores under `--parallel`.
+    /// How many crates have doctests. Under `--parallel` they may have to share the cores.
     pub doctest_crates: usize,
     pub show_output: bool,
 }
 
 impl Settings {
-    /// How many jobs run at once, where they may.
+    /// How many jobs run at once, where jobs may overlap.
     pub(super) fn executors(&self) -> usize {
         self.jobs.unwrap_or_else(|| std::thread::available_parallelism().map_or(1, usize::from))
     }
 
-    /// What a new worker is told.
+    /// The settings that are sent to a new worker.
     pub(super) fn setup(&self, launch: &Launch, exported: &[(OsString, OsString)]) -> Setup {
         let Settings { timeouts, full_trace, fail_thread_panics, .. } = *self;
         let backtraces = full_trace || variables::asks_for_backtraces(launch.env.iter().chain(exported));

@@ -10,7 +10,7 @@ use rspec_worker::protocol::{PanicStatus, RawFailure, ThreadPanic};
 use super::context::Context;
 use super::outbox::Message;
 
-/// Beyond this many, the oldest is warned of without waiting for its status.
+/// Beyond this many open panics, the oldest gets a warning without waiting for its final status.
 const MAX_OPEN: usize = 2000;
 
 /// A panic that must be reported.
@@ -19,7 +19,7 @@ pub struct Settled {
     status: PanicStatus,
 }
 
-/// Those of one worker whose status is not final.
+/// The panics in one worker whose status is not final yet.
 #[derive(Default)]
 pub struct ThreadPanics(BTreeMap<u32, Settled>);
 
@@ -42,7 +42,7 @@ impl ThreadPanics {
         if status == PanicStatus::Handled { None } else { settled }
     }
 
-    /// The worker has ended, with `failures`. Returns the panics that those do not tell of.
+    /// Call this when the worker has ended with `failures`. Returns the panics that those failures do not cover.
     pub fn end(&mut self, failures: &[RawFailure]) -> Vec<Settled> {
         let is_told = |open: &Settled| failures.iter().any(|failure| failure.tells_of(&open.panic.failure));
         std::mem::take(&mut self.0).into_values().filter(|open| !is_told(open)).collect()
@@ -54,7 +54,7 @@ impl Settled {
         matches!(self.status, PanicStatus::Fatal | PanicStatus::Unhandled) || context.settings.fail_thread_panics
     }
 
-    /// The fault or the warning. The panic's nodes are those of the tree by now, and `failure` is the panic itself.
+    /// The fault or warning for this panic. Its node ids must already be the tree's. `failure` is the panic itself.
     pub fn report(&self, mut failure: Failure, context: &Context<'_>) -> Message {
         let ThreadPanic { starter, running, .. } = self.panic;
         let name = |node: Option<NodeId>| node.map(|node| context.name(node));
@@ -67,7 +67,7 @@ impl Settled {
             let message = text::shortened(&failure.message, 200);
             return Message::Warning(format!("{thread} {what}{place}{during}: {message}"));
         }
-        // A test or suite stands for itself, and a hook for its suite.
+        // Filters can select a test or a suite, but not a hook, so a hook is represented by its suite.
         let selectable = |node: NodeId| match context.tree.parent(node) {
             Some(suite) if context.tree[node].kind.is_hook() => suite,
             _ => node,

@@ -1,4 +1,4 @@
-//! A back end with what it has loaded. It puts what the back end tells in terms of the run's tree.
+//! A back end and the libraries that it has loaded. Translates the back end's updates into terms of the run's tree.
 
 use std::collections::{BTreeMap, VecDeque};
 use std::ffi::OsString;
@@ -17,10 +17,10 @@ use super::outbox::{Message, Outbox};
 use super::thread_panics::{Settled, ThreadPanics};
 use crate::library::{Launch, TestUnit};
 
-/// How many panics of its threads a worker keeps while it is [drained](Worker::drain).
+/// How many updates, such as thread panics, a worker keeps while it is [drained](Worker::drain).
 const MAX_UNHEARD: usize = 1000;
 
-/// For each library that is loaded, and declared in another order here: the number here of each node in the tree.
+/// For each library that declared its nodes in another order in this worker: the worker's number for each tree node.
 #[derive(Clone, Default)]
 struct Numbering(BTreeMap<u32, Arc<[Option<u32>]>>);
 
@@ -30,7 +30,7 @@ impl Numbering {
         numbers[node.number as usize].map(|number| node.sibling(number))
     }
 
-    /// `None` if what it acts on is gone.
+    /// `None` if the step's node was not declared in this worker.
     fn local_step(&self, step: Step) -> Option<Step> {
         let action = match step.action {
             Action::Call(node) => Action::Call(self.local(node)?),
@@ -41,7 +41,7 @@ impl Numbering {
         Some(Step { action, test: step.test.map(|test| TestProgress { node: local(test), ..test }), ..step })
     }
 
-    /// A worker's word for a node is checked like all else that it says.
+    /// Maps a worker's node id to the tree's. The id is untrusted, like everything that a worker sends.
     fn in_tree(&self, node: NodeId, context: &Context<'_>) -> Option<NodeId> {
         let number = match self.0.get(&node.library) {
             Some(numbers) => numbers.iter().position(|&local| local == Some(node.number))? as u32,
@@ -52,7 +52,7 @@ impl Numbering {
     }
 }
 
-/// What a request is answered with.
+/// The answer to a request.
 pub enum Answer {
     /// Nothing yet: call [`Worker::wait`].
     Pending,
@@ -72,14 +72,14 @@ pub struct Worker {
     backend: Box<dyn Backend>,
     loaded: Vec<u32>,
     numbering: Numbering,
-    /// What its global set-up has exported.
+    /// The environment variables that the global set-up exported in this worker.
     exported: Vec<(OsString, OsString)>,
-    /// WorkerUpdate that was taken from the back end while nobody could act on it.
+    /// Updates that [`Worker::drain`] took from the back end, and that have not been handled yet.
     unheard: VecDeque<WorkerUpdate>,
     is_exiting: bool,
     modules: Vec<Module>,
     thread_panics: ThreadPanics,
-    /// Whose step it has finished last.
+    /// The owner of the last step that finished.
     last_owner: Option<NodeId>,
 }
 
@@ -99,7 +99,7 @@ impl Worker {
         }
     }
 
-    /// Asks it to load `unit` as the library `number`.
+    /// Asks the worker to load `unit` as the library `number`.
     pub fn load(&mut self, number: u32, unit: &TestUnit, timeout_ms: u64) {
         self.backend.load(number, unit, timeout_ms);
     }
@@ -108,12 +108,12 @@ impl Worker {
         self.loaded.push(library);
     }
 
-    /// The libraries that it has loaded.
+    /// The libraries that the worker has loaded.
     pub fn loaded(&self) -> &[u32] {
         &self.loaded
     }
 
-    /// Says which number each of the tree's nodes of `library` has in this worker.
+    /// Sets the worker's number for each of the tree's nodes of `library`.
     pub fn renumber(&mut self, library: u32, numbers: Arc<[Option<u32>]>) {
         self.numbering.0.insert(library, numbers);
     }
@@ -122,7 +122,7 @@ impl Worker {
         std::mem::take(&mut self.exported)
     }
 
-    /// Keeps its news for the next [`Worker::answer`], until it is lost or `is_over` says so.
+    /// Buffers updates for the next [`Worker::answer`], until the worker is lost or `is_over` returns `true`.
     pub fn drain(&mut self, control: &Control, is_over: impl Fn() -> bool) {
         while !is_over() && !matches!(self.unheard.back(), Some(WorkerUpdate::Lost(_))) {
             match self.backend.news() {
@@ -135,10 +135,10 @@ impl Worker {
         }
     }
 
-    /// How `step` ends without being taken, if what it acts on was not declared in this worker.
+    /// If the node of `step` was not declared in this worker, the report to use instead of running the step.
     pub fn missing(&self, step: Step) -> Option<StepReport> {
         const PROBLEM: &str = "this was not declared again when the library was loaded in a new process, or cannot be \
-                               told from a twin; give it a title that is unique and the same on every load";
+                               told from another with its title; make the title unique and the same on every load";
         self.numbering.local_step(step).is_none().then(|| match step.action {
             Action::Call(_) => {
                 StepReport { failure: Some(Failure::from(RawFailure::new(PROBLEM)).into()), ..StepReport::default() }
@@ -164,7 +164,7 @@ impl Worker {
         self.backend.exit(timeout_ms);
     }
 
-    /// The titles of what is running, and for how long each has been.
+    /// The titles of the running tests and hooks, each with its elapsed time.
     pub fn running(&self, context: &Context<'_>) -> Vec<(String, Duration)> {
         let title = |node: NodeId| match context.tree[node].kind.is_hook() {
             true => context.name(node),
@@ -188,7 +188,7 @@ impl Worker {
         }
     }
 
-    /// The next answer, during the step or load of `owner`. All else that the back end tells is passed to `tell`.
+    /// The next answer during the step or load of `owner`. Other updates are passed to `tell` as messages.
     pub fn answer(
         &mut self,
         owner: Option<NodeId>,
@@ -236,7 +236,7 @@ impl Worker {
         }
     }
 
-    /// Takes in news that answers no request, and returns what must be passed on.
+    /// Handles an update that answers no request, and returns any message to pass on.
     fn note(&mut self, news: WorkerUpdate, context: &Context<'_>) -> Option<Message> {
         let settled = match news {
             WorkerUpdate::ThreadPanicked(panic) => self.thread_panics.add(*panic),

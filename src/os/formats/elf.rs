@@ -1,4 +1,4 @@
-//! Linux's libraries.
+//! ELF shared libraries, as on Linux.
 
 use std::fs::File;
 

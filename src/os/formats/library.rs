@@ -1,4 +1,4 @@
-//! Tells a file's format, and whether this system could load it.
+//! Detects a library's format, and whether this system could load it.
 
 use std::fs::File;
 use std::io::{Read, Seek};
@@ -29,13 +29,13 @@ pub fn inspect(file: &File, prefix: &str, ours: Format) -> Result<LibraryFacts, 
     }
 }
 
-/// Whether a program of any system has a symbol for whose mangled name `is_meant` holds.
+/// Whether an executable of any format has a symbol whose mangled name satisfies `is_meant`.
 pub fn has_symbol(file: &File, is_meant: &dyn Fn(&str) -> bool) -> bool {
     let cache = ReadCache::new(file);
     object::File::parse(&cache).is_ok_and(|program| program.symbols().any(|symbol| symbol.name().is_ok_and(is_meant)))
 }
 
-/// The constants and statics of a program or library of any system, without its code and debug information.
+/// The constants and statics of an executable or library of any format, without its code and debug info.
 pub fn data_sections(file: &File) -> Vec<Vec<u8>> {
     let cache = ReadCache::new(file);
     let Ok(program) = object::File::parse(&cache) else { return Vec::new() };
@@ -46,11 +46,12 @@ pub fn data_sections(file: &File) -> Vec<Vec<u8>> {
     sections.filter_map(|section| section.data().ok().map(<[u8]>::to_vec)).collect()
 }
 
-/// Passes on the code and data of a program or shared library of any system. Returns whether the file is one.
+/// Passes the code and data sections of an executable or shared library of any format to `on_bytes`. Returns `false`
+/// for any other file.
 pub fn read_loaded_sections(file: &File, on_bytes: &mut dyn FnMut(&[u8])) -> bool {
     let cache = ReadCache::new(file);
     let Ok(program) = object::File::parse(&cache) else { return false };
-    // The loader maps no debug information. A note holds the build's id, which is a hash of that too.
+    // Skip debug info, which the loader does not map, and notes, since the build id is a hash of the debug info too.
     let is_loaded = |section: &object::Section<'_, '_, _>| {
         section.address() != 0
             && !matches!(section.kind(), SectionKind::Note | SectionKind::Debug)

@@ -1,4 +1,4 @@
-//! The libraries of macOS and of Windows.
+//! Mach-O and PE shared libraries, as on macOS and Windows.
 
 use std::fs::File;
 
@@ -7,11 +7,11 @@ use object::{Architecture, BinaryFormat, NameOrOrdinal, Object, ObjectKind, Obje
 
 use crate::os::{LibraryFacts, NotLoadable};
 
-/// The load commands, which name a library's dependencies and search paths, are within this much of its start.
+/// The load commands, which name a library's dependencies and search paths, are within this many bytes of its start.
 const HEADER_BYTES: u64 = 64 * 1024;
 const ANCHOR: &[u8] = b"@loader_path";
 
-/// Of a universal library, the part for `cpu` counts.
+/// In a universal library, only the slice for `cpu` is inspected.
 pub fn inspect(file: &File, prefix: &str, cpu: Architecture) -> Result<(LibraryFacts, Architecture), NotLoadable> {
     let cache = ReadCache::new(file);
     let length = file.metadata().map_or(0, |metadata| metadata.len());
@@ -35,12 +35,12 @@ pub fn inspect(file: &File, prefix: &str, cpu: Architecture) -> Result<(LibraryF
         NameOrOrdinal::Name(name) => Some(String::from_utf8_lossy(name.strip_prefix(prefix.as_bytes())?).into_owned()),
         NameOrOrdinal::Ordinal(_) => None,
     };
-    // No file has more exports than bytes, but a damaged one may lead round in a circle.
+    // The export trie of a damaged file may have a cycle. No valid file has more exports than bytes.
     let exports = library.exports().map_err(|_| NotLoadable::Truncated)?.take(length as usize).map_while(Result::ok);
     let header = part.read_bytes_at(0, size.min(HEADER_BYTES)).unwrap_or_default();
     let facts = LibraryFacts {
         exports: exports.filter_map(rest_of).take(LibraryFacts::MAX_EXPORTS).collect(),
-        // A signature covers the whole file.
+        // A code signature covers the whole file, so a copy must be complete.
         loaded_bytes: length,
         is_anchored: header.windows(ANCHOR.len()).any(|part| part == ANCHOR),
         reserved_thread_bytes: 0,
@@ -48,7 +48,7 @@ pub fn inspect(file: &File, prefix: &str, cpu: Architecture) -> Result<(LibraryF
     Ok((facts, library.architecture()))
 }
 
-/// The names of the libraries that it needs.
+/// The names of the DLLs that `file` imports.
 #[cfg(windows)]
 pub fn dependencies(file: &File) -> Option<Vec<String>> {
     let cache = ReadCache::new(file);

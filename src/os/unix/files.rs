@@ -1,4 +1,4 @@
-//! Files that have no name or a special one, and folders that resist removal.
+//! Anonymous and special files, and folders that are hard to remove.
 
 use std::fs::{self, File, Permissions};
 use std::io;
@@ -11,9 +11,9 @@ use rustix::process::{Resource, Rlimit, getrlimit, setrlimit};
 use super::system::extras;
 use crate::os::Stamp;
 
-/// A file that takes everything and keeps nothing.
+/// The null device.
 pub const NOWHERE: &str = "/dev/null";
-/// The names of the standard streams. Opening one by its name would start a redirected file over.
+/// The paths of the standard streams. Opening one by path would truncate the file that it is redirected to.
 pub const STANDARD_OUTPUT: &str = "/dev/stdout";
 pub const STANDARD_ERROR: &str = "/dev/stderr";
 
@@ -22,7 +22,7 @@ pub fn is_device(path: &Path) -> bool {
     path.starts_with("/dev")
 }
 
-/// The one spelling of a special name that is not an ordinary path here. All are.
+/// The canonical spelling of a special name that is not an ordinary path. Unix has no such names.
 pub fn special(_: &Path) -> Option<PathBuf> {
     None
 }
@@ -32,7 +32,7 @@ pub fn of_stream(stream: impl AsFd) -> io::Result<File> {
     Ok(stream.as_fd().try_clone_to_owned()?.into())
 }
 
-/// What standard input is, for this process alone. From now on standard input reads as empty.
+/// Takes stdin for this process's private use. From now on, stdin itself reads as empty.
 pub fn take_standard_input() -> io::Result<File> {
     let taken = of_stream(io::stdin())?;
     rustix::stdio::dup2_stdin(File::open(NOWHERE)?)?;
@@ -44,7 +44,7 @@ pub fn anonymous(name: &str) -> io::Result<File> {
     extras().map_or_else(tempfile::tempfile, |extras| extras.memory_file(name))
 }
 
-/// A path that leads to an open file, whatever has become of its name, and that a child can use too.
+/// A path to the open file that works even after a rename or an unlink. A child can use it too.
 pub fn shared_path(open: &File) -> Option<PathBuf> {
     extras().map(|extras| extras.shared_path(open.as_fd()))
 }
@@ -68,7 +68,7 @@ pub fn allow_open_files(count: usize) {
     let Rlimit { current, maximum } = getrlimit(Resource::Nofile);
     let wanted = count as u64 + 256;
     if current.is_some_and(|current| current < wanted) {
-        // If this fails, so will the opening, with an error that says why.
+        // If this fails, opening a file will fail later with an error that says why.
         let _ = setrlimit(Resource::Nofile, Rlimit { current: Some(wanted.min(maximum.unwrap_or(wanted))), maximum });
     }
 }
@@ -97,19 +97,19 @@ pub fn is_executable(path: &Path) -> bool {
     path.is_file() && rustix::fs::access(path, rustix::fs::Access::EXEC_OK).is_ok()
 }
 
-/// A file in `folder` that is to take the place of `path`, with the permissions that it has or would get.
+/// A temporary file in `folder` that will replace `path`. It has the permissions of `path`, or those of a new file.
 pub fn successor(path: &Path, folder: &Path) -> io::Result<tempfile::NamedTempFile> {
     let permissions = fs::metadata(path).map_or(Permissions::from_mode(0o644), |metadata| metadata.permissions());
     tempfile::Builder::new().permissions(permissions).tempfile_in(folder)
 }
 
-/// Fails if anything is at `path`, a link too.
+/// Fails if anything exists at `path`, even a symlink.
 pub fn create_new(path: &Path, is_executable: bool) -> io::Result<File> {
     let mode = if is_executable { 0o755 } else { 0o644 };
     std::os::unix::fs::OpenOptionsExt::mode(File::options().write(true).create_new(true), mode).open(path)
 }
 
-/// The error's kind is `Unsupported` if the system has none.
+/// Fails with `Unsupported` if the system cannot report which files are opened.
 pub fn open_events() -> io::Result<Box<dyn crate::os::OpenEvents>> {
     extras().ok_or_else(crate::os::types::no_open_events)?.open_events()
 }

@@ -11,26 +11,26 @@ use signal_hook::low_level;
 use super::tree;
 use crate::os::Notice;
 
-/// The number of the interrupt that stands for a reader that has gone away.
+/// The interrupt number for a reader that has closed its pipe.
 pub const BROKEN_PIPE: i32 = SIGPIPE;
-/// The number of the interrupt that Ctrl-C is.
+/// The interrupt number for Ctrl-C.
 pub const CTRL_C: i32 = SIGINT;
 const ENDING: [i32; 4] = [SIGINT, SIGTERM, SIGHUP, SIGQUIT];
 
 /// The most workers that can run at once.
 const MAX_GROUPS: usize = 1024;
 
-/// After an interrupt the program ends by this time, even if a report's reader has stopped reading.
+/// The runner exits at most this long after an interrupt, even if a report's reader has stopped reading.
 const LAST_RESORT_SECONDS: u32 = 20;
 
 static INTERRUPT: AtomicI32 = AtomicI32::new(0);
 static SUSPENDED_MICROS: AtomicU64 = AtomicU64::new(0);
-/// Slots that a handler can read without a lock. 0 is free.
+/// The ids of the process groups, in slots that a signal handler can read without a lock. 0 marks a free slot.
 static GROUPS: [AtomicI32; MAX_GROUPS] = [const { AtomicI32::new(0) }; MAX_GROUPS];
 /// Whether the group in the same slot was stopped along with us, and waits to be continued.
 static STOPPED: [AtomicBool; MAX_GROUPS] = [const { AtomicBool::new(false) }; MAX_GROUPS];
 
-/// Turns the first ending signal into [`interrupt`], and lets a second Ctrl-C end the process at once.
+/// Records the first terminating signal for [`interrupt`], and lets a second Ctrl-C end the process at once.
 pub fn handle_interrupts() -> io::Result<()> {
     for signal in ENDING {
         // Under `nohup` the user has asked that a hang-up be ignored.
@@ -56,7 +56,7 @@ pub fn handle_interrupts() -> io::Result<()> {
     unsafe { low_level::register(libc::SIGALRM, give_up).map(drop) }
 }
 
-/// For a child that was started as `Detached`. Here no key reaches its process group anyway.
+/// For a child that was started as `Detached`. On Unix, keyboard signals never reach its process group anyway.
 pub fn ignore_keyboard_interrupts() {}
 
 fn is_ignored(signal: i32) -> bool {
@@ -77,7 +77,7 @@ pub fn interrupt_as(signal: i32) {
     let _ = INTERRUPT.compare_exchange(0, signal, Ordering::SeqCst, Ordering::SeqCst);
 }
 
-/// Makes Ctrl-Z stop the workers too, which the terminal cannot reach, and keeps count of the time that takes.
+/// Makes Ctrl-Z also stop the workers, which the terminal cannot signal, and adds up the time spent suspended.
 pub fn handle_suspension() -> io::Result<()> {
     let suspend = || {
         let since = Instant::now();
@@ -111,7 +111,7 @@ impl Member {
         Member(GROUPS.iter().position(claim))
     }
 
-    /// Whether the group waits to be continued. That is left to its owner, who must first tell it the time it lost.
+    /// Whether the group awaits SIGCONT. Its owner sends that, after telling the worker how long it was suspended.
     pub fn take_stopped(&self) -> bool {
         self.0.is_some_and(|slot| STOPPED[slot].swap(false, Ordering::SeqCst))
     }
@@ -125,7 +125,7 @@ impl Drop for Member {
     }
 }
 
-/// Each notice from now on, as it comes.
+/// The interrupts and resumptions from now on, as they happen.
 pub fn notices() -> io::Result<impl Iterator<Item = Notice> + Send> {
     let mut signals = signal_hook::iterator::Signals::new(ENDING.iter().chain(&[SIGCONT]))?;
     let notice = |signal: i32| if signal == SIGCONT { Notice::Resumed } else { Notice::Interrupt(signal) };

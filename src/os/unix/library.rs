@@ -11,16 +11,16 @@ use rspec_worker::os::LIBRARY_PATH_VARIABLE;
 use super::system;
 pub use super::system::{FORMAT, LINK_WHOLE_ARCHIVE, reserve_thread_bytes};
 
-/// Whether a library that is loaded cannot be replaced.
+/// Whether loading a library keeps its file from being replaced.
 pub const LOADING_LOCKS_FILE: bool = false;
 
-/// Opens the spec library whose path has these [encoded bytes](OsStr::as_encoded_bytes), for good.
+/// Loads the spec library whose path has these [encoded bytes](OsStr::as_encoded_bytes). It is never unloaded.
 pub fn open_specs(path: &[u8]) -> Result<abi::SpecEntry, String> {
-    // SAFETY: the entry point has the ABI's type, by its name.
+    // SAFETY: by the ABI, the entry point with this name has this type.
     unsafe { open(OsStr::from_bytes(path).as_ref(), abi::SPEC_ENTRY_PREFIX) }
 }
 
-/// Opens a reporter plug-in for good.
+/// Loads a reporter plug-in. It is never unloaded.
 pub fn open_reporter(path: &Path) -> Result<abi::ReporterEntry, String> {
     // SAFETY: as above.
     unsafe { open(path, abi::REPORTER_ENTRY_PREFIX) }
@@ -36,13 +36,13 @@ unsafe fn open<Entry: Copy>(path: &Path, prefix: &str) -> Result<Entry, String> 
     unsafe {
         let library = Library::open(Some(path), RTLD_NOW | RTLD_LOCAL).map_err(explain)?;
         let entry = *library.get::<Entry>(format!("{prefix}{}", abi::VERSION).as_bytes()).map_err(explain)?;
-        // Its threads and exit handlers would outlive a `dlclose`.
+        // Never unload it: its threads and exit handlers would outlive a `dlclose`.
         library.into_raw();
         Ok(entry)
     }
 }
 
-/// What the loader's complaint about the library at `path` means.
+/// Turns the dynamic loader's error for the library at `path` into a message with advice.
 fn explain(complaint: &str, path: &Path) -> String {
     let complaint = complaint.strip_prefix(&format!("{}: ", path.display())).unwrap_or(complaint);
     if let Some(needed) = system::missing_dependency(complaint) {
@@ -50,7 +50,7 @@ fn explain(complaint: &str, path: &Path) -> String {
     } else if cfg!(target_feature = "crt-static") {
         "a statically linked rspec-run cannot load libraries; move these specs to tests/".to_owned()
     } else if ["__asan", "__tsan", "__msan", "__lsan", "__sanitizer"].iter().any(|name| complaint.contains(name)) {
-        format!("a sanitizer must be part of the program ({complaint}); move these specs to tests/")
+        format!("a sanitizer must be linked into the executable ({complaint}); move these specs to tests/")
     } else if complaint.starts_with("undefined symbol") || complaint.to_lowercase().contains("symbol not found") {
         format!("it is missing a dependency: {complaint}")
     } else if complaint.contains("static TLS") {

@@ -1,4 +1,4 @@
-//! What is macOS's own.
+//! macOS-specific code.
 
 use std::ffi::{OsString, c_char, c_int, c_short};
 
@@ -6,9 +6,9 @@ use super::extras::Extras;
 use crate::os::Format;
 
 pub const FORMAT: Format = Format::MachO;
-/// Makes `cc` link an archive whole into a shared library, whatever it leaves undefined.
+/// Flags that make `cc` link a whole static library into a shared one, allowing undefined symbols.
 pub const LINK_WHOLE_ARCHIVE: &[&str] = &["-dynamiclib", "-Wl,-undefined,dynamic_lookup,-all_load"];
-/// Since macOS 10.15, as is the function below.
+/// Available since macOS 10.15, as is the function below.
 pub const POSIX_SPAWN_SETSID: c_short = 0x400;
 
 unsafe extern "C" {
@@ -22,12 +22,12 @@ pub fn extras() -> Option<&'static dyn Extras> {
     None
 }
 
-/// The loader finds room for thread-local values by itself.
+/// Not needed: the loader allocates thread-local storage by itself.
 pub fn reserve_thread_bytes(_: u64) -> Option<(OsString, OsString)> {
     None
 }
 
-/// The library that the loader's complaint says it cannot find.
+/// The missing library that the dynamic loader's error names.
 pub fn missing_dependency(complaint: &str) -> Option<&str> {
     complaint.split_once("Library not loaded: ")?.1.lines().next()
 }

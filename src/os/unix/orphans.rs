@@ -1,6 +1,6 @@
 //! The processes that tests leave behind. Killing a worker's group misses a daemon, which has a group of its own.
 //!
-//! POSIX has no way to adopt orphans, so without a system's extras none is found.
+//! POSIX has no way to adopt orphans, so they are found only on a system with extras.
 
 use std::collections::BTreeSet;
 use std::io;
@@ -13,14 +13,14 @@ use super::tree;
 
 const PEEK: WaitIdOptions = WaitIdOptions::EXITED.union(WaitIdOptions::NOHANG).union(WaitIdOptions::NOWAIT);
 
-/// The children that we started, whose status someone waits for.
+/// The children that we started ourselves. Other code waits for their exit status.
 static OWN: Mutex<BTreeSet<u32>> = Mutex::new(BTreeSet::new());
-/// Shared by those who are starting a child that is not in [`OWN`] yet.
+/// Locked for reading while a thread starts a child that is not in [`OWN`] yet.
 static STARTING: RwLock<()> = RwLock::new(());
 
 /// The names of the processes that were killed along with a worker.
 static KILLED: Mutex<Vec<String>> = Mutex::new(Vec::new());
-/// What keeps each released group alive, and kills it when it is dropped.
+/// A guard for each released process group. The group lives until its guard is dropped.
 static RELEASED: Mutex<Vec<Box<dyn Send>>> = Mutex::new(Vec::new());
 
 fn lock<T>(mutex: &'static Mutex<T>) -> MutexGuard<'static, T> {
@@ -31,7 +31,7 @@ fn own() -> MutexGuard<'static, BTreeSet<u32>> {
     lock(&OWN)
 }
 
-/// Keeps the child that `start` starts from being taken for an orphan, until [`disown`].
+/// Calls `start`, and keeps the new child from being mistaken for an orphan until [`disown`].
 pub fn start_own(start: impl FnOnce() -> io::Result<u32>) -> io::Result<u32> {
     let _starting = STARTING.read();
     start().inspect(|&child| _ = own().insert(child))
@@ -42,7 +42,7 @@ pub fn disown(child: u32) {
 }
 
 fn children() -> Vec<u32> {
-    // An error means that there are none, which is the usual case and saves a walk through /proc.
+    // `waitid` fails if there are no children. That is the usual case, and saves a walk through /proc.
     match extras() {
         Some(extras) if sys::waitid(WaitId::All, PEEK).is_ok() => extras.children(std::process::id()),
         _ => Vec::new(),
@@ -70,7 +70,7 @@ pub fn reap_ended() {
     }
 }
 
-/// "NAME (ID)" for each orphan that still runs, in `group` or else in any.
+/// "NAME (ID)" for each orphan that is still running in `group`, or in any group if that is `None`.
 fn running_in(group: Option<u32>) -> Vec<String> {
     let is_meant = |orphan: &Pid| {
         matches!(sys::waitid(WaitId::Pid(*orphan), PEEK), Ok(None))
@@ -85,7 +85,7 @@ pub fn running_orphans() -> Vec<String> {
     running_in(None)
 }
 
-/// Call it before killing the group of a leader that has ended.
+/// Records what still runs in `group`, whose leader has ended. Call this before killing the group.
 pub fn note_leftovers(group: u32) {
     let names = running_in(Some(group));
     lock(&KILLED).extend(names);
@@ -96,7 +96,7 @@ pub fn keep_until_the_end(group: Box<dyn Send>) {
     lock(&RELEASED).push(group);
 }
 
-/// Dropping this kills every child that we have gained since it was made.
+/// Dropping the reaper kills every child that we have gained since it was started.
 pub struct Reaper(());
 
 impl Reaper {

@@ -1,4 +1,4 @@
-//! Where this program is.
+//! The path of the rspec-run executable.
 
 use std::os::unix::process::CommandExt;
 use std::path::{Path, PathBuf};
@@ -8,9 +8,9 @@ use std::{env, io};
 use super::system::extras;
 use crate::paths;
 
-/// The file of this program, for others to start.
+/// The path of our executable, in a form that other programs can start.
 pub fn program_file() -> io::Result<PathBuf> {
-    // Linux tells it only through /proc. Without that, it is where the shell found it.
+    // On Linux `current_exe` needs /proc. Without that, resolve `argv[0]` as the shell did.
     env::current_exe().or_else(|error| {
         let name = PathBuf::from(env::args_os().next().unwrap_or_default());
         let search = if name.components().count() > 1 { None } else { env::var_os("PATH") }.unwrap_or_default();
@@ -19,7 +19,7 @@ pub fn program_file() -> io::Result<PathBuf> {
     })
 }
 
-/// A path that starts this program. It may be of no use to other programs.
+/// A path with which this process can start its own executable. It may not work for other programs.
 pub fn own_path() -> io::Result<PathBuf> {
     extras().map(|extras| extras.own_path()).map(Path::to_owned).map_or_else(program_file, Ok)
 }

@@ -1,4 +1,4 @@
-//! Reading and writing without waiting for ever.
+//! Pipe reads and writes that never block indefinitely.
 
 use std::fs::File;
 use std::io::{self, PipeReader, PipeWriter, Read, Write};
@@ -11,7 +11,7 @@ use super::descriptors;
 
 fn wait<const N: usize>(files: [Option<BorrowedFd<'_>>; N], wanted: PollFlags, limit: Duration) -> [bool; N] {
     let mut polled: Vec<PollFd<'_>> = files.iter().flatten().map(|file| PollFd::new(file, wanted)).collect();
-    // An interruption only makes the wait shorter.
+    // `EINTR` only makes the wait shorter.
     let _ = poll(&mut polled, Timespec::try_from(limit).ok().as_ref());
     let mut results = polled.iter().map(|file| !file.revents().is_empty());
     files.map(|file| file.is_some() && results.next() == Some(true))
@@ -22,11 +22,11 @@ pub(super) fn wait_readable<const N: usize>(files: [Option<BorrowedFd<'_>>; N], 
     wait(files, PollFlags::IN, limit)
 }
 
-/// The end of a pipe that we read. While that is empty, a read fails with `WouldBlock`.
+/// The non-blocking read end of a pipe. While the pipe is empty, a read fails with `WouldBlock`.
 pub struct ReadEnd(pub(super) PipeReader);
 
 impl ReadEnd {
-    /// With the other end.
+    /// Creates a pipe, and returns both ends.
     pub fn new() -> io::Result<(ReadEnd, PipeWriter)> {
         let (reader, writer) = descriptors::pipe()?;
         rustix::io::ioctl_fionbio(&reader, true)?;
@@ -49,14 +49,14 @@ impl Read for &ReadEnd {
 pub struct WriteEnd(PipeWriter);
 
 impl WriteEnd {
-    /// With the other end.
+    /// Creates a pipe, and returns both ends.
     pub fn new() -> io::Result<(WriteEnd, PipeReader)> {
         let (reader, writer) = descriptors::pipe()?;
         rustix::io::ioctl_fionbio(&writer, true)?;
         Ok((WriteEnd(writer), reader))
     }
 
-    /// Returns how many of `bytes` it takes, having waited for room for `limit` at most.
+    /// Waits up to `limit` for room in the pipe, and returns how many of `bytes` were written.
     pub fn write(&mut self, bytes: &[u8], limit: Duration) -> usize {
         let written = self.0.write(bytes).or_else(|_| {
             wait([Some(self.0.as_fd())], PollFlags::OUT, limit);

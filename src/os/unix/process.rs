@@ -14,7 +14,7 @@ pub use super::replace::replace_with;
 use super::system::extras;
 use super::{sentinel, tree};
 
-/// The arguments of one command must stay well within this. macOS takes 1 MiB, with the environment.
+/// A safe limit on the size of one command's arguments. macOS allows 1 MiB, including the environment.
 pub const MAX_ARGUMENT_BYTES: usize = 500_000;
 const PARENT_CHECK: Duration = Duration::from_millis(250);
 
@@ -23,7 +23,7 @@ pub fn run_main(main: fn() -> ExitCode) -> ExitCode {
     if let Some(extras) = extras() {
         extras.name_this_process();
     }
-    // Whoever started us may have left signals blocked, or children's statuses to be thrown away.
+    // Our parent may have left signals blocked, or SIGCHLD ignored, which would discard children's exit statuses.
     // SAFETY: the set is initialised before it is used, and the default action needs no handler.
     unsafe {
         let mut none: libc::sigset_t = std::mem::zeroed();
@@ -35,7 +35,7 @@ pub fn run_main(main: fn() -> ExitCode) -> ExitCode {
     main()
 }
 
-/// What tells whether a thread that panicked was joined.
+/// The tracker that knows whether a thread that panicked was joined.
 pub fn thread_tracker() -> Option<&'static dyn ThreadTracker> {
     extras()?.thread_tracker()
 }
@@ -50,7 +50,7 @@ impl Detached {
         Ok(Detached { child: command.process_group(0).spawn()? })
     }
 
-    /// Kills it and all that it started.
+    /// Kills the child and everything that it started.
     pub fn kill(&self) {
         tree::signal_group(self.child.id(), Signal::KILL);
     }
@@ -66,13 +66,13 @@ impl Dependent {
         Ok(Dependent { child: command.spawn()? })
     }
 
-    /// Asks it to end as it would for Ctrl-C.
+    /// Asks the child to shut down as it would for Ctrl-C.
     pub fn ask_to_end(&self) {
         tree::signal(self.child.id(), Signal::TERM);
     }
 }
 
-/// Has this process asked to end when its parent ends.
+/// Makes this process receive SIGTERM when its parent ends.
 pub fn end_with_parent() {
     if let Some(extras) = extras() {
         return extras.end_with_parent();

@@ -4,7 +4,7 @@ use std::io;
 use std::os::unix::process::CommandExt;
 use std::process::Command;
 
-/// Runs `command` in place of this program. It returns only if that cannot be started.
+/// Runs `command` in place of this program. Returns only if the command cannot be started.
 pub fn replace_with(command: &mut Command) -> io::Error {
     command.exec()
 }

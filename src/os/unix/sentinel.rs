@@ -1,6 +1,6 @@
-//! A process that outlives the runner by a moment, to kill the process groups that it leaves.
+//! A helper process that outlives the runner for a moment, to kill the process groups that the runner leaves behind.
 //!
-//! It reads a pipe, which closes however the runner ends. Each line adds a group, or with a minus sign takes one back.
+//! It reads a pipe, which closes however the runner ends. Each line adds a group's id, or with a minus sign removes it.
 
 use std::collections::BTreeSet;
 use std::io::{self, BufRead, PipeWriter, Write};
@@ -26,7 +26,7 @@ static PIPE: LazyLock<io::Result<PipeWriter>> = LazyLock::new(|| {
 pub struct Sentinel(&'static PipeWriter);
 
 impl Sentinel {
-    /// The first call starts it.
+    /// The first call starts the sentinel process.
     pub fn get() -> io::Result<Sentinel> {
         PIPE.as_ref().map(Sentinel).map_err(|error| io::Error::new(error.kind(), error.to_string()))
     }
@@ -40,12 +40,12 @@ impl Sentinel {
     }
 
     fn tell(mut self, line: String) {
-        // If someone has killed it, the run is none the worse.
+        // The run can go on even if someone has killed the sentinel.
         let _ = self.0.write_all(line.as_bytes());
     }
 }
 
-/// If this process is to be the sentinel, it never returns.
+/// If this process was started as the sentinel, does that job and never returns.
 pub fn serve_if_asked() {
     if std::env::args_os().nth(1).is_none_or(|first| first != FLAG) {
         return;
@@ -54,7 +54,7 @@ pub fn serve_if_asked() {
     for number in io::stdin().lock().lines().map_while(|line| line.ok()?.parse::<i32>().ok()) {
         match number {
             ..0 => leaders.remove(&number.unsigned_abs()),
-            // Group 1 would be every process.
+            // Signalling group 1 is `kill(-1)`, which would hit every process.
             0 | 1 => false,
             _ => leaders.insert(number.unsigned_abs()),
         };

@@ -1,4 +1,4 @@
-//! A child in a process group of ours, which can be killed with all that it starts.
+//! A child in a process group that we own, so that it can be killed along with everything that it starts.
 //!
 //! std can give a child neither a session nor more than three descriptors without `fork`, which costs more the more
 //! memory the runner holds. `posix_spawn` does both.
@@ -25,21 +25,21 @@ use crate::os::Program;
 
 static HAS_TERMINAL: LazyLock<bool> = LazyLock::new(|| File::open("/dev/tty").is_ok());
 
-/// Where a new process goes.
+/// Which session and process group a new process joins.
 #[derive(Clone, Copy)]
 enum Placement {
-    /// It has no terminal to read or to change.
+    /// Without a controlling terminal that it could read or reconfigure.
     NewSession,
     NewGroup,
     Group(u32),
 }
 
-/// Dropping it kills a process group, and so does the end of this process.
+/// A process group that is killed when this is dropped, or when this process ends.
 struct Group {
     id: u32,
-    /// A child that has ended and is not reaped, so that the id names this group and no other.
+    /// A zombie child in the group, which keeps the group's id from being reused.
     anchor: Option<u32>,
-    /// One of these two sees to the group if we cannot.
+    /// If this process dies, either the lifeline or the sentinel kills the group.
     _lifeline: Option<[OwnedFd; 2]>,
     sentinel: Option<Sentinel>,
 }
@@ -61,7 +61,7 @@ impl Drop for Group {
     }
 }
 
-/// Dropping it kills its process group, and so does the end of this process.
+/// A child whose process group is killed when this is dropped, or when this process ends.
 pub struct Session {
     process: u32,
     group_id: u32,
@@ -89,7 +89,7 @@ fn start_anchor(placement: Placement) -> io::Result<u32> {
 
 fn start_empty_group(extras: &dyn Extras) -> io::Result<u32> {
     let child = orphans::start_own(|| descriptors::while_none_is_made(|| extras.start_empty_group()))?;
-    // Under qemu or valgrind the child is a copy, and may not have got this far.
+    // Under qemu or valgrind the clone is a plain fork, so the child may not have called `setpgid` yet.
     let _ = sys::setpgid(tree::pid(child), tree::pid(child));
     Ok(child)
 }
@@ -101,8 +101,8 @@ fn reap(child: u32) -> ExitStatus {
 }
 
 impl Session {
-    /// Starts `program` as the leader of a session, with no input, both output streams going to `output`, and every
-    /// signal as by default.
+    /// Starts `program` as a session leader with default signal handling. Its stdout and stderr go to `output`, and its
+    /// stdin is empty unless the program has an `input`.
     pub fn start(program: &Program, output: BorrowedFd<'_>, inherited: &[BorrowedFd<'_>]) -> io::Result<Session> {
         let sentinel = extras().is_none().then(Sentinel::get).transpose()?;
         let leader = start_child(program, output, inherited, Placement::NewSession)?;
@@ -111,7 +111,7 @@ impl Session {
         Ok(session)
     }
 
-    /// Starts it in a new group that it does not lead. So, as under cargo, it may make a group or a session of its own.
+    /// Starts `program` in a new group that it does not lead, so it can create its own group or session as under cargo.
     pub fn start_as_member(program: &Program, output: BorrowedFd<'_>) -> io::Result<Session> {
         let sentinel = extras().is_none().then(Sentinel::get).transpose()?;
         let anchor = match extras() {
@@ -139,7 +139,7 @@ impl Session {
         self.group_id
     }
 
-    /// Becomes readable when the process ends. Not every system has such a thing.
+    /// A descriptor that becomes readable when the process ends, if the system has one.
     pub fn exit_notice(&self) -> Option<BorrowedFd<'_>> {
         self.exit.as_ref().map(AsFd::as_fd)
     }
@@ -148,24 +148,24 @@ impl Session {
         if self.status.is_none() {
             tree::signal_group(self.group_id, signal);
             if self.process != self.group_id {
-                // It may have made a group of its own.
+                // The process may have created a group of its own.
                 tree::signal_group(self.process, signal);
             }
         }
     }
 
-    /// Whether the process has ended. It is not reaped, so that its id still names its group and no other.
+    /// Whether the process has ended. This does not reap it, so that its group's id cannot be reused.
     pub fn has_ended(&self) -> bool {
         let options = WaitIdOptions::EXITED | WaitIdOptions::NOHANG | WaitIdOptions::NOWAIT;
         let is_running = |pid: sys::Pid| match sys::waitid(WaitId::Pid(pid), options) {
-            // macOS tells of a stop without being asked.
+            // macOS reports a stopped process even without `WSTOPPED`.
             Ok(change) => change.is_none_or(|change| change.stopped() || change.continued()),
             Err(error) => error == Errno::INTR,
         };
         self.status.is_some() || !tree::pid(self.process).is_some_and(is_running)
     }
 
-    /// Kills whatever is left of the group, and says how the process ended.
+    /// Kills what is left of the group, and returns the process's exit status.
     pub fn finish(&mut self) -> ExitStatus {
         if let Some(status) = self.status {
             return status;
@@ -179,11 +179,11 @@ impl Session {
         *self.status.insert(reap(self.process))
     }
 
-    /// Says how a member ended, which it has. The rest of its group lives until the run ends.
+    /// Returns the exit status of the process, which must have ended. The rest of its group lives until the run ends.
     pub fn release(&mut self) -> ExitStatus {
         let status = *self.status.get_or_insert_with(|| reap(self.process));
         if let Some(mut group) = self.group.take() {
-            // Only without its anchor can the group be seen to be empty.
+            // Reap the anchor first, or the group would never look empty.
             group.anchor.take().map(reap);
             let is_empty = tree::pid(group.id).is_none_or(|id| sys::test_kill_process_group(id).is_err());
             if !is_empty && let Ok(anchor) = start_anchor(Placement::Group(group.id)) {
@@ -252,7 +252,8 @@ fn spawn(
             let flags = libc::POSIX_SPAWN_SETSIGMASK | libc::POSIX_SPAWN_SETSIGDEF | placing;
             check(libc::posix_spawnattr_setflags(&mut attributes, flags as libc::c_short))?;
 
-            // A copy is inherited, so one that goes away and back is, by this one child and under the same number.
+            // `dup2` clears close-on-exec. Copying a descriptor to 0 and back lets only this child inherit it, under
+            // the same number.
             let kept = inherited.iter().map(AsRawFd::as_raw_fd).flat_map(|kept| [(kept, 0), (0, kept)]);
             for (from, to) in [(output.as_raw_fd(), 1), (output.as_raw_fd(), 2)].into_iter().chain(kept) {
                 check(libc::posix_spawn_file_actions_adddup2(&mut actions, from, to))?;

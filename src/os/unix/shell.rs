@@ -1,4 +1,4 @@
-//! The shell's command lines.
+//! Shell command lines.
 
 use std::ffi::OsString;
 use std::process::Command;
@@ -10,12 +10,12 @@ pub fn command(line: &str) -> Command {
     shell
 }
 
-/// The line that has the shell run `words`.
+/// Quotes `words` as one shell command line.
 pub fn line(words: &[OsString]) -> String {
     shell_words::join(words.iter().map(|word| word.to_string_lossy()))
 }
 
-/// Whether every usual shell reads `word` from a [`line`] as it is.
+/// Whether every common shell reads `word` back unchanged from a [`line`].
 pub fn can_quote(_: &str) -> bool {
     true
 }

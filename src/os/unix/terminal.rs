@@ -15,7 +15,7 @@ pub fn write(mut file: &File, bytes: &[u8]) -> io::Result<usize> {
     file.write(bytes)
 }
 
-/// Standard input giving single keys without echo. Ctrl-C and Ctrl-Z still work. Dropping it restores the mode.
+/// Makes stdin deliver single keys without echo. Ctrl-C and Ctrl-Z still work. Dropping it restores the mode.
 pub struct KeyMode {
     original: Termios,
 }
@@ -32,7 +32,7 @@ impl KeyMode {
         Some(mode)
     }
 
-    /// Goes back to lines with echo.
+    /// Goes back to line input with echo.
     pub fn pause(&self) {
         set_mode(&self.original);
     }
@@ -52,12 +52,12 @@ impl Drop for KeyMode {
     }
 }
 
-/// A background job that touches its terminal is stopped for it.
+/// A background job that reads or reconfigures its terminal gets stopped.
 fn is_background_job() -> bool {
     termios::tcgetpgrp(io::stdin()).is_ok_and(|foreground| foreground != rustix::process::getpgrp())
 }
 
 fn set_mode(mode: &Termios) {
-    // A terminal that has gone away needs no mode.
+    // Ignore errors: the terminal may have gone away.
     let _ = (!is_background_job()).then(|| termios::tcsetattr(io::stdin(), OptionalActions::Now, mode));
 }

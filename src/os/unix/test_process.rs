@@ -1,4 +1,4 @@
-//! A program that runs tests in a way of its own, as libtest's do.
+//! The process of a program that is not a worker, such as a test binary.
 
 use std::io;
 use std::os::fd::AsFd;
@@ -16,14 +16,14 @@ use super::system::extras;
 use crate::os::Program;
 use crate::os::draining::{discard, drain_open};
 
-/// With nothing to wait on but the clock, the end of a process that has closed its output is looked for this often.
+/// How often to poll for the exit of a process that has closed its output, if there is no descriptor to wait on.
 const LAST_NAP: Duration = Duration::from_millis(1);
 
-/// Dropping it kills the program and all that it started.
+/// Dropping this kills the process and everything that it started.
 pub struct TestProcess {
     session: Session,
     member: Member,
-    /// `None` once every writer has closed it.
+    /// `None` once every writer has closed the pipe.
     output: Option<ReadEnd>,
     write_counter: Option<WriteCounter>,
     is_released: bool,
@@ -43,12 +43,12 @@ impl TestProcess {
         })
     }
 
-    /// Waits until it ends, or `limit` has passed.
+    /// Waits until the process ends, or `limit` has passed.
     pub fn rest(&self, limit: Duration) {
         pipes::wait_readable([self.session.exit_notice()], limit);
     }
 
-    /// Waits until it prints or ends, or `limit` has passed. Returns whether it has ended.
+    /// Waits until the process prints or ends, or `limit` has passed. Returns whether it has ended.
     pub fn wait(&mut self, limit: Duration) -> bool {
         if self.member.take_stopped() {
             self.session.signal(Signal::CONT);
@@ -63,24 +63,24 @@ impl TestProcess {
         (has_exited || exit.is_none()) && self.session.has_ended()
     }
 
-    /// What it has printed since the last call, on either stream.
+    /// The process's stdout and stderr since the last call.
     pub fn read(&mut self) -> Vec<u8> {
-        // On macOS, inferring the type runs into an endless chain of CoreFoundation wrappers.
+        // On macOS, inferring the type recurses without end through CoreFoundation's wrapper types.
         drain_open::<ReadEnd>(&mut self.output)
     }
 
-    /// How many bytes its main thread has written anywhere so far, if the system tells.
+    /// How many bytes the process's main thread has written to any file so far, if the system counts that.
     pub fn bytes_from_main_thread(&self) -> Option<u64> {
         self.write_counter.as_ref()?()
     }
 
-    /// Says how the program ended, which it has. What it has left running lives until the run ends.
+    /// Returns the exit status of the process, which must have ended. Its descendants live until the run ends.
     pub fn release(&mut self) -> ExitStatus {
         self.is_released = true;
         self.session.release()
     }
 
-    /// Kills whatever is left, and says how the program ended.
+    /// Kills the process and everything that it started, and returns its exit status.
     pub fn finish(&mut self) -> ExitStatus {
         self.session.finish()
     }

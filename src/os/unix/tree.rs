@@ -1,4 +1,4 @@
-//! A process and those below it.
+//! A process and its descendants.
 
 use std::process::Command;
 
@@ -11,7 +11,7 @@ pub fn pid(process: u32) -> Option<Pid> {
 }
 
 pub fn signal(process: u32, signal: Signal) {
-    // It may have ended already, which is as good.
+    // Ignore errors: the process may have ended already.
     let _ = pid(process).map(|pid| kill_process(pid, signal));
 }
 

@@ -19,7 +19,7 @@ use crate::os::{Program, Readiness};
 
 pub use super::orphans::{Reaper, running_orphans};
 
-/// Dropping it kills the worker and all that it started.
+/// Dropping this kills the worker and everything that it started.
 pub struct WorkerProcess {
     session: Session,
     member: Member,
@@ -29,7 +29,7 @@ pub struct WorkerProcess {
 }
 
 impl WorkerProcess {
-    /// Also returns the memory that it shares, and the pipe that it prints to.
+    /// Also returns the shared memory file, and the pipe for the worker's stdout and stderr.
     pub fn start(mut program: Program) -> io::Result<(WorkerProcess, File, ReadEnd)> {
         let shared_state = files::anonymous("rspec-run journal")?;
         let (doorbell, their_doorbell) = descriptors::socket_pair()?;
@@ -43,13 +43,13 @@ impl WorkerProcess {
         Ok((WorkerProcess { session, member, doorbell: Some(doorbell), rescue_requests }, shared_state, output))
     }
 
-    /// Has it look for commands now.
+    /// Wakes the worker, so that it checks for commands now.
     pub fn ring(&self) {
-        // If the socket is full or closed, it will look anyway.
+        // If the socket is full or closed, the worker will check anyway.
         let _ = self.doorbell.as_ref().map(|mut doorbell| doorbell.write(&[0]));
     }
 
-    /// Waits until it rings, prints to `output` or ends, or `limit` has passed.
+    /// Waits until the worker rings, prints to `output` or ends, or `limit` has passed.
     pub fn wait(&mut self, output: Option<&ReadEnd>, limit: Duration) -> Readiness {
         let exit = self.session.exit_notice();
         let watched = [output.map(|output| output.0.as_fd()), self.doorbell.as_ref().map(AsFd::as_fd), exit];
@@ -63,14 +63,14 @@ impl WorkerProcess {
         Readiness { has_printed, has_ended }
     }
 
-    /// Asks where it is stuck, if its step is overdue or `anyway`.
+    /// Asks the worker where it is stuck. Unless `anyway` is set, that applies only if its step is overdue.
     pub fn request_rescue(&self, anyway: bool) {
         let _ = (&self.rescue_requests).write(&[u8::from(anyway)]);
-        // It may have stopped itself.
+        // The worker may have stopped itself with a signal.
         self.resume();
     }
 
-    /// Whether it was suspended along with the runner, and waits for [`WorkerProcess::resume`].
+    /// Whether the worker was suspended along with the runner, and is waiting for [`WorkerProcess::resume`].
     pub fn take_suspended(&self) -> bool {
         self.member.take_stopped()
     }
@@ -79,7 +79,7 @@ impl WorkerProcess {
         self.session.signal(Signal::CONT);
     }
 
-    /// Kills whatever is left, and says how the worker ended.
+    /// Kills the worker and everything that it started, and returns its exit status.
     pub fn finish(&mut self) -> ExitStatus {
         self.session.finish()
     }

@@ -1,4 +1,4 @@
-//! How the system's functions tell of errors.
+//! Turns the return values of Win32 calls into `io::Result`s.
 
 use std::io;
 use std::os::windows::io::{FromRawHandle, OwnedHandle};
@@ -13,6 +13,6 @@ pub fn check(has_worked: i32) -> io::Result<()> {
 /// A call has just returned `handle`, which is new or stands for an error.
 pub unsafe fn own(handle: HANDLE) -> io::Result<OwnedHandle> {
     check((!handle.is_null() && handle != INVALID_HANDLE_VALUE).into())?;
-    // SAFETY: the caller's promise.
+    // SAFETY: the caller guarantees that the handle is new, so nothing else owns it.
     Ok(unsafe { OwnedHandle::from_raw_handle(handle) })
 }

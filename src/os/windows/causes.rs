@@ -5,7 +5,7 @@ use std::process::ExitStatus;
 use rspec_worker::os::Crash;
 use windows_sys::Win32::Foundation as nt;
 
-/// The code of every fail-fast, whatever its name says.
+/// Every fail-fast exit, such as an abort, has this code despite its name.
 pub const ABORT: u32 = nt::STATUS_STACK_BUFFER_OVERRUN as u32;
 
 macro_rules! known {

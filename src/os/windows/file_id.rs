@@ -1,4 +1,4 @@
-//! What tells a file from every other, whatever its names.
+//! A file's identity, which is the same under all its names.
 
 use std::fs::File;
 use std::io;
@@ -20,7 +20,7 @@ impl FileId {
         FileId::long(file).or_else(|_| FileId::short(file))
     }
 
-    /// On ReFS, as on a Dev Drive, only all 128 bits are unique. Not every file system has them.
+    /// The 128-bit id. On ReFS, as on a Dev Drive, no shorter id is unique. Not every file system has one.
     fn long(file: &File) -> io::Result<FileId> {
         let mut about = FILE_ID_INFO::default();
         let size = size_of_val(&about) as u32;
@@ -29,7 +29,7 @@ impl FileId {
             GetFileInformationByHandleEx(file.as_raw_handle(), FileIdInfo, (&raw mut about).cast(), size)
         })?;
         match u128::from_le_bytes(about.FileId.Identifier) {
-            // These stand for an id that the file system cannot give.
+            // These values mean that the file system has no such id.
             0 | u128::MAX => Err(io::ErrorKind::Unsupported.into()),
             number => Ok(FileId { volume: about.VolumeSerialNumber, number }),
         }
@@ -43,7 +43,7 @@ impl FileId {
         Ok(FileId { volume: about.dwVolumeSerialNumber.into(), number })
     }
 
-    /// The high half goes into the volume's random serial number, so no two files of one volume are alike.
+    /// Mixes the id's high half into the volume's random serial number, so files on one volume stay distinct.
     pub fn identity(&self) -> (u64, u64) {
         (self.volume ^ (self.number >> 64) as u64, self.number as u64)
     }

@@ -1,4 +1,4 @@
-//! Files that have no name or a special one, and folders that resist removal.
+//! Anonymous and special files, and folders that are hard to remove.
 
 use std::fs::{self, File};
 use std::os::windows::fs::OpenOptionsExt;
@@ -14,9 +14,9 @@ use super::calls::check;
 use super::file_id::FileId;
 use crate::os::Stamp;
 
-/// A file that takes everything and keeps nothing.
+/// The null device.
 pub const NOWHERE: &str = "NUL";
-/// The names of the standard streams, as on other systems, so that one config serves all.
+/// The same names for the standard streams as on Unix, so that one config works everywhere.
 pub const STANDARD_OUTPUT: &str = "/dev/stdout";
 pub const STANDARD_ERROR: &str = "/dev/stderr";
 
@@ -25,7 +25,7 @@ pub fn is_device(path: &Path) -> bool {
     [NOWHERE, STANDARD_ERROR].map(Path::new).contains(&path) || path.to_string_lossy().starts_with(r"\\.\")
 }
 
-/// The one spelling of a special name that is not an ordinary path here.
+/// The canonical spelling of a special name, such as `/dev/null`, that is not an ordinary path on Windows.
 pub fn special(path: &Path) -> Option<PathBuf> {
     let is_nowhere = path == Path::new("/dev/null") || path.as_os_str().eq_ignore_ascii_case(NOWHERE);
     let stream = [STANDARD_OUTPUT, STANDARD_ERROR].into_iter().find(|name| path == Path::new(name));
@@ -37,7 +37,7 @@ pub fn of_stream(stream: impl AsHandle) -> io::Result<File> {
     Ok(stream.as_handle().try_clone_to_owned()?.into())
 }
 
-/// What standard input is, for this process alone. From now on standard input reads as empty.
+/// Takes stdin for this process's private use. From now on, stdin itself reads as empty.
 pub fn take_standard_input() -> io::Result<File> {
     let taken = of_stream(io::stdin())?;
     // SAFETY: the new handle is never closed.
@@ -50,7 +50,7 @@ pub fn anonymous(_: &str) -> io::Result<File> {
     tempfile::tempfile()
 }
 
-/// An open file has no path but its name.
+/// Always `None`: Windows has no path to an open file other than its name.
 pub fn shared_path(_: &File) -> Option<PathBuf> {
     None
 }
@@ -61,7 +61,7 @@ impl Stamp {
     }
 
     pub fn at(path: &Path) -> Option<Stamp> {
-        // Asking for no access gets in nobody's way, and the flag lets a folder be opened.
+        // Opening with no access rights causes no sharing violation, and the flag allows opening a folder.
         Stamp::of(&File::options().access_mode(0).custom_flags(FILE_FLAG_BACKUP_SEMANTICS).open(path).ok()?).ok()
     }
 }
@@ -92,17 +92,17 @@ pub fn is_executable(path: &Path) -> bool {
     path.is_file() && path.extension().is_some_and(|extension| extension.eq_ignore_ascii_case("exe"))
 }
 
-/// A file in `folder` that is to take the place of another. It gets its permissions from the folder.
+/// A temporary file in `folder` that will replace another file. It inherits the folder's permissions.
 pub fn successor(_: &Path, folder: &Path) -> io::Result<tempfile::NamedTempFile> {
     tempfile::NamedTempFile::new_in(folder)
 }
 
-/// Windows has none.
+/// Always fails: this is not supported on Windows.
 pub fn open_events() -> io::Result<Box<dyn crate::os::OpenEvents>> {
     Err(crate::os::types::no_open_events())
 }
 
-/// Fails if anything is at `path`. Here a file's name says whether it is executable.
+/// Fails if anything exists at `path`. On Windows, the extension decides whether a file is executable.
 pub fn create_new(path: &Path, _is_executable: bool) -> io::Result<File> {
     File::create_new(path)
 }

@@ -1,4 +1,4 @@
-//! The console's events that end the runner. They go by the numbers of the signals that they are like.
+//! The console events that end the runner. Each has the number of the corresponding Unix signal.
 
 use std::sync::OnceLock;
 use std::sync::atomic::{AtomicI32, Ordering::SeqCst};
@@ -12,22 +12,22 @@ use windows_sys::Win32::System::Console::{CTRL_BREAK_EVENT, CTRL_C_EVENT, SetCon
 use super::calls::check;
 use crate::os::Notice;
 
-/// The number of the interrupt that stands for a reader that has gone away.
+/// The interrupt number for a reader that has closed its pipe.
 pub const BROKEN_PIPE: i32 = 13;
-/// The number of the interrupt that Ctrl-C and Ctrl-Break are.
+/// The interrupt number for Ctrl-C and Ctrl-Break.
 pub const CTRL_C: i32 = 2;
 pub(super) const TERMINATE: i32 = 15;
 const HANG_UP: i32 = 1;
 
-/// After an interrupt the program ends by this time, even if a report's reader has stopped reading.
+/// The runner exits at most this long after an interrupt, even if a report's reader has stopped reading.
 const LAST_RESORT: Duration = Duration::from_secs(20);
 
 static INTERRUPT: AtomicI32 = AtomicI32::new(0);
 static NOTICES: OnceLock<Sender<Notice>> = OnceLock::new();
 
-/// Turns the first event into [`interrupt`], and lets a second Ctrl-C end the process at once.
+/// Records the first event for [`interrupt`], and lets a second Ctrl-C end the process at once.
 pub fn handle_interrupts() -> io::Result<()> {
-    // Each event has a thread of its own. When a window is closed, the process ends as soon as this returns.
+    // Runs on a new thread for each event. When the window is closed, the process ends as soon as the handler returns.
     extern "system" fn handler(event: u32) -> i32 {
         let number = if [CTRL_C_EVENT, CTRL_BREAK_EVENT].contains(&event) { CTRL_C } else { HANG_UP };
         raise(number);
@@ -36,16 +36,16 @@ pub fn handle_interrupts() -> io::Result<()> {
         }
         1
     }
-    // SAFETY: the handler is of the right type, and lives for good.
+    // SAFETY: the handler has the right type, and lives as long as the process.
     check(unsafe { SetConsoleCtrlHandler(Some(handler), 1) })
 }
 
-/// For a child that was started as `Detached`, which spares it Ctrl-C. Ctrl-Break goes to every process of a console.
+/// For a `Detached` child, which gets no Ctrl-C but would still get Ctrl-Break, like every process on the console.
 pub fn ignore_keyboard_interrupts() {
     extern "system" fn handler(event: u32) -> i32 {
         (event == CTRL_BREAK_EVENT).into()
     }
-    // SAFETY: the handler is of the right type, and lives for good.
+    // SAFETY: the handler has the right type, and lives as long as the process.
     unsafe { SetConsoleCtrlHandler(Some(handler), 1) };
 }
 
@@ -82,7 +82,7 @@ pub fn suspended_time() -> Duration {
     Duration::ZERO
 }
 
-/// Each notice from now on, as it comes.
+/// The interrupts from now on, as they happen.
 pub fn notices() -> io::Result<impl Iterator<Item = Notice> + Send> {
     let (sender, receiver) = mpsc::channel();
     NOTICES.get_or_init(|| sender);

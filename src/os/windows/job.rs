@@ -20,7 +20,7 @@ use windows_sys::Win32::System::Threading::{
 use super::calls::{check, own};
 use crate::os::Program;
 
-/// Killing only begins their end, and until that is over they hold their files.
+/// How long to wait for killed processes. Termination is asynchronous, and they keep their files open until it is done.
 const DYING_TIME: Duration = Duration::from_secs(5);
 const KILLED: u32 = 1;
 
@@ -38,7 +38,7 @@ pub fn kill_released() {
 pub struct Job(OwnedHandle);
 
 impl Job {
-    /// `flags` are those of the process, and `limits` those of the job.
+    /// `flags` are the process creation flags, and `limits` are the job's limit flags.
     pub fn start(command: &mut Command, flags: u32, limits: u32) -> io::Result<(Job, Child)> {
         let mut settings = sys::JOBOBJECT_EXTENDED_LIMIT_INFORMATION::default();
         settings.BasicLimitInformation.LimitFlags = limits;
@@ -50,7 +50,7 @@ impl Job {
             check(sys::SetInformationJobObject(job.as_raw_handle(), class, (&raw const settings).cast(), size))?;
             Job(job)
         };
-        // It must start nothing before it is in the job.
+        // Start it suspended, so that it cannot spawn anything before it is in the job.
         let mut child = command.creation_flags(flags | CREATE_SUSPENDED).spawn()?;
         // SAFETY: both handles are open.
         let joined = check(unsafe { sys::AssignProcessToJobObject(job.0.as_raw_handle(), child.as_raw_handle()) });
@@ -58,7 +58,7 @@ impl Job {
         Ok((job, child))
     }
 
-    /// Kills every process in it, and waits until they are gone.
+    /// Kills every process in the job, and waits until they are gone.
     pub fn kill(&self) {
         // SAFETY: the handle is open.
         unsafe { sys::TerminateJobObject(self.0.as_raw_handle(), KILLED) };
@@ -86,7 +86,7 @@ impl Job {
     }
 }
 
-/// std keeps a child's first thread to itself, so that has to be looked up.
+/// Resumes a suspended child. std does not expose the handle of its main thread, so this looks the thread up.
 fn resume(process: u32) -> io::Result<()> {
     let mut thread = THREADENTRY32 { dwSize: size_of::<THREADENTRY32>() as u32, ..THREADENTRY32::default() };
     // SAFETY: both handles are new, and the entry says how large it is.
@@ -101,17 +101,17 @@ fn resume(process: u32) -> io::Result<()> {
     }
 }
 
-/// A child with a hidden console of its own. Dropping it kills all that it started, and so does the end of this
-/// process.
+/// A child with its own hidden console. Everything that it started is killed when this is dropped, or when this process
+/// ends.
 pub struct Session {
-    /// `None` once it is released.
+    /// `None` after [`Session::release`].
     job: Option<Job>,
     pub leader: Child,
     status: Option<ExitStatus>,
 }
 
 impl Session {
-    /// Starts `program` with no input, and both output streams going to `output`.
+    /// Starts `program` with stdout and stderr going to `output`. Its stdin is empty unless it has an `input`.
     pub fn start(program: &Program, output: PipeWriter) -> io::Result<Session> {
         let mut command = Command::new(&program.path);
         command.args(program.arguments.iter().skip(1)).envs(program.env.iter().cloned());
@@ -120,19 +120,19 @@ impl Session {
         if let Some(folder) = &program.folder {
             command.current_dir(folder);
         }
-        // The second keeps a crash from opening a dialog.
+        // The second flag keeps a crash from opening a dialog.
         let limits = sys::JOB_OBJECT_LIMIT_KILL_ON_JOB_CLOSE | sys::JOB_OBJECT_LIMIT_DIE_ON_UNHANDLED_EXCEPTION;
         let (job, leader) = Job::start(&mut command, CREATE_NO_WINDOW, limits)?;
         Ok(Session { job: Some(job), leader, status: None })
     }
 
-    /// Says how the leader ended, which it has. The others live until [`kill_released`].
+    /// Returns the exit status of the leader, which must have ended. The rest of the job lives until [`kill_released`].
     pub fn release(&mut self) -> ExitStatus {
         released().extend(self.job.take().filter(|job| job.processes() > 0));
         self.finish()
     }
 
-    /// Kills whatever is left, and says how the leader ended.
+    /// Kills what is left of the job, and returns the leader's exit status.
     pub fn finish(&mut self) -> ExitStatus {
         *self.status.get_or_insert_with(|| {
             self.job.as_ref().inspect(|job| job.kill());

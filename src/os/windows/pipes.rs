@@ -1,4 +1,4 @@
-//! Reading and writing without waiting for ever. An anonymous pipe cannot be waited on, so it is looked at.
+//! Pipe reads and writes that never block indefinitely. An anonymous pipe cannot be waited on, so it is polled.
 
 use std::fs::File;
 use std::io::{self, PipeReader, PipeWriter, Read, Write};
@@ -12,25 +12,25 @@ use super::calls::{check, own};
 use crate::os::draining::MAX_PIPE_BYTES;
 
 const NAP: Duration = Duration::from_millis(1);
-/// A slow reader must show its progress in pieces this small.
+/// Writes are this small so that a slow reader is still seen to make progress.
 const MAX_WRITE_BYTES: usize = 16 * 1024;
 
-/// The end of a pipe that we read. While that is empty, a read fails with `WouldBlock`.
+/// The non-blocking read end of a pipe. While the pipe is empty, a read fails with `WouldBlock`.
 pub struct ReadEnd(pub(super) PipeReader);
 
 impl ReadEnd {
-    /// With the other end.
+    /// Creates a pipe, and returns both ends.
     pub fn new() -> io::Result<(ReadEnd, PipeWriter)> {
         let mut reader = ptr::null_mut();
         let mut writer = ptr::null_mut();
-        // SAFETY: the handles are new. The pipe is large, since its writer may fill it between two looks.
+        // SAFETY: the handles are new. The buffer is large because the writer may fill it between two polls.
         unsafe {
             check(CreatePipe(&mut reader, &mut writer, ptr::null(), MAX_PIPE_BYTES as u32 / 2))?;
             Ok((ReadEnd(own(reader)?.into()), own(writer)?.into()))
         }
     }
 
-    /// Whether a read would give bytes, or the end.
+    /// Whether a read would return bytes or end-of-file.
     pub(super) fn is_readable(&self) -> bool {
         !matches!(rspec_worker::os::unread_bytes(&self.0), Ok(0))
     }
@@ -54,7 +54,7 @@ impl Read for &ReadEnd {
     }
 }
 
-/// The end of a pipe that we write to. A thread does the waiting.
+/// The write end of a pipe. A background thread does the blocking writes.
 pub struct WriteEnd {
     pieces: Sender<Vec<u8>>,
     written: Receiver<()>,
@@ -62,7 +62,7 @@ pub struct WriteEnd {
 }
 
 impl WriteEnd {
-    /// With the other end.
+    /// Creates a pipe, and returns both ends.
     pub fn new() -> io::Result<(WriteEnd, PipeReader)> {
         let (reader, mut writer) = io::pipe()?;
         let (pieces, waiting) = mpsc::channel();
@@ -72,7 +72,7 @@ impl WriteEnd {
         Ok((WriteEnd { pieces, written, is_busy: false }, reader))
     }
 
-    /// Returns how many of `bytes` it takes, having waited for room for `limit` at most. After 0, offer them again.
+    /// Waits up to `limit`, and returns how many of `bytes` were written. After a 0, call it again with the same bytes.
     pub fn write(&mut self, bytes: &[u8], limit: Duration) -> usize {
         let piece = &bytes[..bytes.len().min(MAX_WRITE_BYTES)];
         if !self.is_busy {
@@ -83,7 +83,7 @@ impl WriteEnd {
     }
 }
 
-/// Never known: asking would wait behind the very write that it is about.
+/// Always `false`: on Windows, the query would itself block behind the pending write.
 pub fn is_full(_: &File) -> bool {
     false
 }

@@ -17,26 +17,26 @@ use super::job::Job;
 pub use super::replace::replace_with;
 use super::{interrupts, terminal};
 
-/// The arguments of one command must stay well within this. A command line has 32,767 characters at most.
+/// A safe limit on the size of one command's arguments. A command line has at most 32,767 characters.
 pub const MAX_ARGUMENT_BYTES: usize = 20_000;
-/// It holds the offer of the event that asks a [`Dependent`] to end.
+/// The environment variable through which a [`Dependent`] gets the event that asks it to end.
 const PARENT_VARIABLE: &str = "RSPEC_RUN_PARENT";
 const PANICKED: u8 = 101;
 
 /// Prepares the process, and calls `main`.
 pub fn run_main(main: fn() -> ExitCode) -> ExitCode {
-    // Or every child would hold them open, whatever streams it is given.
+    // Otherwise every child would inherit these handles and hold them open, whatever streams it is given.
     for stream in [STD_INPUT_HANDLE, STD_OUTPUT_HANDLE, STD_ERROR_HANDLE] {
         // SAFETY: it changes only a flag, and fails if there is no such stream.
         unsafe { SetHandleInformation(GetStdHandle(stream), HANDLE_FLAG_INHERIT, 0) };
     }
     terminal::allow_escapes();
-    // The first thread has an eighth of the stack that it has elsewhere.
+    // On Windows the main thread's stack is an eighth of the size on Unix, so run `main` on a larger one.
     let roomy = thread::Builder::new().name("main".into()).stack_size(rspec_worker::os::main_stack_bytes());
     roomy.spawn(main).map_or_else(|_| main(), |thread| thread.join().unwrap_or(PANICKED.into()))
 }
 
-/// Nothing here tells whether a thread that panicked was joined.
+/// Always `None`: on Windows we cannot tell whether a thread that panicked was joined.
 pub fn thread_tracker() -> Option<&'static dyn ThreadTracker> {
     None
 }
@@ -57,7 +57,7 @@ impl Detached {
         Job::start(command, CREATE_NEW_PROCESS_GROUP, 0).map(|(job, child)| Detached { child, job })
     }
 
-    /// Kills it and all that it started.
+    /// Kills the child and everything that it started.
     pub fn kill(&self) {
         self.job.kill();
     }
@@ -75,13 +75,13 @@ impl Dependent {
         Ok(Dependent { child: command.env(PARENT_VARIABLE, Lender::offer(&[end.0.as_handle()])).spawn()?, end })
     }
 
-    /// Asks it to end as it would for Ctrl-C.
+    /// Asks the child to shut down as it would for Ctrl-C.
     pub fn ask_to_end(&self) {
         self.end.set();
     }
 }
 
-/// Has this process asked to end when its parent ends.
+/// Interrupts this process when its parent ends, or asks it to end.
 pub fn end_with_parent() {
     let offer = env::var(PARENT_VARIABLE).unwrap_or_default();
     // SAFETY: Windows has a lock for the environment.
@@ -94,7 +94,7 @@ pub fn end_with_parent() {
     });
 }
 
-/// Kills cargo and all that it started, which it keeps in a job of its own.
+/// Kills cargo. That kills everything that cargo started too, since it keeps its children in its own job object.
 pub fn kill_cargo(cargo: &mut Child) {
     let _ = cargo.kill();
 }
@@ -103,6 +103,6 @@ pub fn kill_cargo(cargo: &mut Child) {
 pub fn link_this_program(folder: &Path, name: &str) -> io::Result<()> {
     let this = program_file()?;
     let link = folder.join(format!("{name}.exe"));
-    // A symbolic link takes a privilege.
+    // Creating a symlink needs a privilege.
     fs::hard_link(&this, &link).or_else(|_| fs::copy(&this, &link).map(drop))
 }

@@ -11,12 +11,12 @@ pub fn command(line: &str) -> Command {
     shell
 }
 
-/// The line that has either shell run `words`, as far as [`can_quote`] holds. Beyond that it is for cmd.
+/// Quotes `words` for both shells. A word that fails [`can_quote`] is quoted for cmd only.
 pub fn line(words: &[OsString]) -> String {
     words.iter().map(|word| quoted(&word.to_string_lossy())).collect::<Vec<String>>().join(" ")
 }
 
-/// Whether both read `word` from a [`line`] as it is. Each expands something else between double quotes.
+/// Whether both shells read `word` back unchanged from a [`line`]. They expand different characters in double quotes.
 pub fn can_quote(word: &str) -> bool {
     let body = word.strip_suffix('$').unwrap_or(word);
     !body.contains(['"', '%', '!', '$', '`', '“', '”', '„']) && !word.ends_with('\\')

@@ -9,19 +9,19 @@ use windows_sys::Win32::System::Console::{self as sys, CONSOLE_SCREEN_BUFFER_INF
 
 use super::calls::check;
 
-/// `None` unless it is a console.
+/// `None` unless `stream` is a console.
 fn mode(stream: &impl AsRawHandle) -> Option<u32> {
     let mut mode = 0;
-    // SAFETY: it only asks.
+    // SAFETY: the call only writes to `mode`.
     check(unsafe { sys::GetConsoleMode(stream.as_raw_handle(), &mut mode) }).ok().map(|()| mode)
 }
 
 fn set_mode(stream: &impl AsRawHandle, mode: u32) {
-    // SAFETY: it takes no pointer. A console that has gone away needs no mode.
+    // SAFETY: the call takes no pointer. Errors are ignored, since the console may have gone away.
     unsafe { sys::SetConsoleMode(stream.as_raw_handle(), mode) };
 }
 
-/// Has the console act on colours and other escapes.
+/// Makes the console interpret colours and other ANSI escapes.
 pub(super) fn allow_escapes() {
     let wanted = sys::ENABLE_PROCESSED_OUTPUT | sys::ENABLE_VIRTUAL_TERMINAL_PROCESSING;
     mode(&io::stdout()).inspect(|mode| set_mode(&io::stdout(), mode | wanted));
@@ -35,21 +35,21 @@ pub fn width(terminal: &impl AsRawHandle) -> Option<usize> {
     usize::try_from(screen.srWindow.Right - screen.srWindow.Left + 1).ok().filter(|&columns| columns > 0)
 }
 
-/// Writes UTF-8 to a file that may be a console, which would take plain bytes to be in its code page.
+/// Writes UTF-8 to a file that may be a console. A console gets UTF-16, since it would decode bytes in its code page.
 pub fn write(mut file: &File, bytes: &[u8]) -> io::Result<usize> {
     if mode(file).is_none() {
         return file.write(bytes);
     }
     let text = String::from_utf8_lossy(bytes).encode_utf16().collect::<Vec<u16>>();
     let mut written = 0;
-    // SAFETY: the text is that long.
+    // SAFETY: the pointer and the length are those of `text`.
     check(unsafe {
         sys::WriteConsoleW(file.as_raw_handle(), text.as_ptr(), text.len() as u32, &mut written, ptr::null())
     })?;
     Ok(bytes.len())
 }
 
-/// Standard input giving single keys without echo. Ctrl-C still works. Dropping it restores the mode.
+/// Makes stdin deliver single keys without echo. Ctrl-C still works. Dropping it restores the console's mode.
 pub struct KeyMode {
     original: u32,
 }
@@ -62,7 +62,7 @@ impl KeyMode {
         Some(keys)
     }
 
-    /// Goes back to lines with echo.
+    /// Goes back to line input with echo.
     pub fn pause(&self) {
         set_mode(&io::stdin(), self.original);
     }

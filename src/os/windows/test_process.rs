@@ -1,4 +1,4 @@
-//! A program that runs tests in a way of its own, as libtest's do.
+//! The process of a program that is not a worker, such as a test binary.
 
 use std::io;
 use std::os::windows::io::AsHandle;
@@ -14,10 +14,10 @@ use crate::os::draining::{discard, drain_open};
 
 const NAP: Duration = Duration::from_millis(4);
 
-/// Dropping it kills the program and all that it started.
+/// Dropping this kills the process and everything that it started.
 pub struct TestProcess {
     session: Session,
-    /// `None` once every writer has closed it.
+    /// `None` once every writer has closed the pipe.
     output: Option<ReadEnd>,
     is_released: bool,
 }
@@ -28,12 +28,12 @@ impl TestProcess {
         Ok(TestProcess { session: Session::start(program, their_output)?, output: Some(output), is_released: false })
     }
 
-    /// Waits until it ends, or `limit` has passed.
+    /// Waits until the process ends, or `limit` has passed.
     pub fn rest(&self, limit: Duration) {
         wait_for_any([self.session.leader.as_handle()], limit);
     }
 
-    /// Waits until it prints or ends, or `limit` has passed. Returns whether it has ended.
+    /// Waits until the process prints or ends, or `limit` has passed. Returns whether it has ended.
     pub fn wait(&mut self, limit: Duration) -> bool {
         let since = Instant::now();
         loop {
@@ -46,7 +46,7 @@ impl TestProcess {
         }
     }
 
-    /// What it has printed since the last call, on either stream.
+    /// The process's stdout and stderr since the last call.
     pub fn read(&mut self) -> Vec<u8> {
         drain_open(&mut self.output)
     }
@@ -56,13 +56,13 @@ impl TestProcess {
         None
     }
 
-    /// Says how the program ended, which it has. What it has left running lives until the run ends.
+    /// Returns the exit status of the process, which must have ended. Its descendants live until the run ends.
     pub fn release(&mut self) -> ExitStatus {
         self.is_released = true;
         self.session.release()
     }
 
-    /// Kills whatever is left, and says how the program ended.
+    /// Kills the process and everything that it started, and returns its exit status.
     pub fn finish(&mut self) -> ExitStatus {
         self.session.finish()
     }

@@ -14,18 +14,18 @@ use super::job::Session;
 use super::pipes::ReadEnd;
 use crate::os::{Program, Readiness};
 
-/// Dropping it kills the worker and all that it started.
+/// Dropping this kills the worker and everything that it started.
 pub struct WorkerProcess {
     session: Session,
     own_bell: Event,
     their_bell: Event,
     rescue_requests: PipeWriter,
-    /// The worker copies these when it gets to it.
+    /// Kept open, because the worker duplicates these handles some time after it starts.
     _lent: (File, PipeReader, PipeReader),
 }
 
 impl WorkerProcess {
-    /// Also returns the memory that it shares, and the pipe that it prints to.
+    /// Also returns the shared memory file, and the pipe for the worker's stdout and stderr.
     pub fn start(mut program: Program) -> io::Result<(WorkerProcess, File, ReadEnd)> {
         let shared_state = files::anonymous("journal")?;
         let own_bell = Event::new()?;
@@ -45,12 +45,12 @@ impl WorkerProcess {
         Ok((WorkerProcess { session, own_bell, their_bell, rescue_requests, _lent: lent }, shared_state, output))
     }
 
-    /// Has it look for commands now.
+    /// Wakes the worker, so that it checks for commands now.
     pub fn ring(&self) {
         self.their_bell.set();
     }
 
-    /// Waits until it rings or ends, or `limit` has passed, unless it has printed to `output`.
+    /// Waits until the worker rings or ends, or `limit` has passed. Returns at once if `output` is already readable.
     pub fn wait(&mut self, output: Option<&ReadEnd>, limit: Duration) -> Readiness {
         let has_printed = || output.is_some_and(ReadEnd::is_readable);
         let limit = if has_printed() { Duration::ZERO } else { limit };
@@ -58,7 +58,7 @@ impl WorkerProcess {
         Readiness { has_printed: has_printed(), has_ended }
     }
 
-    /// Asks where it is stuck, if its step is overdue or `anyway`.
+    /// Asks the worker where it is stuck. Unless `anyway` is set, that applies only if its step is overdue.
     pub fn request_rescue(&self, anyway: bool) {
         let _ = (&self.rescue_requests).write(&[u8::from(anyway)]);
     }
@@ -71,13 +71,13 @@ impl WorkerProcess {
     /// See [`WorkerProcess::take_suspended`].
     pub fn resume(&self) {}
 
-    /// Kills whatever is left, and says how the worker ended.
+    /// Kills the worker and everything that it started, and returns its exit status.
     pub fn finish(&mut self) -> ExitStatus {
         self.session.finish()
     }
 }
 
-/// Their names are not looked up on Windows.
+/// Always empty: the names of leftover processes are not looked up on Windows.
 pub fn running_orphans() -> Vec<String> {
     Vec::new()
 }

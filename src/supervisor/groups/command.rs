@@ -14,7 +14,7 @@ use crate::test_settings::GroupCommand;
 use crate::text_file::read_text;
 use crate::time_limit::{self, Poll};
 
-/// Names the file to which a setup writes the variables for its tests.
+/// The environment variable with the path of the file to which a setup writes the variables for its tests.
 const VARIABLES_FILE: &str = "RSPEC_RUN_ENV";
 const LARGEST_VARIABLES_FILE: u64 = 1 << 20;
 
@@ -22,10 +22,10 @@ pub type Variables = Vec<(OsString, OsString)>;
 
 /// How a command is run.
 pub struct Conditions<'a> {
-    /// On top of the config's `env`.
+    /// Added to the config's `env`.
     pub env: &'a [(OsString, OsString)],
     pub has_timeout: bool,
-    /// Called often while it runs, with the time so far. `false` kills it.
+    /// Polled with the elapsed time while the command runs. Returning `false` kills the command.
     pub may_go_on: &'a dyn Fn(Duration) -> bool,
 }
 
@@ -38,7 +38,7 @@ pub enum End {
 pub struct Finished {
     pub end: End,
     pub output: String,
-    /// What it has exported, even if it then failed. The teardown may need that.
+    /// The variables that the command exported, even if it then failed. The teardown may need them.
     pub variables: Variables,
 }
 
@@ -46,11 +46,11 @@ fn failed(message: String) -> End {
     End::Failed(Box::new(Failure::new(FailureKind::Error, message)))
 }
 
-/// `key` is `setup` or `teardown`. What a command that succeeds leaves running lives until the run ends.
+/// `key` is `setup` or `teardown`. Processes that a command leaves behind when it exits live until the run ends.
 pub fn run(command: &GroupCommand, key: &str, conditions: &Conditions<'_>) -> Finished {
     let line: String = shell::line(&command.words);
     try_to_run(command, key, &line, conditions).unwrap_or_else(|error| Finished {
-        end: failed(format!("cannot start `{line}`: {error}; a command goes through no shell")),
+        end: failed(format!("cannot start `{line}`: {error}; group commands do not run in a shell")),
         output: String::new(),
         variables: Vec::new(),
     })
@@ -75,7 +75,7 @@ fn try_to_run(command: &GroupCommand, key: &str, line: &str, conditions: &Condit
         output.push(&process.read());
         if has_exited || !(conditions.may_go_on)(since.elapsed()) { Poll::Ready(has_exited) } else { Poll::Pending }
     });
-    // A server that a failed setup has started stays too, for the teardown to stop.
+    // Keep the processes of a failed setup too, so that the teardown can stop a server that it started.
     let status = if has_exited == Some(true) { process.release() } else { process.finish() };
     let (variables, problem) = read_variables(&file);
     let end: End = match (has_exited, problem) {

@@ -22,20 +22,20 @@ const LINES_IN_REASON: usize = 3;
 const LONGEST_LINE_IN_REASON: usize = 200;
 
 struct SetupResult {
-    /// Of the test that needed it first, which is the way to run it again.
+    /// The first test that needed the setup. Rerunning that test reruns the setup.
     test: Id,
-    /// The place of the group among those that have been set up.
+    /// The group's position in the order in which setups started.
     order: usize,
     variables: Variables,
     /// Why no test of the group can run.
     obstacle: Option<String>,
-    /// The processes that were running without a parent afterwards, such as its server.
+    /// The orphan processes that were running after the setup, such as a server that it started.
     daemons: Vec<String>,
 }
 
 pub struct GroupState {
     pub group: Arc<Group>,
-    /// The units that have tests in it. What its commands read is an input of each.
+    /// The units that have tests in the group. Files that its commands read count as inputs of each.
     pub members: Vec<Activity>,
     turns: Option<Turns>,
     setup: OnceLock<SetupResult>,
@@ -57,14 +57,14 @@ impl GroupState {
 #[derive(Default)]
 pub struct Groups {
     pub states: Vec<GroupState>,
-    /// What the global set-up has exported.
+    /// The environment variables that the global set-up exported.
     pub exported: Variables,
     pub has_timeouts: bool,
     setups_started: AtomicUsize,
 }
 
 impl Groups {
-    /// Returns the number of `group` among the [`Groups::states`].
+    /// Adds `group` if it is new, and returns its index in [`Groups::states`].
     pub fn add(&mut self, group: &Arc<Group>) -> usize {
         self.states.iter().position(|state| state.group == *group).unwrap_or_else(|| {
             self.states.push(GroupState {
@@ -114,7 +114,7 @@ impl Groups {
         self.states.iter().any(|state| state.setup.get().is_some() && !state.is_torn_down.load(Relaxed))
     }
 
-    /// Runs the teardown of each group whose setup has started, the last one first. An interrupt does not stop them.
+    /// Runs the teardown of each group whose setup has started, in reverse order. Interrupts do not stop them.
     pub fn tear_down(&self, outbox: &Outbox) {
         let mut started: Vec<(&GroupState, &SetupResult)> =
             self.states.iter().filter_map(|state| Some((state, state.setup.get()?))).collect();
@@ -132,7 +132,7 @@ impl Groups {
         }
     }
 
-    /// Whether a process that is left at the end of the run is a setup's, and so no test's fault.
+    /// Whether a setup started this leftover process, in which case no test is to blame for it.
     pub fn have_started(&self, process: &String) -> bool {
         self.states.iter().filter_map(|state| state.setup.get()).any(|setup| setup.daemons.contains(process))
     }

@@ -3,7 +3,7 @@
 use std::sync::{Condvar, Mutex, MutexGuard, PoisonError};
 use std::time::Duration;
 
-/// How often a thread that waits for a turn looks whether the run has been stopped.
+/// How often a thread that waits for a turn checks whether the run has been stopped.
 const NAP: Duration = Duration::from_millis(20);
 
 pub struct Turns {
@@ -31,7 +31,7 @@ impl Turns {
         *self.free() == 0
     }
 
-    /// Waits until one test may run, and takes the room for up to `wanted`. `None` if the run is stopped first.
+    /// Waits until at least one test may run, and takes up to `wanted` slots. `None` if the run is stopped first.
     pub fn take(&self, wanted: usize, is_stopped: &dyn Fn() -> bool) -> Option<Turn<'_>> {
         let mut free = self.free();
         while *free == 0 {

@@ -31,11 +31,11 @@ pub struct ProcessBackend {
     evidence: Evidence,
     /// How many loads and steps have finished.
     turn: u32,
-    /// Whether what a job prints is passed on as it comes.
+    /// Whether a job's output is forwarded as it comes, instead of being captured.
     streams_output: bool,
-    /// How long the worker has been held up, because its output could not be passed on.
+    /// How long the worker has been held up because the reporters could not keep up with its output.
     stalled: Duration,
-    /// WorkerUpdate that must follow what was printed before it.
+    /// An update that is held back until the output printed before it has been forwarded.
     held: Option<WorkerUpdate>,
 }
 
@@ -66,10 +66,10 @@ impl ProcessBackend {
         }
     }
 
-    /// Writes what we own in the shared state, over whatever a spec may have put there.
+    /// Rewrites the supervisor's fields of the shared state, in case a spec has overwritten them.
     fn publish(&mut self, request: Option<StopRequest>) {
         let Connection { process, shared_state, .. } = &self.connection;
-        // A worker that was suspended must learn of the time that it lost before it goes on.
+        // A suspended worker must learn how long it was suspended before it resumes.
         let was_suspended = process.take_suspended();
         shared_state.set_cancelled(self.queue.cancelled(request));
         shared_state.set_interrupted(request == Some(StopRequest::Interrupt));
@@ -156,7 +156,7 @@ impl ProcessBackend {
 impl Backend for ProcessBackend {
     fn load(&mut self, number: u32, library: &TestUnit, timeout_ms: u64) {
         let is_support = library.role == Role::Support;
-        // No path stands for a program's own specs.
+        // An empty path means the test binary's own specs.
         let is_own = !is_support && library.launch.host != Host::Runner;
         let path = if is_own { OsString::new() } else { library.file.load_path().into_os_string() };
         self.connection.capture.is_streaming = false;

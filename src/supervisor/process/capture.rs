@@ -12,18 +12,18 @@ use crate::os::pipes::ReadEnd;
 use crate::supervisor::clip::ClippedOutput;
 
 const PIPE_BYTES: u64 = 64 * 1024;
-/// A privileged spec can make the pipe larger than this, at the price of its output being blamed on the next step.
+/// A privileged spec can make the pipe larger than this. Some of its output is then attributed to the next step.
 const LARGEST_PIPE: u64 = 1 << 20;
 
 #[derive(Default)]
 pub struct Capture {
-    /// `None` once every writer has closed it.
+    /// `None` once every writer has closed the pipe.
     pub pipe: Option<ReadEnd>,
     /// Whether output goes to `streamed` instead of to the current step.
     pub is_streaming: bool,
     streamed: Vec<u8>,
     drained: u64,
-    /// Read, but perhaps printed by a step whose record we have yet to see.
+    /// Output that has been read, but may belong to a step whose record we have not seen yet.
     unassigned: VecDeque<u8>,
     clip: ClippedOutput,
 }
@@ -43,14 +43,14 @@ impl Capture {
 
     /// Reads what the pipe holds. The journal must be read next, before [`Capture::assign_all`].
     ///
-    /// Returns whether the pipe was far from full.
+    /// Returns whether the pipe was less than half full.
     pub fn read(&mut self, shared_state: &SharedState) -> bool {
         let before = self.drained;
         self.read_up_to(shared_state, PIPE_BYTES);
         self.drained - before < PIPE_BYTES / 2
     }
 
-    /// Reads what a worker that has ended left in the pipe.
+    /// Reads what is left in the pipe after the worker has ended.
     pub fn read_rest(&mut self, shared_state: &SharedState) {
         self.read_up_to(shared_state, LARGEST_PIPE);
     }
@@ -59,7 +59,7 @@ impl Capture {
         let Some(pipe) = &self.pipe else { return };
         let mut bytes = Vec::new();
         shared_state.set_drained(self.drained, true);
-        // An empty pipe gives an error, since it does not block; only its end gives a short read without one.
+        // An empty non-blocking pipe gives an error, so a short read without an error means end-of-file.
         let ended = pipe.take(max).read_to_end(&mut bytes).is_ok_and(|length| (length as u64) < max);
         self.drained += bytes.len() as u64;
         self.publish(shared_state);
@@ -77,7 +77,7 @@ impl Capture {
         self.unassigned.drain(..count);
     }
 
-    /// Gives all that is read to the current step.
+    /// Assigns all the output read so far to the current step.
     pub fn assign_all(&mut self) {
         self.assign(self.unassigned.len());
     }

@@ -16,7 +16,7 @@ use crate::os::{self, Program};
 use crate::supervisor::settings::remove_scratch;
 
 const MIN_NAP: Duration = Duration::from_millis(2);
-/// A reader that waits on the pipe must be woken for each line, which costs the writer several times the write.
+/// The pause after a short read. Waking the reader for each line would cost the writer several times the write itself.
 const REST: Duration = Duration::from_millis(1);
 const MAX_NAP: Duration = Duration::from_millis(16);
 
@@ -26,7 +26,7 @@ pub struct Connection {
     pub capture: Capture,
     /// How the worker ended, once it has.
     pub status: Option<ExitStatus>,
-    /// Whether it was killed for a journal that cannot be trusted.
+    /// Whether the worker was killed because its journal was corrupt.
     pub is_corrupt: bool,
     commands: Writer,
     journal: Reader,
@@ -56,13 +56,13 @@ impl Connection {
         Ok(connection)
     }
 
-    /// The caller keeps what the worker has yet to read well within the ring.
+    /// The caller must keep the unread commands well below the capacity of the ring buffer.
     pub fn send(&mut self, command: &Command) {
         self.commands.write(command, &|| {});
         self.process.ring();
     }
 
-    /// The next record among those that [`Connection::wait`] has gathered, with its turn.
+    /// The next record that [`Connection::wait`] has gathered, with the number of the load or step that it belongs to.
     pub fn receive(&mut self) -> Option<(u32, Record)> {
         if self.is_corrupt {
             return None;
@@ -70,7 +70,7 @@ impl Connection {
         self.journal.read().inspect_err(|Corrupt| self.declare_corrupt()).ok()?
     }
 
-    /// Waits a little for records, and if it `reads_output`, for that too.
+    /// Waits briefly for records, and also for output if `reads_output` is set.
     pub fn wait(&mut self, reads_output: bool) {
         self.commands.publish();
         self.capture.publish(&self.shared_state);

@@ -1,4 +1,4 @@
-//! Explains the end of a worker.
+//! Explains why a worker died.
 
 use std::process::ExitStatus;
 
@@ -10,12 +10,12 @@ use crate::os::crash;
 
 const PANICS_KEPT: usize = 3;
 
-/// What the current step has told so far.
+/// What the worker has reported during the current step.
 #[derive(Default)]
 pub struct Evidence {
     pub failures: Vec<RawFailure>,
     pub stuck_at: Vec<u64>,
-    /// The latest ones.
+    /// Only the latest [`PANICS_KEPT`].
     panics: Vec<RawFailure>,
 }
 

@@ -8,9 +8,9 @@ use rspec_worker::protocol::{Command, Finished};
 use crate::supervisor::backend::Script;
 use crate::supervisor::control::StopRequest;
 
-/// A script's first part is small, since a failure throws it away.
+/// A script is sent in parts. The first is small, since a failure discards the steps that were sent ahead.
 const FIRST_PART: usize = 16;
-/// The ring of commands has room for six parts of this many steps: three of a script, and three of the one before.
+/// The command ring has room for six parts of this many steps: three of this script, and three of the previous one.
 const LARGEST_PART: usize = 1024;
 
 #[derive(Default)]
@@ -31,7 +31,7 @@ impl Queue {
             Queue { number: number + 1, script: Some(script), part: FIRST_PART, cleanup_is_due, ..Queue::default() };
     }
 
-    /// The next part to send, if the worker could otherwise run out.
+    /// The next part to send, if the worker could otherwise run out of steps.
     pub fn next_part(&mut self) -> Option<Command> {
         if self.is_all_sent || self.sent.len() >= 2 * self.part {
             return None;
@@ -48,7 +48,7 @@ impl Queue {
         self.sent.front().copied()
     }
 
-    /// Takes the end of the current step, and marks it if no other follows.
+    /// Moves past the current step, and sets `finished.ends_script` if no other step follows.
     pub fn advance(&mut self, finished: &mut Finished) {
         self.sent.pop_front();
         self.part = (self.part + 1).min(LARGEST_PART);
@@ -65,7 +65,7 @@ impl Queue {
         self.sent.clear();
     }
 
-    /// The number of the latest script that has had to stop for a request.
+    /// The number of the current script if a stop request has cancelled it, or else 0.
     pub fn cancelled(&mut self, request: Option<StopRequest>) -> u32 {
         self.is_cancelled |= self.script.as_ref().is_some_and(|script| script.is_job && request > script.despite);
         if self.is_cancelled { self.number } else { 0 }

@@ -1,10 +1,10 @@
-//! Decides when a worker that does not answer has had enough time. It trusts nothing but its own clock.
+//! Decides when an unresponsive worker has run out of time. It relies only on the supervisor's clock.
 
 use std::time::Duration;
 
 use crate::time_limit::TimeLimit;
 
-/// How long past its limit a body may be before it is taken to be blocked. Async bodies give up by themselves.
+/// How long a body may overrun its timeout before it counts as blocked. Async bodies time out by themselves.
 const GRACE: Duration = Duration::from_millis(200);
 /// How long a worker has to say where it is stuck.
 const ANSWER_TIME: Duration = Duration::from_millis(400);
@@ -14,10 +14,10 @@ const FLUSH_TIME: Duration = Duration::from_millis(100);
 /// After an interrupt: how long the running body has to end, and then all the `after` hooks together.
 const INTERRUPT_TIME: Duration = Duration::from_millis(500);
 const UNWIND_TIME: Duration = Duration::from_secs(3);
-/// How often a worker may deny that its step is overdue, as when it was slow to begin it.
+/// How often a worker may answer that its step is not overdue, as happens when it started the step late.
 const MAX_DENIALS: u32 = 100;
 
-/// Why a worker was given up on.
+/// Why the watchdog gave up on a worker.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum Reason {
     Timeout(u64),
@@ -42,33 +42,33 @@ pub struct Watchdog {
     /// Whether the worker has something to do.
     is_on: bool,
     limit_ms: u64,
-    /// `limit_ms` and the grace, if the step has a limit.
+    /// `limit_ms` plus [`GRACE`], if the step has a timeout.
     step_time: Option<TimeLimit>,
     denials: u32,
-    /// Set once a rescue is ordered.
+    /// Set once the worker has been asked where it is stuck.
     rescue: Option<Rescue>,
-    /// The time left since an interrupt.
+    /// The time that is left to finish after an interrupt.
     interrupt_time: Option<TimeLimit>,
     is_unwinding: bool,
 }
 
 impl Watchdog {
-    /// Without limits it minds only interrupts.
+    /// Without `has_limits`, the watchdog ignores timeouts and acts only on interrupts.
     pub fn new(has_limits: bool) -> Watchdog {
         Watchdog { has_limits, ..Watchdog::default() }
     }
 
-    /// A step begins, or has asked for a new limit. 0 is no limit.
+    /// Starts timing a step, or restarts when the step sets a new timeout. 0 means no timeout.
     pub fn begin(&mut self, limit_ms: u64) {
         self.is_on = true;
         self.limit_ms = if self.has_limits { limit_ms } else { 0 };
         self.step_time = (self.limit_ms > 0).then(|| TimeLimit::new(Duration::from_millis(self.limit_ms) + GRACE));
         self.denials = 0;
-        // A step that ended just as its rescue was ordered has called the rescue off, unless that was unconditional.
+        // A step that ends just as its rescue is requested cancels the rescue, unless an interrupt caused it.
         self.rescue.take_if(|rescue| rescue.reason != Reason::Interrupt);
     }
 
-    /// The worker waits for us.
+    /// Stops timing, because the worker is idle until our next request.
     pub fn rest(&mut self) {
         self.begin(0);
         self.is_on = false;
@@ -138,7 +138,7 @@ mod tests {
         watchdog
     }
 
-    /// How many milliseconds pass until it acts, and how; `None` if a minute does.
+    /// The watchdog's next action, and the milliseconds until then. `None` if it does nothing for a minute.
     fn next(watchdog: &mut Watchdog, is_interrupted: bool) -> Option<(u32, Action)> {
         (1..60_000).find_map(|ms| Some((ms, watchdog.tick(Duration::from_millis(1), is_interrupted)?)))
     }

@@ -1,4 +1,4 @@
-//! One process of a harness, from its start to what it has left behind.
+//! Runs one process of a harness, and collects its results.
 
 use std::collections::HashMap;
 use std::process::ExitStatus;
@@ -21,11 +21,11 @@ use crate::supervisor::clip::ClippedOutput;
 use crate::time_limit::Stopwatch;
 
 const NAP: Duration = Duration::from_millis(16);
-/// Waking for every line of a program with quick tests would take a core from them.
+/// The pause between reads. Waking for every line of a binary with quick tests would take a core away from them.
 const REST: Duration = Duration::from_millis(1);
-/// Where there are limits at all, a process gets at least this long before its first test and after its last.
+/// If tests have timeouts, a process still gets at least this long before its first test and after its last.
 const LEAST_IDLE_TIME: Duration = Duration::from_secs(2);
-const SHARED_OUTPUT: &str = "[printed while it ran, by it or by another test]\n";
+const SHARED_OUTPUT: &str = "[printed while this test ran, perhaps by another test]\n";
 
 /// Why an attempt is over.
 #[derive(Clone, Copy)]
@@ -37,7 +37,7 @@ pub enum Reason {
 
 pub struct Failing {
     pub test: usize,
-    /// Whether its cause has been printed too, so that stopping the process would lose nothing.
+    /// Whether the cause of the failure has been printed too, so that stopping the process would lose nothing.
     pub is_explained: bool,
 }
 
@@ -48,18 +48,18 @@ pub struct Attempt<'a> {
     showing: Showing,
     process: TestProcess,
     console: Console,
-    /// All that it has printed, in case a panic has not gone to its test.
+    /// The whole output, searched for a panic that was not attributed to its test.
     transcript: ClippedOutput,
     stopwatch: Stopwatch,
-    /// Whether all that was read so far is known to be the harness's own.
+    /// Whether every harness line read so far is known to come from the harness, and not from a test.
     is_genuine: bool,
-    /// Whether the harness may have written too little for that, by its count from before the last read.
+    /// Whether the harness's write count, taken before the last read, is too low to account for those lines.
     is_in_doubt: bool,
-    /// The slots that are said to have passed or to be ignored, and that the caller has not had yet.
+    /// The slots that were printed as passed or ignored, and have not been returned to the caller yet.
     unconfirmed: Vec<usize>,
-    /// The slots that are said to have failed.
+    /// The slots that were printed as failed.
     failing: Vec<usize>,
-    /// How many of those the caller has had.
+    /// How many of `failing` have been returned to the caller.
     failing_taken: usize,
 }
 
@@ -99,7 +99,7 @@ impl<'a> Attempt<'a> {
         })
     }
 
-    /// Lets the process go on for a little, and returns whether it has ended.
+    /// Waits briefly, reads the new output, and returns whether the process has ended.
     pub fn wait(&mut self) -> bool {
         self.process.rest(REST);
         let has_ended = self.process.wait(NAP);
@@ -114,7 +114,7 @@ impl<'a> Attempt<'a> {
         has_own_thread.then(|| self.process.bytes_from_main_thread()).flatten().filter(|&bytes| bytes > 0)
     }
 
-    /// Whether some of what was taken for the harness's lines cannot be.
+    /// Whether the harness has written fewer bytes than we attributed to it, so that a test must have printed some.
     fn is_forged(&self) -> bool {
         self.written_by_harness().is_some_and(|written| written < self.console.own_bytes())
     }
@@ -172,7 +172,7 @@ impl<'a> Attempt<'a> {
         Outcome::new(verdict, self.console.timeline.duration(slot))
     }
 
-    /// The tests whose lines newly say that they have failed, unless there is a reason to doubt such lines.
+    /// The tests newly printed as failed. Empty if something has imitated the harness's lines.
     pub fn take_failing(&mut self) -> Vec<Failing> {
         let new = mem::replace(&mut self.failing_taken, self.failing.len())..self.failing.len();
         let believed = if self.console.is_imitated() { &[][..] } else { &self.failing[new] };
@@ -182,7 +182,7 @@ impl<'a> Attempt<'a> {
             .collect()
     }
 
-    /// Whether the process can be stopped on the strength of the lines that have been read.
+    /// Whether the lines read so far are reliable enough to justify stopping the process.
     pub fn is_credible(&self) -> bool {
         !self.console.is_imitated() && !self.is_in_doubt
     }
@@ -194,13 +194,13 @@ impl<'a> Attempt<'a> {
                 || self.dialect.explain(self.invocation.tests[slot], None, &own.output.text()).is_some())
     }
 
-    /// Each with how long it has been, the longest first.
+    /// The running tests with their elapsed times, the longest first.
     pub fn running(&self) -> impl Iterator<Item = (usize, Duration)> {
         let timeline = &self.console.timeline;
         timeline.running().iter().map(|&slot| (self.invocation.tests[slot], timeline.duration(slot)))
     }
 
-    /// `longest` is the longest limit of the tests that are wanted, or `None` if one of them has no limit.
+    /// Checks for a timeout. `longest` is the longest timeout of the wanted tests, or `None` if one of them has none.
     pub fn timeout(&self, limit_of: &dyn Fn(usize) -> Option<Duration>, longest: Option<Duration>) -> Option<Reason> {
         let timeline = &self.console.timeline;
         let tests = &self.invocation.tests;
@@ -222,7 +222,7 @@ impl<'a> Attempt<'a> {
                 let idle_time =
                     if timeline.running().is_empty() { timeline.now - timeline.last_news } else { Duration::ZERO };
                 let allowed = limit.saturating_add(extra).max(LEAST_IDLE_TIME);
-                // A hung test can keep printing what looks like news, so the whole process has a limit too.
+                // A hung test can keep printing lines that look like progress, so the whole process has a timeout too.
                 let allowed_in_all = allowed.saturating_mul(tests.len() as u32 + 2);
                 let is_late = idle_time > allowed || (self.console.is_imitated() && timeline.now > allowed_in_all);
                 is_late.then_some(Reason::TimedOut { limit, culprit: None })
@@ -230,16 +230,16 @@ impl<'a> Attempt<'a> {
         }
     }
 
-    /// Ends the process if it still runs, and returns its last output for `--no-capture` too.
+    /// Kills the process if it still runs, and returns its results and its last output for `--no-capture`.
     ///
     /// Where tests share a name, a failure goes to one of those that are `wanted`.
     pub fn finish(mut self, reason: Reason, wanted: &[usize]) -> (Ending, Vec<u8>) {
-        // What comes between the decision to stop and the kill can be neither checked nor allowed to undo that
-        // decision.
+        // Use the verdicts from when we decided to stop. Output between then and the kill cannot be checked, and must
+        // not undo that decision.
         let said_before_stop: Option<Vec<Option<Printed>>> = (matches!(reason, Reason::Stopped) && self.is_credible())
             .then(|| self.console.timeline.slots.iter().map(|slot| slot.said.clone()).collect());
         self.read();
-        // A process that is about to be killed may still finish, so only one that has exited is held to its summary.
+        // A process about to be killed may still finish, so check the write count only after an exit or a forged line.
         if (matches!(reason, Reason::Exited) || self.is_forged())
             && let Some(written) = self.written_by_harness()
         {
@@ -263,7 +263,7 @@ impl<'a> Attempt<'a> {
         let (outcomes, after_summary) = self.outcomes(&belief);
         self.console.add_stray(&tidy(&after_summary));
         let printed = self.console.stray.take();
-        // Output that is not captured has gone to its tests.
+        // Uncaptured output has already been attributed to its tests.
         let has_no_owner = self.invocation.is_captured || loss.is_some();
         let output = if has_no_owner { self.shown(&printed) } else { self.shown(&after_summary) };
         let was_captured = self.invocation.is_captured;
@@ -278,7 +278,7 @@ impl<'a> Attempt<'a> {
         if self.showing == Showing::AtOnce { String::new() } else { tidy(output) }
     }
 
-    /// Also returns whether only the log has told of the test's verdict.
+    /// The verdicts to trust, and whether the test's verdict came only from the `--logfile`.
     fn belief(
         &self,
         reason: Reason,
@@ -296,14 +296,14 @@ impl<'a> Attempt<'a> {
             None => self.console.belief(has_succeeded),
         };
         let log = self.invocation.log.as_ref().and_then(|log| fs::read_to_string(log).ok()).unwrap_or_default();
-        // A copy of the program would write to the same log.
+        // Distrust the log after an imitation: a test that runs its own binary again would write to the same log.
         match (belief.is_whole || !self.console.may_have_finished(), log.split([' ', ':']).next(), has_succeeded) {
             (false, Some("ok"), Some(true)) => return (only(Some(Printed::Passed)), true),
             (false, Some("failed"), Some(false)) => return (only(Some(Printed::Failed)), true),
             _ => {}
         }
         if matches!(reason, Reason::Stopped) && !belief.is_whole && !self.invocation.is_captured {
-            // A failure that nothing bears out may be a line that another test has printed.
+            // A `FAILED` line without a printed cause may have come from another test.
             for &slot in self.failing.iter().filter(|&&slot| self.harness.kind != Kind::Cases && !self.has_cause(slot))
             {
                 belief.verdicts[slot] = None;
@@ -336,11 +336,11 @@ impl<'a> Attempt<'a> {
                 if self.invocation.is_captured {
                     failure.message += " --no-capture shows what it had printed.";
                 }
-                // It may have ended just as it was killed.
+                // The test may have finished just as the process was killed.
                 let is_open = |test: &usize| {
                     self.invocation.tests.iter().zip(&belief.verdicts).any(|(own, said)| own == test && said.is_none())
                 };
-                // Lines that another test has printed, which may show only now, can have made it look alone.
+                // Imitated lines, which may be detected only now, can have made the test seem to run alone.
                 let culprit = culprit.filter(|test| is_open(test) && !self.console.is_imitated());
                 Some(LostProcess { failure, culprit })
             }
@@ -354,7 +354,7 @@ impl<'a> Attempt<'a> {
                 let open: Vec<usize> = (0..slots.len())
                     .filter(|&slot| slots[slot].started.is_some() && belief.verdicts[slot].is_none())
                     .collect();
-                // After an exit, the harness may have gone on unseen, if a test has taken its stdout away.
+                // After a normal exit, the harness may have run more tests unseen, if a test redirected its stdout.
                 let is_sure = open.len() == 1 && !self.console.is_imitated() && (is_plain || has_crashed);
                 let culprit = is_sure.then(|| self.invocation.tests[open[0]]);
                 Some(LostProcess { failure: RawFailure { kind, ..RawFailure::new(message) }, culprit })
@@ -376,7 +376,7 @@ impl<'a> Attempt<'a> {
         let mut outcomes: Vec<(usize, Outcome)> = Vec::new();
         for (slot, said) in verdicts() {
             let test = self.invocation.tests[slot];
-            // Those of the successes come first.
+            // Among tests of one name, the sections of passed tests come before those of failed ones.
             let own = sections.get_mut(name_of(test)).filter(|own| !own.is_empty());
             let outcome = match said {
                 Printed::Failed => self.failed(slot, own.and_then(Vec::pop), belief.is_whole),

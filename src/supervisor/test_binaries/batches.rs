@@ -1,4 +1,4 @@
-//! Divides a program's tests into batches, whose tests can share a process. Without rules there is one batch.
+//! Divides a harness's tests into batches, whose tests can share a process. Without rules there is one batch.
 
 use std::collections::HashMap;
 
@@ -11,14 +11,14 @@ use crate::supervisor::context::Context;
 #[derive(PartialEq, Eq, Hash)]
 struct Shared {
     environment: usize,
-    /// A group's limit is kept by the number of threads, which is one for a process.
+    /// A group's limit is enforced through `--test-threads`, which applies to the whole process.
     group: Option<usize>,
     isolated_test: Option<NodeId>,
-    /// Rustdoc can be given only one.
+    /// One call of rustdoc can have only one timeout.
     doctest_timeout_ms: Option<u64>,
 }
 
-/// In the order of their first tests.
+/// The batches, in the order of their first tests.
 pub fn batches(context: &Context<'_>, kind: Kind, tests: &[NodeId]) -> Vec<Vec<NodeId>> {
     let mut places: HashMap<Shared, usize> = HashMap::new();
     let mut batches: Vec<Vec<NodeId>> = Vec::new();
@@ -28,7 +28,7 @@ pub fn batches(context: &Context<'_>, kind: Kind, tests: &[NodeId]) -> Vec<Vec<N
         let shared = Shared {
             environment: rules.environment(test),
             group: if has_limit { rules.group(test) } else { None },
-            // Each doctest has a process of its own as it is.
+            // Each doctest already has its own process.
             isolated_test: (kind != Kind::Rustdoc && rules.is_isolated(test)).then_some(test),
             doctest_timeout_ms: if kind == Kind::Rustdoc { tree[test].timeout_ms() } else { None },
         };

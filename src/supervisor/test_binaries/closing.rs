@@ -1,7 +1,7 @@
 //! What a harness prints after its last test: a section for each failure, the list of their names, and a summary.
 //!
-//! A section holds whatever its test has printed, which may look like any of these. So the text is kept in pieces, and
-//! is put together only once it is known which tests have failed.
+//! A section holds its test's output, which may look like any of these parts. So the text is kept in pieces, which are
+//! joined only once we know which tests failed.
 
 use std::collections::{BTreeSet, HashMap};
 
@@ -38,17 +38,17 @@ pub struct Closing {
 }
 
 impl Closing {
-    /// Whether the last line that was read is part of it.
+    /// Whether the last line read belongs to the closing output.
     pub fn is_open(&self) -> bool {
         self.is_open
     }
 
-    /// The harness has gone on to run tests.
+    /// Call this when the harness goes on to run more tests.
     pub fn close(&mut self) {
         self.is_open = false;
     }
 
-    /// Takes `line` if it starts a piece. `is_test` knows the names of the tests.
+    /// Consumes `line` and returns `true` if it starts a piece. `is_test` recognises the names of tests.
     pub fn start_piece(&mut self, line: &str, is_test: &dyn Fn(&str) -> bool) -> bool {
         let text = line.trim_end_matches(['\r', '\n']);
         let heading = text.strip_prefix("---- ").and_then(|rest| rest.strip_suffix(" ----"));
@@ -80,7 +80,7 @@ impl Closing {
         piece.rest.push(line.as_bytes());
     }
 
-    /// The sections of `wanted`, which says how many tests of each name are owed one, and what follows the summary.
+    /// The sections by test name, and the text after the summary. `wanted` has the number of sections for each name.
     pub fn into_sections(self, wanted: &HashMap<&str, usize>) -> (HashMap<String, Vec<String>>, String) {
         let mut pieces = self.pieces;
         let texts: Vec<String> = pieces.iter_mut().map(|piece| piece.rest.take()).collect();
@@ -93,13 +93,13 @@ impl Closing {
                 Start::Summary => {}
             }
         }
-        // Of too many headings, the real ones are those over the test's own panic, or else over no other's, or the
-        // last.
+        // If a name has too many headings, prefer those followed by the test's own panic, then those followed by no
+        // panic, then the last.
         for (name, places) in &mut headings {
             let own_panic = format!("thread '{name}'");
             let in_order = places.clone();
             places.sort_by_key(|&at| {
-                // The test may have printed another's heading before it panicked.
+                // The test may have printed another test's heading before it panicked.
                 let end = in_order.iter().copied().find(|&other| other > at).unwrap_or(texts.len());
                 let has_own_panic = texts[at..end].iter().any(|text| text.contains(&own_panic));
                 std::cmp::Reverse((has_own_panic, !texts[at].contains("thread '"), at))
@@ -125,7 +125,7 @@ impl Closing {
     }
 }
 
-/// The harness writes these words at once, but another thread may have printed just before them.
+/// Parses a summary line. The harness writes the counts at once, but another thread may have printed just before them.
 fn counts(line: &str) -> Option<Summary> {
     let (before, after) = line.split_once(" passed; ")?;
     let words: Vec<&str> = after.split(' ').collect();

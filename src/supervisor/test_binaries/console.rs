@@ -1,7 +1,7 @@
-//! Reads what one process of a harness prints in libtest's usual format, and decides what of it to believe.
+//! Parses the output of one harness process in libtest's default format, and decides which of it to trust.
 //!
-//! Tests can print to the same stream, and so can a copy of the program that a test starts. So a test's own line only
-//! tells how far the process has come. The summary has the last word, if the exit status agrees with it.
+//! Tests can print to the same stream, and so can a copy of the binary that a test starts. So a `test NAME ... ok` line
+//! only shows progress. The summary is authoritative, if the exit status agrees with it.
 
 use std::collections::HashMap;
 use std::mem;
@@ -10,7 +10,7 @@ use super::closing::{Closing, Summary};
 use super::timeline::{Printed, Slot, Timeline};
 use crate::supervisor::clip::ClippedOutput;
 
-/// A longer line is taken in pieces.
+/// A longer line is read in pieces.
 const MAX_LINE_BYTES: usize = 64 * 1024;
 const LEAST_SUMMARY_BYTES: usize = 80;
 const SHOULD_PANIC: &str = " - should panic";
@@ -19,11 +19,11 @@ const MODES: [&str; 3] = [SHOULD_PANIC, " - compile fail", " - compile"];
 /// A test that the process will run.
 #[derive(Clone, Debug, Default)]
 pub struct Expected {
-    /// As in its own line.
+    /// The name in the test's `test NAME ...` line.
     pub name: String,
-    /// As in the heading of its section.
+    /// The name in the heading of the test's output section.
     pub short_name: String,
-    /// If its listing says that it is ignored: why, or an empty string.
+    /// If the listing marks the test as ignored, the reason, which may be empty.
     pub ignored: Option<String>,
 }
 
@@ -31,40 +31,40 @@ pub struct Expected {
 #[derive(Debug, PartialEq)]
 pub struct TrustedVerdicts {
     pub verdicts: Vec<Option<Printed>>,
-    /// Whether the process ended as a harness does that has run all its tests.
+    /// Whether the process ended as a harness does after running all its tests.
     pub is_whole: bool,
 }
 
 pub struct Console {
     pub timeline: Timeline,
     pub closing: Closing,
-    /// What is not the harness's own.
+    /// The output that does not come from the harness itself.
     pub stray: ClippedOutput,
-    /// The part of that which nobody has been shown yet, if anyone is to be.
+    /// The part of `stray` that has not been forwarded yet. `None` unless output is streamed.
     pub streamed: Option<Vec<u8>>,
-    /// The slots that have had a verdict since the caller last took these out.
+    /// The slots that have got a verdict since the caller last emptied this list.
     pub news: Vec<usize>,
     expected: Vec<Expected>,
     by_name: HashMap<String, Vec<usize>>,
     by_short_name: HashMap<String, Vec<usize>>,
-    /// Rustdoc runs the doctests that it has merged and then the others, and a `main` may call its harness twice.
+    /// Rustdoc runs its merged doctests and then the others, and a `main` may call its harness twice.
     has_several_runs: bool,
     has_begun: bool,
-    /// Whether something that is not the harness has printed lines like its own.
+    /// Whether something other than the harness has printed lines that look like the harness's.
     is_imitated: bool,
-    /// Whether the harness has written too little for any summary to be its own.
+    /// Whether the harness has written too few bytes to have printed a summary, so any summary is an imitation.
     has_foreign_summary: bool,
     announced: usize,
-    /// How many bytes it has taken for the harness's own, before the closing part.
+    /// How many bytes we have attributed to the harness, not counting its closing output.
     own_bytes: usize,
     /// The slot whose name was printed last, until its verdict has come.
     open: Option<usize>,
     /// The slot whose verdict came last.
     last_ended: Option<usize>,
-    /// With one thread a test's own output comes before its verdict, so only the next name shows which line that is.
+    /// With one thread, a test's output precedes its verdict, so a verdict is final only once the next name is read.
     candidate: Option<Printed>,
     held: String,
-    /// The further lines of an ignored test's reason.
+    /// The remaining lines of an ignored test's multi-line reason.
     reason_lines: Vec<String>,
     unread: Vec<u8>,
 }
@@ -110,7 +110,7 @@ impl Console {
         self.is_imitated
     }
 
-    /// Whether the harness may have printed its summary, here or elsewhere, and nothing has imitated it.
+    /// Whether the harness may have printed its summary, perhaps to a redirected stdout, and nothing has imitated it.
     pub fn may_have_finished(&self) -> bool {
         !self.is_imitated && !self.has_foreign_summary
     }
@@ -119,20 +119,20 @@ impl Console {
         self.own_bytes as u64
     }
 
-    /// Says how many bytes the harness itself has written in all, which shows whether lines were another's.
+    /// Detects imitated lines, given the number of bytes that the harness itself has `written` in all.
     pub fn check_against(&mut self, written: u64) {
         self.is_imitated |= written < self.own_bytes();
         let line_bytes: usize = self.expected.iter().map(|test| test.name.len() + "test  ... ok\n".len()).sum();
         self.has_foreign_summary = written < (line_bytes + LEAST_SUMMARY_BYTES) as u64;
     }
 
-    /// The slots whose lines cannot be told from those of `slot`, which is among them.
+    /// The slots of all the tests with the same name as `slot`, including `slot`.
     pub fn namesakes(&self, slot: usize) -> &[usize] {
         &self.by_name[&squeezed(&self.expected[slot].name)]
     }
 
     pub fn read(&mut self, bytes: &[u8]) {
-        // Reading an unfinished line again would make it count as news.
+        // Reading an unfinished line again would make it count as progress.
         if bytes.is_empty() {
             return;
         }
@@ -142,14 +142,14 @@ impl Console {
                 self.read_unread();
             }
         }
-        // With one thread, a name stands without its line's end for as long as the test runs.
+        // With one thread, the line with a test's name stays unfinished for as long as the test runs.
         let unfinished = String::from_utf8_lossy(&self.unread).into_owned();
         if let Some(rest) = self.read_name(&unfinished) {
             self.unread = rest.into();
         }
     }
 
-    /// Call it when the process is gone.
+    /// Call this when the process has ended.
     pub fn finish(&mut self) {
         self.read_unread();
         self.release_held();
@@ -164,7 +164,7 @@ impl Console {
         }
     }
 
-    /// Takes `test NAME ... `, if `line` has that, and returns what follows it.
+    /// Consumes `test NAME ... `, if `line` contains it, and returns the rest of the line.
     fn read_name<'a>(&mut self, line: &'a str) -> Option<&'a str> {
         if self.closing.is_open() && self.announced == self.expected.len() || !line.contains(" ... ") {
             return None;
@@ -281,13 +281,14 @@ impl Console {
         self.news.extend(self.timeline.slots[slot].said.is_some().then_some(slot));
     }
 
-    /// What looked like a verdict was a test's own line after all.
+    /// Treats the held line as a test's output: it only looked like a verdict.
     fn release_held(&mut self) {
         let held = mem::take(&mut self.held);
         self.add_stray(&held);
     }
 
-    /// The closing part cannot have begun while a test runs, unless that test's line was lost.
+    /// Lines like the closing output also count as a running test's output. The real ones cannot come while a test
+    /// runs, unless that test's verdict was lost.
     fn add_stray_of_running_test(&mut self, line: &str) {
         if !self.timeline.running().is_empty() {
             self.add_stray(line);
@@ -302,7 +303,7 @@ impl Console {
         }
     }
 
-    /// `has_succeeded` is `None` if the process did not choose its exit status.
+    /// The verdicts to trust. `has_succeeded` is `None` if the process crashed or was killed.
     pub fn belief(&self, has_succeeded: Option<bool>) -> TrustedVerdicts {
         let agrees = |failures: usize| has_succeeded == Some(failures == 0);
         let has_run_all =
@@ -320,7 +321,7 @@ impl Console {
         TrustedVerdicts { verdicts, is_whole }
     }
 
-    /// `None` if the summary is not of these tests.
+    /// The verdicts according to `summary`. `None` if its counts do not match these tests.
     fn verdicts_by(&self, summary: &Summary) -> Option<Vec<Option<Printed>>> {
         let total = summary.passed.checked_add(summary.failed)?.checked_add(summary.ignored)?;
         if total != self.expected.len() || summary.failures.len() != summary.failed {
@@ -352,7 +353,7 @@ impl Console {
     }
 }
 
-/// The verdict in a line that follows a test's name, and what a test has printed before it.
+/// The verdict in a line that follows a test's name, with any test output that precedes it on the line.
 fn verdict_in(text: &str, is_after_output: bool) -> Option<(&str, Printed)> {
     if let Some(rest) = text.strip_prefix("ignored") {
         let reason = rest.strip_prefix(", ").or_else(|| rest.strip_prefix(" (")?.strip_suffix(')'));
@@ -361,13 +362,13 @@ fn verdict_in(text: &str, is_after_output: bool) -> Option<(&str, Printed)> {
         }
     }
     [("ok", Printed::Passed), ("FAILED", Printed::Failed)].into_iter().find_map(|(word, said)| {
-        // With several threads, another can print between the word and the end of its line.
+        // With several threads, another thread can print between the word and its newline.
         let before = text.strip_suffix(word).or((!is_after_output && text.starts_with(word)).then_some(""));
         Some((before?, said))
     })
 }
 
-/// What a harness says about a slow test, or about its own speed.
+/// Whether the line is the harness's note about a slow test, or about the total time.
 fn is_remark(text: &str) -> bool {
     text.starts_with("all doctests ran in ")
         || (text.starts_with("test ") && text.contains(" has been running for over "))
@@ -408,7 +409,7 @@ mod tests {
             (format!("{lines}{b_fails}"), None, ".F.!"),
             ("test a ... ok\ntest b ... ".to_owned(), None, ".??!"),
             ("test a ... ok\ntest b ... ".to_owned(), Some(true), ".??!"),
-            // A test prints lines like the harness's, or starts a copy of its program.
+            // A test prints lines like the harness's, or starts a copy of its binary.
             (format!("test b ... ok\ntest c ... FAILED\n{all_pass}{lines}{b_fails}"), Some(false), ".F."),
             (format!("{copy}{all_ok}{all_pass}"), Some(true), "..."),
             (copy.clone(), None, "???!"),

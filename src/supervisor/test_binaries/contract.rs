@@ -1,4 +1,4 @@
-//! What goes into the back end, and what comes out. A test is known by its index in its harness's list.
+//! The inputs and outputs of this back end. A test is identified by its index in its harness's list.
 
 use std::time::Duration;
 
@@ -24,7 +24,7 @@ pub struct Outcome {
     pub verdict: Verdict,
     pub duration: Duration,
     pub output: String,
-    /// Whether the harness had captured its message or output, and was gone before it printed them.
+    /// Whether the harness captured the test's message or output, and died before printing them.
     pub lacks_details: bool,
 }
 
@@ -42,7 +42,7 @@ impl Outcome {
     }
 }
 
-/// Each requested test gets exactly one.
+/// The final result of a test, after any retries. Each requested test gets exactly one.
 #[derive(Clone, Debug, PartialEq)]
 pub enum FinalOutcome {
     Ran {
@@ -50,22 +50,22 @@ pub enum FinalOutcome {
         /// The failures that were retried.
         earlier: Vec<Outcome>,
     },
-    /// It had started when the run was stopped.
+    /// The test had started when the run was stopped.
     CutOff,
-    /// It cannot run, for this reason.
+    /// The test cannot run, for this reason.
     Blocked(String),
-    /// It never started.
+    /// The test never started.
     NotRun,
 }
 
-/// What belongs to no one test.
+/// A failure, output or warning that belongs to no single test.
 #[derive(Clone, Debug, PartialEq)]
 pub enum BinaryFault {
     Fault {
         failure: Box<RawFailure>,
         output: String,
     },
-    /// What a process printed past the capture.
+    /// Output that bypassed the harness's capture.
     Output(String),
     Warning(String),
 }

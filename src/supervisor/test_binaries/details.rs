@@ -18,10 +18,10 @@ struct Panic<'a> {
     span: Range<usize>,
 }
 
-/// A cause of failure, and the rest of the text that it was in.
+/// A failure, and the rest of the output that it was found in.
 pub type Found = (RawFailure, String);
 
-/// The last panic for whose thread and message `is_meant` holds.
+/// The last panic whose thread name and message satisfy `is_meant`.
 pub fn panic(text: &str, is_meant: impl Fn(&str, &str) -> bool) -> Option<Found> {
     let Panic { location, message, span, .. } = panics(text).filter(|one| is_meant(one.thread, one.message)).last()?;
     Some((
@@ -40,10 +40,10 @@ fn error_start(text: &str) -> Option<usize> {
     text.rmatch_indices("Error: ").map(|(at, _)| at).find(|&at| at == 0 || text[..at].ends_with('\n'))
 }
 
-/// Whichever of the two comes last in the output of one test, which may have caught a panic and gone on.
+/// The panic or the returned error that comes last in one test's output. The test may have caught an earlier panic.
 pub fn last_cause(text: &str, thread: &str) -> Option<Found> {
     let last_panic = panics(text).filter(|panic| panic.thread == thread).last();
-    // What follows a heading may be another test's.
+    // An error that follows a heading may be another test's.
     let is_last = |panic: Panic<'_>| {
         error_start(text).is_none_or(|at| at < panic.span.end || text[panic.span.start..at].contains("\n---- "))
     };
@@ -61,7 +61,7 @@ pub fn timeout(limit: Duration) -> RawFailure {
     RawFailure { kind: FailureKind::Timeout, ..RawFailure::new(message) }
 }
 
-/// The message for a process that has given no other cause in its `output`.
+/// The failure message for a process whose `output` has no panic or error.
 pub fn end_of_process(status: ExitStatus, output: &str) -> String {
     let message = format!("the process {}", crash::describe_end(status));
     match output.contains("has overflowed its stack") {
@@ -70,7 +70,7 @@ pub fn end_of_process(status: ExitStatus, output: &str) -> String {
     }
 }
 
-/// Without the blank lines that the harness puts around a section.
+/// Removes the backtrace hint, and the blank lines that the harness puts around a section.
 pub fn tidy(text: &str) -> String {
     let text = text.replace(BACKTRACE_HINT, "");
     let text = text.trim_start_matches('\n').trim_end();
@@ -83,7 +83,7 @@ fn panics(text: &str) -> impl Iterator<Item = Panic<'_>> {
         let (thread, place) = heading.strip_prefix("thread '")?.split_once(" panicked at ")?;
         let ends = [BACKTRACE_HINT, "\nstack backtrace:\n", "\n\nthread '"].iter().filter_map(|end| rest.find(end));
         let length = ends.min().unwrap_or(rest.len());
-        // A panic starts with a line break of its own.
+        // std prints a newline before the panic message.
         let start_of_break =
             text[..start].strip_suffix('\n').filter(|before| before.ends_with('\n')).map_or(start, str::len);
         Some(Panic {

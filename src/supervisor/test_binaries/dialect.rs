@@ -1,4 +1,4 @@
-//! All that differs between the harnesses.
+//! The differences between the harnesses.
 
 use std::ffi::OsString;
 use std::io;
@@ -13,18 +13,18 @@ use tempfile::TempDir;
 pub struct Options {
     /// `None` leaves the number of threads to the harness.
     pub threads: Option<usize>,
-    /// What the harness is expected to choose by itself.
+    /// The number of threads that the harness is expected to choose by default.
     pub usual_threads: usize,
     /// Whether output must come at once, and not only when the process ends.
     pub is_uncaptured: bool,
     pub shows_output: bool,
-    /// The longest limit of any of the tests.
+    /// The longest timeout of any of the tests.
     pub limit: Option<Duration>,
-    /// Whether to ask for a log of the verdicts, since the test may take stdout away.
+    /// Whether to ask for a `--logfile` of the verdicts, because the test may redirect stdout.
     pub wants_log: bool,
 }
 
-/// What becomes of what tests print.
+/// When the output of tests is shown.
 #[derive(Clone, Copy, PartialEq, Eq)]
 pub enum Showing {
     ForFailures,
@@ -35,33 +35,33 @@ pub enum Showing {
 #[derive(Default)]
 pub struct Invocation {
     pub command: Vec<OsString>,
-    /// The tests that it runs, in order. These can be fewer than were asked for, or include others.
+    /// The tests that the command runs, in order. It may leave out some requested tests, or include others.
     pub tests: Vec<usize>,
     pub threads: usize,
-    /// Whether what tests print is kept for their sections.
+    /// Whether the harness captures the output of tests, to print it in their sections.
     pub is_captured: bool,
     pub clock: Clock,
     /// The file in which the harness logs its verdicts.
     pub log: Option<PathBuf>,
-    /// Holds the files of this process.
+    /// A temporary folder for the files of this process.
     pub folder: Option<TempDir>,
 }
 
-/// Who holds each test to its limit.
+/// Who enforces each test's timeout.
 #[derive(Default)]
 pub enum Clock {
     #[default]
     Ours,
-    /// We do, but cannot tell running from compiling, and so add this.
+    /// We do, but cannot tell running from compiling, and so add this much time.
     OursWithExtra(Duration),
-    /// Each test's own process, which creates this file when its time is over.
+    /// A wrapper process around each test, which creates this file when the timeout expires.
     Theirs(PathBuf),
 }
 
 /// Who can print to the stream that has the verdicts.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum Stream {
-    /// There are no verdicts in it: the exit status is the one verdict.
+    /// The stream has no verdicts: the exit status is the only verdict.
     Plain,
     /// Any test, perhaps on the harness's own thread.
     Shared,
@@ -77,25 +77,25 @@ pub trait Dialect {
     /// `wanted` are in ascending order, and the invocation takes at least the first.
     fn invocation(&self, wanted: &[usize], options: Options) -> io::Result<Invocation>;
 
-    /// The name of a test in the heading of its section, given the one in the list.
+    /// The name in the heading of a test's output section, given its listed name.
     fn short_name<'a>(&self, name: &'a str) -> &'a str {
         name
     }
 
-    /// Whether the harness can have printed `section` in a run that it did not capture.
+    /// Whether the harness itself can have printed `section` in a run without capture.
     fn is_own_without_capture(&self, _section: &str) -> bool {
         true
     }
 
-    /// Why `test` has failed, and what else it has printed. `None` if neither text says.
+    /// Why `test` failed, and the rest of its output. `None` if neither text has a cause.
     ///
-    /// `printed` is what came past the capture while it ran.
+    /// `printed` is the output that bypassed the capture while the test ran.
     fn explain(&self, test: usize, section: Option<&str>, printed: &str) -> Option<Explained>;
 }
 
 pub struct Explained {
     pub failure: RawFailure,
-    /// What is left of the section, and of what was printed.
+    /// The section without the cause of the failure. `printed` is the same for the uncaptured output.
     pub section: String,
     pub printed: String,
 }

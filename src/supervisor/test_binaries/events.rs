@@ -1,4 +1,4 @@
-//! Tells of a job's tests in the order of the report, each as soon as it and all before it have their fates.
+//! Emits a job's events in report order. A test is reported once it and all earlier tests have final outcomes.
 
 use std::collections::HashMap;
 
@@ -12,10 +12,10 @@ use crate::supervisor::context::Context;
 pub struct Events<'a> {
     context: &'a Context<'a>,
     defaults: UnitDefaults,
-    /// Those that are yet to be told of.
+    /// The tests that have not been reported yet.
     tests: &'a [NodeId],
     waiting: HashMap<NodeId, FinalOutcome>,
-    /// How many of those count as failures.
+    /// How many of the `waiting` outcomes are failures.
     waiting_failures: u64,
     /// Outermost first.
     open_suites: Vec<NodeId>,
@@ -31,7 +31,7 @@ impl<'a> Events<'a> {
         self.waiting.insert(test, fate);
     }
 
-    /// How many failures are known, and not told of yet.
+    /// How many failures are known but not reported yet.
     pub fn waiting_failures(&self) -> u64 {
         self.waiting_failures
     }
@@ -41,7 +41,7 @@ impl<'a> Events<'a> {
         last.has_failed() || (self.defaults.forbid_pending && matches!(last.verdict, Verdict::Ignored(_)))
     }
 
-    /// The events that are due. `cause` says why any test that was stopped or did not run was.
+    /// The events that are ready. `cause` is the reason to give for tests that were cut off or not run.
     pub fn take(&mut self, cause: Option<Cause>) -> Vec<Event> {
         let mut events: Vec<Event> = Vec::new();
         while let Some((&test, later)) = self.tests.split_first()

@@ -36,25 +36,25 @@ struct Job<'a> {
     harness: &'a Harness,
     /// What the global set-up, the rules and the group add to the environment of the current batch.
     variables: Vec<(OsString, OsString)>,
-    /// How many tests of the current batch its group lets run at once.
+    /// How many tests of the current batch may run at once, by the limit of their group.
     max_threads: Option<usize>,
-    /// The node of each test that is asked for.
+    /// The node of each requested test, by its index in the harness's list.
     nodes: HashMap<usize, NodeId>,
     schedule: Schedule,
     events: Events<'a>,
-    /// The tests whose failures have been named ahead of their results.
+    /// The tests for which [`Message::Failing`] has been sent.
     named: HashSet<usize>,
     /// When each test that waits for a retry has failed.
     failed_at: HashMap<usize, Instant>,
     /// Why nothing more may start.
     halted: Option<Cause>,
-    /// Whether a process has exited without a summary, as it does when a test takes its stdout away.
+    /// Whether a process has exited without a summary, as happens when a test redirects its stdout.
     has_lost_summary: bool,
     /// Whether a failure in the current batch can stop its process.
     may_bail: bool,
 }
 
-/// `tests` are of one unit, which has a harness. `halted` says why none may run.
+/// Runs `tests`, which all belong to one unit with a harness. If `halted` is set, they are reported as not run.
 pub fn run(
     context: &Context<'_>,
     outbox: &Outbox,
@@ -122,7 +122,7 @@ impl<'a> Job<'a> {
         })
     }
 
-    /// `exported` is what the global set-up has exported.
+    /// `exported` has the environment variables from the global set-up.
     fn run_batch(&mut self, tests: &[NodeId], exported: &[(OsString, OsString)], builder: Option<&Builder<'_>>) {
         let Context { tree, rules, settings, .. } = self.context;
         let prepared = if self.may_go_on() { rules.prepare(tree, tests, self.outbox) } else { Ok(Vec::new()) };
@@ -183,7 +183,7 @@ impl<'a> Job<'a> {
     fn doctest_threads(&self) -> usize {
         let settings = &self.context.settings;
         let threads = settings.jobs.unwrap_or_else(|| self.usual_threads());
-        // Each may take a compiler, and a full set of those in every executor would exhaust a large machine's memory.
+        // Each thread may run a compiler, and a full set in every executor would exhaust even a large machine's memory.
         let sharing = if settings.parallel { settings.doctest_crates.clamp(1, settings.executors()) } else { 1 };
         threads.min((2 * threads).div_ceil(sharing)).min(self.max_threads.unwrap_or(usize::MAX))
     }
@@ -196,7 +196,7 @@ impl<'a> Job<'a> {
         }
     }
 
-    /// `rustdoc` gets those that `builder` cannot settle.
+    /// Runs the doctests that `builder` can compile and decide, and passes the rest to `rustdoc`.
     fn run_doctests(&mut self, builder: &Builder<'_>, rustdoc: &dyn Dialect, limit: Option<Duration>) {
         let is_cancelled = &AtomicBool::new(false);
         let threads = self.doctest_threads();
@@ -240,7 +240,7 @@ impl<'a> Job<'a> {
             .show_running(&|| running().into_iter().filter_map(|(test, time)| Some((title(test)?, time))).collect());
     }
 
-    /// What the harness chooses if it is not told.
+    /// The number of threads that the harness chooses by default.
     fn usual_threads(&self) -> usize {
         self.threads_from_variable().unwrap_or_else(|| thread::available_parallelism().map_or(1, usize::from))
     }
@@ -254,15 +254,15 @@ impl<'a> Job<'a> {
         let jobs = self.max_threads.or(self.context.settings.jobs);
         match self.harness.kind {
             _ if work.is_alone() => Some(1),
-            // Only some of these heed the variable, or run a single case on the main thread, which changes their
-            // output.
+            // Pass the count explicitly: these harnesses differ in whether they honour `RUST_TEST_THREADS`, and in
+            // whether they run a single case on the main thread, which changes their output.
             Kind::Cases if work.tests().len() == 1 => Some(1),
             Kind::Cases => jobs.or_else(|| self.threads_from_variable()),
             _ => jobs,
         }
     }
 
-    /// Waits while the reporters are behind.
+    /// Whether the run goes on. Blocks while the reporters are behind.
     fn may_go_on(&mut self) -> bool {
         while self.outbox.control().stop_request() == Some(StopRequest::Pause) {
             std::thread::sleep(BACKLOG_NAP);
@@ -270,7 +270,7 @@ impl<'a> Job<'a> {
         !self.must_stop(0)
     }
 
-    /// `failing` tests have failed in the process that is still running.
+    /// `failing` counts the tests that have failed in the process that is still running.
     fn must_stop(&mut self, failing: usize) -> bool {
         let control = self.outbox.control();
         let failures = control.failures() + self.events.waiting_failures() + failing as u64;
@@ -284,7 +284,7 @@ impl<'a> Job<'a> {
         let options = Options {
             threads: self.threads_for(work),
             usual_threads: self.usual_threads(),
-            // libtest prints what it has captured only as it exits, so a process that may be stopped must not capture.
+            // libtest prints captured output only as it exits, so a process that may be killed early must not capture.
             is_uncaptured: !settings.capture || work.is_alone() || self.may_bail,
             shows_output: settings.show_output,
             limit: self.schedule.longest_limit(work),

@@ -1,4 +1,4 @@
-//! Test binaries: those of libtest, those that speak its command line, and those that are one test.
+//! The dialect of test binaries: libtest, harnesses that accept its command line, and binaries that count as one test.
 
 use std::collections::HashSet;
 use std::ffi::OsString;
@@ -11,32 +11,32 @@ use super::dialect::{Dialect, Explained, Invocation, Options, Stream};
 use crate::harness::{CargoTest, Harness, Kind};
 use crate::os::process::MAX_ARGUMENT_BYTES;
 
-/// How the notes start that libtest adds to the section of a `should_panic` test.
+/// The prefixes of the notes that libtest adds to the section of a `should_panic` test.
 const NOTES: [&str; 4] = [
     "note: panic did not contain expected string",
     "note: expected panic with string value",
     "note: test did not panic as expected",
     "note: panicked after reporting success",
 ];
-/// What the system needs for each argument, beside its text.
+/// The system's overhead for each argument, on top of its text.
 const BYTES_PER_ARGUMENT: usize = 20;
 
 pub struct TestBinary<'a> {
     pub harness: &'a Harness,
-    /// Whether its environment turns libtest's capture off.
+    /// Whether `RUST_TEST_NOCAPTURE` turns libtest's capture off.
     pub never_captures: bool,
-    /// Whether it is started through another program, whose threads tell nothing of its own.
+    /// Whether the binary starts through a target runner, whose write counts say nothing about the binary's threads.
     pub has_runner: bool,
 }
 
 impl TestBinary<'_> {
-    /// The filters that run as many of `wanted` as one command line can name, and all the tests that they run.
+    /// The filters that select as many of `wanted` as fit on one command line, and all the tests that they select.
     ///
-    /// A whole run gets no argument, as under cargo, since a test may start its program again with the same.
+    /// A full run gets no arguments, as under cargo, since a test may start its binary again with the same arguments.
     fn filters(&self, wanted: &[usize]) -> (Vec<String>, Vec<usize>) {
         let tests = &self.harness.tests;
         let wanted_names: Vec<&str> = wanted.iter().map(|&test| tests[test].name.as_str()).collect();
-        // A filter takes all the tests of one name, and an ignored test need not be left out.
+        // A filter selects every test of that name, and an ignored test need not be filtered out.
         let running = |names: &[&str], with_ignored: bool| -> Vec<usize> {
             let names: HashSet<&str> = names.iter().copied().collect();
             let runs = |test: &CargoTest| names.contains(&*test.name) || (with_ignored && test.ignored.is_some());
@@ -113,7 +113,7 @@ impl Dialect for TestBinary<'_> {
         name.strip_prefix('[').and_then(|rest| rest.split_once("] ")).map_or(name, |(_, name)| name)
     }
 
-    /// libtest then has only its notes to put there.
+    /// Without capture, libtest puts only its own notes in a section.
     fn is_own_without_capture(&self, section: &str) -> bool {
         self.harness.kind != Kind::Libtest || NOTES.iter().any(|note| section.trim_start().starts_with(note))
     }
@@ -122,7 +122,7 @@ impl Dialect for TestBinary<'_> {
         let name = &self.harness.tests[test].name;
         let text = section.unwrap_or_default();
         if self.harness.kind != Kind::Libtest {
-            // Its section is the message. A panic is printed at once too, with its place but on any thread.
+            // The section is the message. A panic is also printed at once, with its location, but from any thread.
             let message = section?.trim();
             let panic = message.strip_prefix("test panicked: ");
             let found = panic.and_then(|panic| details::panic(printed, |_, message| message.starts_with(panic)));
@@ -133,7 +133,7 @@ impl Dialect for TestBinary<'_> {
             let failure = RawFailure { location, ..RawFailure::bounded(message, None) };
             return Some(Explained { failure, section: String::new(), printed });
         }
-        // Past the capture, an error may be another test's. A panic has its thread's name.
+        // In uncaptured output an error may be another test's, so prefer a panic, which names its thread.
         let own_cause = |text: &str| details::panic(text, |thread, _| thread == name).or_else(|| details::error(text));
         if let Some(at) = NOTES.iter().filter_map(|note| text.rfind(note)).max() {
             let location = own_cause(&text[..at]).or_else(|| own_cause(printed)).and_then(|(panic, _)| panic.location);

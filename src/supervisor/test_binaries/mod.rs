@@ -1,8 +1,9 @@
-//! The back end for cargo's own tests: libtest programs, programs with another harness, and doctests.
+//! The back end for cargo's own tests: libtest binaries, binaries with another harness, and doctests.
 //!
-//! A set of tests goes in, each with its own limit, and results come out as they become known. `job` drives that.
-//! `schedule` decides who is owed a result and who is to blame, and `console` what a harness has said; neither touches
-//! a process. `attempt` runs one process, and a [`dialect::Dialect`] holds all that differs between the harnesses.
+//! A set of tests goes in, each with its own timeout, and results come out as they become known. `job` drives that.
+//! `schedule` decides which tests still need a result and which caused a crash, and `console` parses a harness's
+//! output; neither touches a process. `attempt` runs one process, and a [`dialect::Dialect`] holds the differences
+//! between the harnesses.
 
 mod attempt;
 mod batches;

@@ -11,7 +11,7 @@ use crate::harness::{self, Harness};
 #[derive(Default)]
 pub struct Nodes<'a> {
     pub declarations: Vec<Declaration<'a>>,
-    /// For each of the harness's tests, the number of its node. They ascend.
+    /// The node number of each of the harness's tests, in ascending order.
     pub numbers: Vec<u32>,
 }
 

@@ -1,6 +1,6 @@
-//! Which tests are owed a result, which process comes next, and who is to blame when one is lost.
+//! Decides which tests still need a result, which process to start next, and which test is to blame for a lost process.
 //!
-//! A test runs once, unless it is retried, or a crash or a timeout has taken the process that it ran in.
+//! A test runs once, unless it is retried, or its process is lost to a crash or a timeout.
 
 use std::collections::{BTreeMap, HashMap, VecDeque};
 use std::time::Duration;
@@ -13,13 +13,14 @@ use super::contract::{BinaryFault, FinalOutcome, Outcome, Request, Verdict};
 /// What one process is for.
 #[derive(Clone, Debug, PartialEq)]
 pub enum Work {
-    /// A first run, or a retry. The process may take only some of them.
+    /// A first run, or a retry. The process may run only some of these tests.
     Run(Vec<usize>),
-    /// It was running when its process was lost, and runs alone to show whether that was its doing.
+    /// The test was running when its process was lost, and runs alone to show whether it was the cause.
     Suspect(usize),
-    /// It has failed like this, and runs alone only to show the message and output that were lost.
+    /// The test has failed with this outcome, and runs alone only to recover its lost message and output.
     Details(usize, Outcome),
-    /// They ran out of time together, but none does alone. They get the time to take turns, to tell a deadlock.
+    /// The tests timed out together, but none does alone. They run together again with enough time to take turns, which
+    /// tells a deadlock from lock contention.
     Together(Vec<usize>),
 }
 
@@ -48,28 +49,28 @@ pub struct Unfinished {
 #[derive(Clone, Debug)]
 pub struct LostProcess {
     pub failure: RawFailure,
-    /// The one test that can have caused it, if that is sure.
+    /// The test that caused the loss, if that is certain.
     pub culprit: Option<usize>,
 }
 
-/// All that a process has left behind.
+/// The results of a process that has ended.
 #[derive(Clone, Debug, Default)]
 pub struct Ending {
     pub outcomes: Vec<(usize, Outcome)>,
     pub unfinished: Vec<Unfinished>,
-    /// `None` if it ended as a harness should, or was stopped with the run.
+    /// `None` if the process ended normally, or was stopped with the run.
     pub loss: Option<LostProcess>,
     /// Whether the harness captured what its tests printed.
     pub was_captured: bool,
-    /// Whether it chose to exit before its summary, as far as its output tells.
+    /// Whether the process exited by itself without printing a summary.
     pub has_exited_early: bool,
-    /// Whether a test took the harness's stdout away, which makes a whole run look like an early exit.
+    /// Whether a test redirected the harness's stdout, which makes a complete run look like an early exit.
     pub hid_summary: bool,
-    /// What it printed past the capture.
+    /// The output that bypassed the capture.
     pub output: String,
 }
 
-/// A loss whose suspects are being run alone.
+/// A lost process whose suspects are being run alone.
 struct Investigation {
     failure: RawFailure,
     output: String,
@@ -90,7 +91,7 @@ pub struct Schedule {
     owed: BTreeMap<usize, Owed>,
     queue: VecDeque<Work>,
     investigation: Option<Investigation>,
-    /// The caller takes these out as they come.
+    /// Final outcomes, which the caller drains as they come.
     pub fates: Vec<(usize, FinalOutcome)>,
     pub incidents: Vec<BinaryFault>,
     /// The tests that have just failed, and will run again.
@@ -117,7 +118,7 @@ impl Schedule {
         self.queue.pop_front()
     }
 
-    /// A test that nobody asked for, which a harness may run along with the others, has the longest of their limits.
+    /// The timeout of `test`. An unrequested test that the harness runs anyway gets the longest timeout of `work`.
     pub fn limit(&self, work: &Work, test: usize) -> Option<Duration> {
         match (work, self.limits.get(&test)) {
             (Work::Together(_), _) | (_, None) => self.longest_limit(work),
@@ -125,14 +126,14 @@ impl Schedule {
         }
     }
 
-    /// `None` if any test of `work` has no limit. Tests that take turns get the time for all of them.
+    /// `None` if any test of `work` has no timeout. [`Work::Together`] gets the longest timeout once for each test.
     pub fn longest_limit(&self, work: &Work) -> Option<Duration> {
         let mut limits = work.tests().iter().map(|test| self.limits.get(test).copied().flatten());
         let longest: Duration = limits.try_fold(Duration::ZERO, |longest, own| Some(longest.max(own?)))?;
         Some(if let Work::Together(tests) = work { longest.saturating_mul(tests.len() as u32) } else { longest })
     }
 
-    /// Whether a failure of `test` in `work` would be its result.
+    /// Whether a failure of `test` in `work` would be its final result.
     pub fn is_last_try(&self, work: &Work, test: usize) -> bool {
         !matches!(work, Work::Together(_)) && self.owed.get(&test).is_some_and(|owed| !owed.may_retry())
     }
@@ -170,7 +171,7 @@ impl Schedule {
         let asked_for = rest.len();
         rest.retain(|test| self.owed.contains_key(test));
         let mut take = |test: usize| rest.binary_search(&test).map(|at| rest.remove(at)).is_ok();
-        // From the last, so that retries, which go to the front of the queue, keep their order.
+        // Go in reverse, so that retries, which are pushed to the front of the queue, keep their order.
         for (test, outcome) in outcomes.into_iter().rev() {
             if take(test) {
                 self.settle_or_look_again(test, outcome);
@@ -180,7 +181,7 @@ impl Schedule {
         unfinished.retain(|unfinished| take(unfinished.test));
         match loss {
             None => self.add_output(output),
-            // It got nowhere, and would not the next time.
+            // The process ran none of the tests, and another try would do no better.
             Some(LostProcess { failure, .. }) if rest.len() == asked_for => {
                 for test in std::mem::take(&mut rest) {
                     self.settle(test, Outcome::failed(failure.clone(), Duration::ZERO, output.clone()));
@@ -193,7 +194,7 @@ impl Schedule {
                         rest.insert(rest.partition_point(|&other| other < test), test);
                         continue;
                     }
-                    // What a hung test has printed is not worth waiting for its limit once more.
+                    // A hung test's output is not worth waiting out its timeout again.
                     let lacks_details = was_captured && failure.kind != FailureKind::Timeout;
                     let outcome = Outcome { lacks_details, ..Outcome::failed(failure.clone(), duration, output) };
                     self.settle_or_look_again(test, outcome);
@@ -267,13 +268,14 @@ impl Schedule {
     }
 
     fn blame_all(&mut self, mut failure: RawFailure, output: String, suspects: &[usize]) {
-        failure.message += &format!("\nThese were running, and none does that alone: {}", self.names_of(suspects));
+        failure.message +=
+            &format!("\nThese tests were running, and none does that alone: {}", self.names_of(suspects));
         self.add_fault(failure, output);
     }
 
     fn warn_of_waiting(&mut self, tests: &[usize]) {
         self.incidents.push(BinaryFault::Warning(format!(
-            "the timeout ran out beside other tests but not alone, perhaps in a wait for a lock, so these ran again: {}",
+            "these tests ran again after a timeout that did not recur alone, perhaps from waiting for a lock: {}",
             self.names_of(tests)
         )));
     }
@@ -288,7 +290,7 @@ impl Schedule {
         }
     }
 
-    /// Starts nothing more, and gives every test that is still owed a result the one that is true of it.
+    /// Starts nothing more, and gives each remaining test its final outcome: its last failure, cut off, or not run.
     pub fn stop(&mut self) {
         for work in std::mem::take(&mut self.queue) {
             if let Work::Details(test, known) = work {
@@ -315,7 +317,7 @@ impl Owed {
     }
 }
 
-/// How a test did in a process of its own, whose loss is then its failure. `None` if the run was stopped first.
+/// The outcome of a test that ran alone. A lost process counts as its failure. `None` if the run was stopped first.
 fn outcome_alone(test: usize, Ending { outcomes, unfinished, loss, output, .. }: Ending) -> Option<Outcome> {
     let own = outcomes.into_iter().find(|(other, _)| *other == test).map(|(_, outcome)| outcome);
     let Some(LostProcess { failure, .. }) = loss else { return own };
@@ -353,7 +355,7 @@ mod tests {
         char::from(b'a' + test as u8).to_string()
     }
 
-    /// The work that was handed out, and then the fates of three tests and any incidents.
+    /// The work that was handed out, then the final outcomes of three tests, and any incidents.
     fn play(retries: u32, endings: &[&str]) -> String {
         let requests = [0, 1, 2].map(|test| Request { test, limit: Some(Duration::from_secs(1)), retries });
         let mut schedule = Schedule::new(&requests, name);
@@ -394,7 +396,7 @@ mod tests {
             (&["f?.|timeout b", "F"], "run abc, details a => no timeout ok"),
             (&["??|crash", ".", " ?|crash", "  ."], "run abc, suspect a, suspect b, run c => ok crash ok"),
             (&["??.|crash", ".", " ."], "run abc, suspect a, suspect b => ok ok ok Fault"),
-            // One hangs while it holds a lock that the others wait for.
+            // One test hangs while it holds a lock that the others wait for.
             (&["???|timeout", "?|timeout", " .", "  F"], "run abc, suspect a, suspect b, suspect c => timeout ok no"),
             (&["??.|timeout", ".", " .", ".."], "run abc, suspect a, suspect b, together ab => ok ok ok Warning"),
             (&["??.|timeout", ".", " .", "??|timeout"], "run abc, suspect a, suspect b, together ab => ok ok ok Fault"),

@@ -7,10 +7,11 @@ use std::time::Duration;
 
 use crate::supervisor::clip::ClippedOutput;
 
-/// A test that is alone by the end of its limit may go on for this part of it, if that spares running it again.
+/// A test that runs alone when its timeout expires gets up to `1 / GRACE` of the timeout more, if that proves that it
+/// is to blame and so saves a rerun.
 const GRACE: u32 = 10;
 
-/// What a harness has printed of a test.
+/// The verdict that a harness has printed for a test.
 #[derive(Clone, Debug, PartialEq, Eq)]
 pub enum Printed {
     Passed,
@@ -27,17 +28,17 @@ pub struct Slot {
     /// Whether the harness has printed its name.
     pub is_announced: bool,
     pub should_panic: bool,
-    /// All that was printed past the capture while it ran.
+    /// The output that bypassed the capture while the test ran.
     pub output: ClippedOutput,
-    /// Whether another test ran during some of that printing.
+    /// Whether another test was running when some of `output` was printed.
     pub shares_output: bool,
 }
 
-/// A test has outlasted its limit.
+/// A test that has exceeded its timeout.
 #[derive(Debug, PartialEq, Eq)]
 pub struct Overrun {
     pub slot: usize,
-    /// Whether it had the process to itself for a whole limit, and so cannot have been waiting for another.
+    /// Whether the test ran alone for a whole timeout, and so cannot have been waiting for another test.
     pub was_alone: bool,
 }
 
@@ -49,7 +50,7 @@ pub struct Timeline {
     pub now: Duration,
     /// When a test last ended, or the first began.
     pub last_news: Duration,
-    /// The one that has run longest first.
+    /// The running slots, the longest-running first.
     running: Vec<usize>,
     next: usize,
 }
@@ -115,7 +116,7 @@ mod tests {
 
     #[test]
     fn only_a_test_that_had_a_whole_limit_to_itself_is_surely_to_blame() {
-        // When the other test ends, the time of the look, and what that finds. The limit is 1000 ms.
+        // When the other test ends, when the check happens, and the expected `was_alone`. The timeout is 1000 ms.
         let rows = [
             (None, 1000, None),
             (None, 1001, Some(false)),

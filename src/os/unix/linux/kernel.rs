@@ -1,4 +1,4 @@
-//! Linux's extras, which take `/proc`.
+//! Linux's extras, which need `/proc`.
 
 use std::ffi::{c_int, c_void};
 use std::fs::{self, File};
@@ -15,17 +15,17 @@ use rustix::process::{self as sys, Pid, PidfdFlags, Signal};
 use crate::os::OpenEvents;
 use crate::os::unix::extras::{Extras, WriteCounter};
 
-/// Set to `1`, it makes the runner keep to POSIX.
+/// If this environment variable is `1`, the runner uses only POSIX features.
 const PORTABLE_VARIABLE: &str = "RSPEC_RUN_PORTABLE";
 /// Not in the libc crate.
 const F_SETSIG: c_int = 10;
 
 struct Linux {
-    /// This process's folder in `/proc`, which may be of another namespace than its id.
+    /// This process's folder in `/proc`. It is not always `/proc/PID`, since `/proc` may be of another PID namespace.
     process: PathBuf,
 }
 
-/// `None` without `/proc`, or if the user asks so.
+/// `None` without `/proc`, or if [`PORTABLE_VARIABLE`] turns the extras off.
 pub fn extras() -> Option<&'static dyn Extras> {
     static LINUX: LazyLock<Option<Linux>> = LazyLock::new(|| {
         let is_wanted = std::env::var_os(PORTABLE_VARIABLE).is_none_or(|value| value != "1");
@@ -75,7 +75,7 @@ impl Extras for Linux {
             // SAFETY: it only makes a system call, with integers.
             unsafe { libc::setpgid(0, 0) }
         }
-        // As `posix_spawn` does it, but without loading a program, which costs as much as a small test.
+        // Clone as `posix_spawn` does, but skip the `exec`, which costs as much as a small test.
         let mut stack: Vec<u128> = Vec::with_capacity(4096);
         let top = stack.spare_capacity_mut().as_mut_ptr_range().end;
         // SAFETY: this thread waits until the child has ended, so its stack outlives it. With every signal blocked, the
@@ -101,7 +101,7 @@ impl Extras for Linux {
     }
 
     fn main_thread_writes(&self, process: u32) -> Option<WriteCounter> {
-        // Once the process has ended, only root could open it.
+        // Open it now: once the process has ended, only root can.
         let file = File::open(format!("/proc/{process}/task/{process}/io")).ok()?;
         Some(Box::new(move || {
             let mut bytes = [0; 512];

@@ -5,10 +5,10 @@ use std::ffi::OsString;
 use crate::os::Format;
 
 pub const FORMAT: Format = Format::Elf;
-/// Makes `cc` link an archive whole into a shared library, whatever it leaves undefined.
+/// Flags that make `cc` link a whole static library into a shared one, allowing undefined symbols.
 pub const LINK_WHOLE_ARCHIVE: &[&str] = &["-shared", "-nostdlib", "-Wl,--noinhibit-exec,--strip-debug,--whole-archive"];
 
-/// The variable that has a new process set aside `bytes` for libraries' thread-local values, as jemalloc needs.
+/// The environment variable that makes a new process reserve `bytes` of static thread-local storage, as jemalloc needs.
 pub fn reserve_thread_bytes(bytes: u64) -> Option<(OsString, OsString)> {
     const TUNABLES: &str = "GLIBC_TUNABLES";
     /// What glibc sets aside by default.
@@ -18,7 +18,7 @@ pub fn reserve_thread_bytes(bytes: u64) -> Option<(OsString, OsString)> {
     (bytes > 0).then(|| (TUNABLES.into(), tunables.into()))
 }
 
-/// The library that the loader's complaint says it cannot find.
+/// The missing library that the dynamic loader's error names.
 pub fn missing_dependency(complaint: &str) -> Option<&str> {
     complaint.split_once(": cannot open shared object file").map(|(needed, _)| needed)
 }

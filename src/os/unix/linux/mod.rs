@@ -1,4 +1,4 @@
-//! What is Linux's own.
+//! Linux-specific code.
 
 mod kernel;
 mod loader;

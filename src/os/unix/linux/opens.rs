@@ -1,4 +1,4 @@
-//! Tells which files are opened, through inotify. Starting a program opens it too.
+//! Reports which files are opened, through inotify. Executing a file counts as opening it.
 
 use std::ffi::OsStr;
 use std::io;

@@ -14,14 +14,14 @@ use crate::supervisor::context::Context;
 pub struct Builders<'a> {
     /// By the number of the library.
     builders: BTreeMap<u32, Builder<'a>>,
-    /// What is yet to be compiled ahead, with the number of its library.
+    /// The batches that are still to be compiled ahead, each with the number of its library.
     ahead: Mutex<VecDeque<(u32, Batch)>>,
     is_cancelled: AtomicBool,
     target_dir: Option<&'a Path>,
 }
 
 impl<'a> Builders<'a> {
-    /// A library whose cache cannot be opened gets none, and is left to rustdoc.
+    /// A library whose cache cannot be opened gets no builder, and its doctests are left to rustdoc.
     pub fn new(context: &Context<'a>, tests: &[NodeId]) -> Builders<'a> {
         let mut builders: BTreeMap<u32, Builder<'a>> = BTreeMap::new();
         let mut ahead: VecDeque<(u32, Batch)> = VecDeque::new();
@@ -46,7 +46,7 @@ impl<'a> Builders<'a> {
         Builders { builders, ahead: Mutex::new(ahead), is_cancelled: AtomicBool::new(false), target_dir }
     }
 
-    /// From now on, the caller compiles whatever the library still needs.
+    /// Stops compiling ahead for `library`. From now on, the caller compiles whatever it still needs.
     pub fn take_over(&self, library: u32) -> Option<&Builder<'a>> {
         self.ahead().retain(|(other, _)| *other != library);
         self.builders.get(&library)
@@ -56,7 +56,7 @@ impl<'a> Builders<'a> {
         self.ahead.lock().unwrap_or_else(PoisonError::into_inner)
     }
 
-    /// This only fills the cache. A job looks there again, in case a test has changed a file that a doctest includes.
+    /// Only fills the cache. A job checks the cache again, in case a test has changed a file that a doctest includes.
     pub fn compile_ahead<'scope>(&'scope self, scope: &'scope Scope<'scope, '_>, threads: usize) {
         let next = || self.ahead().pop_front();
         let work = move || {
@@ -78,7 +78,7 @@ impl<'a> Builders<'a> {
         self.is_cancelled.store(true, Relaxed);
     }
 
-    /// Gives up the caches, and holds them to their limit.
+    /// Releases the caches, and trims them to their size limit.
     pub fn finish(self) {
         let has_compiled = self.builders.into_values().fold(false, |any, builder| any | builder.has_compiled());
         if let (true, Some(target_dir)) = (has_compiled, self.target_dir) {
@@ -87,7 +87,7 @@ impl<'a> Builders<'a> {
     }
 }
 
-/// The largest first.
+/// The batches that `steps` compile, the largest first.
 fn batches(steps: Vec<Step>) -> impl Iterator<Item = Batch> {
     let mut batches: Vec<Batch> =
         steps.into_iter().filter_map(|step| if let Step::Build(batch) = step { Some(batch) } else { None }).collect();

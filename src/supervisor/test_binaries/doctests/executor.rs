@@ -1,4 +1,4 @@
-//! Compiles and runs the doctests of one job on several threads, and gets a second opinion on a doubtful failure.
+//! Compiles and runs the doctests of one job on several threads, and reruns a doctest whose failure is in doubt.
 
 use std::collections::{BTreeSet, HashMap, HashSet};
 use std::ffi::OsString;
@@ -17,10 +17,10 @@ use crate::supervisor::test_binaries::contract::{Outcome, Verdict};
 use crate::supervisor::test_binaries::dialect::Showing;
 
 const NAP: Duration = Duration::from_millis(16);
-/// A doctest that prints faster than the reporters write waits once this many reads are unsent.
+/// A doctest that prints faster than the reporters write blocks once this many of its chunks are queued.
 const MAX_UNREAD: usize = 64;
 
-/// What is the same for every doctest of a job.
+/// The settings that all doctests of a job share.
 #[derive(Clone, Copy)]
 pub struct Setup<'a> {
     pub builder: &'a Builder<'a>,
@@ -47,7 +47,7 @@ enum Report {
         steps: Vec<Step>,
     },
     Printed(Vec<u8>),
-    /// There is no outcome if it was cancelled.
+    /// `outcome` is `None` if the run was cancelled.
     Ran {
         test: usize,
         was_shared: bool,
@@ -62,13 +62,13 @@ pub struct DoctestExecutor<'scope, 'a> {
     since: Instant,
     sender: SyncSender<Report>,
     receiver: Receiver<Report>,
-    /// What a retry of each doctest repeats.
+    /// The last step of each doctest, which a retry repeats.
     last_steps: HashMap<usize, Step>,
-    /// The failures that wait for a second opinion.
+    /// The failures that are waiting for a rerun to confirm them.
     doubted: HashMap<usize, Outcome>,
-    /// Those that only rustdoc can settle.
+    /// The doctests that only rustdoc can decide.
     for_rustdoc: HashSet<usize>,
-    /// Those of them that it has not been given yet.
+    /// The part of `for_rustdoc` that has not been handed out yet.
     unsent: BTreeSet<usize>,
     news: Vec<DoctestUpdate>,
 }
@@ -95,7 +95,7 @@ impl<'scope, 'a> DoctestExecutor<'scope, 'a> {
         self.for_rustdoc.contains(&test)
     }
 
-    /// `tests` are all of the job's, or one that is to be retried.
+    /// Queues `tests`: either all of the job's doctests, or a single one to retry.
     pub fn request(&mut self, tests: &[usize]) {
         match self.last_steps.get(&tests[0]).cloned() {
             Some(step) => self.take(step),
@@ -123,7 +123,7 @@ impl<'scope, 'a> DoctestExecutor<'scope, 'a> {
     }
 
     fn conclude(&mut self, test: usize, outcome: Outcome, was_shared: bool) {
-        // Sharing a program makes no doctest hang, and a second try would double the wait.
+        // Do not rerun a timeout: sharing a binary makes no doctest hang, and a second try would double the wait.
         let is_doubtful = matches!(&outcome.verdict, Verdict::Failed(failure) if failure.kind != FailureKind::Timeout);
         match self.setup.builder.second_opinion(test, was_shared, self.doubted.contains_key(&test)) {
             Some(step) if is_doubtful => {
@@ -137,13 +137,13 @@ impl<'scope, 'a> DoctestExecutor<'scope, 'a> {
         }
     }
 
-    /// Compares the `outcome` that settles a doctest with any failure that it had before.
+    /// Reconciles a doctest's deciding `outcome` with any earlier failure that was in doubt.
     pub fn with_first_opinion(&mut self, test: usize, mut outcome: Outcome) -> Outcome {
         let Some(Outcome { verdict: Verdict::Failed(first), duration, .. }) = self.doubted.remove(&test) else {
             return outcome;
         };
         match &mut outcome.verdict {
-            // In a shared program, the place of a panic is never ambiguous.
+            // Keep the first location: in a shared binary, the location of a panic is never ambiguous.
             Verdict::Failed(second) if second.message == first.message && first.location.is_some() => {
                 second.location = first.location;
                 outcome.duration = duration;
@@ -168,7 +168,7 @@ impl<'scope, 'a> DoctestExecutor<'scope, 'a> {
         outcome
     }
 
-    /// The doctests for one call of rustdoc. Unless that `is_urgent`, they wait until there can be no more.
+    /// The doctests for one call of rustdoc. Unless `is_urgent`, they wait until no more can be added.
     pub fn take_for_rustdoc(&mut self, is_urgent: bool) -> Option<Vec<usize>> {
         let is_due = !self.unsent.is_empty() && (is_urgent || self.queue.is_empty());
         is_due.then(|| mem::take(&mut self.unsent).into_iter().collect())
@@ -182,7 +182,7 @@ impl<'scope, 'a> DoctestExecutor<'scope, 'a> {
         self.queue.running(self.since.elapsed())
     }
 
-    /// Starts what may start, and waits a little for news.
+    /// Starts the tasks that may start, and waits briefly for updates.
     pub fn advance(&mut self) -> Vec<DoctestUpdate> {
         while let Some(task) = self.queue.start_next(self.since.elapsed()) {
             self.start(task);
@@ -195,7 +195,7 @@ impl<'scope, 'a> DoctestExecutor<'scope, 'a> {
         mem::take(&mut self.news)
     }
 
-    /// Kills what is running, and returns the last news.
+    /// Kills the running tasks, and returns the last updates.
     pub fn stop(mut self) -> Vec<DoctestUpdate> {
         self.setup.is_cancelled.store(true, Relaxed);
         while self.queue.active() > 0

@@ -22,12 +22,12 @@ pub struct Run<'a> {
     pub executable: &'a Executable,
     pub limit: Option<Duration>,
     pub showing: Showing,
-    /// What the global set-up has exported.
+    /// The environment variables from the global set-up, the rules and the group.
     pub exported: &'a [(OsString, OsString)],
 }
 
 impl Run<'_> {
-    /// `None` if it was cancelled. Under `--no-capture`, `print` gets its output as it comes.
+    /// Runs the doctest. `None` if it was cancelled. Under `--no-capture`, `print` gets the output as it comes.
     pub fn outcome(&self, is_cancelled: &dyn Fn() -> bool, print: &dyn Fn(Vec<u8>)) -> Option<Outcome> {
         let program = self.extracted.program(self.executable, self.exported);
         let started = self.extracted.note_for_coverage(self.executable).and_then(|()| TestProcess::start(&program));
@@ -65,9 +65,9 @@ impl Run<'_> {
         })
     }
 
-    /// Also returns the output, without the cause of a failure.
+    /// The failure, if any, and the output with the failure's message removed.
     fn judge(&self, status: ExitStatus, output: String) -> (Option<RawFailure>, String) {
-        // Any way of failing will do for a panic.
+        // Any unsuccessful exit satisfies `should_panic`.
         match (status.success(), self.extracted.doctests[self.test].attributes.should_panic) {
             (true, false) | (false, true) => return (None, output),
             (true, true) => {
@@ -94,7 +94,7 @@ impl Run<'_> {
     }
 }
 
-/// The outcome of a doctest that compiling has decided.
+/// The outcome of a doctest that is decided by compiling it, without a run.
 pub fn unrun(doctest: &Doctest, failure: Option<CompileFailure>) -> Outcome {
     let Some(CompileFailure { message, place, output, .. }) = failure else {
         return Outcome::new(Verdict::Passed, Duration::ZERO);

@@ -6,7 +6,7 @@ use std::time::Duration;
 
 use crate::doctests::{Batch, Executable};
 
-/// A doctest that is to run by itself waits this long for others to end, and keeps others waiting for as long.
+/// How long an exclusive doctest waits for others to end, and how long it keeps others waiting.
 ///
 /// Under cargo, doctests seldom overlap, since compiling takes most of their time. So some share a file or a port.
 const MAX_WAIT: Duration = Duration::from_secs(1);
@@ -17,7 +17,7 @@ pub enum Task {
     Run { test: usize, executable: Executable, is_exclusive: bool },
 }
 
-/// Shared programs come first, the largest of them first. All else goes by the order of the doctests.
+/// Shared binaries come first, the largest of them first. Other tasks follow in doctest order.
 #[derive(PartialEq, Eq, PartialOrd, Ord)]
 enum Rank {
     SharedBinary { size: Reverse<usize>, first_test: usize },
@@ -44,7 +44,7 @@ struct Running {
 pub struct Queue {
     threads: usize,
     waiting: BTreeMap<Rank, Task>,
-    /// By the first doctest of each batch.
+    /// The batches being compiled, each identified by its first doctest.
     building: BTreeSet<usize>,
     running: BTreeMap<usize, Running>,
 }
@@ -58,7 +58,7 @@ impl Queue {
         self.waiting.insert(task.rank(), task);
     }
 
-    /// The task to start at the time `now`, if any may.
+    /// The task to start at the time `now`, if any may start.
     pub fn start_next(&mut self, now: Duration) -> Option<Task> {
         if self.active() >= self.threads {
             return None;
@@ -78,7 +78,7 @@ impl Queue {
         Some(first.remove())
     }
 
-    /// The task that has `test`, or has it first, has ended.
+    /// Ends the task that runs `test`, or that compiles the batch starting with `test`.
     pub fn end(&mut self, test: usize) {
         self.building.remove(&test);
         self.running.remove(&test);

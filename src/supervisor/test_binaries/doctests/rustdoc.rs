@@ -15,17 +15,17 @@ use crate::library::Launch;
 use crate::supervisor::test_binaries::details;
 use crate::supervisor::test_binaries::dialect::{Clock, Dialect, Explained, Invocation, Options, Stream};
 
-/// What a doctest gets on top of its limit, where the time of compiling it cannot be told apart.
+/// Added to a doctest's timeout where its compile time cannot be measured separately.
 const COMPILE_TIME: Duration = Duration::from_secs(15);
-/// How rustdoc's own words for a failure start.
+/// The prefixes of rustdoc's own failure messages.
 const CAUSES: [&str; 4] = ["error", "Test ", "Couldn't compile", "Some expected"];
 
 pub struct Rustdoc<'a> {
     harness: &'a Harness,
     launch: &'a Launch,
-    /// How many doctests may be compiled at once, if that is fewer than usual.
+    /// A cap on how many doctests are compiled at once.
     most_threads: usize,
-    /// Rustdoc is asked for these only when a doctest panics.
+    /// Extracted through rustdoc only when a doctest panics.
     doctests: OnceCell<Vec<Doctest>>,
 }
 
@@ -34,7 +34,7 @@ impl<'a> Rustdoc<'a> {
         Rustdoc { harness, launch, most_threads, doctests: OnceCell::new() }
     }
 
-    /// A panic in the doctest itself names a line of the program that rustdoc has made of it.
+    /// Maps a panic's location to the source. A panic in the doctest itself names a line of rustdoc's generated code.
     fn in_source(&self, test: usize, place: Location) -> Option<Location> {
         let test = &self.harness.tests[test];
         let folder = self.launch.folder.as_deref().unwrap_or(Path::new(""));
@@ -64,7 +64,7 @@ impl Dialect for Rustdoc<'_> {
         let (filters, tests) = rustdoc::filters(&names, wanted);
         let mut words: Vec<OsString> = vec![format!("--test-threads={threads}").into()];
         words.extend(filters.into_iter().map(OsString::from));
-        // This option also keeps rustdoc from merging doctests, which would pass by the runner that limits them.
+        // This option also keeps rustdoc from merging doctests, which would bypass the wrapper that enforces timeouts.
         words.extend((options.shows_output || options.limit.is_some()).then(|| "--show-output".into()));
         words.extend(options.is_uncaptured.then(|| "--nocapture".into()));
         let command = self.harness.command_with(words);
@@ -93,7 +93,7 @@ impl Dialect for Rustdoc<'_> {
                 let mut from_cause =
                     text.lines().skip_while(|line| !CAUSES.iter().any(|start| line.starts_with(start)));
                 let failure = RawFailure::new(from_cause.next()?);
-                // The compiler's own places are those in the source file.
+                // Compiler errors already have locations in the source file.
                 let location =
                     from_cause.next().and_then(|line| details::location(line.trim_start().strip_prefix("--> ")?));
                 (RawFailure { location, ..failure }, text.to_owned())

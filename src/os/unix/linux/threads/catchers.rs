@@ -1,5 +1,5 @@
-//! Counts the frames that would catch a panic, from the tables that the unwinder itself goes by. Unlike symbols,
-//! these cannot be stripped. Their format is the Itanium C++ ABI's language-specific data area.
+//! Counts the frames that would catch a panic, using the unwinder's own tables. Unlike symbols, these cannot be
+//! stripped. Their format is the Itanium C++ ABI's language-specific data area.
 
 use std::ffi::{c_int, c_void};
 
@@ -16,7 +16,7 @@ unsafe extern "C" {
     fn _Unwind_GetLanguageSpecificData(frame: *mut c_void) -> *const u8;
 }
 
-/// `None` if a table is in a form that this does not read.
+/// The number of catching frames on this thread's stack. `None` if a table uses an unsupported encoding.
 pub fn on_this_stack() -> Option<usize> {
     unsafe extern "C" fn each(frame: *mut c_void, count: *mut c_void) -> c_int {
         // SAFETY: the unwinder passes a live frame with the compiler's table, and the pointer that it was given.
@@ -63,7 +63,7 @@ impl Table {
     }
 
     fn catches_at(mut self, offset: usize) -> Option<bool> {
-        // The base of the landing pads, which rustc never gives.
+        // The base address of the landing pads, which rustc always omits.
         if self.byte() != OMITTED {
             return None;
         }

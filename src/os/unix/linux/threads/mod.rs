@@ -1,9 +1,9 @@
 //! Follows the threads that specs start. Without the feature `follow-threads` this module is left out, and every
 //! panic on another thread is a warning.
 //!
-//! Rust cannot say whether a panic ended a thread, whether anyone joined that thread, or which test started it. So
-//! this program defines the four functions below itself. The loader binds spec libraries to them, and they pass each
-//! call on to the real one.
+//! Rust cannot say whether a panic ended a thread, whether anyone joined that thread, or which test started it. So the
+//! runner interposes the four functions below: the dynamic loader binds spec libraries to our definitions, which
+//! forward each call to the real function.
 
 mod catchers;
 
@@ -19,7 +19,6 @@ use rspec_worker::ThreadTracker;
 use rspec_worker::os::{SignalStack, is_forked_child};
 use rspec_worker::protocol::PanicStatus;
 
-/// What has become of a thread.
 #[derive(Default)]
 struct ThreadState {
     label: u64,
@@ -27,8 +26,8 @@ struct ThreadState {
     is_detached: AtomicBool,
     has_ended: AtomicBool,
     panics: AtomicU64,
-    /// The number of the latest panic that has begun to unwind, and of the one that nothing but std's last resort
-    /// catches.
+    /// The number of the latest panic that has begun to unwind. `fatal` is the number of the panic that only std's own
+    /// catch, at the base of the thread, will stop.
     unwinding: AtomicU64,
     fatal: AtomicU64,
 }
@@ -66,7 +65,7 @@ static JOINABLE: Mutex<BTreeMap<pthread_t, Arc<ThreadState>>> = Mutex::new(BTree
 
 thread_local! {
     static FOLLOWS_CHILDREN: Cell<bool> = const { Cell::new(false) };
-    /// Apart from `RUNNING`, so that a signal handler can read it.
+    /// Separate from `RUNNING`, so that a signal handler can read it.
     static OWN_LABEL: Cell<u64> = const { Cell::new(0) };
     static RUNNING: RefCell<Option<Running>> = const { RefCell::new(None) };
 }
@@ -101,12 +100,12 @@ fn current() -> Option<Arc<ThreadState>> {
     RUNNING.try_with(|running| Some(running.try_borrow().ok()?.as_ref()?.life.clone())).ok().flatten()
 }
 
-/// `None` in a forked child, where the lock may be held for good.
+/// `None` in a forked child, where the lock may never be released.
 fn joinable() -> Option<MutexGuard<'static, BTreeMap<pthread_t, Arc<ThreadState>>>> {
     (!is_forked_child()).then(|| JOINABLE.lock().unwrap_or_else(PoisonError::into_inner))
 }
 
-/// The definition of `name` that ours hides.
+/// The real definition of `name`, which ours shadows.
 ///
 /// # Safety
 /// `F` is that function's type.
@@ -163,7 +162,7 @@ unsafe extern "C" fn pthread_create(
 #[unsafe(no_mangle)]
 unsafe extern "C-unwind" fn pthread_join(thread: pthread_t, result: *mut *mut c_void) -> c_int {
     static REAL: OnceLock<unsafe extern "C-unwind" fn(pthread_t, *mut *mut c_void) -> c_int> = OnceLock::new();
-    // Before the real call, after which the id may be given to another thread.
+    // Do this before the real call, after which the id may be reused for another thread.
     if let Some(life) = joinable().and_then(|mut joinable| joinable.remove(&thread)) {
         life.is_joined.store(true, SeqCst);
     }
@@ -181,7 +180,7 @@ unsafe extern "C" fn pthread_detach(thread: pthread_t) -> c_int {
     unsafe { real(&REAL, c"pthread_detach")(thread) }
 }
 
-/// Each panic starts to unwind through this, and again if it is caught and resumed.
+/// Every panic starts to unwind through this function, and comes through again if it is caught and resumed.
 #[unsafe(no_mangle)]
 unsafe extern "C-unwind" fn _Unwind_RaiseException(exception: *mut c_void) -> c_int {
     static REAL: OnceLock<unsafe extern "C-unwind" fn(*mut c_void) -> c_int> = OnceLock::new();
@@ -189,7 +188,7 @@ unsafe extern "C-unwind" fn _Unwind_RaiseException(exception: *mut c_void) -> c_
     let is_rusts = [*b"MOZ\0RUST", *b"TSUR\0ZOM"].contains(unsafe { &*exception.cast() });
     if is_rusts && let Some(life) = current() {
         let panic = life.panics.load(SeqCst);
-        // std itself catches whatever leaves a thread's closure. Any other catch is inside that one.
+        // std catches any panic that leaves a thread's closure, so a single catching frame means that the thread ends.
         match catchers::on_this_stack() {
             Some(1) => life.fatal.store(panic, SeqCst),
             _ => life.unwinding.store(panic, SeqCst),
