@@ -130,7 +130,7 @@ function drawTree({ suites, sources }, rows, linked) {
   const drawSuite = (node) => {
     const failed = node.failed > 0 && element("span", "badge failed", `${node.failed} failed`);
     const totals = element("span", "aside", `${node.count} ${node.count === 1 ? "test" : "tests"} · ${duration(node.ms)}`);
-    // Where something failed, that is what the reader came for.
+    // If anything failed, open only the suites with failures.
     const hasRoom = rows.length <= BATCH || drawn + node.count < BATCH;
     const open = onLinkedPath.has(node) || (node.failed > 0 ? drawn < 3 * BATCH : hasRoom && nodeFor(0).failed === 0);
     return lazyDetails("suite", element("summary", "", element("span", "title", node.title), failed, totals), () => drawChildren(node), open);
@@ -196,7 +196,7 @@ function listenToKeys(clear) {
   });
 }
 
-/** A page opened from a file cannot fetch, but it can load itself in a frame and be told which run that holds. */
+/** A page opened from a file cannot fetch, but it can load itself in a frame and ask the frame which run it shows. */
 function watchForNewRun(run) {
   const probe = document.body.appendChild(element("iframe", ""));
   probe.hidden = true;
@@ -216,7 +216,7 @@ function main() {
     row.haystack = `${row.fullTitle} ${row.file} ${(row.tags ?? []).join(" ")}`.toLowerCase();
   }
 
-  // The view lives in the history entry, so that it outlasts a reload.
+  // The view lives in the history entry, so that it survives a reload.
   const view = { filter: "all", search: "", theme: "", ...history.state };
   const show = (change, linked) => {
     history.replaceState(Object.assign(view, change), "");

@@ -1,7 +1,7 @@
 //! The reporter trait of rspec-run, and its built-in reporters.
 //!
-//! A reporter turns [`event`]s into bytes. It knows nothing of processes, nor of where the bytes go. The same trait
-//! plus [`export_reporter!`], in a cdylib, is a plug-in:
+//! A reporter turns [`event`]s into bytes. It knows nothing of processes, nor of where the bytes go. To write a
+//! plug-in, implement [`Reporter`] in a cdylib and call [`export_reporter!`]:
 //!
 //! ```
 //! use std::io::{self, Write};
@@ -42,6 +42,6 @@ pub use settings::Settings;
 
 /// Turns the events of one run into a report.
 pub trait Reporter {
-    /// Takes the next event. An error ends this reporter, and the run exits with status 2.
+    /// Handles the next event. An error stops this reporter, and the run exits with status 2.
     fn report(&mut self, event: &event::Event, out: &mut dyn Write) -> io::Result<()>;
 }

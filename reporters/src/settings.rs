@@ -1,4 +1,4 @@
-//! What the user asked of a reporter, and what its destination can show.
+//! The user's options for a reporter, and the capabilities of its destination.
 
 use std::collections::BTreeMap;
 use std::fmt::Display;
@@ -15,15 +15,15 @@ pub struct Settings {
     pub color: bool,
     /// Whether the destination is a terminal, so that the cursor may be moved.
     pub terminal: bool,
-    /// The terminal's width in columns, or 75.
+    /// The terminal's width in columns, or 75 if there is none.
     pub width: usize,
     /// Whether to show diffs.
     pub diff: bool,
-    /// Whether to show them inline.
+    /// Whether to show diffs inline.
     pub inline_diffs: bool,
     /// Whether to show the output of tests that passed.
     pub show_output: bool,
-    /// The pairs given to `--reporter-option`.
+    /// The `key=value` pairs given to `--reporter-option`.
     pub options: BTreeMap<String, String>,
 }
 
@@ -42,7 +42,7 @@ impl Default for Settings {
 }
 
 impl Settings {
-    /// The value of a `--reporter-option`, or a message that names it.
+    /// Parses the `--reporter-option` called `name`, if it was given. The error message names the option.
     pub fn parse_option<T: FromStr<Err: Display>>(&self, name: &str) -> Result<Option<T>, String> {
         let parse = |value: &String| value.parse().map_err(|error| format!("the option {name}={value}: {error}"));
         self.options.get(name).map(parse).transpose()

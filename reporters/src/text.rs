@@ -1,8 +1,9 @@
-//! Keeps users' text as text: it must not move a cursor, break a line-based format or command a CI system.
+//! Sanitises users' text, so that it cannot move the cursor, break a line-based format or send a command to a CI
+//! system.
 
 use std::borrow::Cow;
 
-/// What GitHub Actions obeys at the start of a line of any program's output.
+/// The workflow commands that GitHub Actions obeys at the start of a line of any program's output.
 const WORKFLOW_COMMANDS: [&str; 15] = [
     "add-mask",
     "add-matcher",
@@ -21,7 +22,7 @@ const WORKFLOW_COMMANDS: [&str; 15] = [
     "warning",
 ];
 
-/// A title as one harmless line: control characters are shown as escapes such as `\n`.
+/// Sanitises a title to a single line. Control characters are shown as escapes such as `\n`.
 pub fn line(text: &str) -> Cow<'_, str> {
     let is_plain = |byte: u8| (b' '..=b'~').contains(&byte) && byte != b':' && byte != b'#';
     if text.bytes().all(is_plain) {
@@ -30,17 +31,17 @@ pub fn line(text: &str) -> Cow<'_, str> {
     Cow::Owned(without_commands(escaped(text, false)))
 }
 
-/// A message or captured output as harmless lines. Colour codes are dropped, and tabs are kept.
+/// Sanitises a message or captured output line by line. Colour codes are dropped, and tabs are kept.
 pub fn lines(text: &str) -> impl Iterator<Item = String> {
     text.lines().map(|line| without_commands(escaped(&without_colors(line), true)))
 }
 
-/// [`lines`], joined again.
+/// The result of [`lines`], joined with newlines.
 pub fn block(text: &str) -> String {
     lines(text).collect::<Vec<_>>().join("\n")
 }
 
-/// At most `limit` characters of `text`, with a mark if that is not all.
+/// Truncates `text` to `limit` characters, and appends `…` if anything was removed.
 pub fn shortened(text: &str, limit: usize) -> Cow<'_, str> {
     match text.char_indices().nth(limit) {
         Some((end, _)) => Cow::Owned(format!("{}…", &text[..end])),
@@ -51,7 +52,7 @@ pub fn shortened(text: &str, limit: usize) -> Cow<'_, str> {
 fn escaped(text: &str, keep_tabs: bool) -> String {
     let mut safe = String::with_capacity(text.len());
     for c in text.chars() {
-        // Line separators, overrides of the writing direction, and what XML cannot hold.
+        // Line separators, bidirectional overrides, and characters that XML forbids.
         let disturbs = matches!(c, '\u{2028}'..='\u{202e}' | '\u{2066}'..='\u{2069}' | '\u{fffe}' | '\u{ffff}');
         if disturbs || (c.is_control() && !(keep_tabs && c == '\t')) {
             safe.extend(c.escape_default());
@@ -62,7 +63,7 @@ fn escaped(text: &str, keep_tabs: bool) -> String {
     safe
 }
 
-/// `text` without the codes that set colours.
+/// Removes ANSI colour codes from `text`.
 pub fn without_colors(mut text: &str) -> String {
     let mut plain = String::with_capacity(text.len());
     while let Some((before, after)) = text.split_once("\x1b[") {
@@ -85,11 +86,11 @@ fn without_commands(mut line: String) -> String {
     if line[start..].strip_prefix("::").is_some_and(|rest| is_command(rest, [':', ' '])) {
         line.insert(start, '\\');
     }
-    // The older form counts anywhere in a line.
+    // GitHub's older `##[command]` form works anywhere in a line.
     if line.split("##[").skip(1).any(|rest| is_command(rest, [']', ' '])) {
         line = line.replace("##[", "##\\[");
     }
-    // So do those of Azure Pipelines and TeamCity.
+    // So do the commands of Azure Pipelines and TeamCity.
     if line.contains("##") {
         line = line.replace("##vso[", "##vso\\[").replace("##teamcity[", "##teamcity\\[");
     }

@@ -1,7 +1,7 @@
 /* The C ABI of rspec-run, version 1: spec libraries and reporter plug-ins.
  *
  * Growth. Every struct that starts with `size` may gain fields at its end. Set `size` to sizeof the struct and zero
- * what you do not use: zero always means "not set". The runner reads only `size` bytes of your structs. Before you
+ * the unused fields: zero always means "not set". The runner reads only `size` bytes of your structs. Before you
  * use a field that a later header added to one of the runner's structs, check that its `size` covers the field.
  * A change that cannot be made this way gets a new entry point (rspec_spec_v2), and this one stays.
  *
@@ -47,12 +47,12 @@ typedef struct {
 #define RSPEC_HAS_TIMEOUT 4
 #define RSPEC_HAS_SLOW 8
 #define RSPEC_HAS_RETRIES 16
-#define RSPEC_STEPS 32               /* a suite whose tests each need the one before */
+#define RSPEC_STEPS 32               /* a suite in which each test needs the previous one */
 #define RSPEC_CONTINUE_ON_FAILURE 64 /* tests that need this one run even if it fails */
 #define RSPEC_PARALLEL 128           /* its tests may be spread over several processes */
 #define RSPEC_SHARES_VALUES 256      /* its tests share values, so a process should enter it only once */
 
-/* What a library's functions return. Any other value is a failure. */
+/* The status codes that a library's functions return. Any other value is a failure. */
 #define RSPEC_PASSED 1
 #define RSPEC_FAILED 2
 #define RSPEC_SKIPPED 3
@@ -68,17 +68,17 @@ typedef struct {
     uint32_t flags;
     uint32_t parent;
     uint32_t retries;
-    uint64_t timeout_ms; /* 0 with RSPEC_HAS_TIMEOUT: no limit */
+    uint64_t timeout_ms; /* 0 with RSPEC_HAS_TIMEOUT: no timeout */
     uint64_t slow_ms;
     RspecStr title;
     RspecStr skip_reason;
     RspecLocation location;
-    RspecStr origin; /* the spec file of a top-level node, where that is not location.file */
+    RspecStr origin; /* the spec file of a top-level node, if it differs from location.file */
     const RspecStr *tags;
     size_t tag_count;
     const uint32_t *needs; /* earlier tests that must have passed */
     size_t need_count;
-    RspecStr function; /* what `cargo test` calls the function that declares this node and those after it */
+    RspecStr function; /* the `cargo test` name of the function that declares this node and the following ones */
 } RspecNode;
 
 typedef struct {
@@ -89,61 +89,61 @@ typedef struct {
     RspecStr expected;
 } RspecFailure;
 
-/* The strings are valid until the same thread asks again. */
+/* The strings are valid until the same thread calls current_test again. */
 typedef struct {
     size_t size;
     RspecStr title;
     RspecStr full_title;
     uint32_t attempt; /* 0 for the first */
     uint32_t status;  /* RSPEC_PASSED, _FAILED or _SKIPPED once the body has run, else 0 */
-    uint32_t node;    /* its number in its own library; an older runner leaves this as it is */
+    uint32_t node;    /* the test's node number in its library; an older runner does not write this field */
 } RspecTestInfo;
 
-/* The runner's side. It lives as long as the process, and any thread may call it. */
+/* The functions that the runner provides. The table lives as long as the process, and any thread may call them. */
 typedef struct {
     size_t size;
     /* Adds a node and returns its number, or 0 if the runner refuses it. */
     uint32_t (*declare)(const RspecNode *node);
-    /* Fails the current call, whatever it returns. May be called more than once. */
+    /* Fails the current call, whichever status that call returns. May be called more than once. */
     void (*fail)(const RspecFailure *failure);
     /* Gives the reason for returning RSPEC_SKIPPED. */
     void (*skip)(RspecStr reason);
-    /* Tells of a panic as it starts, before anyone knows whether it will be caught. */
+    /* Reports a panic as it starts, before it is known whether the panic will be caught. */
     void (*panicked)(const RspecFailure *failure);
-    /* Gives the current call this long from now; 0 for no limit. */
+    /* Restarts the current call's timeout at `ms` from now; 0 for no timeout. */
     void (*set_timeout)(uint64_t ms);
-    /* A body that waits should ask at least every 50 ms, and return RSPEC_GAVE_UP at 0. */
+    /* The time until the timeout. A waiting body should poll it at least every 50 ms, and return RSPEC_GAVE_UP at 0. */
     uint64_t (*time_left_ms)(void);
     /* Asks for leave(RSPEC_TEST_SCOPE) after the current test's after_each hooks. */
     void (*request_cleanup)(void);
     /* A private folder that the runner removes when this process ends. The string stays valid. Absent on error.
        On Unix these are the path's own bytes, which need not be UTF-8. */
     RspecStr (*scratch_dir)(void);
-    /* From a global set-up: sets an environment variable for every spec. */
+    /* Sets an environment variable for every spec. Call it from a global set-up. */
     void (*export_env)(RspecStr name, RspecStr value);
     /* Fills `info`, whose `size` the caller sets, and returns 1; or returns 0 outside a test. */
     uint32_t (*current_test)(RspecTestInfo *info);
-    /* Shows a warning about the current call, whatever its verdict. A runner with a smaller `size` lacks it. */
+    /* Shows a warning about the current call, whether or not it passes. Older runners lack this field: check `size`. */
     void (*warn)(RspecStr message);
 } RspecHost;
 
-/* The library's side. `declare`, `run` and `leave` are called on one thread, and return a status. */
+/* The functions that a library provides. `declare`, `run` and `leave` run on one thread, and return a status. */
 typedef struct {
     size_t size;
     /* Called once: passes every node to the host, each after its parent. */
     uint32_t (*declare)(void);
     /* Runs the body of a test or hook. */
     uint32_t (*run)(uint32_t node);
-    /* Optional. Frees what belongs to a suite (after its `after` hooks), or to the test. */
+    /* Optional. Frees the resources of a suite (after its `after` hooks), or of the current test. */
     uint32_t (*leave)(uint32_t scope);
     /* Optional. Called on another thread when a body is stuck, just before the process is killed. */
     void (*rescue)(void);
-    /* Optional. Writes out buffered output; called as the process crashes. */
+    /* Optional. Flushes buffered output. Called when the process crashes. */
     void (*flush)(void);
-    /* Optional. Called once, first: starts a thread with this much stack that calls main(argument), and returns a
-     * status. That is then the thread that `declare`, `run` and `leave` are called on. */
+    /* Optional. Called once, first: spawns a thread with stack_bytes of stack that calls main(argument), and
+     * returns a status. `declare`, `run` and `leave` are then called on that thread. */
     uint32_t (*start_thread)(void (*main)(void *), void *argument, size_t stack_bytes);
-    /* Goes with `start_thread`: waits until that thread has ended. */
+    /* Required with `start_thread`. Joins the thread that it spawned. */
     void (*join_thread)(void);
 } RspecLibrary;
 

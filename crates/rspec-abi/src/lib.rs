@@ -1,7 +1,8 @@
-//! The C ABI between rspec-run and what it loads: spec libraries and reporter plug-ins.
+//! The C ABI between rspec-run and the shared libraries that it loads: spec libraries and reporter plug-ins.
 //!
-//! `include/rspec.h` declares the same types for C, and states the rules for growth and memory. Spec authors want
-//! `rspec-dsl` and reporter authors `rspec-reporters`; this crate is for those who implement the ABI themselves.
+//! `include/rspec.h` declares the same types for C, and states the rules for adding fields and for owning memory. Use
+//! this crate only to implement the ABI yourself. To write specs, use `rspec-dsl`; to write a reporter, use
+//! `rspec-reporters`.
 #![allow(unsafe_code)]
 
 mod reporter;
@@ -15,15 +16,15 @@ pub use spec::*;
 /// The version in the names of the entry points.
 pub const VERSION: u32 = 1;
 
-/// What the functions of a library or plug-in return. Any other value is a failure.
+/// The status codes that the functions of a library or plug-in return. Any other value is a failure.
 pub mod status {
-    /// All went well.
+    /// The call succeeded.
     pub const PASSED: u32 = 1;
     /// The call failed.
     pub const FAILED: u32 = 2;
     /// The body skipped itself.
     pub const SKIPPED: u32 = 3;
-    /// The body stopped waiting because its time was up.
+    /// The body stopped waiting because it timed out.
     pub const GAVE_UP: u32 = 4;
 }
 
@@ -64,7 +65,7 @@ impl Str {
         if self.ptr.is_null() {
             return None;
         }
-        // SAFETY: the caller's promise.
+        // SAFETY: guaranteed by the caller.
         let bytes = unsafe { std::slice::from_raw_parts(self.ptr, self.len) };
         Some(std::str::from_utf8(bytes).map_or_else(|_| String::from_utf8_lossy(bytes), Cow::Borrowed))
     }
@@ -75,13 +76,13 @@ impl Str {
 /// # Safety
 /// The type is `repr(C)`, starts with its size as a `usize`, and is valid when zeroed.
 pub unsafe trait Growable: Copy {
-    /// Copies a struct that was compiled against any version of the header. Fields that it lacks read as zero.
+    /// Copies a struct that was compiled against any version of the header. Missing fields read as zero.
     ///
     /// # Safety
     /// `from` points at as many bytes as its `size` field says.
     #[inline]
     unsafe fn read(from: *const Self) -> Self {
-        // SAFETY: the trait's and the caller's promises; no more is copied than either side has.
+        // SAFETY: guaranteed by the trait and the caller. The copy is no larger than either struct.
         unsafe {
             let size = from.cast::<usize>().read();
             if size >= size_of::<Self>() {

@@ -2,10 +2,10 @@
 
 use crate::{Growable, Str};
 
-/// The name of a plug-in's entry point, less the version.
+/// The name of a plug-in's entry point, without the version.
 pub const REPORTER_ENTRY_PREFIX: &str = "rspec_reporter_v";
 
-/// A plug-in's entry point. Both tables live as long as the process.
+/// A plug-in's entry point. Both function tables live as long as the process.
 pub type ReporterEntry = unsafe extern "C" fn(host: *const ReporterHost) -> *const Reporter;
 
 /// Where a plug-in's report and error message go.
@@ -20,17 +20,17 @@ pub struct ReporterHost {
     pub error: unsafe extern "C" fn(message: Str),
 }
 
-/// The plug-in's side. Both functions return a [`status`](crate::status).
+/// The functions that a plug-in provides. Both return a [`status`](crate::status).
 #[repr(C)]
 #[derive(Clone, Copy, Debug)]
 pub struct Reporter {
     /// The size of this struct.
     pub size: usize,
-    /// Called once, first.
+    /// Called once, before any event.
     pub start: Option<unsafe extern "C" fn(settings_json: Str) -> u32>,
     /// Called for each event.
     pub event: Option<unsafe extern "C" fn(event_json: Str) -> u32>,
 }
 
-// SAFETY: optional function pointers after the size.
+// SAFETY: every field after `size` is an optional function pointer.
 unsafe impl Growable for Reporter {}

@@ -4,13 +4,13 @@ use std::ffi::c_void;
 
 use crate::{Growable, Str};
 
-/// The name of a spec library's entry point, less the version.
+/// The name of a spec library's entry point, without the version.
 pub const SPEC_ENTRY_PREFIX: &str = "rspec_spec_v";
 
-/// A spec library's entry point. Both tables live as long as the process.
+/// A spec library's entry point. Both function tables live as long as the process.
 pub type SpecEntry = unsafe extern "C" fn(host: *const Host) -> *const Library;
 
-/// What the thread of [`Library::start_thread`] runs.
+/// The main function of the thread that [`Library::start_thread`] spawns.
 pub type ThreadMain = extern "C" fn(argument: *mut c_void);
 
 /// The argument of [`Library::leave`] that stands for the current test.
@@ -38,7 +38,7 @@ pub mod kind {
 
 /// The bits of [`Node::flags`].
 pub mod flag {
-    /// Run nothing but what has this flag.
+    /// Run only the nodes that have this flag.
     pub const ONLY: u32 = 1;
     /// Report as pending.
     pub const SKIP: u32 = 2;
@@ -48,17 +48,17 @@ pub mod flag {
     pub const HAS_SLOW: u32 = 8;
     /// `retries` is set.
     pub const HAS_RETRIES: u32 = 16;
-    /// A suite whose tests each need the one before.
+    /// A suite in which each test needs the previous one.
     pub const STEPS: u32 = 32;
     /// Tests that need this one run even if it fails.
     pub const CONTINUE_ON_FAILURE: u32 = 64;
-    /// Its tests may be spread over several processes.
+    /// The node's tests may be spread over several processes.
     pub const PARALLEL: u32 = 128;
-    /// Its tests share values, so a process should enter it only once.
+    /// The suite's tests share values, so a process should enter the suite only once.
     pub const SHARES_VALUES: u32 = 256;
 }
 
-/// A place in a source file.
+/// A location in a source file.
 #[repr(C)]
 #[derive(Clone, Copy, Debug)]
 pub struct Location {
@@ -71,7 +71,7 @@ pub struct Location {
 }
 
 impl Location {
-    /// No known place.
+    /// An unknown location.
     pub const ABSENT: Location = Location { file: Str::ABSENT, line: 0, column: 0 };
 }
 
@@ -87,9 +87,9 @@ pub struct Node {
     pub flags: u32,
     /// The number of the enclosing suite.
     pub parent: u32,
-    /// How often a failed test is tried again.
+    /// How many times a failed test is retried.
     pub retries: u32,
-    /// The time limit; 0 for none.
+    /// The timeout; 0 for none.
     pub timeout_ms: u64,
     /// The duration from which a test counts as slow.
     pub slow_ms: u64,
@@ -99,17 +99,18 @@ pub struct Node {
     pub skip_reason: Str,
     /// Where the node is declared.
     pub location: Location,
-    /// The spec file of a top-level node, where that is not the file of `location`.
+    /// The spec file of a top-level node, if it differs from `location.file`.
     pub origin: Str,
-    /// The first of `tag_count` tags.
+    /// An array of `tag_count` tags.
     pub tags: *const Str,
     /// The number of tags.
     pub tag_count: usize,
-    /// The first of `need_count` numbers of earlier tests that must have passed.
+    /// An array of `need_count` node numbers: the earlier tests that must have passed.
     pub needs: *const u32,
     /// The number of needed tests.
     pub need_count: usize,
-    /// What `cargo test` calls the function that declares this node and those after it. Absent if that is unchanged.
+    /// The `cargo test` name of the function that declares this node and the following ones. Absent if it is the same
+    /// as for the previous node.
     pub function: Str,
 }
 
@@ -123,13 +124,13 @@ pub struct Failure {
     pub message: Str,
     /// Where it went wrong.
     pub location: Location,
-    /// The value that the test got.
+    /// The actual value of a failed comparison.
     pub actual: Str,
-    /// The value that the test wanted.
+    /// The expected value of a failed comparison.
     pub expected: Str,
 }
 
-/// The test that is running. The strings are valid until the same thread asks again.
+/// The running test. The strings are valid until the same thread calls [`Host::current_test`] again.
 #[repr(C)]
 #[derive(Clone, Copy, Debug)]
 pub struct TestInfo {
@@ -137,17 +138,17 @@ pub struct TestInfo {
     pub size: usize,
     /// The test's own title.
     pub title: Str,
-    /// The titles of its suites and its own, joined by spaces.
+    /// The titles of the enclosing suites and of the test, joined by spaces.
     pub full_title: Str,
     /// 0 for the first attempt.
     pub attempt: u32,
     /// A [`status`](crate::status) once the body has run, else 0.
     pub status: u32,
-    /// Its number in its own library. An older runner leaves this as it is.
+    /// The test's node number in its library. An older runner does not write this field.
     pub node: u32,
 }
 
-/// The runner's side. Any thread may call it.
+/// The functions that the runner provides. Any thread may call them.
 #[repr(C)]
 #[derive(Clone, Copy, Debug)]
 pub struct Host {
@@ -155,15 +156,16 @@ pub struct Host {
     pub size: usize,
     /// Adds a node and returns its number, or 0 if the runner refuses it.
     pub declare: unsafe extern "C" fn(node: *const Node) -> u32,
-    /// Fails the current call, whatever it returns. May be called more than once.
+    /// Fails the current call, whichever status that call returns. May be called more than once.
     pub fail: unsafe extern "C" fn(failure: *const Failure),
     /// Gives the reason for a skip.
     pub skip: unsafe extern "C" fn(reason: Str),
-    /// Tells of a panic as it starts, before anyone knows whether it will be caught.
+    /// Reports a panic as it starts, before it is known whether the panic will be caught.
     pub panicked: unsafe extern "C" fn(failure: *const Failure),
-    /// Gives the current call this long from now; 0 for no limit.
+    /// Restarts the current call's timeout at `ms` from now; 0 for no timeout.
     pub set_timeout: extern "C" fn(ms: u64),
-    /// A body that waits should ask at least every 50 ms, and give up at 0.
+    /// The time until the current call times out. A waiting body should poll this at least every 50 ms, and return
+    /// [`GAVE_UP`](crate::status::GAVE_UP) at 0.
     pub time_left_ms: extern "C" fn() -> u64,
     /// Asks for `leave(TEST_SCOPE)` after the current test's `after_each` hooks.
     pub request_cleanup: extern "C" fn(),
@@ -171,15 +173,16 @@ pub struct Host {
     ///
     /// On Unix these are the path's own bytes, which need not be UTF-8.
     pub scratch_dir: extern "C" fn() -> Str,
-    /// From a global set-up: sets an environment variable for every spec.
+    /// Sets an environment variable for every spec. Call it from a global set-up.
     pub export_env: unsafe extern "C" fn(name: Str, value: Str),
     /// Fills `info`, whose `size` the caller sets, and returns 1; or returns 0 outside a test.
     pub current_test: unsafe extern "C" fn(info: *mut TestInfo) -> u32,
-    /// Shows a warning about the current call, whatever its verdict. A runner with a smaller `size` lacks it.
+    /// Shows a warning about the current call, whether or not it passes. Older runners lack this field: check `size`.
     pub warn: Option<unsafe extern "C" fn(message: Str)>,
 }
 
-/// The library's side. `declare`, `run` and `leave` are called on one thread, and return a status.
+/// The functions that a spec library provides. `declare`, `run` and `leave` are all called on the same thread, and
+/// return a status.
 #[repr(C)]
 #[derive(Clone, Copy, Debug)]
 pub struct Library {
@@ -189,22 +192,22 @@ pub struct Library {
     pub declare: Option<extern "C" fn() -> u32>,
     /// Runs the body of a test or hook.
     pub run: Option<extern "C" fn(node: u32) -> u32>,
-    /// Optional. Frees what belongs to a suite (after its `after` hooks), or to the test.
+    /// Optional. Frees the resources of a suite (after its `after` hooks), or of the current test.
     pub leave: Option<extern "C" fn(scope: u32) -> u32>,
     /// Optional. Called on another thread when a body is stuck, just before the process is killed.
     pub rescue: Option<extern "C" fn()>,
-    /// Optional. Writes out buffered output; called as the process crashes.
+    /// Optional. Flushes buffered output. Called when the process crashes.
     pub flush: Option<extern "C" fn()>,
-    /// Optional. Called once, first: starts a thread with this much stack that calls `main(argument)`, and returns a
-    /// status. That is then the thread that `declare`, `run` and `leave` are called on.
+    /// Optional. Called once, before the other functions. Spawns a thread with `stack_bytes` of stack that calls
+    /// `main(argument)`, and returns a status. `declare`, `run` and `leave` are then called on that thread.
     pub start_thread: Option<unsafe extern "C" fn(main: ThreadMain, argument: *mut c_void, stack_bytes: usize) -> u32>,
-    /// Goes with `start_thread`: waits until that thread has ended.
+    /// Required with `start_thread`. Joins the thread that it spawned.
     pub join_thread: Option<extern "C" fn()>,
 }
 
-// SAFETY: integers and raw pointers after the size.
+// SAFETY: every field after `size` is made of integers and raw pointers.
 unsafe impl Growable for Node {}
 // SAFETY: as above.
 unsafe impl Growable for Failure {}
-// SAFETY: optional function pointers after the size.
+// SAFETY: every field after `size` is an optional function pointer.
 unsafe impl Growable for Library {}

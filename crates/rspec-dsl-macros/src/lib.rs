@@ -1,12 +1,13 @@
 //! The `#[spec]` attribute. Use it through `rspec-dsl`.
 //!
-//! It reads tokens by hand because a parser library would be most of every user's first build.
+//! The tokens are parsed by hand, because a parser crate would take most of the time of every user's first build.
 
 use proc_macro::{Delimiter, Group, Ident, Literal, Punct, Spacing, Span, TokenStream, TokenTree};
 
 /// Marks a function that declares suites and tests. The runner calls it once, when it loads the library.
 ///
-/// In a test binary it is also a `#[test]` called `<name>_rspec_tree`, which runs what the function declares.
+/// In a test binary it also adds a `#[test]` called `<name>_rspec_tree`, which runs the tests that the function
+/// declares.
 #[proc_macro_attribute]
 pub fn spec(arguments: TokenStream, mut item: TokenStream) -> TokenStream {
     let name = match arguments.into_iter().next() {
@@ -15,7 +16,7 @@ pub fn spec(arguments: TokenStream, mut item: TokenStream) -> TokenStream {
     };
     item.extend(match name {
         Ok(name) => {
-            // rspec-run knows the test by this ending.
+            // rspec-run recognises the test by this suffix.
             let test =
                 Ident::new(&format!("{}_rspec_tree", name.to_string().trim_start_matches("r#")), Span::call_site());
             invoke(["rspec_dsl", "__register"], &[name.into(), test.into()], Span::call_site())
@@ -25,7 +26,8 @@ pub fn spec(arguments: TokenStream, mut item: TokenStream) -> TokenStream {
     item
 }
 
-/// The features that are on, as one string with commas. No macro of std lists them, but the compiler's arguments do.
+/// The enabled features, as one comma-separated string. No std macro lists them, so they are read from rustc's
+/// arguments.
 #[doc(hidden)]
 #[proc_macro]
 pub fn enabled_features(_: TokenStream) -> TokenStream {
@@ -35,7 +37,7 @@ pub fn enabled_features(_: TokenStream) -> TokenStream {
     TokenTree::from(Literal::string(&features.join(","))).into()
 }
 
-/// The value that cargo has given `--target`, or an empty string if it builds for the host.
+/// The `--target` that cargo passed to rustc, or an empty string when building for the host.
 #[doc(hidden)]
 #[proc_macro]
 pub fn target_triple(_: TokenStream) -> TokenStream {
@@ -44,7 +46,7 @@ pub fn target_triple(_: TokenStream) -> TokenStream {
     TokenTree::from(Literal::string(triple.unwrap_or_default())).into()
 }
 
-/// One argument a line.
+/// Returns rustc's arguments, one per line.
 fn compiler_arguments() -> String {
     let mut arguments = String::new();
     for argument in std::env::args_os() {
@@ -79,7 +81,7 @@ fn function_name(item: TokenStream) -> Result<Ident, (Span, &'static str)> {
     }
 }
 
-/// `macro_rules!` wraps what it passes on in invisible groups.
+/// Removes the invisible group in which `macro_rules!` wraps a fragment that it passes on.
 fn ungroup(token: TokenTree) -> TokenTree {
     match &token {
         TokenTree::Group(group) if group.delimiter() == Delimiter::None => {

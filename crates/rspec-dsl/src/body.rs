@@ -20,7 +20,7 @@ fn fail(message: String) -> Ending {
     Ending::Failed
 }
 
-/// Only this much is compiled for each async body. The rest is compiled once for each kind of outcome.
+/// Keeps the code that is monomorphised for each async body small. The rest is compiled once per outcome type.
 macro_rules! ending_of_future {
     ($future:expr) => {{
         let mut future = $future;
@@ -38,20 +38,20 @@ pub(crate) use ending_of_future;
 /// The future is not moved again.
 #[allow(unsafe_code)]
 pub unsafe fn ending_of_unmoved<R: Outcome>(future: &mut dyn Future<Output = R>) -> Ending {
-    // SAFETY: the caller's promise.
+    // SAFETY: guaranteed by the caller.
     let future = unsafe { Pin::new_unchecked(future) };
     executor::block_on(pin!(async { ending_of(future.await) }))
 }
 
 /// The body of a test or hook: `|| …`, `async || …` or `|done: Done| …`, returning an [`Outcome`].
 ///
-/// `Kind` only tells the three apart, and is always inferred.
+/// `Kind` only distinguishes the three forms, and is always inferred.
 #[diagnostic::on_unimplemented(
     message = "this is not a body that a test or hook can have",
     label = "expected `|| …`, `async || …` or `|done: Done| …`",
     note = "a body returns `()` or `Result<(), E>` where `E: Debug`: is a `;` missing after its last statement?",
     note = "to use `?` on any error, end the body with `pass()`; on an `Option`, add `.ok_or(\"what is missing\")`",
-    note = "a body can run more than once, so it cannot give away what it captured: clone it, or use a `fixture`"
+    note = "a body can run more than once, so it cannot consume a captured value: clone the value, or use a `fixture`"
 )]
 pub trait Body<Kind>: 'static {
     #[doc(hidden)]

@@ -1,4 +1,4 @@
-//! What a running test or hook can ask for.
+//! Functions that a running test or hook can call.
 
 use std::fmt::Display;
 use std::path::PathBuf;
@@ -10,7 +10,7 @@ use std::{env, fs, panic};
 use crate::runtime::host::{self, CurrentTest};
 use crate::runtime::{package_binaries, panics, scope};
 
-/// The test that this body or each-hook is running for. `None` in `before` and `after`.
+/// The test that the current body, `before_each` or `after_each` hook is running for. `None` in `before` and `after`.
 pub fn current_test() -> Option<CurrentTest> {
     host::installed()?.current_test()
 }
@@ -33,16 +33,18 @@ pub fn skip(reason: impl Display) -> ! {
     panic::resume_unwind(Box::new(panics::Skip))
 }
 
-/// Gives the running body `limit` from now on. Zero means no limit.
+/// Restarts the running body's timeout at `limit` from now. Zero means no timeout.
 #[track_caller]
 pub fn set_timeout(limit: Duration) {
     running_scope("set_timeout");
     host::get().set_timeout(host::millis(limit));
 }
 
-/// Runs `cleanup` when the test ends, or the suite if called from `before`. The last one deferred runs first.
+/// Runs `cleanup` when the test ends, or when the suite ends if called from `before`. Deferred closures run in reverse
+/// order.
 ///
-/// Unlike an `after` hook it also runs when a body hangs or the run is interrupted, and then on another thread.
+/// Unlike an `after` hook, `cleanup` also runs when a body hangs or the run is interrupted. In those cases it runs on
+/// another thread.
 #[track_caller]
 pub fn defer(cleanup: impl FnOnce() + Send + 'static) {
     scope::push_sendable(running_scope("defer"), Box::new(cleanup));
@@ -50,7 +52,8 @@ pub fn defer(cleanup: impl FnOnce() + Send + 'static) {
 
 /// An empty, private folder for this test, or for the suite if called from `before`.
 ///
-/// A test and its each-hooks get the same folder. It is removed when the test ends, even by a crash.
+/// A test and its `before_each` and `after_each` hooks get the same folder. It is removed when the test ends, even if
+/// the test crashes.
 #[track_caller]
 pub fn temp_dir() -> PathBuf {
     static FOLDERS: Mutex<Vec<(u32, PathBuf)>> = Mutex::new(Vec::new());
@@ -65,7 +68,7 @@ pub fn temp_dir() -> PathBuf {
     let Some(scratch) = host::get().scratch_dir() else {
         panic!("cannot create a folder in {}; set TMPDIR to a writable folder", env::temp_dir().display());
     };
-    // Libraries share the scratch folder but not this counter.
+    // Each library has its own counter but shares the scratch folder, so a name may be taken.
     let folder = loop {
         let folder = scratch.join(COUNT.fetch_add(1, Ordering::Relaxed).to_string());
         match fs::create_dir(&folder) {
@@ -84,20 +87,21 @@ pub fn temp_dir() -> PathBuf {
     folder
 }
 
-/// From a [`global_setup`](crate::global_setup): sets an environment variable for every spec.
+/// Sets an environment variable for every spec. Call it from a [`global_setup`](crate::global_setup).
 #[track_caller]
 pub fn export_env(name: &str, value: impl Display) {
     running_scope("export_env");
     host::get().export_env(name, &value.to_string());
 }
 
-/// The path of one of the package's own programs, freshly built: what `env!("CARGO_BIN_EXE_name")` is elsewhere.
+/// The path of one of the package's binaries, freshly built. It is the equivalent of `env!("CARGO_BIN_EXE_name")` in an
+/// integration test.
 #[track_caller]
 pub fn cargo_bin(name: &str) -> PathBuf {
     if let Some(path) = env::var_os(format!("CARGO_BIN_EXE_{name}")) {
         return path.into();
     }
-    // Whoever starts this program without cargo has to build the others, which cargo puts in a folder above it.
+    // Without cargo, the user has to build the binaries. Cargo puts them in a folder above this test binary.
     let nearby = || {
         let this = env::current_exe().ok()?;
         let file = format!("{name}{}", env::consts::EXE_SUFFIX);
@@ -106,7 +110,7 @@ pub fn cargo_bin(name: &str) -> PathBuf {
     };
     match if env::var_os("CARGO").is_some() { package_binaries::find(name) } else { Ok(nearby()) } {
         Ok(Some(path)) => path,
-        Ok(None) => panic!("no program called {name:?} was built; check its name and its `required-features`"),
+        Ok(None) => panic!("no binary called {name:?} was built; check its name and its `required-features`"),
         Err(problem) => panic!("{problem}"),
     }
 }

@@ -1,7 +1,7 @@
 //! Suites, tests and hooks.
 //!
-//! The generic functions are compiled once for each of the user's closures, so they do nothing but box it. Other
-//! names for them are functions too, since the compiler would blame a mistake on any one name of a re-export.
+//! The generic functions are monomorphised for each of the user's closures, so they do nothing but box the closure.
+//! Aliases are functions and not re-exports, because a compiler error could name any alias of a re-exported function.
 
 use rspec_engine::Kind;
 
@@ -23,7 +23,7 @@ fn open_suite(title: impl AsRef<str>) -> Suite {
     Suite(registry::add(Kind::Suite, title.as_ref(), None))
 }
 
-/// Declares a suite. `contents` runs at once, and declares its tests, hooks and child suites.
+/// Declares a suite. `contents` runs immediately, and declares the suite's tests, hooks and child suites.
 #[track_caller]
 pub fn describe(title: impl AsRef<str>, contents: impl FnOnce()) -> Suite {
     let suite = open_suite(title);
@@ -40,8 +40,9 @@ pub fn context(title: impl AsRef<str>, contents: impl FnOnce()) -> Suite {
 
 /// Declares a suite of steps that depend on each other, such as a login flow.
 ///
-/// Its tests and child suites run as declared. After a failure the rest are reported as not run, unless the step is
-/// marked [`continue_on_failure`](Test::continue_on_failure). Selecting a step also selects those before it.
+/// Its tests and child suites run in declaration order. After a step fails, the rest are reported as not run, unless
+/// that step is marked [`continue_on_failure`](Test::continue_on_failure). Selecting a step also selects the steps
+/// before it.
 #[track_caller]
 pub fn steps(title: impl AsRef<str>, contents: impl FnOnce()) -> Suite {
     let suite = describe(title, contents);
@@ -80,7 +81,7 @@ macro_rules! hooks {
 pub(crate) use hooks;
 
 hooks! {
-    /// Runs once before the suite's tests, and again in a new process if a test takes the old one down.
+    /// Runs once before the suite's tests. If a test kills the worker process, it runs again in the new worker.
     before => Before,
     /// Runs once after the suite's tests and child suites.
     after => After,

@@ -1,4 +1,4 @@
-//! Bodies that end when they are called back.
+//! Bodies that end when they call a callback.
 
 use std::fmt::Display;
 use std::panic::Location;
@@ -26,7 +26,7 @@ struct Mailbox {
 
 /// Ends a body of the form `|done: Done| …`, from any thread.
 ///
-/// The test fails at once if this is dropped without being called, and by timeout if it is kept.
+/// The test fails immediately if this is dropped without being called, and times out if it is kept but never called.
 #[derive(Debug)]
 #[must_use = "the test waits until `ok`, `fail`, `finish` or `skip` is called"]
 pub struct Done(Option<Arc<Mailbox>>);

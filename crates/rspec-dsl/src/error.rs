@@ -1,4 +1,4 @@
-//! `?` in a body, on any error.
+//! Lets a body use `?` on any error type.
 
 use std::cell::Cell;
 use std::error::Error;
@@ -9,15 +9,16 @@ use rspec_engine::event::Failure;
 
 use crate::runtime::{host, panics};
 
-/// An error's sources may lead round in a circle.
+/// An error's chain of sources may be cyclic.
 const MAX_CAUSES: usize = 32;
 
 thread_local! {
-    /// A `Result` is judged through `Debug`, which is all that its error must have. This is how ours says more.
+    /// A returned error is only required to be `Debug`. `TestError`'s `Debug` impl stores its full failure here, so
+    /// that the location is not lost.
     static LAST_SHOWN: Cell<Option<Failure>> = const { Cell::new(None) };
 }
 
-/// What a body or a helper returns to use `?` on any error; see [`pass`].
+/// The return type for a body or helper function that uses `?` on any error; see [`pass`].
 pub type TestResult<T = ()> = Result<T, TestError>;
 
 /// Ends a body that uses `?`. A failure then points at the line of the `?`, and shows the error's causes.
@@ -39,16 +40,16 @@ pub fn pass() -> TestResult {
     Ok(())
 }
 
-/// Any error, as text, with the place where `?` passed it on.
+/// Any error, converted to text, with the location of the `?` that propagated it.
 pub struct TestError {
     message: String,
     place: &'static Location<'static>,
 }
 
-/// What `?` can turn into a [`TestError`]: all that it can turn into a `Box<dyn Error>`.
+/// An error that `?` can convert to a [`TestError`]: any type that converts to `Box<dyn Error>`.
 ///
-/// For a `Box<dyn Error + Send + Sync>`, write `.map_err(TestError::boxed)?`. For a value that is no `Error`, make text
-/// of it first: `.map_err(|value| format!("{value:?}"))?`.
+/// For a `Box<dyn Error + Send + Sync>`, write `.map_err(TestError::boxed)?`. Convert a value that does not implement
+/// `Error` to a string first: `.map_err(|value| format!("{value:?}"))?`.
 pub trait AnyError<'a> {
     #[doc(hidden)]
     fn into_box(self) -> Box<dyn Error + 'a>;
@@ -69,7 +70,8 @@ impl<'a, E: AnyError<'a>> From<E> for TestError {
 }
 
 impl TestError {
-    /// For `.map_err(TestError::boxed)?`. Rust lets `?` take either this kind of box or a plain one, but not both.
+    /// Converts a `Box<dyn Error + Send + Sync>` for use with `?`: `.map_err(TestError::boxed)?`. Rust lets `?` accept
+    /// either that type or `Box<dyn Error>`, but not both.
     pub fn boxed(error: Box<dyn Error + Send + Sync>) -> Box<dyn Error> {
         error
     }
@@ -87,7 +89,7 @@ impl TestError {
         host::failure_at(self.message.clone(), Some(self.place))
     }
 
-    /// Fails the running body from inside it.
+    /// Fails the running body by panicking.
     pub(crate) fn raise(self) -> ! {
         panics::raise(self.failure())
     }
@@ -100,7 +102,7 @@ impl Debug for TestError {
     }
 }
 
-/// The failure of a body whose outcome has this message.
+/// Builds the failure for a body's error `message`, with the location if the error was a [`TestError`].
 pub fn failure_of(message: String) -> Failure {
     let is_it = |failure: &Failure| {
         let place = failure.location.as_ref().map(ToString::to_string).unwrap_or_default();

@@ -31,7 +31,7 @@ static THREAD: Mutex<Option<JoinHandle<()>>> = Mutex::new(None);
 #[unsafe(no_mangle)]
 unsafe extern "C" fn rspec_spec_v1(runner: *const abi::Host) -> *const abi::Library {
     let mut table: MaybeUninit<abi::Host> = MaybeUninit::zeroed();
-    // SAFETY: a host is as large as it says, and the fields that an older one lacks are optional, so may be zero.
+    // SAFETY: `runner` points at `size` bytes. The fields that an older host lacks are optional, so zero is valid.
     let table = unsafe {
         let size = runner.cast::<usize>().read().min(size_of::<abi::Host>());
         ptr::copy_nonoverlapping(runner.cast::<u8>(), table.as_mut_ptr().cast::<u8>(), size);
@@ -43,12 +43,12 @@ unsafe extern "C" fn rspec_spec_v1(runner: *const abi::Host) -> *const abi::Libr
     &LIBRARY
 }
 
-/// If rspec-run has started this program, works for it and never returns.
+/// If rspec-run started this test binary as a worker, runs the worker loop and never returns.
 pub fn serve_if_asked() {
     rspec_worker::serve_own_specs(rspec_spec_v1);
 }
 
-/// The entry point for a worker in this program, which has had the nodes declared already.
+/// The entry point for an in-process worker. The nodes are already declared, so `declare` only exports them.
 pub extern "C" fn local_entry(_: *const abi::Host) -> *const abi::Library {
     &abi::Library { declare: Some(export_nodes), start_thread: None, join_thread: None, ..LIBRARY }
 }
@@ -83,7 +83,7 @@ extern "C" fn declare() -> u32 {
     }
 }
 
-/// Only once all are declared are the nodes complete: settings come after the call that declares them.
+/// Runs after every node is declared, because settings such as `.skip()` are applied after the declaring call.
 extern "C" fn export_nodes() -> u32 {
     let accepted = registry::with_nodes(|nodes| nodes.iter().all(export));
     if accepted { status::PASSED } else { status::FAILED }
@@ -132,7 +132,7 @@ fn export(node: &registry::Node) -> bool {
         exported.skip_reason = Str::optional(marks.skip.as_deref());
         exported.function = Str::optional(marks.function.as_deref());
     }
-    // SAFETY: all that `exported` points at outlives the call.
+    // SAFETY: everything that `exported` points at outlives the call.
     unsafe { (host::get().table.declare)(&exported) != 0 }
 }
 

@@ -1,4 +1,4 @@
-//! What declaring returns, to take settings.
+//! The handles that declarations return, and the settings that can be chained on them.
 
 use std::time::Duration;
 
@@ -10,7 +10,7 @@ use crate::runtime::{host, registry};
 #[derive(Clone, Copy, Debug)]
 pub struct Test(pub(crate) u32);
 
-/// A declared suite. Its settings pass down to all that it holds.
+/// A declared suite. Everything inside it inherits its settings.
 #[derive(Clone, Copy, Debug)]
 pub struct Suite(pub(crate) u32);
 
@@ -18,10 +18,10 @@ pub struct Suite(pub(crate) u32);
 #[derive(Clone, Copy, Debug)]
 pub struct Hook(pub(crate) u32);
 
-/// The settings, as methods of a type that has `fn mark(self, &dyn Fn(&mut Marks)) -> Self`.
+/// Defines the setting methods on a type that has `fn mark(self, &dyn Fn(&mut Marks)) -> Self`.
 macro_rules! settings {
     () => {
-        /// Runs this, and whatever else is marked so, and nothing more.
+        /// Focuses the run: only the tests and suites marked `only` run.
         #[track_caller]
         pub fn only(self) -> Self {
             self.mark(&|marks| marks.only = true)
@@ -39,7 +39,7 @@ macro_rules! settings {
             self.mark(&|marks| marks.skip = Some(reason.to_owned()))
         }
 
-        /// Sets the time limit of each body. Zero means no limit.
+        /// Sets the timeout of each body. Zero means no timeout.
         #[track_caller]
         pub fn timeout(self, limit: std::time::Duration) -> Self {
             self.mark(&|marks| marks.timeout_ms = Some($crate::runtime::host::millis(limit)))
@@ -51,7 +51,7 @@ macro_rules! settings {
             self.mark(&|marks| marks.slow_ms = Some($crate::runtime::host::millis(threshold)))
         }
 
-        /// Tries a failed test up to `count` more times. A pass after that is shown as flaky.
+        /// Retries a failed test up to `count` times. A test that passes on a retry is reported as flaky.
         #[track_caller]
         pub fn retries(self, count: u32) -> Self {
             self.mark(&|marks| marks.retries = Some(count))
@@ -69,14 +69,14 @@ macro_rules! settings {
             self.mark(&|marks| marks.needs.push(test.0))
         }
 
-        /// Lets later steps, and tests that need this, run even if it fails. It still counts as failed.
+        /// Lets later steps, and tests that need this one, run even if this one fails. It still counts as failed.
         #[track_caller]
         pub fn continue_on_failure(self) -> Self {
             self.mark(&|marks| marks.continue_on_failure = true)
         }
 
-        /// Lets rspec-run spread a suite's tests over `--jobs` processes, each of which runs the `before` and `after`
-        /// hooks around them. On tests, such as a table's, it does so for those that follow each other.
+        /// Lets rspec-run spread a suite's tests over `--jobs` processes. Each process runs the enclosing `before` and
+        /// `after` hooks. On single tests, such as a table's, it applies to consecutive tests that have the mark.
         #[track_caller]
         pub fn parallel(self) -> Self {
             self.mark(&|marks| marks.parallel = true)
@@ -91,8 +91,8 @@ macro_rules! node_settings {
         impl $handle {
             settings!();
 
-            /// Runs test bodies on a tokio runtime of their own whose clock is paused: sleeps end at once, in order.
-            /// The time limit stays in real time.
+            /// Runs each test body on its own tokio runtime with a paused clock: sleeps finish immediately, in order.
+            /// The timeout is still measured in real time.
             #[cfg(feature = "tokio")]
             #[track_caller]
             pub fn paused_clock(self) -> Self {
@@ -100,8 +100,9 @@ macro_rules! node_settings {
                 self
             }
 
-            /// Gives each test a tokio runtime that ends with it, as `#[tokio::test]` does. So the tasks that the test,
-            /// its each-hooks and its fixtures spawn are gone before the next test. Shared fixtures keep theirs.
+            /// Gives each test a tokio runtime that ends with the test, as `#[tokio::test]` does. Tasks spawned by the
+            /// test, its `before_each` and `after_each` hooks and its fixtures are dropped before the next test. The
+            /// tasks of shared fixtures keep running.
             #[cfg(feature = "tokio")]
             #[track_caller]
             pub fn own_runtime(self) -> Self {
@@ -128,7 +129,7 @@ impl Hook {
         self
     }
 
-    /// Sets the hook's time limit. Zero means no limit.
+    /// Sets the hook's timeout. Zero means no timeout.
     #[track_caller]
     pub fn timeout(self, limit: Duration) -> Hook {
         registry::mark(self.0, &|marks| marks.timeout_ms = Some(host::millis(limit)));

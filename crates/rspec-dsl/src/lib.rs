@@ -1,4 +1,4 @@
-//! The language of rspec-run specs: plain closures, in mocha's shape.
+//! The DSL for rspec-run specs: mocha's `describe` and `it`, with plain closures.
 //!
 //! ```
 //! use rspec_dsl::prelude::*;
@@ -24,11 +24,13 @@
 //! # assert_eq!(rspec_dsl::Runner::new().run(stack).counts.passes, 4);
 //! ```
 //!
-//! `rspec-run init` sets a package up so that this is compiled as a library that `rspec-run` loads, and also as a
-//! program that `cargo test` runs. `#[spec]` also works wherever `#[test]` does, such as in a `#[cfg(test)]` module.
+//! `rspec-run init` sets up a package so that its specs compile both to a spec library, which `rspec-run` loads, and to
+//! a test binary, which `cargo test` runs. `#[spec]` also works wherever `#[test]` does, such as in a `#[cfg(test)]`
+//! module.
 //!
-//! The closure of a [`describe`] runs once, at load time, and only declares. The closures of [`it`] and the hooks run
-//! later, one at a time, on one thread. They outlive the `describe`, so they `move` what they use.
+//! The closure of a [`describe`] runs once, at load time, and only declares tests. The closures of [`it`] and the hooks
+//! run later, one at a time, on one thread. They outlive the `describe`, so they must `move` the values that they
+//! capture.
 
 mod body;
 mod context;
@@ -69,7 +71,7 @@ pub use runtime::host::CurrentTest;
 pub use spy::{Spy, spy, stub};
 pub use table::{Callable, Calling, Given, Row, RowOutcome, Table, Tests, calling, each, each_named, row, table};
 
-/// All that a spec file needs: `use rspec_dsl::prelude::*;`.
+/// Everything that a spec file needs: `use rspec_dsl::prelude::*;`.
 pub mod prelude {
     pub use std::time::Duration;
 
@@ -90,7 +92,7 @@ macro_rules! main {
     () => {
         #[cfg(test)]
         fn main() -> ::std::process::ExitCode {
-            // This puts the name in the program's dep-info, by which rspec-run knows that it can be a worker.
+            // This puts the variable in the test binary's dep-info, which tells rspec-run that it can be a worker.
             let _ = ::core::option_env!("RSPEC_DSL_MAIN");
             $crate::__private::libtest_main($crate::__target!())
         }

@@ -2,7 +2,7 @@
 
 use std::fmt::Debug;
 
-/// What a body can return: `()`, `!`, a finished expectation, or a `Result` of one of those.
+/// A type that a body can return: `()`, `!`, a checked expectation, or a `Result` of one of these.
 #[diagnostic::on_unimplemented(
     message = "a test or hook cannot return `{Self}`",
     note = "end the last statement with `;`, or return `Result<(), E>` where `E: Debug`"

@@ -1,4 +1,4 @@
-//! Closures that remember their calls. For mocks of traits, use mockall.
+//! Closures that record their calls. For mocks of traits, use mockall.
 
 use std::collections::VecDeque;
 use std::fmt::{self, Debug};
@@ -16,7 +16,7 @@ static CLOCK: AtomicU64 = AtomicU64::new(0);
 struct Call<A, R> {
     time: u64,
     arguments: A,
-    /// `None` while it runs, and if it panicked.
+    /// `None` while the call runs, or if it panicked.
     result: Option<R>,
 }
 
@@ -29,9 +29,10 @@ struct State<A, R> {
     result: Option<R>,
 }
 
-/// A function from `A` to `R` that records its calls; see [`spy`] and [`stub`]. Several arguments are a tuple.
+/// A function from `A` to `R` that records its calls; see [`spy`] and [`stub`]. Pass several arguments as a tuple.
 ///
-/// Clones share one record, and can go to other threads. For a fresh one in each test, make it a `fixture`.
+/// Clones share the recorded calls, and can be sent to other threads. For a fresh spy in each test, put it in a
+/// `fixture`.
 ///
 /// ```
 /// use rspec_dsl::prelude::*;
@@ -47,12 +48,12 @@ pub struct Spy<A, R = ()> {
     wrapped: Option<Arc<dyn Fn(A) -> R + Send + Sync>>,
 }
 
-/// Wraps `function`, which answers every call that is not scripted.
+/// Creates a spy that calls `function`, unless a `returns` method has set a result for the call.
 pub fn spy<A, R>(function: impl Fn(A) -> R + Send + Sync + 'static) -> Spy<A, R> {
     Spy { wrapped: Some(Arc::new(function)), ..stub() }
 }
 
-/// Replaces a function. A call that is not scripted panics.
+/// Creates a spy with no function behind it. A call panics unless a `returns` method has set a result for it.
 pub fn stub<A, R>() -> Spy<A, R> {
     let state =
         State { calls: Vec::new(), next_results: VecDeque::new(), results_by_arguments: Vec::new(), result: None };
@@ -64,19 +65,19 @@ impl<A, R> Spy<A, R> {
         self.state.lock().unwrap_or_else(PoisonError::into_inner)
     }
 
-    /// Answers with `result` whenever nothing more specific is scripted.
+    /// Returns `result` from every call that `returns_once` or `returns_for` does not cover.
     pub fn returns(&self, result: R) -> Self {
         self.state().result = Some(result);
         self.clone()
     }
 
-    /// Answers one call with `result`, after those scripted so earlier and before anything else.
+    /// Queues `result` for one call. Queued results are used in order, and take priority over all other results.
     pub fn returns_once(&self, result: R) -> Self {
         self.state().next_results.push_back(result);
         self.clone()
     }
 
-    /// Answers calls with these `arguments` with `result`.
+    /// Returns `result` from calls with these `arguments`.
     pub fn returns_for(&self, arguments: A, result: R) -> Self
     where
         A: PartialEq + Send + 'static,
@@ -85,12 +86,12 @@ impl<A, R> Spy<A, R> {
         self.clone()
     }
 
-    /// How often it has been called.
+    /// How many times the spy has been called.
     pub fn call_count(&self) -> usize {
         self.state().calls.len()
     }
 
-    /// Forgets the calls so far, and keeps the script.
+    /// Clears the recorded calls, and keeps the results that were set.
     pub fn reset(&self) {
         self.state().calls.clear();
     }
@@ -101,7 +102,7 @@ impl<A, R> Spy<A, R> {
 }
 
 impl<A: Clone, R: Clone> Spy<A, R> {
-    /// Calls it.
+    /// Calls the spy, and records the call.
     #[track_caller]
     pub fn call(&self, arguments: A) -> R {
         let mut state = self.state();
@@ -123,7 +124,7 @@ impl<A: Clone, R: Clone> Spy<A, R> {
         result
     }
 
-    /// It, as a closure of one argument.
+    /// The spy as a closure of one argument.
     pub fn as_fn(&self) -> impl Fn(A) -> R + Clone + use<A, R> {
         let spy = self.clone();
         move |argument| spy.call(argument)
@@ -141,7 +142,7 @@ impl<A: Clone, R: Clone> Spy<A, R> {
 }
 
 impl<A: Clone, B: Clone, R: Clone> Spy<(A, B), R> {
-    /// It, as a closure of two arguments.
+    /// The spy as a closure of two arguments.
     pub fn as_fn2(&self) -> impl Fn(A, B) -> R + Clone + use<A, B, R> {
         let spy = self.clone();
         move |a, b| spy.call((a, b))
@@ -149,7 +150,7 @@ impl<A: Clone, B: Clone, R: Clone> Spy<(A, B), R> {
 }
 
 impl<A: Clone, B: Clone, C: Clone, R: Clone> Spy<(A, B, C), R> {
-    /// It, as a closure of three arguments.
+    /// The spy as a closure of three arguments.
     pub fn as_fn3(&self) -> impl Fn(A, B, C) -> R + Clone + use<A, B, C, R> {
         let spy = self.clone();
         move |a, b, c| spy.call((a, b, c))
@@ -177,18 +178,18 @@ impl<A: Debug, R> Debug for Spy<A, R> {
     }
 }
 
-/// A spy that has been called.
+/// Matches a spy that has been called.
 pub fn be_called<'a, T: Is<Target = Spy<A, R>> + 'a, A, R>() -> Matcher<'a, T> {
     Matcher::new("be called", |spy: &T| spy.target().call_count() > 0)
 }
 
-/// A spy that has been called exactly `count` times.
+/// Matches a spy that has been called exactly `count` times.
 pub fn be_called_times<'a, T: Is<Target = Spy<A, R>> + 'a, A, R>(count: usize) -> Matcher<'a, T> {
     let description = if count == 1 { "be called once".to_owned() } else { format!("be called {count} times") };
     Matcher::new(description, move |spy: &T| spy.target().call_count() == count)
 }
 
-/// A spy that has been called with these arguments, at least once.
+/// Matches a spy that has been called with these arguments at least once.
 pub fn be_called_with<'a, T: Is<Target = Spy<A, R>> + 'a, A: PartialEq<E>, R, E: Debug + 'a>(
     arguments: E,
 ) -> Matcher<'a, T> {
@@ -196,7 +197,7 @@ pub fn be_called_with<'a, T: Is<Target = Spy<A, R>> + 'a, A: PartialEq<E>, R, E:
     Matcher::new(description, move |spy: &T| spy.target().state().calls.iter().any(|call| call.arguments == arguments))
 }
 
-/// A spy whose first call came before the first call of `other`. Both must have been called.
+/// Matches a spy whose first call came before the first call of `other`. Both must have been called.
 pub fn be_called_before<'a, T: Is<Target = Spy<A, R>> + 'a, A, R, B: Debug, S>(other: &Spy<B, S>) -> Matcher<'a, T> {
     let theirs = other.first_call_time();
     let is_earlier =

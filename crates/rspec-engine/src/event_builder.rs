@@ -1,4 +1,4 @@
-//! Drives a [`Machine`] and joins its notes with titles, messages and output into [`Event`]s.
+//! Drives a [`Machine`], and combines its [`Note`]s with titles, messages and output to make [`Event`]s.
 
 use std::mem;
 use std::time::Duration;
@@ -7,10 +7,10 @@ use crate::event::{Attempt, Failure, FailureKind, Fault, Output, Speed, Status, 
 use crate::machine::Blame;
 use crate::{Action, Cause, Defaults, Event, Kind, Machine, NodeId, Note, Outcome, Plan, Step, StepEnd, Tree, Verdict};
 
-/// All that is known of a finished step.
+/// The full result of a finished step.
 #[derive(Debug, Default)]
 pub struct StepReport {
-    /// What the machine must know.
+    /// The part that the [`Machine`] needs.
     pub end: StepEnd,
     /// How long it took.
     pub duration: Duration,
@@ -23,7 +23,7 @@ pub struct StepReport {
 }
 
 impl StepReport {
-    /// The same report, but a failure if `step` has skipped itself where there is nothing to skip.
+    /// Turns the report into a failure if `step` skipped itself but is a kind of hook that cannot be skipped.
     pub fn checked(mut self, tree: &Tree, step: Step) -> StepReport {
         let (Outcome::Skipped, Action::Call(hook)) = (self.end.outcome, step.action) else { return self };
         let problem = match tree[hook].kind {
@@ -38,7 +38,7 @@ impl StepReport {
     }
 }
 
-/// The test whose result is not out yet.
+/// The test whose result has not been emitted yet.
 #[derive(Default)]
 struct Current {
     duration: Duration,
@@ -46,7 +46,7 @@ struct Current {
     reason: Option<String>,
     output: String,
     retries: Vec<Attempt>,
-    /// Failures of its hooks, held back so that they keep their place beside the result.
+    /// Failures of its hooks, held back so that they are emitted in order with its result.
     faults: Vec<Fault>,
 }
 
@@ -66,9 +66,9 @@ pub struct EventBuilder<'a> {
     current: Current,
     /// Each hook that has failed, with its title and message.
     failed_hooks: Vec<FailedHook>,
-    /// Why a `before` hook skipped the open suite, and which that is.
+    /// The suite that a `before` hook skipped, and the reason.
     suite_skip: Option<(NodeId, String)>,
-    /// The events so far. The caller takes them out as it likes.
+    /// The events so far. The caller may drain them at any time.
     pub events: Vec<Event>,
 }
 
@@ -145,7 +145,7 @@ impl<'a> EventBuilder<'a> {
         self.tell_notes();
     }
 
-    /// What a step is called, in mocha's words where it has some.
+    /// The subject under which a step is reported, with mocha's title where mocha has one.
     pub fn subject(&self, step: Step) -> Subject {
         let nearest = step.test.map(|test| test.node).or_else(|| self.machine.nearest_test(self.plan));
         self.tree.step_subject(step, nearest)
@@ -155,7 +155,7 @@ impl<'a> EventBuilder<'a> {
         let mut failure = failure.unwrap_or_else(|| Box::new(error("failed without a message".into())));
         failure.location.get_or_insert_with(|| self.subject(step).location);
         if step.action == Action::LeaveTest {
-            failure.notes.push("this came after the body, as its fixtures were dropped and its `defer`s ran".into());
+            failure.notes.push("this failed after the body, while dropping fixtures or running `defer`s".into());
         }
         let lost_hooks = if end.worker_lost { self.machine.owed_hooks(self.plan) } else { 0 };
         if lost_hooks > 0 {
@@ -261,7 +261,7 @@ impl<'a> EventBuilder<'a> {
 }
 
 impl Cause {
-    /// The reason that a test which was not run is given.
+    /// The reason to report for a test that was not run.
     pub fn describe(self, tree: &Tree) -> String {
         match self {
             Cause::Bail => "the run bailed after a failure".into(),
@@ -280,7 +280,7 @@ fn error(message: String) -> Failure {
 }
 
 impl Tree {
-    /// What a step is called. `nearest` is the test that it runs for, ahead of or behind.
+    /// The subject under which a step is reported. `nearest` is the test that the step runs for, before or after.
     pub fn step_subject(&self, step: Step, nearest: Option<NodeId>) -> Subject {
         let (node, what) = match (step.action, nearest) {
             (Action::Call(node), _) if self[node].kind == Kind::Test => return self.subject(node),

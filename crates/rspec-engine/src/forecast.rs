@@ -1,10 +1,10 @@
-//! Looks ahead of a [`Machine`], so that a worker need not wait to be told each step.
+//! Predicts a [`Machine`]'s next steps, so that a worker need not wait for each one.
 
 use std::sync::Arc;
 
 use crate::{Machine, Note, Outcome, Plan, Step, StepEnd};
 
-/// The steps that follow as long as each one passes, with the clean-up of every test as if it had asked for one.
+/// The steps that follow if each one passes. Every test's clean-up step is included, whether or not it will be needed.
 pub struct Forecast {
     plan: Arc<Plan>,
     machine: Machine,

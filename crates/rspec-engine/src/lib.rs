@@ -1,7 +1,7 @@
 //! The model of an rspec-run run, free of files, clocks and processes.
 //!
-//! Data goes one way: a [`Tree`] of what libraries declared, a [`select`]ion of its tests, a [`Plan`], a [`Machine`]
-//! that turns outcomes into next steps, and a [`EventBuilder`] that turns them into [`Event`]s.
+//! Data goes one way: a [`Tree`] of the libraries' declarations, a [`select`]ion of its tests, a [`Plan`], a
+//! [`Machine`] that turns outcomes into next steps, and an [`EventBuilder`] that turns those into [`Event`]s.
 //!
 //! Only the [`event`] module is a stable API. The rest serves `rspec-run` and `rspec-dsl`, and changes with them.
 #![forbid(unsafe_code)]

@@ -11,7 +11,7 @@ pub const TOTAL_TEXT_BYTES: usize = 256 * 1024 * 1024;
 /// The most tags, or needed tests, on one node.
 pub const LIST: usize = 100;
 
-/// Keeps a growing tree within the limits, so that endless declaring ends in a quick refusal.
+/// Keeps a growing tree within the limits, so that an endless loop of declarations fails quickly.
 #[derive(Debug, Default)]
 pub struct Budget {
     nodes: usize,

@@ -1,15 +1,15 @@
-//! All that the [`Machine`](crate::Machine) must know of the selected tests.
+//! The selected tests, in the form that the [`Machine`](crate::Machine) needs.
 
 use crate::{IdTable, Kind, NodeId, Tree};
 
 /// The settings of nodes that neither set nor inherit their own.
 #[derive(Clone, Copy, Debug)]
 pub struct Defaults {
-    /// The time limit; 0 for none.
+    /// The timeout; 0 for none.
     pub timeout_ms: u64,
     /// The duration from which a test counts as slow.
     pub slow_ms: u64,
-    /// How often a failed test is tried again.
+    /// How many times a failed test is retried.
     pub retries: u32,
 }
 
@@ -20,7 +20,7 @@ impl Default for Defaults {
 }
 
 impl Defaults {
-    /// The time limit in force at `node`; 0 for none.
+    /// The timeout that applies to `node`; 0 for none.
     pub fn timeout_ms(&self, tree: &Tree, node: NodeId) -> u64 {
         tree[node].inherited.timeout_ms.unwrap_or(self.timeout_ms)
     }
@@ -33,7 +33,7 @@ pub struct Policy {
     pub max_failures: Option<u64>,
     /// A pending test fails.
     pub forbid_pending: bool,
-    /// A test that a failed `before` or `before_each` hook kept from running fails.
+    /// Fail the tests that a failed `before` or `before_each` hook prevented from running.
     pub fail_hook_affected: bool,
     /// Run nothing, and let every test pass.
     pub dry_run: bool,
@@ -66,7 +66,7 @@ pub(crate) struct PlannedSuite {
 pub(crate) struct Need {
     /// An index in [`Plan::tests`].
     pub test: u32,
-    /// Only the order of a `steps` suite makes it needed, so skipping it stops nothing.
+    /// The test is needed only as the previous step of a `steps` suite, so skipping it does not block later steps.
     pub is_step: bool,
 }
 
@@ -122,7 +122,7 @@ struct Planner<'a> {
     tree: &'a Tree,
     defaults: Defaults,
     plan: Plan,
-    /// Of each suite, and of each test that may be needed, in the plan's lists.
+    /// The index in the plan of each suite, and of each test that may be needed.
     indexes: IdTable,
 }
 

@@ -4,12 +4,12 @@ use std::ffi::OsStr;
 
 use crate::{IdTable, NodeId, Role, Tree};
 
-/// How the name of the `#[test]` that `#[spec]` adds to a function ends.
+/// The suffix in the name of the `#[test]` that `#[spec]` generates.
 pub const SPEC_TEST_ENDING: &str = "_rspec_tree";
 
-/// Whether a filter of libtest's names the `#[spec]` function whose test is called `function`, or a module around it.
+/// Whether a libtest filter names the `#[spec]` function whose test is called `function`, or an enclosing module.
 ///
-/// These are what an editor's Run button passes. Any other part of the name does not count, since all end alike.
+/// An editor's Run button passes such filters. Other substrings do not match, since all these names share a suffix.
 pub fn names_function(filter: &str, function: &str, is_exact: bool) -> bool {
     let names_module = function.strip_prefix(filter).is_some_and(|rest| rest.starts_with("::"));
     let names_ending = filter.ends_with(SPEC_TEST_ENDING) && function.ends_with(filter);
@@ -21,14 +21,14 @@ pub fn names_function(filter: &str, function: &str, is_exact: bool) -> bool {
 pub enum Order<'a> {
     /// As declared, after sorting each library's top level by this rank.
     Declared(&'a dyn Fn(NodeId) -> usize),
-    /// Shuffled, libraries too. Any subset of the tests keeps the order that it has in the whole.
+    /// Shuffled by this seed, including the libraries. Any subset of the tests keeps its relative order.
     Random(u64),
 }
 
 /// Every test, in run order.
 pub fn in_order(tree: &Tree, order: Order<'_>) -> Vec<NodeId> {
     let shuffled = |node: NodeId| if let Order::Random(seed) = order { tree[node].id.mixed(seed).bits() } else { 0 };
-    // The same type of key as within a library, so that only one sort is compiled.
+    // Use the same key type as the sort within a library, so that only one sort is monomorphised.
     let mut libraries: Vec<(usize, bool, u64, u32)> = Vec::new();
     for top in tree.tops(Role::Specs) {
         libraries.push((0, false, shuffled(top), top.library));
@@ -50,7 +50,7 @@ pub fn in_order(tree: &Tree, order: Order<'_>) -> Vec<NodeId> {
     tests
 }
 
-/// Whether this value of the `CI` variable means that `only` is refused.
+/// Whether this value of the `CI` environment variable forbids `only`.
 pub fn is_ci(variable: Option<&OsStr>) -> bool {
     variable.is_some_and(|value| !["", "0", "false"].iter().any(|off| value.eq_ignore_ascii_case(off)))
 }
@@ -58,7 +58,7 @@ pub fn is_ci(variable: Option<&OsStr>) -> bool {
 /// The effect of `only` marks.
 pub struct Focus {
     marked: Vec<NodeId>,
-    /// 1 for what holds a deeper mark, and 0 for the other marked nodes.
+    /// 1 for a node that contains a deeper mark, and 0 for the other marked nodes.
     holds_deeper: IdTable,
 }
 
@@ -66,7 +66,7 @@ impl Focus {
     /// Finds the marks among the nodes that are `in_scope`.
     pub fn new(tree: &Tree, in_scope: &dyn Fn(NodeId) -> bool) -> Focus {
         let marked: Vec<NodeId> = tree.nodes().filter(|&id| tree[id].only && in_scope(id)).collect();
-        // Suites come before what they hold, so a deeper mark has the last word.
+        // A suite comes before its contents, so a deeper mark overrides the suite's.
         let mut holds_deeper = IdTable::default();
         for &node in &marked {
             for outer in tree.lineage(node) {

@@ -1,4 +1,4 @@
-//! Cuts a selection into parts that can run apart: in other workers, or on other machines.
+//! Splits a selection into parts that can run separately: in other workers, or on other machines.
 
 use std::collections::{BTreeMap, HashMap};
 use std::ops::Range;
@@ -10,11 +10,11 @@ use crate::{NodeId, Tree};
 /// How fine the parts are.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum Granularity {
-    /// A library each.
+    /// One part per library.
     Library,
-    /// A top-level suite each. Tests outside every suite go together.
+    /// One part per top-level suite. Tests outside every suite stay together.
     Suite,
-    /// A test each.
+    /// One part per test.
     Test,
 }
 
@@ -47,13 +47,13 @@ fn owner(tree: &Tree, test: NodeId, granularity: &dyn Fn(NodeId) -> Granularity)
     }
 }
 
-/// Joins consecutive `parts` into `count` at most, of about equal cost. No part may cost nothing.
+/// Merges consecutive `parts` into at most `count` parts of about equal cost. Every part's cost must be above zero.
 pub fn even_out(parts: &[Range<usize>], count: usize, cost: &dyn Fn(&Range<usize>) -> u64) -> Vec<Range<usize>> {
     let mut left: u64 = parts.iter().map(cost).sum();
     let mut taken: u64 = 0;
     let mut joined: Vec<Range<usize>> = Vec::new();
     for part in parts {
-        // The latest takes this one too if that brings it nearer to its share of what is left.
+        // Extend the last merged part if that brings it closer to its share of the remaining cost.
         let own = cost(part);
         let sharers = (count + 1 - joined.len()) as u64;
         match joined.last_mut() {
@@ -70,9 +70,9 @@ pub fn even_out(parts: &[Range<usize>], count: usize, cost: &dyn Fn(&Range<usize
 
 /// For each of `tests`, its shard out of `count`, from 0. The answer does not depend on the order of the tests.
 ///
-/// The tests of a library that `is_loose` go one by one. Otherwise, without `timings` a top-level suite goes by the
-/// hash of its id. With them, the longest suite that is left goes to the shard with the least work, and a test that has
-/// no timing counts as the average.
+/// The tests of a library for which `is_loose` is true are assigned individually, and other tests by top-level suite.
+/// Without `timings`, the hash of the id picks the shard. With `timings`, the longest remaining part goes to the shard
+/// with the least work, and a test without a timing counts as the average.
 pub fn shards(
     tree: &Tree,
     tests: &[NodeId],

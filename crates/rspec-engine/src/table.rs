@@ -1,6 +1,6 @@
 //! The one hash table that this crate and the DSL use.
 //!
-//! Each distinct `HashMap` type, like each call of `sort`, adds a noticeable time to every user's first build.
+//! Each distinct `HashMap` type, like each call of `sort`, adds noticeable compile time to every user's first build.
 
 use std::collections::HashMap;
 use std::hash::{BuildHasherDefault, Hasher};
@@ -40,7 +40,7 @@ impl IdTable {
         self.0.insert(id, number);
     }
 
-    /// Counts `id`, and says how often it had been counted before.
+    /// Increments the count of `id`, and returns the previous count.
     pub fn count(&mut self, id: Id) -> u32 {
         let earlier = self.get(id).unwrap_or(0);
         self.set(id, earlier + 1);

@@ -45,7 +45,7 @@ const FAIL: StepEnd = StepEnd { outcome: Outcome::Failed, ..PASS };
 const SKIP: StepEnd = StepEnd { outcome: Outcome::Skipped, ..PASS };
 const CRASH: StepEnd = StepEnd { worker_lost: true, ..FAIL };
 
-/// The calls and the results, when the first call of `odd` has `end` and all others pass.
+/// Returns the calls and the results when the first call of the node titled `odd` ends with `end` and all others pass.
 fn run(policy: Policy, odd: &str, end: StepEnd) -> [String; 2] {
     let tree = tree();
     let plan = plan(&tree, policy);

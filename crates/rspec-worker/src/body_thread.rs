@@ -1,7 +1,7 @@
 //! The threads that run bodies.
 //!
-//! Each Rust library has its own std, and only a thread that this std has started has a name there. So a library may
-//! start the thread that runs its bodies. Such a thread also has the stack that `RUST_MIN_STACK` asks for.
+//! Each Rust library has its own copy of std, which knows the names of only the threads that it spawned. So a library
+//! may spawn the thread that runs its bodies. That thread also gets the stack size that `RUST_MIN_STACK` asks for.
 #![allow(unsafe_code)]
 
 use std::cell::Cell;
@@ -52,7 +52,7 @@ impl Mailbox {
         self.changed.notify_all();
     }
 
-    /// A thread that only waits must not take a signal that a spec means for its own.
+    /// Blocks signals meanwhile, so that an idle thread does not receive a signal that a spec meant for its own thread.
     fn wait_until(&self, is_ready: fn(&Slot) -> bool) -> MutexGuard<'_, Slot> {
         let _blocked = os::BlockedSignals::new();
         let slot = self.slot.lock().unwrap_or_else(PoisonError::into_inner);
@@ -75,13 +75,13 @@ impl Mailbox {
 /// Dropping it ends the thread, so that its thread-local values are dropped as a `#[test]`'s are.
 pub struct BodyThread {
     mailbox: Arc<Mailbox>,
-    /// Held by the caller whose closure is in the mailbox, so that no other takes its end for their own.
+    /// Held while a caller's closure is in the mailbox, so that no other caller mistakes its completion for their own.
     caller: Mutex<()>,
     join: Mutex<Option<Box<dyn FnOnce() + Send>>>,
 }
 
 impl BodyThread {
-    /// Has `library` start the thread, if it can. `None` if no thread can be started.
+    /// Spawns the thread, through `library` if it has `start_thread`. `None` if spawning fails.
     pub fn start(library: &abi::Library) -> Option<BodyThread> {
         extern "C" fn serve(mailbox: *mut c_void) {
             // SAFETY: the mailbox outlives the thread, which `drop` joins.
@@ -92,7 +92,7 @@ impl BodyThread {
         let stack_bytes = os::main_stack_bytes().max(asked.unwrap_or(0));
         let join: Box<dyn FnOnce() + Send> = match (library.start_thread, library.join_thread) {
             (Some(start), Some(join)) => {
-                // SAFETY: the pointer is what `serve` takes.
+                // SAFETY: `serve` expects a pointer to the mailbox.
                 let started = unsafe { start(serve, Arc::as_ptr(&mailbox).cast_mut().cast(), stack_bytes) };
                 (started == status::PASSED).then_some(Box::new(move || join()))?
             }

@@ -1,4 +1,4 @@
-//! A call into a library that has not returned, and the verdict on it once it has.
+//! A call into a library that is in progress, and its outcome once it returns.
 
 use std::time::Duration;
 
@@ -13,11 +13,11 @@ const MAX_FAILURE_BYTES: usize = 16 << 20;
 
 #[derive(Default)]
 pub struct Call {
-    /// When its limit began to count, by the worker's clock.
+    /// When its timeout started, by the worker's clock.
     pub since: Duration,
     /// 0 for none.
     pub timeout_ms: u64,
-    /// Clean-up that starts after an interrupt is not cut short by it.
+    /// False for clean-up that starts after an interrupt, so that the interrupt does not cancel it.
     pub is_interruptible: bool,
     pub test: Option<TestProgress>,
     pub may_export: bool,
@@ -47,7 +47,7 @@ impl Call {
         }
     }
 
-    /// How much of its limit is left at `now`.
+    /// The time left until the timeout, at `now`.
     pub fn time_left(&self, now: Duration) -> Duration {
         match self.timeout_ms {
             0 => Duration::MAX,
@@ -55,7 +55,7 @@ impl Call {
         }
     }
 
-    /// Anything but a clear pass or skip, in time, is a failure.
+    /// Decides the outcome. Anything but a clear pass within the timeout, or a clear skip, is a failure.
     pub fn judge(&mut self, returned: u32, now: Duration, is_interrupted: bool) -> Outcome {
         let is_overdue = self.time_left(now).is_zero();
         match returned {
@@ -84,7 +84,7 @@ mod tests {
 
     #[test]
     fn only_a_clear_pass_or_skip_in_time_is_no_failure() {
-        // What it returned, after how long of its 10 ms, whether it reported a failure, whether the run is interrupted.
+        // The returned status, the elapsed ms out of 10, whether it reported a failure, whether the run is interrupted.
         let cases = [
             (status::PASSED, 9, false, false, Outcome::Passed),
             (status::PASSED, 9, false, true, Outcome::Passed),

@@ -1,4 +1,4 @@
-//! Keeps `exit(0)` in a spec from passing for a successful run, where there is no supervisor to notice.
+//! Stops `exit(0)` in a spec from looking like a successful run when there is no supervisor to notice it.
 
 use std::io::Write;
 use std::sync::{Mutex, MutexGuard, Once, PoisonError};
@@ -6,7 +6,7 @@ use std::sync::{Mutex, MutexGuard, Once, PoisonError};
 use crate::os;
 
 struct Armed {
-    /// A child that a spec forks may exit as it likes.
+    /// The guard applies only to this process, not to a child that a spec forks.
     process: u32,
     message: &'static str,
     status: u8,

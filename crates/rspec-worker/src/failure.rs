@@ -1,14 +1,14 @@
-//! Turns what a library says into a failure of bounded size, with the values of an `assert_eq!` taken out for a diff.
+//! Limits the size of a failure that a library reports, and extracts the values of an `assert_eq!` for a diff.
 
 use crate::protocol::{RawFailure, Values};
 
 const MAX_MESSAGE_BYTES: usize = 64 * 1024;
 const MAX_VALUE_BYTES: usize = 1024 * 1024;
-/// How much of what two huge values share is kept before their first difference.
+/// How many bytes of two huge values' common prefix are kept before their first difference.
 const LEAD_IN: usize = 1024;
 
 impl RawFailure {
-    /// The failure with this message, and with these actual and expected values or else those in the message.
+    /// Builds a failure of limited size. Without `values`, the actual and expected values are parsed from the message.
     pub fn bounded(message: &str, values: Option<(&str, &str)>) -> RawFailure {
         let compared = compared_values(message);
         let values = values.or(compared).map(|(actual, expected)| {
@@ -17,7 +17,7 @@ impl RawFailure {
         });
         let mut shortened = String::new();
         if message.len() > MAX_MESSAGE_BYTES && compared.is_some() {
-            // Each side of a huge comparison keeps its start.
+            // Truncate line by line, so that the start of each side of a huge comparison survives.
             for line in message.split_inclusive('\n') {
                 shortened += &cut(line, MAX_MESSAGE_BYTES / 8, "…\n");
             }
@@ -27,7 +27,7 @@ impl RawFailure {
     }
 }
 
-/// The left and right of a failed `assert_eq!`. By custom the left is the actual value.
+/// The left and right of a failed `assert_eq!`. By convention the left is the actual value.
 fn compared_values(message: &str) -> Option<(&str, &str)> {
     let (_, values) = message.strip_prefix("assertion `left == right` failed")?.rsplit_once("\n  left: ")?;
     values.split_once("\n right: ")
@@ -42,7 +42,7 @@ fn around_difference(one: &str, other: &str) -> (String, String) {
     (rest(one), rest(other))
 }
 
-/// The start of `text`, and `mark` if that is not all.
+/// Truncates `text` to `max_bytes`, and appends `mark` if anything was removed.
 pub fn cut(text: &str, max_bytes: usize, mark: &str) -> String {
     if text.len() > max_bytes { text[..boundary(text, max_bytes)].to_owned() + mark } else { text.to_owned() }
 }

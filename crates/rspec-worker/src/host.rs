@@ -35,9 +35,9 @@ pub static HOST: abi::Host = abi::Host {
     warn: Some(warn),
 };
 
-/// Exchanges tables with a library.
+/// Calls a library's entry point, and returns its function table.
 pub fn shake_hands(entry: abi::SpecEntry) -> Result<abi::Library, String> {
-    // SAFETY: the ABI has the entry point take a host that lives for good, and return a table or null.
+    // SAFETY: the ABI says that the entry point takes a `'static` host, and returns a table or null.
     let table = unsafe {
         let table = entry(&HOST);
         (!table.is_null()).then(|| abi::Library::read(table))
@@ -46,7 +46,7 @@ pub fn shake_hands(entry: abi::SpecEntry) -> Result<abi::Library, String> {
     complete.ok_or_else(|| "its entry point gave no `declare` and `run` functions; see rspec.h".to_owned())
 }
 
-/// `None` in a child that a spec has forked, which has no say, and where the lock may be held for good.
+/// `None` in a child that a spec has forked. It must not report results, and the lock may never be released there.
 fn lock() -> Option<MutexGuard<'static, State>> {
     (!os::is_forked_child()).then(state::lock)
 }
@@ -57,14 +57,14 @@ unsafe fn items<'a, T>(start: *const T, count: usize, max: usize) -> &'a [T] {
     if start.is_null() {
         return &[];
     }
-    // SAFETY: the caller's promise. One item past the limit is enough for the supervisor to refuse the list.
+    // SAFETY: guaranteed by the caller. One item past the limit is enough for the supervisor to refuse the list.
     unsafe { std::slice::from_raw_parts(start, count.min(max + 1)) }
 }
 
 /// # Safety
 /// As for [`Str::read`].
 unsafe fn bounded<'a>(text: Str) -> Option<Cow<'a, str>> {
-    // SAFETY: the caller's promise. One byte past the limit is enough for the supervisor to refuse the text.
+    // SAFETY: guaranteed by the caller. One byte past the limit is enough for the supervisor to refuse the text.
     unsafe { Str { len: text.len.min(limits::TEXT_BYTES + 1), ..text }.read() }
 }
 
@@ -72,7 +72,7 @@ unsafe fn bounded<'a>(text: Str) -> Option<Cow<'a, str>> {
 /// The node's pointers are valid.
 unsafe fn marks(node: &abi::Node) -> Option<Box<Marks>> {
     let has = |bit: u32| node.flags & bit != 0;
-    // SAFETY: the caller's promise.
+    // SAFETY: guaranteed by the caller.
     (node.flags != 0 || node.tag_count != 0 || node.need_count != 0 || !node.function.ptr.is_null()).then(|| unsafe {
         let text = |text: Str| bounded(text).unwrap_or_default().into_owned();
         Box::new(Marks {
@@ -107,7 +107,7 @@ fn kind_of(code: u32) -> Option<Kind> {
 }
 
 unsafe extern "C" fn declare(node: *const abi::Node) -> u32 {
-    // SAFETY: the ABI has the library pass a valid node, which is used only during this call.
+    // SAFETY: the ABI requires a valid node, which is used only during this call.
     let (node, title, file, origin, marks) = unsafe {
         let node = abi::Node::read(node);
         let bytes = |text: Str| items(text.ptr, text.len, limits::TEXT_BYTES);
@@ -141,7 +141,7 @@ unsafe extern "C" fn declare(node: *const abi::Node) -> u32 {
 /// # Safety
 /// `failure` and its pointers are valid.
 unsafe fn read_failure(failure: *const abi::Failure) -> RawFailure {
-    // SAFETY: the caller's promise; the text is copied before this returns.
+    // SAFETY: guaranteed by the caller. The text is copied before this returns.
     unsafe {
         let abi::Failure { message, location, actual, expected, .. } = abi::Failure::read(failure);
         let abi::Location { file, line, column } = location;
@@ -154,7 +154,7 @@ unsafe fn read_failure(failure: *const abi::Failure) -> RawFailure {
 }
 
 unsafe extern "C" fn fail(failure: *const abi::Failure) {
-    // SAFETY: the ABI has the library pass a valid failure.
+    // SAFETY: the ABI requires a valid failure.
     let mut failure = unsafe { read_failure(failure) };
     let Some(mut state) = lock() else { return };
     let Some(mut call) = state.call.take_if(|_| body_thread::is_in_call()) else {
@@ -170,7 +170,7 @@ unsafe extern "C" fn fail(failure: *const abi::Failure) {
 }
 
 unsafe extern "C" fn skip(reason: Str) {
-    // SAFETY: the ABI has the library pass valid text.
+    // SAFETY: the ABI requires a valid string.
     let reason = unsafe { bounded(reason) }.map(Cow::into_owned);
     if let Some(call) = lock().as_mut().and_then(|state| state.call.as_mut()) {
         call.reason = reason;
@@ -178,7 +178,7 @@ unsafe extern "C" fn skip(reason: Str) {
 }
 
 unsafe extern "C" fn warn(message: Str) {
-    // SAFETY: the ABI has the library pass valid text.
+    // SAFETY: the ABI requires a valid string.
     let message = unsafe { bounded(message) }.unwrap_or_default().into_owned();
     if let Some(mut state) = lock() {
         let running = state.running;
@@ -187,17 +187,18 @@ unsafe extern "C" fn warn(message: Str) {
 }
 
 unsafe extern "C" fn panicked(failure: *const abi::Failure) {
-    // SAFETY: the ABI has the library pass a valid failure.
+    // SAFETY: the ABI requires a valid failure.
     let mut failure = unsafe { read_failure(failure) };
     let Some(wants_stack) = lock().map(|state| state.settings.setup.backtraces) else {
-        // A library prints the panics of other threads itself, and leaves the body's to the report.
+        // The library prints other threads' panics itself. It leaves the body's panic to the report, which a forked
+        // child cannot reach.
         if body_thread::is_in_call() {
             let place = failure.location.map(|location| format!(" at {location}")).unwrap_or_default();
             let _ = writeln!(std::io::stderr(), "a forked child panicked{place}:\n{}", failure.message);
         }
         return;
     };
-    // Without the lock, since the unwinder takes the loader's.
+    // Do not hold the state lock here, since the unwinder takes the loader's lock.
     let stack = if wants_stack { os::capture_stack() } else { Vec::new() };
     let state = &mut *state::lock();
     state.thread_panics.note_panic(&failure.message, state.running);
@@ -250,7 +251,7 @@ extern "C" fn scratch_dir() -> Str {
 }
 
 unsafe extern "C" fn export_env(name: Str, value: Str) {
-    // SAFETY: the ABI has the library pass valid text.
+    // SAFETY: the ABI requires valid strings.
     let (name, value) = unsafe { (name.read().unwrap_or_default(), value.read().unwrap_or_default()) };
     let Some(mut state) = lock() else { return };
     let is_valid = !name.is_empty() && !name.contains(['=', '\0']) && !value.contains('\0');
@@ -258,7 +259,9 @@ unsafe extern "C" fn export_env(name: Str, value: Str) {
         state.fail("export_env() belongs in a global_setup, in a library passed to `rspec-run --require`".into());
     } else if !is_valid || name.len() + value.len() > MAX_EXPORT_BYTES {
         let name = failure::cut(&name, 80, "…");
-        state.fail(format!("cannot export {name:?}: it needs a name without `=`, no NUL, and under 128 KiB"));
+        state.fail(format!(
+            "cannot export {name:?}: a variable needs a name without `=`, must have no NUL, and must be under 128 KiB"
+        ));
     } else {
         os::set_env(name.as_ref().as_ref(), value.as_ref().as_ref());
         state.record(Record::Env(name.into(), value.into()));
@@ -283,7 +286,7 @@ unsafe extern "C" fn current_test(info: *mut abi::TestInfo) -> u32 {
         let full_title = Str::new(full_title);
         let attempt = test.attempt;
         let node = test.node.number;
-        // SAFETY: the struct is as large as it says, and at least as large as in the first header.
+        // SAFETY: `info` points at `size` bytes, and at no fewer than the struct had in the first header.
         unsafe {
             let size = (*info).size;
             let whole = abi::TestInfo { size, title, full_title, attempt, status, node };

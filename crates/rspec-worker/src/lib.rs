@@ -1,8 +1,8 @@
-//! The worker of rspec-run: it calls into spec libraries one step at a time, and judges how each step ends.
+//! The worker of rspec-run: it calls into spec libraries one step at a time, and decides each step's outcome.
 //!
-//! The same [`Worker`] serves in a process under rspec-run's supervisor, in rspec-run's own process, and in a program
+//! The same [`Worker`] runs in a process under rspec-run's supervisor, in rspec-run's own process, and in a program
 //! that links `rspec-dsl`. It knows nothing of the run rules, reporters or options. It is in every user's build, so it
-//! has no outside dependency.
+//! has no third-party dependencies.
 //!
 //! None of this is a stable API. It serves `rspec-run` and `rspec-dsl`, and changes with them.
 
@@ -27,7 +27,7 @@ pub use host::HOST;
 pub use link::{Link, Settings, ThreadTracker, scratch_path};
 pub use worker::{Opener, Steps, Threading, Worker};
 
-/// If a supervisor has started this program, serves it the specs behind `entry`, and never returns.
+/// If a supervisor started this test binary, runs as its worker for the specs behind `entry`, and never returns.
 pub fn serve_own_specs(entry: rspec_abi::SpecEntry) {
     #[cfg(feature = "supervised")]
     supervised::serve_if_asked(&|path| if path.is_empty() { Ok(entry) } else { os::open_specs(path) }, None);
@@ -35,5 +35,5 @@ pub fn serve_own_specs(entry: rspec_abi::SpecEntry) {
     let _ = entry;
 }
 
-/// Holds the id of the one spec that a test binary is to run by itself, for `--debugger`.
+/// The environment variable with the id of the single spec that a test binary must run for `--debugger`.
 pub const DEBUGGED_SPEC_VARIABLE: &str = "RSPEC_RUN_DEBUGGED_SPEC";

@@ -1,4 +1,4 @@
-//! What whoever hosts a worker gives it.
+//! The interfaces and settings that a worker's host provides.
 
 use std::hash::{BuildHasher, RandomState};
 use std::path::PathBuf;
@@ -6,15 +6,15 @@ use std::time::Duration;
 
 use crate::protocol::{PanicStatus, Record, Setup};
 
-/// The way from any of the worker's threads to whoever hosts it.
+/// The connection from any of the worker's threads to its host.
 pub trait Link: Send {
-    /// Takes a record, and how many loads and steps had finished before it.
+    /// Sends a record. `turn` is the number of loads and steps that finished before it.
     fn record(&mut self, turn: u32, record: Record);
 
-    /// The worker is idle. A link that a spec can damage says again how far it has got.
+    /// Called while the worker is idle. A link that a spec can overwrite publishes its write position again.
     fn repeat(&self) {}
 
-    /// How long the host has held the worker up in all. That time counts against no limit.
+    /// The total time for which the host has stalled the worker. It does not count towards any timeout.
     fn stalled(&self) -> Duration {
         Duration::ZERO
     }
@@ -30,41 +30,42 @@ pub trait Link: Send {
     }
 }
 
-/// A link to nobody.
+/// A link that discards every record.
 impl Link for () {
     fn record(&mut self, _: u32, _: Record) {}
 }
 
-/// Knows more of threads than std tells. A worker without one reports every panic on another thread as a warning.
+/// Tracks who spawned each thread and whether it was joined, which std does not expose. Without a tracker, a worker
+/// reports every panic on another thread as a warning.
 pub trait ThreadTracker: Sync {
-    /// Says whether the threads that this thread starts from now on, and theirs, are followed.
+    /// Sets whether to track the threads that this thread spawns from now on, and their descendants.
     fn follow_children(&self, follows: bool);
 
     /// Gives the threads that are started from now on this label.
     fn set_label(&self, label: u64);
 
-    /// The label of this thread, or 0 if it is not followed. Safe to call in a signal handler.
+    /// The label of this thread, or 0 if it is not tracked. Safe to call in a signal handler.
     fn label(&self) -> u64;
 
-    /// This thread has started to panic. The result tells what has become of that so far.
+    /// Called when this thread starts to panic. The returned closure gives the panic's current status.
     fn follow_panic(&self) -> Option<Box<dyn Fn() -> PanicStatus + Send>>;
 
-    /// How many followed threads have not ended.
+    /// How many tracked threads are still running.
     fn running(&self) -> usize;
 }
 
-/// How a worker is to work.
+/// A worker's settings.
 #[derive(Default)]
 pub struct Settings {
     /// The options of the run.
     pub setup: Setup,
-    /// Whether a test's changes to the working folder and the standard streams end with it.
+    /// Whether the working directory and the standard streams are restored after each test.
     pub restores_surroundings: bool,
-    /// Where the platform has one.
+    /// `None` if the platform has no tracker.
     pub thread_tracker: Option<&'static dyn ThreadTracker>,
 }
 
-/// A new name for [`Setup::scratch`]. Whoever hosts the worker removes the folder.
+/// A new, random path for [`Setup::scratch`]. The worker's host removes the folder.
 pub fn scratch_path() -> PathBuf {
     let path = std::env::temp_dir().join(format!("rspec-run-{:016x}", RandomState::new().hash_one(())));
     std::path::absolute(&path).unwrap_or(path)

@@ -1,4 +1,5 @@
-//! What a worker keeps of a library's nodes: the bytes that it sends, which also answer its own few questions.
+//! A worker's copy of a library's nodes. It keeps the encoded bytes that it sends, and decodes them for its few
+//! lookups.
 
 use rspec_engine::{Declaration, Kind};
 
@@ -28,7 +29,8 @@ impl Outline {
     /// Returns the node's number.
     pub fn add(&mut self, node: &Declaration<'_>) -> u32 {
         let is_in_steps = self.is_in_steps(node.parent) || node.marks.as_ref().is_some_and(|marks| marks.steps);
-        // The supervisor refuses a parent that is not an earlier node. Until then it must not make a circle.
+        // The supervisor refuses a parent that is not an earlier node. Until it does, that parent must not form a
+        // cycle.
         let parent = if self.entry(node.parent).is_some() { node.parent } else { 0 };
         self.entries.push(Entry { offset: self.encoded.len(), kind: node.kind, parent, is_in_steps });
         node.write(&mut self.encoded);

@@ -1,6 +1,6 @@
-//! Makes a test's changes to the working folder and the standard streams end with it.
+//! Restores the working directory and the standard streams after each test.
 //!
-//! What a `before` hook changes lasts for its suite, and so does what the tests of a `steps` suite change.
+//! Changes made by a `before` hook, or by the tests of a `steps` suite, last until the suite ends.
 
 use std::env;
 use std::path::PathBuf;
@@ -10,7 +10,7 @@ use rspec_engine::NodeId;
 use crate::os::Streams;
 
 struct Snapshot {
-    /// The suite whose end also ends this. `None` for the whole process.
+    /// The snapshot applies until this suite ends. `None` for the whole process.
     suite: Option<NodeId>,
     folder: Option<PathBuf>,
     streams: Streams,
@@ -23,20 +23,20 @@ pub struct ProcessState {
 }
 
 impl ProcessState {
-    /// Takes them as they are now as how they should be, until `suite` is left.
+    /// Saves the working directory and the streams as the state to restore, until `suite` is left.
     pub fn keep(&mut self, suite: Option<NodeId>) {
         self.forget(suite);
         self.snapshots.push(Snapshot { suite, folder: env::current_dir().ok(), streams: Streams::save() });
     }
 
-    /// Drops what was kept for `suite`.
+    /// Drops the snapshot of `suite`.
     pub fn forget(&mut self, suite: Option<NodeId>) {
         if self.snapshots.last().is_some_and(|innermost| innermost.suite == suite) {
             self.snapshots.pop();
         }
     }
 
-    /// Returns false if that loses the output from now on.
+    /// Returns false if an output stream could not be restored, so that later output is lost.
     pub fn restore(&mut self) -> bool {
         // A folder that a hook chose may be gone by now.
         for folder in self.snapshots.iter().rev().filter_map(|snapshot| snapshot.folder.as_ref()) {

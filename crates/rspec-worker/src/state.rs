@@ -15,7 +15,7 @@ pub struct State {
     pub link: Box<dyn Link>,
     pub settings: Settings,
     pub call: Option<Call>,
-    /// Whose call that is, or whose the last one was.
+    /// The node that the current or latest call belongs to.
     pub running: Option<NodeId>,
     /// How many loads and steps have finished.
     pub turn: u32,
@@ -25,14 +25,14 @@ pub struct State {
     /// A rescue has taken over: the current call's result no longer counts.
     pub is_rescuing: bool,
     pub has_scratch: bool,
-    /// By the library's number.
+    /// Indexed by library number.
     outlines: Vec<Outline>,
     started: Instant,
 }
 
 static STATE: LazyLock<Mutex<State>> = LazyLock::new(|| Mutex::new(State::new(Box::new(()), Settings::default())));
 
-/// The libraries in the order of loading. They are apart from the rest, whose lock a crashing thread may hold.
+/// The libraries' function tables, in load order. They are outside [`State`], whose lock a crashing thread may hold.
 pub static TABLES: RwLock<Vec<rspec_abi::Library>> = RwLock::new(Vec::new());
 
 pub fn lock() -> MutexGuard<'static, State> {
@@ -79,17 +79,17 @@ impl State {
         self.record(Record::Nodes(nodes));
     }
 
-    /// `instant` by a clock that stands still while the host holds the worker up.
+    /// Converts `instant` to the worker's clock, which pauses while the host stalls the worker.
     pub fn time_at(&self, instant: Instant) -> Duration {
         instant.duration_since(self.started).saturating_sub(self.link.stalled())
     }
 
-    /// The limit that is in force when `timeout_ms` is asked for.
+    /// The effective timeout: `timeout_ms`, or 0 if timeouts are disabled.
     pub fn limit(&self, timeout_ms: u64) -> u64 {
         if self.settings.setup.timeouts { timeout_ms } else { 0 }
     }
 
-    /// How much of the current call's limit is left; `None` between calls.
+    /// The time left until the current call times out; `None` between calls.
     pub fn time_left(&self) -> Option<Duration> {
         Some(self.call.as_ref()?.time_left(self.time_at(Instant::now())))
     }

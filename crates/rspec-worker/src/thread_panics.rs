@@ -1,27 +1,27 @@
-//! Follows each panic on a thread that runs no bodies, until its status is final.
+//! Tracks each panic on a thread that runs no bodies, until its status is final.
 //!
-//! One that ended a thread that nobody joins is a failure. One that the thread caught may have been handled, so like
-//! one whose status is unknown, it is left to the supervisor to warn of.
+//! A panic that ends a thread that nobody joins is a failure. A panic that the thread caught may have been handled, so
+//! the supervisor only warns about it, as it does when the status is unknown.
 
 use rspec_engine::NodeId;
 
 use crate::call::Call;
 use crate::protocol::{PanicStatus, RawFailure, Record, ThreadPanic};
 
-/// Panics beyond these are told of, but not followed.
+/// Further panics are reported, but not tracked.
 const MAX_FOLLOWED: usize = 1000;
-/// How `thread::scope` passes on the panic of a thread that it does not join.
+/// The message with which `thread::scope` panics when a thread that was not joined manually has panicked.
 const SCOPE_MESSAGE: &str = "a scoped thread panicked";
 
 struct Followed {
     panic: ThreadPanic,
     status: Box<dyn Fn() -> PanicStatus + Send>,
-    /// The status that the supervisor knows of.
+    /// The status last sent to the supervisor.
     told: PanicStatus,
-    /// A step's end has already waited for it to unwind.
+    /// The worker has already waited, at the end of a step, for this thread to unwind.
     was_awaited: bool,
     is_passed_on: bool,
-    /// It is no panic: the thread itself has reported a failure, as one in a C library can.
+    /// Not a panic: the thread reported a failure itself, as a thread in a C library can.
     is_reported: bool,
 }
 
@@ -44,7 +44,7 @@ impl ThreadPanics {
         self.followed.is_empty()
     }
 
-    /// Numbers a panic and starts to follow it. Without `status` it is a failure that the thread has reported.
+    /// Numbers a panic and starts to track it. Without `status`, it is a failure that the thread reported itself.
     pub fn add(&mut self, mut panic: ThreadPanic, status: Option<Box<dyn Fn() -> PanicStatus + Send>>) -> Record {
         panic.number = self.count;
         self.count = self.count.wrapping_add(1);
@@ -64,7 +64,7 @@ impl ThreadPanics {
         Record::ThreadPanicked(panic)
     }
 
-    /// Any thread has started to panic, during `running`.
+    /// Called when any thread starts to panic during `running`, to detect `thread::scope` propagating a panic.
     pub fn note_panic(&mut self, message: &str, running: Option<NodeId>) {
         if message != SCOPE_MESSAGE {
             return;
@@ -74,12 +74,12 @@ impl ThreadPanics {
         }
     }
 
-    /// Whether a status is about to be known, and worth waiting for.
+    /// Whether a thread is still unwinding, and has not been waited for yet.
     pub fn is_unwinding(&self) -> bool {
         self.followed.iter().any(|followed| !followed.was_awaited && (followed.status)() == PanicStatus::Unwinding)
     }
 
-    /// Adds to `call` the panics that are its own failures, and returns the statuses that are new.
+    /// Fails `call` with the panics that belong to it, and returns the statuses that have changed.
     pub fn settle(&mut self, call: &mut Call, owner: Owner, fails_all: bool) -> Vec<(u32, PanicStatus)> {
         let mut news = Vec::new();
         let own_failures = call.failures.len();

@@ -16,30 +16,30 @@ use crate::state::{self, State};
 use crate::thread_panics::Owner;
 use crate::{host, os};
 
-/// How long a step's end waits for a thread that is unwinding, to learn its status.
+/// How long to wait at the end of a step for a thread that is unwinding, to learn its panic's status.
 const UNWIND_TIME: Duration = Duration::from_millis(500);
-/// How long a thread that the last test has only just started gets to fail.
+/// How long to wait at exit for a thread that the last test has just spawned, in case it fails.
 const LAST_CHANCE: Duration = Duration::from_millis(10);
-/// The status of a forked child whose body failed, as of any Rust program that panics.
+/// The exit status of a forked child whose body failed. It is the same as for any Rust program that panics.
 const PANICKED: i32 = 101;
 
 /// Opens a library and gives its entry point, or says why it cannot.
 pub type Opener<'a> = &'a mut dyn FnMut() -> Result<abi::SpecEntry, String>;
 
-/// Where a worker's steps come from, and where their ends go.
+/// The source of a worker's steps, and the receiver of their results.
 pub trait Steps {
     /// The step to take now, if any.
     fn next_step(&mut self) -> Option<Step>;
-    /// How it ended.
+    /// Receives the result of that step.
     fn finished(&mut self, finished: Finished);
 }
 
 /// Which thread runs a library's bodies.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum Threading {
-    /// The one that calls the worker.
+    /// The thread that calls the worker.
     Caller,
-    /// One that is started for that.
+    /// A dedicated thread.
     Own,
 }
 
@@ -70,7 +70,7 @@ fn call_here(tracker: Option<&dyn ThreadTracker>, function: impl FnOnce() -> u32
     returned
 }
 
-/// A process has one at a time.
+/// Runs steps in spec libraries. A process can have only one worker at a time.
 pub struct Worker {
     libraries: Vec<Library>,
     threading: Threading,
@@ -96,7 +96,7 @@ impl Worker {
         worker
     }
 
-    /// Opens a library, which steps will know by `number`, and has it declare its nodes.
+    /// Opens a library and has it declare its nodes. Steps refer to it by `number`.
     pub fn load(&mut self, number: u32, is_support: bool, timeout_ms: u64, open: Opener<'_>) -> Finished {
         self.end_attempt();
         let owner = Owner { node: Some(NodeId { library: number, number: 0 }), is_test_body: false };
@@ -121,14 +121,14 @@ impl Worker {
 
     fn open(&self, number: u32, is_support: bool, open: Opener<'_>) -> Result<Library, String> {
         let mut table = Err(String::new());
-        // Its constructors run now, and can do all that a body can.
+        // The library's constructors run now, and can do anything that a body can.
         call_here(self.tracker, || {
             table = open().and_then(host::shake_hands);
             status::PASSED
         });
         let table = table?;
         state::TABLES.write().unwrap_or_else(PoisonError::into_inner).push(table);
-        // Those that start no thread themselves share one.
+        // Libraries without `start_thread` share one thread.
         let shares_thread = |other: &&Library| table.start_thread.is_none() && other.table.start_thread.is_none();
         let thread = match (self.threading, self.libraries.iter().find(shares_thread)) {
             (Threading::Caller, _) => None,
@@ -148,7 +148,7 @@ impl Worker {
         }
     }
 
-    /// Calls `work` on the thread of this library, where its steps cost no switch of threads.
+    /// Calls `work` on this library's thread, so that its steps need no thread switch.
     pub fn on_thread_of(&mut self, library: u32, work: &mut (dyn FnMut(&mut Worker) + Send)) {
         match self.library(library).and_then(|library| library.thread.clone()) {
             Some(thread) => thread.run(|| work(self)),
@@ -156,7 +156,7 @@ impl Worker {
         }
     }
 
-    /// Ends the threads that ran bodies, and gives the other threads a moment to fail. This ends like a step.
+    /// Ends the threads that ran bodies, and gives the other threads a moment to fail. The result is like a step's.
     pub fn finish(&mut self, timeout_ms: u64) -> Finished {
         self.call(Call { timeout_ms, ..Call::default() }, Owner::default(), &mut |worker| {
             os::mark_busy_thread();
@@ -204,7 +204,7 @@ impl Worker {
         }
     }
 
-    /// Has the library `own` leave `scope`, and then the `--require` libraries around it.
+    /// Calls `leave(scope)` in the library `own`, and then, if `with_support`, in the `--require` libraries.
     fn leave(&self, own: Option<u32>, with_support: bool, scope: u32) -> u32 {
         let support = self.libraries.iter().rev().filter(|library| with_support && library.is_support);
         let mut returned = status::PASSED;
@@ -237,7 +237,8 @@ impl Worker {
         }
     }
 
-    /// Undoes what a test or suite has changed, unless a later step may count on it.
+    /// Restores the working directory and the streams after a test or suite, unless a later test of a `steps` suite may
+    /// rely on them.
     fn restore_after(&mut self, node: NodeId) {
         let Some(process_state) = &mut self.process_state else { return };
         let mut state = state::lock();
@@ -304,7 +305,7 @@ fn lock_unless_rescued() -> MutexGuard<'static, State> {
     }
 }
 
-/// Returns whether a failure has come to light that is not the call's own.
+/// Returns whether a thread panic turned out to be a failure that does not belong to `call`.
 fn settle_thread_panics(call: &mut Call, owner: Owner) -> bool {
     wait_while(UNWIND_TIME, &|| state::lock().thread_panics.is_unwinding());
     let mut state = state::lock();

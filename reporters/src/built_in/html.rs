@@ -1,4 +1,4 @@
-//! The page is a shell that draws itself from JSON, so that it stays quick however many tests there are.
+//! The page renders itself from embedded JSON, so that it stays fast however many tests there are.
 
 use std::collections::HashMap;
 use std::io::{self, Write};
@@ -13,7 +13,7 @@ use crate::support::source::{Sources, dedent};
 use crate::support::{failure, html};
 use crate::{Reporter, Settings, text};
 
-/// The look of every page that rspec-run writes.
+/// The CSS theme of every page that rspec-run writes.
 pub const THEME: &str = include_str!("../../assets/theme.css");
 const STYLE: &str = include_str!("../../assets/report.css");
 const BODY: &str = include_str!("../../assets/report.html");
@@ -76,7 +76,7 @@ impl Html {
         })
     }
 
-    /// Goes by titles, since a test that is not run comes without its suites' events.
+    /// Finds the suite by its titles, since a test that is not run may come without `SuiteStart` events.
     fn suite_of(&mut self, subject: &Subject) -> usize {
         for (depth, title) in subject.suites.iter().map(|title| text::line(title)).enumerate() {
             if self.open_suites.get(depth).is_none_or(|&open| self.suites[open].1 != title) {

@@ -60,7 +60,7 @@ fn escaped(title: &str) -> String {
 
 impl Reporter for Markdown {
     fn report(&mut self, event: &Event, out: &mut dyn Write) -> io::Result<()> {
-        // Mocha leaves failures out, which makes a failed run read as a passed one.
+        // Mocha leaves failures out, which makes a failed run look as if it passed.
         if let Some(failed) = Failed::of(event) {
             self.entry("**Failed:** ", failed.subject, "text", &failed.failure.message);
         }

@@ -32,10 +32,10 @@ pub enum Audience {
     Files,
 }
 
-/// An entry in the list of reporters.
+/// A built-in reporter's entry in the list.
 #[derive(Debug)]
 pub struct BuiltIn {
-    /// What `--reporter` takes; any further names are aliases.
+    /// The names that `--reporter` accepts. All but the first are aliases.
     pub names: &'static [&'static str],
     /// One line for `--list-reporters`.
     pub description: &'static str,
@@ -43,11 +43,11 @@ pub struct BuiltIn {
     pub audience: Audience,
     /// The `--reporter-option`s that it reads, besides [`COMMON_OPTIONS`].
     pub options: &'static [&'static str],
-    /// Makes one, or says which option is wrong.
+    /// Creates the reporter, or returns which option is wrong.
     pub new: fn(&Settings) -> Result<Box<dyn Reporter>, String>,
 }
 
-/// The options that belong to no one reporter.
+/// The options that are not specific to one reporter.
 pub const COMMON_OPTIONS: [&str; 2] = ["output", "maxDiffSize"];
 
 macro_rules! built_ins {

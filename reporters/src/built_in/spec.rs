@@ -44,7 +44,7 @@ impl Spec {
     }
 }
 
-/// A pending test's reason, in brackets.
+/// A pending test's reason, in parentheses.
 pub fn reason(result: &TestResult) -> String {
     result.reason.as_ref().map(|reason| format!(" ({reason})")).unwrap_or_default()
 }

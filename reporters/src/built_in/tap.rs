@@ -5,7 +5,7 @@ use crate::support::diff::Differ;
 use crate::support::{Failed, failure};
 use crate::{Reporter, Settings, text};
 
-/// A parser could take a line that starts so for TAP, however far it is indented.
+/// A parser could mistake a line that starts with one of these for TAP, however far it is indented.
 const KEYWORDS: [&str; 9] = ["ok", "not ok", "bail out!", "1..", "tap version", "pragma", "---", "...", "# subtest"];
 
 pub struct Tap {

@@ -13,13 +13,13 @@ use crate::{Reporter, Settings, text};
 pub struct Xunit {
     name: String,
     relative_paths: bool,
-    /// Write nothing that `junit-10.xsd` lacks, since the xUnit plug-in of Jenkins refuses the whole file for that.
+    /// Write only what `junit-10.xsd` allows, since Jenkins's xUnit plug-in rejects the whole file otherwise.
     is_strict: bool,
     differ: Differ,
     start: RunStart,
     suites: Vec<TestSuite>,
     suite_of_file: HashMap<Arc<str>, usize>,
-    /// CI systems take the class and the name as a test's identity, and would merge twins.
+    /// Counts duplicate names. CI systems identify a test by its class and name, and would merge duplicates.
     twins: HashMap<(String, String), u32>,
 }
 
@@ -123,7 +123,7 @@ impl Xunit {
         }
         let mut xml = report.set_time(end.duration).to_string().map_err(io::Error::other)?;
         if self.is_strict {
-            // The library always writes this count. Its first place is the root element, since names have no quotes.
+            // quick-junit always writes this count. The first match is in the root element, since names have no quotes.
             xml = xml.replacen(&format!(" skipped=\"{}\"", report.skipped), "", 1);
         }
         out.write_all(xml.as_bytes())

@@ -1,4 +1,4 @@
-//! A picture that is redrawn in place on a terminal, and drawn once, finished, anywhere else.
+//! A picture that is redrawn in place on a terminal. Anywhere else, only its final frame is drawn.
 
 use std::io::{self, Write};
 use std::time::{Duration, Instant};
@@ -8,16 +8,16 @@ use super::style::{self, HIDE_CURSOR, Painter, SHOW_CURSOR};
 use crate::event::{Counts, Event, Status};
 use crate::{Reporter, Settings};
 
-/// After this many frames in a burst, more would only slow the terminal down.
+/// The most frames to draw in one `BURST_LENGTH`. More would only slow the terminal down.
 const BURST: u32 = 200;
 const BURST_LENGTH: Duration = Duration::from_millis(100);
 
 /// Draws how far a run has come.
 pub trait Picture {
-    /// Moves on by the result of a test, or by a fault.
+    /// Updates the picture for a test result or a fault.
     fn advance(&mut self, _event: &Event) {}
 
-    /// The lines of the picture: always as many, and narrower than the terminal.
+    /// The lines of the picture. Their number must not change, and each must be narrower than the terminal.
     fn lines(&self, counts: &Counts, total: u64) -> Vec<String>;
 }
 
@@ -90,7 +90,7 @@ impl<P: Picture> Reporter for Animation<P> {
                 }
             }
             Event::TestFailing(test) => {
-                // It takes the picture's first line, and the picture moves down.
+                // The notice replaces the picture's first line, and the picture moves down.
                 if self.drawn_lines > 0 {
                     write!(out, "\x1b[{}A\r\x1b[K", std::mem::take(&mut self.drawn_lines))?;
                 }

@@ -9,7 +9,7 @@ use crate::event::Failure;
 use crate::{Settings, text};
 
 const CONTEXT_LINES: usize = 4;
-/// Past this the diff is still right, but no longer the shortest.
+/// After this time the diff is still correct, but may not be minimal.
 const DEADLINE: Duration = Duration::from_millis(200);
 const MAX_LINE: usize = 400;
 /// The sides of an `assert_eq!` are easier to read whole than as a diff, up to this many characters each.
@@ -23,7 +23,7 @@ pub struct Assertion<'a> {
 }
 
 impl Assertion<'_> {
-    /// Reads std's message, which is also where the failure's values came from.
+    /// Parses std's `assert_eq!` message, which is also the source of the failure's values.
     pub fn of(failure: &Failure) -> Option<Assertion<'_>> {
         let message: &str = &failure.message;
         if !message.starts_with("assertion `left == right` failed") {
@@ -53,7 +53,7 @@ impl Differ {
         Ok(Differ { painter: Painter::new(settings), enabled: settings.diff, inline: settings.inline_diffs, max_size })
     }
 
-    /// The same for a format that holds no colour codes.
+    /// The same settings, for a format that cannot hold colour codes.
     pub fn plain(self) -> Differ {
         Differ { painter: Painter(false), inline: false, ..self }
     }
@@ -167,7 +167,7 @@ impl Differ {
     }
 }
 
-/// Every line ends in a newline, and a difference in carriage returns or in the last newline can be seen.
+/// Ends every line in a newline, and makes a difference in carriage returns or in the last newline visible.
 fn visible(value: &str) -> String {
     value.split('\n').flat_map(|line| [text::line(line), "\n".into()]).collect()
 }

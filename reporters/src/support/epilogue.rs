@@ -8,19 +8,19 @@ use super::{Failed, failure, rounded};
 use crate::event::{Counts, Event, Output, RunEnd, Status, TestResult, Unchanged};
 use crate::{Reporter, Settings, text};
 
-/// How many tests are named for each cause of not running.
+/// How many tests are listed by name for each reason that tests were not run.
 const NAMED: usize = 10;
-/// Up to this many failures, a heading has a line for each suite, as in mocha. Past it, the lines add up to screens.
+/// With up to this many failures, a heading has one line per suite, as in mocha. With more, that would fill screens.
 const NESTED_HEADINGS: usize = 3;
 
 struct NotRun {
-    /// What they are called, and why.
+    /// The label ("not run" or "cut off") and the cause.
     reason: String,
     count: usize,
     titles: Vec<String>,
 }
 
-/// Takes note of every event, and writes when the run ends.
+/// Collects every event, and writes the totals and failures when the run ends.
 pub struct Epilogue {
     painter: Painter,
     differ: Differ,
@@ -40,7 +40,7 @@ impl Epilogue {
         Ok(Epilogue { show_output: settings.show_output, ..Epilogue::without_output(settings)? })
     }
 
-    /// An epilogue for a reporter that shows that output itself.
+    /// An epilogue for a reporter that shows the output of passed tests itself.
     pub fn without_output(settings: &Settings) -> Result<Epilogue, String> {
         Ok(Epilogue {
             painter: Painter::new(settings),

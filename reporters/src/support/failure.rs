@@ -10,14 +10,14 @@ const MAX_LINE_BESIDE_DIFF: usize = 200;
 
 /// The lines that say what went wrong.
 pub struct Cause {
-    /// The message, less the values that the diff shows.
+    /// The message, without the values that the diff shows.
     pub message: Vec<String>,
     /// See [`Differ::lines`].
     pub diff: Vec<String>,
 }
 
 impl Cause {
-    /// The cause of one failure, without its further ones.
+    /// The cause of one failure, ignoring [`Failure::also`].
     pub fn of(failure: &Failure, differ: Differ) -> Cause {
         let diff: Vec<String> = differ.lines(failure);
         if diff.is_empty() {
@@ -29,7 +29,7 @@ impl Cause {
     }
 }
 
-/// The message, diff, places, backtrace and notes of one failure, without its further ones.
+/// The message, diff, locations, backtrace and notes of one failure, ignoring [`Failure::also`].
 pub fn lines(failure: &Failure, differ: Differ, painter: Painter) -> Vec<String> {
     let Cause { message, diff } = Cause::of(failure, differ);
     let red = |line: String| painter.paint(style::RED, line).to_string();
@@ -39,25 +39,25 @@ pub fn lines(failure: &Failure, differ: Differ, painter: Painter) -> Vec<String>
     lines
 }
 
-/// All of a failure and its further ones, without colour.
+/// The full text of a failure and of those in [`Failure::also`], without colour.
 pub fn plain(failure: &Failure, differ: Differ) -> String {
     let parts: Vec<String> = failure.all().map(|part| lines(part, differ.plain(), Painter(false)).join("\n")).collect();
     parts.join("\n\n")
 }
 
-/// The message and the places, in the shape of a JavaScript error's `stack`.
+/// The message and the locations, in the shape of a JavaScript error's `stack`.
 pub fn stack(failure: &Failure) -> String {
     let place = failure.location.iter().map(|location| format!("\n    at {location}"));
     let frames = failure.frames.iter().map(|frame| format!("\n    at {}", frame_text(frame)));
     std::iter::once(failure.message.clone()).chain(place).chain(frames).collect()
 }
 
-/// The notes, a line each.
+/// The notes, one per line.
 pub fn notes(failure: &Failure) -> impl Iterator<Item = String> {
     failure.notes.iter().map(|note| format!("note: {}", text::line(note)))
 }
 
-/// The place and the test's own, each with its source line, and the backtrace.
+/// The failure's location and the test's location, each with its source line, and the backtrace.
 pub fn whereabouts(failure: &Failure) -> Vec<String> {
     let mut lines: Vec<String> = Vec::new();
     lines.extend(place("at", failure.location.as_ref(), failure.source_line.as_deref()));

@@ -1,4 +1,4 @@
-//! The JSON report: mocha's keys, and beside them enough to rebuild the events.
+//! The JSON report: mocha's keys, plus enough extra keys to rebuild the events.
 
 use std::sync::Arc;
 use std::time::Duration;
@@ -8,7 +8,7 @@ use serde::{Deserialize, Serialize};
 use super::{absolute, failure, timestamp};
 use crate::event::{Attempt, Counts, Event, Failure, Fault, Id, RunEnd, RunStart, Speed, Status, Subject, TestResult};
 
-/// It changes only if a key is removed or changes its meaning.
+/// The report's format version. It changes only if a key is removed or changes its meaning.
 pub const FORMAT_VERSION: u32 = 1;
 
 /// The totals.
@@ -56,12 +56,12 @@ pub struct Entry {
     /// Left out of json-stream, where `err` is the message.
     #[serde(default, skip_serializing_if = "Option::is_none")]
     pub err: Option<Error>,
-    /// What `--id` takes.
+    /// The value to pass to `--id`.
     pub id: Id,
     /// Absent for a fault.
     #[serde(default, skip_serializing_if = "Option::is_none")]
     pub status: Option<Status>,
-    /// Its place among the report's entries.
+    /// Its position among the report's entries.
     pub order: u64,
     suites: Arc<[Arc<str>]>,
     line: u32,
@@ -170,7 +170,7 @@ pub struct Report<E> {
     pub stats: Stats,
     /// The tests that passed, failed or are pending.
     pub tests: Vec<E>,
-    /// Of those, the pending ones.
+    /// The pending tests.
     pub pending: Vec<E>,
     /// Failed tests, and faults.
     pub failures: Vec<E>,

@@ -64,13 +64,13 @@ pub fn rounded(duration: Duration) -> String {
     format!("{}{name}", (ms + unit / 2) / unit)
 }
 
-/// `text` with what HTML would interpret escaped.
+/// Escapes `text` for HTML.
 pub fn html(text: &str) -> String {
     let Ok(escaped) = askama::filters::escape(text, askama::filters::Html);
     escaped.to_string()
 }
 
-/// The same JSON without a `##`, which starts a command to a CI system wherever it stands in a line.
+/// Escapes every `##` in the JSON, since CI systems treat it as the start of a command anywhere in a line.
 pub fn inert_json(json: &str) -> String {
     json.replace("##", r"#\u0023")
 }

@@ -50,14 +50,14 @@ impl Sources {
     fn file(&mut self, location: &Location) -> Option<&File> {
         let read = |name: &Arc<str>| {
             let path = self.root.join(&**name);
-            // A location is a library's word: it could name a pipe or a device.
+            // The location comes from the library and is untrusted: it could name a pipe or a device.
             let mut bytes = Vec::new();
             std::fs::File::open(path.is_file().then_some(path)?)
                 .ok()?
                 .take(LARGEST_FILE)
                 .read_to_end(&mut bytes)
                 .ok()?;
-            // A test binary that is named by its path stands in for its own source.
+            // Skip binary files: the location of a test binary that is named by its path is the binary itself.
             let text = (!bytes.contains(&0)).then(|| String::from_utf8_lossy(&bytes).into_owned())?;
             let line_starts = std::iter::once(0).chain(text.match_indices('\n').map(|(at, _)| at + 1)).collect();
             Some(File { text, line_starts, code: OnceCell::new() })
@@ -85,7 +85,7 @@ impl Sources {
         Some(&file.text[start..file.text[end..].find('\n').map_or(file.text.len(), |newline| end + newline)])
     }
 
-    /// The line on which the statement around the location starts. It is an earlier one for a call late in a chain.
+    /// The first line of the statement around the location. For a call late in a method chain, that is an earlier line.
     pub fn first_line(&mut self, location: &Location) -> Option<u32> {
         let file = self.file(location)?;
         let text = &file.text;
@@ -119,7 +119,7 @@ impl Sources {
     }
 }
 
-/// The start of `code`, up to what ends its first statement.
+/// The start of `code`, up to the end of its first statement.
 fn statement(code: &Code) -> &Code {
     let mut depth = 0;
     let ends = |&(_, c): &(usize, char)| {
@@ -171,12 +171,12 @@ pub fn dedent(text: &str) -> String {
 
 /// The characters of source text that are outside comments, literals and spaces, with their offsets.
 ///
-/// There are none if it is not made of Rust's tokens. Most C is.
+/// Empty if the text cannot be lexed as Rust. Most C can.
 pub fn code(text: &str) -> Vec<(usize, char)> {
     let mut code = Vec::new();
     let mut add = |span: Span| {
         let range = span.byte_range();
-        // A doc comment comes as an attribute, each token of which spans the comment or an end of it.
+        // A doc comment is lexed as an attribute, whose tokens each span the comment or one end of it.
         let token = text.get(range.clone()).filter(|token| !token.starts_with("//") && !token.starts_with("/*"));
         code.extend(token.unwrap_or_default().char_indices().map(|(at, c)| (range.start + at, c)));
     };
@@ -199,7 +199,7 @@ pub fn code(text: &str) -> Vec<(usize, char)> {
             }
         }
     }
-    // Or the thread would keep a copy of every text.
+    // Otherwise proc-macro2 would keep a thread-local copy of every text.
     proc_macro2::extra::invalidate_current_thread_spans();
     code
 }

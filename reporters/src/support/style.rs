@@ -7,7 +7,7 @@ use anstyle::{AnsiColor, Color, Style};
 use crate::Settings;
 use crate::event::Speed;
 
-/// Passed tests, places and other quiet text.
+/// Passed tests, locations and other dim text.
 pub const LIGHT: Style = AnsiColor::BrightBlack.on_default();
 /// Failures, slow tests and the actual value.
 pub const RED: Style = AnsiColor::Red.on_default();
@@ -26,7 +26,7 @@ pub const ON_GREEN: Style = AnsiColor::Black.on_default().bg_color(Some(Color::A
 
 /// Hides the cursor.
 pub const HIDE_CURSOR: &str = "\x1b[?25l";
-/// Shows it again.
+/// Shows the cursor.
 pub const SHOW_CURSOR: &str = "\x1b[?25h";
 
 /// The colour of a duration.
@@ -38,7 +38,7 @@ pub fn of_speed(speed: Speed) -> Style {
     }
 }
 
-/// Colours text, or does not.
+/// Colours text if colour is enabled.
 #[derive(Clone, Copy, Debug)]
 pub struct Painter(pub bool);
 
@@ -54,7 +54,7 @@ impl Painter {
     }
 }
 
-/// The line that names a failure ahead of its result.
+/// The line for [`Event::TestFailing`](crate::event::Event::TestFailing), which names a failed test before its result.
 pub fn failing_line(painter: Painter, test: &crate::event::Subject) -> String {
     painter.paint(RED, format_args!("✖ {} failed", crate::text::line(&test.full_title()))).to_string()
 }

@@ -6,7 +6,8 @@ use super::{Expectation, Matcher, expect};
 
 /// Like [`expect`](crate::expect()), but it borrows as `assert_eq!` does, and a failure quotes the expression.
 ///
-/// So it takes a field that cannot be moved, or what a fixture lends, and a body can end in it without a `;`.
+/// Use it for a field that cannot be moved, or for a value borrowed from a fixture. It can be the last expression of a
+/// body, without a `;`.
 ///
 /// ```
 /// use rspec_dsl::prelude::*;
@@ -25,7 +26,7 @@ macro_rules! expect_that {
     };
 }
 
-/// A borrowed value that awaits a matcher; see [`expect_that!`].
+/// An expectation about a borrowed value, not yet checked; see [`expect_that!`].
 #[must_use = "an expectation checks nothing until it is finished, as with `.to(equal(…))`"]
 pub struct Borrowed<'v, T: ?Sized>(Expectation<&'v T>);
 

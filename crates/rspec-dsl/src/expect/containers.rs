@@ -7,23 +7,24 @@ use super::matcher::{Matcher, shown};
 use super::matchers::SHOWN;
 use super::shapes::{Contains, Keys, Length, Members};
 
-/// A string, collection or map with nothing in it.
+/// Matches an empty string, collection or map.
 pub fn be_empty<'a, T: Length + ?Sized + 'a>() -> Matcher<'a, T> {
     Matcher::new("be empty", |actual: &T| actual.length() == 0)
 }
 
-/// One whose `len()` is `length`.
+/// Matches a string, collection or map whose `len()` is `length`.
 pub fn have_length<'a, T: Length + ?Sized + 'a>(length: usize) -> Matcher<'a, T> {
     Matcher::new(format!("have length {length}"), move |actual: &T| actual.length() == length)
         .remarking(|actual| format!("it has length {}", actual.length()))
 }
 
-/// A string with this text in it, a collection with this item, or a map with this `(key, value)` pair.
+/// Matches a string that contains this text, a collection that contains this item, or a map that contains this
+/// `(key, value)` pair.
 pub fn contain<'a, T: Contains<Part> + ?Sized + 'a, Part: Debug + 'a>(part: Part) -> Matcher<'a, T> {
     Matcher::new(format!("contain {}", shown(&part, SHOWN)), move |actual: &T| actual.has(&part))
 }
 
-/// A collection with exactly these items, in any order.
+/// Matches a collection with exactly these items, in any order.
 pub fn have_members<'a, T, E>(expected: impl IntoIterator<Item = E>) -> Matcher<'a, T>
 where
     T: Members<Item: PartialEq<E> + Debug> + ?Sized + 'a,
@@ -32,7 +33,7 @@ where
     same_items("members", T::members, expected.into_iter().collect())
 }
 
-/// A collection with at least these items, in any order.
+/// Matches a collection with at least these items, in any order.
 pub fn include_members<'a, T, E>(expected: impl IntoIterator<Item = E>) -> Matcher<'a, T>
 where
     T: Members<Item: PartialEq<E>> + ?Sized + 'a,
@@ -46,7 +47,7 @@ where
     .remarking(move |actual| format!("it lacks {}", shown(&unpaired(actual.members(), &again).1, SHOWN)))
 }
 
-/// A collection whose items all match.
+/// Matches a collection whose items all match `matcher`.
 pub fn have_each<'a, T: Members<Item: Debug> + ?Sized + 'a>(matcher: Matcher<'a, T::Item>) -> Matcher<'a, T> {
     let again = matcher.clone();
     Matcher::new(format!("have each item {matcher}"), move |actual: &T| {
@@ -58,21 +59,21 @@ pub fn have_each<'a, T: Members<Item: Debug> + ?Sized + 'a>(matcher: Matcher<'a,
     })
 }
 
-/// A collection with an item that matches.
+/// Matches a collection with at least one item that matches `matcher`.
 pub fn have_any<'a, T: Members + ?Sized + 'a>(matcher: Matcher<'a, T::Item>) -> Matcher<'a, T> {
     Matcher::new(format!("have an item {matcher}"), move |actual: &T| {
         actual.members().into_iter().any(|item| matcher.matches(item))
     })
 }
 
-/// A map with this key.
+/// Matches a map that has this key.
 pub fn have_key<'a, T: Keys<Key: PartialEq<E>> + ?Sized + 'a, E: Debug + 'a>(key: E) -> Matcher<'a, T> {
     Matcher::new(format!("have the key {}", shown(&key, SHOWN)), move |actual: &T| {
         actual.all_keys().into_iter().any(|known| *known == key)
     })
 }
 
-/// A map with exactly these keys.
+/// Matches a map with exactly these keys.
 pub fn have_keys<'a, T, E>(expected: impl IntoIterator<Item = E>) -> Matcher<'a, T>
 where
     T: Keys<Key: PartialEq<E> + Debug> + ?Sized + 'a,
@@ -96,7 +97,7 @@ fn same_items<'a, T: ?Sized + 'a, Item: PartialEq<E> + Debug + 'a, E: Debug + 'a
     })
 }
 
-/// Pairs equal items off, and returns what is left of each side.
+/// Pairs up equal items, and returns the extra items and the missing ones.
 fn unpaired<'i, 'e, Item: PartialEq<E>, E>(mut items: Vec<&'i Item>, expected: &'e [E]) -> (Vec<&'i Item>, Vec<&'e E>) {
     let is_missing = |wanted: &&E| items.iter().position(|item| *item == *wanted).map(|at| items.remove(at)).is_none();
     let missing = expected.iter().filter(is_missing).collect();

@@ -1,4 +1,4 @@
-//! The one type that every matcher is.
+//! The [`Matcher`] type, which every matcher function returns.
 
 use std::fmt::{self, Debug, Display, Write};
 use std::ops::Not;
@@ -6,10 +6,10 @@ use std::rc::Rc;
 
 use super::shapes::Is;
 
-/// Why a value does not match, beyond that it does not.
+/// Details about why a value does not match.
 #[derive(Default)]
 pub(crate) struct Explanation {
-    /// Completes "…, but".
+    /// The text after ", but" in the failure message.
     pub remark: Option<String>,
     /// The actual and the expected value, for a diff.
     pub values: Option<(String, String)>,
@@ -17,9 +17,9 @@ pub(crate) struct Explanation {
 
 type Question<'a, T, Answer> = Rc<dyn Fn(&T) -> Answer + 'a>;
 
-/// A property that a `T` may have.
+/// A check on a `T`, with a description for failure messages.
 ///
-/// Your own matchers are functions that return one:
+/// To define your own, write a function that returns a `Matcher`:
 ///
 /// ```
 /// use rspec_dsl::prelude::*;
@@ -40,7 +40,7 @@ pub struct Matcher<'a, T: ?Sized> {
 }
 
 impl<T: ?Sized> Matcher<'_, T> {
-    /// Whether `value` has the property.
+    /// Whether `value` matches.
     pub fn matches(&self, value: &T) -> bool {
         (self.test)(value) != self.is_negated
     }
@@ -58,18 +58,19 @@ impl<T: ?Sized> Matcher<'_, T> {
 }
 
 impl<'a, T: ?Sized + 'a> Matcher<'a, T> {
-    /// A matcher whose `description` completes "expected 3 to …".
+    /// Creates a matcher that accepts the values for which `test` is true. `description` completes "expected 3 to …".
     pub fn new(description: impl Into<String>, test: impl Fn(&T) -> bool + 'a) -> Self {
         Matcher { description: description.into(), is_negated: false, test: Rc::new(test), explain: None }
     }
 
-    /// Unlike a generic argument, a boxed closure gets its parameter's type from where the matcher is used.
+    /// Takes a boxed closure because, unlike a generic argument, its parameter type is inferred from where the matcher
+    /// is used.
     #[doc(hidden)]
     pub fn __boxed(description: &str, test: Box<dyn Fn(&T) -> bool + 'a>) -> Self {
         Matcher::new(description, test)
     }
 
-    /// Adds to a failure's message what completes "…, but".
+    /// Adds a remark to the failure message, after ", but".
     pub fn remarking(self, remark: impl Fn(&T) -> String + 'a) -> Self {
         self.explaining(move |value| Explanation { remark: Some(remark(value)), values: None })
     }
@@ -78,7 +79,7 @@ impl<'a, T: ?Sized + 'a> Matcher<'a, T> {
         Matcher { explain: Some(Rc::new(explain)), ..self }
     }
 
-    /// Matches if both do.
+    /// Matches if both matchers do.
     pub fn and(self, other: Self) -> Self {
         let both = [self.clone(), other.clone()];
         Matcher::new(format!("{self} and {other}"), move |value| self.matches(value) && other.matches(value))
@@ -87,12 +88,12 @@ impl<'a, T: ?Sized + 'a> Matcher<'a, T> {
             })
     }
 
-    /// Matches if either does.
+    /// Matches if either matcher does.
     pub fn or(self, other: Self) -> Self {
         Matcher::new(format!("{self} or {other}"), move |value| self.matches(value) || other.matches(value))
     }
 
-    /// A matcher for what holds a `T`, or may: it matches if `part` finds one, and that matches.
+    /// Lifts this matcher to a type that may contain a `T`. The result matches if `part` returns a `T` that matches.
     pub(crate) fn inside<Outer: Is + 'a>(
         self,
         lead: &str,
@@ -124,14 +125,14 @@ impl<T: ?Sized> Clone for Matcher<'_, T> {
     }
 }
 
-/// Its description, such as `equal 3`.
+/// The matcher's description, such as `equal 3`.
 impl<T: ?Sized> Display for Matcher<'_, T> {
     fn fmt(&self, to: &mut fmt::Formatter<'_>) -> fmt::Result {
         write!(to, "{}{}", if self.is_negated { "not " } else { "" }, self.description)
     }
 }
 
-/// The start of a value's `Debug` form. Formatting stops there, so a huge value costs no more than a small one.
+/// A value's `Debug` output, truncated. Formatting stops at the limit, so a huge value costs no more than a small one.
 pub(crate) fn shown(value: &dyn Debug, most_bytes: usize) -> String {
     struct Limited(String, usize);
     impl Write for Limited {
@@ -146,7 +147,7 @@ pub(crate) fn shown(value: &dyn Debug, most_bytes: usize) -> String {
     if write!(limited, "{value:?}").is_err() { limited.0 + "…" } else { limited.0 }
 }
 
-/// A value over several lines, for a diff. A string gets a line for each of its own.
+/// Pretty-prints a value for a diff. A string is broken after each `\n` escape.
 pub(crate) fn spread(value: &dyn Debug) -> String {
     let text = format!("{value:#?}");
     if !text.starts_with('"') {

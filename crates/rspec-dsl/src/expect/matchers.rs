@@ -9,10 +9,10 @@ use super::matcher::{Explanation, Matcher, shown, spread};
 use super::shapes::Is;
 pub use crate::spy::{be_called, be_called_before, be_called_times, be_called_with};
 
-/// How much of an expected value a description shows.
+/// The most bytes of an expected value that a description shows.
 pub(crate) const SHOWN: usize = 200;
 
-/// `==`, with a diff when it fails.
+/// Matches a value that is `==` to `expected`. A failure shows a diff.
 pub fn equal<'a, T: PartialEq<E> + Debug + ?Sized + 'a, E: Debug + 'a>(expected: E) -> Matcher<'a, T> {
     let expected = Rc::new(expected);
     let other = expected.clone();
@@ -20,19 +20,19 @@ pub fn equal<'a, T: PartialEq<E> + Debug + ?Sized + 'a, E: Debug + 'a>(expected:
         .explaining(move |actual| Explanation { remark: None, values: Some((spread(&actual), spread(&other))) })
 }
 
-/// Whatever `test` accepts. The description completes "expected 3 to …".
+/// Matches any value for which `test` is true. `description` completes "expected 3 to …".
 ///
 /// [`to_satisfy`](crate::Expectation::to_satisfy) is the same, and its closure never needs a type annotation.
 pub fn satisfy<'a, T: ?Sized + 'a>(description: &str, test: impl Fn(&T) -> bool + 'a) -> Matcher<'a, T> {
     Matcher::new(description, test)
 }
 
-/// `true`.
+/// Matches `true`.
 pub fn be_true() -> Matcher<'static, bool> {
     Matcher::new("be true", |actual| *actual)
 }
 
-/// `false`.
+/// Matches `false`.
 pub fn be_false() -> Matcher<'static, bool> {
     Matcher::new("be false", |actual: &bool| !*actual)
 }
@@ -47,22 +47,22 @@ macro_rules! orderings {
 }
 
 orderings! {
-    /// `>`.
+    /// Matches a value that is `>` the bound.
     be_greater_than "greater than" >,
-    /// `>=`.
+    /// Matches a value that is `>=` the bound.
     be_at_least "at least" >=,
-    /// `<`.
+    /// Matches a value that is `<` the bound.
     be_less_than "less than" <,
-    /// `<=`.
+    /// Matches a value that is `<=` the bound.
     be_at_most "at most" <=,
 }
 
-/// Inside a range such as `1..10`, `1..=10` or `1..`.
+/// Matches a value in a range such as `1..10`, `1..=10` or `1..`.
 pub fn be_within<'a, T: PartialOrd + 'a>(range: impl RangeBounds<T> + Debug + 'a) -> Matcher<'a, T> {
     Matcher::new(format!("be within {}", shown(&range, SHOWN)), move |actual| range.contains(actual))
 }
 
-/// No further than `tolerance` from `expected`. NaN is close to nothing.
+/// Matches a number within `tolerance` of `expected`. NaN never matches.
 pub fn be_close_to<'a, T: Copy + Debug + Into<f64> + 'a>(expected: T, tolerance: T) -> Matcher<'a, T> {
     let distance = move |actual: &T| ((*actual).into() - expected.into()).abs();
     let is_close = move |actual: &T| (*actual).into() == expected.into() || distance(actual) <= tolerance.into();
@@ -70,17 +70,17 @@ pub fn be_close_to<'a, T: Copy + Debug + Into<f64> + 'a>(expected: T, tolerance:
         .remarking(move |actual| format!("it is off by {:?}", distance(actual)))
 }
 
-/// Text that starts with `prefix`.
+/// Matches a string that starts with `prefix`.
 pub fn start_with<'a, T: AsRef<str> + ?Sized + 'a>(prefix: &'a str) -> Matcher<'a, T> {
     Matcher::new(format!("start with {}", shown(&prefix, SHOWN)), move |actual: &T| actual.as_ref().starts_with(prefix))
 }
 
-/// Text that ends with `suffix`.
+/// Matches a string that ends with `suffix`.
 pub fn end_with<'a, T: AsRef<str> + ?Sized + 'a>(suffix: &'a str) -> Matcher<'a, T> {
     Matcher::new(format!("end with {}", shown(&suffix, SHOWN)), move |actual: &T| actual.as_ref().ends_with(suffix))
 }
 
-/// Text in which a regular expression finds a match. It needs the `regex` feature.
+/// Matches a string in which the regular expression finds a match. Requires the `regex` feature.
 #[cfg(feature = "regex")]
 #[track_caller]
 pub fn match_regex<'a, T: AsRef<str> + ?Sized + 'a>(pattern: &str) -> Matcher<'a, T> {
@@ -107,7 +107,7 @@ macro_rules! match_pattern {
     };
 }
 
-/// A value of which `get` gives a part, called `name`, that matches.
+/// Matches a value if the field that `get` returns matches `matcher`. Failure messages call the field `name`.
 pub fn have_field<'a, T: ?Sized + 'a, U: Debug + 'a>(
     name: &str,
     get: impl Fn(&T) -> U + 'a,
@@ -120,7 +120,7 @@ pub fn have_field<'a, T: ?Sized + 'a, U: Debug + 'a>(
         .explaining(move |actual| explain_part(&get_again(actual), &inner))
 }
 
-/// Like [`have_field`], for a part that `get` borrows. [`have_field!`](crate::have_field!) is its short form.
+/// Like [`have_field`], for a field that `get` borrows. [`have_field!`](crate::have_field!) is its short form.
 pub fn have_field_ref<'a, T: ?Sized + 'a, U: Debug + ?Sized + 'a>(
     name: &str,
     get: impl Fn(&T) -> &U + 'a,
@@ -137,7 +137,7 @@ fn explain_part<U: Debug + ?Sized>(part: &U, matcher: &Matcher<'_, U>) -> Explan
     Explanation { remark: Some(format!("it is {}", shown(&part, SHOWN))), ..matcher.explain(part) }
 }
 
-/// A value with a field that matches. The field is only borrowed. It may also be a getter that returns a value.
+/// Matches a value whose field matches. The field is only borrowed. A getter that returns a value can take its place.
 ///
 /// ```
 /// use rspec_dsl::prelude::*;
@@ -184,46 +184,46 @@ impl<'a, T: ?Sized + 'a> Matcher<'a, T> {
     }
 }
 
-/// An error, or anything else with a `Display` form, whose message contains `part`.
+/// Matches an error, or any other `Display` value, whose message contains `part`.
 ///
-/// The message is that of `{:#}`, which for anyhow's errors has their causes too.
+/// The message is formatted with `{:#}`, so an anyhow error includes its causes.
 pub fn have_message<'a, T: Display + ?Sized + 'a>(part: &'a str) -> Matcher<'a, T> {
     let description = format!("have a message that contains {}", shown(&part, SHOWN));
     Matcher::new(description, move |actual: &T| format!("{actual:#}").contains(part))
         .remarking(|actual| format!("its message is {}", shown(&format!("{actual:#}"), SHOWN)))
 }
 
-/// `Some`.
+/// Matches any `Some`.
 pub fn be_some<'a, T: Is<Target = Option<U>> + 'a, U>() -> Matcher<'a, T> {
     Matcher::new("be Some", |actual: &T| actual.target().is_some())
 }
 
-/// `None`.
+/// Matches `None`.
 pub fn be_none<'a, T: Is<Target = Option<U>> + 'a, U>() -> Matcher<'a, T> {
     Matcher::new("be None", |actual: &T| actual.target().is_none())
 }
 
-/// `Ok`.
+/// Matches any `Ok`.
 pub fn be_ok<'a, T: Is<Target = Result<U, E>> + 'a, U, E>() -> Matcher<'a, T> {
     Matcher::new("be Ok", |actual: &T| actual.target().is_ok())
 }
 
-/// `Err`.
+/// Matches any `Err`.
 pub fn be_err<'a, T: Is<Target = Result<U, E>> + 'a, U, E>() -> Matcher<'a, T> {
     Matcher::new("be Err", |actual: &T| actual.target().is_err())
 }
 
-/// `Some`, of a value that matches.
+/// Matches a `Some` whose value matches `matcher`.
 pub fn be_some_and<'a, T: Is<Target = Option<U>> + 'a, U: 'a>(matcher: Matcher<'a, U>) -> Matcher<'a, T> {
     matcher.inside("be Some and", Option::as_ref)
 }
 
-/// `Ok`, of a value that matches.
+/// Matches an `Ok` whose value matches `matcher`.
 pub fn be_ok_and<'a, T: Is<Target = Result<U, E>> + 'a, U: 'a, E>(matcher: Matcher<'a, U>) -> Matcher<'a, T> {
     matcher.inside::<T>("be Ok and", |result| result.as_ref().ok())
 }
 
-/// `Err`, of an error that matches.
+/// Matches an `Err` whose error matches `matcher`.
 pub fn be_err_and<'a, T: Is<Target = Result<U, E>> + 'a, U, E: 'a>(matcher: Matcher<'a, E>) -> Matcher<'a, T> {
     matcher.inside::<T>("be Err and", |result| result.as_ref().err())
 }

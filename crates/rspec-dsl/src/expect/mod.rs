@@ -37,13 +37,13 @@ pub fn expect<T>(value: T) -> Expectation<T> {
 #[derive(Clone)]
 struct Context {
     place: &'static Location<'static>,
-    /// Most have none, and a small context keeps each body's code small.
+    /// Boxed because most expectations have no notes, and a small context keeps each body's code small.
     notes: Option<Box<Notes>>,
 }
 
 #[derive(Clone, Default)]
 struct Notes {
-    /// What the value is a field of.
+    /// The name of the field or expression that is checked, for the failure message.
     name: Option<String>,
     reason: Option<String>,
     is_soft: bool,
@@ -90,7 +90,7 @@ impl Context {
     }
 }
 
-/// A value that awaits a matcher; see [`expect`].
+/// An expectation about a value, not yet checked; see [`expect`].
 #[must_use = "an expectation checks nothing until it is finished, as with `.to(equal(…))`"]
 #[derive(Clone)]
 pub struct Expectation<T> {
@@ -105,7 +105,8 @@ impl<T> Expectation<T> {
         self
     }
 
-    /// Lets the test go on after a failure. It fails at its end, with every such failure.
+    /// Lets the test continue if this expectation fails. The test then fails at its end, and reports every soft
+    /// failure.
     ///
     /// On any thread but the test's own, a failure panics as usual.
     pub fn softly(mut self) -> Self {
@@ -118,7 +119,7 @@ impl<T> Expectation<T> {
         Expectation { value, context: self.context }
     }
 
-    /// Goes on with a part of the value, which failures call `name`.
+    /// Continues with the field that `get` returns. Failure messages call the field `name`.
     pub fn field<U>(mut self, name: &str, get: impl FnOnce(T) -> U) -> Expectation<U> {
         self.context.add_name(name);
         Expectation { value: get(self.value), context: self.context }
@@ -184,13 +185,13 @@ impl<F: IntoFuture<Output: Debug>> Expectation<F> {
 pub struct Checked<T>(Expectation<T>);
 
 impl<T: Debug> Checked<T> {
-    /// Fails unless the value matches this too.
+    /// Fails unless the value also matches `matcher`.
     #[track_caller]
     pub fn and(self, matcher: Matcher<'_, T>) -> Self {
         self.0.to(matcher)
     }
 
-    /// Fails if the value matches this.
+    /// Fails if the value matches `matcher`.
     #[track_caller]
     pub fn and_not<'a>(self, matcher: Matcher<'a, T>) -> Self
     where
@@ -199,7 +200,7 @@ impl<T: Debug> Checked<T> {
         self.0.not_to(matcher)
     }
 
-    /// Gives the value back.
+    /// Returns the checked value.
     pub fn into_inner(self) -> T {
         self.0.value
     }
@@ -211,7 +212,7 @@ impl<T> Outcome for Checked<T> {
     }
 }
 
-/// The same matchers as methods of any value: `total.should(equal(3))`. The value is only borrowed.
+/// Applies matchers through methods on any value: `total.should(equal(3))`. The value is only borrowed.
 pub trait Should: Debug {
     /// Fails unless the value matches.
     #[track_caller]

@@ -28,7 +28,7 @@ impl<F: FnOnce() -> R, R> Expectation<F> {
         self.context.check_panic(message, text);
     }
 
-    /// Calls the closure, and fails if it panics. It also fails if the closure is async, since that runs nothing.
+    /// Calls the closure, and fails if it panics. An async closure also fails, since calling it does not run its code.
     #[track_caller]
     pub fn not_to_panic(self) {
         let Expectation { value, context } = self;
@@ -81,12 +81,13 @@ fn message_of(payload: Box<dyn Any + Send>) -> String {
     panics::message_of(&*payload)
 }
 
-/// Whether `T` is the future of the async closure `F`, or a block that is written inside the closure `F`.
+/// Whether `T` is the future of the async closure `F`, or an async block or closure defined inside the closure `F`.
 fn is_async_code_of<T, F>() -> bool {
     type_name::<T>().strip_prefix(type_name::<F>()).is_some_and(|rest| rest.starts_with("::{{") && rest.ends_with("}}"))
 }
 
-/// Stable Rust cannot ask whether any type is a future, and it names async blocks as it names closures.
+/// Guesses from the type name. Stable Rust cannot test whether an arbitrary type is a future, and async blocks and
+/// closures have the same kind of name.
 fn may_be_future<T>() -> bool {
     let wrappers = ["core::pin::Pin<", "alloc::boxed::Box<"];
     let name = wrappers.iter().fold(type_name::<T>(), |name, wrapper| name.strip_prefix(wrapper).unwrap_or(name));
@@ -94,7 +95,7 @@ fn may_be_future<T>() -> bool {
     outermost.contains("future::") || (name.trim_end_matches('>').ends_with("}}") && !is_generic_over_it(name))
 }
 
-/// Whether the closure that ends this type's name is only an argument, as in `Map<I, {{closure}}>`.
+/// Whether the closure at the end of this type name is only a generic argument, as in `Map<I, {{closure}}>`.
 fn is_generic_over_it(name: &str) -> bool {
     name.matches('<').count() > name.trim_end_matches('>').replace("->", "").matches('>').count()
 }

@@ -1,4 +1,4 @@
-//! What matchers need to know of a value. Implement these to use the matchers on your own types.
+//! The traits through which matchers inspect a value. Implement them to use the matchers on your own types.
 
 use std::collections::{BTreeMap, BTreeSet, BinaryHeap, HashMap, HashSet, LinkedList, VecDeque};
 use std::rc::Rc;
@@ -6,46 +6,46 @@ use std::sync::Arc;
 
 use crate::{FixtureMut, FixtureRef};
 
-/// Has a length. A string's is in bytes, as `len` says.
+/// A type with a length. A string's length is in bytes, as with `len()`.
 #[diagnostic::on_unimplemented(message = "`{Self}` has no length; it is not a string, a collection or a map")]
 pub trait Length {
     /// The length.
     fn length(&self) -> usize;
 }
 
-/// Can contain a `Part`: a string some text, a collection an item, a map a `(key, value)` pair.
+/// A type that can contain a `Part`: text in a string, an item in a collection, or a `(key, value)` pair in a map.
 #[diagnostic::on_unimplemented(message = "`{Self}` cannot contain a `{Part}`")]
 pub trait Contains<Part> {
-    /// Whether it does.
+    /// Whether `self` contains `part`.
     fn has(&self, part: &Part) -> bool;
 }
 
-/// Holds items.
+/// A collection of items.
 #[diagnostic::on_unimplemented(
     message = "`{Self}` is not a collection; `.collect::<Vec<_>>()` makes one of an iterator"
 )]
 pub trait Members {
-    /// What it holds.
+    /// The item type.
     type Item;
     /// Every item.
     fn members(&self) -> Vec<&Self::Item>;
 }
 
-/// Holds keys.
+/// A map, for the matchers that check keys.
 #[diagnostic::on_unimplemented(message = "`{Self}` is not a map")]
 pub trait Keys {
-    /// What it is keyed by.
+    /// The key type.
     type Key;
     /// Every key.
     fn all_keys(&self) -> Vec<&Self::Key>;
 }
 
-/// Is an `Option`, a `Result` or a [`Spy`](crate::Spy), or points at one.
+/// An `Option`, a `Result` or a [`Spy`](crate::Spy), or a reference or smart pointer to one.
 #[diagnostic::on_unimplemented(message = "`{Self}` is not the `Option`, `Result` or `Spy` that this matcher is for")]
 pub trait Is {
-    /// What it is.
+    /// The `Option`, `Result` or `Spy` type.
     type Target;
-    /// That value.
+    /// Borrows the `Option`, `Result` or `Spy`.
     fn target(&self) -> &Self::Target;
 }
 

@@ -68,7 +68,7 @@ impl Item {
     }
 }
 
-/// Declares `item` and all that it holds.
+/// Declares `item` and everything inside it.
 #[track_caller]
 pub fn export(item: Item) {
     let Item { kind, title, location, marks, body, items } = item;

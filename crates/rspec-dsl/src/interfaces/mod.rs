@@ -1,4 +1,4 @@
-//! Other ways to write the same tree. Each module is a whole prelude: import it instead of the usual one.
+//! Other styles of declaring specs. Each module is a complete prelude: import it instead of the usual one.
 
 pub mod exports;
 pub mod qunit;

@@ -20,7 +20,7 @@ pub use crate::prelude::*;
 use crate::runtime::registry;
 use crate::{Body, Suite, Test};
 
-/// Starts a suite that holds what follows, up to the next such suite or the end of the function.
+/// Starts a suite that holds the declarations after it, up to the next `suite` call or the end of the function.
 #[track_caller]
 pub fn suite(title: impl AsRef<str>) -> Suite {
     registry::close_flat_suite();

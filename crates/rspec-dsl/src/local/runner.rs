@@ -22,8 +22,8 @@ use crate::runtime::{host, registry};
 /// assert_eq!(report.tests[0].test.full_title(), "the deployment has a temporary folder");
 /// ```
 ///
-/// There is no worker process: output is not captured, a crash ends the program, and a body that blocks is failed
-/// only once it returns. Runs on several threads take turns.
+/// There is no worker process: output is not captured, a crash ends the program, and a blocked body can time out only
+/// after it returns. Runs started from several threads execute one at a time.
 #[derive(Default)]
 #[must_use = "nothing runs until `run` is called"]
 pub struct Runner<'a> {
@@ -50,7 +50,7 @@ pub struct Report {
 }
 
 impl Report {
-    /// Whether tests were selected, and none failed or was kept from running.
+    /// Whether at least one test was selected, nothing failed, and no test was prevented from running.
     pub fn passed(&self) -> bool {
         self.counts.all_well() && !self.tests.is_empty()
     }
@@ -62,37 +62,37 @@ impl<'a> Runner<'a> {
         Runner::default()
     }
 
-    /// Starts nothing new after the first failure.
+    /// Stops starting tests after the first failure.
     pub fn bail(mut self) -> Self {
         self.policy.max_failures = Some(1);
         self
     }
 
-    /// Sets the time limit of bodies that have none of their own. Zero means no limit.
+    /// Sets the default timeout of tests and hooks. Zero means no timeout.
     pub fn timeout(mut self, limit: Duration) -> Self {
         self.defaults.timeout_ms = host::millis(limit);
         self
     }
 
-    /// Sets the retries of tests that have none of their own.
+    /// Sets the default number of retries.
     pub fn retries(mut self, count: u32) -> Self {
         self.defaults.retries = count;
         self
     }
 
-    /// Runs only the tests that `wanted` accepts, and those that they need.
+    /// Runs only the tests that `wanted` accepts, and the tests that they need.
     pub fn filter(mut self, wanted: impl Fn(&Subject) -> bool + 'a) -> Self {
         self.filter = Some(Box::new(wanted));
         self
     }
 
-    /// Hears of each suite, result and fault as it happens.
+    /// Calls `listener` for each suite, result and fault as it happens.
     pub fn on_event(mut self, listener: impl FnMut(&Event) + 'a) -> Self {
         self.listener = Some(Box::new(listener));
         self
     }
 
-    /// Runs what `declarations` declares.
+    /// Calls `declarations`, and runs the tests that it declares.
     pub fn run(mut self, declarations: impl FnOnce()) -> Report {
         let mut declarations = Some(declarations);
         let mut report = Report::default();

@@ -1,4 +1,4 @@
-//! Loads declarations into a tree, and runs tests of it.
+//! Loads declarations into a tree, and runs its tests.
 
 use std::path::PathBuf;
 use std::sync::{Mutex, MutexGuard, Once, PoisonError};
@@ -15,7 +15,7 @@ use rspec_worker::{Link, Settings, Steps, Threading, Worker};
 use crate::ffi;
 use crate::runtime::{host, panics, registry};
 
-/// The runtime's state is the process's, so runs take turns.
+/// The runtime's state is global to the process, so only one session may exist at a time.
 static TURN: Mutex<()> = Mutex::new(());
 /// The current session's nodes, as its worker sent them.
 static NODES: Mutex<Vec<u8>> = Mutex::new(Vec::new());
@@ -24,7 +24,7 @@ fn lock<T>(mutex: &'static Mutex<T>) -> MutexGuard<'static, T> {
     mutex.lock().unwrap_or_else(PoisonError::into_inner)
 }
 
-/// The other records are for a supervisor, which must know what happened before a crash.
+/// Keeps only nodes and warnings. The other records tell a supervisor what happened before a crash.
 struct LocalLink;
 
 impl Link for LocalLink {
@@ -45,12 +45,13 @@ pub struct Session {
 }
 
 impl Session {
-    /// Only a program that does nothing but run specs can have its folder and streams put back after each test.
+    /// `restores_surroundings` resets the working directory and the standard streams after each test. That is safe only
+    /// in a process that runs nothing but specs.
     pub fn load(declarations: &mut dyn FnMut(), restores_surroundings: bool) -> Result<Session, Box<Failure>> {
         Session::start(declarations, restores_surroundings, true)
     }
 
-    /// For a debugger, which may hold a spec still for any time.
+    /// Loads without timeouts, since a debugger can pause a spec for any length of time.
     pub fn load_untimed(declarations: &mut dyn FnMut()) -> Result<Session, Box<Failure>> {
         Session::start(declarations, true, false)
     }
@@ -84,7 +85,7 @@ impl Session {
         Ok(session)
     }
 
-    /// Without `keeps_skips`, all that has something to run loses its `skip` mark.
+    /// Unless `keeps_skips` is set, removes the `skip` mark from every suite and from every test that has a body.
     pub fn build_tree(&mut self, keeps_skips: bool) -> Result<(), Box<Failure>> {
         let mut builder = LibraryBuilder::new("specs", "", Role::Specs, &|file| file.into());
         let mut index = 0;
@@ -105,7 +106,7 @@ impl Session {
         select::in_order(&self.tree, Order::Declared(&|_| 0))
     }
 
-    /// The effect of `only`, which is refused in CI as rspec-run refuses it.
+    /// Applies the `only` marks. As in rspec-run, they are an error in CI.
     pub fn focus(&self) -> Result<Focus, Box<Failure>> {
         let focus = Focus::new(&self.tree, &|_| true);
         match focus.marked().first() {

@@ -1,4 +1,4 @@
-//! Waits for async bodies, until the runner says that the time is up.
+//! Polls an async body until it finishes or times out.
 
 use std::future::poll_fn;
 use std::pin::{Pin, pin};
@@ -15,7 +15,8 @@ use super::tokio_runtimes as backend;
 
 pub use backend::{outlast_test, with_runtime};
 
-/// Tells the future's own wake-ups from the ticks that look at the time. Polling on a tick would hide a lost wake-up.
+/// Distinguishes the future's own wake-ups from the ticks that check the timeout. Polling the future on a tick would
+/// hide a lost wake-up.
 struct Wakeup {
     wanted: AtomicBool,
     executor: Waker,

@@ -1,4 +1,4 @@
-//! The worker, as the library sees it through the C ABI: one of rspec-run's, or one in this program.
+//! The worker as the library sees it through the C ABI. It is either one of rspec-run's or an in-process one.
 #![allow(unsafe_code)]
 
 use std::panic;
@@ -13,17 +13,17 @@ use rspec_engine::event::{Failure, FailureKind, Location, Status};
 #[derive(Clone, Debug, PartialEq, Eq)]
 #[non_exhaustive]
 pub struct CurrentTest {
-    /// Its own title.
+    /// The test's own title.
     pub title: String,
-    /// The titles of its suites and its own, joined by spaces.
+    /// The titles of the enclosing suites and of the test, joined by spaces.
     pub full_title: String,
     /// 0 for the first attempt, 1 for the first retry.
     pub attempt: u32,
-    /// How this attempt went. `None` until the body has run, so it is for `after_each` hooks.
+    /// The result of this attempt. It is `None` until the body has run, so it is useful in `after_each` hooks.
     pub status: Option<Status>,
 }
 
-/// How a call into the library ended. The host has been told any details.
+/// How a call into the library ended. Any details have already been sent to the host.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum Ending {
     Passed,
@@ -35,16 +35,16 @@ pub enum Ending {
 /// The functions of [`abi::Host`], in safe types.
 pub struct Host {
     pub table: abi::Host,
-    /// Whether the process is the runner's, so that no other panic hook need hear of a panic.
+    /// Whether the process belongs to rspec-run. If so, panics need not be passed on to the previous panic hook.
     pub owns_process: bool,
 }
 
 static HOST: OnceLock<Host> = OnceLock::new();
 
-/// The longest wait between two looks at the time left, which an interrupt can cut short.
+/// The longest sleep between two checks of the time left, which drops to zero on an interrupt.
 const MAX_WAIT: Duration = Duration::from_millis(50);
 
-/// Returns whether this host is the first.
+/// Returns false if a host was already installed.
 pub fn install(table: abi::Host, owns_process: bool) -> bool {
     HOST.set(Host { table, owns_process }).is_ok()
 }
@@ -58,7 +58,7 @@ pub fn get() -> &'static Host {
     installed().expect("this works only in a spec that is being run")
 }
 
-/// How long a waiting body may sleep before it asks again; `None` when it must give up.
+/// How long a waiting body may sleep before it checks its timeout again; `None` when it must give up.
 pub fn next_wait() -> Option<Duration> {
     Some(get().time_left().min(MAX_WAIT)).filter(|wait| !wait.is_zero())
 }
@@ -75,7 +75,7 @@ pub fn failure_at(message: String, place: Option<&panic::Location<'_>>) -> Failu
     failure
 }
 
-/// Whole milliseconds, rounded up so that a short limit does not become "no limit".
+/// Whole milliseconds, rounded up so that a short timeout does not become "no timeout".
 pub fn millis(duration: Duration) -> u64 {
     u64::try_from(duration.as_nanos().div_ceil(1_000_000)).unwrap_or(u64::MAX)
 }
@@ -93,7 +93,7 @@ fn send(to: unsafe extern "C" fn(*const abi::Failure), failure: &Failure) {
         actual: Str::optional(failure.actual.as_deref()),
         expected: Str::optional(failure.expected.as_deref()),
     };
-    // SAFETY: all that `exported` points at outlives the call.
+    // SAFETY: everything that `exported` points at outlives the call.
     unsafe { to(&exported) }
 }
 
@@ -133,7 +133,7 @@ impl Host {
 
     pub fn scratch_dir(&self) -> Option<PathBuf> {
         let Str { ptr, len } = (self.table.scratch_dir)();
-        // SAFETY: the host keeps the bytes for good.
+        // SAFETY: the host never frees the bytes.
         (!ptr.is_null()).then(|| rspec_worker::os::path_from_bytes(unsafe { std::slice::from_raw_parts(ptr, len) }))
     }
 
@@ -147,14 +147,14 @@ impl Host {
         let size = size_of::<abi::TestInfo>();
         let absent = Str::ABSENT;
         let mut info = abi::TestInfo { size, title: absent, full_title: absent, attempt: 0, status: 0, node: 0 };
-        // SAFETY: `info` is as large as it says.
+        // SAFETY: `info.size` is the true size of `info`.
         unsafe { (self.table.current_test)(&mut info) };
         info
     }
 
     pub fn current_test(&self) -> Option<CurrentTest> {
         let info = self.test_info();
-        // SAFETY: the strings are copied before this thread asks again.
+        // SAFETY: the strings are copied before this thread calls `current_test` again.
         let (title, full_title) = unsafe { (info.title.read()?.into_owned(), info.full_title.read()?.into_owned()) };
         let status = match info.status {
             status::PASSED => Some(Status::Passed),

@@ -4,7 +4,7 @@ use std::sync::{Mutex, PoisonError};
 
 /// Like `Box::leak`, but the value stays reachable, so that no leak checker blames the user's spec for it.
 ///
-/// Given a `Box<dyn Trait>`, it is compiled once for all the user's closures.
+/// For a `Box<dyn Trait>` it is monomorphised only once, however many closures the user has.
 pub fn lasting<T: ?Sized>(value: Box<T>) -> &'static T {
     let value: &'static T = Box::leak(value);
     remember(std::ptr::from_ref(value).cast());

@@ -35,7 +35,7 @@ pub fn run(number: u32) -> Ending {
     ending
 }
 
-/// Frees what belongs to a suite, or to the test if `scope` is [`rspec_abi::TEST_SCOPE`].
+/// Runs the clean-ups of a suite, or of the current test if `scope` is [`rspec_abi::TEST_SCOPE`].
 pub fn leave(scope: u32) -> Ending {
     scope::set_current(scope);
     let mut ending = Ending::Passed;

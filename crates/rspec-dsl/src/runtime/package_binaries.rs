@@ -1,4 +1,4 @@
-//! Gives specs the package's binaries, freshly built. Cargo does that for integration tests, but for no other target.
+//! Builds the package's binaries for its specs. Cargo does that for integration tests, but for no other target.
 
 use std::collections::BTreeMap;
 use std::env;
@@ -11,12 +11,12 @@ use rspec_worker::os::LIBRARY_PATH_VARIABLE;
 
 use super::host;
 
-/// What the compiler knows of the test binary that the specs are in.
+/// Compile-time facts about the test binary that holds the specs.
 #[derive(Debug)]
 pub struct Target {
-    /// Whether cargo has provided the binaries.
+    /// Cargo has already built the binaries for an integration test.
     pub is_integration_test: bool,
-    /// The package's features that are on, joined by commas.
+    /// The package's enabled features, joined by commas.
     pub features: &'static str,
     /// The value of `--target`, or empty.
     pub triple: &'static str,
@@ -26,7 +26,7 @@ type Binaries = BTreeMap<String, PathBuf>;
 
 static TARGET: OnceLock<&'static Target> = OnceLock::new();
 
-/// Says what this program is. A spec library never does, since rspec-run builds the binaries for it.
+/// Records how this test binary was built. A spec library never calls this, since rspec-run builds the binaries for it.
 pub fn introduce(target: &'static Target) {
     TARGET.get_or_init(|| target);
 }
@@ -41,7 +41,7 @@ pub fn provide() -> Result<(), String> {
     Ok(())
 }
 
-/// Builds the binaries on first use. That does not count against the time limit of the test that asks.
+/// Builds the binaries on first use. The build does not count towards the calling test's timeout.
 pub fn find(name: &str) -> Result<Option<PathBuf>, String> {
     let time_left = host::installed().map(|host| (host, host.time_left()));
     time_left.inspect(|(host, _)| host.set_timeout(0));
@@ -52,7 +52,7 @@ pub fn find(name: &str) -> Result<Option<PathBuf>, String> {
     found
 }
 
-/// There are none unless cargo has started this program, or has said how to.
+/// Empty unless this test binary has the environment variables that cargo sets.
 fn binaries() -> Result<&'static Binaries, String> {
     static BUILT: OnceLock<Result<Binaries, String>> = OnceLock::new();
     let build = || match (TARGET.get(), env::var_os("CARGO"), env::var_os("CARGO_MANIFEST_DIR")) {
@@ -103,7 +103,7 @@ fn build_command(cargo: &OsStr, package: &Path, target: &Target) -> Option<Comma
         folder = folder.parent()?;
     }
     command.arg("--target-dir").arg(folder);
-    // Build scripts that watch these would otherwise run again.
+    // Remove the variables that cargo set for this test, or build scripts that watch them would run again.
     for (name, _) in env::vars_os() {
         let is_for_tests = |prefix: &&str| name.to_string_lossy().starts_with(prefix);
         if ["CARGO_PKG_", "CARGO_MANIFEST_", "CARGO_BIN_", "OUT_DIR"].iter().any(is_for_tests) {
@@ -113,7 +113,8 @@ fn build_command(cargo: &OsStr, package: &Path, target: &Target) -> Option<Comma
     Some(command)
 }
 
-/// The path in one of cargo's messages, if that is about a program. A JSON library would double the users' build.
+/// The executable's path, if this JSON message from cargo is about a binary. A JSON crate would double users' build
+/// time.
 fn binary_of(message: &str) -> Option<PathBuf> {
     if !message.contains(r#""kind":["bin"]"#) {
         return None;

@@ -22,7 +22,7 @@ thread_local! {
 
 static HOOK_IS_GONE: AtomicBool = AtomicBool::new(false);
 
-/// Lives in our hook, to tell when a spec has thrown that away.
+/// Captured by our panic hook, to detect that a spec has replaced and dropped the hook.
 struct Sentinel;
 
 impl Drop for Sentinel {
@@ -43,7 +43,7 @@ pub fn install_hook() {
     }));
 }
 
-/// Returns whether the panic is taken care of.
+/// Returns false if the previous hook should also see the panic.
 fn on_panic(info: &PanicHookInfo<'_>) -> bool {
     let message = message_of(info.payload());
     let prepared = PREPARED.try_with(RefCell::take).ok().flatten().filter(|failure| failure.message == message);
@@ -63,7 +63,7 @@ fn on_panic(info: &PanicHookInfo<'_>) -> bool {
     host_owns_process || catching
 }
 
-/// Panics with the failure's message, which any hook can print, and leaves the details for ours.
+/// Panics with the failure's message, which any panic hook can print, and stores the details for our hook.
 #[track_caller]
 pub fn raise(failure: Failure) -> ! {
     let message = failure.message.clone();
@@ -103,13 +103,13 @@ pub fn message_of(payload: &(dyn Any + Send)) -> String {
     }
 }
 
-/// Whether this thread is the one that runs bodies, and is in one.
+/// Whether this thread is running a body.
 pub fn is_catching() -> bool {
     CATCHING.get()
 }
 
 fn catch(code: &mut dyn FnMut() -> Ending) -> Ending {
-    // Without our hook, a panic on another thread would go unheard.
+    // Without our hook, a panic on another thread would not be reported.
     if HOOK_IS_GONE.load(Relaxed) {
         install_hook();
     }
@@ -127,7 +127,7 @@ fn report(payload: Box<dyn Any + Send>) -> Ending {
         return Ending::Skipped;
     }
     let message = message_of(&*payload);
-    // Without a match the spec has replaced the hook, or resumed another thread's panic.
+    // The messages differ if the spec has replaced the hook, or resumed another thread's panic.
     let seen = take_last().filter(|failure| failure.message == message);
     host::get().fail(&seen.unwrap_or_else(|| host::failure_at(message, None)));
     // A payload may panic again as it is dropped.
@@ -137,15 +137,16 @@ fn report(payload: Box<dyn Any + Send>) -> Ending {
     Ending::Failed
 }
 
-/// Calls user code, so that a panic becomes a failure and an unfinished line is not left for the next test.
+/// Calls user code and turns a panic into a failure. Then flushes stdout, so that a partial line is not attributed to
+/// the next test.
 pub fn guarded(code: &mut dyn FnMut() -> Ending) -> Ending {
     let ending = catch(code);
     flush();
     ending
 }
 
-/// Writes out this library's own buffer of standard output.
+/// Flushes this library's own stdout buffer.
 pub fn flush() {
-    // A closed standard output is the spec's own doing, and no reason to fail it.
+    // If the spec closed stdout itself, that is no reason to fail it.
     let _ = std::io::stdout().flush();
 }

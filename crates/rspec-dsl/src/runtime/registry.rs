@@ -27,17 +27,17 @@ struct SpecFunction {
     declare: fn(),
 }
 
-/// By file, and then by line.
+/// Sorted by file, and then by line.
 static SPEC_FUNCTIONS: Mutex<Vec<SpecFunction>> = Mutex::new(Vec::new());
 
-/// Called for each `#[spec]` function as the library or program is loaded.
+/// Called for each `#[spec]` function when the library or test binary is loaded.
 pub fn register(file: &'static str, line: u32, path: &'static str, declare: fn()) {
     let mut functions = SPEC_FUNCTIONS.lock().unwrap_or_else(PoisonError::into_inner);
     let at = functions.partition_point(|known| (Path::new(known.file), known.line) <= (Path::new(file), line));
     functions.insert(at, SpecFunction { file, line, path, declare });
 }
 
-/// Which tokio runtime a body runs on. By default it is the library's.
+/// Which tokio runtime a body runs on. The default is the library's shared runtime.
 #[derive(Clone, Copy, Default)]
 pub struct RuntimeChoice {
     pub is_paused: bool,
@@ -52,12 +52,12 @@ pub struct Node {
     pub origin: &'static str,
     pub marks: Option<Box<Marks>>,
     pub runtime: RuntimeChoice,
-    /// A suite that no closure ends: the next one does, or the end of what it is in.
+    /// A QUnit-style suite without a closure. It ends at the next flat suite, or with the enclosing suite or function.
     pub is_flat: bool,
     pub body: Option<Box<dyn Runnable>>,
 }
 
-/// A body, taken out so that it can use the registry while it runs.
+/// A body, taken out of the registry so that it can borrow the registry while it runs.
 pub struct Call {
     pub body: Box<dyn Runnable>,
     pub scope: u32,
@@ -78,7 +78,7 @@ struct Registry {
 }
 
 thread_local! {
-    // Never dropped: a spec that calls `exit` would have its closures dropped under it.
+    // Never dropped, or a spec that calls `exit` would have its closure dropped while it runs.
     static REGISTRY: &'static RefCell<Registry> = super::lasting::lasting(Box::default());
 }
 
@@ -100,7 +100,7 @@ pub fn call_spec_functions() {
     }
 }
 
-/// What libtest calls the `#[test]` of the `#[spec]` function at `path`, which starts with the crate's name.
+/// The libtest name of the `#[test]` for the `#[spec]` function at `path`. `path` starts with the crate name.
 pub fn test_name(path: &str) -> String {
     let (module, name) = path.rsplit_once("::").unwrap_or_default();
     let test = format!("{module}::{}{SPEC_TEST_ENDING}", name.trim_start_matches("r#"));
@@ -154,7 +154,7 @@ pub fn open_suite() -> u32 {
     declaring().suite
 }
 
-/// Says that the tests of the open suite share a value.
+/// Records that the tests of the open suite share a value.
 pub fn note_shared_value() {
     match open_suite() {
         0 => declaring().top_shares_values = true,
@@ -231,7 +231,7 @@ pub fn take_call(number: u32) -> Option<Call> {
     Some(Call { body: nodes[number as usize - 1].body.take()?, scope, runtime })
 }
 
-/// For a test, or for an each-hook, which goes by its test. That may be deeper, or in another library.
+/// The runtime for a test or an each-hook. A hook follows its test, which may be in a nested suite or another library.
 fn runtime_of(nodes: &[Node], number: u32) -> RuntimeChoice {
     let node = |number: u32| nodes.get((number as usize).checked_sub(1)?);
     let is_test = |number: u32| node(number).is_some_and(|node| node.kind == Kind::Test);

@@ -1,4 +1,4 @@
-//! What must be cleaned up when a test or suite ends. A scope is a suite's number, or [`TEST_SCOPE`].
+//! The clean-ups to run when a test or suite ends. A scope is a suite's number, or [`TEST_SCOPE`].
 
 use std::cell::RefCell;
 use std::mem::ManuallyDrop;
@@ -43,7 +43,7 @@ pub fn set_current(scope: u32) {
     CURRENT.store(scope, Ordering::Relaxed);
 }
 
-/// Runs `code` as part of `scope`, so that what it defers lives that long.
+/// Runs `code` in `scope`, so that the clean-ups that it defers run when `scope` ends.
 pub fn within<T>(scope: u32, code: impl FnOnce() -> T) -> T {
     struct Restore(u32);
     impl Drop for Restore {
@@ -85,12 +85,12 @@ pub fn pop(scope: u32) -> Option<Box<dyn FnOnce()>> {
     })
 }
 
-/// Runs all the clean-up that can run on this thread: the test's, then the suites' from the inside out.
+/// Runs every `Send` clean-up on this thread: first the test's, then the suites' from the inside out.
 pub fn rescue() {
     let mut entries = std::mem::take(&mut *sendable());
     while let Some(last) = (0..entries.len()).max_by_key(|&index| (entries[index].scope, entries[index].serial)) {
         let entry = entries.swap_remove(last);
-        // The panic hook has printed the message, and the rest must still run.
+        // The panic hook has printed the message, and the remaining clean-ups must still run.
         std::mem::forget(panic::catch_unwind(AssertUnwindSafe(entry.cleanup)));
     }
 }

@@ -1,4 +1,4 @@
-//! The executor with tokio: one runtime for the library, and on request one for a test, or for a body's paused clock.
+//! The executor with tokio. The library shares one runtime; `own_runtime` and `paused_clock` each start another.
 
 use std::cell::RefCell;
 use std::future::poll_fn;
@@ -17,13 +17,13 @@ use super::scope;
 
 const TICK: Duration = Duration::from_millis(10);
 
-/// It has threads of its own, so that a task spawned in `before` goes on during sync tests.
+/// Multi-threaded, so that a task spawned in `before` keeps running during sync tests.
 static SHARED: LazyLock<io::Result<Runtime>> = LazyLock::new(|| Builder::new_multi_thread().enable_all().build());
 
 thread_local! {
-    /// The running test's, if it has asked for one.
+    /// The running test's runtime, if it is marked `own_runtime`.
     static OWN: RefCell<Option<Runtime>> = const { RefCell::new(None) };
-    /// tokio can pause only a single-threaded runtime, so such a body gets one of its own.
+    /// tokio can pause only a single-threaded runtime, so a `paused_clock` body gets its own.
     static PAUSED: RefCell<Option<Runtime>> = const { RefCell::new(None) };
 }
 
@@ -62,7 +62,7 @@ pub fn with_runtime(choice: RuntimeChoice, code: &mut dyn FnMut() -> Ending) -> 
     ending
 }
 
-/// While the result lives, tasks and sockets belong to the shared runtime even if the test has its own.
+/// Until the guard is dropped, new tasks and sockets belong to the shared runtime, even if the test has its own.
 pub fn outlast_test() -> Option<EnterGuard<'static>> {
     OWN.with_borrow(Option::is_some).then(|| shared().enter())
 }

@@ -1,4 +1,4 @@
-//! Tests of one function, with titles that write themselves.
+//! Tests of one function, with titles generated from the arguments and the expected result.
 
 use std::fmt::{Debug, Display};
 use std::rc::Rc;
@@ -17,9 +17,9 @@ const MAX_RESULT_CHARS: usize = 100;
     note = "give one argument as it is, and several as a tuple"
 )]
 pub trait Callable<Arguments, Arity>: 'static {
-    /// What it returns.
+    /// The function's return type.
     type Output;
-    /// Calls it.
+    /// Calls the function.
     fn call_with(&self, arguments: Arguments) -> Self::Output;
 }
 
@@ -47,10 +47,10 @@ callables! {
 }
 
 /// A function under test; see [`calling`].
-#[must_use = "say what it is `given`, and what it then returns"]
+#[must_use = "no test is declared until the call is finished, as with `.given(…).returns(…)`"]
 pub struct Calling<F>(Rc<F>);
 
-/// Declares tests of `function` by what it is given and what it must return.
+/// Declares tests of `function` from its arguments and expected results.
 ///
 /// ```
 /// use rspec_dsl::prelude::*;
@@ -69,7 +69,7 @@ pub fn calling<F>(function: F) -> Calling<F> {
 }
 
 impl<F> Calling<F> {
-    /// Declares a suite that has the function's name, and the tests that `contents` declares.
+    /// Declares a suite named after the function. `contents` declares its tests.
     ///
     /// ```
     /// use rspec_dsl::prelude::*;
@@ -86,7 +86,7 @@ impl<F> Calling<F> {
         describe(function_name(std::any::type_name::<F>()), || contents(self))
     }
 
-    /// One call: a single argument, or a tuple of several.
+    /// Sets the arguments of one call: a single value, or a tuple of several.
     #[track_caller]
     pub fn given<A: Debug, Arity>(&self, arguments: A) -> Given<A, F::Output>
     where
@@ -95,7 +95,7 @@ impl<F> Calling<F> {
         self.given_each([arguments])
     }
 
-    /// Several calls that share an expectation. Each is a test.
+    /// Sets the arguments of several calls that share an expectation. Each call becomes a test.
     #[track_caller]
     pub fn given_each<A: Debug, Arity>(&self, calls: impl IntoIterator<Item = A>) -> Given<A, F::Output>
     where
@@ -124,7 +124,7 @@ fn function_name(path: &str) -> String {
     name.to_owned()
 }
 
-/// Calls that await their expectation.
+/// Calls that still need an expectation, such as [`returns`](Given::returns).
 #[must_use = "no test is declared until `returns`, `fails_with`, `panics_with` or `satisfies` is called"]
 pub struct Given<A, R> {
     calls: Table<A>,
@@ -132,7 +132,7 @@ pub struct Given<A, R> {
 }
 
 impl<A: Clone + 'static, R: 'static> Given<A, R> {
-    /// The function panics with a message that contains `text`.
+    /// Expects the function to panic with a message that contains `text`.
     #[track_caller]
     pub fn panics_with(self, text: &str) -> Tests {
         let function = self.function;
@@ -141,7 +141,7 @@ impl<A: Clone + 'static, R: 'static> Given<A, R> {
         self.calls.it(format!("panics with {text:?}"), move |call| here.about(|| function(call)).to_panic_with(&text))
     }
 
-    /// The function is async, and its output equals `expected`.
+    /// Expects the async function's output to equal `expected`.
     #[track_caller]
     pub fn resolves_to<E: Debug + Clone + 'static>(self, expected: E) -> Tests
     where
@@ -162,7 +162,7 @@ impl<A: Clone + 'static, R: 'static> Given<A, R> {
 }
 
 impl<A: Clone + 'static, R: Debug + 'static> Given<A, R> {
-    /// The result equals `expected`.
+    /// Expects the result to equal `expected`.
     #[track_caller]
     pub fn returns<E: Debug + Clone + 'static>(self, expected: E) -> Tests
     where
@@ -171,7 +171,7 @@ impl<A: Clone + 'static, R: Debug + 'static> Given<A, R> {
         self.check(format!("returns {}", shown(&expected, MAX_RESULT_CHARS)), |result| _ = result.to(equal(expected)))
     }
 
-    /// `test` accepts the result. `description` completes "returns …", as "an even number" does.
+    /// Expects `test` to accept the result. `description` completes the title "returns …", such as "an even number".
     #[track_caller]
     pub fn satisfies(self, description: &str, test: impl Fn(&R) -> bool + Clone + 'static) -> Tests {
         let wanted = format!("be {description}");
@@ -180,7 +180,7 @@ impl<A: Clone + 'static, R: Debug + 'static> Given<A, R> {
 }
 
 impl<A: Clone + 'static, V: Debug + 'static, Error: Debug + 'static> Given<A, Result<V, Error>> {
-    /// The result is an `Ok` that equals `expected`.
+    /// Expects an `Ok` whose value equals `expected`.
     #[track_caller]
     pub fn succeeds_with<E: Debug + Clone + 'static>(self, expected: E) -> Tests
     where
@@ -191,7 +191,7 @@ impl<A: Clone + 'static, V: Debug + 'static, Error: Debug + 'static> Given<A, Re
         })
     }
 
-    /// The result is an `Err` that equals `expected`.
+    /// Expects an `Err` whose error equals `expected`.
     #[track_caller]
     pub fn fails_with<E: Debug + Clone + 'static>(self, expected: E) -> Tests
     where
@@ -202,7 +202,7 @@ impl<A: Clone + 'static, V: Debug + 'static, Error: Debug + 'static> Given<A, Re
         })
     }
 
-    /// The result is an `Err` whose message contains `part`.
+    /// Expects an `Err` whose message contains `part`.
     #[track_caller]
     pub fn fails_with_message(self, part: &str) -> Tests
     where
@@ -216,7 +216,7 @@ impl<A: Clone + 'static, V: Debug + 'static, Error: Debug + 'static> Given<A, Re
 }
 
 impl<A: Clone + 'static, F: Future<Output = Result<V, Error>> + 'static, V: Debug, Error: Debug + Display> Given<A, F> {
-    /// The function is async, and its output is an `Err` whose message contains `part`.
+    /// Expects the async function's output to be an `Err` whose message contains `part`.
     #[track_caller]
     pub fn rejects_with_message(self, part: &str) -> Tests {
         let function = self.function;

@@ -98,7 +98,7 @@ impl Tests {
         self.0.push((number, marks));
     }
 
-    /// Without this, data that went missing would turn into tests that silently do not exist.
+    /// Adds a failing test if the table has no rows, so that missing data cannot silently remove tests.
     #[track_caller]
     fn starting(title: &str, lacks_rows: bool) -> Tests {
         let mut tests = Tests(Vec::new());
@@ -112,7 +112,7 @@ impl Tests {
 }
 
 impl<T: 'static> Table<T> {
-    /// Declares a test for each row. The body may be async. Every run gets its own clone of it and of the row.
+    /// Declares a test for each row. The body may be async. Each attempt gets its own clone of the body and the row.
     #[track_caller]
     pub fn it<R: RowOutcome<BodyKind>, BodyKind>(
         self,

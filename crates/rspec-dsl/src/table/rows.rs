@@ -13,7 +13,7 @@ const MAX_ARGUMENT_CHARS: usize = 100;
 enum Label {
     /// Shown in square brackets.
     Arguments(String),
-    /// Shown in round ones.
+    /// Shown in parentheses.
     Name(String),
     /// Shown as it is.
     Title(String),
@@ -28,7 +28,7 @@ pub struct Row<T> {
     labels: Vec<Label>,
 }
 
-/// A row that shows its value in titles. A tuple shows as a list of arguments.
+/// Creates a row whose value is shown in titles. A tuple is shown as a list of arguments.
 pub fn row<T: Debug>(value: T) -> Row<T> {
     Row { labels: vec![Label::Arguments(arguments(&value))], value, marks: Marks::default() }
 }
@@ -119,7 +119,7 @@ fn check_size(rows: usize) {
 }
 
 impl<T> Table<T> {
-    /// Ends each title with what `title` makes of the row, instead of with its value.
+    /// Ends each title with the text that `title` returns for the row, instead of the row's value.
     pub fn titled(mut self, title: impl Fn(&T) -> String) -> Self {
         for row in &mut self.rows {
             row.labels = vec![Label::Title(title(&row.value))];
@@ -127,7 +127,7 @@ impl<T> Table<T> {
         self
     }
 
-    /// Makes the rows so far a group, whose `name` comes first in their titles.
+    /// Groups the rows added so far under `name`, which their titles show before each row's own label.
     pub fn group(mut self, name: &str) -> Self {
         for row in &mut self.rows {
             row.labels.insert(0, Label::Name(name.to_owned()));

@@ -16,7 +16,7 @@ fn run(declarations: impl FnOnce()) -> Report {
     Runner::new().timeout(Duration::from_secs(200)).run(declarations)
 }
 
-/// The messages with which `body` fails, a line each.
+/// The failure messages of `body`, one per line.
 fn message<Kind: 'static>(body: impl Body<Kind>) -> String {
     let failure = run(|| _ = it("test", body)).tests.remove(0).failure;
     failure.map(|failure| failure.all().map(|part| &*part.message).collect::<Vec<_>>().join("\n")).unwrap_or_default()

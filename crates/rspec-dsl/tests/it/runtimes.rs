@@ -4,7 +4,7 @@ use rspec_dsl::prelude::*;
 
 use crate::run;
 
-/// Starts a task that holds a share of `token` for as long as it lives.
+/// Spawns a task that holds a clone of `token` until the task is dropped.
 fn linger(token: &Arc<()>) {
     let share = token.clone();
     tokio::spawn(async move {

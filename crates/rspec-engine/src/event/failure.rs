@@ -3,7 +3,7 @@
 use std::fmt;
 use std::sync::Arc;
 
-/// A place in a source file.
+/// A location in a source file.
 #[derive(Clone, Debug, Default, PartialEq, Eq)]
 #[cfg_attr(feature = "serde", derive(serde::Serialize, serde::Deserialize), serde(default))]
 pub struct Location {
@@ -30,11 +30,11 @@ impl fmt::Display for Location {
 #[cfg_attr(feature = "serde", derive(serde::Serialize, serde::Deserialize), serde(rename_all = "camelCase"))]
 #[non_exhaustive]
 pub enum FailureKind {
-    /// The time limit passed.
+    /// The timeout expired.
     Timeout,
-    /// The process ended.
+    /// The process crashed or exited.
     Crash,
-    /// A panic, a returned error, an unmet expectation or a broken rule.
+    /// A panic, a returned error, a failed expectation or a violated run rule.
     #[default]
     #[cfg_attr(feature = "serde", serde(other))]
     Error,
@@ -63,31 +63,31 @@ pub struct Failure {
     /// Where it went wrong.
     #[cfg_attr(feature = "serde", serde(skip_serializing_if = "Option::is_none"))]
     pub location: Option<Location>,
-    /// The text of that line.
+    /// The source line at `location`.
     #[cfg_attr(feature = "serde", serde(skip_serializing_if = "Option::is_none"))]
     pub source_line: Option<String>,
-    /// If it went wrong outside the test or hook: the line there that led to it, or else where that is declared.
+    /// If `location` is outside the test or hook: the line in the test or hook that led there, or else its declaration.
     #[cfg_attr(feature = "serde", serde(skip_serializing_if = "Option::is_none"))]
     pub test_location: Option<Location>,
-    /// The text of that line.
+    /// The source line at `test_location`.
     #[cfg_attr(feature = "serde", serde(skip_serializing_if = "Option::is_none"))]
     pub test_source_line: Option<String>,
-    /// The value that the test got, or the left side of an `assert_eq!`, laid out for a diff.
+    /// The actual value, or the left side of an `assert_eq!`, formatted for a diff.
     #[cfg_attr(feature = "serde", serde(skip_serializing_if = "Option::is_none"))]
     pub actual: Option<String>,
-    /// The value that the test wanted, or the right side of an `assert_eq!`, laid out for a diff.
+    /// The expected value, or the right side of an `assert_eq!`, formatted for a diff.
     #[cfg_attr(feature = "serde", serde(skip_serializing_if = "Option::is_none"))]
     pub expected: Option<String>,
     /// The backtrace, innermost call first.
     #[cfg_attr(feature = "serde", serde(skip_serializing_if = "Vec::is_empty"))]
     pub frames: Vec<Frame>,
-    /// What else the reader should know, such as hooks that were lost with a process.
+    /// Extra information, such as hooks that did not run because their process died.
     #[cfg_attr(feature = "serde", serde(skip_serializing_if = "Vec::is_empty"))]
     pub notes: Vec<String>,
     /// Further failures of the same body, from soft expectations or its threads.
     #[cfg_attr(feature = "serde", serde(skip_serializing_if = "Vec::is_empty"))]
     pub also: Vec<Failure>,
-    /// The shell command that runs just this again.
+    /// The shell command that reruns only what failed.
     #[cfg_attr(feature = "serde", serde(skip_serializing_if = "Option::is_none"))]
     pub rerun: Option<String>,
 }
@@ -98,7 +98,7 @@ impl Failure {
         Failure { kind, message: message.into(), ..Failure::default() }
     }
 
-    /// The failure of a body that outlasted its limit.
+    /// The failure of a body that exceeded its timeout.
     pub fn timeout(limit_ms: u64) -> Failure {
         let advice = "If it needs longer, use `.timeout(…)` or --timeout.";
         Failure::new(FailureKind::Timeout, format!("Timeout of {limit_ms}ms exceeded. {advice}"))
@@ -112,7 +112,7 @@ impl Failure {
         Some(first)
     }
 
-    /// This failure and the further ones.
+    /// This failure, followed by those in [`Failure::also`].
     pub fn all(&self) -> impl Iterator<Item = &Failure> {
         std::iter::once(self).chain(&self.also)
     }

@@ -1,22 +1,23 @@
-//! Names for tests that hold from run to run and from machine to machine.
+//! Test ids that are stable across runs and machines.
 
 use std::fmt;
 use std::str::FromStr;
 
-/// A hash of the library's file name and the titles down to a suite or test. Twins are told apart by their order.
+/// A hash of the library's file name and the titles down to a suite or test. Siblings with the same title are
+/// distinguished by their order.
 ///
 /// Users store ids, and shards and seeds depend on them, so the arithmetic here must never change.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq, PartialOrd, Ord, Hash)]
 pub struct Id(pub(crate) u64);
 
 impl Id {
-    /// The id of something called `name` inside this.
+    /// The id of a child called `name`.
     pub fn child(self, name: &str) -> Id {
         let fnv = |hash: u64, byte: u8| (hash ^ u64::from(byte)).wrapping_mul(0x100_0000_01b3);
         self.mixed(name.bytes().fold(0xcbf2_9ce4_8422_2325, fnv))
     }
 
-    /// An id that looks unrelated to this one for each `salt`.
+    /// Derives a different, unrelated-looking id for each `salt`.
     pub fn mixed(self, salt: u64) -> Id {
         let mut bits = (self.0.rotate_left(23) ^ salt).wrapping_add(0x9e37_79b9_7f4a_7c15);
         bits = (bits ^ (bits >> 30)).wrapping_mul(0xbf58_476d_1ce4_e5b9);

@@ -1,8 +1,8 @@
-//! What reporters are told.
+//! The events that reporters receive.
 //!
 //! A run is one [`Event::RunStart`], then suites and results in report order, then one [`Event::RunEnd`]. Every
-//! selected test has exactly one [`Event::TestEnd`] (one a round, under `--repeat`). Later releases may add events
-//! and fields.
+//! selected test has exactly one [`Event::TestEnd`] (one per round under `--repeat`). Later releases may add events and
+//! fields.
 
 mod failure;
 mod id;
@@ -36,11 +36,12 @@ pub enum Event {
     TestEnd(TestResult),
     /// Something other than a test failed.
     Fault(Fault),
-    /// Something other than a test printed.
+    /// Something other than a test printed output.
     Output(Output),
-    /// A test has failed, and its result has to wait: for its details, or for its turn in the report.
+    /// Early notice that a test has failed. Its [`Event::TestEnd`] comes later, once its details are known and it is
+    /// next in report order.
     ///
-    /// It counts for nothing, and most failures come without one.
+    /// This event does not affect the counts, and most failures are reported without it.
     TestFailing(Subject),
     /// The last event.
     RunEnd(RunEnd),
@@ -50,7 +51,7 @@ pub enum Event {
 }
 
 impl Counts {
-    /// Adds what `event` reports.
+    /// Updates the counts with `event`.
     pub fn add(&mut self, event: &Event) {
         match event {
             Event::SuiteStart(_) => self.suites += 1,
@@ -75,7 +76,7 @@ impl Counts {
 #[cfg_attr(feature = "serde", derive(serde::Serialize, serde::Deserialize), serde(default))]
 #[non_exhaustive]
 pub struct Subject {
-    /// What `--id` takes to run it. For a hook, that is its test or suite.
+    /// The value to pass to `--id` to run it. A hook has the id of its test or suite.
     pub id: Id,
     /// Its own title.
     pub title: Arc<str>,
@@ -93,7 +94,7 @@ impl Subject {
         self.suites.iter().chain([&self.title]).map(|title| &**title)
     }
 
-    /// The titles joined by spaces: what `--grep` matches.
+    /// The titles joined by spaces. `--grep` matches this.
     pub fn full_title(&self) -> String {
         self.path().collect::<Vec<_>>().join(" ")
     }
@@ -109,7 +110,7 @@ pub enum Status {
     Failed,
     /// It has no body, or was skipped.
     Pending,
-    /// Something else kept it from running.
+    /// A failed hook or setup, `--bail` or an interrupt prevented it from running.
     #[default]
     NotRun,
 }
@@ -128,7 +129,7 @@ pub enum Speed {
 }
 
 impl Speed {
-    /// That of a test which took `duration`, and is slow from `slow_ms` on.
+    /// The speed of a test that took `duration` and has the slow threshold `slow_ms`.
     pub fn of(duration: Duration, slow_ms: u64) -> Speed {
         match duration.as_millis() {
             ms if ms > slow_ms.into() => Speed::Slow,
@@ -150,7 +151,7 @@ pub struct TestResult {
     /// How long the body's last attempt took.
     #[cfg_attr(feature = "serde", serde(with = "millis"))]
     pub duration: Duration,
-    /// Whether that is slow.
+    /// How `duration` compares with the test's slow threshold.
     pub speed: Speed,
     /// Why it failed.
     pub failure: Option<Box<Failure>>,
@@ -158,9 +159,9 @@ pub struct TestResult {
     pub reason: Option<String>,
     /// The failed attempts before the last one.
     pub retries: Vec<Attempt>,
-    /// What the last attempt and its each-hooks printed.
+    /// The output of the last attempt, including its `before_each` and `after_each` hooks.
     pub output: String,
-    /// With [`Status::NotRun`]: it had started, and was stopped before it had a verdict.
+    /// With [`Status::NotRun`]: the test had started, but was stopped before it finished.
     #[cfg_attr(feature = "serde", serde(rename = "cutOff", skip_serializing_if = "std::ops::Not::not"))]
     pub cut_off: bool,
 }
@@ -172,7 +173,7 @@ impl TestResult {
     }
 }
 
-/// A failed attempt at a test that was then tried again.
+/// A failed attempt at a test that was then retried.
 #[derive(Clone, Debug, Default, PartialEq)]
 #[cfg_attr(feature = "serde", derive(serde::Serialize, serde::Deserialize), serde(default))]
 #[non_exhaustive]
@@ -182,7 +183,7 @@ pub struct Attempt {
     /// How long the body took.
     #[cfg_attr(feature = "serde", serde(with = "millis"))]
     pub duration: Duration,
-    /// What it printed.
+    /// The attempt's output.
     pub output: String,
 }
 
@@ -193,31 +194,31 @@ pub struct Attempt {
 pub struct Fault {
     /// What failed, with a title such as `"before each" hook for "adds up"`.
     pub subject: Subject,
-    /// Why.
+    /// Why it failed.
     pub failure: Box<Failure>,
     /// How long it ran.
     #[cfg_attr(feature = "serde", serde(with = "millis"))]
     pub duration: Duration,
     /// What it printed.
     pub output: String,
-    /// Other tests that it takes to see it again, such as the one that started a stray thread.
+    /// Other tests that must run to reproduce the fault, such as the one that spawned a stray thread.
     #[cfg_attr(feature = "serde", serde(skip_serializing_if = "Vec::is_empty"))]
     pub related: Vec<Id>,
 }
 
 impl Fault {
-    /// A fault that took no time to speak of.
+    /// A fault with a duration of zero.
     pub fn new(subject: Subject, failure: Failure, output: String) -> Fault {
         Fault { subject, failure: Box::new(failure), output, ..Fault::default() }
     }
 }
 
-/// What a `before` or `after` hook printed, or a library as it was loaded or its process ended.
+/// The output of a `before` or `after` hook, or of a library while it loaded or its process exited.
 #[derive(Clone, Debug, Default, PartialEq)]
 #[cfg_attr(feature = "serde", derive(serde::Serialize, serde::Deserialize), serde(default))]
 #[non_exhaustive]
 pub struct Output {
-    /// Who printed.
+    /// The hook or library that printed the text.
     pub subject: Subject,
     /// The text, with bytes that are not UTF-8 replaced.
     pub text: String,

@@ -11,7 +11,7 @@ use super::Id;
 #[cfg_attr(feature = "serde", serde(default, rename_all = "camelCase"))]
 #[non_exhaustive]
 pub struct RunStart {
-    /// [`VERSION`](super::VERSION), as the runner knew it.
+    /// The runner's [`VERSION`](super::VERSION).
     pub version: u32,
     /// How many test results will follow.
     pub total: u64,
@@ -25,27 +25,27 @@ pub struct RunStart {
     pub shard: Option<Shard>,
     /// Whether another run may follow because `--watch` is on.
     pub watching: bool,
-    /// What `--changed` or `--changed-since` leaves out.
+    /// The targets that `--changed` or `--changed-since` leaves out.
     #[cfg_attr(feature = "serde", serde(skip_serializing_if = "Option::is_none"))]
     pub unchanged: Option<Unchanged>,
 }
 
-/// The spec libraries, test binaries and crates' doctests that a run leaves out, since nothing of theirs has changed.
+/// The targets (spec libraries, test binaries and doctests) that a run leaves out because their inputs are unchanged.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
 #[cfg_attr(feature = "serde", derive(serde::Serialize, serde::Deserialize))]
 #[cfg_attr(feature = "serde", serde(default, rename_all = "camelCase"))]
 #[non_exhaustive]
 pub struct Unchanged {
-    /// How many there are.
+    /// How many targets are left out.
     pub targets: u64,
-    /// How many there are with those that run.
+    /// The total number of targets, including those that run.
     pub out_of: u64,
-    /// How many tests they have, if that is known.
+    /// How many tests the left-out targets have, if known.
     pub tests: Option<u64>,
 }
 
 impl Unchanged {
-    /// `targets` are left out, which have so many `tests`.
+    /// `targets` of `out_of` targets are left out, with `tests` tests in total.
     pub fn new(targets: u64, out_of: u64, tests: Option<u64>) -> Unchanged {
         Unchanged { targets, out_of, tests }
     }
@@ -69,7 +69,7 @@ pub struct Shard {
     pub index: u32,
     /// How many shards there are.
     pub count: u32,
-    /// A hash of which test goes to which shard. Shards of one run agree on it.
+    /// A hash of the assignment of tests to shards. It is the same in every shard of one run.
     pub split: Id,
     /// Which of the whole run's tests this shard holds, as half-open ranges of their positions.
     pub positions: Vec<(u64, u64)>,
@@ -105,21 +105,21 @@ pub struct Counts {
     pub pending: u64,
     /// Failed tests and faults.
     pub failures: u64,
-    /// Tests that something kept from running.
+    /// Tests that were prevented from running.
     pub not_run: u64,
     /// Tests that failed, and on a retry passed or skipped themselves.
     pub flaky: u64,
 }
 
 impl Counts {
-    /// Whether nothing failed and nothing was kept from running.
+    /// Whether nothing failed and no test was prevented from running.
     pub fn all_well(&self) -> bool {
         self.failures == 0 && self.not_run == 0
     }
 }
 
 impl RunEnd {
-    /// The end of a run that `signal`, if any, has interrupted.
+    /// The end of a run. `signal` is the signal that interrupted it, if any.
     pub fn new(counts: Counts, duration: Duration, signal: Option<i32>) -> RunEnd {
         RunEnd { counts, duration, signal }
     }

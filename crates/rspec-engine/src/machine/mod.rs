@@ -1,7 +1,7 @@
 //! The run rules as a deterministic state machine: an outcome goes in, the next step comes out.
 //!
-//! A supervisor feeds it the outcomes that a worker reports, so it always knows which step a dead worker was in, and
-//! where the next worker must go on.
+//! A supervisor feeds it the outcomes that a worker reports. So the supervisor always knows which step a dead worker
+//! was in, and where the next worker must resume.
 
 mod needs;
 mod step;
@@ -30,9 +30,9 @@ enum Phase {
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 enum SetUp {
     NotYet,
-    /// Its `before` hooks have begun in this worker, so its `after` hooks are owed.
+    /// The suite's `before` hooks have started in this worker, so its `after` hooks must run.
     Live,
-    /// They ran in a worker that is gone.
+    /// The suite's `before` hooks ran in a worker that has died.
     Lost,
 }
 
@@ -77,7 +77,7 @@ pub struct Machine {
 }
 
 impl Machine {
-    /// Moves to the first step. `failures` so far count towards the policy's limit.
+    /// Moves to the first step. `failures` is the number of earlier failures, which count towards the policy's limit.
     pub fn start(plan: &Plan, failures: u64, halted: Option<Cause>, notes: &mut Vec<Note>) -> Machine {
         let mut machine = Machine {
             phase: Phase::Choose,
@@ -117,7 +117,7 @@ impl Machine {
         Some(Step { action, timeout_ms, test })
     }
 
-    /// Takes the end of the current step and moves to the next.
+    /// Takes the result of the current step and moves to the next.
     pub fn advance(&mut self, plan: &Plan, end: StepEnd, notes: &mut Vec<Note>) {
         let Some(step) = self.step(plan) else { return };
         let passed = end.outcome == Outcome::Passed;
@@ -180,13 +180,13 @@ impl Machine {
         self.settle(plan, notes);
     }
 
-    /// Starts nothing new from now on, the current step included. What was entered is still unwound.
+    /// Starts nothing new, not even the current step. The teardown of anything already entered still runs.
     pub fn halt(&mut self, plan: &Plan, cause: Cause, notes: &mut Vec<Note>) {
         self.halted.get_or_insert(cause);
         self.settle(plan, notes);
     }
 
-    /// Halts when there is no worker to unwind anything, so that no step is left.
+    /// Halts when there is no worker to run the teardown, so that no steps remain.
     pub fn halt_without_worker(&mut self, plan: &Plan, cause: Cause, notes: &mut Vec<Note>) {
         self.forget_worker();
         self.halt(plan, cause, notes);
@@ -197,7 +197,7 @@ impl Machine {
         self.cursor
     }
 
-    /// How many `after_each` and `after` hooks are owed once the current step is over.
+    /// How many `after_each` and `after` hooks still have to run after the current step.
     pub fn owed_hooks(&self, plan: &Plan) -> usize {
         let after_each = |levels: usize| (0..levels).map(|level| self.suite(plan, level).after_each.len()).sum();
         let each: usize = match self.phase {
@@ -214,7 +214,7 @@ impl Machine {
         each + (0..levels).map(|level| self.suite(plan, level).after.len()).sum::<usize>()
     }
 
-    /// Whose failure it is if the current step fails.
+    /// Which subject is blamed if the current step fails.
     pub(crate) fn blame(&self, end: StepEnd) -> Blame {
         match (self.phase, self.attempt.outcome) {
             (Phase::Body, _) | (Phase::LeaveTest, Some(Outcome::Passed)) => Blame::Test,
@@ -223,7 +223,7 @@ impl Machine {
         }
     }
 
-    /// The test that a `before` hook is running ahead of, or an `after` hook behind.
+    /// The test that follows the current `before` hook, or that preceded the current `after` hook.
     pub(crate) fn nearest_test(&self, plan: &Plan) -> Option<NodeId> {
         match self.phase {
             Phase::After { .. } | Phase::LeaveSuite => self.suite(plan, self.open.len() - 1).last_own_test,
@@ -239,7 +239,7 @@ impl Machine {
         &plan.tests[self.cursor]
     }
 
-    /// How many levels the current test's each-hooks must be looked for in: all, or as a short cut none.
+    /// How many levels to search for the current test's each-hooks: all of them, or none if it has no such hooks.
     fn levels_with_hooks(&self, plan: &Plan) -> usize {
         if plan.suites[self.test(plan).suite as usize].wraps_tests { self.open.len() } else { 0 }
     }
@@ -264,7 +264,7 @@ impl Machine {
         self.phase = if self.in_attempt() { Phase::LeaveTest } else { Phase::Choose };
     }
 
-    /// Moves on until the phase names a step that exists.
+    /// Advances until the phase is a step to run, or the plan is done.
     fn settle(&mut self, plan: &Plan, notes: &mut Vec<Note>) {
         loop {
             let halted = self.halted.is_some();
@@ -361,7 +361,7 @@ impl Machine {
     fn end_attempt(&mut self, plan: &Plan, notes: &mut Vec<Note>) -> Phase {
         let test = self.test(plan);
         let needs_are_gone = self.attempt.worker != self.worker && !test.needs.is_empty();
-        // A failed `after_each` also takes away a due retry, and mocha then does not count the test as failed.
+        // A failed `after_each` also cancels a pending retry, and mocha then does not count the test as failed.
         let may_retry = self.attempt.number < test.retries
             && !needs_are_gone
             && (self.halted.is_none() || self.abandoned.is_some());

@@ -1,14 +1,14 @@
-//! Whether the tests that a test needs have left it what it needs.
+//! Checks whether a test's prerequisites have run, and in the same worker.
 
 use super::{Cause, Verdict};
 use crate::plan::{Plan, PlannedTest};
 
-/// What a decided test means for those that need it.
+/// The state of a finished test, as seen by the tests that need it.
 #[derive(Clone, Copy, Debug)]
 enum PrerequisiteState {
-    /// Its effects live in this worker.
+    /// It ran in the worker with this number, which holds its side effects.
     Done(u32),
-    /// It did nothing. If it needed others in turn, their effects live in this worker.
+    /// It was skipped. If it had prerequisites itself, the worker with this number holds their side effects.
     Skipped(Option<u32>),
     Broken(Cause),
 }

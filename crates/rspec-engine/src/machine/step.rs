@@ -1,4 +1,4 @@
-//! What goes into the machine and what comes out.
+//! The machine's inputs and outputs.
 
 use crate::NodeId;
 
@@ -7,7 +7,7 @@ use crate::NodeId;
 pub enum Action {
     /// Run the body of a test or hook.
     Call(NodeId),
-    /// Drop the current test's fixtures and run what it deferred.
+    /// Drop the current test's fixtures and run its deferred clean-ups.
     LeaveTest,
     /// Do the same for a suite; `None` is the top level of the `--require` libraries.
     LeaveSuite(Option<NodeId>),
@@ -29,9 +29,9 @@ pub struct TestProgress {
 pub struct Step {
     /// What to do.
     pub action: Action,
-    /// The time limit; 0 for none.
+    /// The timeout; 0 for none.
     pub timeout_ms: u64,
-    /// The test, for its body, its each-hooks and its clean-up.
+    /// Set for a test's body, its each-hooks and its clean-up.
     pub test: Option<TestProgress>,
 }
 
@@ -68,33 +68,34 @@ pub enum Outcome {
     Interrupted,
 }
 
-/// All that the machine must know of a finished step.
+/// The part of a finished step's result that the machine needs.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
 pub struct StepEnd {
     /// How it went.
     pub outcome: Outcome,
-    /// The test now holds something that [`Action::LeaveTest`] must free.
+    /// The test has fixtures or deferred clean-ups for [`Action::LeaveTest`] to free.
     pub wants_cleanup: bool,
-    /// The process is gone, and with it all that hooks and tests had set up.
+    /// The worker has died, and everything that hooks and tests had set up is lost.
     pub worker_lost: bool,
 }
 
-/// Whose failure a failed step is.
+/// Which subject a failed step is reported against.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub(crate) enum Blame {
     Test,
-    /// Its own: it is reported as a fault.
+    /// The step itself: it is reported as a fault.
     Step,
-    /// It is the clean-up of a test that ended early. A mock whose calls were never reached would only add noise.
+    /// The step is the clean-up of a test that ended early. Its failures, such as a mock's unmet expectations, would
+    /// only add noise.
     Nobody,
 }
 
 /// Why a test was not run.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum Cause {
-    /// The run had as many failures as it allows.
+    /// The run reached its limit of failures.
     Bail,
-    /// An earlier target failed, and the run starts no other after that.
+    /// An earlier target failed, and the run starts no more targets.
     FailFast,
     /// The run was interrupted.
     Interrupt,
@@ -108,18 +109,18 @@ pub enum Cause {
     StateLost(NodeId),
 }
 
-/// The fate of a test.
+/// The final result of a test.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum Verdict {
     /// It passed.
     Passed,
     /// It failed.
     Failed,
-    /// It was skipped; because this needed test was, if one is named.
+    /// It was skipped. If that is because a test that it needs was skipped, this is that test.
     Pending(Option<NodeId>),
     /// It was skipped, and the policy makes that a failure.
     PendingForbidden,
-    /// This hook kept it from running, and the policy makes that a failure.
+    /// This hook prevented it from running, and the policy makes that a failure.
     HookAffected(NodeId),
     /// It was kept from running.
     NotRun(Cause),
@@ -136,7 +137,7 @@ impl Verdict {
 pub enum Note {
     /// A suite or a library's top level is entered.
     Entered(NodeId),
-    /// It is left.
+    /// A suite or a library's top level is left.
     Left(NodeId),
     /// The attempt that just ended failed, and is not the test's result.
     Retrying,

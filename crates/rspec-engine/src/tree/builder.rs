@@ -1,4 +1,4 @@
-//! Checks declarations, which may come from anywhere, and builds a [`Library`] of them.
+//! Validates untrusted declarations, and builds a [`Library`] from them.
 
 use std::sync::Arc;
 
@@ -45,7 +45,7 @@ impl<'a> LibraryBuilder<'a> {
         }
     }
 
-    /// Adds the next node, or says what is wrong with it.
+    /// Adds the next node, or returns why it is invalid.
     pub fn add(&mut self, declaration: Declaration<'_>) -> Result<(), String> {
         let Declaration { kind, parent, title, file, line, column, origin, marks } = declaration;
         if let Some(file) = file {
@@ -99,7 +99,7 @@ impl<'a> LibraryBuilder<'a> {
         Ok(())
     }
 
-    /// Ends the library, or says why its tests cannot run in the order they ask for.
+    /// Finishes the library. Fails if a test needs one that runs later.
     pub fn finish(mut self) -> Result<Library, String> {
         if self.library.has_dependencies {
             link_dependencies(&mut self.library)?;
@@ -154,7 +154,7 @@ fn noun(kind: Kind) -> String {
     }
 }
 
-/// `suite` is the marked node, or else the one around it.
+/// `suite` is the marked node if that is a suite, or else its parent.
 fn inherit(outer: &Inherited, marks: &Marks, suite: u32) -> Inherited {
     let mut tags = outer.tags.to_vec();
     for tag in &marks.tags {

@@ -1,4 +1,4 @@
-//! A node as a library states it, before anything is checked or inherited.
+//! A node as a library declares it, before validation and inheritance.
 
 use std::borrow::Cow;
 
@@ -44,30 +44,30 @@ impl Kind {
     }
 }
 
-/// The settings that a node's own declaration makes.
+/// The settings that are declared directly on a node.
 #[derive(Clone, Debug, Default, PartialEq)]
 pub struct Marks {
-    /// Run nothing but what is marked so.
+    /// Run only the nodes that have this mark.
     pub only: bool,
     /// Report as pending, with this reason unless it is empty.
     pub skip: Option<String>,
-    /// The time limit; 0 for none.
+    /// The timeout; 0 for none.
     pub timeout_ms: Option<u64>,
     /// The duration from which a test counts as slow.
     pub slow_ms: Option<u64>,
-    /// How often a failed test is tried again.
+    /// How many times a failed test is retried.
     pub retries: Option<u32>,
     /// Labels for `--tag`.
     pub tags: Vec<String>,
     /// The numbers of earlier tests that must have passed.
     pub needs: Vec<u32>,
-    /// A suite whose tests each need the one before.
+    /// A suite in which each test needs the previous one.
     pub steps: bool,
     /// Tests that need this one run even if it fails.
     pub continue_on_failure: bool,
-    /// A suite whose tests may run side by side, or a test that may run beside its siblings that are marked so.
+    /// A suite whose tests may run in parallel, or a test that may run in parallel with siblings that have this mark.
     pub parallel: bool,
-    /// Its tests share values, which are built again each time that it is entered.
+    /// The suite's tests share values, which are rebuilt each time the suite is entered.
     pub shares_values: bool,
     /// On the first node of a `#[spec]` function: the name of the `#[test]` that stands for the function.
     pub function: Option<String>,
@@ -82,13 +82,13 @@ pub struct Declaration<'a> {
     pub parent: u32,
     /// The title, or a hook's name.
     pub title: Cow<'a, str>,
-    /// The source file, as the compiler saw it; `None` if it is that of the node before.
+    /// The source file, as the compiler saw it; `None` if it is the same as for the previous node.
     pub file: Option<String>,
     /// Counted from 1.
     pub line: u32,
     /// Counted from 1.
     pub column: u32,
-    /// The spec file of a top-level node, where that is not `file`.
+    /// The spec file of a top-level node, if it differs from `file`.
     pub origin: Option<String>,
     /// Its settings, if it has any.
     pub marks: Option<Box<Marks>>,

@@ -6,31 +6,32 @@ use super::library::Inherited;
 use super::{Library, Marks, Node, NodeId, Tree};
 
 impl Node {
-    /// Its timeout, unless that is left to the run. 0 is no limit.
+    /// The node's timeout; 0 for none. `None` if the run's default applies.
     pub fn timeout_ms(&self) -> Option<u64> {
         self.inherited.timeout_ms
     }
 
-    /// The duration from which it counts as slow, unless that is left to the run.
+    /// The node's slow threshold. `None` if the run's default applies.
     pub fn slow_ms(&self) -> Option<u64> {
         self.inherited.slow_ms
     }
 
-    /// How often it is tried again after a failure, unless that is left to the run.
+    /// The node's number of retries. `None` if the run's default applies.
     pub fn retries(&self) -> Option<u32> {
         self.inherited.retries
     }
 }
 
 impl Library {
-    /// How many nodes it has, with its top level.
+    /// The number of nodes, including the top level.
     pub fn node_count(&self) -> usize {
         self.nodes.len()
     }
 }
 
 impl Tree {
-    /// Gives `nodes` the tags of `marks`, and its timeout, slow threshold, retries and skip where they have none.
+    /// Adds the tags of `marks` to `nodes`. Also applies its timeout, slow threshold, retries and skip to the nodes
+    /// that do not set their own.
     pub fn add_defaults(&mut self, nodes: &[NodeId], marks: &Marks) {
         // Nodes that shared their settings before still do afterwards.
         let mut last_change: Option<[Arc<Inherited>; 2]> = None;

@@ -1,4 +1,4 @@
-//! One library's checked tree, with settings passed down.
+//! One library's validated tree, with inherited settings resolved.
 
 use std::sync::Arc;
 
@@ -47,7 +47,7 @@ pub(crate) struct Suite {
 pub struct Node {
     /// What it is.
     pub kind: Kind,
-    /// Its stable name.
+    /// Its stable id.
     pub id: Id,
     /// The title, or a hook's name.
     pub title: Arc<str>,
@@ -75,7 +75,8 @@ impl Node {
         self.inherited.skip.as_deref()
     }
 
-    /// If it is marked `parallel`, or is in a suite that is: the number of the suite whose tests may run beside it.
+    /// If the node or an enclosing suite is marked `parallel`: the number of the suite whose tests may run in parallel
+    /// with it.
     pub fn parallel_suite(&self) -> Option<u32> {
         self.inherited.parallel
     }
@@ -104,7 +105,7 @@ pub struct Library {
 }
 
 impl Library {
-    /// What `cargo test` calls the `#[spec]` function that declared a node. Older libraries do not say.
+    /// The `cargo test` name of the `#[spec]` function that declared a node. `None` for older libraries.
     pub fn function_of(&self, number: u32) -> Option<&str> {
         let later = self.functions.partition_point(|(first, _)| *first <= number);
         Some(&self.functions[later.checked_sub(1)?].1)

@@ -113,7 +113,7 @@ impl Tree {
         self.libraries[id.library as usize].suite_titles(id.number)
     }
 
-    /// Replaces the contents of `to` with the node's full title.
+    /// Overwrites `to` with the node's full title.
     pub fn write_full_title(&self, id: NodeId, to: &mut String) {
         to.clear();
         for title in self.suite_titles(id).iter() {

@@ -6,9 +6,9 @@ use super::{Kind, Library, Node};
 use crate::event::Id;
 
 impl Library {
-    /// For each node here, its number in `reloaded`, the same library as another process declared it.
+    /// Maps each node to its number in `reloaded`, which is the same library as declared in another process.
     ///
-    /// A node is `None` if it is gone, or if it cannot be told from a twin with the same title and location.
+    /// The entry is `None` if the node is missing there, or if another node has the same title and location.
     pub fn numbers_in(&self, reloaded: &Library) -> Vec<Option<u32>> {
         let mut numbers: HashMap<Id, Option<u32>> = HashMap::new();
         for (number, key) in (0..).zip(reloaded.keys()) {
@@ -24,7 +24,7 @@ impl Library {
         keys.iter().map(|key| numbers.get(key).copied().flatten()).collect()
     }
 
-    /// Names for the nodes that do not depend on the order of declaration.
+    /// A key for each node that does not depend on the order of declaration.
     fn keys(&self) -> Vec<Id> {
         let mut keys = vec![Id::default()];
         let mut hook_twins: HashMap<Id, u64> = HashMap::new();

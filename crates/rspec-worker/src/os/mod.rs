@@ -30,7 +30,7 @@ pub use unix::*;
 #[cfg(windows)]
 pub use windows::*;
 
-/// The variable that lists the folders in which the loader looks for shared libraries, as cargo sets it.
+/// The environment variable that holds the loader's search path for shared libraries, as cargo sets it.
 pub const LIBRARY_PATH_VARIABLE: &str = if cfg!(windows) {
     "PATH"
 } else if cfg!(target_vendor = "apple") {
@@ -47,8 +47,7 @@ pub fn create_private_folder(path: &std::path::Path) -> std::io::Result<()> {
     builder.create(path)
 }
 
-/// The path that has these encoded bytes. Only on Unix can it hold some that are not UTF-8; elsewhere they are
-/// replaced.
+/// Converts encoded bytes to a path. Bytes that are not UTF-8 are kept on Unix, and replaced elsewhere.
 pub fn path_from_bytes(bytes: &[u8]) -> std::path::PathBuf {
     #[cfg(unix)]
     return <std::ffi::OsStr as std::os::unix::ffi::OsStrExt>::from_bytes(bytes).into();
@@ -56,7 +55,7 @@ pub fn path_from_bytes(bytes: &[u8]) -> std::path::PathBuf {
     return String::from_utf8_lossy(bytes).into_owned().into();
 }
 
-/// Has the loader evaluate an expression as it loads the library or program that this is in.
+/// Evaluates an expression when the enclosing library or executable is loaded.
 ///
 /// The inventory crate does the same, but its expansion warns in the user's crate on Rust 1.95.
 #[macro_export]
@@ -77,11 +76,11 @@ macro_rules! at_load {
     };
 }
 
-/// What undoes a thread's setting when it is dropped must stay on that thread.
+/// Asserts that the guards which restore a per-thread setting on drop are not `Send`.
 #[cfg(test)]
 const _: () = {
     struct Probe<T>(T);
-    /// The constant of a trait counts only where the inherent one does not apply.
+    /// The trait's constant is used only where the inherent one does not apply.
     trait Otherwise {
         const IS_SEND: bool = false;
     }

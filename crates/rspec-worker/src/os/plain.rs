@@ -35,9 +35,9 @@ pub(crate) fn capture_stack() -> Vec<u64> {
     Vec::new()
 }
 
-/// Sets a variable for this process.
+/// Sets an environment variable for this process.
 pub fn set_env(name: &OsStr, value: &OsStr) {
-    // SAFETY: without a supervisor there is one copy of std, whose lock keeps its readers out.
+    // SAFETY: without a supervisor there is one copy of std, whose environment lock excludes readers.
     unsafe { std::env::set_var(name, value) };
 }
 

@@ -1,4 +1,4 @@
-//! Memory that two processes see, and that outlives either.
+//! Memory that two processes share, and that survives the death of either.
 
 use std::fs::File;
 use std::io;
@@ -12,7 +12,7 @@ pub struct SharedMemory {
     words: usize,
 }
 
-// SAFETY: the mapping is reached only as atomics, and belongs to no thread.
+// SAFETY: the mapping is accessed only through atomics, and belongs to no thread.
 unsafe impl Send for SharedMemory {}
 // SAFETY: as above.
 unsafe impl Sync for SharedMemory {}
@@ -23,7 +23,7 @@ impl SharedMemory {
         Ok(SharedMemory { start: mapping::map(file, words * size_of::<AtomicU64>())?.cast(), words })
     }
 
-    /// All of it.
+    /// The whole mapping.
     #[inline]
     pub fn words(&self) -> &[AtomicU64] {
         // SAFETY: the mapping is page-aligned, this long, and lives as long as `self`.

@@ -1,9 +1,9 @@
-//! What every platform's functions return.
+//! The types that every platform's module shares.
 
 use std::marker::PhantomData;
 use std::ops::Range;
 
-/// A field that makes its struct neither `Send` nor `Sync`, because dropping that changes the current thread.
+/// A marker that makes a struct neither `Send` nor `Sync`, for guards whose `drop` changes the current thread.
 pub(super) type ThreadBound = PhantomData<*const ()>;
 
 /// The most frames in a backtrace.
@@ -12,7 +12,7 @@ pub const MAX_FRAMES: usize = 96;
 /// A fatal signal or exception, as the thread that got it sees it.
 #[derive(Clone, Copy, Debug)]
 pub struct Crash {
-    /// The system's number for it.
+    /// The signal number or exception code.
     pub code: u32,
     /// Whether the stack ran out.
     pub is_stack_overflow: bool,
@@ -21,10 +21,10 @@ pub struct Crash {
 /// A file that the loader has mapped.
 #[derive(Clone, Debug, PartialEq)]
 pub struct Module {
-    /// The path that it was opened by. It is empty for the program itself.
+    /// The path that it was opened by. Empty for the executable itself.
     pub path: String,
-    /// What to subtract from an address to get the one in the file.
+    /// The load bias: subtract it from an address in memory to get the address in the file.
     pub bias: u64,
-    /// Where it is.
+    /// Its address range in memory.
     pub addresses: Range<u64>,
 }

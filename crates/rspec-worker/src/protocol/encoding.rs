@@ -1,4 +1,4 @@
-//! How each message is written. See [`VERSION`](super::VERSION) for which changes need a new one.
+//! The encoding of each message. See [`VERSION`](super::VERSION) for which changes need a new version.
 
 use std::borrow::Cow;
 use std::ops::Range;
@@ -53,7 +53,8 @@ wire_enum!(Outcome { 0 Passed, 1 Failed, 2 Skipped, 3 Interrupted });
 wire_struct!(NodeId { library, number });
 wire_struct!(Location { file, line, column });
 
-/// Workers have always refused a `scratch` that is not UTF-8 in the first field. So its bytes follow the last one.
+/// Every worker version requires UTF-8 in the first field. So the raw bytes of a `scratch` that is not UTF-8 follow the
+/// last field.
 impl Wire<'_> for Setup {
     fn write(&self, to: &mut Vec<u8>) {
         self.scratch.to_string_lossy().write(to);

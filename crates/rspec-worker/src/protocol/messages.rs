@@ -18,18 +18,18 @@ pub const VERSION: u32 = 3;
 pub enum Command {
     /// The first command.
     Setup(Setup),
-    /// Open a library and send its nodes. This ends like a step.
+    /// Open a library and send its nodes. Like a step, this ends with a [`Record::Finished`].
     Load {
-        /// The number that steps will know it by.
+        /// The number by which steps refer to the library.
         library: u32,
         /// Its file, as [`std::ffi::OsStr::as_encoded_bytes`] gives it.
         path: Vec<u8>,
         /// Whether its hooks cover every library.
         is_support: bool,
-        /// The time limit; 0 for none.
+        /// The timeout; 0 for none.
         timeout_ms: u64,
     },
-    /// Take these steps, unless their script has ended. A test's clean-up is left out if the test asked for none.
+    /// Run these steps, unless their script has ended. A test's clean-up step is skipped if the test requested none.
     Steps {
         /// Counted from 1.
         script: u32,
@@ -38,7 +38,7 @@ pub enum Command {
     },
     /// Run the exit handlers and exit.
     Exit {
-        /// The time limit; 0 for none.
+        /// The timeout; 0 for none.
         timeout_ms: u64,
     },
 }
@@ -50,16 +50,16 @@ pub struct Setup {
     pub scratch: PathBuf,
     /// Whether a panic's stack is captured.
     pub backtraces: bool,
-    /// Whether time limits count.
+    /// Whether timeouts are enforced.
     pub timeouts: bool,
     /// Whether every panic on another thread is a failure.
     pub fail_thread_panics: bool,
 }
 
-/// What a worker tells. Each record goes with its *turn*: how many loads and steps had finished before it.
+/// What a worker reports. Each record is sent with its *turn*: how many loads and steps had finished before it.
 #[derive(Clone, Debug, PartialEq)]
 pub enum Record {
-    /// The first record: the [`VERSION`] that the worker speaks.
+    /// The first record: the worker's protocol [`VERSION`].
     Hello(u32),
     /// Some of a library's nodes; see [`declarations`](super::declarations).
     Nodes(Vec<u8>),
@@ -69,29 +69,29 @@ pub enum Record {
     Finished(Finished),
     /// The script was cancelled, and its next step has not begun.
     Stopped,
-    /// The body has started to panic. That explains an abort or a hang, should one follow.
+    /// The body has started to panic. If an abort or a hang follows, this explains it.
     Panicked(RawFailure),
-    /// The step has failed, and goes on. [`Record::Finished`] repeats this, if the step gets that far.
+    /// The step has failed but is still running. [`Record::Finished`] repeats the failure, if the step gets that far.
     Failed(RawFailure),
-    /// The current step has this many milliseconds from now on.
+    /// The current step's timeout restarts at this many milliseconds.
     Timeout(u64),
-    /// A global set-up exports a variable.
+    /// A global set-up exports an environment variable.
     Env(String, String),
-    /// Another thread than the body's has started to panic.
+    /// A thread other than the body's has started to panic.
     ThreadPanicked(ThreadPanic),
-    /// What has become of the panic with this number.
+    /// The new status of the thread panic with this number.
     ThreadFate(u32, PanicStatus),
     /// The last test closed every descriptor of the output pipe.
     OutputLost,
-    /// A library warns of what this test or hook did.
+    /// A warning from a library about this test or hook.
     Warning(Option<NodeId>, String),
-    /// The answer to a request for a rescue, if the step is not overdue by the worker's clock.
+    /// The reply to a rescue request if, by the worker's clock, the step has not timed out.
     NotStuck,
-    /// The answer if it is: the stack of the stuck thread.
+    /// The reply to a rescue request if the step has timed out: the stack of the stuck thread.
     Stuck(Vec<u64>),
-    /// What the stuck body had deferred has run.
+    /// The stuck body's deferred clean-ups have run.
     Rescued,
-    /// Something has written over the commands.
+    /// Something has overwritten the command ring.
     Corrupt,
 }
 
@@ -102,13 +102,13 @@ pub struct Finished {
     pub action: Option<Action>,
     /// How it went.
     pub outcome: Outcome,
-    /// The test now holds something that [`Action::LeaveTest`] must free.
+    /// The test has fixtures or deferred clean-ups for [`Action::LeaveTest`] to free.
     pub wants_cleanup: bool,
     /// The worker takes no more steps of this script.
     pub ends_script: bool,
     /// How long it took.
     pub micros: u64,
-    /// How many bytes the worker had printed in all when it ended.
+    /// The total number of bytes that the worker had printed when the step ended.
     pub printed: u64,
     /// Why it failed.
     pub failures: Vec<RawFailure>,
@@ -122,18 +122,18 @@ impl Finished {
         Finished { outcome: Outcome::Passed, ..Finished::default() }
     }
 
-    /// What the run rules must know of it.
+    /// The part of the result that the run rules need.
     pub fn end(&self) -> StepEnd {
         StepEnd { outcome: self.outcome, wants_cleanup: self.wants_cleanup, worker_lost: false }
     }
 
-    /// Whether the next [`Action::LeaveTest`] of a script is taken, given whether it was to be before this step.
+    /// Whether the script's next [`Action::LeaveTest`] must run. `was_due` is the answer before this step.
     pub fn leaves_cleanup_due(&self, was_due: bool) -> bool {
         self.action != Some(Action::LeaveTest) && (was_due || self.wants_cleanup)
     }
 }
 
-/// A failure with the compiler's paths and bare addresses.
+/// A failure whose paths are as the compiler saw them, and whose stack is not symbolised.
 #[derive(Clone, Debug, Default, PartialEq)]
 pub struct RawFailure {
     /// The broad cause.
@@ -154,19 +154,19 @@ impl RawFailure {
         RawFailure { message: message.into(), ..RawFailure::default() }
     }
 
-    /// The failure of a body that outlasted its limit.
+    /// The failure of a body that exceeded its timeout.
     pub fn timeout(limit_ms: u64) -> RawFailure {
         let failure = Failure::timeout(limit_ms);
         RawFailure { kind: failure.kind, ..RawFailure::new(failure.message) }
     }
 
-    /// Whether this failure comes of `panic`, which was passed on to it.
+    /// Whether this failure is `panic`, propagated from another thread.
     pub fn tells_of(&self, panic: &RawFailure) -> bool {
         self.message.contains(&panic.message) && (self.location.is_none() || self.location == panic.location)
     }
 }
 
-/// Without the stack, and without values that the message holds too.
+/// Drops the stack, and any values that the message already contains.
 impl From<RawFailure> for Failure {
     fn from(raw: RawFailure) -> Failure {
         let mut failure = Failure::new(raw.kind, raw.message);
@@ -182,46 +182,46 @@ impl From<RawFailure> for Failure {
 /// The two sides of a failed comparison.
 #[derive(Clone, Debug, Default, PartialEq)]
 pub struct Values {
-    /// The value that the test got.
+    /// The actual value.
     pub actual: String,
-    /// The value that the test wanted.
+    /// The expected value.
     pub expected: String,
-    /// They were taken from the message of an `assert_eq!`, so each is one line, however large.
+    /// The values were parsed from the message of an `assert_eq!`, so each is one line, however large.
     pub are_from_message: bool,
 }
 
 /// A panic on a thread that runs no bodies.
 #[derive(Clone, Debug, Default, PartialEq)]
 pub struct ThreadPanic {
-    /// Its place among the worker's thread panics.
+    /// Its index among the worker's thread panics.
     pub number: u32,
     /// The test, hook or library that started the thread, if that is known.
     pub starter: Option<NodeId>,
-    /// The one that was running, or had run last.
+    /// The test, hook or library that was running, or had run last.
     pub running: Option<NodeId>,
     /// The panic.
     pub failure: RawFailure,
 }
 
-/// What has become of a [`ThreadPanic`].
+/// The status of a [`ThreadPanic`].
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
 pub enum PanicStatus {
     /// There is no way to tell.
     #[default]
     Unknown,
-    /// It will be known in a moment.
+    /// The thread is still unwinding, so the status will be known soon.
     Unwinding,
-    /// The thread caught it and went on, as those of a pool or an async runtime do.
+    /// The thread caught the panic and continued, as the threads of a pool or an async runtime do.
     Caught,
     /// It ended the thread, which may yet be joined.
     Fatal,
-    /// The thread was joined, or a step has failed for it. This is final.
+    /// The thread was joined, or the panic has failed a step. This is final.
     Handled,
     /// It is a failure, but not of the step that is running. This is final.
     Unhandled,
 }
 
-/// A node as one word, which a signal handler can read. 0 is no node.
+/// Packs a node into one word, which a signal handler can read. 0 is no node.
 pub fn node_label(node: Option<NodeId>) -> u64 {
     node.map_or(0, |node| ((u64::from(node.library) + 1) << 32) | u64::from(node.number))
 }

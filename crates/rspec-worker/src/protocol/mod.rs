@@ -1,11 +1,11 @@
-//! What a supervisor and a worker say to each other.
+//! The protocol between a supervisor and a worker.
 //!
 //! The supervisor sends a *script*: the steps that follow as long as each one passes. The worker takes them without
 //! waiting, and stops at the first that does not pass. So a test costs no round trip, and the run rules stay with the
 //! supervisor, where they can change without changing this protocol.
 //!
-//! Commands and records go through two rings in shared memory, which cost no system call and survive the worker's
-//! death. A byte on a socket is only a doorbell, for when the other side should look at once.
+//! Commands and records go through two ring buffers in shared memory, which cost no system call and survive the
+//! worker's death. The socket is only a *doorbell*: a byte on it tells the other side to check its ring now.
 
 #[cfg(feature = "supervised")]
 mod encoding;

@@ -1,7 +1,7 @@
-//! Messages in a ring of shared words.
+//! A ring buffer of messages in shared memory.
 //!
-//! An entry is one word of length and checksum, then its bytes, padded to whole words. An entry of the journal may be
-//! larger than the ring. The checksum covers the entry's place in the stream, so stale or stray bytes never pass.
+//! An entry is one word of length and checksum, then its bytes, padded to whole words. A journal entry may be larger
+//! than the ring. The checksum covers the entry's position in the stream, so stale or stray bytes are rejected.
 
 use std::sync::Arc;
 use std::sync::atomic::Ordering::{Acquire, Relaxed, Release};
@@ -30,7 +30,7 @@ fn mix(hash: u64, word: u64) -> u64 {
     (hash.rotate_left(29) ^ word).wrapping_mul(0x9e37_79b9_7f4a_7c15)
 }
 
-/// The length has a check of its own, or a wrong one would have the reader wait for bytes that never come.
+/// The length has its own checksum, or a corrupt length would make the reader wait for bytes that never come.
 fn checked_length(serial: u64, length: u64) -> u64 {
     ((mix(mix(!serial, length), 0) >> 24) & CHECKED_LENGTH_BITS & !LENGTH_BITS) | length
 }
@@ -64,7 +64,7 @@ impl Writer {
         self.buffer = bytes;
     }
 
-    /// Says again how much is written, over whatever a spec may have put there.
+    /// Stores the write position in shared memory, which also repairs it if a spec has overwritten it.
     pub fn publish(&self) {
         self.shared_state.head(self.direction).store(self.head, Release);
     }
@@ -118,7 +118,7 @@ impl Reader {
         Reader { shared_state, direction, tail: 0, serial: 0, bytes: Vec::new(), consumed: 0 }
     }
 
-    /// Copies what is new out of the ring, lets the writer reuse that room, and says whether anything was new.
+    /// Copies new words out of the ring, and frees their space for the writer. Returns whether there were any.
     pub fn refill(&mut self) -> Result<bool, Corrupt> {
         let ring = self.shared_state.ring(self.direction);
         let head = self.shared_state.head(self.direction).load(Acquire);

@@ -1,7 +1,7 @@
 //! The layout of the memory that the supervisor and a worker share.
 //!
-//! A spec can overwrite any of it. So each side keeps its own copy of what it owns and writes that again and again,
-//! and what the other side owns is only ever a hint.
+//! A spec can overwrite any of it. So each side keeps a private copy of the words that it owns and rewrites them
+//! repeatedly, and treats the other side's words only as hints.
 
 use std::fs::File;
 use std::io;
@@ -14,7 +14,7 @@ use rspec_engine::NodeId;
 use super::messages::labelled_node;
 use crate::os::{Crash, MAX_FRAMES, SharedMemory};
 
-// Word offsets. The two sides' busy words are on different cache lines.
+// Word offsets. The words that each side writes often are on different cache lines.
 const JOURNAL_HEAD: usize = 0;
 const JOURNAL_TAIL: usize = 16;
 const COMMANDS_HEAD: usize = 17;
@@ -31,7 +31,7 @@ const JOURNAL: usize = 256;
 const COMMANDS: usize = JOURNAL + 16 * 1024;
 const END: usize = COMMANDS + 64 * 1024;
 
-/// The high half of a request or a crash note, which a stray write is unlikely to hit on.
+/// A magic number in the high half of a request or a crash note, which a stray write is unlikely to produce.
 const SEAL: u64 = 0x5e41_ed5e << 32;
 /// How an early worker of version 1 marks a crash as a stack overflow.
 const EARLY_OVERFLOW_BIT: u64 = 1 << 16;
@@ -39,18 +39,18 @@ const EARLY_OVERFLOW_BIT: u64 = 1 << 16;
 /// One of the two rings.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum Direction {
-    /// From the supervisor. It has no tail: the supervisor knows from the answers how much has been read.
+    /// From the supervisor. This ring has no tail: the supervisor knows from the records how much has been read.
     Commands,
     /// From the worker.
     Journal,
 }
 
-/// What the handler of a crash leaves behind.
+/// The details that the crash handler writes to shared memory.
 #[derive(Debug)]
 pub struct CrashNote {
     /// What happened.
     pub crash: Crash,
-    /// Who started the thread, unless it is one that runs bodies.
+    /// The test, hook or library that spawned the crashed thread. `None` for a thread that runs bodies.
     pub starter: Option<NodeId>,
     /// Where it happened.
     pub stack: Vec<u64>,
@@ -76,13 +76,13 @@ impl SharedState {
         self.word(if direction == Direction::Journal { JOURNAL_HEAD } else { COMMANDS_HEAD })
     }
 
-    /// How many of them have been taken.
+    /// How many words have been read from a ring.
     #[inline]
     pub(super) fn tail(&self, direction: Direction) -> Option<&AtomicU64> {
         (direction == Direction::Journal).then(|| self.word(JOURNAL_TAIL))
     }
 
-    /// Its length is a power of two.
+    /// The words of a ring. The length is a power of two.
     #[inline]
     pub(super) fn ring(&self, direction: Direction) -> &[AtomicU64] {
         &self.0.words()[if direction == Direction::Journal { JOURNAL..COMMANDS } else { COMMANDS..END }]
@@ -110,7 +110,7 @@ impl SharedState {
         self.word(INTERRUPTED).load(Acquire) == SEAL
     }
 
-    /// Sets the time that does not count against any limit, because the supervisor held the worker up.
+    /// Sets the total time for which the supervisor has stalled the worker. It does not count towards any timeout.
     pub fn set_stalled(&self, time: Duration) {
         self.word(STALLED_MICROS).store(time.as_micros() as u64, SeqCst);
     }
@@ -121,12 +121,12 @@ impl SharedState {
         Duration::from_micros(self.word(STALLED_MICROS).load(Acquire))
     }
 
-    /// Tells how much the supervisor has read from the output pipe, and whether it is reading more right now.
+    /// Publishes how many bytes the supervisor has read from the output pipe, and whether a read is in progress.
     pub fn set_drained(&self, bytes: u64, is_reading: bool) {
         self.word(DRAINED).store((bytes << 1) | u64::from(is_reading), SeqCst);
     }
 
-    /// How many bytes have ever gone into the output pipe. `None` if the supervisor was reading it just then.
+    /// The total number of bytes written to the output pipe. `None` if the supervisor was reading it at that moment.
     pub fn printed(&self, unread_bytes: impl FnOnce() -> u64) -> Option<u64> {
         let drained = self.word(DRAINED).load(SeqCst);
         let unread = unread_bytes();
@@ -145,7 +145,7 @@ impl SharedState {
         self.word(CRASH_STACK + depth).store(address, Release);
     }
 
-    /// What was noted, if the worker crashed.
+    /// The crash note, if the worker crashed.
     pub fn crash_note(&self) -> Option<CrashNote> {
         let word = self.word(CRASH).load(Acquire);
         if word >> 32 != SEAL >> 32 {

@@ -1,6 +1,6 @@
-//! Values as bytes: numbers in groups of seven bits, lists after their length, and variants after their tag.
+//! The binary encoding: numbers are varints, lists follow their length, and variants follow their tag.
 //!
-//! serde would do the same, at several times the cost to every user's first build.
+//! serde could do the same, but would add several times as much to every user's first build.
 
 use std::borrow::Cow;
 
@@ -194,8 +194,8 @@ wire_enum!(Kind {
 });
 wire_struct!(Declaration<'a> { kind, parent, title, file, line, column, origin, marks });
 
-/// The last three switches share a number, which in version 1 was the first alone. Its next bit says that a function
-/// follows.
+/// `continue_on_failure`, `parallel` and `shares_values` are bits 0 to 2 of one number, which in version 1 held only
+/// bit 0. Bit 3 says that `function` follows.
 impl Wire<'_> for Marks {
     fn write(&self, to: &mut Vec<u8>) {
         self.only.write(to);
@@ -237,13 +237,13 @@ impl Wire<'_> for Marks {
     }
 }
 
-/// Passes on each of the nodes in a [`Record::Nodes`](super::Record::Nodes), up to the first that is refused.
+/// Calls `take` for each node in a [`Record::Nodes`](super::Record::Nodes), and stops at the first error.
 pub fn declarations(
     mut encoded: &[u8],
     take: &mut dyn FnMut(Declaration<'_>) -> Result<(), String>,
 ) -> Result<(), String> {
     while !encoded.is_empty() {
-        take(Declaration::read(&mut encoded).ok_or("its tree arrived damaged")?)?;
+        take(Declaration::read(&mut encoded).ok_or("its list of tests arrived corrupted from the worker")?)?;
     }
     Ok(())
 }

@@ -9,7 +9,7 @@ use crate::os::{Doorbell, OutputPipe};
 use crate::protocol::{Command, Corrupt, Direction, Finished, Reader, Record, SharedState, Writer};
 use crate::state;
 
-/// How often an idle worker looks without being rung, in case a spec has written over the shared state.
+/// How often an idle worker polls without a doorbell, in case a spec has overwritten the shared state.
 const NAP: Duration = Duration::from_millis(100);
 
 pub struct Journal {
@@ -59,7 +59,7 @@ impl Link for Journal {
     }
 }
 
-/// Tells how a load or a step has ended, and starts the next turn.
+/// Records how a load or a step ended, and starts the next turn.
 pub fn finish(finished: Finished) {
     let mut state = state::lock();
     state.record(Record::Finished(finished));
@@ -69,7 +69,7 @@ pub fn finish(finished: Finished) {
 pub struct Commands {
     reader: Reader,
     doorbell: Arc<Doorbell>,
-    /// A command that was looked at, and left for later.
+    /// A command that was read and then put back.
     held: Option<Command>,
 }
 
@@ -78,7 +78,7 @@ impl Commands {
         Commands { reader: Reader::new(shared_state, Direction::Commands), doorbell, held: None }
     }
 
-    /// Has the supervisor look at what is done, and waits for its next command.
+    /// Wakes the supervisor to read the records so far, and waits for its next command.
     pub fn wait(&mut self) -> io::Result<Command> {
         if let Some(command) = self.held.take() {
             return Ok(command);

@@ -21,7 +21,7 @@ use script::Script;
 /// Opens the library that a [`Command::Load`] names, and gives its entry point.
 pub type Loader<'a> = &'a dyn Fn(&[u8]) -> Result<abi::SpecEntry, String>;
 
-/// If a supervisor has started this process, works for it and never returns. Call it before starting any thread.
+/// If a supervisor started this process, runs as its worker and never returns. Call it before spawning any thread.
 pub fn serve_if_asked(loader: Loader<'_>, tracker: Option<&'static dyn ThreadTracker>) {
     let Some(inherited) = Inherited::claim() else { return };
     let Err(error) = inherited.and_then(|inherited| serve(inherited, loader, tracker));

@@ -1,4 +1,4 @@
-//! What can still be saved when a body is stuck or has crashed.
+//! Reports and cleans up when a body is stuck or has crashed.
 
 use std::fs::File;
 use std::io::{self, Read};
@@ -17,10 +17,10 @@ const STACK_TIME: Duration = Duration::from_millis(100);
 
 static FOR_CRASHES: OnceLock<(Arc<SharedState>, Option<&dyn ThreadTracker>)> = OnceLock::new();
 
-/// From now on, notes a crash in the shared state, and answers each byte of `requests` on a thread of its own.
+/// Installs the crash handler, and spawns a thread that answers each byte of `requests`.
 ///
-/// A byte says that the current step seems stuck. If it is overdue, or the byte is 1, the worker says where it is,
-/// runs what was deferred, and exits.
+/// A byte means that the current step seems stuck. If the step has timed out, or the byte is 1, the worker reports the
+/// stuck stack, runs the deferred clean-ups, and exits.
 pub fn stand_by(
     shared_state: Arc<SharedState>,
     mut requests: File,
@@ -28,20 +28,20 @@ pub fn stand_by(
 ) -> io::Result<()> {
     FOR_CRASHES.get_or_init(|| (shared_state, tracker));
     os::handle_crashes(on_crash);
-    // The thread inherits this, so that it never takes a signal that a spec means for its own.
+    // The new thread inherits the mask, so it never receives a signal that a spec meant for its own thread.
     let _blocked = os::BlockedSignals::new();
     let started = thread::Builder::new().name("rspec-run".into()).spawn(move || {
         let mut anyway = [0];
         while requests.read_exact(&mut anyway).is_ok() {
             rescue(anyway == [1]);
         }
-        // A spec may have closed it.
+        // Do not close the descriptor: a spec may have closed it already.
         std::mem::forget(requests);
     });
     started.map(drop)
 }
 
-/// Makes the exit handlers count as a step, which can be stuck.
+/// Treats the exit handlers as a step, so that they can time out.
 pub fn expect_exit(timeout_ms: u64) {
     os::mark_busy_thread();
     let mut state = state::lock();
@@ -69,7 +69,7 @@ fn rescue(anyway: bool) {
     os::exit_now(1)
 }
 
-/// Runs in a signal handler, so the note comes first and what could go wrong comes last.
+/// Runs in a signal handler, so it writes the note first and does the risky work last.
 fn on_crash(crash: Crash) {
     let Some((shared_state, tracker)) = FOR_CRASHES.get() else { return };
     shared_state.note_crash(crash, tracker.map_or(0, |tracker| tracker.label()));

@@ -47,7 +47,7 @@ impl Script {
     }
 }
 
-/// The steps that follow each other on one library's thread.
+/// Consecutive steps that run on one library's thread.
 struct StepSequence<'a> {
     script: &'a mut Script,
     commands: &'a mut Commands,
@@ -59,7 +59,7 @@ impl Steps for StepSequence<'_> {
         let script = &mut *self.script;
         loop {
             let Some(&step) = script.steps.front() else {
-                // An error here comes again when the caller waits.
+                // An error is ignored here, since the caller's own `wait` will get it again.
                 match self.commands.wait().ok()? {
                     Command::Steps { script: number, steps } => script.extend(number, steps),
                     other => {

@@ -1,4 +1,5 @@
-//! The command line that cargo and nextest give a test binary. An argument parser would double the users' build.
+//! The command line that cargo and nextest give a test binary. It is parsed by hand, because a parser crate would
+//! double users' build time.
 
 use std::env;
 use std::time::{SystemTime, UNIX_EPOCH};
@@ -13,10 +14,10 @@ Usage: [OPTIONS] [FILTERS...]
     --exact              Match whole names
     --skip FILTER        Leave out the tests that match
     --ignored            Run only the tests marked `skip`
-    --include-ignored    Run those too
+    --include-ignored    Also run the tests marked `skip`
     --fail-fast          Start no test after the first failure
     --shuffle            Run in a random order
-    --shuffle-seed SEED  Run in the order that this number gives
+    --shuffle-seed SEED  Run in the random order of this seed
     --format FORMAT      pretty, terse (also -q), json or junit
     --report-time        Show how long each test took
     --logfile PATH       Also write each verdict to this file
@@ -78,7 +79,7 @@ impl Arguments {
                 "--fail-fast" => arguments.fails_fast = true,
                 "--shuffle" => shuffles = true,
                 "--shuffle-seed" => seed = Some(value()?),
-                // Specs have time limits of their own.
+                // Specs have their own timeouts.
                 "--report-time" | "--ensure-time" => arguments.shows_times = true,
                 "--logfile" => arguments.log_file = Some(value()?),
                 "--skip" => arguments.skips.push(value()?),
@@ -112,7 +113,8 @@ impl Arguments {
         Ok(arguments)
     }
 
-    /// Whether skipped specs run too. Those of a function that is named do not, as when it runs as a `#[test]`.
+    /// Whether skipped specs run too. They do not when a filter names a `#[spec]` function's `#[test]`, which matches
+    /// how that test behaves under libtest.
     pub fn runs_skipped(&self) -> bool {
         self.ignored != Ignored::Report && !self.filters.iter().any(|filter| filter.ends_with(SPEC_TEST_ENDING))
     }

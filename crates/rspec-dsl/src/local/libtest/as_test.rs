@@ -1,4 +1,4 @@
-//! A `#[spec]` function as the `#[test]` that it also is.
+//! The `#[test]` that `#[spec]` generates for a function.
 
 use rspec_engine::{Defaults, Policy, select};
 
@@ -9,7 +9,7 @@ use crate::local::session::Session;
 use crate::runtime::package_binaries::{self, Target};
 use crate::runtime::registry;
 
-/// Runs the tests of the function at `path`. Under rspec-run it serves all the program's specs instead.
+/// Runs the tests of the function at `path`. Under rspec-run it becomes the worker for all the binary's specs instead.
 #[track_caller]
 pub fn run_as_test(path: &str, target: &'static Target) {
     package_binaries::introduce(target);
@@ -20,7 +20,7 @@ pub fn run_as_test(path: &str, target: &'static Target) {
 }
 
 fn failures_of(path: &str) -> Result<String, String> {
-    // All are declared, since a top-level hook or an `only` of one function counts for the others too.
+    // Declare every function's specs, since a top-level hook or an `only` in one function affects the others.
     let mut session = Session::load(&mut registry::call_spec_functions, false).map_err(|failure| explain(&failure))?;
     let own = registry::test_name(path);
     let _guard = guard_exit();

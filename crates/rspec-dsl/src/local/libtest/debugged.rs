@@ -12,12 +12,12 @@ use super::plain::Plain;
 use crate::local::session::Session;
 use crate::runtime::registry;
 
-/// If rspec-run has named a spec, runs that without time limits and never returns.
+/// If rspec-run has named a spec to debug, runs it without timeouts and never returns.
 pub fn run_if_asked() {
-    // rspec-run looks for the name in the program, so the optimiser must leave it whole.
+    // rspec-run searches the binary for the variable's name, so the optimiser must leave the string intact.
     let variable: &str = std::hint::black_box(DEBUGGED_SPEC_VARIABLE);
     let Some(id) = env::var(variable).ok().and_then(|id| id.parse::<Id>().ok()) else { return };
-    // The spec may start this program again.
+    // Clear the variable, since the spec may run this test binary again.
     rspec_worker::os::set_env(variable.as_ref(), "".as_ref());
     let has_passed: bool = run(id).unwrap_or_else(|problem| {
         eprintln!("error: {problem}");

@@ -18,7 +18,7 @@ use crate::local::session::Session;
 use crate::runtime::package_binaries::{self, Target};
 use crate::runtime::registry;
 
-/// Runs or lists the `#[spec]` functions of this program, as its command line asks.
+/// Runs or lists the specs of this test binary, according to its command line.
 pub fn libtest_main(target: &'static Target) -> ExitCode {
     package_binaries::introduce(target);
     crate::ffi::serve_if_asked();
@@ -35,7 +35,7 @@ pub fn libtest_main(target: &'static Target) -> ExitCode {
     }
 }
 
-/// Returns whether all went well.
+/// Returns whether the run succeeded.
 fn run(arguments: &Arguments) -> Result<bool, String> {
     if arguments.help {
         say(&format!("{USAGE}\n"));

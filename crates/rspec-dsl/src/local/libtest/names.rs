@@ -13,7 +13,7 @@ pub fn name(subject: &Subject) -> String {
     if name.is_empty() || name.starts_with('-') { format!("_{name}") } else { name }
 }
 
-/// A name for each test that no other has.
+/// A unique name for each test.
 #[derive(Default)]
 pub struct Names {
     names: Vec<String>,

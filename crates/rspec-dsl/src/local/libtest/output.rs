@@ -85,7 +85,7 @@ pub fn guard_exit() -> ExitGuard {
 }
 
 pub fn say(text: &str) {
-    // Like libtest, go on if nobody reads: the exit status still tells.
+    // Like libtest, carry on if stdout is closed: the exit status still gives the result.
     let _ = std::io::stdout().write_all(text.as_bytes());
 }
 

@@ -1,4 +1,4 @@
-//! The C library's functions, types and numbers. Compiling the tests holds them against the libc crate.
+//! The C library's functions, types and constants. Test builds check them against the libc crate at compile time.
 #![cfg_attr(not(feature = "supervised"), allow(unused, reason = "the rest is for the supervised worker"))]
 
 use std::ffi::{c_char, c_int, c_ulong, c_void};

@@ -1,4 +1,4 @@
-//! A worker's last moments: where it crashed, and where it is stuck.
+//! Reports where a worker crashed, or where it is stuck.
 
 use std::ffi::{c_int, c_void};
 use std::sync::OnceLock;
@@ -13,7 +13,7 @@ use super::stack::walk_stack;
 use crate::os::{Crash, MAX_FRAMES};
 
 const FATAL: [c_int; 6] = [c::SIGSEGV, c::SIGBUS, c::SIGILL, c::SIGFPE, c::SIGABRT, c::SIGTRAP];
-/// A fault this close to the stack pointer is the stack running out.
+/// A fault this close to the stack pointer is a stack overflow.
 const OVERFLOW_DISTANCE: usize = 64 * 1024;
 
 type SignalHandler = unsafe extern "C" fn(c_int, &c::SignalInfo, *mut c_void);
@@ -37,7 +37,7 @@ pub fn handle_crashes(on_crash: fn(Crash)) {
 fn set_handler(signal: c_int, handler: Option<SignalHandler>, flags: c_int) {
     let handler = handler.map_or(0, |handler| handler as usize);
     let action = c::SignalAction { handler, flags: c::SA_SIGINFO | c::SA_ONSTACK | flags, ..Default::default() };
-    // SAFETY: the handler is the default one, or of the type that SA_SIGINFO calls for.
+    // SAFETY: the handler is the default one, or has the signature that SA_SIGINFO requires.
     unsafe { c::sigaction(signal, &action, ptr::null_mut()) };
 }
 
@@ -56,12 +56,13 @@ unsafe extern "C" fn fatal(signal: c_int, info: &c::SignalInfo, context: *mut c_
         c::alarm(1);
         (handler.on_crash)(Crash { code: signal as u32, is_stack_overflow });
     }
-    // Now the signal is fatal once this returns. SA_RESETHAND need not have reset SIGILL or SIGTRAP.
+    // Restore the default action, so that the signal is fatal. SA_RESETHAND need not have reset SIGILL or SIGTRAP.
     set_handler(signal, None, 0);
     c::raise(signal);
 }
 
-/// The stack of the thread that runs a spec's code, as seen from another. Empty if it does not answer in time.
+/// Captures, from another thread, the stack of the thread that runs a spec's code. Empty if that thread does not
+/// respond within `limit`.
 pub fn busy_thread_stack(limit: Duration) -> Vec<u64> {
     static ADDRESSES: [AtomicU64; MAX_FRAMES] = [const { AtomicU64::new(0) }; MAX_FRAMES];
     static DEPTH: AtomicUsize = AtomicUsize::new(0);

@@ -1,7 +1,7 @@
 //! Sets environment variables while other threads read them.
 //!
-//! `setenv` frees the array that a reader may be walking, and std's lock is no help, since each library has its own.
-//! So this keeps an array of its own, changes it a word at a time, and frees nothing.
+//! `setenv` frees the array that a reader may be iterating over, and std's lock does not help, since each library has
+//! its own std. So this module keeps its own array, changes it one pointer at a time, and frees nothing.
 
 use std::ffi::{CStr, CString, OsStr, c_char};
 use std::os::unix::ffi::OsStrExt;
@@ -11,10 +11,10 @@ use std::sync::{Mutex, PoisonError};
 
 use super::c;
 
-/// Entries, and then nothing but nulls.
+/// Our `environ` array: the entries, padded with nulls.
 static OURS: Mutex<&[AtomicPtr<c_char>]> = Mutex::new(&[]);
 
-/// Sets a variable for this process. One that holds a NUL is left out.
+/// Sets an environment variable for this process. Does nothing if the name or value contains a NUL.
 pub fn set_env(name: &OsStr, value: &OsStr) {
     let prefix = [name.as_bytes(), b"="].concat();
     let Ok(entry) = CString::new([&prefix, value.as_bytes()].concat()) else { return };
@@ -27,7 +27,7 @@ pub fn set_env(name: &OsStr, value: &OsStr) {
     ours[index].store(entry.into_raw(), Release);
 }
 
-/// Removes a variable from this process.
+/// Removes an environment variable from this process.
 #[cfg(feature = "supervised")]
 pub(super) fn remove_env(name: &str) {
     let prefix = format!("{name}=");
@@ -38,14 +38,14 @@ pub(super) fn remove_env(name: &str) {
 }
 
 fn environ() -> &'static AtomicPtr<*mut c_char> {
-    // SAFETY: it is an aligned pointer that lives for good.
+    // SAFETY: `environ` is aligned, and lives as long as the process.
     unsafe { AtomicPtr::from_ptr(c::environment()) }
 }
 
 fn entries() -> Vec<&'static CStr> {
     let mut entries: Vec<&CStr> = Vec::new();
     let mut next = environ().load(Acquire);
-    // SAFETY: it is null, or leads to strings and then a null. Only unsafe code can free one of those.
+    // SAFETY: `environ` is null, or a null-terminated array of strings. Only unsafe code can free the strings.
     unsafe {
         while !next.is_null() && !next.read().is_null() {
             entries.push(CStr::from_ptr(next.read()));
@@ -55,7 +55,7 @@ fn entries() -> Vec<&'static CStr> {
     entries
 }
 
-/// Makes a new array the environment. It has room for as many entries again.
+/// Points `environ` at a new array, with room for twice as many entries.
 fn publish(entries: &[&CStr]) -> &'static [AtomicPtr<c_char>] {
     let mut array: Vec<AtomicPtr<c_char>> =
         entries.iter().map(|entry| AtomicPtr::new(entry.as_ptr().cast_mut())).collect();

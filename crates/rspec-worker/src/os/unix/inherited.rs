@@ -13,10 +13,10 @@ use super::c;
 use super::environment::remove_env;
 use super::streams::private_copy;
 
-/// It holds the highest version of the protocol that the supervisor speaks, and the numbers of the descriptors.
+/// Holds the highest protocol version that the supervisor supports, and the numbers of the descriptors.
 const VARIABLE: &str = "RSPEC_RUN_WORKER";
 
-/// The ends of all that connects a worker to its supervisor.
+/// The worker's end of each connection to its supervisor.
 pub struct Inherited {
     pub(crate) version: u32,
     pub(crate) shared_state: File,
@@ -26,8 +26,8 @@ pub struct Inherited {
 }
 
 impl Inherited {
-    /// The variable that tells a worker of the shared state, the doorbell's socket, and the read ends of the pipes for
-    /// rescue requests and output. Workers before version 3 ignore the last.
+    /// The environment variable that passes `descriptors` to a worker: the shared state, the doorbell socket, and the
+    /// read ends of the rescue and output pipes. Workers before version 3 ignore the output pipe.
     pub fn variable(version: u32, descriptors: [BorrowedFd<'_>; 4]) -> (OsString, OsString) {
         let numbers = descriptors.map(|descriptor| descriptor.as_raw_fd().to_string());
         (VARIABLE.into(), format!("{version},{}", numbers.join(",")).into())
@@ -38,7 +38,7 @@ impl Inherited {
         let text = env::var(VARIABLE).ok()?;
         // A test binary may have other threads by now, which may be reading the environment.
         remove_env(VARIABLE);
-        // C's `printf` would hold a test's output back until some later test.
+        // Otherwise C's `printf` would buffer a test's output until some later test.
         // SAFETY: the stream lives for good and has a lock, and it is given no buffer.
         unsafe { c::setvbuf(c::stdout, ptr::null_mut(), c::_IONBF, 0) };
         let numbers: Vec<RawFd> = text.split(',').map_while(|number| number.parse().ok()).collect();
@@ -46,7 +46,7 @@ impl Inherited {
             return Some(Err(io::Error::other(format!("{VARIABLE} is for rspec-run's own use"))));
         };
         let claim = || {
-            // An older supervisor passes none, and is refused for its version.
+            // An older supervisor passes no output pipe, and is refused later because of its version.
             let output = later.first().map(|&output| adopt(output)).transpose()?;
             Ok(Inherited {
                 version: version as u32,
@@ -62,14 +62,15 @@ impl Inherited {
 
 fn adopt(inherited: RawFd) -> io::Result<OwnedFd> {
     let copy @ 0.. = private_copy(inherited) else { return Err(io::Error::last_os_error()) };
-    // SAFETY: the supervisor has passed the one for us alone, and the other is new.
+    // SAFETY: the supervisor passed `inherited` to us alone, and `copy` is new.
     unsafe {
         c::close(inherited);
         Ok(OwnedFd::from_raw_fd(copy))
     }
 }
 
-/// Wakes the supervisor, and is woken by it. A spec that closes the socket only makes both look a little later.
+/// A socket through which the worker and the supervisor wake each other. If a spec closes it, both fall back to
+/// polling.
 pub struct Doorbell(ManuallyDrop<UnixStream>);
 
 impl Doorbell {
@@ -79,7 +80,7 @@ impl Doorbell {
 
     /// Fails if the supervisor is gone.
     pub(crate) fn wait(&self, limit: Duration) -> io::Result<()> {
-        // macOS refuses the option as invalid once the other end is closed, and then the read does not wait.
+        // macOS rejects the timeout as invalid once the other end is closed, and then the read does not block.
         if self.0.set_read_timeout(Some(limit)).is_err_and(|error| error.kind() != io::ErrorKind::InvalidInput) {
             thread::sleep(Duration::from_micros(500));
         } else if let Ok(0) = (&*self.0).read(&mut [0; 64]) {
@@ -89,14 +90,15 @@ impl Doorbell {
     }
 }
 
-/// The read end of the pipe that standard output and error were at the start. On macOS the write end is always empty.
+/// The read end of the pipe behind the original stdout and stderr. On macOS the write end always reports no unread
+/// bytes.
 pub struct OutputPipe(RawFd);
 
 impl OutputPipe {
-    /// How many bytes wait in it.
+    /// The number of bytes in the pipe that the supervisor has not read.
     pub(crate) fn unread_bytes(&self) -> u64 {
         let mut bytes: c_int = 0;
-        // If a spec has closed our copy, standard output may still be the pipe, which on Linux does as well.
+        // If a spec has closed our copy, stdout may still be the pipe, and on Linux the write end works too.
         // SAFETY: the request writes one integer.
         let _ = [self.0, 1].into_iter().find(|&pipe| unsafe { c::ioctl(pipe, c::FIONREAD, &raw mut bytes) } == 0);
         bytes.try_into().unwrap_or(0)

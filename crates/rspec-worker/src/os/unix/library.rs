@@ -6,12 +6,12 @@ use rspec_abi as abi;
 
 use super::c;
 
-/// Opens the spec library at `path` for good.
+/// Opens the spec library at `path`, and never closes it.
 pub fn open_specs(path: &[u8]) -> Result<abi::SpecEntry, String> {
     let text = |bytes: &[u8]| CString::new(bytes).map_err(|error| error.to_string());
     let path = text(path)?;
     let name = text(format!("{}{}", abi::SPEC_ENTRY_PREFIX, abi::VERSION).as_bytes())?;
-    // SAFETY: running the user's code is this process's job, and the entry point has the ABI's type, by its name.
+    // SAFETY: running the user's code is this process's job, and the ABI fixes the type of the symbol with this name.
     unsafe {
         let library = c::dlopen(path.as_ptr(), c::RTLD_NOW | c::RTLD_LOCAL);
         let entry = if library.is_null() { library } else { c::dlsym(library, name.as_ptr()) };

@@ -1,4 +1,4 @@
-//! What is Linux's own, with glibc or musl.
+//! The Linux-specific parts, for glibc and musl.
 #![cfg_attr(not(feature = "supervised"), allow(dead_code, reason = "the rest is for the supervised worker"))]
 
 use std::ffi::{CStr, c_char, c_int, c_ulong, c_void};
@@ -77,7 +77,7 @@ unsafe extern "C" {
     fn madvise(start: *mut c_void, bytes: usize, advice: c_int) -> c_int;
 }
 
-/// Where the pointer to the environment is.
+/// The address of `environ`.
 pub fn environment() -> *mut *mut *mut c_char {
     &raw mut environ
 }
@@ -97,7 +97,7 @@ pub unsafe fn stack_pointer(context: *mut c_void) -> usize {
 /// # Safety
 /// The range is a mapping that no forked child uses.
 pub unsafe fn keep_from_forks(start: *mut c_void, bytes: usize) {
-    // SAFETY: the caller's promise.
+    // SAFETY: guaranteed by the caller.
     unsafe { madvise(start, bytes, MADV_DONTFORK) };
 }
 

@@ -1,4 +1,4 @@
-//! What is macOS's own.
+//! The macOS-specific parts.
 #![cfg_attr(not(feature = "supervised"), allow(dead_code, reason = "the rest is for the supervised worker"))]
 
 use std::ffi::{CStr, c_char, c_int, c_ulong, c_void};
@@ -19,7 +19,7 @@ pub const FIONREAD: c_ulong = 0x4004_667f;
 pub const RTLD_LOCAL: c_int = 4;
 const SIGEMT: c_int = 7;
 const VM_INHERIT_NONE: c_int = 2;
-/// Where a `ucontext_t` points at the registers, and where the stack pointer is among those.
+/// The offset of the pointer to the registers in a `ucontext_t`, and of the stack pointer among the registers.
 const REGISTERS_OFFSET: usize = 48;
 const STACK_POINTER_OFFSET: usize = if cfg!(target_arch = "x86_64") { 72 } else { 264 };
 
@@ -51,7 +51,7 @@ unsafe extern "C" {
     #[link_name = "__stdoutp"]
     pub static stdout: *mut c_void;
 
-    /// Where the pointer to the environment is. A library cannot name `environ` itself.
+    /// The address of `environ`, which a shared library cannot link to directly.
     #[link_name = "_NSGetEnviron"]
     pub safe fn environment() -> *mut *mut *mut c_char;
     safe fn _dyld_image_count() -> u32;
@@ -77,7 +77,7 @@ pub unsafe fn stack_pointer(context: *mut c_void) -> usize {
 /// # Safety
 /// The range is a mapping that no forked child uses.
 pub unsafe fn keep_from_forks(start: *mut c_void, bytes: usize) {
-    // SAFETY: the caller's promise.
+    // SAFETY: guaranteed by the caller.
     unsafe { minherit(start, bytes, VM_INHERIT_NONE) };
 }
 
@@ -90,7 +90,7 @@ pub fn modules() -> Vec<Module> {
         if header.is_null() || name.is_null() {
             return None;
         }
-        // SAFETY: both are the loader's, for as long as the file is loaded.
+        // SAFETY: the loader keeps both pointers valid while the file is loaded.
         let (code, name) = unsafe { (getsegmentdata(header, c"__TEXT".as_ptr(), &mut bytes), CStr::from_ptr(name)) };
         Some(Module {
             path: if index == 0 { String::new() } else { name.to_string_lossy().into_owned() },

@@ -17,7 +17,7 @@ pub fn map(file: &File, bytes: usize) -> io::Result<*mut c_void> {
     if start as isize == -1 {
         return Err(io::Error::last_os_error());
     }
-    // A child that is forked behind the C library's back must not get a second voice in the journal either.
+    // A child forked by a raw system call bypasses `pthread_atfork`, but must not write to the journal either.
     // SAFETY: the range is the mapping just made.
     unsafe { c::keep_from_forks(start, bytes) };
     Ok(start)

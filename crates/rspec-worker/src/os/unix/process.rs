@@ -1,4 +1,4 @@
-//! What a worker must know of its own process.
+//! Process-level state: exit handlers, forks and the stack size.
 
 use std::sync::Once;
 use std::sync::atomic::{AtomicBool, AtomicUsize, Ordering::Relaxed};
@@ -11,7 +11,7 @@ const MAX_STACK_BYTES: u64 = 1 << 30;
 static IS_FORKED_CHILD: AtomicBool = AtomicBool::new(false);
 pub(super) static BUSY_THREAD: AtomicUsize = AtomicUsize::new(0);
 
-/// Has `exit` call `handler`.
+/// Registers `handler` to run on `exit`.
 pub fn at_exit(handler: extern "C" fn()) {
     c::atexit(handler);
 }
@@ -38,13 +38,13 @@ pub fn is_forked_child() -> bool {
     IS_FORKED_CHILD.load(Relaxed)
 }
 
-/// Notes this thread as the one that runs a spec's code.
+/// Records this thread as the one that runs a spec's code.
 #[inline]
 pub fn mark_busy_thread() {
     BUSY_THREAD.store(c::pthread_self(), Relaxed);
 }
 
-/// How much stack the first thread of a program gets here.
+/// The stack size of a process's main thread on this system.
 pub fn main_stack_bytes() -> usize {
     let mut limits = [0; 2];
     c::getrlimit(c::RLIMIT_STACK, &mut limits);

@@ -15,7 +15,7 @@ pub struct BlockedSignals {
 }
 
 impl BlockedSignals {
-    /// Blocks them all.
+    /// Blocks all signals on this thread.
     #[expect(clippy::new_without_default, reason = "it has an effect")]
     pub fn new() -> BlockedSignals {
         let mut before = c::SignalSet::default();
@@ -37,11 +37,11 @@ pub struct SignalStack {
 }
 
 impl SignalStack {
-    /// It serves until it is dropped.
+    /// Installs the stack until the result is dropped.
     pub fn install() -> SignalStack {
         let mut memory: Vec<u8> = Vec::with_capacity(SIGNAL_STACK_BYTES);
         let stack = c::Stack { start: memory.as_mut_ptr(), flags: 0, size: SIGNAL_STACK_BYTES };
-        // SAFETY: the memory is freed only after `drop` has withdrawn it, which it does on this thread.
+        // SAFETY: the memory is freed only after `drop` has uninstalled it, which it does on this thread.
         unsafe { c::sigaltstack(&stack, ptr::null_mut()) };
         SignalStack { _memory: memory, _thread: PhantomData }
     }

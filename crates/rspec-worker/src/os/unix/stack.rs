@@ -1,4 +1,4 @@
-//! Return addresses.
+//! Captures the current thread's stack as return addresses.
 
 use std::ffi::{c_int, c_void};
 
@@ -13,7 +13,7 @@ pub fn walk_stack(visit: &mut dyn FnMut(usize, u64)) {
         // SAFETY: the unwinder passes a live frame, and the pointer that `walk_stack` gave it.
         let (address, (depth, visit)) =
             unsafe { (c::_Unwind_GetIPInfo(frame, &mut is_exact), &mut *state.cast::<State<'_>>()) };
-        // A return address is just past its call, which may be another line.
+        // A return address points just past the call, which may be on another source line.
         visit(*depth, address.saturating_sub(usize::from(is_exact == 0)) as u64);
         *depth += 1;
         c_int::from(*depth == MAX_FRAMES)

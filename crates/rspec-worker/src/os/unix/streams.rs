@@ -5,10 +5,10 @@ use std::os::fd::{IntoRawFd, RawFd};
 
 use super::c;
 
-/// A spec that closes descriptors that it does not own, and then opens files, gets the low numbers.
+/// Private copies stay above the low numbers, which a spec reuses if it closes other descriptors and then opens files.
 const FIRST_PRIVATE: RawFd = 200;
 
-/// A copy that a child does not inherit, out of the way of specs. Negative if `descriptor` is closed.
+/// Duplicates `descriptor` to a high number, with close-on-exec. Negative if `descriptor` is closed.
 pub(super) fn private_copy(descriptor: RawFd) -> RawFd {
     // SAFETY: the request takes an integer, and only makes a new descriptor.
     let copy = |lowest: RawFd| unsafe { c::fcntl(descriptor, c::F_DUPFD_CLOEXEC, lowest) };
@@ -18,18 +18,19 @@ pub(super) fn private_copy(descriptor: RawFd) -> RawFd {
     }
 }
 
-/// The three standard streams, as they were at some time.
+/// Saved copies of stdin, stdout and stderr.
 ///
-/// These are plain numbers, since a spec may close them, which std takes for a bug in what it owns.
+/// These are raw descriptors, since a spec may close them, and std treats a closed `OwnedFd` as a bug.
 pub struct Streams([RawFd; 3]);
 
 impl Streams {
-    /// Saves them as they are now.
+    /// Saves the current streams.
     pub fn save() -> Streams {
         Streams([0, 1, 2].map(private_copy))
     }
 
-    /// Puts them back. Returns false if an output stream and its copy were both closed, so that it now leads nowhere.
+    /// Restores the streams. Returns false if an output stream and its copy were both closed, so that its output is
+    /// lost.
     pub fn restore(&mut self) -> bool {
         let mut is_whole = true;
         let mut lost = [false; 3];
@@ -40,13 +41,13 @@ impl Streams {
                 continue;
             }
             lost[stream as usize] = true;
-            // SAFETY: it only asks.
+            // SAFETY: F_GETFD only reads the descriptor's flags.
             if unsafe { c::fcntl(stream, c::F_GETFD) } < 0 {
                 is_whole &= stream == 0;
                 open_nowhere(stream);
             }
         }
-        // Only now, or a new copy could take the number of an old one that is yet to be tried.
+        // Copy only after the loop, or a new copy could reuse the number of a closed copy that has not been tried yet.
         for stream in (0..3).filter(|&stream| lost[stream]) {
             self.0[stream] = private_copy(stream as RawFd);
         }
@@ -54,7 +55,7 @@ impl Streams {
     }
 }
 
-/// Keeps the next file that a spec opens from becoming `stream`, which is the lowest closed descriptor.
+/// Opens `/dev/null` as `stream`, the lowest closed descriptor, so that a spec's next file does not take its number.
 fn open_nowhere(stream: RawFd) {
     let opened = File::options().read(true).write(true).open("/dev/null").map(IntoRawFd::into_raw_fd);
     if opened.is_ok_and(|descriptor| descriptor == stream) {

@@ -1,4 +1,4 @@
-//! The system's functions, types and numbers. Compiling the tests holds them against the windows-sys crate.
+//! Windows functions, types and constants. Test builds check them against the windows-sys crate at compile time.
 #![cfg_attr(not(feature = "supervised"), allow(dead_code, reason = "the rest is for the supervised worker"))]
 
 use std::ffi::{c_char, c_int, c_void};

@@ -1,4 +1,4 @@
-//! What both ends of a connection between two processes do with handles.
+//! Handle operations that both ends of a connection between two processes use.
 
 use std::ffi::OsString;
 use std::os::windows::io::{AsHandle, AsRawHandle, BorrowedHandle, HandleOrNull, OwnedHandle};
@@ -8,17 +8,17 @@ use std::{io, ptr};
 use super::c;
 
 /// # Safety
-/// A call has just returned `handle`, which is new, or null for an error.
+/// `handle` was just returned by a system call, and is either new or null for an error.
 pub(super) unsafe fn own(handle: c::Handle) -> io::Result<OwnedHandle> {
-    // SAFETY: the caller's promise.
+    // SAFETY: guaranteed by the caller.
     unsafe { HandleOrNull::from_raw_handle(handle) }.try_into().map_err(|_| io::Error::last_os_error())
 }
 
-/// Wakes one waiter, now or at its next wait.
+/// An auto-reset event. It wakes one waiter, now or at its next wait.
 pub struct Event(pub OwnedHandle);
 
 impl Event {
-    /// One that is not set.
+    /// Creates an event that is not set.
     pub fn new() -> io::Result<Event> {
         // SAFETY: no pointer is passed, and the handle is new.
         unsafe { own(c::CreateEventW(0, 0, 0, 0)).map(Event) }
@@ -31,7 +31,7 @@ impl Event {
     }
 }
 
-/// The index of the first event that is set or process that has ended. `None` after `limit`.
+/// The index of the first handle that is signalled: a set event or an exited process. `None` if `limit` passes first.
 pub fn wait_for_any<const N: usize>(handles: [BorrowedHandle<'_>; N], limit: Duration) -> Option<usize> {
     let handles = handles.map(|handle| handle.as_raw_handle());
     let limit = limit.as_millis().try_into();
@@ -40,7 +40,7 @@ pub fn wait_for_any<const N: usize>(handles: [BorrowedHandle<'_>; N], limit: Dur
     Some(found as usize).filter(|&index| index < N)
 }
 
-/// How many bytes wait in a pipe. An error once it is empty and has no writer.
+/// The number of unread bytes in a pipe. Fails once the pipe is empty and has no writer.
 pub fn unread_bytes(pipe: impl AsHandle) -> io::Result<u64> {
     let mut bytes = 0;
     // SAFETY: the handle is open, and nothing but the count is asked for.
@@ -50,17 +50,18 @@ pub fn unread_bytes(pipe: impl AsHandle) -> io::Result<u64> {
     }
 }
 
-/// A process that lets a child copy some of its handles. Inheritable ones would go to every child, of any thread.
+/// A process from which a child duplicates handles. Inheritable handles would leak to every child that any thread
+/// spawns.
 pub struct Lender(pub OwnedHandle);
 
 impl Lender {
-    /// The text that offers `handles` of this process, which must keep them open.
+    /// Encodes this process's id and `handles` for [`Lender::accept`]. This process must keep the handles open.
     pub fn offer(handles: &[BorrowedHandle<'_>]) -> OsString {
         let numbers = handles.iter().map(|handle| format!(",{}", handle.as_raw_handle() as usize));
         (std::process::id().to_string() + &numbers.collect::<String>()).into()
     }
 
-    /// The other end of [`Lender::offer`].
+    /// Duplicates the handles of a [`Lender::offer`] into this process.
     pub fn accept<const N: usize>(offer: &str) -> io::Result<(Lender, [OwnedHandle; N])> {
         let mut numbers = offer.split(',').map_while(|number| number.parse::<usize>().ok());
         let id = numbers.next().unwrap_or(0) as u32;
@@ -69,7 +70,7 @@ impl Lender {
         let copy = |number: usize| {
             let owner = lender.as_raw_handle();
             let mut copy = ptr::null_mut();
-            // SAFETY: a wrong number only makes it fail, which leaves the copy null.
+            // SAFETY: an invalid handle only makes the call fail, which leaves `copy` null.
             unsafe {
                 c::DuplicateHandle(
                     owner,

@@ -9,10 +9,10 @@ use std::{env, io, ptr};
 use super::c;
 use super::handles::{Event, Lender, unread_bytes, wait_for_any};
 
-/// It holds the highest version of the protocol that the supervisor speaks, and its offer of handles.
+/// Holds the highest protocol version that the supervisor supports, and its offer of handles.
 const VARIABLE: &str = "RSPEC_RUN_WORKER";
 
-/// The ends of all that connects a worker to its supervisor.
+/// The worker's end of each connection to its supervisor.
 pub struct Inherited {
     pub(crate) version: u32,
     pub(crate) shared_state: File,
@@ -22,8 +22,8 @@ pub struct Inherited {
 }
 
 impl Inherited {
-    /// The variable that tells a worker of the shared state, its own bell, the supervisor's, and the reading ends of
-    /// the pipes for rescue requests and output.
+    /// The environment variable that passes `handles` to a worker: the shared state, the worker's doorbell event, the
+    /// supervisor's doorbell event, and the read ends of the rescue and output pipes.
     pub fn variable(version: u32, handles: [BorrowedHandle<'_>; 5]) -> (OsString, OsString) {
         (VARIABLE.into(), [format!("{version};").into(), Lender::offer(&handles)].into_iter().collect())
     }
@@ -34,7 +34,7 @@ impl Inherited {
         // SAFETY: Windows has a lock for the environment, and nothing has used the stream yet.
         unsafe {
             env::remove_var(VARIABLE);
-            // C's `printf` would hold a test's output back until some later test.
+            // Otherwise C's `printf` would buffer a test's output until some later test.
             for stream in [1, 2] {
                 c::setvbuf(c::__acrt_iob_func(stream), ptr::null_mut(), c::_IONBF, 0);
             }
@@ -52,7 +52,7 @@ impl Inherited {
     }
 }
 
-/// Wakes the supervisor, and is woken by it.
+/// A pair of events through which the worker and the supervisor wake each other.
 pub struct Doorbell {
     own: Event,
     theirs: Event,
@@ -73,11 +73,11 @@ impl Doorbell {
     }
 }
 
-/// The pipe that standard output and error were at the start.
+/// The pipe behind the original stdout and stderr.
 pub struct OutputPipe(OwnedHandle);
 
 impl OutputPipe {
-    /// How many bytes wait in it.
+    /// The number of bytes in the pipe that the supervisor has not read.
     pub(crate) fn unread_bytes(&self) -> u64 {
         unread_bytes(&self.0).unwrap_or(0)
     }

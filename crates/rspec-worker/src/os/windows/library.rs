@@ -9,13 +9,13 @@ use rspec_abi as abi;
 
 use super::c;
 
-/// Opens the library at `path` for good, and finds the entry point whose name starts with `prefix`.
+/// Opens the library at `path`, never to be closed, and finds the entry point whose name starts with `prefix`.
 pub fn load(path: &Path, prefix: &str) -> io::Result<*mut c_void> {
-    // The loader takes only a whole path, and only with backslashes.
+    // The loader needs an absolute path with backslashes.
     let path: Vec<u16> = std::path::absolute(path)?.as_os_str().encode_wide().chain([0]).collect();
     let name = CString::new(format!("{prefix}{}", abi::VERSION))?;
     let mut mode = 0;
-    // Or a missing dependency would open a dialog.
+    // Without this, a missing dependency would open a dialog box.
     c::SetThreadErrorMode(c::SEM_FAILCRITICALERRORS, &mut mode);
     // SAFETY: running the user's code is this process's job, and both strings end in a NUL.
     let entry = unsafe {
@@ -27,10 +27,10 @@ pub fn load(path: &Path, prefix: &str) -> io::Result<*mut c_void> {
     found
 }
 
-/// Opens the spec library at `path` for good.
+/// Opens the spec library at `path`, and never closes it.
 pub fn open_specs(path: &[u8]) -> Result<abi::SpecEntry, String> {
     match load(Path::new(&*String::from_utf8_lossy(path)), abi::SPEC_ENTRY_PREFIX) {
-        // SAFETY: the entry point has the ABI's type, by its name.
+        // SAFETY: the ABI fixes the type of the symbol with this name.
         Ok(entry) => Ok(unsafe { std::mem::transmute::<*mut c_void, abi::SpecEntry>(entry) }),
         Err(cause) => Err(format!("a test binary cannot load it: {cause}")),
     }

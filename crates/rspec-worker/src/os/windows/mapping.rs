@@ -9,7 +9,8 @@ use super::c;
 use super::handles::own;
 
 pub fn map(file: &File, bytes: usize) -> io::Result<*mut c_void> {
-    // SAFETY: a new view at an address that the system picks. It keeps the mapping alive, which grows the file.
+    // SAFETY: a new view at an address that the system picks. Creating the mapping grows the file, and the view keeps
+    // the mapping alive.
     unsafe {
         let mapping = own(c::CreateFileMappingW(file.as_raw_handle(), 0, c::PAGE_READWRITE, 0, bytes as u32, 0))?;
         let start = c::MapViewOfFile(mapping.as_raw_handle(), c::FILE_MAP_WRITE, 0, 0, bytes);
@@ -20,6 +21,6 @@ pub fn map(file: &File, bytes: usize) -> io::Result<*mut c_void> {
 /// # Safety
 /// [`map`] gave `start`, and nothing uses it any more.
 pub unsafe fn unmap(start: *mut c_void, _: usize) {
-    // SAFETY: the caller's promise.
+    // SAFETY: guaranteed by the caller.
     unsafe { c::UnmapViewOfFile(start) };
 }

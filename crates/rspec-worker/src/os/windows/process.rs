@@ -1,4 +1,4 @@
-//! What a worker must know of its own process, and how that ends.
+//! Process-level state: exit handlers, crash handlers and the stack size.
 
 use std::ffi::OsStr;
 use std::marker::PhantomData;
@@ -13,11 +13,11 @@ const STACK_BYTES: usize = 8 << 20;
 const HANDLER_STACK_BYTES: u32 = 64 * 1024;
 const CONTINUE_SEARCH: i32 = 0;
 
-/// With a slot of fibre-local storage, whose value is dropped when the process exits.
+/// The exit handler, and a fibre-local storage slot whose callback runs when the process exits.
 static ON_EXIT: OnceLock<(extern "C" fn(), u32)> = OnceLock::new();
 static ON_CRASH: OnceLock<fn(Crash)> = OnceLock::new();
 
-/// Rust's `exit` passes C's `atexit` by, but the loader tells every callback for thread-local storage.
+/// Rust's `exit` bypasses C's `atexit`, but the loader still calls every thread-local storage callback.
 #[used]
 #[unsafe(link_section = ".CRT$XLY")]
 static STORAGE_CALLBACK: extern "system" fn(c::Handle, u32, usize) = {
@@ -33,13 +33,13 @@ extern "system" fn tell_of_exit(_: usize) {
     }
 }
 
-/// Has `exit` call `handler`, perhaps twice. Only the first call of this counts.
+/// Registers `handler` to run on `exit`, possibly twice. Only the first registration counts.
 pub fn at_exit(handler: extern "C" fn()) {
     std::hint::black_box(&STORAGE_CALLBACK);
     ON_EXIT.get_or_init(|| (handler, c::FlsAlloc(tell_of_exit)));
 }
 
-/// Notes this thread as the one that runs a spec's code. Wine tells a program of `exit` only on such a thread.
+/// Records this thread as the one that runs a spec's code. Under Wine, `exit` runs the handler only on such a thread.
 pub fn mark_busy_thread() {
     if let Some(&(_, slot)) = ON_EXIT.get() {
         // SAFETY: the slot is ours, and its callback ignores the value.
@@ -54,7 +54,7 @@ pub fn exit_now(status: i32) -> ! {
     std::process::abort()
 }
 
-/// Calls `on_crash` for an exception that nothing handles, and then ends the process. An abort passes it by.
+/// Calls `on_crash` for an unhandled exception, and then ends the process. An abort bypasses it.
 pub fn handle_crashes(on_crash: fn(Crash)) {
     extern "system" fn filter(exception: &c::Exception<'_>) -> i32 {
         let code = *exception.code;
@@ -63,7 +63,7 @@ pub fn handle_crashes(on_crash: fn(Crash)) {
         }
         exit_now(code as i32)
     }
-    // Looking for a handler takes stack too, and a thread that runs out of it twice may just vanish.
+    // Searching for a handler uses stack too, and a thread that overflows twice may vanish without a report.
     extern "system" fn before_any_handler(exception: &c::Exception<'_>) -> i32 {
         if *exception.code != c::EXCEPTION_STACK_OVERFLOW {
             return CONTINUE_SEARCH;
@@ -74,14 +74,14 @@ pub fn handle_crashes(on_crash: fn(Crash)) {
         if has_room { filter(exception) } else { exit_now(c::EXCEPTION_STACK_OVERFLOW as i32) }
     }
     ON_CRASH.get_or_init(|| on_crash);
-    // SAFETY: neither resumes the code that faulted, and a worker's code is never unloaded.
+    // SAFETY: neither handler resumes the code that faulted, and a worker's code is never unloaded.
     unsafe {
         c::AddVectoredExceptionHandler(1, before_any_handler);
         c::SetUnhandledExceptionFilter(filter);
     }
 }
 
-/// Empty. Walking the stack of a thread that was stopped just anywhere can deadlock the one that must clean up.
+/// Always empty. Walking the stack of a thread suspended at an arbitrary point can deadlock the clean-up thread.
 pub fn busy_thread_stack(_: Duration) -> Vec<u64> {
     Vec::new()
 }
@@ -94,12 +94,12 @@ pub fn is_forked_child() -> bool {
     false
 }
 
-/// How much stack a body gets at least.
+/// The minimum stack size for a body.
 pub fn main_stack_bytes() -> usize {
     STACK_BYTES
 }
 
-/// Sets a variable for this process. One that holds a NUL is left out.
+/// Sets an environment variable for this process. Does nothing if the name or value contains a NUL.
 pub fn set_env(name: &OsStr, value: &OsStr) {
     if ![name, value].iter().any(|text| text.as_encoded_bytes().contains(&0)) {
         // SAFETY: Windows has a lock for the environment.
@@ -122,7 +122,7 @@ impl BlockedSignals {
 pub struct SignalStack(ThreadBound);
 
 impl SignalStack {
-    /// It serves until the thread ends.
+    /// Reserves the space until the thread ends.
     pub fn install() -> SignalStack {
         c::SetThreadStackGuarantee(&mut { HANDLER_STACK_BYTES });
         SignalStack(PhantomData)

@@ -6,29 +6,30 @@ use super::c;
 
 const STREAMS: [u32; 3] = [c::STD_INPUT_HANDLE, c::STD_OUTPUT_HANDLE, c::STD_ERROR_HANDLE];
 
-/// These are plain numbers, since a spec may close them, which std takes for a bug in what it owns.
+/// These are raw handles, since a spec may close them, and std treats a closed `OwnedHandle` as a bug.
 struct Saved {
     handle: usize,
     copy: usize,
 }
 
-/// The three standard streams, as they were at some time.
+/// Saved copies of stdin, stdout and stderr.
 pub struct Streams([Saved; 3]);
 
 impl Streams {
-    /// Saves them as they are now.
+    /// Saves the current streams.
     pub fn save() -> Streams {
         let handles = STREAMS.map(|stream| c::GetStdHandle(stream) as usize);
         Streams(handles.map(|handle| Saved { handle, copy: copy(handle) }))
     }
 
-    /// Puts them back. Returns false if an output stream and its copy were both closed, so that it now leads nowhere.
+    /// Restores the streams. Returns false if an output stream and its copy were both closed, so that its output is
+    /// lost.
     pub fn restore(&mut self) -> bool {
         let mut is_whole = true;
         for (stream, saved) in STREAMS.into_iter().zip(&mut self.0).filter(|(_, saved)| saved.copy != 0) {
-            // SAFETY: they only ask, and take any number.
+            // SAFETY: `GetFileType` only reads, and accepts an invalid handle.
             let [now, before] = [saved.handle, saved.copy].map(|handle| unsafe { c::GetFileType(handle as c::Handle) });
-            // It is closed, and a file that was opened since may have its number.
+            // The original handle was closed, and a file opened since then may have reused its number.
             if now != before && before != c::FILE_TYPE_UNKNOWN {
                 saved.handle = copy(saved.copy);
             }
