@@ -19,7 +19,7 @@ pub struct Archive {
     pub path: PathBuf,
     manifest: Manifest,
     checkout: PathBuf,
-    /// This checkout's, where the last run is noted.
+    /// This checkout's target folder, where the last run is recorded.
     target_dir: PathBuf,
     /// The workspace as it is in this checkout.
     pub metadata: Arc<Metadata>,
@@ -29,7 +29,7 @@ pub struct Archive {
 pub struct Unpacked {
     folder: TempDir,
     relocation: Relocation,
-    /// About a checkout that differs from the archive's.
+    /// Set if this checkout's sources differ from the archive's.
     pub warning: Option<String>,
 }
 
@@ -38,7 +38,7 @@ fn parse<T: DeserializeOwned>(archive: &Path, value: serde_json::Value) -> Resul
 }
 
 impl Archive {
-    /// Reads only the manifest. The checkout is the one around `near`, and `target_dir` is the user's choice, if any.
+    /// Reads only the manifest. The checkout is sought from `near` upwards. `target_dir` is the user's choice, if any.
     pub fn open(path: &Path, near: &Path, target_dir: Option<PathBuf>) -> Result<Archive> {
         let manifest: Manifest = read::read_manifest(path)?;
         let here = Platform::current();
@@ -55,7 +55,7 @@ impl Archive {
         let has_members = |folder: &&Path| members.iter().all(|member| folder.join(member).is_file());
         let Some(checkout) = near.ancestors().find(has_members) else {
             let names: Vec<&str> = original.packages.iter().take(3).map(|package| package.name.as_str()).collect();
-            let problem = format!("this folder is in no checkout of its workspace, which has {}", names.join(", "));
+            let problem = format!("this folder is not in a checkout of its workspace, which has {}", names.join(", "));
             return Err(Error::at("use", path, format_args!("{problem}; tests need their source folders")));
         };
         let root: PathBuf = checkout.join(in_checkout(original.workspace_root.as_ref()));
@@ -67,7 +67,7 @@ impl Archive {
         Ok(Archive { path: path.to_owned(), checkout: checkout.to_owned(), target_dir, metadata, manifest })
     }
 
-    /// Whether this is the kind of machine that made it, which may have needed a target's runner.
+    /// Whether this machine has the OS and CPU of the one that made the archive, which may have needed a target runner.
     pub fn is_from_same_platform(&self) -> bool {
         self.manifest.host == Platform::current()
     }
@@ -102,7 +102,7 @@ impl Archive {
         parse(&self.path, unpacked.relocation.of_json(&self.manifest.build))
     }
 
-    /// Each unpacked program that has a path compiled in which does not lead to the right files here.
+    /// Each unpacked binary with a compiled-in path that does not lead to the right files on this machine.
     pub fn doubts(&self, unpacked: &Unpacked) -> Vec<(PathBuf, Doubt)> {
         let Archive { manifest, checkout, target_dir, .. } = self;
         let is_original_unchanged = || changed_sources(manifest, &manifest.checkout).next().is_none();

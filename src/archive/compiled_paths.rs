@@ -1,4 +1,4 @@
-//! Paths that are compiled into a program, as by `env!("CARGO_MANIFEST_DIR")`. Moving the program does not change them.
+//! Paths that are compiled into a binary, as by `env!("CARGO_MANIFEST_DIR")`. Moving the binary does not change them.
 
 use std::collections::{BTreeSet, HashMap};
 use std::fs::{self, File};
@@ -16,13 +16,13 @@ const LONGEST_SOURCE_PATH: usize = 1024;
 pub enum Doubt {
     /// The checkout that the archive was made from, with the same sources.
     OtherCheckout(PathBuf),
-    /// Nothing, so a failure may not be the test's fault.
+    /// The path does not exist, so a failure may not be the test's fault.
     Missing(PathBuf),
-    /// Files of another build or revision, so not even a pass can be believed.
+    /// Files of another build or revision, so even a pass cannot be trusted.
     OtherContents(PathBuf),
 }
 
-/// Those of the `known` paths that are in the data of `program`. Where one starts with another, the longer counts.
+/// The `known` paths that occur in the data sections of `program`. If one is a prefix of another, the longer counts.
 pub fn find_compiled_paths(program: &Path, known: &BTreeSet<PathBuf>) -> Vec<PathBuf> {
     let texts: Vec<&str> = known.iter().filter_map(|path| path.to_str()).collect();
     let is_outermost = |text: &&&str| texts.iter().all(|other| other == *text || !text.starts_with(other));
@@ -32,7 +32,7 @@ pub fn find_compiled_paths(program: &Path, known: &BTreeSet<PathBuf>) -> Vec<Pat
         let data = String::from_utf8_lossy(&data);
         for (at, _) in outermost.iter().flat_map(|start| data.match_indices(**start)) {
             let rest: &str = &data[at..data.floor_char_boundary(at + LONGEST_SOURCE_PATH)];
-            // The place of a panic is only printed.
+            // Skip the source path of a panic location, which is only ever printed.
             if !rest.find(".rs").is_some_and(|end| Path::new(&rest[..end + ".rs".len()]).is_file()) {
                 found.extend(texts.iter().filter(|text| rest.starts_with(**text)).max_by_key(|text| text.len()));
             }
@@ -50,7 +50,7 @@ pub(super) struct Places<'a> {
 }
 
 impl<'a> Places<'a> {
-    /// The worst doubt about each program that has any, by the program's original path.
+    /// The worst doubt about each binary that has one, with the binary's original path.
     pub fn doubts(&self, is_original_unchanged: &dyn Fn() -> bool) -> Vec<(&'a Path, Doubt)> {
         let mut by_path: HashMap<&PathBuf, Option<Doubt>> = HashMap::new();
         let mut doubts: Vec<(&Path, Doubt)> = Vec::new();
@@ -70,20 +70,20 @@ impl<'a> Places<'a> {
         doubts
     }
 
-    /// For a path into the build. If that is in this checkout's own target folder, it puts the archived files there.
+    /// Checks a path to build output. If the path is in this checkout's target folder, copies the archived files there.
     fn check_built(&self, path: &Path, stored: &str) -> Option<Doubt> {
         let is_ours: bool = self.manifest.target_dir() == self.target_dir
             && path
                 .strip_prefix(self.target_dir)
                 .is_ok_and(|rest| rest.components().all(|part| matches!(part, Component::Normal(_))));
         let is_folder: bool = self.unpacked.join(stored).is_dir();
-        // Cargo puts its own program back with the next build, but would take a build script's output for its own.
+        // Cargo restores a replaced binary in its next build, but would mistake a replaced `OUT_DIR` for its own.
         let has_cargo_built = || path.ancestors().any(|folder| folder.join(".cargo-lock").exists());
         let may_replace: bool = is_ours && !(is_folder && path.exists() && has_cargo_built());
         if may_replace && is_folder {
             let _ = fs::create_dir_all(path);
         }
-        // The target folder itself stands for a path into it that is not known.
+        // The target folder itself stands for an unknown path inside it, so there are no files to compare.
         let is_below = |file: &&StoredFile| stored.contains('/') && Path::new(&file.path).starts_with(stored);
         let mut has_other_contents: bool = false;
         for file in self.manifest.files.iter().filter(is_below) {
@@ -100,7 +100,7 @@ impl<'a> Places<'a> {
     }
 }
 
-/// In one step, since other shards may be running the file that is there.
+/// Replaces `to` atomically, since other shards may be running it.
 fn replace(from: &Path, to: &Path) -> io::Result<()> {
     fs::create_dir_all(paths::folder_of(to))?;
     let draft = files::successor(to, paths::folder_of(to))?.into_temp_path();

@@ -1,4 +1,4 @@
-//! A zstd stream of several frames, so that several cores can compress it. Any zstd tool reads it as one.
+//! A zstd stream of several frames, so that several cores can compress it. Any zstd tool reads it as one stream.
 
 use std::io::{self, BufRead, Read, Write};
 use std::thread;
@@ -9,7 +9,7 @@ use ruzstd::encoding::{CompressionLevel, compress_to_vec};
 const FRAME_BYTES: usize = 4 << 20;
 const MAX_THREADS: usize = 16;
 
-/// What is written is complete only after `flush`.
+/// The output is complete only after `flush`.
 pub struct Compressor<W> {
     to: W,
     pending: Vec<u8>,
@@ -48,7 +48,7 @@ impl<W: Write> Write for Compressor<W> {
     }
 }
 
-/// It checks each frame's checksum as that frame ends.
+/// Verifies each frame's checksum at the end of the frame.
 pub struct Decompressor<R: Read> {
     /// `None` after the last frame.
     frame: Option<StreamingDecoder<R, FrameDecoder>>,

@@ -1,4 +1,4 @@
-//! The first entry of an archive. Its paths are those of the machine that made it.
+//! The manifest, which is the first entry of an archive. Its paths are those of the machine that made the archive.
 
 use std::collections::BTreeMap;
 use std::env::consts::{ARCH, OS};
@@ -16,29 +16,29 @@ pub(super) const MAX_UNPACKED_BYTES: u64 = 64 << 30;
 #[derive(Default, Serialize, Deserialize)]
 pub struct Manifest {
     pub(super) version: u32,
-    /// Where it was made.
+    /// The platform that made the archive.
     pub host: Platform,
     /// Cargo's `--target`.
     pub target: Option<String>,
     /// The folder that holds every member of the workspace.
     pub checkout: PathBuf,
-    /// What `cargo metadata --no-deps` said, with the archived packages as the default members.
+    /// The output of `cargo metadata --no-deps`, with the archived packages as the default members.
     pub metadata: Value,
     /// A digest of each source file, by its path in the checkout.
     pub sources: BTreeMap<PathBuf, Id>,
     /// The folders that the files come from. The first is cargo's target folder.
     pub folders: Vec<Folder>,
-    /// The other entries, in their order.
+    /// The archive's other entries, in order.
     pub(super) files: Vec<StoredFile>,
-    /// These exist after unpacking, even if no file is in them.
+    /// Folders that must exist after unpacking, even if they hold no file.
     pub empty_folders: Vec<PathBuf>,
-    /// For each program or library, the paths of this machine that are in its data.
+    /// For each binary or library, the paths of the build machine that are compiled into it.
     pub compiled_paths: BTreeMap<PathBuf, Vec<PathBuf>>,
     /// How to start the tests.
     pub build: Value,
 }
 
-/// As `std::env::consts` names them.
+/// An OS and a CPU architecture, as `std::env::consts` names them.
 #[derive(Default, PartialEq, Serialize, Deserialize)]
 pub struct Platform {
     pub os: String,
@@ -54,7 +54,7 @@ pub struct Folder {
 
 #[derive(Serialize, Deserialize)]
 pub(super) struct StoredFile {
-    /// With `/` between its parts.
+    /// The path in the archive, with `/` as its separator.
     pub path: String,
     pub bytes: u64,
     pub is_executable: bool,
@@ -65,7 +65,7 @@ impl Platform {
         Platform { os: OS.to_owned(), arch: ARCH.to_owned() }
     }
 
-    /// Whether it is what a target triple names.
+    /// Whether `triple` names this OS and architecture.
     pub(super) fn is_target(&self, triple: &str) -> bool {
         let os: &str = if self.os == "macos" { "darwin" } else { &self.os };
         let mut parts = triple.split('-');
@@ -87,7 +87,7 @@ impl Manifest {
         self.folders.first().map_or(Path::new(""), |folder| &folder.original)
     }
 
-    /// Says why unpacking it would not be safe.
+    /// Fails with the reason if the archive is not safe to unpack.
     pub(super) fn check(&self) -> Result<(), String> {
         let empty_folders: Vec<String> = self.empty_folders.iter().filter_map(|path| self.stored_path(path)).collect();
         let folders = self.folders.iter().map(|folder| &folder.stored).chain(&empty_folders);

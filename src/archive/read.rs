@@ -1,4 +1,4 @@
-//! Reads an archive, of which nothing is trusted: each entry must be the plain file that the manifest lists next.
+//! Reads an archive as untrusted input: each entry must be the regular file that the manifest lists next.
 
 use std::cell::Cell;
 use std::fmt::Display;
@@ -14,11 +14,11 @@ use crate::error::{Error, Result, bail};
 use crate::os::{files, interrupts};
 use crate::paths;
 
-/// What may come between two files. The tar crate reads a long name into memory, whatever its length.
+/// The limit on tar headers between two files. The tar crate reads a long name into memory, whatever its length.
 const MAX_HEADER_BYTES: u64 = 1 << 20;
 const FOREIGN: &str = "it is no archive of rspec-run's; `rspec-run archive FILE` writes one";
 
-/// Fails once more than the allowed bytes are asked for.
+/// A reader that fails once more than the `allowed` bytes are read.
 struct Limited<'a> {
     from: Decompressor<BufReader<File>>,
     allowed: &'a Cell<u64>,
@@ -74,7 +74,7 @@ pub fn read_manifest(path: &Path) -> Result<Manifest> {
     Ok(manifest)
 }
 
-/// `folder` is new and empty.
+/// `folder` must be new and empty.
 pub fn unpack(path: &Path, manifest: &Manifest, folder: &Path) -> Result<()> {
     let allowed = Cell::new(manifest::MAX_MANIFEST_BYTES + MAX_HEADER_BYTES);
     let mut tar = open(path, &allowed)?;
@@ -107,7 +107,7 @@ pub fn unpack(path: &Path, manifest: &Manifest, folder: &Path) -> Result<()> {
 
 fn unpack_file(archive: &Path, entry: &mut impl Read, listed: &StoredFile, to: &Path) -> Result<()> {
     let cannot_write = |error: io::Error| {
-        Error::at("unpack", to, format_args!("{error}; the variable TMPDIR, or TEMP on Windows, chooses the folder"))
+        Error::at("unpack", to, format_args!("{error}; set TMPDIR, or TEMP on Windows, to use another folder"))
     };
     fs::create_dir_all(paths::folder_of(to)).map_err(cannot_write)?;
     let mut file = BufWriter::new(files::create_new(to, listed.is_executable).map_err(cannot_write)?);

@@ -1,10 +1,10 @@
-//! Turns the paths of the machine that made an archive into those of this one.
+//! Rewrites paths from the machine that made an archive to paths on this machine.
 
 use std::path::Path;
 
 use serde_json::Value;
 
-/// What can stand before or after a path in a variable or an argument.
+/// The characters that can precede or follow a path in an environment variable or an argument.
 const DELIMITERS: [char; 6] = [':', ';', '=', ',', ' ', '"'];
 
 #[derive(Default)]

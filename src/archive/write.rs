@@ -1,4 +1,4 @@
-//! Writes an archive, whole or not at all.
+//! Writes an archive atomically.
 
 use std::collections::BTreeSet;
 use std::fs::{self, File};
@@ -13,7 +13,7 @@ use crate::error::{Error, Result, bail};
 use crate::os::{files, interrupts};
 use crate::paths;
 
-/// Every release gives the same digest for the same contents.
+/// Stable across releases: the same contents always give the same digest.
 pub fn source_digest(file: &Path) -> Option<Id> {
     Some(Id::default().child(&String::from_utf8_lossy(&fs::read(file).ok()?)))
 }
@@ -46,7 +46,7 @@ pub fn write(path: &Path, mut manifest: Manifest, originals: &BTreeSet<PathBuf>)
         let mut contents = file.take(entry.bytes);
         append(&mut tar, entry, &mut contents).map_err(cannot_write)?;
         if contents.get_ref().metadata().map_err(cannot_write)?.len() != entry.bytes {
-            return Err(Error::at("archive", original, "another build has changed it meanwhile; try again"));
+            return Err(Error::at("archive", original, "another build changed it while it was being read; try again"));
         }
     }
     tar.into_inner().and_then(|mut compressor| compressor.flush()).map_err(cannot_write)?;

@@ -1,4 +1,4 @@
-//! One build, in two steps: first the spec libraries, which show what a spec target is, and then cargo's own tests.
+//! One build, in two steps: first the spec libraries, which reveal the spec targets, and then cargo's own tests.
 
 use std::collections::BTreeSet;
 use std::fs::{File, TryLockError};
@@ -24,9 +24,9 @@ use crate::os::{NotLoadable, interrupts};
 use crate::{paths, store};
 
 pub struct BuiltLibrary {
-    /// Its name is empty unless its file's would not do.
+    /// Its name is empty, unless another package has an example of the same name.
     pub library: TestUnit,
-    /// That of the first source that it was built for.
+    /// The rank of the first spec source that the library was built for.
     pub rank: usize,
     /// Its target's root source file.
     pub root: PathBuf,
@@ -35,26 +35,26 @@ pub struct BuiltLibrary {
     pub target: CargoTarget,
     /// Every local file that went into it.
     pub sources: Vec<PathBuf>,
-    /// The same target as the program that `cargo test` runs, which is compiled with `cfg(test)`.
+    /// The same target as a test binary, which is compiled with `cfg(test)`.
     pub program: Option<TestBinary>,
 }
 
 #[derive(Default)]
 pub struct Build {
     pub libraries: Vec<BuiltLibrary>,
-    /// In the order in which `cargo test` runs them.
+    /// The test binaries and doctests, in the order in which `cargo test` runs them.
     pub programs: Vec<TestBinary>,
-    /// Those of the spec sources that went into a spec target.
+    /// The spec sources that were compiled into a spec target.
     pub sources: Vec<Source>,
-    /// Every local file and folder that went into anything, manifests too.
+    /// Every local file and folder that the build depends on, including manifests.
     pub inputs: Vec<PathBuf>,
-    /// The packages' own programs, which specs may start.
+    /// The packages' own binaries, which specs may start.
     pub binaries: Vec<PathBuf>,
-    /// All that cargo compiled or found fresh in local packages.
+    /// Every artifact of a local package, whether cargo compiled it or found it fresh.
     pub artifacts: Vec<Artifact>,
     pub packages: Vec<LocalPackage>,
     pub runtime_files: RuntimeFiles,
-    /// About specs that will not run.
+    /// Warnings about specs that will not run.
     pub warnings: Vec<String>,
 }
 
@@ -71,7 +71,7 @@ pub struct Builder<'a> {
     spec_targets: Vec<SpecTarget<'a>>,
     /// The examples whose `required-features` are off.
     skipped: Vec<LibraryExample<'a>>,
-    /// The sum of cargo's replies.
+    /// The replies of all cargo calls so far, merged.
     all: Reply,
     warnings: Vec<String>,
     _lock: Option<File>,
@@ -150,17 +150,17 @@ impl<'a> Builder<'a> {
                 "`{}` was built for another CPU, whose libraries cannot be loaded; move its specs to tests/",
                 example.name()
             ),
-            Err(unfit) => return Err(Error::at("load what cargo built from", &example.root, unfit)),
+            Err(unfit) => return Err(Error::at("load the library built from", &example.root, unfit)),
         }
         Ok(())
     }
 
-    /// The spec targets among the examples, with those that could not be built to tell.
+    /// The examples that are spec targets, and those that may be but were skipped for their `required-features`.
     pub fn spec_examples(&self) -> Vec<LibraryExample<'a>> {
         self.spec_targets.iter().map(|target| &target.candidate.example).chain(&self.skipped).cloned().collect()
     }
 
-    /// Builds the `wanted` tests, and learns from cargo how to start them and the libraries.
+    /// Builds the `wanted` tests, and asks cargo how to start the test binaries and the spec libraries.
     pub fn finish(mut self, wanted: &Wanted<'a>) -> Result<Build> {
         let tests = test_binaries::ask_cargo(&mut self.cargo, wanted)?;
         let mut programs = test_binaries::wanted_binaries(&self.cargo, &tests, wanted)?;
@@ -208,7 +208,8 @@ impl<'a> Builder<'a> {
         })
     }
 
-    /// Cargo starts no library. So each gets the call of its own test binary, or else of another in its package.
+    /// Cargo never starts a library, so each spec library borrows the [`Call`] of the same target's test binary, or
+    /// else of another test binary in its package.
     fn find_calls(&mut self) -> Result<()> {
         let examples: Vec<LibraryExample<'a>> =
             self.spec_targets.iter().map(|one| one.candidate.example.clone()).collect();
@@ -230,7 +231,7 @@ impl<'a> Builder<'a> {
         }
         for example in &examples {
             let has = |is_kind: fn(&Target) -> bool| example.package.targets.iter().any(is_kind);
-            // First those that a plain `cargo test` builds too.
+            // Prefer the targets that a plain `cargo test` builds too.
             let others = [
                 has(|target| target.test && cargo::can_have_doctests(target)).then(|| "--lib".to_owned()),
                 has(|target| target.test && target.is_bin()).then(|| "--bins".to_owned()),
@@ -255,7 +256,8 @@ impl<'a> Builder<'a> {
         Ok(())
     }
 
-    /// Naming a file chooses its package alone, which can surprise whoever has just built the whole workspace.
+    /// Explains a surprising rebuild after a whole-workspace build: naming a file selects only its package, which can
+    /// change the features of dependencies.
     fn explain_second_build(&self, wanted: &Wanted<'a>) -> Result<()> {
         let workspace = self.cargo.workspace;
         let options = &self.cargo.settings.cargo;
@@ -285,7 +287,7 @@ impl<'a> Builder<'a> {
     }
 }
 
-/// Keeps another rspec-run from replacing a library between the end of our build and our keeping it.
+/// Stops another rspec-run from replacing a library after cargo has built it and before we have linked or copied it.
 fn lock(target_dir: &Path) -> Option<File> {
     let lock = store::create_folder(target_dir).and_then(|folder| File::create(folder.join("build.lock"))).ok()?;
     let mut waited = 0;
@@ -304,7 +306,7 @@ fn own_call<'r>(reply: &'r Reply, example: &LibraryExample<'_>) -> Option<&'r Ca
     reply.programs.iter().find(|call| reply.artifact_of(call).is_some_and(is_own))
 }
 
-/// A procedural macro's own tests come last, since they are built for the host.
+/// The call of any test binary in the example's package. A proc macro's is the last choice: it is built for the host.
 fn package_call<'r>(reply: &'r Reply, example: &LibraryExample<'_>) -> Option<&'r Call> {
     let calls = reply.programs.iter().filter(|call| call.package == cargo::package_root(example.package));
     calls.min_by_key(|call| reply.artifact_of(call).is_none_or(|artifact| artifact.target.is_proc_macro()))
@@ -319,7 +321,7 @@ fn built_library(cargo: &Cargo<'_>, target: SpecTarget<'_>, earlier: &[BuiltLibr
         program.spec_env.clone_from(&binaries);
     }
     let mut launch = Launch {
-        // trybuild finds the build's features by the hash at the end of the program's name.
+        // trybuild finds the build's features by the hash at the end of the test binary's name.
         name: Some(PathBuf::from(&record.call.command[0])),
         runner: cargo.runners.of(example.target),
         ..test_binaries::launch_of(&record.call)
@@ -345,7 +347,7 @@ fn namesake_warning(workspace: &Workspace, targets: &[SpecTarget<'_>]) -> Option
     ))
 }
 
-/// Where rustc's list of a crate's files is out of reach, any file in the folder of its root may be one.
+/// The manifests and sources of `artifacts`. Without a crate's dep-info, the whole folder of its root file counts.
 fn inputs_of(artifacts: &[Artifact], root: &Path) -> BTreeSet<PathBuf> {
     let mut inputs: BTreeSet<PathBuf> =
         artifacts.iter().map(|artifact| artifact.manifest_path.clone().into()).collect();

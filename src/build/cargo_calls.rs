@@ -20,11 +20,11 @@ use crate::paths;
 
 pub const BUILD_FAILED: &str = "the build failed, so no test was run";
 
-/// What cargo has built or found fresh in local packages, and how it would start the tests.
+/// The artifacts of local packages that cargo has built or found fresh, and how it would start the tests.
 #[derive(Clone, Default, Serialize, Deserialize)]
 pub struct Reply {
     pub artifacts: Vec<Artifact>,
-    /// In cargo's order, as are the doctests.
+    /// The calls of test binaries. These and the doctest calls are in cargo's order.
     pub programs: Vec<Call>,
     pub doctests: Vec<Call>,
 }
@@ -39,14 +39,14 @@ impl Reply {
     }
 
     fn add_artifact(&mut self, mut artifact: Artifact) {
-        // So that a record of the same build stays the same.
+        // Keeps the stored record of a build the same, whether or not cargo had to compile.
         artifact.fresh = true;
         if self.artifacts.iter().all(|known| known.filenames != artifact.filenames) {
             self.artifacts.push(artifact);
         }
     }
 
-    /// The artifact of the program that `call` starts.
+    /// The artifact of the test binary that `call` starts.
     pub fn artifact_of(&self, call: &Call) -> Option<&Artifact> {
         self.artifacts.iter().find(|artifact| starts(call, artifact))
     }
@@ -116,7 +116,7 @@ impl<'a> Cargo<'a> {
 
     /// `cargo build`, with the profile of `cargo test`, so that the two share every dependency's build.
     ///
-    /// `on_artifact` is called while cargo's lock still keeps other builds away.
+    /// `on_artifact` is called while cargo still holds its build lock.
     pub fn build(
         &mut self,
         packages: &[&Package],
@@ -131,7 +131,7 @@ impl<'a> Cargo<'a> {
         self.run(command, on_artifact)
     }
 
-    /// Has `cargo test` choose and build its targets, and say how it would start each. `None` if the build failed.
+    /// Runs `cargo test` to build its targets and record how it would start each. `None` if the build failed.
     pub fn test(&mut self, packages: &[&Package], flags: &[String]) -> Result<Option<Reply>> {
         let mut command = self.command("test", packages);
         stand_in::install(command.args(flags), &self.workspace.target_dir, &self.config, &self.runners)?;

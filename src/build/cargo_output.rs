@@ -1,6 +1,6 @@
-//! Divides what cargo prints into its messages, which are for us, and the text that is for the user.
+//! Splits cargo's output into JSON messages, which we parse, and text for the user.
 //!
-//! A run may call cargo several times, and cargo repeats its warnings each time. The user sees each once.
+//! A run may call cargo several times, and cargo repeats its warnings each time. The user sees each warning once.
 
 use std::collections::HashSet;
 use std::io::{self, IsTerminal, Write};
@@ -16,13 +16,13 @@ use crate::os::terminal;
 
 const JSON_START: &[u8] = br#"{"reason":"#;
 
-/// What a line of JSON holds.
+/// One line of JSON: a message from cargo, or a call that a stand-in has recorded.
 pub enum CargoLine {
     Message(Box<Message>),
     Call(Recorded),
 }
 
-/// The flags that make cargo write to a pipe as it would to our standard error.
+/// The flags that make cargo's piped output look as it would on our stderr.
 pub fn appearance_flags(config: &Config, options: &Options) -> Vec<String> {
     let is_colored = match (ColorChoice::global(), config.text(&["term", "color"]).as_deref()) {
         (ColorChoice::Auto, Some("always")) => true,
@@ -43,7 +43,7 @@ pub fn appearance_flags(config: &Config, options: &Options) -> Vec<String> {
     flags
 }
 
-/// We always need JSON. Unless the user wants that too, we show the text that it holds.
+/// We always need JSON. Unless the user asked for JSON too, we show the rendered diagnostics from it.
 fn message_formats(options: &Options, is_colored: bool) -> Vec<String> {
     let mut formats: Vec<MessageFormat> = options.message_formats.clone();
     if !options.wants_json() {
@@ -55,19 +55,19 @@ fn message_formats(options: &Options, is_colored: bool) -> Vec<String> {
     names.map(|name| format!("--message-format={}", name.get_name())).collect()
 }
 
-/// Reads the output of one call of cargo after another.
+/// Reads the output of successive cargo calls.
 #[derive(Default)]
 pub struct CargoOutput {
     /// What to show the user next.
     text: Vec<u8>,
-    /// The messages to pass on next, if the user wants them.
+    /// The JSON messages to write to stdout next. `None` unless the user asked for JSON.
     json: Option<Vec<u8>>,
     unfinished_line: Vec<u8>,
     diagnostics: HashSet<String>,
     lines_of_this_call: Vec<Vec<u8>>,
     lines_of_earlier_calls: HashSet<Vec<u8>>,
     calls: usize,
-    /// Once the build has finished: the lines since then, but for those that announce a test which does not run yet.
+    /// Once the build has finished: the lines since then, except those that announce a test, as no test runs yet.
     closing_lines: Option<Vec<Vec<u8>>>,
 }
 
@@ -89,7 +89,7 @@ impl CargoOutput {
     }
 
     fn read_line(&mut self, line: Vec<u8>, on_told: &mut dyn FnMut(CargoLine)) {
-        // The code that erases the progress bar may come first.
+        // The escape sequence that erases the progress bar may precede the JSON.
         let start = line.windows(JSON_START.len()).position(|part| part == JSON_START);
         let (before, json) = line.split_at(start.unwrap_or(line.len()));
         if let Ok(message) = serde_json::from_slice::<Message>(json) {
@@ -101,7 +101,7 @@ impl CargoOutput {
             self.closing_lines.as_mut().and_then(Vec::pop);
             on_told(CargoLine::Call(call));
         } else if start.is_some() {
-            // A kind of message that is newer than this program.
+            // A message type from a newer cargo.
             self.text.extend(before);
             self.json.iter_mut().for_each(|passed_on| passed_on.extend(json));
         } else if let Some(closing_lines) = &mut self.closing_lines {
@@ -136,9 +136,9 @@ impl CargoOutput {
         self.calls += 1;
     }
 
-    /// Writes the text so far to standard error, and any messages to standard output.
+    /// Writes the pending text to stderr, and any pending JSON messages to stdout.
     pub fn show(&mut self) {
-        // With standard error gone there is nobody left to tell.
+        // If stderr is closed, there is nowhere to report the error.
         let _ = AutoStream::always(io::stderr()).write_all(&mem::take(&mut self.text));
         if let Some(json) = &mut self.json {
             let _ = io::stdout().write_all(&mem::take(json));

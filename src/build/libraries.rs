@@ -1,4 +1,4 @@
-//! Has `cargo build` make spec libraries, which `cargo test` would compile only as programs.
+//! Builds spec libraries with `cargo build`, since `cargo test` would compile them only as test binaries.
 
 use std::collections::{BTreeMap, BTreeSet};
 use std::env::consts::DLL_EXTENSION;
@@ -16,10 +16,10 @@ use crate::error::{Error, Result, bail};
 use crate::library::has_code;
 use crate::store;
 
-/// Builds `examples` and their packages' programs, and adds what was built to `all`.
+/// Builds `examples` and their packages' binaries, and adds the artifacts to `all`.
 ///
-/// The records are in the same order, and have no call yet. An example whose `required-features` are off has none.
-/// `with_tests` also builds the test binaries, side by side with the libraries.
+/// Returns a record for each example, in order, with its `call` still empty; `None` if its `required-features` are off.
+/// `with_tests` also builds the test binaries, in the same cargo call.
 pub fn build(
     cargo: &mut Cargo<'_>,
     examples: &[&LibraryExample<'_>],
@@ -29,7 +29,7 @@ pub fn build(
     let workspace = cargo.workspace;
     let packages = workspace.packages_for(examples.iter().map(|one| one.package).collect(), &cargo.settings.cargo)?;
     let mut records: Vec<Option<LibraryRecord>> = vec![None; examples.len()];
-    // Examples of one name overwrite each other, so each of those is built, and kept, by itself.
+    // Examples with the same name overwrite each other's library, so each of them is built and copied separately.
     let (apart, together): (Vec<usize>, Vec<usize>) =
         (0..examples.len()).partition(|&index| workspace.namesakes(examples[index]).next().is_some());
     for round in apart.chunks(1).chain([together.as_slice()]).filter(|round| !round.is_empty()) {
@@ -51,7 +51,7 @@ fn build_together(
     with_tests: bool,
     all: &mut Reply,
 ) -> Result<Vec<Option<LibraryRecord>>> {
-    // Cargo refuses a target whose features are off if it is named, and passes over it otherwise.
+    // Cargo fails if a named target's required features are off, but `--examples` just skips such a target.
     let mut flags: Vec<String> = match examples.iter().all(|one| one.target.required_features.is_empty()) {
         true => examples.iter().map(|one| format!("--example={}", one.name())).collect(),
         false => vec!["--examples".to_owned()],
@@ -59,7 +59,7 @@ fn build_together(
     let has_programs = examples.iter().any(|one| one.package.targets.iter().any(Target::is_bin));
     let mut reply = Reply::default();
     match cargo.workspace.aborting_profile(&cargo.profile(), &cargo.config) {
-        // Tests always unwind, but the programs that they start are built as the profile says.
+        // Tests always unwind, but the binaries that they start keep the profile's panic strategy.
         Some(profile) => {
             if has_programs {
                 let with_programs = [flags.clone(), vec!["--bins".to_owned()]].concat();
@@ -95,13 +95,13 @@ fn build_together(
         ),
     };
     let records = examples.iter().zip(kept).map(finish).collect();
-    // `cargo test` will tell of those of the test binaries that are wanted.
+    // A later `cargo test` call reports the test binaries that are wanted.
     reply.artifacts.retain(|artifact| !artifact.profile.test);
     all.add(reply);
     records
 }
 
-/// With a hint, if a likely cause is in sight.
+/// The error for a failed build, with a hint if there is a likely cause.
 fn build_failed(cargo: &Cargo<'_>, examples: &[&LibraryExample<'_>]) -> Error {
     let lacks_main = |example: &&LibraryExample<'_>| {
         example.target.test
@@ -110,7 +110,7 @@ fn build_failed(cargo: &Cargo<'_>, examples: &[&LibraryExample<'_>]) -> Error {
     };
     let hint = match cargo.config.target(&cargo.settings.cargo) {
         Ok(Some(target)) if target.contains("musl") => {
-            "; if that is since musl links statically and has no cdylib, move the specs to tests/"
+            "; if the cause is that musl links statically and has no cdylib, move the specs to tests/"
         }
         _ if examples.iter().any(lacks_main) => "; a spec target with `harness = false` needs `rspec_dsl::main!();`",
         _ => "",
@@ -118,7 +118,7 @@ fn build_failed(cargo: &Cargo<'_>, examples: &[&LibraryExample<'_>]) -> Error {
     Error::new(format_args!("{BUILD_FAILED}{hint}"))
 }
 
-/// The shared library among the files of `artifact`, if that is the example's.
+/// The shared library among the files of `artifact`, if the artifact belongs to `example`.
 fn library_of(example: &LibraryExample<'_>, artifact: &Artifact) -> Option<PathBuf> {
     if artifact.package_id != example.package.id || !artifact.target.is_example() {
         return None;
@@ -127,25 +127,25 @@ fn library_of(example: &LibraryExample<'_>, artifact: &Artifact) -> Option<PathB
     (artifact.target.name == example.name()).then(|| library.into())
 }
 
-/// The programs of `package` that were built, by name.
+/// The binaries of `package` that were built, by name.
 pub fn binaries_of(package: &Package, reply: &Reply) -> BTreeMap<String, PathBuf> {
     let own = reply.artifacts.iter().filter(|artifact| artifact.package_id == package.id);
     let binaries = own.filter(|artifact| artifact.target.is_bin() && !artifact.profile.test);
     binaries.filter_map(|artifact| Some((artifact.target.name.clone(), artifact.executable.clone()?.into()))).collect()
 }
 
-/// Every local file that went into a library and its package's programs.
+/// Every local file that went into a library and its package's binaries.
 pub fn inputs_of(cargo: &Cargo<'_>, record: &LibraryRecord) -> BTreeSet<PathBuf> {
     [&record.file].into_iter().chain(record.binaries.values()).flat_map(|output| sources_of(cargo, output)).collect()
 }
 
-/// Every local file that went into one library or program.
+/// Every local file that went into one library or binary.
 pub fn sources_of(cargo: &Cargo<'_>, output: &Path) -> BTreeSet<PathBuf> {
     let base = cargo.config.path(&["build", "dep-info-basedir"]).unwrap_or_else(|| cargo.workspace.root().to_owned());
     dep_info::of_build(output, &base)
 }
 
-/// One folder for each choice of flags, since a build with other flags puts its library under the same name.
+/// One folder for each set of build flags, since cargo writes the library to the same path whatever the flags.
 fn kept_libraries_folder(cargo: &Cargo<'_>, packages: &[&Package]) -> Result<PathBuf> {
     let options = &cargo.settings.cargo;
     let names = packages.iter().map(|package| package.name.to_string());

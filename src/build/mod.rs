@@ -1,4 +1,4 @@
-//! The stage that has cargo build spec libraries and test binaries, and say how it starts each test.
+//! The build stage: cargo builds the spec libraries and test binaries, and reports how it starts each test.
 
 mod builder;
 mod cargo_calls;

@@ -1,4 +1,4 @@
-//! What cargo last built and how it starts that, for `--no-build`, which cannot ask it. No other run reads these.
+//! Records of cargo's last artifacts and calls. Only `--no-build` reads them, since it cannot ask cargo.
 
 use std::collections::BTreeMap;
 use std::env;
@@ -20,29 +20,29 @@ use crate::store::Store;
 
 const VERSION: u32 = 2;
 
-/// What a build has made of one example.
+/// The result of building one example.
 #[derive(Clone, Default, Serialize, Deserialize)]
 pub struct LibraryRecord {
     /// Where cargo has put the library.
     pub file: PathBuf,
-    /// Our own link or copy, which a build with other flags leaves alone.
+    /// Our own hard link or copy, which a build with other flags does not overwrite.
     pub kept: PathBuf,
-    /// The package's programs, by name.
+    /// The package's binaries, by name.
     pub binaries: BTreeMap<String, PathBuf>,
     /// How cargo starts a test binary of the package.
     pub call: Call,
-    /// The example as a test binary, if `cargo test` runs it. The call is then its own.
+    /// The example as a test binary, if `cargo test` runs it. `call` then starts this binary.
     pub program: Option<Artifact>,
 }
 
 #[derive(Serialize, Deserialize)]
 struct Stored<T> {
-    /// The flags that chose the features. A build with others replaces the file.
+    /// The feature flags of the build. A build with different ones replaces the file.
     features: Vec<String>,
     build: T,
 }
 
-/// One file for each profile and system.
+/// One file for each example, profile and target triple.
 pub fn library_store(cargo: &Cargo<'_>, example: &LibraryExample<'_>) -> Store {
     let options = &cargo.settings.cargo;
     let profile = options.profile.as_deref().unwrap_or("dev");
@@ -51,7 +51,7 @@ pub fn library_store(cargo: &Cargo<'_>, example: &LibraryExample<'_>) -> Store {
     Store::new(&cargo.workspace.target_dir, &format!("builds/{key}"), VERSION)
 }
 
-/// One file for each profile, system and choice of packages and targets.
+/// One file for each profile, target triple and selection of packages and targets.
 pub fn tests_store(cargo: &Cargo<'_>, packages: &[&Package], selectors: &Selectors) -> Store {
     let options = &cargo.settings.cargo;
     let profile = options.profile.clone().unwrap_or_else(|| "test".to_owned());
@@ -62,7 +62,7 @@ pub fn tests_store(cargo: &Cargo<'_>, packages: &[&Package], selectors: &Selecto
     Store::new(&cargo.workspace.target_dir, &format!("builds/tests-{key}"), VERSION)
 }
 
-/// A record, which holds calls of cargo's.
+/// A stored build, whose cargo calls need their environment adjusted when saved and loaded.
 pub trait Record: Clone + Serialize + DeserializeOwned {
     fn calls(&mut self) -> Vec<&mut Call>;
 }
@@ -89,7 +89,7 @@ pub fn remember(cargo: &Cargo<'_>, store: &Store, record: &impl Record) {
     store.write_or_remove(&Stored { features: cargo.settings.cargo.feature_flags(), build });
 }
 
-/// `from_version_1` reads a record of the first format.
+/// Loads the record, if it was built with the same features. `from_version_1` reads a record of format version 1.
 pub fn recall<T: Record>(
     cargo: &Cargo<'_>,
     store: &Store,
@@ -108,7 +108,7 @@ fn inherited_search_path() -> Vec<PathBuf> {
     env::split_paths(&inherited).filter(|folder| !folder.as_os_str().is_empty()).collect()
 }
 
-/// Removes what comes from cargo's `[env]` and from our library path, since those may differ in a later run.
+/// Removes the variables of cargo's `[env]`, and the inherited library search path, which may differ in a later run.
 fn drop_surroundings(call: &mut Call, configured: &[(OsString, OsString)]) {
     call.env.retain(|variable| !configured.contains(variable));
     for (_, value) in call.env.iter_mut().filter(|(name, _)| name.eq_ignore_ascii_case(LIBRARY_PATH_VARIABLE)) {

@@ -1,7 +1,7 @@
-//! Opens the build records of version 1, which hold no calls of test binaries.
+//! Reads build records of format version 1, which do not say how cargo starts test binaries.
 //!
-//! The releases that wrote them worked out each environment from the manifest, and knew only cargo's build layout from
-//! before Rust 1.100. This does the same, until the next build replaces the record.
+//! The environment of each test binary is derived from the manifest instead, assuming cargo's build layout from before
+//! Rust 1.100. The next build replaces the record.
 
 use std::collections::BTreeMap;
 use std::env;
@@ -25,7 +25,7 @@ struct PackageBuild {
     library: PathBuf,
     hashed_library: Option<PathBuf>,
     programs: BTreeMap<String, PathBuf>,
-    /// What the package's build script sets.
+    /// The environment variables that the package's build script sets.
     env: Vec<(String, String)>,
     link_paths: Vec<PathBuf>,
 }
@@ -58,7 +58,7 @@ pub fn library(cargo: &Cargo<'_>, package: &Package, store: &Store) -> Option<Li
     let Library { artifacts: build, .. } =
         store.read().ok().filter(|own: &Library| has_features(cargo, &own.choices))?;
     let kept = build.hashed_library.clone().filter(|path| path.is_file()).unwrap_or_else(|| build.library.clone());
-    // Only the hash at the end of a program's name is of use, to trybuild.
+    // The test binary's name matters only for the hash at its end, which trybuild reads.
     let call = call(cargo, package, &build, &kept.with_extension(""), &standard_library(cargo));
     Some(LibraryRecord { file: build.library, kept, binaries: build.programs, call, program: None })
 }

@@ -1,4 +1,4 @@
-//! What a build has made, apart from the tests themselves, that they may start, load or read.
+//! The build outputs, other than the tests themselves, that tests may start, load or read.
 
 use std::collections::BTreeSet;
 use std::env::consts::{DLL_EXTENSION, DLL_SUFFIX};
@@ -9,9 +9,9 @@ use cargo_metadata::{Artifact, BuildScript, PackageId};
 
 #[derive(Default)]
 pub struct RuntimeFiles {
-    /// The programs and examples of local packages, and the shared libraries of all packages.
+    /// The binaries and examples of local packages, and the shared libraries of all packages.
     pub files: BTreeSet<PathBuf>,
-    /// Those of local packages.
+    /// The `OUT_DIR`s of local packages.
     pub out_dirs: BTreeSet<PathBuf>,
     /// The folders that build scripts have told the linker to search.
     linked_folders: BTreeSet<PathBuf>,
@@ -36,7 +36,7 @@ impl RuntimeFiles {
             self.out_dirs.insert(script.out_dir.clone().into());
         }
         for path in &script.linked_paths {
-            // It may start with a kind, as in `native=`.
+            // The path may start with a kind, such as `native=`.
             let folder: &str = match path.as_str().split_once('=') {
                 Some((_, folder)) if path.is_relative() => folder,
                 _ => path.as_str(),
@@ -45,7 +45,7 @@ impl RuntimeFiles {
         }
     }
 
-    /// The shared libraries in the folders that build scripts have named, also those with a version at the end.
+    /// The shared libraries in the build scripts' link search paths, including versioned ones such as `libz.so.1`.
     pub fn linked_libraries(&self) -> impl Iterator<Item = PathBuf> {
         let entries = self.linked_folders.iter().flat_map(fs::read_dir).flatten().flatten();
         let libraries = entries.filter(|entry| entry.file_name().to_string_lossy().contains(DLL_SUFFIX));

@@ -12,11 +12,11 @@ use crate::library::{CargoTarget, TargetKind};
 pub struct Settings {
     pub cargo: cargo::Options,
     pub targets: Selectors,
-    /// Take what was last built with the same options.
+    /// Reuse the last build that had the same options.
     pub no_build: bool,
 }
 
-/// Cargo's flags that choose among test targets. With none, it is all that `cargo test` runs.
+/// Cargo's target selection flags. With none, every target that `cargo test` runs is selected.
 #[derive(Clone, Debug, Default, PartialEq)]
 pub struct Selectors {
     pub lib: bool,
@@ -30,7 +30,7 @@ pub struct Selectors {
     pub bench: Vec<String>,
     pub all_targets: bool,
     pub doc: bool,
-    /// Whether cargo is given a test's name, and no flag. It then builds no example, and runs no doctest.
+    /// Whether cargo gets a test name and no selection flag. Cargo then builds no examples and runs no doctests.
     pub has_test_name: bool,
 }
 
@@ -39,7 +39,7 @@ impl Selectors {
         *self == Selectors::default()
     }
 
-    /// Whether cargo would choose `target`, which has been archived. Without a flag, all that were are chosen.
+    /// Whether these flags select `target` from an archive. Without a flag, every archived target is selected.
     pub fn choose(&self, target: &CargoTarget, workspace: &Workspace) -> bool {
         let has_tests = || {
             let package = workspace.packages().iter().find(|package| package.name == target.package);
@@ -76,7 +76,7 @@ impl Selectors {
         lists.into_iter().flat_map(|(option, kind, names)| names.iter().map(move |name| Named { option, kind, name }))
     }
 
-    /// All but `--doc`, which cargo does not take together with the others.
+    /// The flags for cargo, except `--doc`, which cargo does not accept together with the others.
     pub(super) fn flags(&self) -> Vec<String> {
         let switches = [
             (self.lib, "--lib"),
@@ -85,7 +85,7 @@ impl Selectors {
             (self.examples, "--examples"),
             (self.benches, "--benches"),
             (self.all_targets, "--all-targets"),
-            // Any name has that effect, and no test sees this one.
+            // Any test name changes cargo's target selection. No test ever sees this placeholder.
             (self.has_test_name, "TESTNAME"),
         ];
         let switches = switches.into_iter().filter(|&(is_on, _)| is_on).map(|(_, flag)| flag.to_owned());
@@ -97,7 +97,7 @@ impl Selectors {
 struct Named<'a> {
     option: &'static str,
     kind: TargetKind,
-    /// It may be a glob.
+    /// A name or a glob.
     name: &'a str,
 }
 
@@ -111,10 +111,10 @@ impl Named<'_> {
     }
 }
 
-/// What makes a build differ from the usual one.
+/// The settings of an instrumented build, as for `--coverage`.
 pub struct Instrumentation {
-    /// A folder of its own, so that the usual build stays fresh.
+    /// A separate target folder, so that the ordinary build stays fresh.
     pub target_dir: PathBuf,
-    /// Variables for cargo.
+    /// Environment variables for cargo.
     pub env: Vec<(OsString, OsString)>,
 }

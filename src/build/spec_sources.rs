@@ -1,4 +1,4 @@
-//! Which examples may compile the spec sources that were found, and what became of each source.
+//! Finds the examples that may compile the spec sources, and checks afterwards that each source was compiled.
 
 use std::collections::{BTreeSet, HashSet};
 use std::path::{Path, PathBuf};
@@ -15,7 +15,7 @@ use crate::paths;
 pub struct Candidate<'a> {
     pub example: LibraryExample<'a>,
     pub role: Role,
-    /// That of the first source that it is built for.
+    /// The rank of the first spec source that the example is built for.
     pub rank: usize,
 }
 
@@ -58,14 +58,14 @@ pub fn candidates<'a>(workspace: &'a Workspace, sources: &[Source]) -> Result<Ve
 pub struct Compiled<'a> {
     pub has_spec_target: bool,
     pub files: BTreeSet<PathBuf>,
-    /// Those of the files whose `#[test]` functions cargo runs.
+    /// The subset of `files` whose `#[test]` functions cargo runs.
     pub under_libtest: BTreeSet<PathBuf>,
     /// The examples whose `required-features` are off.
     pub skipped: Vec<LibraryExample<'a>>,
 }
 
 impl Compiled<'_> {
-    /// Returns the sources that were compiled, and adds a warning on the specs and tests that will not run.
+    /// Returns the sources that were compiled, and adds warnings about the specs and tests that will not run.
     pub fn check(&self, sources: Vec<Source>, warnings: &mut Vec<String>) -> Result<Vec<Source>> {
         warnings.extend(self.skipped.iter().map(lacks_features));
         let mut seen: HashSet<PathBuf> = HashSet::new();
@@ -94,7 +94,7 @@ impl Compiled<'_> {
         let module =
             if source.path.ends_with("mod.rs") { name(paths::folder_of(&source.path)) } else { name(&source.path) };
         let advice = if self.has_spec_target {
-            format!("it needs a `mod {module};` line in its parent module, and any feature that such a line depends on")
+            format!("it needs a `mod {module};` line in its parent module, and any feature that gates that line")
         } else {
             "`rspec-run init` adds a spec target".to_owned()
         };

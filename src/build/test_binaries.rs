@@ -1,4 +1,4 @@
-//! Has `cargo test` build the tests that are wanted, and makes a harness of each of its calls.
+//! Builds the wanted tests with `cargo test`, and turns each recorded call into a [`TestBinary`].
 
 use std::collections::BTreeSet;
 use std::ffi::OsString;
@@ -22,17 +22,17 @@ use crate::observer::Activity;
 use crate::os::process::MAX_ARGUMENT_BYTES;
 use crate::{paths, whole_file};
 
-/// `rspec_dsl::main!` asks for this variable, so that rustc names it in the program's dep-info.
+/// `rspec_dsl::main!` reads this environment variable at compile time, so it shows in the test binary's dep-info.
 const SPEC_MAIN_VARIABLE: &str = "RSPEC_DSL_MAIN";
-/// An older cargo leaves doctests out when it builds for another system.
+/// An older cargo skips doctests when it cross-compiles.
 const FIRST_WITH_CROSS_DOCTESTS: Version = Version::new(1, 89, 0);
 
 /// Which of cargo's own tests to run.
 #[derive(Default)]
 pub struct Wanted<'a> {
-    /// All the tests of these.
+    /// The packages whose tests are all wanted.
     pub packages: Vec<&'a Package>,
-    /// And those in these source files, which have no links in their paths.
+    /// Further source files whose tests are wanted, with symlinks resolved.
     pub files: Vec<PathBuf>,
 }
 
@@ -46,33 +46,33 @@ impl Wanted<'_> {
 #[derive(Clone)]
 pub struct TestBinary {
     pub harness: Harness,
-    /// The program, or for doctests the library's root file.
+    /// The test binary, or for doctests the library's root file.
     pub file: PathBuf,
     pub launch: Launch,
     /// Its package's root.
     pub package: Option<PathBuf>,
-    /// `None` if it was named by its path.
+    /// `None` if the user named the test binary by its path.
     pub target: Option<CargoTarget>,
-    /// What cargo says as it starts it, such as `unittests src/lib.rs`.
+    /// How cargo announces the test binary, such as `unittests src/lib.rs`.
     pub description: String,
     /// The source files of its crate.
     pub sources: Vec<PathBuf>,
-    /// Whether it is wanted for more than some of its files.
+    /// Whether all its tests are wanted, and not only those in certain files.
     pub is_whole: bool,
     /// Whether its `main` is that of `rspec_dsl::main!`.
     pub has_spec_main: bool,
-    /// Whether its specs are in the run already, as a library.
+    /// Whether its specs are in the run already, from a spec library.
     pub has_library: bool,
-    /// What its specs are given and its `#[test]`s are not: the paths of the package's programs.
+    /// The `CARGO_BIN_EXE_*` variables that its specs get and its `#[test]`s do not.
     pub spec_env: Vec<(OsString, OsString)>,
-    /// For doctests, the call that it was made of.
+    /// For doctests, cargo's rustdoc call.
     pub rustdoc: Option<Call>,
-    /// Begin it while the program lists its tests.
+    /// Begin this activity while the binary lists its tests, so that the files it opens count for its target.
     pub activity: Activity,
 }
 
 impl TestBinary {
-    /// One that is wanted whole, and of which nothing is known but how to start it.
+    /// A test binary with all its tests wanted, and with no details from cargo.
     pub fn new(harness: Harness, file: PathBuf, launch: Launch) -> TestBinary {
         TestBinary {
             harness,
@@ -92,13 +92,13 @@ impl TestBinary {
     }
 }
 
-/// The packages to name to cargo. Those that are not wanted still have a say in which features are on.
+/// The packages to pass to cargo. This may include unwanted ones, since they affect feature unification.
 pub fn packages_of<'a>(cargo: &Cargo<'a>, wanted: &Wanted<'a>) -> Result<Vec<&'a Package>> {
     let owners = wanted.files.iter().filter_map(|file| cargo.workspace.package_of(file));
     cargo.workspace.packages_for(wanted.packages.iter().copied().chain(owners).collect(), &cargo.settings.cargo)
 }
 
-/// Under `--no-build`, it is the last reply to the same question.
+/// Builds the wanted tests. Under `--no-build`, returns the stored reply for the same packages and targets instead.
 pub fn ask_cargo<'a>(cargo: &mut Cargo<'a>, wanted: &Wanted<'a>) -> Result<Reply> {
     if wanted.is_empty() {
         return Ok(Reply::default());
@@ -133,7 +133,7 @@ pub fn ask_cargo<'a>(cargo: &mut Cargo<'a>, wanted: &Wanted<'a>) -> Result<Reply
     Ok(reply)
 }
 
-/// If nothing is wanted but whole integration tests, the others need not be built.
+/// If only the root files of integration tests are wanted, selects just those targets, so that no others are built.
 fn only_test_roots(wanted: &Wanted<'_>, packages: &[&Package]) -> Option<Selectors> {
     let tests = || packages.iter().flat_map(|package| &package.targets).filter(|target| target.is_test());
     let name = |file: &PathBuf| tests().find(|target| root_of(target) == *file).map(|target| target.name.clone());
@@ -163,9 +163,9 @@ fn require_doctests(cargo: &Cargo<'_>, packages: &[&Package], selectors: &Select
     )
 }
 
-/// Whether specs among the package's unit tests seem to start its programs, which cargo has not built for them.
+/// Whether specs among the package's unit tests seem to start its binaries, which cargo has not built for them.
 ///
-/// This only saves time: `cargo_bin` builds a program that it was not given.
+/// This only saves time: `cargo_bin` builds a missing binary itself.
 fn lacks_binaries(workspace: &Workspace, package: &Package, reply: &Reply) -> bool {
     let tests = reply.artifacts.iter().filter(|artifact| artifact.package_id == package.id && artifact.profile.test);
     let mut sources = tests.flat_map(|artifact| dep_info::sources_of(artifact, &[], workspace.root()));
@@ -181,10 +181,10 @@ fn root_of(target: &Target) -> PathBuf {
 
 fn package_of<'a>(workspace: &'a Workspace, call: &Call) -> Result<&'a Package> {
     let package = workspace.packages().iter().find(|package| cargo::package_root(package) == call.package);
-    package.ok_or_else(|| Error::at("run the tests of", &call.package, "it is not in the workspace; build once more"))
+    package.ok_or_else(|| Error::at("run the tests of", &call.package, "it is not in the workspace; build again"))
 }
 
-/// Those of `reply` that are wanted, in the order in which `cargo test` runs them.
+/// The wanted test binaries and doctests of `reply`, in the order in which `cargo test` runs them.
 pub fn wanted_binaries(cargo: &Cargo<'_>, reply: &Reply, wanted: &Wanted<'_>) -> Result<Vec<TestBinary>> {
     let mut programs: Vec<TestBinary> = Vec::new();
     for call in &reply.programs {
@@ -217,7 +217,7 @@ pub fn test_binary(cargo: &Cargo<'_>, call: &Call, artifact: &Artifact) -> Resul
     let title = format!("{} {in_package}", package.name);
     let kind = if has_harness(package, target)? { Kind::Libtest } else { Kind::Custom };
     let inputs = dep_info::of_crate(artifact, cargo.workspace.root());
-    // The released versions of the macro ask for no variable of their own.
+    // Released versions of the macro do not read the variable, so search the source too.
     let has_spec_main = kind == Kind::Custom
         && (inputs.as_ref().is_some_and(|inputs| inputs.variables.iter().any(|name| name == SPEC_MAIN_VARIABLE))
             || has_code(source, &["rspec_dsl::main!"]));
@@ -241,7 +241,7 @@ pub fn launch_of(call: &Call) -> Launch {
 
 fn doctest_binary(cargo: &Cargo<'_>, call: &Call, artifacts: &[Artifact]) -> Result<TestBinary> {
     let package = package_of(cargo.workspace, call)?;
-    let no_library = || Error::at("run the doctests of", &call.package, "it has no library now; build once more");
+    let no_library = || Error::at("run the doctests of", &call.package, "it no longer has a library; build again");
     let library = documented_library(package).ok_or_else(no_library)?;
     let built = artifacts.iter().filter(|artifact| artifact.target.src_path == library.src_path);
     let sources: BTreeSet<PathBuf> =
@@ -268,7 +268,7 @@ fn doctest_binary(cargo: &Cargo<'_>, call: &Call, artifacts: &[Artifact]) -> Res
     })
 }
 
-/// Moves the arguments of rustdoc to a file, if they would leave too little room for the names of doctests.
+/// Moves rustdoc's arguments to an `@file`, if they would leave too little of the command line for doctest names.
 fn shortened(command: &[OsString], target_dir: &Path) -> Result<Vec<OsString>> {
     let lines: Option<Vec<&str>> =
         command[1..].iter().map(|word| word.to_str().filter(|word| !word.contains('\n'))).collect();

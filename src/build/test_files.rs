@@ -1,4 +1,4 @@
-//! What the manifests say of cargo's own tests.
+//! What the manifests say about cargo's own test targets.
 
 use std::path::{Path, PathBuf};
 
@@ -9,7 +9,7 @@ use crate::cargo::Workspace;
 use crate::error::{Error, Result};
 use crate::paths;
 
-/// Whether a file without links is nearer to a target that `cargo test` runs than to one of the `spec_roots`.
+/// Whether `file` is nearer to a target that `cargo test` runs than to any of `spec_roots`. Resolve its symlinks first.
 pub fn is_for_cargo_tests(workspace: &Workspace, spec_roots: &[PathBuf], file: &Path) -> bool {
     let depth = |root: &PathBuf| file.starts_with(paths::folder_of(root)).then(|| root.iter().count());
     let targets = workspace.package_of(file).into_iter().flat_map(|package| &package.targets);

@@ -8,8 +8,8 @@ use crate::paths;
 
 /// The files and folders that the script has named with `rerun-if-changed`.
 ///
-/// No message of cargo's has them, so they are read from the script's output, which cargo saves near `out_dir`. If
-/// none is found there, the answer is the whole package, as it is to cargo for a script that names nothing.
+/// Cargo's JSON messages omit them, so they are read from the script's output, which cargo saves near `out_dir`. With
+/// no `rerun-if-` instruction there, the whole package counts, as it does for cargo.
 pub fn inputs(out_dir: &Path, package_root: &Path) -> Vec<PathBuf> {
     let saved = walk(paths::folder_of(out_dir), 2, |entry| entry.path() != out_dir).flatten();
     let texts: Vec<String> = saved.filter_map(|entry| fs::read_to_string(entry.path()).ok()).collect();

@@ -18,7 +18,7 @@ pub fn program() -> OsString {
     std::env::var_os("CARGO").unwrap_or_else(|| "cargo".into())
 }
 
-/// `None` if cargo does not tell.
+/// `None` if `cargo --version` cannot be run or parsed.
 pub fn version() -> Option<Version> {
     let printed = Command::new(program()).arg("--version").output().ok()?.stdout;
     String::from_utf8(printed).ok()?.split_whitespace().nth(1)?.parse().ok()
@@ -28,16 +28,16 @@ pub fn command(subcommand: &str, manifest: &Path, options: &Options) -> Command 
     let mut command = Command::new(program());
     command.arg(subcommand).arg("--manifest-path").arg(manifest);
     command.args(options.locked.then_some("--locked")).args(options.offline.then_some("--offline"));
-    // Such a runner would win over our stand-in. We put it in front of each test binary ourselves.
+    // A target runner in `--config` would override our stand-in. We start each test binary through it ourselves.
     let values = options.config.iter().filter(|value| !sets_runner_of_triple(value));
     command.args(values.map(|value| format!("--config={value}")));
     command.args(options.unstable.iter().map(|flag| format!("-Z{flag}")));
     command
 }
 
-/// Runs cargo, passes on its standard output as it comes, and returns whether it succeeded.
+/// Runs cargo, streams its stdout to `on_output`, and returns whether it succeeded.
 ///
-/// With `merges_stderr` both streams go through one pipe, which keeps them in order. Otherwise stderr is ours.
+/// With `merges_stderr` both streams go through one pipe, which keeps them in order. Otherwise stderr is inherited.
 pub fn run(mut command: Command, merges_stderr: bool, on_output: &mut dyn FnMut(&[u8])) -> Result<bool> {
     let cannot_run = |error: io::Error| {
         Error::new(format_args!(
@@ -49,7 +49,7 @@ pub fn run(mut command: Command, merges_stderr: bool, on_output: &mut dyn FnMut(
         command.stderr(their_output.try_clone().map_err(cannot_run)?);
     }
     let mut child = command.stdin(Stdio::null()).stdout(their_output).spawn().map_err(cannot_run)?;
-    // Its copies would keep the pipe from ending.
+    // `command` holds the pipe's write end, which would keep the reader from seeing EOF.
     drop(command);
     read_until_exit(&mut child, &pipe, on_output).map_err(cannot_run)?;
     Ok(child.wait().map_err(cannot_run)?.success())

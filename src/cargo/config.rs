@@ -1,6 +1,6 @@
-//! Cargo's own config, which stable cargo cannot be asked for. Cargo has read it before us, and refused any mistake.
+//! Reads cargo's config, which stable cargo cannot print. Cargo has read it first, and has rejected any mistake in it.
 //!
-//! The cargo-config2 crate would do most of this, but it follows no `include`, and so would miss a runner there.
+//! The cargo-config2 crate would do most of this, but it ignores `include`, and so would miss a runner set there.
 
 use std::collections::BTreeSet;
 use std::env;
@@ -15,22 +15,22 @@ use crate::error::{Result, bail};
 use crate::paths;
 
 pub struct Config {
-    /// Strongest first.
+    /// Highest precedence first.
     documents: Vec<(PathBuf, DocumentMut)>,
-    /// How many of those come from `--config`, and so win over the variables.
+    /// How many of the documents come from `--config`, and so override environment variables.
     overrides: usize,
     /// Every file that was looked for.
     pub files: Vec<PathBuf>,
 }
 
-/// A value, and the folder that a relative path in it starts at.
+/// A value, and the folder that relative paths in it are resolved against.
 struct Value {
     item: Item,
     base: PathBuf,
 }
 
 impl Config {
-    /// As cargo finds it: in the values of `--config`, from the working folder up, and then in its home.
+    /// Looks where cargo does: in the values of `--config`, from the working folder up, and then in `CARGO_HOME`.
     pub fn read(overrides: &[String]) -> Config {
         let home = env::var_os("CARGO_HOME").filter(|home| !home.is_empty()).map(paths::absolute);
         let home = home.or_else(|| Some(env::home_dir()?.join(".cargo")));
@@ -39,7 +39,7 @@ impl Config {
             if Path::new(value).exists() {
                 config.add(paths::absolute(value));
             } else {
-                // A relative path in it starts at the working folder, as it would in this file.
+                // Relative paths in an inline value start at the working folder, as they would in this file.
                 config.documents.push((paths::absolute(".cargo/config.toml"), value.parse().unwrap_or_default()));
             }
         }
@@ -52,7 +52,7 @@ impl Config {
         config
     }
 
-    /// Adds a file and those that it includes, and says whether it exists.
+    /// Adds a file and the files that it includes. Returns whether the file exists.
     fn add(&mut self, file: PathBuf) -> bool {
         if self.files.contains(&file) {
             return file.is_file();
@@ -72,18 +72,18 @@ impl Config {
         true
     }
 
-    /// Every file's value for `key`, strongest first.
+    /// Every file's value for `key`, highest precedence first.
     fn in_files<'a>(&'a self, key: &'a [&str]) -> impl Iterator<Item = Value> + 'a {
         values_in(&self.documents, key)
     }
 
-    /// Every value for `key`, strongest first: from `--config`, a variable such as `CARGO_BUILD_TARGET`, and the files.
+    /// Every value for `key`, highest precedence first: from `--config`, the environment, and the files.
     fn all<'a>(&'a self, key: &'a [&str]) -> impl Iterator<Item = Value> + 'a {
         let (overrides, files) = self.documents.split_at(self.overrides);
         values_in(overrides, key).chain(in_variable(key)).chain(values_in(files, key))
     }
 
-    /// The value in force.
+    /// The value with the highest precedence.
     fn get(&self, key: &[&str]) -> Option<Value> {
         self.all(key).next()
     }
@@ -105,7 +105,7 @@ impl Config {
         Some(words(&self.get(key)?.item))
     }
 
-    /// The lists of all files and of the variable, weakest first, as cargo joins those of flags.
+    /// The lists from all files and the environment, joined lowest precedence first, as cargo merges rustflags.
     pub fn merged_words(&self, key: &[&str]) -> Vec<String> {
         let mut values: Vec<Value> = self.in_files(key).collect();
         if values.first().is_some_and(|strongest| strongest.item.is_str()) {
@@ -129,7 +129,7 @@ impl Config {
         Some([program_path(program, &base)].into_iter().chain(arguments.iter().map(OsString::from)).collect())
     }
 
-    /// The program that cargo takes for `rustc` or `rustdoc`. Its path is never split at spaces.
+    /// The executable that cargo uses for `rustc` or `rustdoc`. Its path is never split at spaces.
     pub fn tool(&self, name: &str) -> OsString {
         let chosen = match env::var(name.to_uppercase()) {
             Ok(path) => Some(program_path(&path, paths::start())),
@@ -152,12 +152,12 @@ impl Config {
         }
     }
 
-    /// The system to build for, unless that is left to be the host.
+    /// The target triple to build for. `None` means the host.
     pub fn target(&self, options: &Options) -> Result<Option<String>> {
         let Some(Value { item, .. }) = self.get(&["build", "target"]) else { return Ok(options.target.clone()) };
         let configured = item.as_str().map_or_else(|| words(&item), |one| vec![one.to_owned()]);
         if options.target.is_none() && configured.len() > 1 {
-            bail!("cargo's `build.target` lists several systems, and a run is for one; choose it with --target");
+            bail!("cargo's `build.target` lists several targets, but a run supports only one; choose it with --target");
         }
         Ok(options.target.clone().or(configured.into_iter().next()))
     }
@@ -168,7 +168,7 @@ impl Config {
         tables.flat_map(|table| table.iter()).map(|(key, _)| key.to_owned()).collect()
     }
 
-    /// What `[env]` adds to our environment. Only `--no-build` needs this, since it cannot ask cargo.
+    /// The variables that `[env]` adds to our environment. Only `--no-build` needs this, since it cannot ask cargo.
     pub fn variables(&self) -> Vec<(OsString, OsString)> {
         let variable = |name: String| {
             let field = |field: &str| self.in_files(&["env", &name, field]).next();
@@ -204,7 +204,7 @@ fn in_variable(key: &[&str]) -> Option<Value> {
     env::var(variable_name(key)).ok().map(|text| Value { item: text.into(), base: paths::start().into() })
 }
 
-/// A bare name is looked for in `PATH`, and any other path starts at `base`.
+/// A bare name is left for a `PATH` lookup. Any other path is relative to `base`.
 fn program_path(program: &str, base: &Path) -> OsString {
     if Path::new(program).components().count() > 1 { base.join(program).into() } else { program.into() }
 }

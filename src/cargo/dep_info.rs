@@ -15,20 +15,21 @@ use crate::paths;
 /// What rustc has read to compile one crate.
 #[derive(Debug, Default, PartialEq)]
 pub struct CrateInputs {
-    /// Without links.
+    /// With symlinks resolved.
     pub files: BTreeSet<PathBuf>,
-    /// The names that `env!` and `option_env!` were given.
+    /// The environment variables that `env!` and `option_env!` have read.
     pub variables: Vec<String>,
 }
 
-/// From the file that rustc writes beside its output. `root` is the folder that rustc ran in.
+/// Reads the dep-info that rustc writes beside its output. `root` is the folder that rustc ran in.
 ///
-/// `None` for what cargo has moved away from that file: programs, examples and shared libraries, but never tests.
+/// `None` if cargo has moved the artifact away from its dep-info, as it does with binaries, examples and shared
+/// libraries, but never with test binaries.
 pub fn of_crate(artifact: &Artifact, root: &Path) -> Option<CrateInputs> {
     let source = paths::resolved(artifact.target.src_path.as_std_path());
     let read = |path: PathBuf| {
         let text = String::from_utf8_lossy(&fs::read(&path).ok()?).into_owned();
-        // Only rustc has a rule for the file itself. Cargo's own file of that name may be from another build.
+        // Only rustc's dep-info has a rule for itself. Cargo's file of the same name may be from another build.
         let is_from_rustc = rules(&text).any(|rule| rule.output.file_name() == path.file_name());
         Some(parse(&text, root)).filter(|inputs| is_from_rustc && inputs.files.contains(&source))
     };
@@ -37,7 +38,7 @@ pub fn of_crate(artifact: &Artifact, root: &Path) -> Option<CrateInputs> {
 
 fn candidates(artifact: &Artifact, output: &Path) -> Vec<PathBuf> {
     if artifact.target.is_custom_build() {
-        // Cargo renames a build script, within a folder of its own.
+        // Cargo renames a build script's executable, but each has its own folder.
         let files = fs::read_dir(paths::folder_of(output)).into_iter().flatten().flatten().map(|entry| entry.path());
         return files.filter(|path| path.extension() == Some("d".as_ref())).collect();
     }
@@ -46,10 +47,10 @@ fn candidates(artifact: &Artifact, output: &Path) -> Vec<PathBuf> {
     names.into_iter().flatten().map(|name| output.with_file_name(format!("{name}.d"))).collect()
 }
 
-/// The files of one crate, without links, given `all` that was built with it.
+/// The source files of one crate, with symlinks resolved. `all` holds every artifact of the same build.
 ///
-/// Where rustc's list is out of reach, it errs towards too many: the files of the same target as a test, and every
-/// Rust file in the folder of its root.
+/// Without rustc's dep-info, this overestimates: it returns the sources of the same target's test binary, and every
+/// Rust file in the folder of the crate root.
 pub fn sources_of(artifact: &Artifact, all: &[Artifact], root: &Path) -> BTreeSet<PathBuf> {
     if let Some(inputs) = of_crate(artifact, root) {
         return inputs.files;
@@ -62,7 +63,7 @@ pub fn sources_of(artifact: &Artifact, all: &[Artifact], root: &Path) -> BTreeSe
     as_tests.filter_map(|test| of_crate(test, root)).flat_map(|inputs| inputs.files).chain(nearby).collect()
 }
 
-/// Every local file that went into `output` or its dependencies, from the file that `cargo build` writes beside it.
+/// Every local file that went into `output` or its dependencies, from the dep-info that `cargo build` writes beside it.
 ///
 /// Relative paths start at `base`, which is cargo's `build.dep-info-basedir`.
 pub fn of_build(output: &Path, base: &Path) -> BTreeSet<PathBuf> {
@@ -106,7 +107,7 @@ fn rules(text: &str) -> impl Iterator<Item = Rule<'_>> {
 
 /// `root` is the folder that rustc ran in.
 pub fn parse(text: &str, root: &Path) -> CrateInputs {
-    // A NUL can be in no path, so it can stand for a space that is part of one.
+    // No path can contain a NUL, so it can stand for an escaped space.
     let text = text.replace("\\ ", "\0");
     let names: BTreeSet<&str> = rules(&text).flat_map(|rule| rule.inputs.split(' ')).collect();
     let path_of = |name: &str| paths::resolved(&paths::absolute(root.join(name.replace('\0', " "))));

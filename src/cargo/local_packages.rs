@@ -1,4 +1,4 @@
-//! What cargo has built from each package that is not from a registry or from git, and from which files.
+//! The sources and artifacts of each local package: one that is not from a registry or from git.
 
 use std::collections::{BTreeMap, BTreeSet};
 use std::path::{Path, PathBuf};
@@ -9,27 +9,27 @@ use serde::{Deserialize, Serialize};
 use super::dep_info;
 use crate::paths;
 
-/// Its source paths have no links in them.
+/// Its source paths have their symlinks resolved.
 #[derive(Clone, Debug, Default, Serialize, Deserialize)]
 pub struct LocalPackage {
     pub name: String,
     pub root: PathBuf,
-    /// Those of its library and its build script, which are in all that depends on it.
+    /// The sources of its library and build script, which affect every package that depends on it.
     pub library_sources: BTreeSet<PathBuf>,
     /// The files and folders whose changes make its build script run again.
     pub script_inputs: BTreeSet<PathBuf>,
-    /// Those of its programs and examples.
+    /// The sources of its binaries and examples.
     pub binary_sources: BTreeSet<PathBuf>,
     /// The Rust files of its test binaries. Some of these are in the lists above too.
     pub test_sources: BTreeSet<PathBuf>,
     /// The files that its library was compiled to.
     pub libraries: BTreeSet<PathBuf>,
     pub is_proc_macro: bool,
-    /// Its programs and examples.
+    /// The executables of its binaries and examples.
     pub programs: BTreeSet<PathBuf>,
 }
 
-/// `script_inputs` are by the root of their package, and `compiled_in` is the folder that rustc ran in.
+/// `script_inputs` is keyed by package root. `compiled_in` is the folder that rustc ran in.
 pub fn local_packages(
     artifacts: &[Artifact],
     script_inputs: &BTreeMap<PathBuf, BTreeSet<PathBuf>>,
@@ -53,7 +53,7 @@ pub fn local_packages(
     packages.into_values().collect()
 }
 
-/// A package id ends in `#NAME@VERSION`, or in `/NAME#VERSION` if its folder has its name.
+/// A package id ends in `#NAME@VERSION`, or in `/NAME#VERSION` if the folder is named after the package.
 fn name_in(id: &str) -> &str {
     let (url, fragment) = id.rsplit_once('#').unwrap_or((id, ""));
     fragment.split_once('@').map_or_else(|| url.rsplit('/').next().unwrap_or(url), |(name, _)| name)
@@ -65,7 +65,7 @@ impl LocalPackage {
         let sources: BTreeSet<PathBuf> = dep_info::sources_of(artifact, all, compiled_in);
         let is_program: bool = target.is_bin() || target.is_example();
         if artifact.profile.test {
-            // Of a crate that was built only with its unit tests, nothing tells which files are only theirs.
+            // If a crate was built only as a test binary, there is no way to tell which of its files are test-only.
             let is_also_built =
                 || all.iter().any(|other| !other.profile.test && other.target.src_path == target.src_path);
             if target.is_test() || target.is_bench() || is_also_built() {

@@ -1,4 +1,4 @@
-//! What cargo knows: its workspace, its config, and how it starts each test. And how to run it.
+//! Runs cargo, and reads its workspace, its config, and how it starts each test.
 
 pub mod build_script;
 mod call;

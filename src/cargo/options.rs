@@ -1,4 +1,4 @@
-//! The flags that mean what they mean to cargo.
+//! The flags that rspec-run shares with cargo.
 
 use std::env;
 use std::path::PathBuf;
@@ -15,7 +15,7 @@ pub struct Options {
     /// Names or globs.
     pub packages: Vec<String>,
     pub workspace: bool,
-    /// Names or globs. One that fits no package is a path, and none of cargo's business.
+    /// Names or globs. A value that matches no package is a path, which does not concern cargo.
     pub excluded: Vec<PathBuf>,
     pub manifest_path: Option<PathBuf>,
     pub features: Vec<String>,
@@ -37,7 +37,7 @@ pub struct Options {
     pub message_formats: Vec<MessageFormat>,
     pub quiet: bool,
     pub verbose: u8,
-    /// What an archive says of the workspace. Cargo is then not called at all.
+    /// The workspace metadata from an archive. If it is set, cargo is never called.
     pub archived_metadata: Option<Arc<Metadata>>,
 }
 
@@ -63,12 +63,12 @@ impl Options {
         Ok(Some(manifest))
     }
 
-    /// The target folder, as well as it can be told without cargo.
+    /// The best guess at the target folder without asking cargo.
     pub fn likely_target_dir(&self) -> PathBuf {
         self.chosen_target_dir().unwrap_or_else(|| paths::absolute("target"))
     }
 
-    /// The target folder that a flag or a variable names.
+    /// The target folder that `--target-dir` or `CARGO_TARGET_DIR` names.
     pub fn chosen_target_dir(&self) -> Option<PathBuf> {
         let chosen = self.target_dir.clone().or_else(|| env::var_os("CARGO_TARGET_DIR").map(PathBuf::from));
         chosen.filter(|path| !path.as_os_str().is_empty()).map(paths::absolute)
@@ -79,7 +79,7 @@ impl Options {
         self.message_formats.iter().any(|format| !matches!(format, MessageFormat::Human | MessageFormat::Short))
     }
 
-    /// The flags that say how cargo goes about a build, and change nothing in what it builds.
+    /// The flags that affect how cargo builds, but not what it produces.
     pub fn build_flags(&self) -> Vec<String> {
         let mut flags: Vec<String> = vec!["--verbose".to_owned(); self.verbose.into()];
         flags.extend((self.quiet && self.verbose == 0).then(|| "--quiet".to_owned()));

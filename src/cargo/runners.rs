@@ -1,4 +1,4 @@
-//! The user's own `target.<triple>.runner`, which goes in front of each test binary that we start.
+//! The user's target runner (`target.<triple>.runner`), through which we start each test binary.
 
 use std::collections::BTreeMap;
 use std::env;
@@ -13,7 +13,8 @@ use crate::error::{Result, bail};
 
 #[derive(Default)]
 pub struct Runners {
-    /// For the host and for the target, each empty if it has no runner. The map is empty if no system has one.
+    /// The runner command of the host and of the target, empty for one that has none. The map is empty if no runner is
+    /// configured at all.
     pub(super) by_triple: BTreeMap<String, Vec<OsString>>,
     host: String,
     target: String,
@@ -30,7 +31,7 @@ impl Runners {
         }
         let host = config.ask_rustc(&["--print=host-tuple".to_owned()])?.concat();
         let mut runners = Runners { by_triple: BTreeMap::new(), target: host.clone(), host: host.clone() };
-        // With a target, rustflags do not apply to the host.
+        // With an explicit target, rustflags do not apply to the host.
         runners.by_triple.insert(host.clone(), runner_of(config, &host, None, target.is_none())?);
         if let Some(target) = target.as_deref() {
             runners.target = short_name(target, &host);
@@ -40,7 +41,7 @@ impl Runners {
         Ok(runners)
     }
 
-    /// For the tests of `target`. Cargo builds those of a procedural macro for the host.
+    /// The runner for the tests of `target`. Cargo builds a procedural macro's tests for the host.
     pub fn of(&self, target: &cargo_metadata::Target) -> Vec<OsString> {
         let triple = if target.is_proc_macro() { &self.host } else { &self.target };
         self.by_triple.get(triple).cloned().unwrap_or_default()
@@ -56,7 +57,7 @@ fn short_name(target: &str, host: &str) -> String {
     }
 }
 
-/// The runner under the triple's own name, or else under the one `cfg(…)` that fits.
+/// The runner in `target.<triple>`, or else in the one `target.'cfg(…)'` table that matches.
 fn runner_of(config: &Config, triple: &str, target_flag: Option<String>, has_flags: bool) -> Result<Vec<OsString>> {
     if let Some(runner) = config.command(&["target", triple, "runner"]) {
         return Ok(runner);
@@ -73,7 +74,7 @@ fn runner_of(config: &Config, triple: &str, target_flag: Option<String>, has_fla
         Ok(config.keys("target").into_iter().filter(|key| key.starts_with("cfg(") && fits(key)).collect())
     };
     let mut keys = fitting_keys(if has_flags { rustflags(config, triple, &[]) } else { Vec::new() })?;
-    // A `cfg(…)` table can add flags, and those can make another table fit. Cargo also looks twice.
+    // A `cfg(…)` table can add rustflags that make another table match. Cargo also evaluates them twice.
     if has_flags && rustflags(config, triple, &keys) != rustflags(config, triple, &[]) {
         keys = fitting_keys(rustflags(config, triple, &keys))?;
     }
@@ -85,7 +86,7 @@ fn runner_of(config: &Config, triple: &str, target_flag: Option<String>, has_fla
     }
 }
 
-/// From the first of cargo's four sources that has any.
+/// The rustflags from the first of cargo's four sources that has any.
 fn rustflags(config: &Config, triple: &str, cfg_keys: &[String]) -> Vec<String> {
     let split = |name: &str, separator: char| {
         Some(env::var(name).ok()?.split(separator).filter(|flag| !flag.is_empty()).map(str::to_owned).collect())

@@ -1,7 +1,7 @@
-//! Has `cargo test` start this program in place of each test binary and of rustdoc, to record cargo's calls.
+//! Makes `cargo test` start rspec-run as a stand-in for each test binary and for rustdoc, to record cargo's calls.
 //!
-//! Build scripts are told the path of rustdoc, and may compile it into a test, or start a cargo of their own. So each
-//! stand-in is a lasting link in the target folder, and passes any call but cargo's own on to the real program.
+//! Build scripts get rustdoc's path, and may compile it into a test, or start their own cargo. So each stand-in is a
+//! persistent link in the target folder, and forwards every call that is not cargo's own to the real program.
 
 use std::collections::BTreeMap;
 use std::ffi::{OsStr, OsString};
@@ -19,7 +19,7 @@ use crate::error::{Error, Exit, Result, bail};
 use crate::os::process;
 use crate::{paths, store};
 
-/// Cargo is told to give this argument to every test, which marks a call as its own.
+/// Cargo is told to pass this argument to every test, so that a stand-in can recognize the calls to record.
 const MARKER: &str = "--recorded-by-rspec-run";
 const RUSTDOC: &str = "rustdoc";
 const RUNNER: &str = "rspec-run-as-runner";
@@ -33,7 +33,7 @@ pub enum Recorded {
     RustdocCall(Call),
 }
 
-/// What the stand-ins in one folder stand for.
+/// The programs that the stand-ins in one folder replace.
 #[derive(Hash, Serialize, Deserialize)]
 struct RealPrograms {
     rustdoc: OsString,
@@ -41,15 +41,16 @@ struct RealPrograms {
     runners: BTreeMap<String, Vec<OsString>>,
 }
 
-/// Makes a call of `cargo test` record its calls, and run no test. No argument may be added afterwards.
+/// Makes a `cargo test` command record its calls instead of running tests. No argument may be added afterwards.
 pub fn install(command: &mut Command, target_dir: &Path, config: &Config, runners: &Runners) -> Result<()> {
     let real = RealPrograms { rustdoc: config.tool("rustdoc"), runners: runners.by_triple.clone() };
-    let folder = link(&real, target_dir).map_err(|error| Error::at("link to this program from", target_dir, error))?;
+    let folder =
+        link(&real, target_dir).map_err(|error| Error::at("create links to rspec-run in", target_dir, error))?;
     let path_of = |name: &str| {
         let path = folder.join(name).with_extension(env::consts::EXE_EXTENSION);
-        path.to_str().map(str::to_owned).ok_or_else(|| Error::at("tell cargo of", &path, "the path is not UTF-8"))
+        path.to_str().map(str::to_owned).ok_or_else(|| Error::at("give cargo the path", &path, "the path is not UTF-8"))
     };
-    // `--config` is best, since build scripts can neither inherit nor watch it. But a variable would win over it.
+    // Prefer `--config`, which build scripts can neither inherit nor watch. But `RUSTDOC` would override it.
     let rustdoc = path_of(RUSTDOC)?;
     match env::var_os("RUSTDOC") {
         Some(_) => command.env("RUSTDOC", rustdoc),
@@ -69,7 +70,7 @@ pub fn install(command: &mut Command, target_dir: &Path, config: &Config, runner
             let variable = variable_name(&key);
             bail!("{file} sets the runner for {triple}, which rspec-run then cannot observe; set {variable} instead");
         }
-        // Depending on its version, cargo refuses `--config` for a runner that is set, or appends it to that one.
+        // If a runner is set already, cargo rejects one in `--config` or appends it, depending on its version.
         match config.words(&key) {
             Some(_) => command.env(variable_name(&key), format!("{} {triple}", without_spaces(&runner)?)),
             None => command.arg(setting(triple)),
@@ -90,13 +91,13 @@ fn link(real: &RealPrograms, target_dir: &Path) -> io::Result<PathBuf> {
         process::link_this_program(draft.path(), RUSTDOC)?;
         process::link_this_program(draft.path(), RUNNER)?;
         fs::write(draft.path().join(REAL_PROGRAMS_FILE), serde_json::to_vec(real)?)?;
-        // Another run may have been quicker.
+        // Another run may have created the folder first.
         fs::rename(draft.path(), &folder).or_else(|error| if folder.exists() { Ok(()) } else { Err(error) })?;
     }
     Ok(folder)
 }
 
-/// Cargo splits a variable's value at spaces, and takes a relative path to start in its working folder.
+/// Spells `path` without spaces, relative to the working folder if need be: cargo splits a runner variable at spaces.
 fn without_spaces(path: &str) -> Result<String> {
     let up_and_down = |(up, ancestor): (usize, &Path)| {
         Some(format!("./{}{}", "../".repeat(up), Path::new(path).strip_prefix(ancestor).ok()?.display()))
@@ -104,17 +105,17 @@ fn without_spaces(path: &str) -> Result<String> {
     let relative = paths::start().ancestors().enumerate().find_map(up_and_down);
     let mut spellings = [path.to_owned()].into_iter().chain(relative);
     spellings.find(|spelling| !spelling.contains(char::is_whitespace)).ok_or_else(|| {
-        Error::new("with a target runner, the way from here to the target folder must have no space; set --target-dir")
+        Error::new("with a target runner, the relative path to the target folder must have no spaces; set --target-dir")
     })
 }
 
-/// Whether this program was started under the name of a stand-in.
+/// Whether this process was started under the name of a stand-in.
 pub fn is_called(arguments: &[OsString]) -> bool {
     let name = arguments.first().and_then(|first| Path::new(first).file_stem());
     name.is_some_and(|name| name == RUSTDOC || name == RUNNER)
 }
 
-/// Prints cargo's call as a [`Recorded`], or else becomes the real program.
+/// Prints cargo's call as a [`Recorded`]. For any other call, replaces this process with the real program.
 pub fn act(arguments: &[OsString]) -> Result<Exit> {
     let own_path = Path::new(&arguments[0]);
     let file = own_path.with_file_name(REAL_PROGRAMS_FILE);
@@ -162,11 +163,11 @@ fn rustdoc_call(command: Vec<OsString>) -> Result<Call> {
     Ok(without_our_options(own_call(command)?))
 }
 
-/// Removes what cargo has added for the sake of the recording, or of its own output.
+/// Removes the options that cargo added only for the recording, or to format its own output.
 fn without_our_options(mut call: Call) -> Call {
     let is_stand_in = |path: &OsStr| Path::new(path).file_stem() == Some(RUNNER.as_ref());
     if let Some(at) = call.command.windows(2).position(|pair| pair[0] == "--test-runtool" && is_stand_in(&pair[1])) {
-        // The stand-in and its one argument each follow an option.
+        // Four words: `--test-runtool STAND_IN --test-runtool-arg TRIPLE`.
         call.command.drain(at..call.command.len().min(at + 4));
         call.passes_runner = true;
     }

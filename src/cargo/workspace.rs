@@ -14,10 +14,10 @@ use crate::paths;
 
 pub struct Workspace {
     metadata: Metadata,
-    /// The one that cargo was pointed at.
+    /// The manifest that cargo was given.
     pub manifest: PathBuf,
     pub target_dir: PathBuf,
-    /// `build.build-dir`, if that is another folder.
+    /// `build.build-dir`, if it differs from the target folder.
     pub build_dir: Option<PathBuf>,
     /// The values of cargo's `--config`.
     overrides: Vec<String>,
@@ -28,7 +28,7 @@ pub struct Workspace {
 pub struct LibraryExample<'a> {
     pub package: &'a Package,
     pub target: &'a Target,
-    /// Its root source file, without links.
+    /// Its root source file, with symlinks resolved.
     pub root: PathBuf,
 }
 
@@ -51,7 +51,7 @@ pub fn package_root(package: &Package) -> &Path {
     paths::folder_of(package.manifest_path.as_std_path())
 }
 
-/// Each way in which the package depends on `rspec-dsl`.
+/// The package's dependencies on `rspec-dsl`, of every kind.
 pub fn dsl_dependencies(package: &Package) -> impl Iterator<Item = &Dependency> {
     package.dependencies.iter().filter(|dependency| dependency.name == "rspec-dsl")
 }
@@ -63,11 +63,12 @@ fn read_metadata(manifest: &Path, options: &Options) -> Result<Metadata> {
     if !run(command, false, &mut |bytes| json.extend(bytes))? {
         bail!("cargo cannot read {}", paths::shown(manifest));
     }
-    serde_json::from_slice(&json).map_err(|error| Error::at("understand cargo's view of", manifest, error))
+    serde_json::from_slice(&json)
+        .map_err(|error| Error::at("parse the output of `cargo metadata` for", manifest, error))
 }
 
 impl Workspace {
-    /// The workspace of `manifest`, or else the one around `near`.
+    /// The workspace of `manifest`, or else the one that contains `near`.
     pub fn load(manifest: Option<&Path>, near: &Path, options: &Options) -> Result<Workspace> {
         let Some(manifest) = manifest.map(Path::to_owned).or_else(|| paths::nearest_manifest(near)) else {
             bail!("there is no Cargo.toml at or above {}; `cargo new` starts a package", paths::shown(near));
@@ -119,7 +120,7 @@ impl Workspace {
         self.packages().iter().filter(is_meant).collect()
     }
 
-    /// Like [`Workspace::matching`], but there must be one at least.
+    /// Like [`Workspace::matching`], but fails if no package matches.
     pub fn named(&self, spec: &str) -> Result<Vec<&Package>> {
         Some(self.matching(spec)).filter(|packages| !packages.is_empty()).ok_or_else(|| {
             let hint = suggestion(spec, self.packages().iter().map(|package| package.name.as_str()));
@@ -151,7 +152,7 @@ impl Workspace {
         Ok(chosen)
     }
 
-    /// In a member's folder, that member, as for cargo. In the root, all that an archive has.
+    /// In a member's folder, that member, as with cargo. In the workspace root, every package in the archive.
     fn archived_packages(&self) -> Vec<&Package> {
         let is_meant =
             |package: &&Package| package.manifest_path == self.manifest && package_root(package) != self.root();
@@ -161,7 +162,7 @@ impl Workspace {
             .map_or_else(|| self.metadata.workspace_default_packages(), |own| vec![own])
     }
 
-    /// The packages to name to cargo to build those that are `needed`. Others have a say in which features are on.
+    /// The packages to pass to cargo to build `needed`. This may include others, since they affect feature unification.
     pub fn packages_for<'a>(&'a self, needed: Vec<&'a Package>, options: &Options) -> Result<Vec<&'a Package>> {
         let mut packages = self.chosen_packages(options)?;
         let is_among = |packages: &[&Package], package: &Package| packages.iter().any(|one| one.id == package.id);
@@ -177,13 +178,13 @@ impl Workspace {
         Ok(packages)
     }
 
-    /// The package that a file without links is in.
+    /// The package that contains `file`, whose symlinks must be resolved.
     pub fn package_of(&self, file: &Path) -> Option<&Package> {
         let around = self.packages().iter().filter(|package| file.starts_with(paths::resolved(package_root(package))));
         around.max_by_key(|package| package.manifest_path.as_str().len())
     }
 
-    /// The profile, among `profile` and those that it inherits from, that keeps a panic from unwinding.
+    /// The profile that sets `panic` to something other than `unwind`: `profile` itself, or one that it inherits from.
     pub fn aborting_profile(&self, profile: &str, config: &Config) -> Option<String> {
         let manifest: DocumentMut = std::fs::read_to_string(self.root().join("Cargo.toml")).ok()?.parse().ok()?;
         let setting = |profile: &str, key: &str| {
@@ -193,7 +194,7 @@ impl Workspace {
         let built_in =
             |profile: &str| [("test", "dev"), ("bench", "release")].into_iter().find(|pair| pair.0 == profile);
         let parent = |profile: &String| setting(profile, "inherits").or_else(|| Some(built_in(profile)?.1.to_owned()));
-        // Cargo refuses a circle, and ignores `panic` in the profiles that are for tests.
+        // Cargo rejects inheritance cycles, and ignores `panic` in the `test` and `bench` profiles.
         let lineage = std::iter::successors(Some(profile.to_owned()), parent).take(100);
         let mut strategies = lineage
             .filter(|profile| built_in(profile).is_none())

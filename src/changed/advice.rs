@@ -1,4 +1,4 @@
-//! Warns of what a target has read, and `--changed-since` would not run it for.
+//! Warns about files that a target has read, but whose changes would not make `--changed-since` run it.
 
 use std::collections::{BTreeMap, BTreeSet};
 use std::path::{Path, PathBuf};
@@ -10,14 +10,14 @@ use crate::paths;
 /// With more files than this in one other package, the advice is to declare that package's folder.
 const FILES_NAMED: usize = 3;
 
-/// By the root of the package whose config should declare them.
+/// The undeclared inputs, by the root of the package whose config should declare them.
 #[derive(Default)]
 pub struct UndeclaredInputs(BTreeMap<PathBuf, Undeclared>);
 
 #[derive(Default)]
 struct Undeclared {
     paths: BTreeSet<PathBuf>,
-    /// What the first of its targets has done.
+    /// For the warning: the first target with an undeclared input, and how it used that input.
     example: String,
 }
 
@@ -70,7 +70,7 @@ impl UndeclaredInputs {
     }
 }
 
-/// Paths that cover all of `paths`.
+/// A short list of files and folders that covers all of `paths`.
 fn fewest(paths: &BTreeSet<PathBuf>, graph: &Graph) -> BTreeSet<PathBuf> {
     let mut by_package: BTreeMap<Option<usize>, Vec<&PathBuf>> = BTreeMap::new();
     for path in paths.iter().filter(|path| !path.ancestors().skip(1).any(|folder| paths.contains(folder))) {
@@ -86,7 +86,7 @@ fn fewest(paths: &BTreeSet<PathBuf>, graph: &Graph) -> BTreeSet<PathBuf> {
     by_package.into_values().flat_map(cover).collect()
 }
 
-/// The way from the folder `base` to `path`, with `/` on every system.
+/// `path` relative to the folder `base`, with `/` as the separator on every system.
 fn relative(path: &Path, base: &Path) -> String {
     let shared: usize = path.iter().zip(base).take_while(|(one, other)| one == other).count();
     let up = base.iter().skip(shared).map(|_| "..".into());

@@ -1,4 +1,4 @@
-//! Digests of what files and folders hold, each taken once in a run.
+//! Digests of the contents of files and folders, each computed once in a run.
 
 use std::collections::{BTreeMap, HashMap};
 use std::fs::{self, File, Metadata};
@@ -15,9 +15,9 @@ use crate::digest::digest;
 use crate::os::{Stamp, formats};
 use crate::paths;
 
-/// The digest of a larger file is kept between runs, for as long as its stamp is the same.
+/// The digest of a larger file is cached between runs, until the file's stamp changes.
 const LARGEST_ALWAYS_READ: u64 = 1 << 20;
-/// A larger file goes by its stamp alone.
+/// A larger file is not read: its stamp serves as its digest.
 const LARGEST_READ: u64 = 4 << 30;
 
 pub type KnownDigests = BTreeMap<PathBuf, KnownDigest>;
@@ -31,7 +31,7 @@ pub struct KnownDigest {
 struct Seen {
     stamp: Option<Stamp>,
     digest: u64,
-    /// Whether it was taken before any test started.
+    /// Whether the digest was computed before any test started.
     is_early: bool,
 }
 
@@ -53,21 +53,21 @@ impl Contents {
         self.cargo_folders.iter().any(|folder| path.starts_with(folder))
     }
 
-    /// Of a file's bytes and permissions, or of the names in a folder, as they were when this was first asked.
+    /// The digest of a file's bytes and permissions, or of the names in a folder, as of the first call for `path`.
     pub fn digest(&mut self, path: &Path) -> u64 {
         if let Some(seen) = self.seen.get(path) {
             return seen.digest;
         }
-        // The stamp comes first, so that it differs later if a write follows.
+        // Take the stamp before reading, so that a write during the read shows as a changed stamp.
         let stamp: Option<Stamp> = Stamp::at(path);
         let digest: u64 = self.read(path, stamp);
         self.seen.insert(path.to_owned(), Seen { stamp, digest, is_early: !self.have_tests_started });
         digest
     }
 
-    /// Whether the [`Contents::digest`] may not be of what the tests have found.
+    /// Whether `path` changed during the run, so that its [`Contents::digest`] may not match what the tests saw.
     ///
-    /// `surveyed` is the stamp that it had before they started at the time `started`, if that is known.
+    /// `started` is a time before the first test, and `surveyed` is the path's stamp from then, if known.
     pub fn has_changed(&mut self, path: &Path, surveyed: Option<Stamp>, started: SystemTime) -> bool {
         let now: Option<Stamp> = Stamp::at(path);
         match self.seen.get(path).filter(|seen| seen.is_early).map(|seen| (seen.stamp, seen.digest)) {
@@ -92,7 +92,7 @@ impl Contents {
             return self.of_listing(fs::read_dir(path).into_iter().flatten().flatten().map(|entry| entry.path()));
         }
         let permissions: String = format!("{:?}", metadata.permissions());
-        // Pipes and the system's own files, which a read may wait on, claim to be empty.
+        // Pipes and kernel files such as those in `/proc` report a size of 0, and reading them may block.
         if !metadata.is_file() || metadata.len() == 0 {
             return digest(permissions);
         } else if metadata.len() <= LARGEST_ALWAYS_READ && !self.is_cargos(path) {
@@ -111,7 +111,7 @@ impl Contents {
         }
         let mut file = File::open(path).ok()?;
         let mut hasher = DefaultHasher::new();
-        // Most of a program is debug information, which can differ between two builds of the same code.
+        // Most of a binary is debug information, which can differ between two builds of the same code.
         if self.is_cargos(path) && formats::read_loaded_sections(&file, &mut |bytes| hasher.write(bytes)) {
             return Some(hasher.finish());
         }

@@ -1,4 +1,4 @@
-//! The inputs of targets as they are now, and which of their passes still hold.
+//! The current inputs of each target, and which of its recorded passes are still valid.
 
 use std::collections::{BTreeSet, HashMap};
 use std::path::{Path, PathBuf};
@@ -36,7 +36,7 @@ pub struct Current {
     pub required: Vec<Target>,
     /// The sections that are the same for every target.
     shared: HashMap<Kind, Digested>,
-    /// The sections of passes, by their digests.
+    /// The sections of recorded passes that have been loaded, by digest.
     stored: HashMap<u64, Option<Rc<Section>>>,
 }
 
@@ -77,7 +77,7 @@ impl Current {
         kinds
     }
 
-    /// The kinds that stand in for its reads where those cannot be observed.
+    /// The kinds of sections that replace the reads of `target` where reads cannot be observed.
     pub fn package_kinds(&self, target: &Target) -> Vec<Kind> {
         let packages: BTreeSet<usize> = self.with_required(target).flat_map(|own| self.graph.used_by(own)).collect();
         let roots = packages.into_iter().map(|package| self.graph.packages[package].built.root.clone());
@@ -93,7 +93,7 @@ impl Current {
         entries.map(|(path, _)| path.clone()).collect()
     }
 
-    /// What a target was compiled to. For doctests that is the libraries that they are compiled against.
+    /// The files that a target was compiled to. For doctests, the libraries that they are compiled against.
     fn build_files(&self, target: &Target) -> Vec<PathBuf> {
         let mut files: Vec<PathBuf> = self.with_required(target).flat_map(|own| own.executables.clone()).collect();
         if target.rustdoc.is_none() {
@@ -101,8 +101,8 @@ impl Current {
         }
         for package in self.graph.compiled_into(target) {
             let LocalPackage { libraries, script_inputs, .. } = &self.graph.packages[package].built;
-            // An rlib differs between two builds of the same code, and its metadata does not. But only the rlib has
-            // what a build script has compiled.
+            // An rlib differs between two builds of the same code, while its rmeta does not. But only the rlib contains
+            // the native code that a build script has compiled.
             let is_metadata = |file: &&PathBuf| file.extension() == Some("rmeta".as_ref());
             match libraries.iter().find(is_metadata) {
                 Some(metadata) if script_inputs.is_empty() => files.push(metadata.clone()),
@@ -112,7 +112,7 @@ impl Current {
         files
     }
 
-    /// Not for the kinds whose files are those that a pass has listed.
+    /// The current section of this `kind`. Not for reads and documents, whose file lists come from a pass.
     pub fn section(&mut self, kind: &Kind, target: &Target) -> Digested {
         match kind {
             Kind::Options => {
@@ -179,13 +179,13 @@ impl Current {
         self.files(files)
     }
 
-    /// How the inputs of `target` differ from those of a `pass`. Unless it `finds_all`, it stops at the first section.
+    /// How the inputs of `target` differ from those of `pass`. Without `finds_all`, stops at the first changed section.
     pub fn changes(&mut self, target: &Target, pass: &Pass, finds_all: bool) -> Vec<Change> {
         let mut kinds: Vec<Kind> = self.fixed_kinds(target);
         let others: Vec<Kind> =
             pass.parts.iter().map(|part| part.kind.clone()).filter(|kind| !kinds.contains(kind)).collect();
         kinds.extend(others);
-        // A source, or anything else, is a better explanation than what it was compiled to.
+        // Check the build last: any other change, such as to a source file, is a better explanation.
         kinds.sort_by_key(|kind| *kind == Kind::Build);
         let mut changes: Vec<Change> = Vec::new();
         for kind in &kinds {
@@ -199,7 +199,7 @@ impl Current {
         changes
     }
 
-    /// `None` if the `known` section is needed, and is lost.
+    /// `None` if the stored section with the digest `known` is needed, but is missing.
     fn changes_in(&mut self, kind: &Kind, known: u64, target: &Target) -> Option<Vec<Change>> {
         let now: Digested = match kind {
             Kind::Reads | Kind::OverlappingReads | Kind::Documents => {
@@ -216,7 +216,7 @@ impl Current {
     }
 }
 
-/// Whether a build that a test starts may depend on `path`. Of a package that this run has not built, any file may.
+/// Whether a build that a test starts may depend on `path`. In a package that this run has not built, any file counts.
 fn may_be_source(graph: &Graph, path: &Path) -> bool {
     let is_unbuilt = |package: usize| {
         let LocalPackage { library_sources, binary_sources, .. } = &graph.packages[package].built;

@@ -1,4 +1,4 @@
-//! What git says has changed.
+//! Asks git which files have changed.
 
 use std::path::{Path, PathBuf};
 use std::process::{Command, Stdio};
@@ -6,7 +6,7 @@ use std::process::{Command, Stdio};
 use crate::error::{Error, Result, bail};
 use crate::paths;
 
-/// Every path of the repository around `folder` that differs from `revision`, committed or not.
+/// Every path in the repository that contains `folder` that differs from `revision`, committed or not.
 pub fn changed_since(revision: &str, folder: &Path) -> Result<Vec<PathBuf>> {
     let git = |folder: &Path, arguments: &[&str]| {
         let output = Command::new("git").args(arguments).current_dir(folder).stdin(Stdio::null()).output();

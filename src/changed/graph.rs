@@ -1,4 +1,4 @@
-//! Which targets a file can affect, going only by cargo's dependency graph and the declared inputs.
+//! Which targets a file can affect, judged only by cargo's dependency graph and the declared inputs.
 
 use std::collections::{BTreeSet, HashMap, HashSet};
 use std::fs;
@@ -11,12 +11,12 @@ use super::target::Target;
 use crate::cargo::{self, LocalPackage, Workspace};
 use crate::paths;
 
-/// Whose file it is, apart from the targets that are compiled from it.
+/// Which packages a file affects, in addition to the targets that are compiled from it.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum Owner {
-    /// Only test binaries are compiled from it.
+    /// Only test binaries are compiled from the file.
     Nobody,
-    /// The package with this number, and those that depend on it.
+    /// The package with this index, and the packages that depend on it.
     Package(usize),
     Everyone,
 }
@@ -24,7 +24,7 @@ pub enum Owner {
 #[derive(Default)]
 pub struct Package {
     pub built: LocalPackage,
-    /// The local packages in its library and programs, itself too.
+    /// The local packages that its library and binaries depend on, including itself.
     uses: BTreeSet<usize>,
     /// The same, with its dev-dependencies.
     tests_use: BTreeSet<usize>,
@@ -35,7 +35,7 @@ pub struct Graph {
     /// The members, and the other local packages that were built.
     pub packages: Vec<Package>,
     by_root: HashMap<PathBuf, usize>,
-    /// The sources of anything but tests.
+    /// The sources of libraries, build scripts, binaries and examples.
     product_sources: HashSet<PathBuf>,
     test_sources: HashSet<PathBuf>,
 }
@@ -67,7 +67,7 @@ impl Graph {
         lockfile: &Lockfile<'_>,
         is_dev_only: &dyn Fn(&str, &str) -> bool,
     ) -> Graph {
-        // A package that the lockfile lacks may depend on any.
+        // A package that is missing from the lockfile may depend on any other.
         let dependencies = |name: &str, with_dev: bool| -> BTreeSet<usize> {
             let names: Option<BTreeSet<&str>> = lockfile.local_dependencies(name, with_dev, is_dev_only);
             let is_used = |&number: &usize| names.as_ref().is_none_or(|names| names.contains(&*packages[number].name));
@@ -88,7 +88,7 @@ impl Graph {
         }
     }
 
-    /// The package whose folder is nearest around `path`.
+    /// The innermost package whose folder contains `path`.
     pub fn package_of(&self, path: &Path) -> Option<usize> {
         path.ancestors().find_map(|folder| self.by_root.get(folder)).copied()
     }
@@ -111,7 +111,7 @@ impl Graph {
         let Some(package) = self.package_of(path) else { return Owner::Everyone };
         let is_product: bool = self.product_sources.contains(path);
         if path.ends_with("Cargo.toml") {
-            // Any manifest can turn on a feature for all.
+            // Any manifest can turn on a feature for the whole workspace.
             Owner::Everyone
         } else if self.test_sources.contains(path) && !is_product {
             Owner::Nobody
@@ -120,7 +120,7 @@ impl Graph {
         {
             Owner::Package(package)
         } else {
-            // Beside the members lies what they share, such as the lockfile and cargo's config.
+            // The workspace root holds the files that all members share, such as the lockfile and cargo's config.
             Owner::Everyone
         }
     }
@@ -131,14 +131,14 @@ impl Graph {
         own.map_or_else(|| (0..self.packages.len()).collect(), |&own| self.packages[own].tests_use.clone())
     }
 
-    /// Those, and the packages that its declared inputs cover, with their dependencies.
+    /// The packages that are compiled into `target`, and those that its declared inputs cover, with their dependencies.
     pub fn used_by(&self, target: &Target) -> BTreeSet<usize> {
         let is_declared = |package: &&Package| target.declared.iter().any(|input| input.covers(&package.built.root));
         let declared = self.packages.iter().filter(is_declared).flat_map(|package| package.uses.iter().copied());
         self.compiled_into(target).into_iter().chain(declared).collect()
     }
 
-    /// Whether a change to `path` can affect `target`, which has `used` these packages.
+    /// Whether a change to `path` can affect `target`. `used` is the result of [`Graph::used_by`] for it.
     pub fn affects(&self, path: &Path, target: &Target, used: &BTreeSet<usize>) -> bool {
         let is_built_from = |&package: &usize| {
             let LocalPackage { library_sources, binary_sources, script_inputs, root, .. } =
@@ -146,7 +146,7 @@ impl Graph {
             library_sources.contains(path)
                 || binary_sources.contains(path)
                 || script_inputs.iter().any(|input| input != root && path.starts_with(input))
-                // A submodule is one path to git.
+                // Git reports a changed submodule as a single path.
                 || root.starts_with(path)
         };
         let is_owned: bool = match self.owner(path) {

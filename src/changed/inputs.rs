@@ -1,4 +1,4 @@
-//! A target's inputs as named digests, and how those of a pass differ from today's. It touches no file.
+//! A target's inputs as named digests, and how those of a pass differ from the current ones. This module does no I/O.
 
 use std::collections::BTreeMap;
 use std::path::{Path, PathBuf};
@@ -7,7 +7,7 @@ use serde::{Deserialize, Serialize};
 
 use crate::paths;
 
-/// A digest of each of some files, variables or options, by its name.
+/// One group of inputs: the digest of each file, environment variable or option, by name.
 pub type Section = BTreeMap<String, u64>;
 
 /// The digest of a file that is not there.
@@ -19,35 +19,35 @@ pub const MISSING: u64 = 0;
 pub enum Kind {
     Options,
     InheritedVariables,
-    /// Those that cargo adds.
+    /// The environment variables that cargo adds.
     AddedVariables,
-    /// Those of its own crate.
+    /// The sources of the target's own crate.
     Sources,
-    /// Those of the library of the package that has this root.
+    /// The library sources of the package with this root.
     LibrarySources(PathBuf),
     Declared,
     /// The files that rustdoc reads to find the doctests.
     Documents,
     /// The files and folders that were opened while only this target was active.
     Reads,
-    /// Those that were opened while others were too.
+    /// The files and folders that were opened while other targets were active too.
     OverlappingReads,
-    /// The name and type of every file. Looking for one that is missing cannot be observed.
+    /// The name and type of every file, since a test's lookup of a missing file cannot be observed.
     FileNames,
-    /// For a target that has started cargo, which may not have opened what it found up to date.
+    /// Every possible source file, for a target that has started cargo: cargo may not open sources that are fresh.
     AllSources,
-    /// For a target of whose reads some were lost.
+    /// Every file, for a target whose reads were only partly observed.
     AllFiles,
-    /// Where nothing can be observed: the files of the package that has this root.
+    /// Where reads cannot be observed: the files of the package with this root.
     PackageFiles(PathBuf),
-    /// And those that belong to no one package.
+    /// Where reads cannot be observed: the files that belong to no single package.
     SharedFiles,
-    /// What it was compiled to. That covers the compiler, its flags and the dependencies from registries.
+    /// The target's compiled files. They cover the compiler, its flags and the dependencies from registries.
     Build,
 }
 
 impl Kind {
-    /// Whether the names in its section are paths, and the digests those of their contents.
+    /// Whether the section maps paths to digests of their contents.
     pub fn has_files(&self) -> bool {
         !matches!(self, Kind::Options | Kind::InheritedVariables | Kind::AddedVariables | Kind::FileNames)
     }
@@ -68,7 +68,7 @@ pub struct Change {
     difference: Difference,
 }
 
-/// `is_compiled` tells of a new file whether it is a source of the build, which no test is taken to look for.
+/// `is_compiled` says whether a new file is a source of the build. No test is assumed to look for such a file.
 pub fn changes(kind: &Kind, old: &Section, new: &Section, is_compiled: &dyn Fn(&Path) -> bool) -> Vec<Change> {
     let value = |section: &Section, name: &String| section.get(name).copied().filter(|&value| value != MISSING);
     let change = |name: &String| {
@@ -85,7 +85,7 @@ pub fn changes(kind: &Kind, old: &Section, new: &Section, is_compiled: &dyn Fn(&
 }
 
 impl Change {
-    /// For a pass that lacks a section, or whose section is lost.
+    /// The change for a pass that lacks a section of this `kind`, or whose stored section is missing.
     pub fn unknown(kind: &Kind) -> Change {
         Change { kind: kind.clone(), name: String::new(), difference: Difference::Changed }
     }
@@ -107,7 +107,7 @@ impl Change {
             Kind::Sources | Kind::LibrarySources(_) | Kind::Documents => format!("its source {file} {has_changed}"),
             Kind::Declared => format!("its declared input {file} {has_changed}"),
             Kind::Reads => format!("{file}, which it has opened, {has_changed}"),
-            Kind::OverlappingReads => format!("{file}, which it or a target beside it has opened, {has_changed}"),
+            Kind::OverlappingReads => format!("{file}, which it or a concurrent target has opened, {has_changed}"),
             Kind::FileNames => format!("{file} {has_changed}, and a test may look for it without opening it"),
             Kind::AllSources => format!("it starts cargo, and {file} {has_changed}"),
             Kind::AllFiles | Kind::PackageFiles(_) | Kind::SharedFiles => {

@@ -1,10 +1,10 @@
-//! Cargo's whole dependency graph, as it has written that to `Cargo.lock`. It has every platform's and every feature's.
+//! The whole dependency graph from `Cargo.lock`, which covers every platform and every feature.
 //!
-//! `cargo metadata` would tell the same, but only after downloading packages that no build here needs.
+//! `cargo metadata` would give the same graph, but only after downloading packages that no build here needs.
 
 use std::collections::{BTreeSet, HashMap, HashSet};
 
-/// Packages of one name and different versions count as one, which can only add dependencies.
+/// All versions of a package count as one node, which can only overestimate dependencies.
 #[derive(Clone, Copy, PartialEq, Eq, Hash)]
 struct Node<'a> {
     name: &'a str,
@@ -29,9 +29,10 @@ impl<'a> Lockfile<'a> {
         Lockfile { dependencies }
     }
 
-    /// The local packages that `package` depends on, at any depth. `None` if the file does not have it.
+    /// The local packages that `package` depends on, at any depth. `None` if the lockfile does not list `package`.
     ///
-    /// `is_dev_only` says whether a local package needs another only for its own tests, which count `with_dev`.
+    /// `is_dev_only` says whether a local package has another only as a dev-dependency. `with_dev` includes the
+    /// dev-dependencies of `package` itself.
     pub fn local_dependencies(
         &self,
         package: &str,

@@ -1,8 +1,8 @@
 //! The stage that knows what each target's verdict depends on, and so which targets need not run again.
 //!
-//! `tracker` drives it. For `--changed`, `current` says what a target's `inputs` are now, `passes` stores what they
-//! were when it passed, and `reads` picks out those that were observed. For `--changed-since`, `git` says which files
-//! differ, and `graph` which targets those can affect. Whatever it is unsure of counts as a change.
+//! `tracker` drives the stage. For `--changed`, `current` computes a target's `inputs` now, `passes` stores them as
+//! they were when it passed, and `reads` picks the inputs among the files that it opened. For `--changed-since`, `git`
+//! says which files differ, and `graph` which targets they can affect. Anything uncertain counts as a change.
 
 mod advice;
 mod contents;

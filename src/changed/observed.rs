@@ -12,13 +12,13 @@ use crate::paths;
 #[derive(Clone, Debug, Default, Serialize, Deserialize)]
 pub struct Observed {
     pub files: BTreeSet<PathBuf>,
-    /// Those that changed during the run, as a test's own output does.
+    /// The files that were read and that changed during the run, as a test's own output does.
     pub rewritten: BTreeSet<PathBuf>,
-    /// Which files these hold matters.
+    /// The folders in which adding or removing a file matters.
     pub folders: BTreeSet<PathBuf>,
-    /// Those that were opened, by a test or by the watcher itself.
+    /// The folders that were opened, by a test or by the watcher itself.
     pub opened_folders: BTreeSet<PathBuf>,
-    /// Where any file may have been read.
+    /// The package roots in which any file may have been read.
     pub whole_packages: BTreeSet<PathBuf>,
 }
 
@@ -39,7 +39,7 @@ impl Observed {
         observed
     }
 
-    /// For a run with a failure, whose cause may be a file that is missing.
+    /// For a run with a failure, which a missing file may have caused.
     pub(super) fn add_every_folder(&mut self, Current { survey, .. }: &Current) {
         let folders = survey
             .entries

@@ -1,4 +1,4 @@
-//! From the events of a run to how each unit has fared as a whole.
+//! Derives each unit's overall outcome from the events of a run.
 
 use std::collections::HashSet;
 
@@ -7,7 +7,7 @@ use rspec_engine::{Event, Kind, NodeId, Role, Tree};
 
 use crate::library::TestUnit;
 
-/// A later one outweighs an earlier one.
+/// A later variant takes precedence over an earlier one.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq, PartialOrd, Ord)]
 pub enum Outcome {
     #[default]
@@ -20,11 +20,11 @@ pub enum Outcome {
 #[derive(Clone, Copy, Debug, Default)]
 pub struct UnitOutcome {
     pub outcome: Outcome,
-    /// How many tests it has.
+    /// How many tests the unit has.
     pub tests: u64,
 }
 
-/// What has failed, needed a retry or was kept from running.
+/// The ids of the tests, suites and hooks that failed, needed a retry or were not run.
 #[derive(Default)]
 pub struct Outcomes(HashSet<Id>);
 
@@ -35,7 +35,7 @@ impl Outcomes {
                 self.0.insert(result.test.id);
             }
             Event::Fault(fault) => self.0.extend(fault.related.iter().chain([&fault.subject.id])),
-            // It may have cut clean-up short, wherever it came.
+            // A signal may have cut any unit's clean-up short. This id matches no node, so every unit counts as failed.
             Event::RunEnd(end) if end.signal.is_some() => _ = self.0.insert(Id::default()),
             _ => {}
         }
@@ -48,7 +48,7 @@ impl Outcomes {
             outcomes[node.library as usize].tests += u64::from(tree[node].kind == Kind::Test);
             if !self.0.is_empty() && self.0.contains(&tree[node].id) {
                 unplaced.remove(&tree[node].id);
-                // The failure of a whole process is put down to the last library that it has loaded.
+                // A whole process's failure is reported on its last library, but counts for all with that launch.
                 let launch = &units[node.library as usize].launch;
                 for (number, unit) in (0..).zip(units) {
                     if number == node.library || (node.number == 0 && unit.launch == *launch) {

@@ -1,5 +1,5 @@
-//! The last few passes of each target. A pass names its sections by their digests, and each section is a file of its
-//! own, so that passes share them and a run reads only those that it needs.
+//! The last few passes of each target. A pass refers to its sections by digest, and each section is a separate file, so
+//! that passes share sections and a run reads only those that it needs.
 
 use std::collections::{BTreeMap, BTreeSet, HashSet};
 use std::fs;
@@ -13,7 +13,7 @@ use super::inputs::{Kind, Section};
 use crate::paths;
 use crate::store::Store;
 
-/// Earlier versions guessed what tests read, so their passes are dropped.
+/// Passes of another version are dropped: before version 3, they did not record what tests really read.
 const VERSION: u32 = 3;
 const PASSES_FOR_EACH_TARGET: usize = 5;
 
@@ -24,12 +24,12 @@ pub struct Pass {
     pub tests: u64,
     /// Why its reads were not observed, if they were not.
     pub doubt: Option<String>,
-    /// When the run began, if its [`Kind::Documents`] are yet to be found. That takes a call of the compiler.
+    /// When the run began, if its [`Kind::Documents`] are yet to be listed. Listing them takes a call of rustc.
     pub documents_due: Option<SystemTime>,
 }
 
 impl Pass {
-    /// Whether it has all the sections of `other`, and so says the same or more.
+    /// Whether this pass has every section of `other`, and possibly more.
     pub fn covers(&self, other: &Pass) -> bool {
         other.parts.iter().all(|part| self.parts.contains(part))
     }
@@ -38,7 +38,7 @@ impl Pass {
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
 pub struct Part {
     pub kind: Kind,
-    /// That of the section.
+    /// The digest of the section.
     pub digest: u64,
 }
 
@@ -71,7 +71,7 @@ impl Stored {
 
     pub fn add(&mut self, target: &str, pass: Pass) {
         let passes: &mut Vec<Pass> = self.passes.entry(target.to_owned()).or_default();
-        // A plain run does not look for documents, so its pass may say less than one that is here.
+        // A plain run does not list documents, so keep a stored pass that covers the new one.
         let pass: Pass = passes.iter().find(|known| known.covers(&pass)).cloned().unwrap_or(pass);
         passes.retain(|known| !pass.covers(known));
         passes.insert(0, pass);
@@ -110,7 +110,7 @@ impl Passes {
         self.store().read().unwrap_or_default()
     }
 
-    /// `None` if it is lost, or is not the one that has this digest.
+    /// `None` if the section's file is missing, or its contents do not match `digest`.
     pub fn section(&self, digest: u64) -> Option<Section> {
         let StoredSection::<Section> { entries } = self.section_store(digest).read().ok()?;
         (crate::digest::digest(&entries) == digest).then_some(entries)
@@ -123,7 +123,7 @@ impl Passes {
         }
     }
 
-    /// Applies `change` to what is stored by now, since another run may have ended meanwhile.
+    /// Applies `change` to a fresh read of the store, since another run may have finished meanwhile.
     pub fn update(&self, change: impl FnOnce(&mut Stored)) {
         let old: Stored = self.read();
         let mut new: Stored = old.clone();

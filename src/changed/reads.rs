@@ -14,7 +14,7 @@ use crate::paths;
 
 /// The rest of a repository around the workspace is observed only if it has at most this many files and folders.
 const LARGEST_REPOSITORY: usize = 10_000;
-/// What only compilers read from cargo's folders. The doctests of other targets are compiled while tests run.
+/// The files in cargo's folders that only compilers read. Other targets' doctests are compiled while tests run.
 const COMPILER_EXTENSIONS: [&str; 4] = ["d", "o", "rlib", "rmeta"];
 
 const EVENTS_LOST: &str = "files were opened faster than the kernel's queue of events could hold";
@@ -22,20 +22,20 @@ const EVENTS_LOST: &str = "files were opened faster than the kernel's queue of e
 /// What a target has read.
 #[derive(Debug, Default)]
 pub struct Reads {
-    /// While no other target was active.
+    /// The paths that were opened while no other target was active.
     pub certain: BTreeSet<PathBuf>,
     pub overlapping: BTreeSet<PathBuf>,
-    /// Cargo opens the lockfile for every build, but not the sources of what is up to date.
+    /// Whether the lockfile was opened. Cargo opens it for every build, but does not open the sources of fresh crates.
     pub has_started_cargo: bool,
-    /// Why some may be missing.
+    /// Why some reads may be missing.
     pub doubt: Option<&'static str>,
 }
 
-/// `out_dirs` are those of the local packages' build scripts.
+/// The paths to observe. `out_dirs` are the `OUT_DIR`s of local packages.
 pub fn observed_paths(current: &Current, out_dirs: &BTreeSet<PathBuf>) -> BTreeSet<PathBuf> {
     let Current { graph, survey, contents, .. } = current;
     let is_folder = |entry: &walkdir::DirEntry| entry.file_type().is_dir();
-    // Opening a link to a file is reported for the file's own folder, which may be outside.
+    // Opening a symlink is reported for the folder of the file that it points to, which may not be observed.
     let surveyed = survey.entries.iter().filter(|(_, entry)| entry.is_folder || entry.is_link);
     let mut paths: BTreeSet<PathBuf> = surveyed.map(|(path, _)| path.clone()).collect();
     for folder in &contents.cargo_folders {
@@ -83,12 +83,12 @@ impl Reads {
         }
     }
 
-    /// Keeps the paths that `may_be_others` as inputs, but no longer as proof that this target has opened them.
+    /// Moves the paths that satisfy `may_be_others` to `overlapping`: still inputs, but maybe opened by something else.
     pub fn doubt_reader(&mut self, may_be_others: impl Fn(&Path) -> bool) {
         self.overlapping.extend(self.certain.extract_if(.., |path| may_be_others(path)));
     }
 
-    /// `targets` are all those of the run.
+    /// `targets` holds every target of the run.
     pub fn new<'a>(opened: impl Iterator<Item = &'a Opened>, current: &Current, targets: &[&Target]) -> Reads {
         let mut reads = Reads::default();
         let lockfile: PathBuf = current.graph.root.join("Cargo.lock");
@@ -97,7 +97,7 @@ impl Reads {
                 reads.doubt = Some(EVENTS_LOST);
             }
             for (path, &is_certain) in paths {
-                // A build that a test starts goes by its sources.
+                // A build that a test starts is tracked by its sources, not by its artifacts.
                 let is_built_by_test: bool = current.contents.is_cargos(path) && paths.contains_key(&lockfile);
                 reads.has_started_cargo |= *path == lockfile;
                 if is_built_by_test || !is_input(path, is_certain, current, targets) {
@@ -121,7 +121,7 @@ fn is_input(path: &Path, is_certain: bool, Current { graph, contents, .. }: &Cur
         COMPILER_EXTENSIONS.iter().any(|extension| path.extension() == Some(extension.as_ref()))
             || graph.packages.iter().any(|own| own.built.is_proc_macro && own.built.libraries.contains(path))
     };
-    // The target beside it has started its own program.
+    // A target that ran at the same time has started its own test binary.
     let is_neighbours = || !is_certain && targets.iter().any(|target| target.executables.iter().any(|own| own == path));
     path.is_file() && !is_for_compiler() && !is_neighbours()
 }

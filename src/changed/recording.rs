@@ -1,4 +1,4 @@
-//! Makes a pass of a target that has run, unless one of its inputs has changed meanwhile.
+//! Records a pass for a target that has run, unless one of its inputs changed during the run.
 
 use std::collections::{BTreeSet, HashMap};
 use std::ffi::OsStr;
@@ -16,13 +16,13 @@ use crate::paths;
 
 pub struct Recorder<'a> {
     pub current: &'a mut Current,
-    /// Before any test.
+    /// A time before the first test started.
     pub started: SystemTime,
     /// Why no reads were observed at all.
     pub unobserved: Option<&'a str>,
-    /// To find the files of doctests now. Without it, that is put off until `--changed` needs them.
+    /// The compiler, to list the source files of doctests now. `None` defers that until `--changed` needs them.
     pub rustc: Option<&'a OsStr>,
-    /// By the digest of each section that was checked, a file of it that has changed during the run.
+    /// For each section that was checked, by digest: one of its files that changed during the run, if any.
     pub checked: HashMap<u64, Option<PathBuf>>,
     /// The files that have been read, and have changed during the run.
     pub rewritten: BTreeSet<PathBuf>,
@@ -32,7 +32,7 @@ impl Recorder<'_> {
     fn has_changed(&mut self, path: &Path) -> bool {
         let Current { survey, contents, .. } = &mut *self.current;
         match survey.entries.get(path) {
-            // A test may have created a file in it, and removed that again.
+            // Compare listings, not stamps: a test may have created a file in the folder and removed it again.
             Some(entry) if entry.is_folder => {
                 let children = survey.below(path).map(|(other, _)| other).filter(|other| other.parent() == Some(path));
                 contents.of_listing(children.cloned()) != contents.digest(path)
@@ -41,14 +41,14 @@ impl Recorder<'_> {
         }
     }
 
-    /// Drops the reads that are a test's own output, and notes the others that have changed.
+    /// Drops the reads of a test's own output, and adds the other changed files to `rewritten`.
     pub fn review(&mut self, reads: &mut Reads) {
         for paths in [&mut reads.certain, &mut reads.overlapping] {
             paths.retain(|path| {
                 let has_changed = self.has_changed(path);
                 let current = &*self.current;
                 let is_temporary: bool = !path.exists() && !current.survey.entries.contains_key(path);
-                // No editor writes to cargo's folders.
+                // No editor writes to cargo's folders, so a test has made this change.
                 let is_output: bool = has_changed && current.contents.is_cargos(path) && !files::is_executable(path);
                 if has_changed && !is_output && !path.is_dir() {
                     self.rewritten.insert(path.clone());
@@ -58,7 +58,7 @@ impl Recorder<'_> {
         }
     }
 
-    /// The error is an input that has changed during the run, or `None` if one cannot be found out.
+    /// The error is an input that changed during the run, or `None` if the source files of doctests cannot be listed.
     pub fn record(&mut self, target: &Target, reads: &Reads, tests: u64) -> Result<Pass, Option<PathBuf>> {
         let doubt: Option<&str> = self.unobserved.or(reads.doubt);
         let mut kinds: Vec<Kind> = self.current.fixed_kinds(target);
@@ -98,7 +98,7 @@ impl Recorder<'_> {
     }
 }
 
-/// The files that rustdoc reads for a target. `None` if that cannot be told, or if one has changed since `started`.
+/// The files that rustdoc reads for a target. `None` if they cannot be listed, or if one has changed since `started`.
 pub fn documents(target: &Target, rustc: &OsStr, started: SystemTime) -> Option<BTreeSet<PathBuf>> {
     let files: BTreeSet<PathBuf> = dep_info::of_doctests(target.rustdoc.as_ref()?, rustc)?;
     files.iter().all(|file| paths::modified(file).is_some_and(|time| time <= started)).then_some(files)

@@ -5,11 +5,11 @@ use std::path::PathBuf;
 
 #[derive(Clone, Debug, PartialEq, Eq)]
 pub enum Mode {
-    /// None. What passes is noted even so.
+    /// Every target runs. Passes are still recorded.
     Off,
-    /// Those that have passed in full as they are now.
+    /// `--changed`: leave out the targets that have passed in full with their current inputs.
     Passed,
-    /// Those that nothing has touched since this git revision.
+    /// `--changed-since`: leave out the targets that no change since this git revision affects.
     Since(String),
 }
 
@@ -19,7 +19,7 @@ pub struct Settings {
     /// `--explain`.
     pub explains: bool,
     pub is_watching: bool,
-    /// Whether the tests come from an archive, whose files are in another folder in every run.
+    /// Whether the tests come from an archive, which is unpacked to a different folder in every run.
     pub is_archived: bool,
     /// A digest of each option of the whole run that can change a verdict, by the option's name.
     pub options: BTreeMap<String, u64>,

@@ -14,7 +14,7 @@ use crate::os::{Stamp, files};
 const VERSION_CONTROL: [&str; 4] = [".git", ".hg", ".jj", ".svn"];
 const EDITORS_NAMES: [&str; 6] = [".DS_Store", ".helix", ".idea", ".vs", ".vscode", ".zed"];
 
-/// Whether a name is one that editors give their settings, swap files and backups.
+/// Whether the file name is one that editors use for settings, swap files or backups.
 pub fn is_editors(path: &Path) -> bool {
     let name = path.file_name().unwrap_or_default().to_string_lossy();
     EDITORS_NAMES.contains(&&*name)
@@ -25,10 +25,10 @@ pub fn is_editors(path: &Path) -> bool {
         || name.contains("___jb_")
 }
 
-/// The files that are no input of any test.
+/// The files that are not an input of any test.
 pub struct Ignored {
     pub patterns: Vec<PathPattern>,
-    /// The identities of the files that our own output is redirected to.
+    /// The identities of the files that our stdout and stderr are redirected to.
     streams: Vec<(u64, u64)>,
 }
 
@@ -48,7 +48,7 @@ impl Ignored {
             || (!self.streams.is_empty() && self.is_stream(Stamp::at(path)))
     }
 
-    /// Whether it is a folder that may have been created only to hold an ignored file.
+    /// Whether `folder` may have been created only to hold an ignored file.
     pub fn is_around(&self, folder: &Path) -> bool {
         self.patterns.iter().any(|pattern| pattern.base.starts_with(folder))
     }
@@ -58,9 +58,9 @@ pub struct Entry {
     pub stamp: Option<Stamp>,
     pub is_folder: bool,
     pub is_link: bool,
-    /// Whether it is an editor's, or in an editor's folder.
+    /// Whether it is an editor's file, or is inside an editor's folder.
     pub is_editors: bool,
-    /// A digest of what a test can learn of it without opening it, apart from its size and time.
+    /// A digest of its type, permissions and symlink target, which a test can see without opening it.
     pub shape: u64,
 }
 
@@ -69,12 +69,12 @@ pub struct Survey {
     pub entries: BTreeMap<PathBuf, Entry>,
 }
 
-/// Cargo tags its target folders so.
+/// Cargo marks its target folders with `CACHEDIR.TAG`.
 fn is_cache(entry: &DirEntry) -> bool {
     entry.file_type().is_dir() && entry.path().join("CACHEDIR.TAG").exists()
 }
 
-/// What is in `folder`, but for caches, version control's own folders and the paths that are `left_out`.
+/// Everything below `folder`, except caches, version control's own folders and the paths that are `left_out`.
 pub fn entries_in(folder: &Path, left_out: impl Fn(&Path) -> bool) -> impl Iterator<Item = DirEntry> {
     let enters = move |entry: &DirEntry| {
         !VERSION_CONTROL.iter().any(|name| entry.file_name() == *name) && !left_out(entry.path()) && !is_cache(entry)

@@ -1,4 +1,4 @@
-//! What can be left out: a spec library, a test binary or a crate's doctests.
+//! What `--changed` runs or leaves out as a whole: a spec library, a test binary or a crate's doctests.
 
 use std::collections::BTreeMap;
 use std::ffi::OsString;
@@ -10,11 +10,11 @@ use crate::glob::PathPattern;
 #[derive(Clone, Default)]
 pub struct Target {
     pub name: String,
-    /// Its package's root. `None` if cargo has not built it, so that nothing is known of it.
+    /// Its package's root. `None` if cargo has not built the target, so that its inputs are unknown.
     pub package: Option<PathBuf>,
-    /// The library or the program, or both for a spec target. Doctests have none.
+    /// The spec library or the test binary, or both for a spec target. Doctests have none.
     pub executables: Vec<PathBuf>,
-    /// The files of its own crate, without links.
+    /// The source files of its own crate, with symlinks resolved.
     pub sources: Vec<PathBuf>,
     /// What cargo adds to the environment.
     pub env: Vec<(OsString, OsString)>,

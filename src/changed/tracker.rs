@@ -1,4 +1,4 @@
-//! Decides which targets to leave out, has the others observed, and notes those that pass.
+//! Decides which targets to leave out, observes the reads of the others, and records their passes.
 
 use std::collections::{BTreeSet, HashMap, HashSet};
 use std::ffi::OsString;
@@ -29,7 +29,7 @@ use crate::glob::PathPattern;
 use crate::observer::{Activity, Observer, Opened};
 use crate::paths;
 
-/// Looking at more files than this would slow a run that has not asked for it.
+/// Surveying more files than this would slow a run that has none of `--changed`, `--changed-since` and `--watch`.
 const MOST_FILES_UNASKED: usize = 3000;
 const MOST_FILES: usize = 1_000_000;
 
@@ -37,19 +37,19 @@ struct Tracked {
     target: Target,
     is_required: bool,
     is_left_out: bool,
-    /// A pass that held before the run, if that was looked for.
+    /// A pass that was still valid before the run. Only `--changed` looks for one.
     pass: Option<Pass>,
 }
 
 pub struct Tracker {
     settings: Settings,
     current: Current,
-    /// False if there are too many files, so that no pass can be made or checked.
+    /// False if there are too many files, or the tests come from an archive. No pass can then be recorded or checked.
     is_surveyed: bool,
     stored: Stored,
     /// The error says why nothing is observed.
     observer: std::result::Result<Arc<Observer>, String>,
-    /// What git says has changed.
+    /// The paths that git reports as changed.
     touched: Vec<PathBuf>,
     started: SystemTime,
     rustc: OsString,
@@ -57,7 +57,7 @@ pub struct Tracker {
 }
 
 impl Tracker {
-    /// `declared` are the `inputs` of all packages, and `out_dirs` those of their build scripts.
+    /// `declared` holds the `inputs` of all packages, and `out_dirs` their `OUT_DIR`s.
     pub fn new(
         settings: &Settings,
         workspace: &Workspace,
@@ -93,7 +93,7 @@ impl Tracker {
         let is_surveyed: bool = survey.is_some();
         let contents = Contents::new(ignored, cargo_folders, stored.known_digests.clone());
         let mut current = Current::new(graph, survey.unwrap_or_default(), contents, passes);
-        // A test that writes the same again has not changed its input, which takes the contents from before to tell.
+        // Digest these files before any test runs, so that rewriting the same contents does not count as a change.
         if is_surveyed {
             stored.rewritten.iter().for_each(|file| _ = current.contents.digest(file));
         }
@@ -162,7 +162,7 @@ impl Tracker {
         })
     }
 
-    /// The error says how today's inputs differ from those of the nearest pass.
+    /// Finds a valid pass. The error says how the current inputs differ from those of the closest pass.
     fn find_pass(&mut self, target: &Target) -> std::result::Result<Pass, String> {
         let mut nearest: Option<(usize, String)> = None;
         let passes: &[Pass] = if self.is_surveyed { self.stored.of(&target.name) } else { &[] };
@@ -189,14 +189,14 @@ impl Tracker {
                 nearest = Some((changes.len(), changes[0].describe(pass.doubt.as_deref())));
             }
         }
-        Err(nearest.map_or_else(|| "no pass of all its tests is on record".to_owned(), |(_, reason)| reason))
+        Err(nearest.map_or_else(|| "no recorded run has passed all its tests".to_owned(), |(_, reason)| reason))
     }
 
     fn test_targets(&self) -> impl Iterator<Item = &Tracked> {
         self.targets.iter().filter(|tracked| !tracked.is_required)
     }
 
-    /// What is left out, if anything is.
+    /// The counts of the targets and tests that are left out. `None` if there are none.
     pub fn unchanged(&self) -> Option<Unchanged> {
         let left_out = || self.test_targets().filter(|tracked| tracked.is_left_out);
         let tests: Option<u64> = left_out().map(|tracked| Some(tracked.pass.as_ref()?.tests)).sum();
@@ -204,7 +204,7 @@ impl Tracker {
             .filter(|some| some.targets > 0)
     }
 
-    /// The sources that no target but those that are left out has.
+    /// The source files that belong only to targets that are left out.
     pub fn sources_left_out(&self) -> HashSet<&PathBuf> {
         let sources = |is_left_out: bool| -> HashSet<&PathBuf> {
             let targets = self.test_targets().filter(|tracked| tracked.is_left_out == is_left_out);
@@ -230,7 +230,7 @@ impl Tracker {
         reads
     }
 
-    /// Notes how the targets that ran have ended. Each unit comes with the number of its target.
+    /// Records the outcomes of the targets that ran. Each unit comes with the number of its target.
     pub fn finish(&mut self, units: impl Iterator<Item = (usize, UnitOutcome)>) -> Observed {
         let mut results: Vec<UnitOutcome> = vec![UnitOutcome::default(); self.targets.len()];
         for (number, UnitOutcome { outcome, tests }) in units {
@@ -241,7 +241,7 @@ impl Tracker {
         let has_failure: bool = results.iter().any(|result| result.outcome == Outcome::Failed);
         let mut reads: Vec<Reads> = self.reads();
         if has_failure {
-            // A reporter opens the source file of a failure, when the next target may be running already.
+            // A reporter opens the source file of a failure, possibly while the next target is running already.
             reads.iter_mut().for_each(|reads| reads.doubt_reader(|path| self.current.graph.is_compiled(path)));
         }
         let mut recorder = Recorder {
@@ -258,7 +258,7 @@ impl Tracker {
         for ((tracked, result), reads) in self.targets.iter().zip(&results).zip(&mut reads) {
             let Tracked { target, is_required, is_left_out, pass } = tracked;
             recorder.review(reads);
-            // It is stored again as the latest, and with its documents.
+            // Store a valid pass again, as the latest and with any documents that were just listed.
             added.extend(pass.clone().map(|pass| (&*target.name, pass)));
             let is_known: bool = recorder.current.required.iter().chain([target]).all(|one| one.package.is_some());
             if result.outcome == Outcome::Failed {
@@ -293,7 +293,7 @@ impl Tracker {
         if let (Some(file), Mode::Passed) = (disturbed_by, &self.settings.mode) {
             let file: String = paths::shown(&file);
             note(format_args!(
-                "{file} changed while tests ran, so they will run again; if none reads it, add it to --watch-ignore"
+                "{file} changed while tests ran, so they will run again; if no test reads it, add it to --watch-ignore"
             ));
         }
         // The watcher lists folders while tests run, which looks like a test's read.
@@ -318,7 +318,7 @@ impl Tracker {
         let repository: &Path = graph.repository().unwrap_or(&graph.root);
         let mut undeclared = UndeclaredInputs::default();
         for (Tracked { target, .. }, reads) in self.targets.iter().zip(reads) {
-            // Of cargo's folders, git knows only the sources that a program is built from.
+            // Git does not track cargo's folders, so a file there counts only if it was built from a local package.
             let counts = |path: &&Path| match contents.is_cargos(path) {
                 true => graph.builder_of(path).is_some(),
                 false => path.starts_with(repository),

@@ -34,11 +34,11 @@ const IGNORED: [&str; 22] = [
     "XDG_SESSION_ID",
     "XDG_VTNR",
 ];
-/// What these say counts as options.
+/// These count as options instead.
 const OUR_OWN: [&str; 2] = ["RSPEC_RUN_OPTIONS", "RSPEC_RUN_PRESET"];
 const IGNORED_PREFIXES: [&str; 8] =
     ["ALACRITTY_", "ATUIN_", "GNOME_TERMINAL_", "KITTY_", "KONSOLE_", "SSH_", "WEZTERM_", "ZELLIJ_"];
-/// These are settings.
+/// These variables are settings, although they start with `SSH_`.
 const KEPT_PREFIX: &str = "SSH_ASKPASS";
 
 fn counts(name: &OsStr) -> bool {
@@ -52,10 +52,10 @@ pub fn inherited() -> Section {
     variables.map(|(name, value)| (name.to_string_lossy().into_owned(), digest(value))).collect()
 }
 
-/// The variables that are `added` for one target. `cargo_folders` are left out of its library path.
+/// The section for the variables that cargo has `added` for one target, without `cargo_folders` in the library path.
 pub fn added(added: &[(OsString, OsString)], cargo_folders: &[PathBuf]) -> Section {
     let entry = |(name, value): &(OsString, OsString)| {
-        // What is in cargo's own folders counts as built, and a nightly cargo names one of them at random.
+        // The files in cargo's folders count as part of the build, and a nightly cargo names one folder at random.
         let is_outside = |folder: &PathBuf| !cargo_folders.iter().any(|own| folder.starts_with(own));
         let value: u64 = match name == LIBRARY_PATH_VARIABLE {
             true => digest(env::split_paths(value).filter(is_outside).collect::<Vec<PathBuf>>()),

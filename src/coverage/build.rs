@@ -1,6 +1,6 @@
 //! The instrumented build.
 //!
-//! Cargo calls this program in place of rustc for the workspace's own crates. Unlike `RUSTFLAGS`, that leaves the
+//! Cargo calls rspec-run as a rustc wrapper for the workspace's own crates. Unlike `RUSTFLAGS`, a wrapper leaves the
 //! user's flags as they are, and does not slow dependencies down.
 
 use std::collections::BTreeSet;
@@ -24,7 +24,7 @@ use crate::{os, paths, store, whole_file};
 pub const COMPILER_FLAG: &str = "-Cinstrument-coverage";
 pub const LCOV_FILE: &str = "lcov.info";
 pub const PAGE_FILE: &str = "index.html";
-/// It names the instrumented build's target folder.
+/// Marks a call as the rustc wrapper's. Its value is the instrumented build's target folder.
 const WRAPPER_VARIABLE: &str = "RSPEC_RUN_WRAPS_RUSTC";
 /// Where the wrapper keeps a file for each `--remap-path-prefix` that it has seen.
 const REMAPS_FOLDER: &str = "remaps";
@@ -35,7 +35,7 @@ pub struct Object {
     pub path: PathBuf,
     /// The root source file of its target.
     pub root: PathBuf,
-    /// Whether it is a library or program of the user's, compiled with `cfg(test)`.
+    /// Whether it is one of the user's libraries or binaries, compiled with `cfg(test)`.
     pub has_unit_tests: bool,
 }
 
@@ -43,11 +43,11 @@ pub struct Build {
     pub target_dir: PathBuf,
     /// Where this run's counts are written.
     pub profiles: TempDir,
-    /// The libraries and programs that hold counters.
+    /// The shared libraries and executables that hold counters.
     pub objects: BTreeSet<Object>,
-    /// The workspace's Rust libraries.
+    /// The workspace's rlibs.
     archives: BTreeSet<Object>,
-    /// The source files of the workspace's libraries and programs that were built.
+    /// The source files of the workspace's libraries and binaries that were built.
     sources: BTreeSet<PathBuf>,
     workspace_root: PathBuf,
     package_roots: Vec<PathBuf>,
@@ -58,7 +58,7 @@ pub struct Build {
 impl Build {
     pub fn prepare(workspace: &Workspace, report_folder: &Path) -> Result<Build> {
         for name in [LCOV_FILE, PAGE_FILE] {
-            // An old report must not pass for this run's. If it cannot be removed, writing the new one fails too.
+            // An old report must not be mistaken for this run's. If removal fails, so does writing the new one.
             let _ = fs::remove_file(report_folder.join(name));
         }
         let target_dir = workspace.target_dir.join("rspec-run/instrumented");
@@ -79,10 +79,10 @@ impl Build {
         })
     }
 
-    /// The variables that make cargo instrument the build.
+    /// The environment variables that make cargo instrument the build.
     pub fn cargo_variables(&self) -> Result<Vec<(OsString, OsString)>> {
         let this = process::program_file()
-            .map_err(|error| Error::new(format_args!("cannot find this program's own path: {error}")))?;
+            .map_err(|error| Error::new(format_args!("cannot find rspec-run's own path: {error}")))?;
         Ok(vec![
             ("RUSTC_WORKSPACE_WRAPPER".into(), this.into()),
             (WRAPPER_VARIABLE.into(), self.target_dir.clone().into()),
@@ -91,30 +91,30 @@ impl Build {
         ])
     }
 
-    /// Makes each process add its counts to one file for each library or program.
+    /// Makes each process add its counts to one file for each library or executable.
     pub fn run_variable(&self) -> (OsString, OsString) {
         ("LLVM_PROFILE_FILE".into(), self.profiles.path().join("%m.profraw").into())
     }
 
-    /// Where counts are written: this run's own folder, and the one for programs without its variable.
+    /// Where counts are written: this run's own folder, and the fallback for processes without `LLVM_PROFILE_FILE`.
     pub fn profile_folders(&self) -> [PathBuf; 2] {
         [self.profiles.path().to_owned(), self.target_dir.join(default_profile::FOLDER)]
     }
 
-    /// The folder in which the doctests' programs are named as they run.
+    /// The folder in which the path of each doctest binary is recorded as it runs.
     pub fn doctest_notes(&self) -> PathBuf {
         self.profiles.path().join("doctests")
     }
 
-    /// The programs that doctests have run in. Each has the counters of the generic functions that it uses.
+    /// The doctest binaries that have run. Each has the counters of the generic functions that it uses.
     pub fn doctest_programs(&self) -> impl Iterator<Item = PathBuf> {
         let notes = fs::read_dir(self.doctest_notes()).into_iter().flatten().flatten();
         notes.filter_map(|note| fs::read_to_string(note.path()).ok()).map(PathBuf::from)
     }
 
-    /// Takes in what was built. `spec_roots` are the root files of the spec targets.
+    /// Records the artifacts of the build. `spec_roots` are the root files of the spec targets.
     pub fn note_build<'a>(&mut self, artifacts: &[Artifact], spec_roots: impl Iterator<Item = &'a Path>) {
-        // These are an earlier run's, or a build script's.
+        // Any profiles there come from an earlier run, or from a build script.
         let _ = fs::remove_dir_all(self.target_dir.join(default_profile::FOLDER));
         let is_own_folder = |folder: &&Path| {
             !self.package_roots.iter().any(|root| root.starts_with(folder) || root.join("src") == *folder)
@@ -146,8 +146,8 @@ impl Build {
         }
     }
 
-    /// Links each Rust library whole. A spec library lacks the modules and crates that nothing in it refers to, and
-    /// those must count as not covered.
+    /// Links each rlib whole into a shared library. A spec library lacks the modules and crates that it never refers
+    /// to, and those must count as not covered.
     pub fn link_archives(&self) -> impl Iterator<Item = Object> {
         self.archives.iter().enumerate().filter_map(|(index, archive)| {
             let linked = self.profiles.path().join(format!("{index}.{}", DLL_EXTENSION));
@@ -164,7 +164,7 @@ impl Build {
         })
     }
 
-    /// The path without links of a file that the compiler may have been told to call something else.
+    /// Undoes any `--remap-path-prefix` in a path that the compiler has recorded, and resolves symlinks.
     pub fn original_path(&self, recorded: &Path) -> PathBuf {
         let remaps = fs::read_dir(self.target_dir.join(REMAPS_FOLDER)).into_iter().flatten().flatten();
         let undo = |remap: String| {
@@ -189,7 +189,7 @@ pub fn is_compiler_call(arguments: &[OsString]) -> bool {
         && arguments.get(1).is_some_and(|first| first.to_string_lossy().contains("rustc"))
 }
 
-/// Becomes the compiler that `arguments` name.
+/// Replaces this process with the compiler in `arguments`, adding the coverage flags.
 pub fn wrap_compiler(arguments: &[OsString]) -> Result<Exit> {
     let is_for_the_build =
         |argument: &OsString| argument == "proc-macro" || argument.to_string_lossy().starts_with("build_script_");

@@ -1,6 +1,6 @@
-//! Where a program writes its counts if a test has started it without `LLVM_PROFILE_FILE`, as `env_clear` does.
+//! Where a binary writes its counts if a test has started it without `LLVM_PROFILE_FILE`, as after `env_clear`.
 //!
-//! LLVM would leave them in the working folder. So each program is linked with a constructor that names another.
+//! LLVM would write them to the working folder. So each binary is linked with a constructor that sets another folder.
 
 use std::ffi::{OsStr, OsString};
 use std::fs;
@@ -13,7 +13,7 @@ use crate::error::{Error, Result, bail};
 /// The folder, within the instrumented build's target folder.
 pub const FOLDER: &str = "default-profiles";
 
-/// The object file with the constructor, compiled by `rustc` for the system that `target` names.
+/// The object file with the constructor, compiled by `rustc` for the `target` triple.
 pub fn constructor(rustc: &OsStr, target: Option<&OsString>, target_dir: &Path) -> Result<PathBuf> {
     let pattern: Vec<u8> = [target_dir.join(FOLDER).join("%m.profraw").as_os_str().as_encoded_bytes(), &[0]].concat();
     let definition = format!("static PATTERN: [u8; {}] = {pattern:?};", pattern.len());
@@ -30,7 +30,7 @@ pub fn constructor(rustc: &OsStr, target: Option<&OsString>, target_dir: &Path) 
     compiler.args(["--edition=2021", "--crate-type=lib", "--emit=obj", "--cap-lints=allow", "-O"]);
     compiler.args(target.into_iter().flat_map(|target| ["--target".as_ref(), target.as_os_str()]));
     if !compiler.status().is_ok_and(|status| status.success()) {
-        bail!("{} cannot compile the code that --coverage links into each program", rustc.display());
+        bail!("{} cannot compile the code that --coverage links into each binary", rustc.display());
     }
     fs::rename(folder.path().join("constructor.o"), &object).map_err(cannot_write)?;
     Ok(object)

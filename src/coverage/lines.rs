@@ -56,12 +56,12 @@ impl std::iter::Sum for Tally {
     }
 }
 
-/// Its source file and its symbol.
+/// A function's source file and symbol name.
 type Function = (PathBuf, String);
 type Regions = BTreeMap<SourceLocation, usize>;
 
 pub fn measure(build: &Build) -> Result<Vec<FileCoverage>> {
-    // The parser asserts what it expects of the format.
+    // The parser panics on a format that it does not expect.
     let hook = panic::take_hook();
     panic::set_hook(Box::new(|_| {}));
     let regions =
@@ -142,7 +142,7 @@ fn regions_by_file(build: &Build, profile: &InstrumentationProfile) -> Result<BT
             continue;
         }
         let file = files.entry(path).or_default();
-        // Counters are not atomic, so with threads a difference of two can come out below zero.
+        // Counters are not atomic, so with threads a count that is the difference of two can be negative.
         for (region, count) in regions {
             *file.entry(region).or_default() += (count as isize).max(0) as usize;
         }
@@ -150,12 +150,12 @@ fn regions_by_file(build: &Build, profile: &InstrumentationProfile) -> Result<BT
     Ok(files)
 }
 
-/// Where a function starts. Unlike its name, that is the same in every build of its crate.
+/// Where a function starts. Unlike its symbol name, this is the same in every build of its crate.
 fn start<'a>(regions: impl Iterator<Item = &'a SourceLocation>) -> Start {
     regions.map(|region| Start { line: region.line_start, column: region.column_start }).min().unwrap_or_default()
 }
 
-/// As llvm-cov does it: the highest count among the regions that start on a line and the innermost one around it.
+/// As in llvm-cov, a line gets the highest count among the regions that start on it and the innermost enclosing one.
 fn count_lines(regions: &Regions) -> BTreeMap<usize, usize> {
     let mut outermost_first: Vec<(&SourceLocation, usize)> =
         regions.iter().map(|(region, &count)| (region, count)).collect();

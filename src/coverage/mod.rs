@@ -28,7 +28,7 @@ pub struct Summary {
     /// For a terminal.
     pub table: String,
     pub warning: Option<String>,
-    /// If the minimum is not met.
+    /// The error to report if the minimum is not met.
     pub shortfall: Option<Error>,
 }
 
@@ -51,7 +51,7 @@ pub fn report(build: &Build, settings: &Settings, lost_workers: usize, color: bo
         ))
     } else {
         (total.lines == 0)
-            .then(|| "coverage found no line of code in the libraries and programs of the workspace".into())
+            .then(|| "coverage found no line of code in the libraries and binaries of the workspace".into())
     };
     let missed = settings.minimum.filter(|&least| total.percent() < least || (total.lines == 0 && least > 0.0));
     let shortfall = missed.map(|least| {
@@ -63,7 +63,7 @@ pub fn report(build: &Build, settings: &Settings, lost_workers: usize, color: bo
     Ok(Summary { table: format!("{}\n  {page}\n\n", table::table(&files, total, color)), warning, shortfall })
 }
 
-/// Leaves a folder alone that has anything of the user's in it, a `.gitignore` too.
+/// Writes a `.gitignore` for the reports, unless the folder holds any other file, including a `.gitignore`.
 fn hide_from_git(folder: &Path) -> Result<()> {
     let mut entries = std::fs::read_dir(folder).into_iter().flatten().flatten();
     if entries.any(|entry| entry.file_name() != build::LCOV_FILE && entry.file_name() != build::PAGE_FILE) {

@@ -1,7 +1,7 @@
 //! Tells the functions that exist only under `cfg(test)` from the code that they test.
 //!
-//! The compiler shows which they are: those that a target's unit tests have and its ordinary build lacks. Where cargo
-//! has made no ordinary build, the attributes in the source must do.
+//! Test functions are those that a target's test binary has and its ordinary build lacks. If cargo has made no ordinary
+//! build, the attributes in the source decide instead.
 
 use std::collections::{HashMap, HashSet};
 use std::ops::RangeInclusive;
@@ -35,7 +35,7 @@ pub struct TestCode {
 }
 
 impl TestCode {
-    /// Takes note that `object` has a function.
+    /// Records that `object` has a function at `start` in `file`.
     pub fn note(&mut self, object: &Object, file: &Path, start: Start) {
         let file: &mut File = self.files.entry(file.to_owned()).or_default();
         if object.has_unit_tests {
@@ -51,7 +51,7 @@ impl TestCode {
         self.files.get(path).is_some_and(|file| file.ordinary.contains(&start))
     }
 
-    /// Whether a function is test code. Ask once every object is noted.
+    /// Whether a function is test code. Call this only after [`TestCode::note`] has seen every object.
     pub fn has(&mut self, path: &Path, start: Start) -> bool {
         let Some(file) = self.files.get(path).filter(|file| !file.ordinary.contains(&start)) else { return false };
         if file.tested_in.is_subset(&self.built) {
@@ -61,7 +61,7 @@ impl TestCode {
         self.marked(path).lines.iter().any(|lines| lines.contains(&start.line)) || self.is_test_module(path, &roots)
     }
 
-    /// Whether a `#[cfg(test)] mod name;` brings in the file at `path`, or a module around it.
+    /// Whether a `#[cfg(test)] mod name;` brings in the file at `path`, or one of its parent modules.
     fn is_test_module(&mut self, path: &Path, roots: &[PathBuf]) -> bool {
         path.with_extension("").ancestors().any(|module| {
             let (Some(folder), Some(name)) = (module.parent(), module.file_name()) else { return false };
@@ -81,7 +81,7 @@ impl TestCode {
 #[derive(Debug, Default)]
 struct Marked {
     lines: Vec<RangeInclusive<usize>>,
-    /// Those that have files of their own.
+    /// The marked modules that have their own files.
     modules: Vec<String>,
 }
 
@@ -97,7 +97,7 @@ impl Marked {
                 continue;
             }
             let mut depth: i32 = 0;
-            // A marked field or match arm ends with what holds it, at the latest.
+            // A marked field or match arm ends at the enclosing bracket, at the latest.
             let ends = |&&(_, c): &&(usize, char)| {
                 depth += i32::from(matches!(c, '(' | '[' | '{')) - i32::from(matches!(c, ')' | ']' | '}'));
                 depth < 0 || (depth == 0 && matches!(c, '}' | ';'))

@@ -22,7 +22,7 @@ impl CompileFailure {
     }
 }
 
-/// There is no program for a doctest that is marked `no_run`.
+/// Returns the doctest's binary, or its compile failure. A `no_run` doctest has no binary.
 pub fn build(
     context: &Context<'_>,
     doctest: &Doctest,
@@ -36,7 +36,7 @@ pub fn build(
         crate_name: Layout::LikeAlone.crate_name(&traits.edition),
         edition: &traits.edition,
         arguments: attributes.test_harness.then(|| "--test".into()).into_iter().collect(),
-        // By these the compiler names the source, finds what it includes, and numbers the lines in its messages.
+        // With these, rustc names the source file, resolves includes, and numbers the lines in its messages.
         env: vec![
             ("UNSTABLE_RUSTDOC_TEST_PATH".into(), doctest.file.clone().into()),
             ("UNSTABLE_RUSTDOC_TEST_LINE".into(), line_offset.to_string().into()),
@@ -55,7 +55,7 @@ pub fn build(
     Ok(failure.map_or(Ok(program), Err))
 }
 
-/// A linker can fail by chance, and the dep-info does not list a file that was missing.
+/// Whether a failure is safe to cache. A linker can fail by chance, and dep-info does not list a missing file.
 fn is_about_the_code(messages: &Messages, traits: &Traits) -> bool {
     let may_miss_files = traits.reads_files || traits.has_unknown_macros;
     messages.errors.iter().any(|error| {

@@ -1,4 +1,4 @@
-//! Turns the doctests of one library into programs to run, and into verdicts where compiling decides.
+//! Turns the doctests of one library into binaries to run, or into verdicts where compiling alone decides.
 
 use std::collections::{BTreeMap, BTreeSet, HashMap, HashSet};
 use std::ffi::OsString;
@@ -20,7 +20,7 @@ use crate::digest::digest;
 use crate::os::{Stamp, process};
 use crate::{paths, variables};
 
-/// The starts of the names of variables that the compiler or a linker reads without listing them in the dep-info.
+/// Prefixes of the environment variables that the compiler or a linker reads without listing them in the dep-info.
 const TOOL_VARIABLES: [&str; 13] = [
     "COMPILER_PATH",
     "DEVELOPER_DIR",
@@ -37,12 +37,12 @@ const TOOL_VARIABLES: [&str; 13] = [
     "SDKROOT",
 ];
 
-/// Doctests that are compiled by one call of the compiler, if all goes well. A doctest is known by its index.
+/// Doctests that one compiler call builds, if all goes well. Each doctest is identified by its index.
 #[derive(Clone, Debug, PartialEq, Eq, PartialOrd, Ord, Hash)]
 pub enum Batch {
-    /// Some of those that rustdoc would merge, and that have one edition.
+    /// Doctests of one edition that rustdoc would merge.
     Merged(Vec<usize>),
-    /// Some of one [`Group`].
+    /// Doctests of one [`Group`].
     Shared(Vec<usize>),
     Alone(usize),
 }
@@ -56,12 +56,12 @@ impl Batch {
     }
 }
 
-/// What is to be done next about some doctests.
+/// The next thing to do for a doctest or a batch.
 #[derive(Clone, Debug, PartialEq)]
 pub enum Step {
     Build(Batch),
     Run(usize, Executable),
-    /// It is not to be run, or cannot be.
+    /// Compiling has given the verdict: the doctest is not meant to run, or failed to compile.
     Decided(usize, Option<CompileFailure>),
     /// Only rustdoc can give its verdict.
     Rustdoc(usize),
@@ -74,7 +74,7 @@ pub struct Builder<'a> {
     cache: Option<Cache>,
     /// See [`Cache::alone_list`].
     alone_list: Mutex<BTreeSet<String>>,
-    /// Held while a batch is built, so that whoever else wants it finds it in the cache.
+    /// Held while a batch is built, so that another thread that wants the batch waits and finds it in the cache.
     locks: Mutex<HashMap<Batch, Arc<Mutex<()>>>>,
 }
 
@@ -82,7 +82,7 @@ fn lock<T>(mutex: &Mutex<T>) -> std::sync::MutexGuard<'_, T> {
     mutex.lock().unwrap_or_else(PoisonError::into_inner)
 }
 
-/// It stays the same when the doctest moves.
+/// An id that stays the same when the doctest moves.
 fn id_of(doctest: &Doctest) -> String {
     format!("{:016x}", digest(&doctest.parts))
 }
@@ -126,7 +126,7 @@ impl<'a> Builder<'a> {
         self.cache.as_ref().is_some_and(Cache::has_grown)
     }
 
-    /// How to start on `tests`, which ascend.
+    /// The first steps for `tests`, which must be in ascending order.
     pub fn first_steps(&self, tests: &[usize]) -> Vec<Step> {
         if self.extracted.precompiled.is_some() {
             return tests.iter().filter_map(|&test| self.precompiled_step(test)).collect();
@@ -139,7 +139,7 @@ impl<'a> Builder<'a> {
             if !own.is_merged_by_rustdoc {
                 others.push(test);
             } else if self.has_runner() || self.extracted.is_ignored(self.doctest(test)) {
-                // There rustdoc runs them all in one process, and does not even compile one that is ignored.
+                // With a target runner, rustdoc runs merged doctests in one process. It never compiles an ignored one.
                 steps.push(Step::Rustdoc(test));
             } else {
                 merged.entry(&own.edition).or_default().push(test);
@@ -150,7 +150,7 @@ impl<'a> Builder<'a> {
         steps
     }
 
-    /// `None` for a doctest that the archive cannot run, which nobody asks for.
+    /// `None` for a doctest that the archive cannot run. Callers never ask for those.
     fn precompiled_step(&self, test: usize) -> Option<Step> {
         match self.extracted.precompiled.as_ref()?[test].clone() {
             Precompiled::Run(executable) => Some(Step::Run(test, executable)),
@@ -159,7 +159,7 @@ impl<'a> Builder<'a> {
         }
     }
 
-    /// A runner may not pass on the variable that tells a shared program which doctest to run.
+    /// A target runner may drop the environment variable that tells a shared binary which doctest to run.
     fn has_runner(&self) -> bool {
         !self.extracted.call.runner.is_empty()
     }
@@ -182,7 +182,7 @@ impl<'a> Builder<'a> {
         batches.into_iter().map(Step::Build).collect()
     }
 
-    /// An error of the system's, such as a full disk, leaves the doctests to rustdoc.
+    /// After an I/O error, such as a full disk, the batch falls back to rustdoc.
     pub fn build(&self, batch: &Batch, is_cancelled: Cancelled<'_>) -> Vec<Step> {
         let Some(cache) = &self.cache else { return Vec::new() };
         let own_lock = lock(&self.locks).entry(batch.clone()).or_default().clone();
@@ -196,7 +196,7 @@ impl<'a> Builder<'a> {
         steps.unwrap_or_else(|_| batch.tests().iter().map(|&test| Step::Rustdoc(test)).collect())
     }
 
-    /// Whether building `batch` may run a procedural macro, which a test that runs meanwhile could notice.
+    /// Whether building `batch` may run a procedural macro, whose side effects a concurrent test could notice.
     pub fn runs_foreign_code(&self, batch: &Batch) -> bool {
         let is_unknown = |&test: &usize| self.traits[test].has_unknown_macros;
         self.extracted.origin.has_proc_macros
@@ -225,7 +225,7 @@ impl<'a> Builder<'a> {
             let member = Member::new(self.doctest(test), layout)?;
             Some(Candidate { member, has_unknown_macros: self.traits[test].has_unknown_macros })
         };
-        // A few of the doctests would only push the others out of the incremental cache.
+        // Building only a few of the doctests would evict the others from the incremental cache.
         let is_incremental = is_whole
             && variables::seen("CARGO_INCREMENTAL", &self.extracted.surroundings.env).is_none_or(|value| value != "0");
         let cache: Option<&Cache> = if is_incremental { self.cache.as_ref() } else { None };
@@ -241,7 +241,7 @@ impl<'a> Builder<'a> {
         }
     }
 
-    /// Like rustdoc, it compiles them all whichever are wanted, and each by itself if that fails.
+    /// Like rustdoc, compiles all mergeable doctests even if only some are wanted, and falls back to unmerged builds.
     fn build_merged(&self, context: &Context<'_>, tests: &[usize]) -> io::Result<Vec<Step>> {
         let request = self.request(Layout::LikeMerged, &self.all_merged_with(tests[0]), true);
         let Some(program) = shared::build(context, &request)?.program else { return Ok(self.unmerged(tests)) };
@@ -280,7 +280,7 @@ impl<'a> Builder<'a> {
             Ok(_) if doctest.attributes.compile_fail => Step::Decided(test, Some(CompileFailure::unexpected_success())),
             Ok(program) => self.step_in(test, &program.unwrap_or_default(), None),
             Err(failure) if doctest.attributes.compile_fail => {
-                // Whether a missing code counts depends on the release channel.
+                // Whether a missing error code fails the doctest depends on the release channel.
                 match doctest.attributes.error_codes.iter().all(|code| failure.codes.contains(code)) {
                     true => Step::Decided(test, None),
                     false => Step::Rustdoc(test),
@@ -298,10 +298,10 @@ impl<'a> Builder<'a> {
         }
     }
 
-    /// What settles the verdict of a doctest that has failed. `None` if it failed just as it would under cargo.
+    /// The step that confirms the failure of a doctest. `None` if it already ran just as it would under cargo.
     pub fn second_opinion(&self, test: usize, was_shared: bool, has_failed_before: bool) -> Option<Step> {
         if self.extracted.precompiled.is_some() {
-            // Without a compiler, all that can be done is to run it once more while no other doctest runs.
+            // Without a compiler, the only option is to run it again while no other doctest runs.
             return if was_shared && !has_failed_before { self.precompiled_step(test) } else { None };
         }
         match self.traits[test].is_merged_by_rustdoc {
@@ -310,13 +310,13 @@ impl<'a> Builder<'a> {
         }
     }
 
-    /// Whether it has once failed in a shared program, and then passed by itself.
+    /// Whether the doctest has once failed in a shared binary, and then passed when compiled alone.
     pub fn needs_solitude(&self, test: usize) -> bool {
         let list = lock(&self.alone_list);
         !list.is_empty() && list.contains(&id_of(self.doctest(test)))
     }
 
-    /// Makes [`Builder::needs_solitude`] true of it in later runs, until its code changes.
+    /// Makes [`Builder::needs_solitude`] true for the doctest in later runs, until its code changes.
     pub fn remember_solitude(&self, test: usize) {
         let Some(cache) = &self.cache else { return };
         let current: HashSet<String> = self.extracted.doctests.iter().map(id_of).collect();
@@ -328,7 +328,8 @@ impl<'a> Builder<'a> {
     }
 }
 
-/// A digest of what goes into every program of a library: this program, the compiler, and the dependencies.
+/// A digest of the inputs that all of a library's doctest binaries share: rspec-run, the compiler, the dependencies and
+/// the [`TOOL_VARIABLES`].
 fn generation(Extracted { compiler, surroundings, .. }: &Extracted) -> u64 {
     let files = compiler.input_files(&surroundings.folder).into_iter().chain(process::program_file());
     let stamps: Vec<(Option<Stamp>, PathBuf)> = files.map(|file| (Stamp::at(&file), paths::absolute(file))).collect();

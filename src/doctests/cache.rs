@@ -1,9 +1,9 @@
-//! The programs that are kept in `target/rspec-run/doctests`.
+//! The cache of doctest binaries in `target/rspec-run/doctests`.
 //!
-//! Each call of rustdoc has a folder there, which holds the source files of its doctests, the compiler's incremental
-//! caches, and a folder of programs for the dependencies as they are now. A program is never changed or moved: it is
-//! compiled into a new folder, and counts once a record names it. So a kill at any moment leaves only unused files.
-//! A run holds a shared lock on the folder while it may use it, and nothing is removed without the exclusive lock.
+//! Each rustdoc call has a folder there, which holds the source files of its doctests, the compiler's incremental
+//! caches, and a folder of binaries for the current dependencies. A binary is never changed or moved: it is compiled
+//! into a new folder, and becomes valid once a record names it. So a kill at any moment leaves only unused files. A run
+//! holds a shared lock on the folder while it may use it, and nothing is removed without the exclusive lock.
 
 use std::collections::{BTreeSet, HashSet};
 use std::ffi::OsString;
@@ -29,24 +29,24 @@ const ALONE: &str = "alone";
 
 pub struct Cache {
     target_dir: PathBuf,
-    /// Below [`FOLDER`].
+    /// The name of this cache's folder, within [`FOLDER`].
     name: String,
-    /// Below that.
+    /// The name of its subfolder for the binaries of the current generation.
     programs: String,
     pub folder: PathBuf,
-    /// What the compiler has on top of our environment.
+    /// The environment variables that the compiler gets in addition to ours.
     env: Vec<(OsString, OsString)>,
     has_grown: AtomicBool,
     _lock: File,
 }
 
-/// What one call of the compiler has given, and all that it read beyond its key.
+/// The result of one compiler call, and every input that its key does not cover.
 #[derive(Serialize, Deserialize)]
 struct Record<T> {
-    /// With a digest of each one's contents.
+    /// The files that were read, each with a digest of its contents.
     files: Vec<(PathBuf, Option<u64>)>,
     variables: Vec<(String, u64)>,
-    /// With a digest of its stamp.
+    /// The binary, with a digest of its stamp.
     program: Option<(PathBuf, u64)>,
     value: T,
 }
@@ -57,7 +57,7 @@ struct AloneList {
 }
 
 impl Cache {
-    /// Removes the programs of other `generation`s, and the files that are not `in_use`, unless another run is here.
+    /// Removes the binaries of other `generation`s and the files not `in_use`, unless another run holds the lock.
     pub fn open(
         target_dir: &Path,
         call: u64,
@@ -93,7 +93,7 @@ impl Cache {
         })
     }
 
-    /// A new, empty folder for the compiler's output. It is removed unless it is kept.
+    /// A new, empty folder for the compiler's output. It is removed on drop, unless the caller keeps it.
     pub fn new_folder(&self) -> io::Result<tempfile::TempDir> {
         self.has_grown.store(true, Relaxed);
         tempfile::Builder::new().prefix("").tempdir_in(self.folder.join(&self.programs))
@@ -116,7 +116,7 @@ impl Cache {
         digest(variables::seen(name, &self.env))
     }
 
-    /// The value and the program that were kept under `key`, if nothing that went into them has changed.
+    /// The value and the binary that are cached under `key`, if none of their inputs has changed.
     pub fn get<T: DeserializeOwned>(&self, key: u64) -> Option<(T, Option<PathBuf>)> {
         let Record { files, variables, program, value } = self.record(key).read::<Record<T>>().ok()?;
         let is_fresh = files.iter().all(|(file, known)| contents_digest(file) == *known)
@@ -125,7 +125,7 @@ impl Cache {
         is_fresh.then_some((value, program.map(|(file, _)| file)))
     }
 
-    /// Keeps nothing if one of the `inputs` is newer than the `started` compile, which may have read it before that.
+    /// Caches nothing if one of the `inputs` changed after the compile `started`: rustc may have read the old contents.
     pub fn put(
         &self,
         key: u64,
@@ -151,7 +151,7 @@ impl Cache {
         }
     }
 
-    /// The ids of the doctests that have failed in a shared program, and then passed alone.
+    /// The ids of the doctests that have failed in a shared binary, and then passed alone.
     pub fn alone_list(&self) -> BTreeSet<String> {
         self.store(ALONE).read::<AloneList>().unwrap_or_default().ids
     }
@@ -169,12 +169,13 @@ fn entries(folder: &Path) -> impl Iterator<Item = fs::DirEntry> + use<> {
     fs::read_dir(folder).into_iter().flatten().flatten()
 }
 
-/// It lies beside the folder, so that removing that cannot give two runs a lock each. Its time is that of the last use.
+/// The lock file is beside the folder, so that removing the folder cannot let two runs lock different files. Its
+/// modification time is that of the last use.
 fn open_lock(folder: &Path) -> io::Result<File> {
     File::options().read(true).write(true).create(true).truncate(false).open(folder.with_extension("lock"))
 }
 
-/// Removes the folders that were used longest ago, until the rest is within the limit. Those in use stay.
+/// Removes the least recently used folders until the cache is within its size limit. Folders in use stay.
 pub fn trim(target_dir: &Path) {
     trim_to(&target_dir.join("rspec-run").join(FOLDER), MAX_BYTES);
 }

@@ -1,7 +1,7 @@
 //! The command with which rustdoc compiles a doctest, and the errors that it prints.
 //!
-//! Rustdoc is given a crate with one doctest, and this program in place of the compiler. So the command is rustdoc's
-//! own, whatever it makes of cargo's options.
+//! Rustdoc is run on a crate with one doctest, with rspec-run in place of the compiler. So the command is exactly
+//! rustdoc's own, however it translates cargo's options.
 
 use std::ffi::OsString;
 use std::path::{Path, PathBuf};
@@ -16,24 +16,24 @@ use crate::cargo::stand_in::expand_argument_files;
 use crate::error::{Error, Exit, Result};
 use crate::os::process;
 
-/// Followed by the compiler's command line, which this program then prints instead of running it.
+/// Makes rspec-run print the compiler command that follows this flag, instead of running it.
 pub const PROBE_FLAG: &str = "--as-doctest-compiler";
-/// The compiler fails on it, as far as rustdoc can tell, so nothing is run.
+/// The probe exits with a failure, which `compile_fail` expects, so rustdoc runs nothing.
 const PROBE_CRATE: &str = "//! ```compile_fail\n//! fn main() {}\n//! ```\n";
 pub const UNSTABLE_OPTIONS: &str = "-Zunstable-options";
 
 #[derive(Clone, Debug, Default, PartialEq, Eq, Hash)]
 pub struct Compiler {
     pub path: PathBuf,
-    /// Those that are the same for every doctest.
+    /// The arguments that are the same for every doctest.
     pub arguments: Vec<String>,
     pub target: String,
-    /// How the name of a program ends on the target.
+    /// The suffix of executables on the target, such as `.exe`.
     pub program_suffix: String,
 }
 
 impl Compiler {
-    /// `None` if rustdoc does not answer, or not in a form that we know.
+    /// `None` if rustdoc does not call the probe, or calls it with a command that we cannot parse.
     pub fn observe(call: &RustdocCall, surroundings: &ToolEnvironment, limit: Duration) -> Option<Compiler> {
         let folder = tempfile::tempdir().ok()?;
         let root = folder.path().join("probe.rs");
@@ -51,7 +51,7 @@ impl Compiler {
     }
 
     fn parse(mut command: Vec<String>) -> Option<Compiler> {
-        // Rustdoc hands on the one that we gave it.
+        // Rustdoc forwards the `-Zunstable-options` that we gave it.
         command.remove(command.iter().rposition(|word| word == UNSTABLE_OPTIONS)?);
         command.pop_if(|last| last == "-")?;
         let mut words = command.into_iter();
@@ -88,7 +88,7 @@ impl Compiler {
 
     /// The compiler, the dependencies, and whatever else its arguments may name. Relative paths start at `folder`.
     ///
-    /// Indirect dependencies are not among them: cargo rebuilds a crate whenever it rebuilds one that it depends on.
+    /// Indirect dependencies are left out: when cargo rebuilds one, it rebuilds the direct dependency too.
     pub fn input_files(&self, folder: &Path) -> Vec<PathBuf> {
         let last_part = |value: &str| folder.join(value.rsplit(['=', ',']).next().unwrap_or(value));
         let mut files: Vec<PathBuf> = vec![self.path.clone()];
@@ -106,7 +106,7 @@ impl Compiler {
     }
 }
 
-/// The other end of [`PROBE_FLAG`].
+/// Handles [`PROBE_FLAG`]: prints the compiler command for [`Compiler::observe`] to read.
 pub fn print_call(command: &[OsString]) -> Result<Exit> {
     io::copy(&mut io::stdin(), &mut io::sink()).map_err(Error::new)?;
     let words: Option<Vec<String>> =
@@ -117,9 +117,9 @@ pub fn print_call(command: &[OsString]) -> Result<Exit> {
 
 /// What the compiler has printed under `--error-format=json`.
 pub struct Messages {
-    /// Without the closing count.
+    /// Without the final "aborting due to" error.
     pub errors: Vec<Diagnostic>,
-    /// As the compiler would have printed it for a person, without the warnings.
+    /// The rendered errors and any other output, without the warnings.
     pub text: String,
 }
 
@@ -142,7 +142,7 @@ impl Messages {
     }
 }
 
-/// Where an error is, and then the call of each macro that it is in, from the innermost.
+/// The primary span of an error, and then the call site of each enclosing macro, innermost first.
 pub fn spans_of(error: &Diagnostic) -> impl Iterator<Item = &DiagnosticSpan> {
     let primary = error.spans.iter().find(|span| span.is_primary);
     std::iter::successors(primary, |span| Some(&span.expansion.as_ref()?.span))

@@ -2,15 +2,15 @@
 
 use serde::{Deserialize, Serialize};
 
-/// The first edition in which rustdoc merges doctests into one program.
+/// The first edition in which rustdoc merges doctests into one binary.
 const FIRST_MERGED_EDITION: &str = "2024";
 
 #[derive(Clone, Debug, Default, Serialize, Deserialize, PartialEq, Eq)]
 pub struct Doctest {
     pub name: String,
-    /// From the folder that rustdoc runs in.
+    /// Relative to the folder that rustdoc runs in.
     pub file: String,
-    /// That of its opening fence.
+    /// The line of its opening fence.
     pub line: u32,
     #[serde(rename = "doctest_attributes")]
     pub attributes: Attributes,
@@ -19,10 +19,10 @@ pub struct Doctest {
     /// `None` if it does not parse.
     #[serde(rename = "doctest_code")]
     pub parts: Option<Parts>,
-    /// How many doctests before it have the same file and line, as those of a macro do.
+    /// How many earlier doctests have the same file and line, which happens when a macro generates them.
     #[serde(default)]
     pub repetition: usize,
-    /// The file and line of its fence, if it is in an included file. Rustdoc names the file that includes that.
+    /// The file and line of its fence, if it comes from `include_str!`. Rustdoc reports the including file instead.
     #[serde(default)]
     pub included_from: Option<(String, u32)>,
 }
@@ -67,12 +67,12 @@ pub struct Wrapper {
 }
 
 impl Doctest {
-    /// The file that it is written in, and the line of its opening fence.
+    /// The file that the doctest is written in, and the line of its opening fence.
     pub fn fence(&self) -> (&str, u32) {
         self.included_from.as_ref().map_or((&self.file, self.line), |(file, line)| (file, *line))
     }
 
-    /// Whether a run for the `target` triple leaves it out.
+    /// Whether the doctest is ignored on the `target` triple.
     pub fn is_ignored_on(&self, target: &str) -> bool {
         match &self.attributes.ignore {
             Ignore::None => false,
@@ -81,10 +81,10 @@ impl Doctest {
         }
     }
 
-    /// Whether it is a doctest on every release channel.
+    /// Whether rustdoc treats this code block as a doctest on every release channel.
     ///
-    /// Only a nightly rustdoc knows error codes. To a stable one they are unknown words, and a block is no doctest if
-    /// such a word comes first, or before one like `no_run`.
+    /// Only a nightly rustdoc knows error codes. To a stable one they are unknown words, and a block is not a doctest
+    /// if an unknown word comes first, or precedes an attribute such as `no_run`.
     pub fn is_channel_independent(&self) -> bool {
         let Attributes { original, error_codes, .. } = &self.attributes;
         let words: Vec<&str> = original.split([',', ' ', '\t']).filter(|word| !word.is_empty()).collect();
@@ -104,7 +104,7 @@ pub fn merges_in(edition: &str) -> bool {
 pub mod samples {
     use super::*;
 
-    /// As rustdoc would give it, if `crate_level` had been split off already.
+    /// A doctest as rustdoc would describe it, with `crate_level` already split from `code`.
     pub fn doctest(crate_level: &str, code: &str) -> Doctest {
         let wrapper = Wrapper { before: "fn main() {\n".into(), after: "\n}".into(), returns_result: false };
         Doctest {

@@ -1,4 +1,4 @@
-//! A program that holds a doctest: how to start it, and where its panics are in the source code.
+//! A doctest binary: how to start it, and how to map its panic locations to the source code.
 
 use std::ffi::OsString;
 use std::io;
@@ -27,7 +27,7 @@ impl Extracted {
         program
     }
 
-    /// Tells `--coverage` of a program that is about to run.
+    /// Tells `--coverage` about a binary that is about to run.
     pub fn note_for_coverage(&self, executable: &Executable) -> io::Result<()> {
         let Some(folder) = &self.origin.program_notes else { return Ok(()) };
         let note = folder.join(format!("{:016x}", digest(&executable.file)));

@@ -29,16 +29,16 @@ pub struct Origin {
     pub target_dir: PathBuf,
     /// Whether a doctest may call a procedural macro, which can read anything without telling the compiler.
     pub has_proc_macros: bool,
-    /// Whether the user has named a program in place of rustdoc, which may do anything.
+    /// Whether the user has replaced rustdoc with another program, which may do anything.
     pub has_custom_rustdoc: bool,
-    /// Under `--coverage`, a folder that gets a file for each program that is run, with the program's path in it.
+    /// Under `--coverage`, a folder that gets a file for each doctest binary that runs, with the binary's path in it.
     pub program_notes: Option<PathBuf>,
 }
 
-/// All that it takes to compile and run a library's doctests without rustdoc.
+/// Everything needed to compile and run a library's doctests without rustdoc.
 #[derive(Clone, Debug, PartialEq, Eq)]
 pub struct Extracted {
-    /// In the order of their names, which is that of the harness's tests.
+    /// Sorted by name, which is also the order of the harness's tests.
     pub doctests: Vec<Doctest>,
     pub(super) call: RustdocCall,
     pub(super) compiler: Compiler,
@@ -48,7 +48,7 @@ pub struct Extracted {
     pub precompiled: Option<Vec<Precompiled>>,
 }
 
-/// Why rustdoc must run the doctests itself. It completes "…, since".
+/// Why rustdoc must run the doctests itself. The text completes a sentence that ends in "…, since".
 #[derive(Debug)]
 pub struct Unavailable(pub String);
 
@@ -69,13 +69,15 @@ impl Extracted {
     /// Why the doctest cannot run from its archive.
     pub fn obstacle(&self, test: usize) -> Option<&'static str> {
         match self.precompiled.as_ref()?[test] {
-            Precompiled::Ignored => Some("the archive was made without --include-ignored, so it is not compiled"),
+            Precompiled::Ignored => {
+                Some("the archive was made without --include-ignored, so this doctest was not compiled")
+            }
             Precompiled::NeedsRustdoc => Some(NEEDS_RUSTDOC),
             Precompiled::Run(_) | Precompiled::Decided(_) => None,
         }
     }
 
-    /// Whether a run leaves `doctest` out, unless it is told otherwise.
+    /// Whether `doctest` is ignored on the target triple of this run.
     pub fn is_ignored(&self, doctest: &Doctest) -> bool {
         doctest.is_ignored_on(&self.compiler.target)
     }
@@ -94,10 +96,10 @@ impl Extracted {
     }
 }
 
-/// `rustdoc` is cargo's call.
+/// Lists the doctests, and probes for the compiler command. `rustdoc` is cargo's rustdoc call.
 pub fn extract(rustdoc: &Program, origin: &Origin, limit: Duration) -> Result<Extracted, Unavailable> {
     if origin.has_custom_rustdoc {
-        return Err(Unavailable("RUSTDOC or build.rustdoc names a program of its own".into()));
+        return Err(Unavailable("RUSTDOC or build.rustdoc names a custom program".into()));
     }
     let call = RustdocCall::parse(&expand_argument_files(&rustdoc.arguments))
         .map_err(|argument| Unavailable(format!("rustdoc is given {argument}")))?;
@@ -107,15 +109,15 @@ pub fn extract(rustdoc: &Program, origin: &Origin, limit: Duration) -> Result<Ex
         let command = call.command.iter().chain([&call.root]).cloned().collect();
         (ask(surroundings.program(command), limit), probe.ok().and_then(|probe| probe.join().ok()?))
     });
-    let unknown_form = || Unavailable("this version of rustdoc does not describe them in a known form".into());
+    let unknown_form = || Unavailable("this version of rustdoc does not list them in a known format".into());
     let (doctests, compiler) = doctests.zip(compiler).ok_or_else(unknown_form)?;
     if let Some(doubtful) = doctests.iter().find(|doctest| !doctest.is_channel_independent()) {
-        return Err(Unavailable(format!("only a nightly rustdoc may take {} for a doctest", doubtful.name)));
+        return Err(Unavailable(format!("only a nightly rustdoc may treat {} as a doctest", doubtful.name)));
     }
     Ok(Extracted { doctests, call, compiler, surroundings, origin: origin.clone(), precompiled: None })
 }
 
-/// The doctests alone, for a run that rustdoc does itself. There are none if it does not tell.
+/// Only lists the doctests, for when rustdoc runs them itself. Empty if rustdoc cannot list them.
 pub fn doctests_of(mut rustdoc: Program) -> Vec<Doctest> {
     rustdoc.arguments.retain(|word| word != "--test");
     ask(rustdoc, Duration::MAX).unwrap_or_default()

@@ -15,7 +15,7 @@ use super::extraction::Extracted;
 use super::tool::{self, Cancelled};
 use crate::cargo::dep_info;
 
-/// The status with which the compiler rejects code. Any other is a crash, or a kill.
+/// The exit status with which rustc rejects code. Any other failure is a crash or a kill.
 const REJECTED: i32 = 1;
 
 /// What every call of the compiler for one library needs.
@@ -25,10 +25,10 @@ pub struct Context<'a> {
     pub is_cancelled: Cancelled<'a>,
 }
 
-/// What is particular to one call.
+/// The parts that differ between compiler calls.
 #[derive(Clone, Debug, Hash)]
 pub struct Invocation<'a> {
-    /// The crate's root, which goes to stdin, as it does under rustdoc.
+    /// The source of the crate root, which is passed on stdin, as rustdoc does.
     pub source: String,
     pub crate_name: String,
     pub edition: &'a str,
@@ -38,7 +38,7 @@ pub struct Invocation<'a> {
 
 pub struct Compiled {
     pub has_succeeded: bool,
-    /// Whether it failed because of the code, as far as its status tells.
+    /// Whether the exit status says that the compiler rejected the code.
     pub is_rejected: bool,
     pub messages: Messages,
     /// Holds the compiler's output, under the crate's name.
@@ -52,14 +52,14 @@ fn output_options(emit: &str, folder: PathBuf) -> Vec<OsString> {
 }
 
 impl Context<'_> {
-    /// `emit` is the kind of output, beside the dep-info.
+    /// `emit` is the value for `--emit`, in addition to `dep-info`.
     pub fn compile(&self, invocation: &Invocation<'_>, emit: &str) -> io::Result<Compiled> {
         self.run(invocation, &|folder| output_options(emit, folder))
     }
 
-    /// Compiles a program with the incremental cache in `folder`, unless another run is using that.
+    /// Compiles a binary with the incremental cache in `folder`, or without it if another run has it locked.
     pub fn compile_incrementally(&self, invocation: &Invocation<'_>, folder: &Path) -> io::Result<Compiled> {
-        // The compiler reuses nothing if its output folder has changed, so the program is moved afterwards.
+        // The compiler reuses nothing if its output folder has changed, so use a fixed one and move the binary later.
         let output = folder.join("output");
         fs::create_dir_all(folder)?;
         let lock = File::create(folder.join("lock"))?;
@@ -116,7 +116,7 @@ impl Context<'_> {
         })
     }
 
-    /// Returns the program that `compiled` has made, if any. With a `key`, later runs find that and `value` under it.
+    /// Returns the binary that was compiled, if any. With a `key`, caches the binary and `value` for later runs.
     pub fn keep(&self, compiled: Compiled, key: Option<u64>, value: &impl Serialize) -> Option<PathBuf> {
         let mut program = compiled.stem.clone().into_os_string();
         program.push(&self.extracted.compiler.program_suffix);

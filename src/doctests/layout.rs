@@ -1,4 +1,4 @@
-//! The source code of the programs that doctests are compiled to.
+//! Generates the source code of doctest binaries.
 
 use std::collections::BTreeMap;
 use std::fmt::Write;
@@ -10,20 +10,20 @@ use super::doctest::{Doctest, Parts, Wrapper};
 use super::syntax::Syntax;
 use crate::digest::digest;
 
-/// Holds the id of the doctest that a shared program is to run. An argument would be seen by `env::args`.
+/// Holds the id of the doctest that a shared binary should run. An argument would be visible in `env::args`.
 pub const CHOICE_VARIABLE: &str = "RSPEC_RUN_DOCTEST";
-/// Rustdoc's merged program has no doctest at the lines that it would have alone, and neither has ours.
+/// In rustdoc's merged binary a doctest's line numbers differ from those it has alone, so ours differ too.
 const MERGED_LINE_SHIFT: usize = 100;
 const RESULT_TYPE: &str = " -> core::result::Result<(), impl core::fmt::Debug>";
 const EXIT_CODE: &str = "::std::process::ExitCode";
 
-/// What a program with several doctests must look like from inside.
+/// What a binary with several doctests must look like to the doctests in it.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash, Serialize, Deserialize)]
 #[serde(rename_all = "kebab-case")]
 pub enum Layout {
-    /// Like each doctest's own program: the same crate root, lines and columns.
+    /// Like each doctest's standalone binary: the same crate root, lines and columns.
     LikeAlone,
-    /// Like rustdoc's merged program, from edition 2024 on: a module for each doctest.
+    /// Like rustdoc's merged binary, from edition 2024 on: a module for each doctest.
     LikeMerged,
 }
 
@@ -36,7 +36,7 @@ impl Layout {
     }
 }
 
-/// The program that rustdoc makes of one doctest.
+/// The standalone source that rustdoc generates for one doctest.
 pub fn alone(doctest: &Doctest) -> String {
     let Some(Parts { crate_level, code, wrapper }) = &doctest.parts else { return doctest.original_code.clone() };
     let Some(wrapper) = wrapper else { return format!("{crate_level}{code}") };
@@ -46,28 +46,28 @@ pub fn alone(doctest: &Doctest) -> String {
     format!("{crate_level}fn main() {{ {head} {{\n{code}\n}} {call} }}")
 }
 
-/// The head of the function that holds a doctest without a `main`, and its call.
+/// The signature of the function that wraps a doctest without a `main`, and the expression that calls it.
 fn function(name: &str, wrapper: &Wrapper) -> (String, String) {
     let (result, unwrap) = if wrapper.returns_result { (RESULT_TYPE, ".unwrap()") } else { ("", "") };
     (format!("#[allow(non_snake_case)] fn {name}(){result}"), format!("{name}(){unwrap}"))
 }
 
-/// How many lines come before the code in the doctest's own program.
+/// How many lines precede the doctest's code in its standalone source.
 pub fn lines_before_code(parts: &Parts) -> usize {
     parts.crate_level.matches('\n').count() + usize::from(parts.wrapper.is_some())
 }
 
-/// One doctest in a shared program. It has a file of its own, so that errors and panics name it.
+/// One doctest in a shared binary. It has its own file, so that errors and panics identify it.
 #[derive(Clone, Debug)]
 pub struct Member {
-    /// It does not change when the doctest moves, so that the compiler's incremental cache still fits.
+    /// The id does not change when the doctest moves, so that the compiler's incremental cache stays valid.
     pub id: String,
-    /// Of the function or module that holds it.
+    /// The name of the function or module that holds the doctest.
     pub item_name: String,
     pub file_name: String,
     pub text: String,
     layout: Layout,
-    /// `None` if it is a module.
+    /// `None` if the member is a module.
     wrapper: Option<Wrapper>,
     is_run: bool,
 }
@@ -83,7 +83,7 @@ impl Member {
         let (prefix, text) = match (layout, wrapper) {
             (Layout::LikeAlone, Some(_)) => ("_doctest_main_", format!("{{{blank_lines}{code}\n}}")),
             (Layout::LikeAlone, None) => {
-                // These clash with the doctest's own names just as those in the root would.
+                // Repeat the `extern crate` items, so that they clash with the doctest's names as in the root.
                 let crates = Syntax::of(crate_level)?.extern_crates.into_iter();
                 let crates: String =
                     crates.map(|name| format!("#[allow(unused_extern_crates)] extern crate {name};\n")).collect();
@@ -108,13 +108,13 @@ impl Member {
         })
     }
 
-    /// How many lines later its code is than in its own program.
+    /// How many lines further down its code is than in its standalone source.
     pub fn line_shift(&self) -> usize {
         if self.layout == Layout::LikeMerged { MERGED_LINE_SHIFT } else { 0 }
     }
 }
 
-/// Rustdoc adds the library's own `extern crate` only to a doctest that it compiles alone. The lines stay.
+/// Blanks out the library's `extern crate`, which rustdoc adds only to a doctest that it compiles alone.
 fn without_added_crate(crate_level: &str) -> String {
     match crate_level.rsplit_once("#[allow(unused_extern_crates)]\nextern crate r#") {
         Some((before, name)) if name.lines().count() == 1 => format!("{before}\n\n"),
@@ -122,7 +122,7 @@ fn without_added_crate(crate_level: &str) -> String {
     }
 }
 
-/// The root of a shared program, whose members' files are in `folder`.
+/// The crate root of a shared binary, whose members' files are in `folder`.
 pub fn root(crate_level: &str, members: &[&Member], folder: &Path) -> String {
     let distinct: BTreeMap<&str, &Member> = members.iter().map(|&member| (member.id.as_str(), member)).collect();
     let [mut modules, mut functions, mut arms, mut mentions]: [String; 4] = Default::default();
@@ -140,7 +140,7 @@ pub fn root(crate_level: &str, members: &[&Member], folder: &Path) -> String {
                 format!("{item_name}::_run()")
             }
         };
-        // What is mentioned is not dead code, and yet no machine code is made for it.
+        // A `no_run` doctest is called under `if false`: it is not dead code, but gets no machine code.
         let _ = if *is_run { writeln!(arms, "0x{id} => {call},") } else { writeln!(mentions, "let _ = {call};") };
     }
     format!(

@@ -1,8 +1,8 @@
-//! Compiles a library's doctests, many to a program, and keeps the programs for the next run.
+//! Compiles a library's doctests, many to a binary, and caches the binaries for the next run.
 //!
 //! `extraction` gets the doctests from rustdoc, and `compiler` the command that rustdoc would compile them with.
-//! `sharing` decides from their `syntax` which can share a program, and `layout` writes the source code. `builder` has
-//! them compiled, `shared` or `alone`, unless they are in the `cache`. Running them is the supervisor's job.
+//! `sharing` decides from their `syntax` which can share a binary, and `layout` writes the source code. `builder`
+//! compiles them, `shared` or `alone`, unless they are in the `cache`. Running them is the supervisor's job.
 
 mod alone;
 mod builder;

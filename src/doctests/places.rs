@@ -1,4 +1,4 @@
-//! From a place in the program that is made of a doctest to the place in the source file.
+//! Maps a location in a doctest's generated source to the location in the user's file.
 
 use std::collections::HashMap;
 use std::fs;
@@ -16,20 +16,20 @@ pub struct Place {
 }
 
 impl Doctest {
-    /// Whether there is a fence at `line`, with its code after that.
+    /// Whether `line` is a fence that is followed by this doctest's code.
     fn follows_line(&self, lines: &[&str], line: u32) -> bool {
         let mut rest = lines.iter().skip((line as usize).saturating_sub(1));
         rest.next().is_some_and(|fence| fence.contains("```") || fence.contains("~~~"))
             && self.original_code.lines().all(|code| rest.next().is_some_and(|line| line.contains(code.trim())))
     }
 
-    /// The line of the source file that has this line of its own program, and the text of that.
+    /// Maps a line of the standalone source to its line number in the user's file. Also returns the line's text.
     pub(super) fn source_line(&self, program_line: u32) -> Option<(u32, String)> {
         let program = layout::alone(self);
         let lines: Vec<&str> = program.lines().take(program_line as usize).collect();
         let text = *lines.get((program_line as usize).checked_sub(1)?)?;
         let code_start = self.parts.as_ref().map_or(0, lines_before_code);
-        // Rustdoc moves attributes and `extern crate` items to the front, and keeps the order of all else.
+        // Rustdoc moves attributes and `extern crate` items to the front, and keeps the order of the other lines.
         let mut originals = (self.fence().1 + 1..).zip(self.original_code.lines());
         let mut find = |line: &str| originals.find(|(_, own)| own.contains(line.trim())).map(|(number, _)| number);
         let mut code = lines.iter().skip(code_start.min(lines.len() - 1)).filter(|line| !line.trim().is_empty());
@@ -37,9 +37,9 @@ impl Doctest {
         Some((number, text.to_owned()))
     }
 
-    /// Where a `place` of its own program is in the file of its [`Doctest::fence`]. `folder` is where rustdoc runs.
+    /// Maps a `place` in the standalone source to the file of [`Doctest::fence`]. `folder` is where rustdoc runs.
     ///
-    /// `None` if the file has other text there, as it does where a macro has made the doctest.
+    /// `None` if the file has different text there, as when a macro has generated the doctest.
     pub fn source_place(&self, place: Place, folder: &Path) -> Option<Place> {
         let (line, text) = self.source_line(place.line)?;
         let source = fs::read_to_string(folder.join(self.fence().0)).ok()?;
@@ -48,10 +48,10 @@ impl Doctest {
         Some(Place { line, column: place.column + indent as u32 })
     }
 
-    /// Like [`Doctest::source_place`], for a panic in a program that calls the doctest's code by the name of its file.
+    /// Like [`Doctest::source_place`], for a panic in a binary that gives the doctest the library's file name.
     ///
-    /// The library's code in that file has the same name. So `place` stays as it is if only there does a word start at
-    /// it, or if both have one and the doctest's is not one that panics.
+    /// Such a location may be in the doctest or in the library. It is taken as the library's, and left unchanged, if a
+    /// token starts there only in the library, or in both but the doctest's token does not look like a panic.
     pub fn panic_place(&self, place: Place, folder: &Path) -> Option<(&str, Place)> {
         let source = fs::read_to_string(folder.join(&self.file)).unwrap_or_default();
         let in_library = text_at(&source, place).is_some();
@@ -66,7 +66,7 @@ impl Doctest {
     }
 }
 
-/// Fills in [`Doctest::included_from`] for those whose code is not where rustdoc says.
+/// Fills in [`Doctest::included_from`] for the doctests whose code is not where rustdoc says.
 pub(super) fn find_included(doctests: &mut [Doctest], folder: &Path) {
     let mut by_file: HashMap<String, Vec<&mut Doctest>> = HashMap::new();
     for doctest in doctests {
@@ -89,7 +89,7 @@ pub(super) fn find_included(doctests: &mut [Doctest], folder: &Path) {
             doctest.included_from = included.iter().find_map(|(path, text)| {
                 let lines: Vec<&str> = text.lines().collect();
                 let fences = (1..=lines.len() as u32).filter(|&line| doctest.follows_line(&lines, line));
-                // Rustdoc's line is that in the included file, plus the lines before the attribute.
+                // Rustdoc reports the line in the included file, plus the lines before the attribute.
                 Some((path.clone(), fences.min_by_key(|&line| (line > doctest.line, line.abs_diff(doctest.line)))?))
             });
         }

@@ -9,7 +9,7 @@ use super::builder::{Batch, Builder, Step};
 use super::extraction::Extracted;
 use super::precompiled::{Precompiled, PrecompiledDoctests};
 
-/// The programs are in the cache, which keeps them for as long as `builder` lives.
+/// The binaries are in the cache, which keeps them for as long as `builder` lives.
 pub fn precompile(builder: &Builder<'_>, with_ignored: bool, threads: usize) -> io::Result<PrecompiledDoctests> {
     let extracted: &Extracted = builder.extracted;
     let is_wanted = |&test: &usize| with_ignored || !extracted.is_ignored(&extracted.doctests[test]);

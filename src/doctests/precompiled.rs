@@ -1,4 +1,4 @@
-//! What compiling has made of a doctest, in the form that an archive keeps.
+//! The result of compiling a doctest, in the form that an archive stores.
 
 use std::path::PathBuf;
 
@@ -10,22 +10,22 @@ use super::places::Place;
 
 #[derive(Clone, Debug, Default, PartialEq, Eq, Serialize, Deserialize)]
 pub struct CompileFailure {
-    /// That of the first error.
+    /// The heading of the first error.
     pub message: String,
     /// In the doctest's source file.
     pub place: Option<Place>,
     pub output: String,
-    /// Those of all the errors.
+    /// The error codes of all the errors.
     pub codes: Vec<String>,
 }
 
-/// A program that holds a doctest.
+/// A binary that holds a doctest.
 #[derive(Clone, Debug, Default, PartialEq, Eq, Serialize, Deserialize)]
 pub struct Executable {
     pub file: PathBuf,
-    /// `None` if the program is the doctest's own.
+    /// `None` if the doctest was compiled alone.
     pub shared: Option<Layout>,
-    /// What tells a shared program to run this doctest.
+    /// The id that tells a shared binary to run this doctest.
     pub choice: Option<String>,
 }
 
@@ -35,7 +35,7 @@ pub enum Precompiled {
     Run(Executable),
     /// Compiling has given its verdict, as for `no_run` and `compile_fail`.
     Decided(Option<CompileFailure>),
-    /// It is marked `ignore`, and was not asked for.
+    /// The doctest is marked `ignore`, and ignored tests were not asked for.
     Ignored,
     /// Only rustdoc can give its verdict.
     NeedsRustdoc,

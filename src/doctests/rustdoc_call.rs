@@ -3,7 +3,7 @@
 use std::ffi::OsString;
 use std::path::PathBuf;
 
-/// The options that leave it to the compiler's arguments and the doctests' code what happens.
+/// The options that are safe to pass on: they affect a doctest only through the compiler's arguments or its code.
 const WITH_VALUE: [&str; 31] = [
     "--allow",
     "--cap-lints",
@@ -41,13 +41,13 @@ const WITHOUT_VALUE: [&str; 3] = ["--document-private-items", "--verbose", "-v"]
 
 #[derive(Clone, Debug, Default, PartialEq, Eq)]
 pub struct RustdocCall {
-    /// Rustdoc and its options, without `--test`, the root file, and those that are below.
+    /// Rustdoc and its options, without `--test`, the root file, and the options for `run_folder` and `runner`.
     pub command: Vec<OsString>,
     pub root: OsString,
     pub edition: String,
     /// Where the doctests run, if not where rustdoc does.
     pub run_folder: Option<PathBuf>,
-    /// The target's runner, with its arguments.
+    /// The target runner, with its arguments.
     pub runner: Vec<OsString>,
 }
 

@@ -1,4 +1,4 @@
-//! Compiles several doctests into one program, leaving out those that turn out not to belong there.
+//! Compiles several doctests into one binary, leaving out those that turn out to be unable to share it.
 
 use std::collections::BTreeSet;
 use std::io;
@@ -12,9 +12,9 @@ use super::syntax::Syntax;
 use crate::digest::digest;
 use crate::whole_file;
 
-/// The compiler stops after each of its stages that finds errors, so it can take several calls to meet them all.
+/// The compiler stops after the first phase that finds errors, so it can take several calls to find them all.
 const MAX_ATTEMPTS: usize = 6;
-/// Enough for the code of a large program to be generated on several cores, and reused in parts.
+/// Enough to generate a large binary's code on several cores, and to reuse parts of it.
 const CODEGEN_UNITS: &str = "-Ccodegen-units=16";
 
 pub struct Candidate {
@@ -35,7 +35,7 @@ pub struct Request<'a> {
 pub struct Built {
     /// `None` if no doctests could be compiled together.
     pub program: Option<PathBuf>,
-    /// Of the members that are in it.
+    /// The ids of the members in the binary.
     pub ids: BTreeSet<String>,
 }
 
@@ -54,12 +54,12 @@ impl Request<'_> {
         }
     }
 
-    /// Whether the dep-info may lack something that the doctests are made of.
+    /// Whether a procedural macro may read inputs that the dep-info does not list.
     fn may_read_anything(&self, context: &Context<'_>) -> bool {
         context.extracted.origin.has_proc_macros && self.candidates.iter().any(|candidate| candidate.has_unknown_macros)
     }
 
-    /// `expansion` is a digest of what procedural macros have made of the doctests.
+    /// `expansion` is a digest of the doctests after procedural macros have expanded.
     fn key(&self, context: &Context<'_>, expansion: Option<u64>) -> u64 {
         digest((self.invocation(context, &self.members(|_| true)), expansion))
     }
@@ -69,13 +69,13 @@ fn look_up(context: &Context<'_>, key: u64) -> Option<Built> {
     context.cache.get(key).map(|(ids, program)| Built { program, ids })
 }
 
-/// What an earlier run has built, if it takes no call of the compiler to know that it still holds.
+/// The cached result of an earlier run, if it can be validated without calling the compiler.
 pub fn kept(context: &Context<'_>, request: &Request<'_>) -> Option<Built> {
     if request.may_read_anything(context) { None } else { look_up(context, request.key(context, None)) }
 }
 
 pub fn build(context: &Context<'_>, request: &Request<'_>) -> io::Result<Built> {
-    // Rustdoc merges even one doctest, or else it is better off with a program of its own.
+    // Rustdoc merges even a single doctest. Otherwise a single doctest is better compiled alone.
     let fewest = if request.layout == Layout::LikeMerged { 1 } else { 2 };
     if request.candidates.len() < fewest {
         return Ok(Built::default());
@@ -116,10 +116,10 @@ pub fn build(context: &Context<'_>, request: &Request<'_>) -> io::Result<Built> 
     Ok(Built::default())
 }
 
-/// The members that can share a program even with their macros expanded, and a digest of that expansion.
+/// The members that can still share a binary with their macros expanded, and a digest of the expansion.
 fn screen<'a>(context: &Context<'_>, request: &'a Request<'_>) -> io::Result<(Vec<&'a Member>, u64)> {
     if request.layout == Layout::LikeMerged {
-        // These share a program under cargo too, whatever they do to each other.
+        // These share a binary under cargo too, however they affect each other.
         let all = request.members(|_| true);
         return Ok(match request.may_read_anything(context) {
             true => {
@@ -146,7 +146,8 @@ fn screen<'a>(context: &Context<'_>, request: &'a Request<'_>) -> io::Result<(Ve
     Ok((members, 0))
 }
 
-/// A literal with a member's id in it comes from a `file!` or `module_path!` that a macro has hidden.
+/// The members whose expanded code can share a binary. A literal that contains a member's id comes from a `file!` or
+/// `module_path!` hidden in a macro.
 fn harmless<'a>(mut members: Vec<&'a Member>, expanded: &str) -> Vec<&'a Member> {
     let marks = members.iter().map(|member| (member.item_name.as_str(), member.id.as_str())).collect();
     let items = Syntax::of_items(expanded, &marks).unwrap_or_default();
@@ -156,11 +157,11 @@ fn harmless<'a>(mut members: Vec<&'a Member>, expanded: &str) -> Vec<&'a Member>
     members
 }
 
-/// Returns whether the errors point at any of the members.
+/// Removes the members that the errors point at. Returns whether there were any.
 fn remove_culprits(members: &mut Vec<&Member>, messages: &Messages) -> bool {
     let spans: Vec<_> = messages.errors.iter().flat_map(spans_of).collect();
     let is_culprit = |member: &Member| {
-        // The lines of the root each name one member.
+        // An error in the crate root is on a line that contains the id of one member.
         let names_it = |text: &str| text.contains(&member.id);
         spans.iter().any(|span| names_it(&span.file_name) || span.text.iter().any(|line| names_it(&line.text)))
     };

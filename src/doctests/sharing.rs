@@ -1,6 +1,6 @@
-//! Decides which doctests can share a program without any of them noticing. Whatever is in doubt is compiled alone.
+//! Decides which doctests can share a binary without changing their behaviour. Any doubtful doctest is compiled alone.
 //!
-//! It matters most that no doctest passes in a shared program and fails alone. One that fails there is tried alone.
+//! Above all, no doctest may pass in a shared binary if it would fail alone. One that fails there is retried alone.
 
 use std::collections::BTreeSet;
 
@@ -58,7 +58,7 @@ const PLAIN_ATTRIBUTES: [&str; 12] = [
 /// The attributes of a crate or of an `extern crate` that mean the same for many doctests as for one.
 const SHARED_CRATE_ATTRIBUTES: [&str; 9] =
     ["allow", "deny", "doc", "feature", "forbid", "macro_use", "recursion_limit", "type_length_limit", "warn"];
-/// What reaches the whole program, through the linker or the crate's root.
+/// Words that affect the whole binary, through the linker or the crate root.
 const GLOBAL_WORDS: [&str; 9] = [
     "asm",
     "export_name",
@@ -71,10 +71,10 @@ const GLOBAL_WORDS: [&str; 9] = [
     "rustc_std_internal_symbol",
 ];
 const GLOBAL_ATTRIBUTES: [&str; 3] = ["link", "naked", "used"];
-/// What tells a doctest where its code is, or which program it is in.
+/// Macros and words that tell a doctest where its code is, or which binary it is in.
 const POSITION_MACROS: [&str; 4] = ["column", "file", "line", "module_path"];
 const POSITION_WORDS: [&str; 5] = ["Backtrace", "Location", "current_exe", "type_name", "type_name_of_val"];
-/// Their paths start at the doctest's file.
+/// Macros whose paths are relative to the doctest's file.
 const FILE_MACROS: [&str; 3] = ["include", "include_bytes", "include_str"];
 
 /// Doctests with equal groups have the same crate root, and link the same crates.
@@ -82,7 +82,7 @@ const FILE_MACROS: [&str; 3] = ["include", "include_bytes", "include_str"];
 pub struct Group {
     pub edition: String,
     pub crate_level: String,
-    /// Those that the code names. Linking a crate is enough to bring in its allocator, constructors and trait impls.
+    /// The dependencies that the code names. Merely linking a crate brings in its allocator, constructors and impls.
     dependencies: BTreeSet<String>,
 }
 
@@ -90,11 +90,11 @@ pub struct Group {
 #[derive(Debug, Default)]
 pub struct Traits {
     pub edition: String,
-    /// `None` if it must be compiled alone.
+    /// `None` if the doctest must be compiled alone.
     pub group: Option<Group>,
-    /// Whether rustdoc puts it in its own merged program, so that cargo's verdict is the one that it has there.
+    /// Whether rustdoc puts the doctest in its merged binary, so that cargo's verdict comes from there.
     pub is_merged_by_rustdoc: bool,
-    /// Whether it can tell where its code is.
+    /// Whether the doctest can observe where its code is, as with `line!`.
     pub sees_position: bool,
     /// Whether it calls a macro whose expansion may hold anything.
     pub has_unknown_macros: bool,
@@ -129,7 +129,7 @@ pub fn traits_of(doctest: &Doctest, crate_edition: &str, dependencies: &BTreeSet
     traits
 }
 
-/// Whether the other doctests of a program could notice this code. It is asked of the expanded code too.
+/// Whether this code could affect the other doctests in a binary. Also checked after macro expansion.
 pub fn reaches_others(syntax: &Syntax) -> bool {
     syntax.has_foreign_impl
         || syntax.has_extern_block
@@ -144,14 +144,14 @@ fn has_unknown_macros(own: &Syntax) -> bool {
         || !own.attributes.iter().all(is_plain)
 }
 
-/// Whether a crate root that is shared means to this doctest what its own would.
+/// Whether the doctest behaves the same under a shared crate root as under its own.
 fn fits_in_root(parts: &Parts, own: &Syntax) -> bool {
     let Some(root) = Syntax::of(&parts.crate_level) else { return false };
     if !root.attributes.iter().all(|name| SHARED_CRATE_ATTRIBUTES.contains(&name.as_str())) {
         return false;
     }
     let denies_lints = root.attributes.contains("deny") || root.attributes.contains("forbid");
-    // Another doctest's use of a crate or a feature would keep it from being reported as unused.
+    // Another doctest's use of a crate or a feature would suppress the lint that reports it as unused.
     if denies_lints && (!own.extern_crates.is_empty() || root.attributes.contains("feature")) {
         return false;
     }

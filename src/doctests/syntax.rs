@@ -1,4 +1,4 @@
-//! What the tokens of a doctest say about it. Comments and the text of strings are not looked at.
+//! Facts about a doctest, from its tokens. Comments and the contents of strings are ignored.
 
 use std::collections::{BTreeSet, HashMap};
 
@@ -10,22 +10,22 @@ pub struct Syntax {
     pub words: BTreeSet<String>,
     /// The words that start a path, and so may name a crate. `$crate` counts as `crate`.
     pub path_starts: BTreeSet<String>,
-    /// The macros that it calls and does not define.
+    /// The macros that the code calls and does not define.
     pub macros: BTreeSet<String>,
     pub defines_macro: bool,
     /// The first word of each attribute, and of each within `cfg_attr` or `unsafe`.
     pub attributes: BTreeSet<String>,
     /// The first word of each macro in a `derive`.
     pub derives: BTreeSet<String>,
-    /// The `extern crate` items, each as what stands between `crate` and the semicolon.
+    /// The `extern crate` items, each as the text between `crate` and the semicolon.
     pub extern_crates: Vec<String>,
     /// Whether it has a `mod name;`.
     pub has_file_module: bool,
     /// Whether it has an `extern` block, whose symbols the linker must find.
     pub has_extern_block: bool,
-    /// Whether it implements a trait for a type, and defines neither. Code elsewhere in the program can see that.
+    /// Whether the code implements a trait for a type, and defines neither. The whole binary sees such an impl.
     pub has_foreign_impl: bool,
-    /// Whether a literal holds the text that was asked about.
+    /// Whether a literal contains the mark that was given to [`Syntax::of_items`].
     pub has_marked_literal: bool,
 }
 
@@ -35,17 +35,18 @@ struct Reader<'a> {
     mark: Option<&'a str>,
     defined_macros: BTreeSet<String>,
     defined_types: BTreeSet<String>,
-    /// The name of the trait and of the type.
+    /// The names of the trait and the type in each trait impl.
     impls: Vec<[String; 2]>,
 }
 
 impl Syntax {
-    /// `None` if `code` is not made of Rust's tokens.
+    /// `None` if `code` cannot be tokenized.
     pub fn of(code: &str) -> Option<Syntax> {
         Some(Reader::default().finish(code.parse().ok()?))
     }
 
-    /// That of each function or module in `code` that is named in `marks`, which gives the text to look for in it.
+    /// The syntax of each function or module in `code` whose name is a key of `marks`. The value is the text to look
+    /// for in that item's literals.
     pub fn of_items(code: &str, marks: &HashMap<&str, &str>) -> Option<HashMap<String, Syntax>> {
         let mut found: HashMap<String, Syntax> = HashMap::new();
         let mut streams: Vec<TokenStream> = vec![code.parse().ok()?];
@@ -128,7 +129,7 @@ impl Reader<'_> {
         syntax
     }
 
-    /// `tokens` start with the word.
+    /// The word is the first of `tokens`.
     fn read_word(&mut self, before: &[TokenTree], tokens: &[TokenTree]) {
         let Some(own) = word(tokens.first()) else { return };
         let previous = word(before.last()).unwrap_or_default();
@@ -152,7 +153,7 @@ impl Reader<'_> {
             // Keywords that `!(…)` can follow.
             "if" | "while" | "match" | "return" | "in" | "break" => {}
             _ if is_punct(tokens.get(1), '!') && group(tokens.get(2)).is_some() => {
-                // With a path it may be any crate's, whatever its name.
+                // A macro with a path may come from any crate, whatever its name.
                 let has_path = before.len() > 2 && before[before.len() - 2..].iter().all(|t| is_punct(Some(t), ':'));
                 syntax.macros.insert(if has_path { format!("::{own}") } else { own.clone() });
             }

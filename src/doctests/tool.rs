@@ -1,4 +1,4 @@
-//! Runs rustdoc or the compiler to its end, unless the run is stopped first.
+//! Runs rustdoc or the compiler to completion, unless the run is stopped first.
 
 use std::ffi::OsString;
 use std::io;
@@ -13,11 +13,11 @@ use crate::time_limit::{self, Poll};
 /// Says whether the result is no longer wanted.
 pub type Cancelled<'a> = &'a (dyn Fn() -> bool + Sync);
 
-/// The folder and environment that cargo gives rustdoc, which hands them on to the compiler.
+/// The folder and environment that cargo gives rustdoc, and that the compiler inherits.
 #[derive(Clone, Debug, Default, PartialEq, Eq, Hash)]
 pub struct ToolEnvironment {
     pub folder: PathBuf,
-    /// On top of ours.
+    /// In addition to this process's environment.
     pub env: Vec<(OsString, OsString)>,
 }
 

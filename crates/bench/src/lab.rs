@@ -21,14 +21,14 @@ pub struct Package {
     pub tests: PathBuf,
 }
 
-/// Returns all that it printed.
+/// Runs a command that must succeed, and returns its stdout and stderr.
 pub fn succeed(command: &mut Command) -> Result<String> {
     let output = command.output().map_err(|error| format!("cannot run {command:?}: {error}"))?;
     let text = String::from_utf8_lossy(&[output.stdout, output.stderr].concat()).into_owned();
     if output.status.success() { Ok(text) } else { Err(format!("{command:?} failed:\n{text}").into()) }
 }
 
-/// Leaves a file alone if it is up to date, so that cargo does too.
+/// Leaves an up-to-date file untouched, so that cargo does not rebuild it.
 pub fn write(path: &Path, contents: &str) -> Result<()> {
     if fs::read_to_string(path).ok().as_deref() != Some(contents) {
         fs::create_dir_all(path.parent().ok_or("a file has a folder")?)?;
@@ -37,21 +37,21 @@ pub fn write(path: &Path, contents: &str) -> Result<()> {
     Ok(())
 }
 
-/// Changes a library's code, and not what it computes.
+/// Changes a library's code without changing its results.
 pub fn edit(path: &Path) -> Result<()> {
     let source = fs::read_to_string(path)?;
     let (old, new) = if source.contains("n * 2") { ("n * 2", "n + n") } else { ("n + n", "n * 2") };
     Ok(fs::write(path, source.replace(old, new))?)
 }
 
-/// Adds a public function to any library, so that all that uses it must be compiled again.
+/// Adds a public function to any library, so that all its dependents must be recompiled.
 pub fn add_function(path: &Path) -> Result<()> {
     let source = fs::read_to_string(path)?;
     let number = source.len();
     Ok(fs::write(path, format!("{source}\n#[doc(hidden)] pub fn added_{number}() -> usize {{ {number} }}\n"))?)
 }
 
-/// A command with nothing of this environment that would change a runner's work.
+/// A command without the inherited environment variables that would change what a runner does.
 pub fn command(program: impl AsRef<OsStr>, folder: &Path, arguments: &str) -> Command {
     let mut command = Command::new(program);
     command.current_dir(folder).args(arguments.split_whitespace());
@@ -133,7 +133,7 @@ impl Lab {
         Ok((package, library))
     }
 
-    /// A package with an integration test, and the path of its debug-built program.
+    /// A package with an integration test, and the path of its debug-built test binary.
     pub fn libtest(&self, name: &str, source: &str) -> Result<(Package, PathBuf)> {
         let tokio = "[dev-dependencies]\ntokio = { version = \"1\", features = [\"macros\", \"rt\"] }\n";
         let package = self.package(name, if source.contains("async") { tokio } else { "" }, "tests/all.rs", source)?;
@@ -157,7 +157,7 @@ impl Package {
         edit(&self.root.join("src/lib.rs"))
     }
 
-    /// Makes cargo compile the tests from nothing, and nothing else.
+    /// Makes cargo recompile only the tests, without the incremental cache.
     pub fn forget_tests(&self) -> Result<()> {
         let _ = fs::remove_dir_all(self.root.join("target/debug/incremental"));
         Ok(fs::write(&self.tests, fs::read(&self.tests)?)?)

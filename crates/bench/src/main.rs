@@ -1,6 +1,6 @@
 //! Measures rspec-run side by side with libtest, nextest, mocha and bun: `cargo run --release -p bench`.
 //!
-//! Arguments name the pieces of work to measure; by default, all. It needs npm and cargo-nextest.
+//! Arguments name the benchmarks to run; by default, all. It needs npm and cargo-nextest.
 
 mod lab;
 mod measure;
@@ -18,7 +18,7 @@ fn run() -> Result<()> {
     let chosen: Vec<String> = std::env::args().skip(1).collect();
     let names = works::ALL.map(|(name, _)| name);
     if let Some(unknown) = chosen.iter().find(|name| !names.contains(&name.as_str())) {
-        return Err(format!("there is no work called `{unknown}`; choose among {}", names.join(", ")).into());
+        return Err(format!("there is no benchmark called `{unknown}`; choose among {}", names.join(", ")).into());
     }
     let lab = lab::Lab::prepare()?;
     println!("{}\n\n{}", lab.versions()?, table::HEADER);

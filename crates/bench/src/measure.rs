@@ -8,14 +8,14 @@ use std::time::{Duration, Instant};
 use crate::Result;
 use crate::lab::command;
 
-/// A race ends early once it has had both.
+/// A race ends early once it has had `FEWEST_RUNS` rounds and has taken `ENOUGH_TIME`.
 const FEWEST_RUNS: usize = 3;
 const ENOUGH_TIME: Duration = Duration::from_secs(20);
 
-/// Things that are timed against each other.
+/// One of the commands that are timed against each other.
 pub struct Contender<'a> {
     pub name: String,
-    /// At most this many runs, for what is too slow to repeat often.
+    /// A limit on the runs, for a command that is too slow to repeat often.
     pub most_runs: usize,
     pub run: Box<dyn FnMut() -> Result<Sample> + 'a>,
 }
@@ -34,7 +34,7 @@ pub struct Measured {
 }
 
 impl<'a> Contender<'a> {
-    /// A command whose output must hold `proof`, which says that it ran every test.
+    /// A command whose output must contain `proof`, which shows that it ran every test.
     pub fn new(
         name: &str,
         proof: impl Into<String>,
@@ -60,7 +60,7 @@ pub fn peer<'a>(
     Contender::new(name, proof, move || Ok(command(program.as_ref(), folder, arguments)))
 }
 
-/// The same contender, with something untimed before each run.
+/// The same contender, with an untimed `prepare` step before each run.
 pub fn after<'a>(prepare: impl Fn() -> Result<()> + 'a, mut contender: Contender<'a>) -> Contender<'a> {
     Contender { run: Box::new(move || prepare().and_then(|()| (contender.run)())), ..contender }
 }
@@ -69,7 +69,7 @@ pub fn ms(measured: &Measured) -> f64 {
     measured.median.time.as_secs_f64() * 1000.0
 }
 
-/// Runs the contenders in turn, `runs` times round after a first round that warms caches and is not counted.
+/// Runs the contenders in turn for up to `runs` rounds, after an uncounted round that warms caches.
 pub fn race<const N: usize>(runs: usize, mut contenders: [Contender<'_>; N]) -> Result<[Measured; N]> {
     let mut samples: [Vec<Sample>; N] = std::array::from_fn(|_| Vec::new());
     let started = Instant::now();
@@ -89,7 +89,7 @@ pub fn race<const N: usize>(runs: usize, mut contenders: [Contender<'_>; N]) -> 
     }))
 }
 
-/// From start to exit, with standard output and error going into one pipe.
+/// Times a command from start to exit, with stdout and stderr going into one pipe.
 pub fn time(mut command: Command, proof: &str) -> Result<Sample> {
     let (mut reader, writer) = std::io::pipe()?;
     command.stdin(Stdio::null()).stdout(writer.try_clone()?).stderr(writer);
@@ -98,7 +98,7 @@ pub fn time(mut command: Command, proof: &str) -> Result<Sample> {
     let started = Instant::now();
     let child = command.spawn()?.id();
     drop(command);
-    // Only the end is kept: a child's peak memory starts from its parent's.
+    // Keep only the end of the output, since a child's peak memory starts from its parent's.
     while let length @ 1.. = reader.read(&mut buffer)? {
         tail.drain(..tail.len().saturating_sub(1 << 18));
         tail.extend(&buffer[..length]);

@@ -5,7 +5,7 @@ use std::path::PathBuf;
 use crate::Result;
 use crate::lab::{Lab, command, succeed, write};
 
-/// A crate's name and version. All are much used, and their packages hold their tests.
+/// A crate's name and version. All are widely used, and their published packages include their tests.
 pub type Crate = (&'static str, &'static str);
 
 const BYTES: Crate = ("bytes", "1.12.2");
@@ -34,7 +34,7 @@ impl Project {
     }
 }
 
-/// Has cargo copy their sources into the lab.
+/// Copies the sources of the crates into the lab with `cargo vendor`.
 pub fn crates(lab: &Lab, wanted: &[Crate]) -> Result<Vec<Project>> {
     let list = lab.folder.join("published-list");
     let folder = lab.folder.join("published");

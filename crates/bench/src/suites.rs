@@ -27,7 +27,7 @@ impl Cart {
 }
 ";
 
-/// How each test is written. Every one has a body of its own, as when people write them.
+/// How each test is written. Every test has a distinct body, as hand-written tests do.
 #[derive(Clone, Copy, PartialEq, Eq)]
 pub enum Style {
     /// One `assert_eq!`, in groups of 100.
@@ -62,7 +62,7 @@ impl Style {
         }
     }
 
-    /// What tells its packages' folders apart.
+    /// The suffix for the folder names of this style's packages.
     pub fn suffix(self) -> &'static str {
         match self {
             Style::Trivial => "",
@@ -130,8 +130,8 @@ pub fn javascript(count: usize) -> String {
     )
 }
 
-/// As many tests as `TESTS` says. Every `CRASH_EVERY`th aborts, and each does `WORK` rounds of arithmetic. With
-/// `MARKED` they are one suite, which is marked `.parallel()`.
+/// A suite that is generated at load time from environment variables. It has `TESTS` tests, of which every
+/// `CRASH_EVERY`th aborts, and each does `WORK` rounds of arithmetic. `MARKED=1` puts them in one `.parallel()` suite.
 pub const GENERATED: &str = r#"
 use rspec_dsl::prelude::*;
 

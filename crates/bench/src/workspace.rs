@@ -35,7 +35,7 @@ pub fn generate(lab: &Lab) -> Result<Project> {
     for number in 0..PACKAGES {
         let used = (number > 0).then_some(if number < 4 { 0 } else { 1 + number % 3 });
         let dependency = used.map(|used| format!("p{used}.path = \"../p{used}\"\n")).unwrap_or_default();
-        // Rustdoc compiles the doctests of the later edition as one program.
+        // Rustdoc merges the doctests of edition 2024 into one binary.
         let edition = if number % 2 == 0 { 2021 } else { 2024 };
         let name = format!("p{number}");
         let folder = root.join(format!("p{number}"));

@@ -43,7 +43,7 @@ pub fn first_compile(lab: &Lab) -> Result<Vec<Findings>> {
 
 pub fn compile_dsl(lab: &Lab) -> Result<Vec<Findings>> {
     let (tiny, _) = lab.specs("specs-1", &Style::Trivial.specs(1))?;
-    // Cargo compiles a path dependency incrementally, which is slower at first, and any other without that.
+    // Cargo compiles only path dependencies incrementally, which makes their first build slower.
     let from_nothing = |incremental: &str| {
         std::fs::remove_dir_all(tiny.root.join("cold")).ok();
         let mut cargo = command("cargo", &tiny.root, "build --example spec --target-dir cold");

@@ -1,4 +1,4 @@
-//! The pieces of work that are measured, and what each is held to.
+//! The benchmarks, and the target that each must meet.
 
 mod compiling;
 mod overhead;

@@ -13,7 +13,7 @@ fn ours<'a>(name: &str, lab: &'a Lab, library: &'a Path, flags: &'a str, passing
     generated(name, lab, library, flags, String::new(), passing)
 }
 
-/// With `variables` as `NAME=value …`, for the suite that is generated at load time.
+/// Runs the suite that is generated at load time. `variables` has the form `NAME=value …`.
 fn generated<'a>(
     name: &str,
     lab: &'a Lab,
@@ -86,7 +86,7 @@ pub fn scale(lab: &Lab) -> Result<Vec<Findings>> {
     ])
 }
 
-/// Each way to choose tests, ten times over. Together they give every test some setting.
+/// Ten rules for each of five kinds of filter. Together they give every test some setting.
 fn fifty_rules() -> String {
     let rules_for = |digit: usize| {
         [
@@ -161,7 +161,7 @@ pub fn parallel(lab: &Lab) -> Result<Vec<Findings>> {
 pub fn output(lab: &Lab) -> Result<Vec<Findings>> {
     let (_, library) = lab.specs("printing", &suites::printing_spec())?;
     let (_, libtest) = lab.libtest("printing-test", &suites::printing_test())?;
-    // The same loop, with nothing between it and the file. The summary goes there too, so `tail` shows it.
+    // The same loop, writing straight to a file. The summary goes there too, so `tail` shows it.
     let to_file = Contender::new("a bare write to a file", " 1 passed", || {
         let mut shell = command("sh", &lab.folder, "-c");
         shell.arg("\"$0\" --nocapture > printed.txt; tail -n 3 printed.txt; rm printed.txt").arg(&libtest);

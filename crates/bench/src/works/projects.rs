@@ -9,7 +9,7 @@ use crate::{Result, workspace};
 /// A small difference in time is allowed whatever its ratio.
 const ALLOWED_MS: f64 = 100.0;
 
-/// How a row compares the two on each published crate.
+/// How a row compares rspec-run with a cargo command on each published crate.
 #[derive(Clone, Copy)]
 struct Comparison {
     work: &'static str,
@@ -17,11 +17,11 @@ struct Comparison {
     /// The arguments of rspec-run, and of cargo.
     ours: &'static str,
     theirs: &'static str,
-    /// Those of `cargo test` that choose the same tests.
+    /// The arguments of `cargo test` that select the same tests.
     choice: &'static str,
     /// Whether the library is edited before each run, so that both must build.
     edits: bool,
-    /// As a part of the other's time.
+    /// The most time that rspec-run may take, as a fraction of the cargo command's.
     target: f64,
 }
 
