@@ -184,7 +184,11 @@ impl Current {
         let mut kinds: Vec<Kind> = self.fixed_kinds(target);
         let others: Vec<Kind> =
             pass.parts.iter().map(|part| part.kind.clone()).filter(|kind| !kinds.contains(kind)).collect();
-        kinds.extend(others);
+        // Which libraries are built depends on the other targets of a run, as under `--lib`. The target does not link
+        // one that is missing from either run, or else its build has changed too.
+        let is_library = |kind: &Kind| matches!(kind, Kind::LibrarySources(_));
+        kinds.retain(|kind| !is_library(kind) || pass.parts.iter().any(|part| part.kind == *kind));
+        kinds.extend(others.into_iter().filter(|kind| !is_library(kind)));
         // Check the build last: any other change, such as to a source file, is a better explanation.
         kinds.sort_by_key(|kind| *kind == Kind::Build);
         let mut changes: Vec<Change> = Vec::new();

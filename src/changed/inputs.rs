@@ -100,7 +100,6 @@ impl Change {
             Difference::Changed => "has changed",
         };
         match &self.kind {
-            Kind::LibrarySources(root) if name.is_empty() => format!("it now depends on {}", paths::shown(root)),
             _ if name.is_empty() => "the record of its last pass is incomplete".to_owned(),
             Kind::Options => format!("the option {name} {has_changed}"),
             Kind::InheritedVariables | Kind::AddedVariables => format!("the variable {name} {has_changed}"),

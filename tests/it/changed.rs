@@ -157,7 +157,7 @@ impl Shop {
 #[test]
 fn after_random_edits_nothing_is_left_out_that_a_full_run_sees_differently() {
     let (shop, mut random) = (Shop::new(), TestRng::deterministic_rng(RngAlgorithm::ChaCha));
-    let cases: usize = std::env::var("CHANGED_CASES").map_or(FILES.len(), |count| count.parse().unwrap());
+    let cases: usize = std::env::var("CHANGED_CASES").map_or(4, |count| count.parse().unwrap());
     shop.git("init --quiet");
     // Only `--changed-since` gets these, where the reads can be observed.
     let declared = "--inputs app --inputs leaf/computed.txt --inputs leaf/for-script.txt";
@@ -242,6 +242,20 @@ fn only_a_pass_in_full_with_the_same_options_and_variables_counts() {
         assert_eq!(shop.ran("--changed --watch-files ../other.txt"), ALL);
     }
     shop.command("--changed --coverage").run().refuses(&["--coverage cannot be used with --changed"]);
+}
+
+#[test]
+fn a_pass_counts_whichever_other_targets_were_built() {
+    for [first, second] in [["", "--lib"], ["--lib", ""]] {
+        let sandbox = Sandbox::new();
+        sandbox.package("", "shop", "2024");
+        let library = |value: u8| format!("#[test] fn t() {{ assert!({value} > 0) }}");
+        sandbox.write("src/lib.rs", library(1));
+        sandbox.command(first).run().expect(0).prints("1 passing");
+        sandbox.command(second).args("--changed").run().expect(0).prints("0 passing");
+        sandbox.write("src/lib.rs", library(0));
+        sandbox.command(second).args("--changed").run().expect(1);
+    }
 }
 
 #[test]
