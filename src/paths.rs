@@ -45,6 +45,15 @@ pub fn shown(path: &Path) -> String {
     }
 }
 
+/// `path` relative to the folder `base`, with `/` as the separator on every system.
+pub fn relative(path: &Path, base: &Path) -> String {
+    let shared: usize = path.iter().zip(base).take_while(|(one, other)| one == other).count();
+    let up = base.iter().skip(shared).map(|_| "..".into());
+    let parts: Vec<String> =
+        up.chain(path.iter().skip(shared).map(|part| part.to_string_lossy().into_owned())).collect();
+    if parts.is_empty() { ".".to_owned() } else { parts.join("/") }
+}
+
 /// The nearest `Cargo.toml` at or above `path`.
 pub fn nearest_manifest(path: &Path) -> Option<PathBuf> {
     path.ancestors().map(|folder| folder.join("Cargo.toml")).find(|manifest| manifest.is_file())

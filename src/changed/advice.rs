@@ -58,7 +58,7 @@ impl UndeclaredInputs {
     pub fn warnings(&self, graph: &Graph) -> Vec<String> {
         let warning = |(root, Undeclared { paths, example }): (&PathBuf, &Undeclared)| {
             let lines: Vec<String> =
-                fewest(paths, graph).iter().map(|path| format!("{:?}", relative(path, root))).collect();
+                fewest(paths, graph).iter().map(|path| format!("{:?}", paths::relative(path, root))).collect();
             format!(
                 "{example}, and --changed-since would not run it after a change there. Add this to the `inputs` under \
                  [package.metadata.rspec-run] in {}:\n  inputs = [{}]",
@@ -84,15 +84,6 @@ fn fewest(paths: &BTreeSet<PathBuf>, graph: &Graph) -> BTreeSet<PathBuf> {
         }
     };
     by_package.into_values().flat_map(cover).collect()
-}
-
-/// `path` relative to the folder `base`, with `/` as the separator on every system.
-fn relative(path: &Path, base: &Path) -> String {
-    let shared: usize = path.iter().zip(base).take_while(|(one, other)| one == other).count();
-    let up = base.iter().skip(shared).map(|_| "..".into());
-    let parts: Vec<String> =
-        up.chain(path.iter().skip(shared).map(|part| part.to_string_lossy().into_owned())).collect();
-    if parts.is_empty() { ".".to_owned() } else { parts.join("/") }
 }
 
 #[cfg(test)]

@@ -105,6 +105,7 @@ impl Tracker {
                 }
                 Err(error.to_string())
             }
+            None if settings.is_archived => Err("the tests come from an archive".to_owned()),
             None => Err(format!("there are more than {most} files")),
         };
         if settings.mode == Mode::Passed && !is_surveyed {
@@ -244,6 +245,26 @@ impl Tracker {
             // A reporter opens the source file of a failure, possibly while the next target is running already.
             reads.iter_mut().for_each(|reads| reads.doubt_reader(|path| self.current.graph.is_compiled(path)));
         }
+        let rewritten: BTreeSet<PathBuf> = self.update_passes(&results, &mut reads);
+        // The watcher lists folders while tests run, which looks like a test's read.
+        if self.settings.mode != Mode::Off && !self.settings.is_watching {
+            self.warn_of_undeclared_inputs(&reads);
+        }
+        if !self.settings.is_watching {
+            return Observed::default();
+        }
+        let mut observed = Observed::new(&self.current, &reads, &(&rewritten | &self.stored.rewritten));
+        if has_failure {
+            observed.add_every_folder(&self.current);
+        }
+        if self.observer.is_err() || reads.iter().any(|reads| reads.doubt.is_some() || reads.has_started_cargo) {
+            observed.add_whole_packages(&self.current);
+        }
+        observed
+    }
+
+    /// Stores the new passes, and drops those that a failure refutes. Returns the inputs that changed during the run.
+    fn update_passes(&mut self, results: &[UnitOutcome], reads: &mut [Reads]) -> BTreeSet<PathBuf> {
         let mut recorder = Recorder {
             current: &mut self.current,
             started: self.started,
@@ -255,7 +276,7 @@ impl Tracker {
         let mut added: Vec<(&str, Pass)> = Vec::new();
         let mut refuted: Vec<(&str, &Pass)> = Vec::new();
         let mut disturbed_by: Option<PathBuf> = None;
-        for ((tracked, result), reads) in self.targets.iter().zip(&results).zip(&mut reads) {
+        for ((tracked, result), reads) in self.targets.iter().zip(results).zip(reads) {
             let Tracked { target, is_required, is_left_out, pass } = tracked;
             recorder.review(reads);
             // Store a valid pass again, as the latest and with any documents that were just listed.
@@ -296,21 +317,7 @@ impl Tracker {
                 "{file} changed while tests ran, so they will run again; if no test reads it, add it to --watch-ignore"
             ));
         }
-        // The watcher lists folders while tests run, which looks like a test's read.
-        if self.settings.mode != Mode::Off && !self.settings.is_watching {
-            self.warn_of_undeclared_inputs(&reads);
-        }
-        if !self.settings.is_watching {
-            return Observed::default();
-        }
-        let mut observed = Observed::new(&self.current, &reads, &(&rewritten | &self.stored.rewritten));
-        if has_failure {
-            observed.add_every_folder(&self.current);
-        }
-        if self.observer.is_err() || reads.iter().any(|reads| reads.doubt.is_some() || reads.has_started_cargo) {
-            observed.add_whole_packages(&self.current);
-        }
-        observed
+        rewritten
     }
 
     fn warn_of_undeclared_inputs(&self, reads: &[Reads]) {

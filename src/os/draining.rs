@@ -4,7 +4,8 @@ use std::io::Read;
 use std::thread;
 use std::time::Duration;
 
-/// No pipe holds more than this, so reading this much gets everything that was written before the read.
+/// No pipe holds more than this, so reading this much gets everything that was written before the read. Only a
+/// privileged test can enlarge its pipe further, and some of its output is then attributed to the next step.
 pub const MAX_PIPE_BYTES: u64 = 1 << 20;
 
 /// Reads what is in the pipe. Also returns whether every writer has closed it.

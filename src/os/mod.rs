@@ -25,6 +25,7 @@ use unix as platform;
 #[cfg(windows)]
 use windows as platform;
 
+pub use draining::MAX_PIPE_BYTES;
 pub use platform::{files, interrupts, library, pipes, process, shell, terminal, test_process, worker};
 pub use types::{
     Format, LibraryFacts, NotLoadable, Notice, OpenEvent, OpenEvents, Program, Readiness, SourcePlace, Stamp, Symbol,

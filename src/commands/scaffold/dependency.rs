@@ -79,7 +79,8 @@ impl Dependent<'_> {
             return Ok(self.on_folder(&earlier_copy));
         }
         let vendored: Dependency = self.vendor_embedded()?;
-        let done: Option<String> = vendored.done.map(|done| format!("{done}, since {reason}; commit that folder"));
+        let done: Option<String> =
+            vendored.done.map(|done| format!("{done}\n  commit the copy, which is needed since {reason}"));
         Ok(Dependency { done, ..vendored })
     }
 
@@ -98,18 +99,18 @@ impl Dependent<'_> {
         manifest::change(&self.workspace_root.join("Cargo.toml"), |document| {
             manifest::exclude_from_workspace(document, vendor::FOLDER)
         })?;
-        let done = Some(format!("copied rspec-dsl to {}", paths::shown(&copy)));
+        let done = Some(format!(
+            "copied rspec-dsl to {}, and added that folder to the workspace's `exclude`",
+            paths::shown(&copy)
+        ));
         Ok(Dependency { done, ..self.on_folder(&copy.join("rspec-dsl")) })
     }
 
     /// A path dependency. It leads outside the workspace only if the user has named such a folder.
     fn on_folder(&self, dsl: &Path) -> Dependency {
         let patches: Vec<(&str, PathBuf)> = unpacked_companions(dsl);
-        if let (Ok(package), Ok(below)) =
-            (self.folder.strip_prefix(self.workspace_root), dsl.strip_prefix(self.workspace_root))
-        {
-            let parts = package.iter().map(|_| "..".into()).chain(below.iter().map(|part| part.to_string_lossy()));
-            let relative: String = parts.collect::<Vec<_>>().join("/");
+        if self.folder.starts_with(self.workspace_root) && dsl.starts_with(self.workspace_root) {
+            let relative: String = paths::relative(dsl, self.folder);
             return Dependency { patches, ..Dependency::new(path_keys(relative.as_ref())) };
         }
         let warning = Some(format!(

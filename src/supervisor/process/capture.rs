@@ -8,12 +8,11 @@ use std::io::Read;
 
 use rspec_worker::protocol::SharedState;
 
+use crate::os::MAX_PIPE_BYTES;
 use crate::os::pipes::ReadEnd;
 use crate::supervisor::clip::ClippedOutput;
 
 const PIPE_BYTES: u64 = 64 * 1024;
-/// A privileged spec can make the pipe larger than this. Some of its output is then attributed to the next step.
-const LARGEST_PIPE: u64 = 1 << 20;
 
 #[derive(Default)]
 pub struct Capture {
@@ -52,7 +51,7 @@ impl Capture {
 
     /// Reads what is left in the pipe after the worker has ended.
     pub fn read_rest(&mut self, shared_state: &SharedState) {
-        self.read_up_to(shared_state, LARGEST_PIPE);
+        self.read_up_to(shared_state, MAX_PIPE_BYTES);
     }
 
     fn read_up_to(&mut self, shared_state: &SharedState, max: u64) {
@@ -85,7 +84,7 @@ impl Capture {
     /// The output of the current step, which ended when `printed` bytes had been printed in all.
     pub fn end_step(&mut self, shared_state: &SharedState, printed: u64) -> String {
         if printed > self.drained {
-            self.read_up_to(shared_state, (printed - self.drained).min(LARGEST_PIPE));
+            self.read_up_to(shared_state, (printed - self.drained).min(MAX_PIPE_BYTES));
         }
         if self.unassigned.is_empty() && self.clip.is_empty() {
             return String::new();

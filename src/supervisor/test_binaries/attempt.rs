@@ -8,12 +8,13 @@ use std::{fs, io, mem};
 use rspec_engine::event::FailureKind;
 use rspec_worker::protocol::RawFailure;
 
-use super::console::{Console, Expected, TrustedVerdicts};
+use super::console::Console;
 use super::contract::{Outcome, Verdict};
 use super::details::{self, tidy};
 use super::dialect::{Clock, Dialect, Explained, Invocation, Showing, Stream};
 use super::schedule::{Ending, LostProcess, Unfinished};
 use super::timeline::{Overrun, Printed};
+use super::trust::{Expected, TrustedVerdicts};
 use crate::harness::{Harness, Kind};
 use crate::os::test_process::TestProcess;
 use crate::os::{Program, crash};
@@ -248,11 +249,11 @@ impl<'a> Attempt<'a> {
         let status = if matches!(reason, Reason::Exited) { self.process.release() } else { self.process.finish() };
         self.read();
         self.console.finish();
-        let (mut belief, hid_summary) = self.belief(reason, status, said_before_stop);
-        self.favour(wanted, &mut belief.verdicts);
-        let loss = self.loss(reason, status, &belief);
+        let (mut trusted, hid_summary) = self.trusted_verdicts(reason, status, said_before_stop);
+        self.favour(wanted, &mut trusted.verdicts);
+        let loss = self.loss(reason, status, &trusted);
         let mut unfinished: Vec<Unfinished> = Vec::new();
-        for slot in (0..belief.verdicts.len()).filter(|&slot| belief.verdicts[slot].is_none()) {
+        for slot in (0..trusted.verdicts.len()).filter(|&slot| trusted.verdicts[slot].is_none()) {
             let own = &self.console.timeline.slots[slot];
             if own.started.is_some() || self.console.is_imitated() {
                 let duration = self.console.timeline.duration(slot);
@@ -260,7 +261,7 @@ impl<'a> Attempt<'a> {
                 unfinished.push(Unfinished { test: self.invocation.tests[slot], duration, output });
             }
         }
-        let (outcomes, after_summary) = self.outcomes(&belief);
+        let (outcomes, after_summary) = self.outcomes(&trusted);
         self.console.add_stray(&tidy(&after_summary));
         let printed = self.console.stray.take();
         // Uncaptured output has already been attributed to its tests.
@@ -279,7 +280,7 @@ impl<'a> Attempt<'a> {
     }
 
     /// The verdicts to trust, and whether the test's verdict came only from the `--logfile`.
-    fn belief(
+    fn trusted_verdicts(
         &self,
         reason: Reason,
         status: ExitStatus,
@@ -291,25 +292,25 @@ impl<'a> Attempt<'a> {
         if self.dialect.stream() == Stream::Plain {
             return (only((has_succeeded == Some(true)).then_some(Printed::Passed)), false);
         }
-        let mut belief = match said_before_stop {
+        let mut trusted = match said_before_stop {
             Some(verdicts) => TrustedVerdicts { verdicts, is_whole: false },
-            None => self.console.belief(has_succeeded),
+            None => self.console.evidence().trusted(has_succeeded),
         };
         let log = self.invocation.log.as_ref().and_then(|log| fs::read_to_string(log).ok()).unwrap_or_default();
         // Distrust the log after an imitation: a test that runs its own binary again would write to the same log.
-        match (belief.is_whole || !self.console.may_have_finished(), log.split([' ', ':']).next(), has_succeeded) {
+        match (trusted.is_whole || !self.console.may_have_finished(), log.split([' ', ':']).next(), has_succeeded) {
             (false, Some("ok"), Some(true)) => return (only(Some(Printed::Passed)), true),
             (false, Some("failed"), Some(false)) => return (only(Some(Printed::Failed)), true),
             _ => {}
         }
-        if matches!(reason, Reason::Stopped) && !belief.is_whole && !self.invocation.is_captured {
+        if matches!(reason, Reason::Stopped) && !trusted.is_whole && !self.invocation.is_captured {
             // A `FAILED` line without a printed cause may have come from another test.
             for &slot in self.failing.iter().filter(|&&slot| self.harness.kind != Kind::Cases && !self.has_cause(slot))
             {
-                belief.verdicts[slot] = None;
+                trusted.verdicts[slot] = None;
             }
         }
-        (belief, false)
+        (trusted, false)
     }
 
     fn favour(&self, wanted: &[usize], verdicts: &mut [Option<Printed>]) {
@@ -328,7 +329,7 @@ impl<'a> Attempt<'a> {
         }
     }
 
-    fn loss(&self, reason: Reason, status: ExitStatus, belief: &TrustedVerdicts) -> Option<LostProcess> {
+    fn loss(&self, reason: Reason, status: ExitStatus, trusted: &TrustedVerdicts) -> Option<LostProcess> {
         match reason {
             Reason::Stopped => None,
             Reason::TimedOut { limit, culprit } => {
@@ -338,13 +339,13 @@ impl<'a> Attempt<'a> {
                 }
                 // The test may have finished just as the process was killed.
                 let is_open = |test: &usize| {
-                    self.invocation.tests.iter().zip(&belief.verdicts).any(|(own, said)| own == test && said.is_none())
+                    self.invocation.tests.iter().zip(&trusted.verdicts).any(|(own, said)| own == test && said.is_none())
                 };
                 // Imitated lines, which may be detected only now, can have made the test seem to run alone.
                 let culprit = culprit.filter(|test| is_open(test) && !self.console.is_imitated());
                 Some(LostProcess { failure, culprit })
             }
-            Reason::Exited if belief.is_whole => None,
+            Reason::Exited if trusted.is_whole => None,
             Reason::Exited => {
                 let message = details::end_of_process(status, &self.console.stray.text());
                 let is_plain = self.dialect.stream() == Stream::Plain;
@@ -352,7 +353,7 @@ impl<'a> Attempt<'a> {
                 let kind = if is_plain && !has_crashed { FailureKind::Error } else { FailureKind::Crash };
                 let slots = &self.console.timeline.slots;
                 let open: Vec<usize> = (0..slots.len())
-                    .filter(|&slot| slots[slot].started.is_some() && belief.verdicts[slot].is_none())
+                    .filter(|&slot| slots[slot].started.is_some() && trusted.verdicts[slot].is_none())
                     .collect();
                 // After a normal exit, the harness may have run more tests unseen, if a test redirected its stdout.
                 let is_sure = open.len() == 1 && !self.console.is_imitated() && (is_plain || has_crashed);
@@ -363,11 +364,11 @@ impl<'a> Attempt<'a> {
     }
 
     /// Also returns what the process has printed after its summary.
-    fn outcomes(&mut self, belief: &TrustedVerdicts) -> (Vec<(usize, Outcome)>, String) {
+    fn outcomes(&mut self, trusted: &TrustedVerdicts) -> (Vec<(usize, Outcome)>, String) {
         let harness = self.harness;
         let dialect = self.dialect;
         let name_of = |test: usize| dialect.short_name(&harness.tests[test].name);
-        let verdicts = || belief.verdicts.iter().enumerate().filter_map(|(slot, said)| Some((slot, said.as_ref()?)));
+        let verdicts = || trusted.verdicts.iter().enumerate().filter_map(|(slot, said)| Some((slot, said.as_ref()?)));
         let mut owed_sections: HashMap<&str, usize> = HashMap::new();
         for (slot, _) in verdicts().filter(|(_, said)| **said == Printed::Failed || self.showing == Showing::ForAll) {
             *owed_sections.entry(name_of(self.invocation.tests[slot])).or_default() += 1;
@@ -379,7 +380,7 @@ impl<'a> Attempt<'a> {
             // Among tests of one name, the sections of passed tests come before those of failed ones.
             let own = sections.get_mut(name_of(test)).filter(|own| !own.is_empty());
             let outcome = match said {
-                Printed::Failed => self.failed(slot, own.and_then(Vec::pop), belief.is_whole),
+                Printed::Failed => self.failed(slot, own.and_then(Vec::pop), trusted.is_whole),
                 _ if self.showing == Showing::ForAll || dialect.stream() == Stream::Plain => {
                     let section = own.map(|own| own.remove(0)).unwrap_or_default();
                     let printed = if self.invocation.is_captured {

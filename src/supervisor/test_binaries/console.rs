@@ -1,13 +1,11 @@
-//! Parses the output of one harness process in libtest's default format, and decides which of it to trust.
-//!
-//! Tests can print to the same stream, and so can a copy of the binary that a test starts. So a `test NAME ... ok` line
-//! only shows progress. The summary is authoritative, if the exit status agrees with it.
+//! Parses the output of one harness process in libtest's default format.
 
 use std::collections::HashMap;
 use std::mem;
 
-use super::closing::{Closing, Summary};
-use super::timeline::{Printed, Slot, Timeline};
+use super::closing::Closing;
+use super::timeline::{Printed, Timeline};
+use super::trust::{Evidence, Expected};
 use crate::supervisor::clip::ClippedOutput;
 
 /// A longer line is read in pieces.
@@ -15,25 +13,6 @@ const MAX_LINE_BYTES: usize = 64 * 1024;
 const LEAST_SUMMARY_BYTES: usize = 80;
 const SHOULD_PANIC: &str = " - should panic";
 const MODES: [&str; 3] = [SHOULD_PANIC, " - compile fail", " - compile"];
-
-/// A test that the process will run.
-#[derive(Clone, Debug, Default)]
-pub struct Expected {
-    /// The name in the test's `test NAME ...` line.
-    pub name: String,
-    /// The name in the heading of the test's output section.
-    pub short_name: String,
-    /// If the listing marks the test as ignored, the reason, which may be empty.
-    pub ignored: Option<String>,
-}
-
-/// The verdicts that can be believed, by slot.
-#[derive(Debug, PartialEq)]
-pub struct TrustedVerdicts {
-    pub verdicts: Vec<Option<Printed>>,
-    /// Whether the process ended as a harness does after running all its tests.
-    pub is_whole: bool,
-}
 
 pub struct Console {
     pub timeline: Timeline,
@@ -303,53 +282,18 @@ impl Console {
         }
     }
 
-    /// The verdicts to trust. `has_succeeded` is `None` if the process crashed or was killed.
-    pub fn belief(&self, has_succeeded: Option<bool>) -> TrustedVerdicts {
-        let agrees = |failures: usize| has_succeeded == Some(failures == 0);
-        let has_run_all =
-            !self.is_imitated && self.announced == self.expected.len() && self.timeline.running().is_empty();
-        let summary = if self.has_foreign_summary { None } else { self.closing.summaries.last() };
-        if let Some(summary) = summary.filter(|summary| agrees(summary.failed) || has_run_all)
-            && let Some(verdicts) = self.verdicts_by(summary)
-        {
-            return TrustedVerdicts { verdicts, is_whole: agrees(summary.failed) };
+    /// What has been read so far, for deciding the verdicts.
+    pub fn evidence(&self) -> Evidence<'_> {
+        Evidence {
+            expected: &self.expected,
+            by_short_name: &self.by_short_name,
+            slots: &self.timeline.slots,
+            summary: if self.has_foreign_summary { None } else { self.closing.summaries.last() },
+            is_imitated: self.is_imitated,
+            has_run_all: !self.is_imitated
+                && self.announced == self.expected.len()
+                && self.timeline.running().is_empty(),
         }
-        let believed = |slot: &Slot| if self.is_imitated { None } else { slot.said.clone() };
-        let verdicts: Vec<Option<Printed>> = self.timeline.slots.iter().map(believed).collect();
-        let failures = verdicts.iter().filter(|&said| *said == Some(Printed::Failed)).count();
-        let is_whole = verdicts.iter().all(Option::is_some) && summary.is_some() && agrees(failures);
-        TrustedVerdicts { verdicts, is_whole }
-    }
-
-    /// The verdicts according to `summary`. `None` if its counts do not match these tests.
-    fn verdicts_by(&self, summary: &Summary) -> Option<Vec<Option<Printed>>> {
-        let total = summary.passed.checked_add(summary.failed)?.checked_add(summary.ignored)?;
-        if total != self.expected.len() || summary.failures.len() != summary.failed {
-            return None;
-        }
-        let said = |slot: usize| self.timeline.slots[slot].said.as_ref();
-        let mut verdicts: Vec<Option<Printed>> = vec![Some(Printed::Passed); total];
-        for name in &summary.failures {
-            let free = self.by_short_name[name].iter().filter(|&&slot| verdicts[slot] != Some(Printed::Failed));
-            let slot = *free.min_by_key(|&&slot| said(slot) != Some(&Printed::Failed))?;
-            verdicts[slot] = Some(Printed::Failed);
-        }
-        let open: Vec<usize> = (0..total).filter(|&slot| verdicts[slot] != Some(Printed::Failed)).collect();
-        let is_listed = |slot: &usize| self.expected[*slot].ignored.is_some();
-        let is_said = |slot: &usize| matches!(said(*slot), Some(Printed::Ignored(_)));
-        let mut ignored: Vec<usize> = open.iter().copied().filter(is_listed).collect();
-        if ignored.len() != summary.ignored {
-            ignored = open.iter().copied().filter(|slot| is_listed(slot) || is_said(slot)).collect();
-        }
-        for slot in ignored {
-            verdicts[slot] = Some(
-                said(slot)
-                    .filter(|said| matches!(said, Printed::Ignored(_)))
-                    .cloned()
-                    .unwrap_or(Printed::Ignored(None)),
-            );
-        }
-        Some(verdicts)
     }
 }
 
@@ -377,6 +321,7 @@ fn is_remark(text: &str) -> bool {
 #[cfg(test)]
 mod tests {
     use super::*;
+    use crate::supervisor::test_binaries::trust::TrustedVerdicts;
 
     fn summary(passed: usize, failures: &[&str]) -> String {
         let names: String = failures.iter().map(|name| format!("    {name}\n")).collect();
@@ -420,7 +365,7 @@ mod tests {
         for (threads, (text, has_succeeded, expected)) in
             [1, 2].into_iter().flat_map(|n| rows.iter().map(move |row| (n, row)))
         {
-            let TrustedVerdicts { verdicts, is_whole } = console(threads, text).belief(*has_succeeded);
+            let TrustedVerdicts { verdicts, is_whole } = console(threads, text).evidence().trusted(*has_succeeded);
             let mark = |said: &Option<Printed>| {
                 said.as_ref().map_or('?', |said| if *said == Printed::Failed { 'F' } else { '.' })
             };
@@ -442,9 +387,12 @@ mod tests {
     #[test]
     fn a_pass_that_a_failure_follows_without_a_name_waits_for_the_summary() {
         let lines = "test a ... ok\nFAILED\ntest b ... ok\ntest c ... ok\n";
-        assert_eq!(console(2, lines).belief(None).verdicts, [None, Some(Printed::Passed), Some(Printed::Passed)]);
+        assert_eq!(
+            console(2, lines).evidence().trusted(None).verdicts,
+            [None, Some(Printed::Passed), Some(Printed::Passed)]
+        );
         let whole = console(2, &format!("{lines}{}", summary(3, &[])));
-        assert_eq!(whole.belief(Some(true)).verdicts[0], Some(Printed::Passed));
+        assert_eq!(whole.evidence().trusted(Some(true)).verdicts[0], Some(Printed::Passed));
     }
 
     #[test]

@@ -19,6 +19,7 @@ mod libtest;
 mod nodes;
 mod schedule;
 mod timeline;
+mod trust;
 
 pub use doctests::Builders;
 pub use job::run;
