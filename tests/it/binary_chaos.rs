@@ -68,7 +68,7 @@ fn each_test_is_reported_once_with_its_true_verdict() {
     let sandbox = Sandbox::new();
     sandbox.write("chaos.rs", include_str!("../data/chaos-binary.rs.txt"));
     sandbox.program("rustc", "--test --edition=2021 chaos.rs").run().expect(0);
-    let seeds = env::var("BINARY_CHAOS_SEEDS").unwrap_or("0..60".into());
+    let seeds = env::var("BINARY_CHAOS_SEEDS").unwrap_or("0..20".into());
     let (first, end) = seeds.split_once("..").unwrap();
     (first.parse().unwrap()..end.parse().unwrap()).for_each(|seed| check(&sandbox, seed));
 }

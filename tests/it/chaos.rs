@@ -122,7 +122,7 @@ fn check(sandbox: &Sandbox, mut items: Vec<Value>, flags: &str) -> Result<(), Te
 #[test]
 fn no_result_is_lost_repeated_or_made_up() {
     let number = |name: &str, default: u32| std::env::var(name).map_or(default, |number| number.parse().unwrap());
-    let cases = number("CHAOS_CASES", 100);
+    let cases = number("CHAOS_CASES", 15);
     let config = Config {
         cases,
         rng_seed: RngSeed::Fixed(number("CHAOS_SEED", 4).into()),

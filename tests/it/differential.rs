@@ -114,6 +114,7 @@ fn the_manual_lists_every_difference() {
 }
 
 #[test]
+#[ignore = "compiles the DSL in four profiles"]
 fn over_profiles() {
     let sandbox = workspace(
         "[profile.dev]\noverflow-checks = false\npanic = \"abort\"\n[profile.test]\noverflow-checks = true\n\

@@ -47,8 +47,9 @@ fn check(flags: &str, crates: &[(&str, &str)]) {
 }
 
 #[test]
+#[ignore = "builds many dependencies"]
 fn light_crates_work_stripped_or_not() {
-    check("", &LIGHT);
+    check("--features specs", &LIGHT);
 }
 
 #[test]

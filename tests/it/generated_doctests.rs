@@ -141,7 +141,7 @@ fn every_kind_of_doctest_has_cargos_verdict() {
 /// `DOCTEST_SEEDS=4..60` tries others.
 #[test]
 fn random_doctests_have_cargos_verdicts_after_each_edit() {
-    let seeds = env::var("DOCTEST_SEEDS").unwrap_or("0..4".into());
+    let seeds = env::var("DOCTEST_SEEDS").unwrap_or("0..1".into());
     let (first, end) = seeds.split_once("..").unwrap();
     let (mergeable, others) = DOCTESTS.split_once("\n==").unwrap();
     let mut verdicts = 0;

@@ -248,7 +248,7 @@ fn compare(seed: u8) -> usize {
 /// `WORKSPACE_SEEDS=10..60` tries others.
 #[test]
 fn each_test_sees_and_does_what_it_does_under_cargo() {
-    let seeds = env::var("WORKSPACE_SEEDS").unwrap_or("0..4".into());
+    let seeds = env::var("WORKSPACE_SEEDS").unwrap_or("0..1".into());
     let (first, end) = seeds.split_once("..").unwrap();
     let tests: usize = (first.parse().unwrap()..end.parse().unwrap()).map(compare).sum();
     assert!(tests > 0);

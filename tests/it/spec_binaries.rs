@@ -121,6 +121,7 @@ fn init_puts_the_first_spec_of_a_program_in_its_own_crate() {
     sandbox.init().run().expect(0).prints("created src/specs/getting_started.rs");
     sandbox.init().run().expect(0).prints("nothing to do");
     sandbox.run("new billing/invoice").expect(0);
+    sandbox.precompile_dsl("");
     assert_lacks(&sandbox.run("").expect(0).prints("2 passing").prints("1 pending").stderr, "warning");
 }
 
