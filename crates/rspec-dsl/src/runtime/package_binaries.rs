@@ -1,6 +1,5 @@
 //! Builds the package's binaries for its specs. Cargo does that for integration tests, but for no other target.
 
-use std::collections::BTreeMap;
 use std::env;
 use std::ffi::OsStr;
 use std::path::{Path, PathBuf};
@@ -22,7 +21,8 @@ pub struct Target {
     pub triple: &'static str,
 }
 
-type Binaries = BTreeMap<String, PathBuf>;
+/// Each name with its path. A map would add noticeably to every user's first build.
+type Binaries = Vec<(String, PathBuf)>;
 
 static TARGET: OnceLock<&'static Target> = OnceLock::new();
 
@@ -45,7 +45,7 @@ pub fn provide() -> Result<(), String> {
 pub fn find(name: &str) -> Result<Option<PathBuf>, String> {
     let time_left = host::installed().map(|host| (host, host.time_left()));
     time_left.inspect(|(host, _)| host.set_timeout(0));
-    let found = binaries().map(|binaries| binaries.get(name).cloned());
+    let found = binaries().map(|binaries| binaries.iter().find(|(own, _)| own == name).map(|(_, path)| path.clone()));
     if let Some((host, left)) = time_left.filter(|(_, left)| host::millis(*left) < u64::MAX) {
         host.set_timeout(host::millis(left).max(1));
     }
