@@ -55,7 +55,10 @@ impl Archive {
         let has_members = |folder: &&Path| members.iter().all(|member| folder.join(member).is_file());
         let Some(checkout) = near.ancestors().find(has_members) else {
             let names: Vec<&str> = original.packages.iter().take(3).map(|package| package.name.as_str()).collect();
-            let problem = format!("this folder is in no checkout of its workspace, which has {}", names.join(", "));
+            let problem = format!(
+                "this folder is not inside a checkout of the archived workspace, which has {}",
+                names.join(", ")
+            );
             return Err(Error::at("use", path, format_args!("{problem}; tests need their source folders")));
         };
         let root: PathBuf = checkout.join(in_checkout(original.workspace_root.as_ref()));

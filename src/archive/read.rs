@@ -16,7 +16,7 @@ use crate::paths;
 
 /// The limit on tar headers between two files. The tar crate reads a long name into memory, whatever its length.
 const MAX_HEADER_BYTES: u64 = 1 << 20;
-const FOREIGN: &str = "it is no archive of rspec-run's; `rspec-run archive FILE` writes one";
+const FOREIGN: &str = "it is not an rspec-run archive; `rspec-run archive FILE` writes one";
 
 /// A reader that fails once more than the `allowed` bytes are read.
 struct Limited<'a> {

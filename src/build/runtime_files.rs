@@ -45,7 +45,7 @@ impl RuntimeFiles {
         }
     }
 
-    /// The shared libraries in the build scripts' link search paths, including versioned ones such as `libz.so.1`.
+    /// The shared libraries in the build scripts' link search paths, including those with a version suffix.
     pub fn linked_libraries(&self) -> impl Iterator<Item = PathBuf> {
         let entries = self.linked_folders.iter().flat_map(fs::read_dir).flatten().flatten();
         let libraries = entries.filter(|entry| entry.file_name().to_string_lossy().contains(DLL_SUFFIX));

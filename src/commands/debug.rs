@@ -120,7 +120,7 @@ fn test_command(harness: &Harness, name: &str) -> Result<Vec<OsString>> {
 /// variables changed.
 fn library_command(units: &[TestUnit], tree: &Tree, test: NodeId) -> Result<Vec<OsString>> {
     let this: PathBuf = process::program_file()
-        .map_err(|error| Error::new(format_args!("cannot find this program's own path: {error}")))?;
+        .map_err(|error| Error::new(format_args!("cannot find rspec-run's own path: {error}")))?;
     let library: PathBuf = paths::absolute(&units[test.library as usize].file.lasting_path);
     let id: Id = id_in(&library.file_name().unwrap_or_default().to_string_lossy(), tree, test);
     let mut words: Vec<OsString> = vec![this.into()];

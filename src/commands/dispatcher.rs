@@ -6,6 +6,7 @@ use rspec_engine::Event;
 use rspec_engine::event::{Counts, Subject};
 
 use super::archive::Doubts;
+use super::rule_timeouts::RuleTimeouts;
 use crate::changed::Outcomes;
 use crate::error::Error;
 use crate::report::{Annotator, Outputs, Progress};
@@ -25,6 +26,7 @@ pub struct Dispatcher<'a> {
     pub timed: Timed,
     pub outcomes: Outcomes,
     pub doubts: Doubts,
+    rule_timeouts: RuleTimeouts<'a>,
     /// Held until the end, so that they do not interrupt a reporter's line or drawing.
     pub warnings: Vec<String>,
     annotator: Annotator<'a>,
@@ -35,7 +37,13 @@ pub struct Dispatcher<'a> {
 }
 
 impl<'a> Dispatcher<'a> {
-    pub fn new(outputs: Outputs, annotator: Annotator<'a>, last_run: LastRun, streams_output: bool) -> Dispatcher<'a> {
+    pub fn new(
+        outputs: Outputs,
+        annotator: Annotator<'a>,
+        rule_timeouts: RuleTimeouts<'a>,
+        last_run: LastRun,
+        streams_output: bool,
+    ) -> Dispatcher<'a> {
         let progress = Progress::new(outputs.has_programs());
         Dispatcher {
             outputs,
@@ -47,6 +55,7 @@ impl<'a> Dispatcher<'a> {
             outcomes: Outcomes::default(),
             doubts: Doubts::default(),
             warnings: Vec::new(),
+            rule_timeouts,
             annotator,
             streams_output,
             failing: Vec::new(),
@@ -86,6 +95,7 @@ impl<'a> Dispatcher<'a> {
                     {
                         self.failing.retain(|(test, _)| test.id != result.test.id);
                     }
+                    self.rule_timeouts.correct_advice(event);
                     self.doubts.review(event);
                     self.progress.note(event);
                     self.annotator.annotate(event);

@@ -12,6 +12,7 @@ mod manual;
 mod merge;
 mod prepare;
 mod print;
+mod rule_timeouts;
 mod run;
 mod scaffold;
 mod test_binaries;

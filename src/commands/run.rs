@@ -10,6 +10,7 @@ use rspec_worker::ExitGuard;
 
 use super::dispatcher::{Dispatcher, print_faults};
 use super::prepare::{self, Specs};
+use super::rule_timeouts::RuleTimeouts;
 use super::verdict::verdict;
 use super::{bisect, debug, list, merge};
 use crate::error::{Error, Exit, Result, bail, note, warn};
@@ -81,7 +82,8 @@ impl<'a> Run<'a> {
             (Goal::Run(rounds), Some(outputs)) => {
                 let rerun = Rerun::new(&settings.rerun, session.tree());
                 let annotator = Annotator::new(rerun, &specs.inputs, settings.report.full_trace);
-                let dispatcher = Dispatcher::new(outputs, annotator, last_run, !settings.supervise.capture);
+                let timeouts = RuleTimeouts { tree: session.tree(), settings: session.test_settings() };
+                let dispatcher = Dispatcher::new(outputs, annotator, timeouts, last_run, !settings.supervise.capture);
                 Tests { settings, specs, session: &session, selection: &selection, rounds }.run(dispatcher, started)
             }
             (Goal::List, _) => list::list(settings, specs, &session, &selection),

@@ -7,6 +7,7 @@ use rspec_engine::{NodeId, Tree};
 
 use super::names::{Names, Naming, cargo_name, is_in_function};
 use super::pattern::Pattern;
+use super::rule::Rule;
 use crate::error::{Result, bail, suggestion};
 use crate::harness::Kind;
 use crate::os::shell;
@@ -86,14 +87,17 @@ impl Filters {
     }
 
     /// A warning for each tag that no test has, since a misspelt tag would silently change the selection.
-    pub fn unknown_tags(&self, tree: &Tree) -> Vec<String> {
+    ///
+    /// A tag that one of `rules` sets is not misspelt, even if the rule's tests are in another target.
+    pub fn unknown_tags<'a>(&self, tree: &'a Tree, rules: impl Iterator<Item = &'a Rule>) -> Vec<String> {
         let given = [("tag", &self.tags), ("exclude-tag", &self.exclude_tags)];
         let given: Vec<(&str, &String)> =
             given.iter().flat_map(|(flag, tags)| tags.iter().map(|tag| (*flag, tag))).collect();
         if given.is_empty() {
             return Vec::new();
         }
-        let known: BTreeSet<&str> = tree.nodes().flat_map(|node| tree[node].tags()).map(|tag| &**tag).collect();
+        let mut known: BTreeSet<&str> = tree.nodes().flat_map(|node| tree[node].tags()).map(|tag| &**tag).collect();
+        known.extend(rules.flat_map(|rule| &rule.settings.tags).map(|tag| tag.value.as_str()));
         let warning = |(flag, tag): (&str, &String)| {
             format!("--{flag} {tag}: no test has this tag{}", suggestion(tag, known.iter().copied()))
         };

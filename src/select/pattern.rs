@@ -31,7 +31,9 @@ impl Pattern {
                 source: flags.is_empty().then(|| source.to_owned()),
                 sticky: flags.contains('y'),
             }),
-            Err(error) => Err(format!("it is not a regular expression: {error}; to match plain text, use --fgrep")),
+            Err(error) => {
+                Err(format!("it is not a regular expression: {error}; a backslash makes a special character literal"))
+            }
         }
     }
 

@@ -43,6 +43,8 @@ pub struct Criteria {
     /// The values of `grep` and of `fgrep`.
     pub titles: Vec<Pattern>,
     pub excluded_titles: Vec<Pattern>,
+    pub names: Vec<Pattern>,
+    pub excluded_names: Vec<Pattern>,
     pub tags: Vec<String>,
     pub excluded_tags: Vec<String>,
     pub files: Vec<PathPattern>,

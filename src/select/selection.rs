@@ -120,7 +120,8 @@ impl Selection {
         } else {
             Vec::new()
         };
-        let warnings = if is_partial { Vec::new() } else { settings.filters.unknown_tags(tree) };
+        let rules = request.units.iter().flat_map(|unit| unit.rules.iter());
+        let warnings = if is_partial { Vec::new() } else { settings.filters.unknown_tags(tree, rules) };
         Ok(Selection { tests, shard, faults, warnings, selected, in_scope, is_partial })
     }
 
@@ -135,7 +136,7 @@ impl Selection {
             count => format!("{flags} selects none of the {}", counted(count, "test")),
         };
         if settings.if_none == IfNone::Fail {
-            let or_a_file = if settings.filters.names.kept.is_empty() { "" } else { ", and no file is called so" };
+            let or_a_file = if settings.filters.names.kept.is_empty() { "" } else { ", and no file has that name" };
             bail!("no test ran: {cause}{or_a_file}; --no-fail-zero allows that");
         }
         note(format_args!("no test ran: {cause}; --fail-zero makes that an error, and --spec names a file"));

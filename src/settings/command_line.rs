@@ -4,12 +4,14 @@ use std::env;
 use std::ffi::{OsStr, OsString};
 use std::path::Path;
 
+use clap::error::{ContextKind, ErrorKind};
 use clap::{Subcommand, ValueEnum};
 use clap_complete::Shell;
 use rspec_engine::select::SPEC_TEST_ENDING;
 
 use super::bare_words::is_test_name;
 use super::cargo_spelling::{self, HARNESS_ARGUMENTS, LibtestArguments, TEST_NAME};
+use super::nextest;
 use super::options::{Command, Options};
 use super::parser::{Flag, Parser, SPEC, to_arguments};
 use crate::error::{Error, Result, bail};
@@ -204,9 +206,15 @@ fn line(program: &[&str], words: &[OsString]) -> String {
 
 /// `other_spelling` is the `rspec-run` or `cargo rspec-run` command that would accept the same arguments.
 fn exit_with(error: &clap::Error, other_spelling: Option<String>) -> ! {
+    if let (ErrorKind::UnknownArgument, Some(flag)) = (error.kind(), error.get(ContextKind::InvalidArg))
+        && let Some(advice) = nextest::flag_advice(&flag.to_string())
+    {
+        Error::new(advice).print();
+        std::process::exit(error.exit_code())
+    }
     let (Some(command), true) = (other_spelling, error.use_stderr()) else { error.exit() };
     let text = error.to_string();
     let problem: &str = text.lines().next().unwrap_or_default().trim_start_matches("error: ").trim_end_matches(':');
-    Error::new(format_args!("{problem}; `{command}` takes this command line")).print();
+    Error::new(format_args!("{problem}; the other command allows this, so run `{command}`")).print();
     std::process::exit(error.exit_code())
 }

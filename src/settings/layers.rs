@@ -11,7 +11,7 @@ use super::parser::{Flag, Parser, SPEC, to_arguments};
 use super::{bare_words, config};
 use crate::archive::Archive;
 use crate::cargo::{self, Workspace};
-use crate::error::{Error, Result, bail};
+use crate::error::{Error, Result, bail, note};
 use crate::{build, paths};
 
 const ENVIRONMENT_FLAGS: &str = "RSPEC_RUN_OPTIONS";
@@ -56,6 +56,11 @@ impl Layers {
             false => config::read(parser, &project, options.config.as_deref())?,
         };
         let preset: Option<String> = chosen_preset(&options, &config)?;
+        if let (None, Some(profile)) = (&preset, &options.cargo.profile)
+            && config.preset_names().any(|name| name == profile)
+        {
+            note(format_args!("--profile is cargo's build profile; for [preset.{profile}], pass --preset {profile}"));
+        }
         let config = config.with_preset(preset.as_deref(), parser);
         // In a config, these two have no effect without --coverage or --watch. On the command line, they imply those
         // flags.
@@ -80,7 +85,7 @@ impl Layers {
         options.selection.list |= options.selection.show_settings;
         options.selection.changed |= options.selection.explain && options.selection.changed_since.is_none();
         options.preset = preset;
-        check_combinations(&options)?;
+        check_combinations(&options, &config)?;
         Ok(Layers { options, project, given, config, cargo_style, archive })
     }
 
@@ -197,7 +202,7 @@ fn project_folder(options: &Options, archive: Option<&Archive>) -> Result<PathBu
     Ok(manifest.as_deref().map_or(paths::start(), paths::folder_of).to_owned())
 }
 
-fn check_combinations(options: &Options) -> Result<()> {
+fn check_combinations(options: &Options, config: &Config) -> Result<()> {
     let Options { selection, running, coverage, cargo, watch, .. } = options;
     if selection.invert && selection.grep.is_empty() && selection.fgrep.is_empty() {
         bail!("--invert needs --grep or --fgrep");
@@ -233,10 +238,13 @@ fn check_combinations(options: &Options) -> Result<()> {
         ("changed-since", selection.changed_since.is_some(), "coverage", coverage.coverage),
         ("changed-since", selection.changed_since.is_some(), "no-build", cargo.no_build),
     ];
-    match clashes.into_iter().find(|&(_, one, _, other)| one && other) {
-        Some((one, _, other, _)) => {
-            bail!("--{one} cannot be used with --{other}; add --{} if a config sets it", opposite(other))
-        }
-        None => Ok(()),
+    let Some((one, _, other, _)) = clashes.into_iter().find(|&(_, one, _, other)| one && other) else { return Ok(()) };
+    let is_switch_in_config = |name: &&str| config.flags.contains(&Flag::switch(name));
+    match [other, one].into_iter().find(is_switch_in_config) {
+        Some(name) => bail!(
+            "--{one} cannot be used with --{other}; the config sets `{name}`, and --{} undoes that",
+            opposite(name)
+        ),
+        None => bail!("--{one} cannot be used with --{other}; choose one"),
     }
 }

@@ -7,6 +7,7 @@ mod config;
 mod deciding;
 mod layers;
 mod mocha;
+mod nextest;
 mod options;
 mod package;
 mod parser;

@@ -265,7 +265,7 @@ pub struct SelectionOptions {
     pub exact: bool,
     /// Run tests whose full title matches this JavaScript regular expression, or /expression/flags; repeat for any of
     /// several
-    #[arg(short, long, value_name = "PATTERN", value_parser = Pattern::parse, add = NotInRerun, add = Replaces(SEARCH))]
+    #[arg(short, long, value_name = "PATTERN", value_parser = values::grep, add = NotInRerun, add = Replaces(SEARCH))]
     #[arg(add = InShortHelp("Run the tests whose full title matches a regex"))]
     pub grep: Vec<Pattern>,
     /// Run tests whose full title contains this text

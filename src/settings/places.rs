@@ -143,8 +143,8 @@ fn member_config(layers: &Layers, package: &Package, warnings: &mut Vec<String>)
         let name = &package.name;
         let keys = unused_keys.join(", ");
         warnings.push(format!(
-            "this run of several packages ignored what the config of {name} says of {keys}, which applies only to \
-             a whole run; move that to the workspace's config, or run -p {name} alone"
+            "ignored {keys} in the config of {name}, since such keys apply to a whole run, and this run has several \
+             packages; move them to the workspace's config, or run -p {name} alone"
         ));
     }
     let flags = parser.layer(own.flags.clone(), layers.given.clone());

@@ -3,7 +3,7 @@
 use std::path::Path;
 
 use crate::report::{Choice, option_pairs};
-use crate::select::ShardChoice;
+use crate::select::{Pattern, ShardChoice};
 
 /// Parses a duration into milliseconds. A number without a unit is in milliseconds.
 pub fn millis(text: &str) -> Result<u64, String> {
@@ -83,3 +83,7 @@ pub fn color_switch(when: &str) -> Option<&'static str> {
 
 /// The values of cargo's `--color`.
 pub const COLOR_CHOICES: [&str; 3] = ["auto", "always", "never"];
+
+pub fn grep(text: &str) -> Result<Pattern, String> {
+    Pattern::parse(text).map_err(|problem| format!("{problem}, and --fgrep matches plain text"))
+}

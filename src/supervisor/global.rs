@@ -90,7 +90,7 @@ impl OutputDrainer {
         let Executor { context, outbox, .. } = &*executor;
         match worker.answer(None, context, outbox, &mut |message| outbox.send(message)) {
             Answer::Ended { report, .. } => {
-                let doing = "the global set-up's process, of";
+                let doing = "running the global set-up of";
                 outbox.send_events(context.library_event(0, doing, report.failure, report.output));
             }
             _ => executor.put_worker(worker),

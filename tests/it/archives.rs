@@ -213,9 +213,9 @@ fn a_damaged_foreign_or_hostile_archive_is_refused_before_any_test_runs() {
     let mut flipped = good.clone();
     flipped[good.len() / 2] ^= 1;
     let rows = [
-        (Vec::new(), "no archive of rspec-run's"),
-        (b"just text, and long enough".to_vec(), "no archive of rspec-run's"),
-        (packed(&[("target/nextest/binaries-metadata.json".into(), b"{}".into())]), "no archive of rspec-run's"),
+        (Vec::new(), "not an rspec-run archive"),
+        (b"just text, and long enough".to_vec(), "not an rspec-run archive"),
+        (packed(&[("target/nextest/binaries-metadata.json".into(), b"{}".into())]), "not an rspec-run archive"),
         (good[..good.len() / 2].to_vec(), "damaged or truncated"),
         (good[..good.len() - 2].to_vec(), "damaged or truncated"),
         (flipped, "damaged or truncated"),
@@ -237,7 +237,7 @@ fn a_damaged_foreign_or_hostile_archive_is_refused_before_any_test_runs() {
         run("ci").refuses(&["tests.tar.zst", cause]);
     }
     sandbox.write("tests.tar.zst", &good);
-    run("tmp").refuses(&["no checkout of its workspace"]);
+    run("tmp").refuses(&["not inside a checkout of the archived workspace"]);
     sandbox.package("other", "other", "2024");
     run("other").refuses(&["made from another project"]);
     assert!(!sandbox.path("ci/ran").exists() && sandbox.path("tmp").read_dir().unwrap().next().is_none());

@@ -40,7 +40,7 @@ fn what_looks_like_a_path_or_matches_nothing_is_an_error() {
     for path in ["src/gone.rs", "gone.rs", "gone/", "gone*", "-- gone.so"] {
         sandbox.run(path).refuses(&["no file matches"]);
     }
-    sandbox.run("gone").refuses(&["--name gone selects none of the 4 tests, and no file is called so"]);
+    sandbox.run("gone").refuses(&["--name gone selects none of the 4 tests, and no file has that name"]);
 }
 
 #[test]

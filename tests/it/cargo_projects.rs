@@ -174,6 +174,7 @@ fn each_package_of_a_workspace_runs_in_its_own_folder() {
         sandbox.spec(&format!("all/{name}/spec/nested/here.rs"), &body);
         std::fs::remove_file(sandbox.path(format!("all/{name}/spec/getting_started.rs"))).unwrap();
     }
+    sandbox.precompile_dsl("all");
     let choices = [
         ("all", "", "two"),
         ("all", "--workspace", "one, two"),
@@ -205,7 +206,7 @@ fn each_package_of_a_workspace_runs_in_its_own_folder() {
     for (folder, flags) in [("all", "--workspace"), ("all", "-p one -p two"), ("all/one", "--workspace")] {
         assert_eq!(ran(sandbox.command(flags).within(folder)), "one, two", "{flags} in {folder}");
     }
-    sandbox.command("--workspace").within("all").run().complains("the config of one says of fail-flaky");
+    sandbox.command("--workspace").within("all").run().complains("fail-flaky in the config of one");
 }
 
 #[test]

@@ -156,7 +156,7 @@ fn what_only_a_test_program_can_answer_is_left_to_cargo() {
     let listed = sandbox.cargo_rspec_run("--tests add -- --list").run().expect(0);
     assert_eq!(listed.stdout, sandbox.cargo("test --tests add -- --list").run().stdout);
     sandbox.take_marks();
-    sandbox.cargo_rspec_run("--test plain -- --tags fast").run().expect(0).complains("what `--tags` does");
+    sandbox.cargo_rspec_run("--test plain -- --tags fast").run().expect(0).complains("can interpret `--tags`");
     assert_eq!(sandbox.take_marks(), [r#"plain["--tags", "fast"]"#]);
     sandbox.cargo_rspec_run("--lib -- --tags fast").run().expect(101).complains("Unrecognized option");
     sandbox.cargo_rspec_run("--lib -- --help").run().expect(0).prints("--test-threads");
@@ -226,7 +226,7 @@ fn it_has_our_flags_and_speaks_its_own_spelling() {
         .complains("note: no test ran: --name nothing selects none");
     sandbox.cargo_rspec_run("nothing --lib --fail-zero").run().refuses(&["no test ran"]);
     sandbox.cargo_rspec_run("--spec tests/api.rs").run().expect(0).prints("1 passing");
-    sandbox.cargo_rspec_run("merge a.json").run().refuses(&["`rspec-run merge a.json` takes this command line"]);
+    sandbox.cargo_rspec_run("merge a.json").run().refuses(&["run `rspec-run merge a.json`"]);
     let help = sandbox.cargo_rspec_run("--help").run().expect(0).prints("Usage: cargo rspec-run [OPTIONS] [TESTNAME]");
     help.prints("-r, --release").prints("--color <WHEN>").prints("--config-file <FILE>");
 }

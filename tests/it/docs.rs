@@ -143,7 +143,9 @@ fn the_toml_blocks_are_what_init_writes_and_a_valid_config() {
 
     let sandbox = Sandbox::new();
     sandbox.tiny_library("spec/a.so", "a");
-    for config in configs.iter().filter(|block| !block.starts_with("# bacon.toml")) {
+    let is_ours =
+        |block: &&String| !["# bacon.toml", "# .config/nextest.toml"].iter().any(|name| block.starts_with(name));
+    for config in configs.iter().filter(is_ours) {
         sandbox.write(".rspec-run.toml", config);
         sandbox.run("").expect(0);
     }
@@ -197,7 +199,8 @@ fn the_postgresql_recipe_starts_a_server_and_removes_it() {
 fn the_flags_and_links_that_the_docs_name_exist() {
     const OF_OTHER_PROGRAMS: &str = "--output-format --test-args --test-builder-wrapper --logfile --nocapture --open \
         --path --timeouts --each-feature --sh --pgdata --username --auth --no-sync --log --options --mode \
-        --tuples-only --command --bindir --zstd --archive-file --partition --cargo-profile --run-ignored --stress-count";
+        --tuples-only --command --bindir --zstd --archive-file --partition --cargo-profile --run-ignored --stress-count \
+        --ignore-default-filter";
     let sandbox = Sandbox::new();
     let help = sandbox.run("--help").stdout + &sandbox.run("init --help").stdout + OF_OTHER_PROGRAMS;
     let help = help + &sandbox.program(cargo_subcommand(), "--help").run().stdout;

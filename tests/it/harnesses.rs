@@ -194,6 +194,7 @@ fn a_crash_an_exit_a_hang_or_a_forgery_fails_one_test() {
         ("overflow", "", "stack overflow"),
         ("hang", "--timeout 3s", "Timeout of 3000ms"),
         ("forge", "", "the real failure"),
+        ("forge", "--timeout 200s", "the real failure"),
     ];
     for ((case, flags, cause), mode) in
         cases.into_iter().flat_map(|case| ["-j 1", "-j 4", "--isolate"].map(|mode| (case, mode)))

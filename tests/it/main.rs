@@ -42,6 +42,7 @@ mod like_macos;
 mod limits;
 mod misbehaving_specs;
 mod mocha_habits;
+mod nextest_habits;
 mod other_parsers;
 mod parallel;
 mod parity;

@@ -111,10 +111,16 @@ fn most_at_once(sandbox: &Sandbox) -> i32 {
 #[test]
 fn rules_choose_tests_and_set_how_they_run() {
     let sandbox = shop();
-    let criteria: [(&str, &[&str]); 10] = [
+    let criteria: [(&str, &[&str]); 12] = [
         ("grep = 'db_'", &DB_TESTS),
         ("grep = ['^db_r', '/^STOCK/i']", &["lib db_reads", "spec db_counts"]),
         ("fgrep = 'db_one (line'", &["doc db_one"]),
+        // The title of every test in `tests/api.rs` has "api", but no name has.
+        ("name = ['api', '/^db_r/', 'stock::db']", &["lib db_reads", "spec db_counts"]),
+        (
+            "kind = ['lib', 'test']\nname = 'db_'\nexclude-name = ['api', '/reads$/']",
+            &["it db_joins", "lib z_db_writes"],
+        ),
         ("tag = 'own'", &["spec db_loads"]),
         ("file = 'tests/*.rs'", &["it db_joins"]),
         ("kind = ['doc', 'test']\nexclude-grep = 'db_(one|two)'", &["doc plain", "it db_joins"]),
@@ -138,7 +144,10 @@ fn rules_choose_tests_and_set_how_they_run() {
     sandbox.write(".rspec-run.toml", "env.ACT = 'hang'\n[[rule]]\ngrep = 'z_db|db_one|db_saves'\ntimeout = 300");
     let report = sandbox.command("-g 'z_db|db_one|db_saves'").report(1);
     assert_eq!(report.list("failures").len(), 3);
-    report.list("failures").iter().for_each(|test| assert_has(test["err"]["message"].as_str().unwrap(), "300ms"));
+    for message in report.list("failures").iter().map(|test| test["err"]["message"].as_str().unwrap()) {
+        assert_has(message, "300ms");
+        assert_has(message, "change the rule at .rspec-run.toml:2");
+    }
 
     configure(&sandbox, "[[rule]]\ngrep = 'db_'\nretries = 1\nretry-delay = 250\nenv.ACT = 'flake'");
     let report = sandbox.command("").report(1);

@@ -9,7 +9,8 @@ use rspec_engine::{Kind, Marks, Node, NodeId, Tree};
 use super::titles::TitleMatcher;
 use crate::paths;
 use crate::select::names::write_cargo_name;
-use crate::select::rule::Rule;
+use crate::select::pattern::Pattern;
+use crate::select::rule::{Criteria, Rule};
 use crate::select::scope::UnitRequest;
 use crate::test_settings::{ConfigLine, Setting, SettingsByTest, TestSettings};
 
@@ -31,7 +32,7 @@ struct Matched {
 
 pub fn apply_rules(tree: &mut Tree, units: &[UnitRequest]) -> Applied {
     let mut applied = Applied::default();
-    let mut matchers: Vec<(&[Rule], TitleMatcher<'_>)> = Vec::new();
+    let mut matchers: Vec<(&[Rule], Matchers<'_>)> = Vec::new();
     for (library, unit) in (0..).zip(units) {
         if unit.rules.is_empty() {
             applied.settings.indexes.push(Vec::new());
@@ -39,10 +40,10 @@ pub fn apply_rules(tree: &mut Tree, units: &[UnitRequest]) -> Applied {
         }
         // The units of one package share their rules, and so can share the matcher.
         if matchers.iter().all(|(rules, _)| !std::ptr::eq(*rules, &*unit.rules)) {
-            matchers.push((&unit.rules, title_matcher(&unit.rules)));
+            matchers.push((&unit.rules, Matchers::new(&unit.rules)));
         }
-        if let Some((_, titles)) = matchers.iter().find(|(rules, _)| std::ptr::eq(*rules, &*unit.rules)) {
-            let indexes: Vec<u32> = applied.match_unit(tree, library, unit, titles);
+        if let Some((_, own)) = matchers.iter().find(|(rules, _)| std::ptr::eq(*rules, &*unit.rules)) {
+            let indexes: Vec<u32> = applied.match_unit(tree, library, unit, own);
             write_to_tree(tree, library, unit, &indexes, &applied.settings.distinct);
             applied.settings.indexes.push(indexes);
         }
@@ -50,12 +51,33 @@ pub fn apply_rules(tree: &mut Tree, units: &[UnitRequest]) -> Applied {
     applied
 }
 
-/// Numbers a rule's `grep` patterns with the rule's index, and its `exclude-grep` patterns with `rules.len()` + index.
-fn title_matcher(rules: &[Rule]) -> TitleMatcher<'_> {
-    TitleMatcher::new(rules.iter().enumerate().flat_map(|(number, Rule { criteria, .. })| {
-        let excluded = criteria.excluded_titles.iter().map(move |pattern| (rules.len() + number, pattern));
-        criteria.titles.iter().map(move |pattern| (number, pattern)).chain(excluded)
-    }))
+/// Each numbers a rule's patterns with the rule's index, and its `exclude-` patterns with `rules.len()` + index.
+struct Matchers<'a> {
+    titles: TitleMatcher<'a>,
+    names: TitleMatcher<'a>,
+}
+
+impl<'a> Matchers<'a> {
+    fn new(rules: &'a [Rule]) -> Matchers<'a> {
+        let matcher = |patterns_of: fn(&Criteria) -> [&[Pattern]; 2]| {
+            TitleMatcher::new(rules.iter().enumerate().flat_map(|(number, rule)| {
+                let [wanted, excluded] = patterns_of(&rule.criteria);
+                let excluded = excluded.iter().map(move |pattern| (rules.len() + number, pattern));
+                wanted.iter().map(move |pattern| (number, pattern)).chain(excluded)
+            }))
+        };
+        Matchers {
+            titles: matcher(|criteria| [&criteria.titles, &criteria.excluded_titles]),
+            names: matcher(|criteria| [&criteria.names, &criteria.excluded_names]),
+        }
+    }
+}
+
+/// The numbers that the [`Matchers`] have found for one test.
+#[derive(Default)]
+struct Found {
+    titles: Vec<usize>,
+    names: Vec<usize>,
 }
 
 /// The rules whose unit and file criteria match a test. Titles and tags are still to be checked.
@@ -81,13 +103,14 @@ impl Candidates {
 
 impl Applied {
     /// Returns the index of each node's settings.
-    fn match_unit(&mut self, tree: &Tree, library: u32, unit: &UnitRequest, titles: &TitleMatcher<'_>) -> Vec<u32> {
+    fn match_unit(&mut self, tree: &Tree, library: u32, unit: &UnitRequest, matchers: &Matchers<'_>) -> Vec<u32> {
+        let Matchers { titles, names } = matchers;
         let rules: &[Rule] = &unit.rules;
         let mut indexes: Vec<u32> = vec![0; tree.libraries[library as usize].node_count()];
         let mut candidates_by_files: HashMap<[&Arc<str>; 2], Candidates> = HashMap::new();
         let mut known: HashMap<Matched, u32> = HashMap::new();
         let mut title = String::new();
-        let mut patterns = Vec::new();
+        let mut found = Found::default();
         let mut matched = Matched::default();
         let (mut previous, mut previous_index): (Matched, u32) = Default::default();
         let nodes = (0..indexes.len() as u32).map(|number| NodeId { library, number });
@@ -98,16 +121,21 @@ impl Applied {
                 .entry(files_of(neighbours[0]))
                 .or_insert_with(|| Candidates::new(unit, &tree[neighbours[0]]));
             for &test in neighbours {
-                patterns.clear();
+                found.titles.clear();
+                found.names.clear();
                 if !titles.is_empty() {
                     tree.write_full_title(test, &mut title);
-                    titles.add_matches(&title, &mut patterns);
+                    titles.add_matches(&title, &mut found.titles);
                     if unit.harness.is_some() {
                         write_cargo_name(tree, test, unit.harness, &mut title);
-                        titles.add_matches(&title, &mut patterns);
+                        titles.add_matches(&title, &mut found.titles);
                     }
                 }
-                matched.find(rules, candidates, &patterns, &tree[test]);
+                if !names.is_empty() {
+                    write_cargo_name(tree, test, unit.harness, &mut title);
+                    names.add_matches(&title, &mut found.names);
+                }
+                matched.find(rules, candidates, &found, &tree[test]);
                 if matched.rules.is_empty() {
                     continue;
                 }
@@ -139,12 +167,11 @@ impl Applied {
 }
 
 impl Matched {
-    /// `patterns` are the numbers that [`title_matcher`] has given for the title.
-    fn find(&mut self, rules: &[Rule], candidates: &Candidates, patterns: &[usize], test: &Node) {
+    fn find(&mut self, rules: &[Rule], candidates: &Candidates, found: &Found, test: &Node) {
         self.has_own =
             [test.timeout_ms().is_some(), test.slow_ms().is_some(), test.retries().is_some(), test.skip().is_some()];
         self.rules.clone_from(&candidates.for_any_title);
-        self.rules.extend(patterns.iter().filter(|&&number| candidates.fits.get(number) == Some(&true)));
+        self.rules.extend(found.titles.iter().filter(|&&number| candidates.fits.get(number) == Some(&true)));
         self.rules.sort_unstable();
         let mut kept: usize = 0;
         for place in 0..self.rules.len() {
@@ -153,7 +180,11 @@ impl Matched {
                 test.tags().iter().any(|own| **own == **tag)
                     || self.rules[..kept].iter().any(|&earlier| rules[earlier].settings.has_tag(tag))
             };
-            if !patterns.contains(&(rules.len() + number)) && rules[number].criteria.fit_tags(has_tag) {
+            let criteria: &Criteria = &rules[number].criteria;
+            let exclusion: usize = rules.len() + number;
+            let is_excluded: bool = found.titles.contains(&exclusion) || found.names.contains(&exclusion);
+            let has_name: bool = criteria.names.is_empty() || found.names.contains(&number);
+            if has_name && !is_excluded && criteria.fit_tags(has_tag) {
                 self.rules[kept] = number;
                 kept += 1;
             }

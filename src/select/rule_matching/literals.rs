@@ -100,25 +100,30 @@ mod tests {
         }
     }
 
-    proptest! {
-            #![proptest_config(crate::seeded(5000))]
+    const PARTS: [&str; 27] = [
+        "a", "b", "ab", "é", "|", "(", ")", "(?:", "(?!", "(?i:", "[", "]", "[^", "?", "*", "+", "{2}", "{0,1}", "{",
+        "}", ".", "^", "$", r"\", r"\b", r"\.", r"\1",
+    ];
 
-            #[test]
-            fn no_match_is_missed(
-                parts in prop::collection::vec(prop::sample::select(vec![
-                    "a", "b", "ab", "é", "|", "(", ")", "(?:", "(?!", "(?i:", "[", "]", "[^", "?", "*", "+", "{2}", "{0,1}",
-                    "{", "}", ".", "^", "$", r"\", r"\b", r"\.", r"\1",
-                ]), 1..7),
-                titles in prop::collection::vec("[abé.{}|]{0,5}", 20),
-            ) {
-                let source = parts.concat();
-                if let (Ok(regex), Some(literals)) = (regress::Regex::new(&source), required_literals(&source)) {
-                    for title in titles {
-    let matches = regex.find(&title).is_some();
-    let has_text = literals.texts.iter().any(|text| title.contains(text));
-                        prop_assert!(matches == has_text || (has_text && !literals.are_whole_pattern), "{source} {title}");
-                    }
+    fn text_of(pieces: &[&'static str], lengths: std::ops::Range<usize>) -> impl Strategy<Value = String> + use<> {
+        prop::collection::vec(prop::sample::select(pieces.to_vec()), lengths).prop_map(|pieces| pieces.concat())
+    }
+
+    proptest! {
+        #![proptest_config(crate::seeded(5000))]
+
+        #[test]
+        fn no_match_is_missed(
+            source in text_of(&PARTS, 1..7),
+            titles in prop::collection::vec(text_of(&["a", "b", "é", ".", "{", "}", "|"], 0..6), 20),
+        ) {
+            if let (Ok(regex), Some(literals)) = (regress::Regex::new(&source), required_literals(&source)) {
+                for title in titles {
+                    let matches = regex.find(&title).is_some();
+                    let has_text = literals.texts.iter().any(|text| title.contains(text));
+                    prop_assert!(matches == has_text || (has_text && !literals.are_whole_pattern), "{source} {title}");
                 }
             }
         }
+    }
 }

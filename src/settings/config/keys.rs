@@ -1,6 +1,6 @@
 //! Turns a file's keys into the flags that they name.
 
-use clap::ArgAction;
+use clap::{Arg, ArgAction};
 use heck::ToKebabCase;
 
 use super::entries::{Entry, Value};
@@ -9,7 +9,7 @@ use crate::error::{Result, suggestion};
 use crate::settings::mocha::opposite;
 use crate::settings::parser::{Flag, Parser, SPEC, to_arguments};
 use crate::settings::traits::TakesTable;
-use crate::settings::values;
+use crate::settings::{nextest, values};
 
 /// The version of a config file that has no `config-version` key.
 const VERSION: &str = "1";
@@ -40,7 +40,14 @@ pub fn to_flags(parser: &mut Parser, source: &Source<'_>, entries: Vec<Entry>) -
 fn entry_flags(parser: &Parser, key: &str, value: Value) -> Problem<Vec<Flag>> {
     // In mocha, `timeouts` with a duration is an alias of `timeout`.
     let is_time = key == "timeouts" && matches!(&value, Value::Text(text) if values::millis(text).is_ok());
-    let Some(arg) = parser.find(if is_time { "timeout" } else { key }) else {
+    let arg: Option<&Arg> = parser.find(if is_time { "timeout" } else { key });
+    // `profile` is a key of both, but only nextest's is a table.
+    if (arg.is_none() || matches!(value, Value::Table { .. }))
+        && let Some(advice) = nextest::key_advice(key)
+    {
+        return Err(advice);
+    }
+    let Some(arg) = arg else {
         return Err(format!(
             "there is no such key{}. Keys are the long flags of --help",
             suggestion(key, parser.names().chain(["rule", "group"])).replace('?', "")

@@ -73,7 +73,7 @@ impl Config {
 
     /// This config, with `stronger` on top.
     pub fn under(mut self, stronger: Config, parser: &Parser) -> Config {
-        self.flags = parser.layer(self.flags, stronger.flags);
+        self.flags = parser.layer(parser.not_replaced(self.flags, &stronger.empty_lists), stronger.flags);
         self.origins.extend(stronger.origins);
         self.empty_lists.extend(stronger.empty_lists);
         self.rules.extend(stronger.rules);
@@ -88,6 +88,10 @@ impl Config {
         self
     }
 
+    pub fn is_empty(&self) -> bool {
+        self.flags.is_empty() && self.rules.is_empty() && self.presets.is_empty()
+    }
+
     pub fn preset_names(&self) -> impl Iterator<Item = &str> {
         self.presets.keys().map(String::as_str)
     }
@@ -95,10 +99,7 @@ impl Config {
     /// Puts the preset that is called `name` on top, if there is one.
     pub fn with_preset(mut self, name: Option<&str>, parser: &Parser) -> Config {
         match name.and_then(|name| self.presets.get_mut(name)).map(std::mem::take) {
-            Some(preset) => {
-                self.flags = parser.not_replaced(self.flags, &preset.empty_lists);
-                self.under(preset, parser)
-            }
+            Some(preset) => self.under(preset, parser),
             None => self,
         }
     }

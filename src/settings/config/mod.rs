@@ -16,6 +16,7 @@ pub use layer::Config;
 pub use opts::words;
 use table::Source;
 
+use super::nextest;
 use super::parser::Parser;
 use crate::error::{Error, Result, note, warn};
 use crate::paths;
@@ -47,9 +48,13 @@ pub fn read(parser: &mut Parser, folder: &Path, chosen: Option<&Path>) -> Result
         return Ok(config.under(read_file(parser, &path)?, parser));
     }
     let mochas = [".mocharc.json", ".mocharc.jsonc"].map(|name| folder.join(name));
-    if let Some(path) = mochas.iter().find(|path| config.flags.is_empty() && path.is_file()) {
+    if let Some(path) = mochas.iter().find(|path| config.is_empty() && path.is_file()) {
         let path = paths::shown(path);
         note(format_args!("{path} is not read; pass --config {path}, or move its keys to {}", FILE_NAMES[0]));
+    }
+    if config.is_empty() && folder.join(nextest::CONFIG_FILE).is_file() {
+        let path: String = paths::shown(&folder.join(nextest::CONFIG_FILE));
+        note(format_args!("{path} is not read; translate it into {} ({})", FILE_NAMES[0], nextest::SEE_MANUAL));
     }
     Ok(config)
 }

@@ -11,11 +11,23 @@ use crate::error::Result;
 use crate::glob::PathPattern;
 use crate::library::TargetKind;
 use crate::select::{Criteria, KindChoice, Pattern, Rule};
-use crate::settings::values;
+use crate::settings::{nextest, values};
 use crate::test_settings::{ConfigLine, Setting, TestSettings};
 
-const CRITERIA: [&str; 10] =
-    ["grep", "fgrep", "exclude-grep", "tag", "exclude-tag", "file", "package", "target", "kind", "os"];
+const CRITERIA: [&str; 12] = [
+    "grep",
+    "fgrep",
+    "exclude-grep",
+    "name",
+    "exclude-name",
+    "tag",
+    "exclude-tag",
+    "file",
+    "package",
+    "target",
+    "kind",
+    "os",
+];
 const SETTINGS: [&str; 9] = ["timeout", "slow", "retries", "retry-delay", "isolate", "env", "tags", "group", "skip"];
 const KINDS: [(&str, KindChoice); 7] = [
     ("spec", KindChoice::Spec),
@@ -68,9 +80,11 @@ fn read_criterion(criteria: &mut Criteria, key: &str, value: Value, base: &Path)
     for text in texts {
         criteria.written.push((key.to_owned(), text.clone()));
         match key {
-            "grep" => criteria.titles.push(Pattern::parse(&text).map_err(|problem| problem.replace("--", ""))?),
+            "grep" => criteria.titles.push(Pattern::parse(&text)?),
             "fgrep" => criteria.titles.push(Pattern::containing(&text)?),
             "exclude-grep" => criteria.excluded_titles.push(Pattern::parse(&text)?),
+            "name" => criteria.names.push(name_pattern(&text)?),
+            "exclude-name" => criteria.excluded_names.push(name_pattern(&text)?),
             "tag" => criteria.tags.push(text),
             "exclude-tag" => criteria.excluded_tags.push(text),
             "file" => {
@@ -88,6 +102,12 @@ fn read_criterion(criteria: &mut Criteria, key: &str, value: Value, base: &Path)
         }
     }
     Ok(())
+}
+
+/// Plain text, or a regular expression between slashes.
+fn name_pattern(text: &str) -> Problem<Pattern> {
+    let is_expression: bool = text.len() > 2 && text.starts_with('/') && text.ends_with('/');
+    if is_expression { Pattern::parse(text) } else { Pattern::containing(text) }
 }
 
 fn not_among(text: &str, known: &[&str]) -> String {
@@ -128,7 +148,10 @@ fn read_setting(Rule { settings, defined_at, .. }: &mut Rule, key: &str, value: 
                 settings.env.insert(name, set(value, defined_at));
             }
         }
-        _ => return Err(no_such_key(key, "a rule", &[&CRITERIA[..], &SETTINGS].concat())),
+        _ => {
+            let unknown = || no_such_key(key, "a rule", &[&CRITERIA[..], &SETTINGS].concat());
+            return Err(nextest::key_advice(key).unwrap_or_else(unknown));
+        }
     }
     Ok(())
 }

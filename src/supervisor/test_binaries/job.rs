@@ -249,11 +249,19 @@ impl<'a> Job<'a> {
         self.variable("RUST_TEST_THREADS")?.to_str()?.parse().ok().filter(|&threads| threads > 0)
     }
 
+    /// Whether the process runs one test on one thread without capture, so that killing it loses no output. An
+    /// isolated test needs that only if it has a timeout, since a test that has crashed runs again to show its output.
+    fn keeps_output_apart(&self, work: &Work) -> bool {
+        let is_isolated: bool = self.harness.kind == Kind::Libtest
+            && matches!(work.tests(), [test] if self.context.rules.is_isolated(self.nodes[test]));
+        work.is_alone() || (is_isolated && self.schedule.longest_limit(work).is_some())
+    }
+
     /// The number of threads to tell the harness, if any.
     fn threads_for(&self, work: &Work) -> Option<usize> {
         let jobs = self.max_threads.or(self.context.settings.jobs);
         match self.harness.kind {
-            _ if work.is_alone() => Some(1),
+            _ if self.keeps_output_apart(work) => Some(1),
             // Pass the count explicitly: these harnesses differ in whether they honour `RUST_TEST_THREADS`, and in
             // whether they run a single case on the main thread, which changes their output.
             Kind::Cases if work.tests().len() == 1 => Some(1),
@@ -285,7 +293,7 @@ impl<'a> Job<'a> {
             threads: self.threads_for(work),
             usual_threads: self.usual_threads(),
             // libtest prints captured output only as it exits, so a process that may be killed early must not capture.
-            is_uncaptured: !settings.capture || work.is_alone() || self.may_bail,
+            is_uncaptured: !settings.capture || self.keeps_output_apart(work) || self.may_bail,
             shows_output: settings.show_output,
             limit: self.schedule.longest_limit(work),
             wants_log: self.has_lost_summary && matches!(work, Work::Suspect(_)),
