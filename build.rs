@@ -1,17 +1,19 @@
 //! Embeds the sources of rspec-dsl, so that `rspec-run init` can vendor them after the checkout is gone.
 
+#[path = "src/commands/scaffold/companions.rs"]
+mod companions;
+
 use std::path::{Path, PathBuf};
 use std::{env, fs, io};
-
-const DSL_CRATES: [&str; 5] = ["rspec-abi", "rspec-dsl", "rspec-dsl-macros", "rspec-engine", "rspec-worker"];
 
 fn main() -> io::Result<()> {
     let variable = |name: &str| -> PathBuf { env::var_os(name).expect("cargo sets it").into() };
     let root: PathBuf = variable("CARGO_MANIFEST_DIR");
+    let crates: Vec<&str> = [&companions::COMPANIONS[..], &["rspec-dsl"]].concat();
     let mut entries = String::new();
     // A package from a registry has no DSL sources beside it, and needs none: `init` then uses that registry.
-    let folders: Option<Vec<PathBuf>> = DSL_CRATES.iter().map(|name| crate_folder(&root, name)).collect();
-    for (name, folder) in DSL_CRATES.iter().zip(folders.unwrap_or_default()) {
+    let folders: Option<Vec<PathBuf>> = crates.iter().map(|name| crate_folder(&root, name)).collect();
+    for (name, folder) in crates.iter().zip(folders.unwrap_or_default()) {
         for part in ["Cargo.toml", "src"] {
             embed(&folder.join(part), &format!("crates/{name}/{part}"), &mut entries)?;
         }

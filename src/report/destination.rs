@@ -79,7 +79,7 @@ impl Destination {
 
     pub fn settings(&self, asked: &Settings) -> rspec_reporters::Settings {
         let mut settings = rspec_reporters::Settings::default();
-        settings.terminal = self.file.is_terminal() && std::env::var_os("TERM").is_none_or(|term| term != "dumb");
+        settings.terminal = can_move_cursor(&self.file);
         settings.width = terminal::width(&self.file).unwrap_or(settings.width);
         let suits = || self.path.is_none() && anstream::AutoStream::choice(&self.file) != anstream::ColorChoice::Never;
         settings.color = asked.color.unwrap_or_else(suits);
@@ -105,4 +105,9 @@ impl Write for Destination {
     fn flush(&mut self) -> io::Result<()> {
         Ok(())
     }
+}
+
+/// Whether `stream` is a terminal that understands escape sequences.
+pub fn can_move_cursor(stream: &impl IsTerminal) -> bool {
+    stream.is_terminal() && std::env::var_os("TERM").is_none_or(|term| term != "dumb")
 }

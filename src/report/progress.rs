@@ -1,7 +1,7 @@
 //! Shows the progress of a long run: a status line on a terminal, and an occasional note otherwise.
 
 use std::collections::{HashMap, HashSet};
-use std::io::{self, IsTerminal, Write};
+use std::io::{self, Write};
 use std::sync::Arc;
 use std::time::{Duration, Instant};
 
@@ -9,6 +9,7 @@ use rspec_engine::Event;
 use rspec_engine::event::{Id, Status};
 use rspec_reporters::text;
 
+use super::destination::can_move_cursor;
 use crate::error::note;
 use crate::os::terminal;
 
@@ -30,7 +31,7 @@ pub struct Progress {
 impl Progress {
     /// If a reporter process `shares_terminal`, there is no status line, since it could not stay below that output.
     pub fn new(shares_terminal: bool) -> Progress {
-        let is_live = io::stderr().is_terminal() && std::env::var_os("TERM").is_none_or(|term| term != "dumb");
+        let is_live = can_move_cursor(&io::stderr());
         Progress {
             started: Instant::now(),
             is_live: is_live && !shares_terminal,

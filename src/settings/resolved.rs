@@ -248,7 +248,13 @@ fn find_settings(layers: &Layers, package: &PackageSettings) -> find::Settings {
     }
 }
 
-fn listing(Options { targets, running, selection, .. }: &Options) -> harness::Listing {
+/// Whether the supervisor only lists the tests. Under `--debugger`, the one test is started afterwards.
+fn runs_no_test(Options { running, selection, .. }: &Options) -> bool {
+    running.dry_run || selection.list || running.debugger.is_some()
+}
+
+fn listing(options: &Options) -> harness::Listing {
+    let Options { targets, running, .. } = options;
     harness::Listing {
         ignored: match (targets.ignored, targets.include_ignored) {
             (true, _) => Ignored::Only,
@@ -256,7 +262,7 @@ fn listing(Options { targets, running, selection, .. }: &Options) -> harness::Li
             (false, false) => Ignored::Pending,
         },
         extracts_doctests: targets.doctests != Some(Doctests::Rustdoc),
-        marks_ignored: running.dry_run || selection.list || running.debugger.is_some(),
+        marks_ignored: runs_no_test(options),
         limit: running.load_timeout.filter(|&ms| ms > 0).map_or(Duration::MAX, Duration::from_millis),
         jobs: running.jobs.map(usize::from),
     }
@@ -304,14 +310,14 @@ fn bazel_shard() -> Result<Option<ShardChoice>> {
 }
 
 fn supervisor_settings(options: &Options, defaults: Defaults) -> supervisor::Settings {
-    let Options { running, verdict, report, selection, .. } = options;
+    let Options { running, verdict, report, .. } = options;
     supervisor::Settings {
         defaults,
         policy: Policy {
             max_failures: running.max_failures.or(running.bail.then_some(1)),
             forbid_pending: verdict.forbid_pending,
             fail_hook_affected: verdict.fail_hook_affected_tests,
-            dry_run: running.dry_run || selection.list || running.debugger.is_some(),
+            dry_run: runs_no_test(options),
         },
         load_timeout_ms: running.load_timeout.unwrap_or(match defaults.timeout_ms {
             0 => 0,

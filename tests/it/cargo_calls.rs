@@ -148,7 +148,7 @@ fn a_missing_call_is_an_error_and_only_the_users_profile_is_passed_on() {
 
 #[cfg(unix)]
 #[test]
-fn a_runner_that_serves_one_program_at_a_time_is_never_started_twice() {
+fn a_runner_that_serves_one_binary_at_a_time_is_never_started_twice() {
     let sandbox = Sandbox::project();
     sandbox.spec("spec/getting_started.rs", "for title in [\"a\", \"b\", \"c\", \"d\"] { it(title, || {}); }");
     sandbox.spec("tests/specs.rs", "it(\"e\", || {});");
@@ -296,7 +296,7 @@ fn a_second_build_for_one_members_file_is_explained() {
 }
 
 #[test]
-fn a_spec_among_the_unit_tests_can_start_the_packages_program() {
+fn a_spec_among_the_unit_tests_can_start_the_packages_binary() {
     let sandbox = Sandbox::project();
     let program = |word: &str| sandbox.write("src/main.rs", format!("fn main() {{ print!(\"{word}\") }}"));
     let spec = |imports: &str, function: &str| {

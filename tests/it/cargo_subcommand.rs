@@ -150,7 +150,7 @@ fn a_failure_ends_the_run_after_its_target_as_under_cargo() {
 }
 
 #[test]
-fn what_only_a_test_program_can_answer_is_left_to_cargo() {
+fn what_only_a_test_binary_can_answer_is_left_to_cargo() {
     let sandbox = shop();
     sandbox.cargo("test --no-run").run().expect(0);
     let listed = sandbox.cargo_rspec_run("--tests add -- --list").run().expect(0);

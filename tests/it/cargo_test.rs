@@ -99,7 +99,7 @@ fn every_flag_of_libtest_is_obeyed_or_harmless() {
 }
 
 #[test]
-fn specs_get_the_packages_programs_as_they_are_now() {
+fn specs_get_the_packages_binaries_as_they_are_now() {
     let sandbox = Sandbox::project();
     sandbox.append("Cargo.toml", "[features]\nloud = []\n");
     let program = |word: &str| format!("fn main() {{ print!(\"{word} {{}}\", cfg!(feature = \"loud\")); }}");

@@ -408,7 +408,7 @@ fn a_source_that_the_report_of_a_failure_opens_brings_no_warning() {
 }
 
 #[test]
-fn a_program_that_is_started_counts_and_so_does_its_name() {
+fn a_binary_that_is_started_counts_and_so_does_its_name() {
     if !has_linux_extras() {
         return;
     }

@@ -79,7 +79,7 @@ fn remapped_paths_are_mapped_back() {
 }
 
 #[test]
-fn a_program_that_is_started_without_variables_is_counted_and_leaves_nothing_behind() {
+fn a_binary_that_is_started_without_variables_is_counted_and_leaves_nothing_behind() {
     let sandbox = Sandbox::new();
     sandbox.package("", "shop", "2024");
     sandbox.write("src/main.rs", "fn main() {\n    shop::price();\n}\n");
@@ -127,7 +127,7 @@ fn the_page_lists_the_files_and_git_is_told_to_ignore_only_a_folder_of_our_own()
 }
 
 #[test]
-fn doctests_count_in_a_shared_program_and_again_in_a_kept_one() {
+fn doctests_count_in_a_shared_binary_and_again_in_a_kept_one() {
     let sandbox = Sandbox::new();
     sandbox.package("", "shop", "2021");
     let doctests = "/// ```\n/// shop::price(true);\n/// ```\n/// ```\n/// shop::price(1 < 2);\n/// ```\n";

@@ -56,7 +56,7 @@ const MARKS: [&str; 4] = [
 ];
 
 #[test]
-fn doctests_share_a_program_that_is_kept_until_the_library_changes() {
+fn doctests_share_a_binary_that_is_kept_until_the_library_changes() {
     for edition in ["2015", "2024"] {
         let sandbox = shop(edition, &MARKS);
         let first = programs(&sandbox, "", 4);
@@ -166,7 +166,7 @@ fn a_doctest_in_an_included_file_is_placed_there() {
 }
 
 #[test]
-fn a_doctest_that_fails_only_in_a_shared_program_runs_twice_once() {
+fn a_doctest_that_fails_only_in_a_shared_binary_runs_twice_once() {
     let sandbox =
         shop("2021", &["\nshop::mark(\"0\"); assert_eq!(shop::caller_file(), \"src/lib.rs\");", "\nshop::f1();"]);
     sandbox.run("--doc").expect(0).complains("f0 (line 1) failed beside other doctests");
@@ -190,7 +190,7 @@ fn a_file_that_an_earlier_test_writes_is_included_as_it_is_then() {
 }
 
 #[test]
-fn kept_programs_survive_another_run_and_a_kill() {
+fn kept_binaries_survive_another_run_and_a_kill() {
     let waits = "\nshop::mark(\"waits\"); shop::wait_for(\"go\");";
     let sandbox = shop("2021", &[waits, MARKS[0], MARKS[1]]);
     let first = sandbox.command("--doc -j 1").spawn();
@@ -214,7 +214,7 @@ fn kept_programs_survive_another_run_and_a_kill() {
 
 #[cfg(unix)]
 #[test]
-fn a_targets_runner_starts_each_doctests_own_program() {
+fn a_targets_runner_starts_each_doctests_own_binary() {
     let sandbox = shop("2021", &MARKS);
     sandbox.write(".cargo/config.toml", "[target.'cfg(all())']\nrunner = ['env', '-i', 'WRAPPED=1']\n");
     sandbox.append(

@@ -132,7 +132,7 @@ fn a_failure_has_its_message_diff_line_output_and_rerun_command() {
 }
 
 #[test]
-fn names_files_lines_and_programs_choose_tests() {
+fn names_files_lines_and_binaries_choose_tests() {
     let sandbox = shop("2021");
     let choices = [
         ("--grep parse::tests::empty", "empty failed"),
@@ -285,7 +285,7 @@ fn a_doctest_that_hangs_or_crashes_fails_alone() {
 }
 
 #[test]
-fn a_program_with_its_own_harness_is_one_test() {
+fn a_binary_with_its_own_harness_is_one_test() {
     let sandbox = with_tests(
         "fn main() { println!(\"test result: ok\"); std::process::exit(std::env::var(\"STATUS\").unwrap().parse().unwrap()) }",
     );

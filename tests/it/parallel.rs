@@ -116,7 +116,7 @@ fn the_longest_suite_of_the_last_run_starts_first() {
 }
 
 #[test]
-fn programs_and_doctests_overlap() {
+fn binaries_and_doctests_overlap() {
     let sandbox = Sandbox::new();
     sandbox.package("", "shop", "2021");
     let meet = r#"

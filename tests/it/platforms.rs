@@ -47,7 +47,7 @@ fn assert_verdicts(runner: Runner) -> Report {
 
 #[test]
 #[ignore = "needs .ci/platforms"]
-fn arm64_test_programs_run_through_cargos_runner() {
+fn arm64_test_binaries_run_through_cargos_runner() {
     let sandbox = project();
     sandbox.write(".cargo/config.toml", "target.aarch64-unknown-linux-gnu.runner = \"qemu-aarch64\"");
     let report = assert_verdicts(with_rust("new", sandbox.command("--target aarch64-unknown-linux-gnu")));
@@ -57,7 +57,7 @@ fn arm64_test_programs_run_through_cargos_runner() {
 
 #[test]
 #[ignore = "needs .ci/platforms"]
-fn musl_test_programs_run_and_a_library_is_refused_with_the_way_out() {
+fn musl_test_binaries_run_and_a_library_is_refused_with_the_way_out() {
     let sandbox = project();
     assert_verdicts(with_rust("new", sandbox.command("--target x86_64-unknown-linux-musl")));
     with_rust("new", sandbox.command("--target x86_64-unknown-linux-musl spec")).run().refuses(&["musl", "tests/"]);

@@ -127,7 +127,7 @@ fn its_build_records_serve_no_build() {
 
 #[test]
 #[ignore = "needs git and the repository's history"]
-fn test_programs_with_the_workers_of_earlier_protocols_run() {
+fn test_binaries_with_the_workers_of_earlier_protocols_run() {
     // Version 1 has two layouts of the note that a crash leaves, and came before the other systems.
     let first_of_version_1 = cfg!(target_os = "linux").then_some("345a0d6");
     let last_of_version_1 = "6ccb8e3";

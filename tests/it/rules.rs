@@ -195,7 +195,7 @@ fn rules_choose_tests_and_set_how_they_run() {
 }
 
 #[test]
-fn a_group_limits_its_tests_across_programs_and_workers() {
+fn a_group_limits_its_tests_across_binaries_and_workers() {
     let sandbox = shop();
     configure(&sandbox, "[[rule]]\ngrep = 'db_'\ngroup = 'db'\nenv.ACT = 'linger'\n[group.db]\njobs = 1");
     for flags in ["-j 4", "-j 4 --parallel", "-j 4 --parallel --isolate --repeat 2"] {

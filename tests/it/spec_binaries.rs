@@ -113,7 +113,7 @@ fn required_libraries_wrap_them_and_export_to_cargos_tests() {
 }
 
 #[test]
-fn init_puts_the_first_spec_of_a_program_in_its_own_crate() {
+fn init_puts_the_first_spec_of_a_binary_in_its_own_crate() {
     let sandbox = Sandbox::new();
     sandbox.package("", "shop", "2024");
     std::fs::remove_file(sandbox.path("src/lib.rs")).unwrap();

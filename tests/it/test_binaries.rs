@@ -29,7 +29,7 @@ fn outcomes(report: &Report) -> String {
 }
 
 #[test]
-fn bail_stops_the_program_and_keeps_the_failures_message_and_output() {
+fn bail_stops_the_binary_and_keeps_the_failures_message_and_output() {
     let sandbox = with_tests(
         r#"#[test] fn a() {}
         #[test] fn b() -> Result<(), &'static str> {
@@ -60,7 +60,7 @@ fn bail_stops_the_program_and_keeps_the_failures_message_and_output() {
 }
 
 #[test]
-fn max_failures_counts_across_a_program_and_doctests_bail_too() {
+fn max_failures_counts_across_a_binary_and_doctests_bail_too() {
     let sandbox = with_tests(
         "#[test] fn a() { panic!() } #[test] fn b() {} #[test] #[should_panic] fn c() {} #[test] fn d() { hang() }",
     );
@@ -77,7 +77,7 @@ fn max_failures_counts_across_a_program_and_doctests_bail_too() {
 }
 
 #[test]
-fn a_failure_is_named_while_its_program_still_runs() {
+fn a_failure_is_named_while_its_binary_still_runs() {
     let sandbox = with_tests("#[test] fn a_waits() { wait_for(\"seen\") } #[test] fn b_fails() { panic!() }");
     let line = "✖ shop tests/t.rs b_fails failed";
     let reporters = ["spec", "dot", "list", "progress", "landing", "nyan", "github-actions"].map(|name| (name, line));
@@ -99,7 +99,7 @@ fn a_failure_is_named_while_its_program_still_runs() {
 }
 
 #[test]
-fn a_pass_is_shown_while_its_program_still_runs_where_its_line_is_known_to_be_libtests() {
+fn a_pass_is_shown_while_its_binary_still_runs_where_its_line_is_known_to_be_libtests() {
     if has_linux_extras() && std::fs::read_to_string("/proc/thread-self/io").is_ok() {
         let noisy = "std::io::Write::write_all(&mut std::io::stderr(), b\"noise\\n\").unwrap()";
         let sandbox =
@@ -180,7 +180,7 @@ fn under_bail_a_section_that_another_test_has_printed_is_not_a_failures_message(
 }
 
 #[test]
-fn a_test_may_start_its_own_program_again_with_its_arguments() {
+fn a_test_may_start_its_own_binary_again_with_its_arguments() {
     let sandbox = with_tests(
         r#"#[test] fn dies() {
             assert!(std::env::var_os("CHILD").is_none(), "as it should");
@@ -321,7 +321,7 @@ fn main() {
 }"#;
 
 #[test]
-fn a_program_that_speaks_libtests_command_line_is_run_case_by_case() {
+fn a_binary_that_speaks_libtests_command_line_is_run_case_by_case() {
     let sandbox = with_tests(CASES);
     let targets = "[[test]]\nname = \"t\"\nharness = false\n[[test]]\nname = \"u\"\nharness = false\n";
     sandbox.append("Cargo.toml", &format!("{targets}[dev-dependencies]\nlibtest-mimic = \"0.8\"\n"));

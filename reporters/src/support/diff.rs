@@ -42,7 +42,7 @@ pub struct Differ {
     painter: Painter,
     enabled: bool,
     inline: bool,
-    /// The most characters shown; 0 for all.
+    /// The most bytes shown, colour codes included; 0 for all.
     max_size: usize,
 }
 

@@ -4,6 +4,7 @@ use std::path::{Path, PathBuf};
 
 use toml_edit::{DocumentMut, InlineTable, Item};
 
+use super::companions::COMPANIONS;
 use super::{checkout, manifest, vendor};
 use crate::cargo::{self, Workspace};
 use crate::error::{Result, bail};
@@ -12,7 +13,6 @@ use crate::paths;
 use crate::settings::Init;
 
 const VERSION: &str = env!("CARGO_PKG_VERSION");
-const COMPANIONS: [&str; 4] = ["rspec-abi", "rspec-dsl-macros", "rspec-engine", "rspec-worker"];
 
 #[derive(Default)]
 pub struct Dependency {

@@ -1,6 +1,7 @@
 //! `rspec-run init` and `rspec-run new`. They add to a package, and overwrite nothing.
 
 mod checkout;
+mod companions;
 mod dependency;
 mod files;
 mod init;

@@ -16,7 +16,7 @@ pub const ALL: [(&str, Work); 23] = [
     ("merged", projects::merged_doctests),
     ("crates", projects::whole_crates),
     ("edited", projects::edited_crates),
-    ("programs", projects::without_doctests),
+    ("binaries", projects::without_doctests),
     ("nextest", projects::isolated_crates),
     ("workspace", projects::parallel_workspace),
     ("changed", projects::changed_leaf),

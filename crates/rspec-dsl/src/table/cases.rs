@@ -9,7 +9,7 @@ use crate::expect::matchers::{be_err_and, be_ok_and, equal, have_message, satisf
 use crate::expect::shown;
 use crate::{Expectation, Suite, describe, expect};
 
-const MAX_RESULT_CHARS: usize = 100;
+const MAX_RESULT_BYTES: usize = 100;
 
 /// A function that can be called with `Arguments`: one value, or a tuple of two to six. `Arity` is always inferred.
 #[diagnostic::on_unimplemented(
@@ -149,7 +149,7 @@ impl<A: Clone + 'static, R: 'static> Given<A, R> {
     {
         let function = self.function;
         let here = expect(());
-        let title = format!("resolves to {}", shown(&expected, MAX_RESULT_CHARS));
+        let title = format!("resolves to {}", shown(&expected, MAX_RESULT_BYTES));
         self.calls.it(title, move |call| async move { here.about(function(call).await).to(equal(expected)) })
     }
 
@@ -168,7 +168,7 @@ impl<A: Clone + 'static, R: Debug + 'static> Given<A, R> {
     where
         R: PartialEq<E>,
     {
-        self.check(format!("returns {}", shown(&expected, MAX_RESULT_CHARS)), |result| _ = result.to(equal(expected)))
+        self.check(format!("returns {}", shown(&expected, MAX_RESULT_BYTES)), |result| _ = result.to(equal(expected)))
     }
 
     /// Expects `test` to accept the result. `description` completes the title "returns …", such as "an even number".
@@ -186,7 +186,7 @@ impl<A: Clone + 'static, V: Debug + 'static, Error: Debug + 'static> Given<A, Re
     where
         V: PartialEq<E>,
     {
-        self.check(format!("succeeds with {}", shown(&expected, MAX_RESULT_CHARS)), |result| {
+        self.check(format!("succeeds with {}", shown(&expected, MAX_RESULT_BYTES)), |result| {
             _ = result.to(be_ok_and(equal(expected)))
         })
     }
@@ -197,7 +197,7 @@ impl<A: Clone + 'static, V: Debug + 'static, Error: Debug + 'static> Given<A, Re
     where
         Error: PartialEq<E>,
     {
-        self.check(format!("fails with {}", shown(&expected, MAX_RESULT_CHARS)), |result| {
+        self.check(format!("fails with {}", shown(&expected, MAX_RESULT_BYTES)), |result| {
             _ = result.to(be_err_and(equal(expected)))
         })
     }

@@ -7,7 +7,7 @@ use rspec_engine::{Marks, limits};
 use crate::expect::shown;
 use crate::handle::settings;
 
-const MAX_ARGUMENT_CHARS: usize = 100;
+const MAX_ARGUMENT_BYTES: usize = 100;
 
 #[derive(Clone)]
 enum Label {
@@ -34,7 +34,7 @@ pub fn row<T: Debug>(value: T) -> Row<T> {
 }
 
 pub(super) fn arguments(value: &dyn Debug) -> String {
-    let text = shown(value, MAX_ARGUMENT_CHARS);
+    let text = shown(value, MAX_ARGUMENT_BYTES);
     text.strip_prefix('(').map_or(&*text, |rest| rest.strip_suffix(')').unwrap_or(rest)).to_owned()
 }
 
