@@ -33,6 +33,8 @@ use std::process::ExitCode;
 use error::Exit;
 
 fn main() -> ExitCode {
+    // Ask now, while the file is still there. Code that needs the path reports the error.
+    let _ = os::process::program_file();
     os::process::run_main(run)
 }
 

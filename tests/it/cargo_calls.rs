@@ -356,3 +356,16 @@ fn watching_covers_what_a_build_script_reads() {
         has_said("version two");
     }
 }
+
+#[cfg(target_os = "linux")]
+#[test]
+fn the_runners_own_file_may_be_replaced_during_the_build() {
+    let sandbox = Sandbox::project();
+    sandbox.program("cp", "").arg(binary()).arg("runner").run().expect(0);
+    let script = r#"fn main() {
+        println!("cargo::rerun-if-changed=build.rs");
+        std::fs::copy("runner", "new").and_then(|_| std::fs::rename("new", "runner")).unwrap();
+    }"#;
+    sandbox.write("build.rs", script);
+    sandbox.program(sandbox.path("runner"), "--timeout 200s").run().expect(0).prints("2 passing");
+}

@@ -3,13 +3,24 @@
 use std::os::unix::process::CommandExt;
 use std::path::{Path, PathBuf};
 use std::process::Command;
+use std::sync::OnceLock;
 use std::{env, io};
 
 use super::system::extras;
 use crate::paths;
 
 /// The path of our executable, in a form that other programs can start.
+///
+/// The first answer is kept: once the file has been replaced, as by `cargo install`, Linux no longer gives its path.
 pub fn program_file() -> io::Result<PathBuf> {
+    static FILE: OnceLock<PathBuf> = OnceLock::new();
+    match FILE.get() {
+        Some(file) => Ok(file.clone()),
+        None => find_program_file().map(|file| FILE.get_or_init(|| file).clone()),
+    }
+}
+
+fn find_program_file() -> io::Result<PathBuf> {
     // On Linux `current_exe` needs /proc. Without that, resolve `argv[0]` as the shell did.
     env::current_exe().or_else(|error| {
         let name = PathBuf::from(env::args_os().next().unwrap_or_default());
