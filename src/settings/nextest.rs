@@ -19,7 +19,7 @@ const FLAGS: [Advice; 9] = [
     (&["--status-level", "--final-status-level"], "choose a reporter, as in --reporter dot"),
 ];
 
-const KEYS: [Advice; 11] = [
+const KEYS: [Advice; 12] = [
     (
         &["profile"],
         "put the keys of [profile.default] at the top of the file, and rename [profile.NAME] to [preset.NAME]",
@@ -33,7 +33,8 @@ const KEYS: [Advice; 11] = [
     (&["junit"], "use reporter = [\"spec\", \"junit=PATH\"]"),
     (&["success-output"], "use `show-output`"),
     (&["status-level", "final-status-level"], "choose a `reporter`, such as \"dot\""),
-    (&["failure-output", "leak-timeout", "nextest-version", "priority", "threads-required"], "leave it out"),
+    (&["threads-required"], "for tests that must run alone, use a group with `jobs = 1`, and no `parallel`"),
+    (&["failure-output", "leak-timeout", "nextest-version", "priority"], "leave it out"),
 ];
 
 fn find(table: &[Advice], name: &str) -> Option<&'static str> {

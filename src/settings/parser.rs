@@ -177,7 +177,7 @@ impl Parser {
                 || self.has(&strong.name).is_some_and(|Replaces(names)| names.contains(&name))
                 || self.has(&opposite(&strong.name)).is_some_and(|OppositeReplaces(names)| names.contains(&name))
         };
-        // Asking for a tag undoes its exclusion, as in RSpec.
+        // Asking for a tag undoes its exclusion by a weaker layer.
         let is_asked_for =
             |weak: &Flag| stronger.iter().any(|strong| strong.name == "tag" && strong.value == weak.value);
         weaker.retain(|weak| weak.name != "exclude-tag" || !is_asked_for(weak));

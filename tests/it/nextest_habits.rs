@@ -13,6 +13,7 @@ fn its_flags_and_keys_get_advice() {
         ("[profile.ci]\nretries = 1", "[preset.NAME]"),
         ("[preset.ci]\nslow-timeout = '10s'", "`slow`"),
         ("[[rule]]\nretries = 1\nfilter = 'test(a)'", "`name`"),
+        ("[[rule]]\nthreads-required = 2", "`jobs = 1`"),
     ];
     for (config, advice) in configs {
         sandbox.write(".rspec-run.toml", config);
