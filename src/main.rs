@@ -6,31 +6,21 @@ mod cargo;
 mod changed;
 mod commands;
 mod coverage;
-mod digest;
 mod doctests;
-mod error;
 mod find;
-mod glob;
 mod harness;
 mod library;
-mod observer;
 mod os;
-mod paths;
 mod report;
 mod select;
 mod settings;
-mod store;
 mod supervisor;
-mod test_settings;
-mod text_file;
-mod time_limit;
-mod variables;
-mod whole_file;
+mod support;
 
 use std::ffi::OsString;
 use std::process::ExitCode;
 
-use error::Exit;
+use support::error::Exit;
 
 fn main() -> ExitCode {
     // Ask now, while the file is still there. Code that needs the path reports the error.

@@ -12,8 +12,8 @@ use super::manifest::{Manifest, Platform};
 use super::read;
 use super::relocation::Relocation;
 use super::write::source_digest;
-use crate::error::{Error, Result, counted};
-use crate::paths;
+use crate::support::error::{Error, Result, counted};
+use crate::support::paths;
 
 pub struct Archive {
     pub path: PathBuf,

@@ -7,7 +7,7 @@ use std::path::{Component, Path, PathBuf};
 
 use super::manifest::{Manifest, StoredFile};
 use crate::os::{files, formats};
-use crate::paths;
+use crate::support::paths;
 
 const LONGEST_SOURCE_PATH: usize = 1024;
 

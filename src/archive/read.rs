@@ -10,9 +10,9 @@ use serde::Deserialize;
 
 use super::frames::Decompressor;
 use super::manifest::{self, Manifest, StoredFile};
-use crate::error::{Error, Result, bail};
 use crate::os::{files, interrupts};
-use crate::paths;
+use crate::support::error::{Error, Result, bail};
+use crate::support::paths;
 
 /// The limit on tar headers between two files. The tar crate reads a long name into memory, whatever its length.
 const MAX_HEADER_BYTES: u64 = 1 << 20;

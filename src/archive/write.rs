@@ -9,9 +9,9 @@ use rspec_engine::event::Id;
 
 use super::frames::Compressor;
 use super::manifest::{self, Manifest, StoredFile};
-use crate::error::{Error, Result, bail};
 use crate::os::{files, interrupts};
-use crate::paths;
+use crate::support::error::{Error, Result, bail};
+use crate::support::paths;
 
 /// Stable across releases: the same contents always give the same digest.
 pub fn source_digest(file: &Path) -> Option<Id> {

@@ -17,11 +17,11 @@ use super::test_binaries::{self, TestBinary, Wanted};
 use super::test_files::is_for_cargo_tests;
 use super::{libraries, records_v1};
 use crate::cargo::{self, Call, LibraryExample, LocalPackage, Workspace, dep_info};
-use crate::error::{Error, Result, bail, counted, note};
 use crate::harness::Kind;
 use crate::library::{CargoTarget, Launch, LoadProblem, Loading, Pinned, Source, TestUnit, Via};
 use crate::os::{NotLoadable, interrupts};
-use crate::{paths, store};
+use crate::support::error::{Error, Result, bail, counted, note};
+use crate::support::{paths, store};
 
 pub struct BuiltLibrary {
     /// Its name is empty, unless another package has an example of the same name.

@@ -14,9 +14,9 @@ use super::runtime_files::{RuntimeFiles, is_local};
 use super::settings::{Instrumentation, Settings};
 use crate::cargo::stand_in::{self, Recorded};
 use crate::cargo::{self, Call, Config, Runners, Workspace, build_script};
-use crate::error::{Result, bail};
 use crate::os::interrupts;
-use crate::paths;
+use crate::support::error::{Result, bail};
+use crate::support::paths;
 
 pub const BUILD_FAILED: &str = "the build failed, so no test was run";
 

@@ -12,9 +12,9 @@ use super::cargo_calls::{BUILD_FAILED, Cargo, Reply};
 use super::records::LibraryRecord;
 use super::test_files::has_harness;
 use crate::cargo::{LibraryExample, dep_info};
-use crate::error::{Error, Result, bail};
 use crate::library::has_code;
-use crate::store;
+use crate::support::error::{Error, Result, bail};
+use crate::support::store;
 
 /// Builds `examples` and their packages' binaries, and adds the artifacts to `all`.
 ///

@@ -14,9 +14,9 @@ use serde::{Deserialize, Serialize};
 use super::cargo_calls::{Cargo, Reply};
 use super::settings::Selectors;
 use crate::cargo::{Call, Config, LibraryExample};
-use crate::error::warn;
-use crate::paths;
-use crate::store::Store;
+use crate::support::error::warn;
+use crate::support::paths;
+use crate::support::store::Store;
 
 const VERSION: u32 = 2;
 

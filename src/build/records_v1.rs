@@ -16,8 +16,8 @@ use serde::Deserialize;
 use super::cargo_calls::{Cargo, Reply};
 use super::records::LibraryRecord;
 use crate::cargo::{self, Call, package_root};
-use crate::paths;
-use crate::store::Store;
+use crate::support::paths;
+use crate::support::store::Store;
 
 #[derive(Default, Deserialize)]
 #[serde(default)]

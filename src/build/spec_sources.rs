@@ -7,9 +7,9 @@ use rspec_engine::Role;
 
 use super::test_files::is_for_cargo_tests;
 use crate::cargo::{self, LibraryExample, Workspace};
-use crate::error::{Result, bail};
 use crate::library::{Source, Via, declares_libtest_tests, declares_specs};
-use crate::paths;
+use crate::support::error::{Result, bail};
+use crate::support::paths;
 
 /// An example to build, since it may be a spec target.
 pub struct Candidate<'a> {

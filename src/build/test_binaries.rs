@@ -13,14 +13,14 @@ use super::settings::Selectors;
 use super::test_files::has_harness;
 use super::{records, records_v1};
 use crate::cargo::{self, Call, Workspace, dep_info};
-use crate::digest::digest;
 use crate::doctests::Origin;
-use crate::error::{Error, Result, bail};
 use crate::harness::{Harness, Kind};
 use crate::library::{CargoTarget, Launch, TargetKind, has_code};
-use crate::observer::Activity;
 use crate::os::process::MAX_ARGUMENT_BYTES;
-use crate::{paths, whole_file};
+use crate::support::digest::digest;
+use crate::support::error::{Error, Result, bail};
+use crate::support::observer::Activity;
+use crate::support::{paths, whole_file};
 
 /// `rspec_dsl::main!` reads this environment variable at compile time, so it shows in the test binary's dep-info.
 const SPEC_MAIN_VARIABLE: &str = "RSPEC_DSL_MAIN";

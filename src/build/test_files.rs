@@ -6,8 +6,8 @@ use cargo_metadata::{Package, Target};
 use toml_edit::{DocumentMut, Item};
 
 use crate::cargo::Workspace;
-use crate::error::{Error, Result};
-use crate::paths;
+use crate::support::error::{Error, Result};
+use crate::support::paths;
 
 /// Whether `file` is nearer to a target that `cargo test` runs than to any of `spec_roots`. Resolve its symlinks first.
 pub fn is_for_cargo_tests(workspace: &Workspace, spec_roots: &[PathBuf], file: &Path) -> bool {

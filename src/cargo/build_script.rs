@@ -3,8 +3,8 @@
 use std::fs;
 use std::path::{Path, PathBuf};
 
-use crate::glob::walk;
-use crate::paths;
+use crate::support::glob::walk;
+use crate::support::paths;
 
 /// The files and folders that the script has named with `rerun-if-changed`.
 ///

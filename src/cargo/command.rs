@@ -10,9 +10,9 @@ use cargo_metadata::semver::Version;
 
 use super::config::sets_runner_of_triple;
 use super::options::Options;
-use crate::error::{Error, Result};
 use crate::os::pipes::ReadEnd;
 use crate::os::{interrupts, process};
+use crate::support::error::{Error, Result};
 
 pub fn program() -> OsString {
     std::env::var_os("CARGO").unwrap_or_else(|| "cargo".into())

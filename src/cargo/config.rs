@@ -11,8 +11,8 @@ use std::process::Command;
 use toml_edit::{DocumentMut, Item};
 
 use super::options::Options;
-use crate::error::{Result, bail};
-use crate::paths;
+use crate::support::error::{Result, bail};
+use crate::support::paths;
 
 pub struct Config {
     /// Highest precedence first.

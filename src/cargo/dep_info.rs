@@ -9,8 +9,8 @@ use std::process::Command;
 use cargo_metadata::Artifact;
 
 use super::call::Call;
-use crate::glob::{is_hidden, walk};
-use crate::paths;
+use crate::support::glob::{is_hidden, walk};
+use crate::support::paths;
 
 /// What rustc has read to compile one crate.
 #[derive(Debug, Default, PartialEq)]

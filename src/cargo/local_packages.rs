@@ -7,7 +7,7 @@ use cargo_metadata::Artifact;
 use serde::{Deserialize, Serialize};
 
 use super::dep_info;
-use crate::paths;
+use crate::support::paths;
 
 /// Its source paths have their symlinks resolved.
 #[derive(Clone, Debug, Default, Serialize, Deserialize)]

@@ -7,8 +7,8 @@ use std::sync::Arc;
 use cargo_metadata::Metadata;
 use clap::ValueEnum;
 
-use crate::error::{Result, bail};
-use crate::paths;
+use crate::support::error::{Result, bail};
+use crate::support::paths;
 
 #[derive(Clone, Debug, Default, PartialEq)]
 pub struct Options {

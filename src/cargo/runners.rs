@@ -9,7 +9,7 @@ use cargo_platform::{Cfg, Platform};
 
 use super::config::Config;
 use super::options::Options;
-use crate::error::{Result, bail};
+use crate::support::error::{Result, bail};
 
 #[derive(Default)]
 pub struct Runners {

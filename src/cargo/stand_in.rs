@@ -14,10 +14,10 @@ use serde::{Deserialize, Serialize};
 use super::call::Call;
 use super::config::{Config, variable_name};
 use super::runners::Runners;
-use crate::digest::digest;
-use crate::error::{Error, Exit, Result, bail};
 use crate::os::process;
-use crate::{paths, store};
+use crate::support::digest::digest;
+use crate::support::error::{Error, Exit, Result, bail};
+use crate::support::{paths, store};
 
 /// Cargo is told to pass this argument to every test, so that a stand-in can recognize the calls to record.
 const MARKER: &str = "--recorded-by-rspec-run";

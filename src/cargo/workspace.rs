@@ -9,8 +9,8 @@ use toml_edit::DocumentMut;
 use super::command::{command, run};
 use super::config::Config;
 use super::options::Options;
-use crate::error::{Error, Result, bail, suggestion};
-use crate::paths;
+use crate::support::error::{Error, Result, bail, suggestion};
+use crate::support::paths;
 
 pub struct Workspace {
     metadata: Metadata,

@@ -5,7 +5,7 @@ use std::path::{Path, PathBuf};
 
 use super::graph::Graph;
 use super::target::Target;
-use crate::paths;
+use crate::support::paths;
 
 /// With more files than this in one other package, the advice is to declare that package's folder.
 const FILES_NAMED: usize = 3;

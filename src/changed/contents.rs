@@ -11,9 +11,9 @@ use serde::{Deserialize, Serialize};
 
 use super::inputs::MISSING;
 use super::survey::Ignored;
-use crate::digest::digest;
 use crate::os::{Stamp, formats};
-use crate::paths;
+use crate::support::digest::digest;
+use crate::support::paths;
 
 /// The digest of a larger file is cached between runs, until the file's stamp changes.
 const LARGEST_ALWAYS_READ: u64 = 1 << 20;

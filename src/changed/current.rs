@@ -12,7 +12,7 @@ use super::survey::{Entry, Survey};
 use super::target::Target;
 use super::variables;
 use crate::cargo::LocalPackage;
-use crate::digest::digest;
+use crate::support::digest::digest;
 
 /// A section, with its digest.
 #[derive(Clone)]

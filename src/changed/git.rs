@@ -3,8 +3,8 @@
 use std::path::{Path, PathBuf};
 use std::process::{Command, Stdio};
 
-use crate::error::{Error, Result, bail};
-use crate::paths;
+use crate::support::error::{Error, Result, bail};
+use crate::support::paths;
 
 /// Every path in the repository that contains `folder` that differs from `revision`, committed or not.
 pub fn changed_since(revision: &str, folder: &Path) -> Result<Vec<PathBuf>> {

@@ -9,7 +9,7 @@ use cargo_metadata::DependencyKind;
 use super::lockfile::Lockfile;
 use super::target::Target;
 use crate::cargo::{self, LocalPackage, Workspace};
-use crate::paths;
+use crate::support::paths;
 
 /// Which packages a file affects, in addition to the targets that are compiled from it.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -191,7 +191,10 @@ pub mod samples {
         Target {
             name: package.to_owned(),
             sources: vec![root.join("tests/t.rs")],
-            declared: declared.iter().map(|path| crate::glob::PathPattern::literal(paths::absolute(path))).collect(),
+            declared: declared
+                .iter()
+                .map(|path| crate::support::glob::PathPattern::literal(paths::absolute(path)))
+                .collect(),
             package: Some(root),
             ..Target::default()
         }
@@ -201,7 +204,7 @@ pub mod samples {
 #[cfg(test)]
 mod tests {
     use super::samples::*;
-    use crate::paths;
+    use crate::support::paths;
 
     #[test]
     fn a_file_affects_its_package_those_that_use_it_and_those_that_declare_it() {

@@ -5,7 +5,7 @@ use std::path::{Path, PathBuf};
 
 use serde::{Deserialize, Serialize};
 
-use crate::paths;
+use crate::support::paths;
 
 /// One group of inputs: the digest of each file, environment variable or option, by name.
 pub type Section = BTreeMap<String, u64>;

@@ -7,7 +7,7 @@ use serde::{Deserialize, Serialize};
 
 use super::current::Current;
 use super::reads::Reads;
-use crate::paths;
+use crate::support::paths;
 
 #[derive(Clone, Debug, Default, Serialize, Deserialize)]
 pub struct Observed {

@@ -10,8 +10,8 @@ use serde::{Deserialize, Serialize};
 
 use super::contents::KnownDigests;
 use super::inputs::{Kind, Section};
-use crate::paths;
-use crate::store::Store;
+use crate::support::paths;
+use crate::support::store::Store;
 
 /// Passes of another version are dropped: before version 3, they did not record what tests really read.
 const VERSION: u32 = 3;
@@ -113,7 +113,7 @@ impl Passes {
     /// `None` if the section's file is missing, or its contents do not match `digest`.
     pub fn section(&self, digest: u64) -> Option<Section> {
         let StoredSection::<Section> { entries } = self.section_store(digest).read().ok()?;
-        (crate::digest::digest(&entries) == digest).then_some(entries)
+        (crate::support::digest::digest(&entries) == digest).then_some(entries)
     }
 
     pub fn keep_section(&self, digest: u64, entries: &Section) {
@@ -147,7 +147,7 @@ impl Passes {
 #[cfg(test)]
 mod tests {
     use super::*;
-    use crate::digest::digest;
+    use crate::support::digest::digest;
 
     #[test]
     fn the_latest_passes_are_kept_with_their_sections_and_no_others() {

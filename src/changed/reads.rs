@@ -8,9 +8,9 @@ use super::inputs::Kind;
 use super::passes::Pass;
 use super::survey::entries_in;
 use super::target::Target;
-use crate::glob::walk;
-use crate::observer::Opened;
-use crate::paths;
+use crate::support::glob::walk;
+use crate::support::observer::Opened;
+use crate::support::paths;
 
 /// The rest of a repository around the workspace is observed only if it has at most this many files and folders.
 const LARGEST_REPOSITORY: usize = 10_000;

@@ -12,7 +12,7 @@ use super::reads::Reads;
 use super::target::Target;
 use crate::cargo::dep_info;
 use crate::os::files;
-use crate::paths;
+use crate::support::paths;
 
 pub struct Recorder<'a> {
     pub current: &'a mut Current,

@@ -7,9 +7,9 @@ use std::path::{Path, PathBuf};
 
 use walkdir::DirEntry;
 
-use crate::digest::digest;
-use crate::glob::{PathPattern, walk};
 use crate::os::{Stamp, files};
+use crate::support::digest::digest;
+use crate::support::glob::{PathPattern, walk};
 
 const VERSION_CONTROL: [&str; 4] = [".git", ".hg", ".jj", ".svn"];
 const EDITORS_NAMES: [&str; 6] = [".DS_Store", ".helix", ".idea", ".vs", ".vscode", ".zed"];

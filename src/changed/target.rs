@@ -5,7 +5,7 @@ use std::ffi::OsString;
 use std::path::PathBuf;
 
 use crate::cargo::Call;
-use crate::glob::PathPattern;
+use crate::support::glob::PathPattern;
 
 #[derive(Clone, Default)]
 pub struct Target {

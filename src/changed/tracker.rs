@@ -24,10 +24,10 @@ use super::settings::{Mode, Settings};
 use super::survey::{Ignored, Survey};
 use super::target::Target;
 use crate::cargo::{LocalPackage, Workspace};
-use crate::error::{Result, note, warn};
-use crate::glob::PathPattern;
-use crate::observer::{Activity, Observer, Opened};
-use crate::paths;
+use crate::support::error::{Result, note, warn};
+use crate::support::glob::PathPattern;
+use crate::support::observer::{Activity, Observer, Opened};
+use crate::support::paths;
 
 /// Surveying more files than this would slow a run that has none of `--changed`, `--changed-since` and `--watch`.
 const MOST_FILES_UNASKED: usize = 3000;

@@ -7,7 +7,7 @@ use std::path::PathBuf;
 use rspec_worker::os::LIBRARY_PATH_VARIABLE;
 
 use super::inputs::Section;
-use crate::digest::digest;
+use crate::support::digest::digest;
 
 /// docs/changed.md has this list too.
 const IGNORED: [&str; 22] = [

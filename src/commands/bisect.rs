@@ -9,11 +9,11 @@ use rspec_reporters::text;
 
 use super::dispatcher::print_faults;
 use super::print::print;
-use crate::error::{Exit, Result, bail, counted, note};
 use crate::os::interrupts;
 use crate::report::Rerun;
 use crate::settings::Settings;
 use crate::supervisor::{Message, Session};
+use crate::support::error::{Exit, Result, bail, counted, note};
 
 struct Trials<'a> {
     session: &'a Session<'a>,

@@ -4,8 +4,8 @@ use std::ffi::OsString;
 use std::process::Command;
 
 use crate::cargo;
-use crate::error::{Exit, Result, bail, note};
 use crate::os::process;
+use crate::support::error::{Exit, Result, bail, note};
 
 /// Returns only if cargo cannot be started.
 pub fn hand_over(words: &[OsString], reason: Option<String>) -> Result<Exit> {

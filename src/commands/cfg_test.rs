@@ -7,9 +7,9 @@ use std::sync::Arc;
 use rspec_engine::event::Location;
 use rspec_engine::{Kind, Policy};
 
-use crate::error::Result;
 use crate::library::TestUnit;
 use crate::supervisor::{Hosting, Session, Settings};
+use crate::support::error::Result;
 
 /// Titles are left out, since they may hold a time or a random value.
 #[derive(PartialEq, Eq, Hash)]

@@ -11,15 +11,15 @@ use rspec_reporters::text;
 use rspec_worker::DEBUGGED_SPEC_VARIABLE;
 
 use super::dispatcher::print_faults;
-use crate::error::{Error, Exit, Result, bail, note, warn};
 use crate::harness::{Harness, Ignored, Kind};
 use crate::library::{Host, TestUnit};
 use crate::os::process;
-use crate::paths;
 use crate::select::{Selection, cargo_name};
 use crate::settings::{OPTION_VARIABLES, Settings};
 use crate::supervisor::Session;
-use crate::test_settings::TestSettings;
+use crate::support::error::{Error, Exit, Result, bail, note, warn};
+use crate::support::paths;
+use crate::support::test_settings::TestSettings;
 
 const TESTS_NAMED: usize = 5;
 

@@ -8,10 +8,10 @@ use rspec_engine::event::{Counts, Subject};
 use super::archive::Doubts;
 use super::rule_timeouts::RuleTimeouts;
 use crate::changed::Outcomes;
-use crate::error::Error;
 use crate::report::{Annotator, Outputs, Progress};
 use crate::select::{LastRun, Timed};
 use crate::supervisor::Message;
+use crate::support::error::Error;
 
 const MAX_WARNINGS: usize = 20;
 /// A failing test is announced early only if its result takes longer than this, so a quick failure is not shown twice.

@@ -13,12 +13,12 @@ use super::dispatcher::print_faults;
 use super::list_settings::{ShownSetting, settings_of};
 use super::prepare::Specs;
 use super::print::print;
-use crate::error::{Error, Exit, Result, counted};
-use crate::paths;
 use crate::report::open_file;
 use crate::select::Selection;
 use crate::settings::Settings;
 use crate::supervisor::Session;
+use crate::support::error::{Error, Exit, Result, counted};
+use crate::support::paths;
 
 const FORMAT_VERSION: u32 = 1;
 

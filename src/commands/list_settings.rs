@@ -9,7 +9,7 @@ use serde::Serialize;
 use crate::library::TestUnit;
 use crate::select::UnitRequest;
 use crate::supervisor::{self, Hosting, Session};
-use crate::test_settings::{Setting, TestSettings};
+use crate::support::test_settings::{Setting, TestSettings};
 
 const OWN: &str = "the test";
 

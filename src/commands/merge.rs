@@ -9,12 +9,12 @@ use rspec_engine::event::{Id, RunEnd, Subject};
 use rspec_reporters::support::json_report::{Entry, Report};
 
 use super::verdict::verdict;
-use crate::error::{Error, Exit, Result, bail};
 use crate::os::interrupts;
-use crate::paths;
 use crate::report::Outputs;
 use crate::settings::{Merge, Verdict};
-use crate::text_file::read_text;
+use crate::support::error::{Error, Exit, Result, bail};
+use crate::support::paths;
+use crate::support::text_file::read_text;
 
 const LARGEST_REPORT: u64 = 2 << 30;
 

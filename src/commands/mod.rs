@@ -24,10 +24,11 @@ mod watch;
 use std::ffi::OsString;
 
 use crate::cargo::stand_in;
-use crate::error::{Exit, Result, bail};
 use crate::harness::rustdoc;
 use crate::settings::{Command, Parser, Request, Settings};
-use crate::{coverage, doctests, paths, report};
+use crate::support::error::{Exit, Result, bail};
+use crate::support::paths;
+use crate::{coverage, doctests, report};
 
 pub fn dispatch(arguments: &[OsString]) -> Result<Exit> {
     // rspec-run starts itself, directly or through cargo and rustdoc, in these helper roles.

@@ -14,14 +14,15 @@ use crate::archive::Archive;
 use crate::build::{Build, Builder, Instrumentation, Wanted};
 use crate::cargo::{Workspace, package_root};
 use crate::changed::{Mode, Observed, Outcomes, Tracker};
-use crate::error::{self, Result, bail};
+use crate::coverage;
 use crate::find::Found;
 use crate::library::{Source, TestUnit, Via};
 use crate::os::Stamp;
 use crate::select::Request;
 use crate::settings::{CargoTests, Goal, Places, Settings};
 use crate::supervisor::Hosting;
-use crate::{coverage, paths};
+use crate::support::error::{self, Result, bail};
+use crate::support::paths;
 
 #[derive(Default)]
 pub struct Specs {

@@ -2,8 +2,8 @@
 
 use std::io::{self, Write};
 
-use crate::error::{Error, Exit, Result};
 use crate::os::interrupts::BROKEN_PIPE;
+use crate::support::error::{Error, Exit, Result};
 
 /// Writes all of a command's output.
 pub fn print(bytes: impl AsRef<[u8]>) -> Result<Exit> {

@@ -3,7 +3,7 @@
 use rspec_engine::event::FailureKind;
 use rspec_engine::{Event, Tree};
 
-use crate::test_settings::SettingsByTest;
+use crate::support::test_settings::SettingsByTest;
 
 /// The start and the end of the usual advice. Workers that users have compiled in write it too.
 const ADVICE: [&str; 2] = ["If it needs longer", "--timeout."];

@@ -13,13 +13,14 @@ use super::prepare::{self, Specs};
 use super::rule_timeouts::RuleTimeouts;
 use super::verdict::verdict;
 use super::{bisect, debug, list, merge};
-use crate::error::{Error, Exit, Result, bail, note, warn};
 use crate::os::interrupts;
 use crate::report::{Annotator, Outputs, Rerun};
 use crate::select::{self, Durations, LastRun, Selection};
 use crate::settings::{Goal, Settings};
 use crate::supervisor::{Hosting, Message, Session};
-use crate::{coverage, find, harness, paths};
+use crate::support::error::{Error, Exit, Result, bail, note, warn};
+use crate::support::paths;
+use crate::{coverage, find, harness};
 
 pub fn run(settings: &Settings) -> Result<Exit> {
     let run = Run::open(settings)?;

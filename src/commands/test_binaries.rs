@@ -9,10 +9,10 @@ use std::thread;
 use rspec_engine::Role;
 
 use crate::build::TestBinary;
-use crate::error::{Result, note};
 use crate::harness::{self, Crate, Harness, Kind, Listing};
 use crate::library::{Host, Launch, Pinned, TestUnit};
-use crate::paths;
+use crate::support::error::{Result, note};
+use crate::support::paths;
 
 /// A test binary that the user named by its path. Like a library named that way, it gets no environment from cargo.
 pub fn named_program(file: PathBuf) -> TestBinary {

@@ -12,17 +12,18 @@ use rspec_worker::os::LIBRARY_PATH_VARIABLE;
 use super::{cfg_test, test_binaries};
 use crate::build::{BuiltLibrary, TestBinary};
 use crate::changed::{Target, Tracker};
-use crate::digest::digest;
-use crate::error::{Result, bail};
 use crate::find::Prebuilt;
 use crate::harness::{self, Ignored, Kind};
 use crate::library::{CargoTarget, Host, Launch, TestUnit};
-use crate::observer::Activity;
 use crate::os::library::LOADING_LOCKS_FILE;
 use crate::select::UnitRequest;
 use crate::settings::{Places, Settings};
 use crate::supervisor::Hosting;
-use crate::{coverage, os, paths};
+use crate::support::digest::digest;
+use crate::support::error::{Result, bail};
+use crate::support::observer::Activity;
+use crate::support::paths;
+use crate::{coverage, os};
 
 /// Under rustdoc, a doctest's duration includes compiling it, which does not make it slow.
 const DOCTEST_COMPILE_MS: u64 = 2000;

@@ -2,8 +2,8 @@
 
 use rspec_engine::event::Counts;
 
-use crate::error::{Error, Exit, counted};
 use crate::settings::Verdict;
+use crate::support::error::{Error, Exit, counted};
 
 pub fn verdict(counts: &Counts, rules: Verdict) -> Exit {
     let is_too_flaky = rules.fail_flaky && counts.flaky > 0;

@@ -6,10 +6,10 @@ use cargo_metadata::{Package, Target};
 
 use crate::build::{self, Wanted};
 use crate::cargo::{self, LibraryExample, Workspace};
-use crate::error::Result;
 use crate::find::Found;
 use crate::settings::{CargoTests, Places, Settings};
 use crate::supervisor::Hosting;
+use crate::support::error::Result;
 
 pub const IN_PROCESS: &str =
     "test binaries, which --in-process cannot load; --debugger starts one of their tests under gdb or lldb";

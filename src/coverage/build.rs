@@ -17,9 +17,10 @@ use tempfile::TempDir;
 
 use super::default_profile;
 use crate::cargo::{self, Workspace, dep_info};
-use crate::error::{Error, Exit, Result, bail, warn};
+use crate::os;
 use crate::os::process;
-use crate::{os, paths, store, whole_file};
+use crate::support::error::{Error, Exit, Result, bail, warn};
+use crate::support::{paths, store, whole_file};
 
 pub const COMPILER_FLAG: &str = "-Cinstrument-coverage";
 pub const LCOV_FILE: &str = "lcov.info";

@@ -7,8 +7,8 @@ use std::fs;
 use std::path::{Path, PathBuf};
 use std::process::Command;
 
-use crate::digest::digest;
-use crate::error::{Error, Result, bail};
+use crate::support::digest::digest;
+use crate::support::error::{Error, Result, bail};
 
 /// The folder, within the instrumented build's target folder.
 pub const FOLDER: &str = "default-profiles";

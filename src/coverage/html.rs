@@ -5,7 +5,7 @@ use rspec_reporters::built_in::THEME;
 use rspec_reporters::text;
 
 use super::lines::{FileCoverage, Tally};
-use crate::paths;
+use crate::support::paths;
 
 struct Line {
     text: String,

@@ -10,7 +10,7 @@ use llvm_profparser::{CoverageMapping, SourceLocation};
 
 use super::build::Build;
 use super::test_code::{Start, TestCode};
-use crate::error::{Error, Result, bail};
+use crate::support::error::{Error, Result, bail};
 
 /// The versions of LLVM's raw profile that llvm_profparser reads, and that supported toolchains write.
 const KNOWN_FORMATS: std::ops::RangeInclusive<u32> = 8..=10;

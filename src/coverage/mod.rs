@@ -12,8 +12,8 @@ use std::path::{Path, PathBuf};
 
 pub use build::{Build, COMPILER_FLAG, is_compiler_call, wrap_compiler};
 
-use crate::error::{Error, Result, counted};
-use crate::{paths, whole_file};
+use crate::support::error::{Error, Result, counted};
+use crate::support::{paths, whole_file};
 use lines::{FileCoverage, Tally};
 
 #[derive(Clone, Debug)]

@@ -4,7 +4,7 @@ use rspec_reporters::support::style::{self, Painter};
 use rspec_reporters::text;
 
 use super::lines::{FileCoverage, Tally};
-use crate::paths;
+use crate::support::paths;
 
 const MAX_RANGES: usize = 8;
 

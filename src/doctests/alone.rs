@@ -10,7 +10,7 @@ use super::layout::{self, Layout, lines_before_code};
 use super::places::Place;
 use super::precompiled::CompileFailure;
 use super::sharing::Traits;
-use crate::digest::digest;
+use crate::support::digest::digest;
 
 /// "File not found for module".
 const MISSING_FILE: &str = "E0583";

@@ -16,9 +16,9 @@ use super::precompiled::{CompileFailure, Executable, Precompiled};
 use super::shared::{self, Candidate, Request};
 use super::sharing::{self, Group, Traits};
 use super::tool::Cancelled;
-use crate::digest::digest;
 use crate::os::{Stamp, process};
-use crate::{paths, variables};
+use crate::support::digest::digest;
+use crate::support::{paths, variables};
 
 /// Prefixes of the environment variables that the compiler or a linker reads without listing them in the dep-info.
 const TOOL_VARIABLES: [&str; 13] = [

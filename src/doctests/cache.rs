@@ -17,10 +17,10 @@ use serde::de::DeserializeOwned;
 use serde::{Deserialize, Serialize};
 
 use crate::cargo::dep_info::CrateInputs;
-use crate::digest::digest;
 use crate::os::Stamp;
-use crate::store::{self, Store};
-use crate::{paths, variables};
+use crate::support::digest::digest;
+use crate::support::store::{self, Store};
+use crate::support::{paths, variables};
 
 const FOLDER: &str = "doctests";
 const VERSION: u32 = 1;

@@ -13,8 +13,8 @@ use cargo_metadata::diagnostic::{Diagnostic, DiagnosticLevel, DiagnosticSpan};
 use super::rustdoc_call::{RustdocCall, split_option};
 use super::tool::{self, ToolEnvironment};
 use crate::cargo::stand_in::expand_argument_files;
-use crate::error::{Error, Exit, Result};
 use crate::os::process;
+use crate::support::error::{Error, Exit, Result};
 
 /// Makes rspec-run print the compiler command that follows this flag, instead of running it.
 pub const PROBE_FLAG: &str = "--as-doctest-compiler";

@@ -8,9 +8,9 @@ use super::extraction::Extracted;
 use super::layout::{CHOICE_VARIABLE, Member};
 use super::places::Place;
 use super::precompiled::Executable;
-use crate::digest::digest;
 use crate::os::Program;
-use crate::whole_file;
+use crate::support::digest::digest;
+use crate::support::whole_file;
 
 impl Extracted {
     /// How rustdoc would start the doctest, with the `exported` variables of a global set-up.

@@ -16,7 +16,7 @@ use super::rustdoc_call::RustdocCall;
 use super::tool::{self, ToolEnvironment};
 use crate::cargo::stand_in::expand_argument_files;
 use crate::os::Program;
-use crate::paths;
+use crate::support::paths;
 
 const FORMAT_VERSION: u32 = 2;
 /// Why some doctests cannot run from an archive.

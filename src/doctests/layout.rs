@@ -8,7 +8,7 @@ use serde::{Deserialize, Serialize};
 
 use super::doctest::{Doctest, Parts, Wrapper};
 use super::syntax::Syntax;
-use crate::digest::digest;
+use crate::support::digest::digest;
 
 /// Holds the id of the doctest that a shared binary should run. An argument would be visible in `env::args`.
 pub const CHOICE_VARIABLE: &str = "RSPEC_RUN_DOCTEST";

@@ -6,7 +6,7 @@ use std::path::Path;
 
 use super::doctest::Doctest;
 use super::layout::{self, lines_before_code};
-use crate::paths;
+use crate::support::paths;
 
 /// Both count from 1.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, serde::Serialize, serde::Deserialize)]

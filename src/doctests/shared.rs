@@ -9,8 +9,8 @@ use super::invocation::{Context, Invocation};
 use super::layout::{self, Layout, Member};
 use super::sharing::reaches_others;
 use super::syntax::Syntax;
-use crate::digest::digest;
-use crate::whole_file;
+use crate::support::digest::digest;
+use crate::support::whole_file;
 
 /// The compiler stops after the first phase that finds errors, so it can take several calls to find them all.
 const MAX_ATTEMPTS: usize = 6;

@@ -8,7 +8,7 @@ use std::time::Duration;
 
 use crate::os::test_process::TestProcess;
 use crate::os::{Program, interrupts};
-use crate::time_limit::{self, Poll};
+use crate::support::time_limit::{self, Poll};
 
 /// Says whether the result is no longer wanted.
 pub type Cancelled<'a> = &'a (dyn Fn() -> bool + Sync);

@@ -6,12 +6,12 @@ use std::path::{Path, PathBuf};
 
 use rspec_engine::Role;
 
-use crate::error::{Error, Result, bail, suggestion};
-use crate::glob::{PathPattern, is_hidden, walk};
 use crate::harness::is_libtest_binary;
 use crate::library::{Export, LoadProblem, Loading, Pinned, Source, Via, declares_specs, inspect, is_source};
 use crate::os::{Stamp, files};
-use crate::paths;
+use crate::support::error::{Error, Result, bail, suggestion};
+use crate::support::glob::{PathPattern, is_hidden, walk};
+use crate::support::paths;
 
 /// How many files in subfolders are checked to tell whether `--recursive` would find more specs.
 const MAX_PEEKED: usize = 5000;

@@ -5,10 +5,10 @@ use std::path::{MAIN_SEPARATOR_STR, Path, PathBuf};
 use rspec_engine::Role;
 
 use super::finder::{self, Finder, Prebuilt};
-use crate::error::{Result, bail};
-use crate::glob::PathPattern;
 use crate::library::{Loading, Source};
-use crate::paths;
+use crate::support::error::{Result, bail};
+use crate::support::glob::PathPattern;
+use crate::support::paths;
 
 const DEFAULT_FOLDERS: [&str; 2] = ["spec", "test"];
 

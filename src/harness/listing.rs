@@ -14,8 +14,8 @@ use super::places;
 use crate::doctests::{self, Doctest, Extracted, Unavailable};
 use crate::os::test_process::TestProcess;
 use crate::os::{Program, crash, files, formats, interrupts};
-use crate::paths;
-use crate::time_limit::{self, Poll};
+use crate::support::paths;
+use crate::support::time_limit::{self, Poll};
 
 const MAX_LISTING_BYTES: usize = 256 << 20;
 const MAX_SHOWN_BYTES: usize = 64 << 10;

@@ -8,9 +8,9 @@ use std::sync::OnceLock;
 use std::time::Duration;
 use std::{fs, io, thread};
 
-use crate::error::{Error, Exit, Result, bail};
 use crate::os::{crash, process};
-use crate::time_limit::{self, Poll};
+use crate::support::error::{Error, Exit, Result, bail};
+use crate::support::time_limit::{self, Poll};
 
 /// Followed by the timeout in milliseconds, the file to create when it expires, and the doctest's command line.
 pub const LIMITER_FLAG: &str = "--as-doctest-runner";

@@ -8,9 +8,9 @@ use std::sync::OnceLock;
 use tempfile::TempDir;
 
 use super::inspect::{Export, LoadProblem, inspect};
-use crate::error::{Error, Result};
 use crate::os::library::LOADING_LOCKS_FILE;
 use crate::os::{LibraryFacts, NotLoadable, Stamp, files};
+use crate::support::error::{Error, Result};
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum Loading {

@@ -9,7 +9,7 @@ use rspec_engine::event::{Frame, Location};
 
 use crate::os::symbols::DebugInfo;
 use crate::os::{SourcePlace, Symbol};
-use crate::paths;
+use crate::support::paths;
 
 /// Reading the debug info of a huge library is slow, but only the first time.
 const TIME_LIMIT: Duration = Duration::from_secs(3);

@@ -8,9 +8,9 @@ use rspec_engine::{Defaults, Role};
 
 use super::pin::Pinned;
 use crate::harness::Harness;
-use crate::observer::Activity;
 use crate::os::Program;
-use crate::paths;
+use crate::support::observer::Activity;
+use crate::support::paths;
 
 /// The program that runs a unit's tests.
 #[derive(Clone, Debug, Default, PartialEq, Eq)]

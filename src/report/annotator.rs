@@ -12,7 +12,7 @@ use super::frames::is_users;
 use super::local_files::LocalFiles;
 use super::printed_backtrace;
 use super::rerun::Rerun;
-use crate::paths;
+use crate::support::paths;
 
 const MAX_SOURCE_LINE: usize = 300;
 

@@ -6,7 +6,7 @@ use std::path::{Path, PathBuf};
 
 use rspec_reporters::built_in::{self, Audience, BuiltIn};
 
-use crate::error::{Result, bail, suggestion, warn};
+use crate::support::error::{Result, bail, suggestion, warn};
 
 #[derive(Clone, Debug)]
 pub enum ReporterSource {

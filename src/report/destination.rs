@@ -7,10 +7,10 @@ use std::path::{Path, PathBuf};
 use std::time::Duration;
 
 use super::settings::Settings;
-use crate::error::{Error, Result};
 use crate::os::terminal;
 use crate::os::{Stamp, files};
-use crate::paths;
+use crate::support::error::{Error, Result};
+use crate::support::paths;
 
 pub struct Destination {
     pub file: File,

@@ -4,7 +4,7 @@ use std::path::MAIN_SEPARATOR;
 
 use rspec_engine::event::Frame;
 
-use crate::paths;
+use crate::support::paths;
 
 const NOT_THE_USERS: [&str; 8] =
     ["rspec_dsl::", "rspec_engine::", "rspec_worker::", "std::", "core::", "alloc::", "test::", "__rust"];

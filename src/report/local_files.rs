@@ -2,7 +2,7 @@
 
 use std::path::{Path, PathBuf};
 
-use crate::paths;
+use crate::support::paths;
 
 pub struct LocalFiles<'a> {
     /// The base of relative paths.

@@ -14,10 +14,10 @@ use super::destination::Destination;
 use super::plugin_host::PLUGIN_FLAG;
 use super::program::Program;
 use super::settings::Settings;
-use crate::error::{Error, Result, bail};
 use crate::library::{Export, inspect};
 use crate::os::{files, interrupts, process, shell};
-use crate::paths;
+use crate::support::error::{Error, Result, bail};
+use crate::support::paths;
 
 const BUFFER_BYTES: usize = 64 * 1024;
 

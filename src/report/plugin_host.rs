@@ -9,9 +9,9 @@ use std::sync::{Mutex, MutexGuard, PoisonError};
 use rspec_abi::{self as abi, Growable, Str, status};
 
 use super::program::SETTINGS_VARIABLE;
-use crate::error::{Error, Exit, Result, bail};
 use crate::os::{interrupts, library};
-use crate::paths;
+use crate::support::error::{Error, Exit, Result, bail};
+use crate::support::paths;
 
 pub const PLUGIN_FLAG: &str = "--as-plugin";
 

@@ -4,7 +4,7 @@ use std::path::Path;
 
 use rspec_engine::event::Location;
 
-use crate::paths;
+use crate::support::paths;
 
 /// The locations in the last backtrace of `output` that passes through `panic`, innermost first.
 ///

@@ -12,7 +12,7 @@ use rspec_reporters::Settings;
 use crate::os::crash;
 use crate::os::pipes::{self, WriteEnd};
 use crate::os::process::Detached;
-use crate::time_limit::{self, Poll};
+use crate::support::time_limit::{self, Poll};
 
 pub const SETTINGS_VARIABLE: &str = "RSPEC_RUN_REPORTER_SETTINGS";
 

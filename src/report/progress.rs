@@ -10,8 +10,8 @@ use rspec_engine::event::{Id, Status};
 use rspec_reporters::text;
 
 use super::destination::can_move_cursor;
-use crate::error::note;
 use crate::os::terminal;
+use crate::support::error::note;
 
 /// The status line appears only after this delay, since it would just flicker in a shorter run.
 const FIRST_DRAWN: Duration = Duration::from_millis(500);

@@ -7,7 +7,7 @@ use rspec_engine::event::{Id, Status};
 use rspec_engine::{Event, NodeId, Role, Tree};
 use serde::{Deserialize, Serialize};
 
-use crate::store::Store;
+use crate::support::store::Store;
 
 /// Shorter durations are not stored.
 const SHORTEST_MICROS: u64 = 250;

@@ -8,9 +8,9 @@ use rspec_engine::{NodeId, Tree};
 use super::names::{Names, Naming, cargo_name, is_in_function};
 use super::pattern::Pattern;
 use super::rule::Rule;
-use crate::error::{Result, bail, suggestion};
 use crate::harness::Kind;
 use crate::os::shell;
+use crate::support::error::{Result, bail, suggestion};
 
 #[derive(Clone, Debug, Default)]
 pub struct Filters {

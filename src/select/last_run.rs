@@ -7,9 +7,9 @@ use rspec_engine::event::{Id, Status};
 use rspec_engine::{Event, Kind, NodeId, Role, Tree};
 use serde::{Deserialize, Serialize};
 
-use crate::error::warn;
-use crate::paths;
-use crate::store::{Store, Unreadable};
+use crate::support::error::warn;
+use crate::support::paths;
+use crate::support::store::{Store, Unreadable};
 
 const VERSION: u32 = 1;
 

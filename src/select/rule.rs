@@ -7,9 +7,9 @@ use std::path::{Path, PathBuf};
 use globset::GlobMatcher;
 
 use super::pattern::Pattern;
-use crate::glob::PathPattern;
 use crate::library::{CargoTarget, TargetKind};
-use crate::test_settings::{ConfigLine, TestSettings};
+use crate::support::glob::PathPattern;
+use crate::support::test_settings::{ConfigLine, TestSettings};
 
 #[derive(Clone, Debug)]
 pub struct Rule {

@@ -11,12 +11,12 @@ use rspec_reporters::support::source::Sources;
 use super::filters::Filters;
 use super::names::Naming;
 use super::rule::Rule;
-use crate::error::{Result, bail};
-use crate::glob::PathPattern;
 use crate::harness;
 use crate::library::{CargoTarget, Source, Via, declares_specs};
-use crate::paths::{self, shown_source};
-use crate::test_settings::ConfigLine;
+use crate::support::error::{Result, bail};
+use crate::support::glob::PathPattern;
+use crate::support::paths::{self, shown_source};
+use crate::support::test_settings::ConfigLine;
 
 /// The tests that the user asked for, before any unit is loaded.
 #[derive(Default)]

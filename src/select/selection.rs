@@ -10,7 +10,7 @@ use rspec_engine::{Kind, NodeId, Tree, split};
 use super::filters::{Filters, Pasted};
 use super::last_run::LastRun;
 use super::scope::{Request, Scope};
-use crate::error::{Result, bail, counted, note};
+use crate::support::error::{Result, bail, counted, note};
 
 const ONLYS_NAMED: usize = 10;
 

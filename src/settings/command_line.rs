@@ -14,8 +14,8 @@ use super::cargo_spelling::{self, HARNESS_ARGUMENTS, LibtestArguments, TEST_NAME
 use super::nextest;
 use super::options::{Command, Options};
 use super::parser::{Flag, Parser, SPEC, to_arguments};
-use crate::error::{Error, Result, bail};
 use crate::os::shell;
+use crate::support::error::{Error, Result, bail};
 
 /// The flag that `cargo-rspec-run` puts before the user's arguments when it starts rspec-run.
 const CARGO_FLAG: &str = "--as-cargo-subcommand";

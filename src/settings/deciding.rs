@@ -4,7 +4,7 @@ use std::collections::BTreeMap;
 use std::fmt::Debug;
 
 use super::options::{Options, RunOptions, VerdictOptions};
-use crate::digest::digest;
+use crate::support::digest::digest;
 
 /// A digest of each such option, by flag. The other options select tests, affect only reports, or change the build
 /// artifacts, which are inputs themselves.

@@ -10,9 +10,10 @@ use super::options::{CargoOptions, Options, TargetOptions};
 use super::parser::{Flag, Parser, SPEC, to_arguments};
 use super::{bare_words, config};
 use crate::archive::Archive;
+use crate::build;
 use crate::cargo::{self, Workspace};
-use crate::error::{Error, Result, bail, note};
-use crate::{build, paths};
+use crate::support::error::{Error, Result, bail, note};
+use crate::support::paths;
 
 const ENVIRONMENT_FLAGS: &str = "RSPEC_RUN_OPTIONS";
 const PRESET: &str = "RSPEC_RUN_PRESET";

@@ -4,7 +4,7 @@ use std::ffi::OsString;
 use std::path::Path;
 
 use super::values;
-use crate::error::warn;
+use crate::support::error::warn;
 
 const JAVASCRIPT_KEYS: [&str; 17] = [
     "allow-uncaught",

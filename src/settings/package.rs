@@ -12,11 +12,11 @@ use super::deciding::deciding_options;
 use super::layers::Layers;
 use super::options::{Options, RunOptions};
 use super::values::HarnessChoice;
-use crate::error::Result;
-use crate::glob::PathPattern;
 use crate::library::UnitDefaults;
-use crate::paths;
 use crate::select::{Filters, Names, Rule};
+use crate::support::error::Result;
+use crate::support::glob::PathPattern;
+use crate::support::paths;
 
 /// The config keys behind [`PackageSettings`], and those that say where specs are. Other keys apply to the whole run.
 pub const KEYS: [&str; 20] = [

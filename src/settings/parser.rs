@@ -10,7 +10,7 @@ use clap::{Arg, ArgAction, ArgMatches, CommandFactory, FromArgMatches, ValueHint
 use super::mocha::{opposite, respell};
 use super::options::{Command, Options};
 use super::traits::{AddsUp, HoldsPaths, InShortHelp, NotInRerun, OppositeReplaces, Replaces, TypedOnly};
-use crate::paths;
+use crate::support::paths;
 
 /// The flag name that stands for positional arguments.
 pub const SPEC: &str = "spec";

@@ -11,11 +11,11 @@ use super::options::Options;
 use super::package::{self, PackageSettings};
 use super::parser::{Flag, Parser, SPEC, to_arguments};
 use crate::cargo::{self, Workspace};
-use crate::error::{Error, Result, bail};
 use crate::find::{Member, Place};
-use crate::glob::{PathPattern, is_hidden, walk};
 use crate::library::{declares_specs, is_source};
-use crate::paths;
+use crate::support::error::{Error, Result, bail};
+use crate::support::glob::{PathPattern, is_hidden, walk};
+use crate::support::paths;
 
 /// The packages in which cargo's own tests run.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]

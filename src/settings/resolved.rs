@@ -19,13 +19,14 @@ use super::parser::{Parser, SPEC};
 use super::places::{self, Places};
 use super::{bare_words, values};
 use crate::archive::Archive;
-use crate::digest::digest;
-use crate::error::{Error, Result, bail};
 use crate::harness::Ignored;
 use crate::library::Loading;
 use crate::select::{Filters, IfNone, ShardChoice};
 use crate::supervisor::Hosting;
-use crate::{build, changed, coverage, find, harness, paths, report, select, supervisor, variables};
+use crate::support::digest::digest;
+use crate::support::error::{Error, Result, bail};
+use crate::support::{paths, variables};
+use crate::{build, changed, coverage, find, harness, report, select, supervisor};
 
 const LOAD_TIMEOUT_MS: u64 = 5000;
 const REPORTER_TIMEOUT_MS: u64 = 20_000;

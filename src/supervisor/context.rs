@@ -13,8 +13,8 @@ use super::layout;
 use super::process_rules::ProcessRules;
 use super::settings::Settings;
 use crate::library::{Address, Host, Symbolizer, TestUnit};
-use crate::paths;
-use crate::test_settings::SettingsByTest;
+use crate::support::paths;
+use crate::support::test_settings::SettingsByTest;
 
 pub struct Context<'a> {
     pub libraries: &'a [TestUnit],

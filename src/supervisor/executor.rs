@@ -20,7 +20,7 @@ use super::settings::Hosting;
 use super::test_binaries::{self, Builders};
 use super::worker::{Answer, Worker};
 use crate::library::{Launch, UnitDefaults};
-use crate::observer::Active;
+use crate::support::observer::Active;
 
 /// Exit handlers get at least this long, since they may be writing coverage counts.
 const EXIT_TIMEOUT_MS: u64 = 2000;

@@ -11,7 +11,7 @@ use super::context::Context;
 use super::outbox::Outbox;
 use super::settings::Hosting;
 use super::worker::{Answer, Worker};
-use crate::paths;
+use crate::support::paths;
 
 /// Why a load produced no tree. The worker may be gone, or may hold a partly loaded library.
 pub enum NotLoaded {

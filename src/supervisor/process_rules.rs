@@ -10,7 +10,7 @@ use super::groups::{GroupState, Groups, Turn};
 use super::outbox::Outbox;
 use super::settings::{Hosting, Settings};
 use crate::library::TestUnit;
-use crate::test_settings::SettingsByTest;
+use crate::support::test_settings::SettingsByTest;
 
 const RETRY_NAP: Duration = Duration::from_millis(10);
 

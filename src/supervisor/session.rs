@@ -25,12 +25,12 @@ use super::scheduler::Scheduler;
 use super::settings::{Hosting, Settings};
 use super::test_binaries::{Builders, Nodes};
 use super::worker::Worker;
-use crate::error::{Error, Result};
 use crate::harness::{self, Harness};
 use crate::library::TestUnit;
 use crate::os::process;
 use crate::os::worker::Reaper;
-use crate::test_settings::SettingsByTest;
+use crate::support::error::{Error, Result};
+use crate::support::test_settings::SettingsByTest;
 
 pub struct Session<'a> {
     context: Context<'a>,

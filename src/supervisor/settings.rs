@@ -6,10 +6,10 @@ use std::path::Path;
 use rspec_engine::{Defaults, Policy};
 use rspec_worker::protocol::Setup;
 
-use crate::error::warn;
 use crate::library::Launch;
 use crate::os::files;
-use crate::variables;
+use crate::support::error::warn;
+use crate::support::variables;
 
 /// Where specs run.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]

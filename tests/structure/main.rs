@@ -23,24 +23,7 @@ const LAYERS: [&[&str]; 5] = [
     &["commands"],
     &["settings"],
     &["archive", "find", "build", "changed", "select", "supervisor", "report", "coverage"],
-    &[
-        "cargo",
-        "doctests",
-        "harness",
-        "library",
-        "observer",
-        "glob",
-        "error",
-        "digest",
-        "store",
-        "paths",
-        "test_settings",
-        "text_file",
-        "time_limit",
-        "variables",
-        "whole_file",
-        "os",
-    ],
+    &["cargo", "doctests", "harness", "library", "support", "os"],
 ];
 
 const PLATFORM_FOLDERS: [&str; 2] = ["src/os", "crates/rspec-worker/src/os"];

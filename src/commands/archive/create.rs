@@ -13,13 +13,13 @@ use crate::build::{Build, BuiltLibrary, TestBinary};
 use crate::cargo::{Config, Workspace, package_root};
 use crate::commands::test_binaries;
 use crate::doctests::{self, Builder, Precompiled};
-use crate::error::{Error, Result, bail, counted, note, warn};
-use crate::glob::walk;
 use crate::harness::{CargoTest, Ignored, Kind, Listing};
 use crate::library::Launch;
 use crate::os::interrupts;
-use crate::paths;
 use crate::settings::Settings;
+use crate::support::error::{Error, Result, bail, counted, note, warn};
+use crate::support::glob::walk;
+use crate::support::paths;
 
 struct Packer<'a> {
     manifest: Manifest,

@@ -16,11 +16,11 @@ use crate::build::{self, Build, BuiltLibrary, Candidate, TestBinary, Wanted};
 use crate::cargo::{LibraryExample, Workspace, package_root};
 use crate::commands::wanted::Choice;
 use crate::doctests::Extracted;
-use crate::error::{Error, Result, bail};
 use crate::harness::{Archived, CargoTest, Harness, Kind};
 use crate::library::{Launch, Loading, Pinned, Source, TestUnit, Via, declares_specs};
-use crate::paths;
 use crate::settings::Settings;
+use crate::support::error::{Error, Result, bail};
+use crate::support::paths;
 
 /// The state that a run of an archive needs in addition to its [`Build`].
 pub struct Loaded {

@@ -8,7 +8,7 @@ use rspec_worker::os::LIBRARY_PATH_VARIABLE;
 
 use super::contents::Variables;
 use crate::archive::Manifest;
-use crate::error::{Error, Result};
+use crate::support::error::{Error, Result};
 
 /// Name prefixes of the variables that rustup and cargo set to describe the machine rather than the package.
 const OF_THE_MACHINE: [&str; 4] = ["CARGO_HOME", "RUSTUP_", "RUST_RECURSION_COUNT", "SSL_CERT_"];

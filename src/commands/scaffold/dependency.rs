@@ -7,10 +7,10 @@ use toml_edit::{DocumentMut, InlineTable, Item};
 use super::companions::COMPANIONS;
 use super::{checkout, manifest, vendor};
 use crate::cargo::{self, Workspace};
-use crate::error::{Result, bail};
 use crate::os::process;
-use crate::paths;
 use crate::settings::Init;
+use crate::support::error::{Result, bail};
+use crate::support::paths;
 
 const VERSION: &str = env!("CARGO_PKG_VERSION");
 

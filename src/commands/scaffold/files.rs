@@ -4,8 +4,8 @@ use std::fs::{self, File};
 use std::io::{self, Write};
 use std::path::Path;
 
-use crate::error::{Error, Result};
-use crate::{paths, whole_file};
+use crate::support::error::{Error, Result};
+use crate::support::{paths, whole_file};
 
 /// Creates a file unless it exists, and records the creation in `done`.
 pub fn create(path: &Path, contents: &str, done: &mut Vec<String>) -> Result<()> {

@@ -10,9 +10,9 @@ use super::packaging::leave_out_specs;
 use super::{dependency, manifest};
 use crate::cargo::{dsl_dependencies, package_root};
 use crate::commands::print::print;
-use crate::error::{Exit, Result, bail, warn};
-use crate::paths;
 use crate::settings::Init;
+use crate::support::error::{Exit, Result, bail, warn};
+use crate::support::paths;
 
 const DSL_RUST_VERSION: Version = Version::new(1, 85, 0);
 const ROOT_FILE: &str = "spec/lib.rs";

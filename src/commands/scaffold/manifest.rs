@@ -4,7 +4,7 @@ use std::path::Path;
 
 use toml_edit::{Array, ArrayOfTables, DocumentMut, InlineTable, Item, Table, Value};
 
-use crate::error::{Error, Result};
+use crate::support::error::{Error, Result};
 
 pub fn change(path: &Path, change: impl FnOnce(&mut DocumentMut) -> Option<()>) -> Result<()> {
     super::files::edit(path, |text| {

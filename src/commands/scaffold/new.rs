@@ -8,9 +8,9 @@ use super::files::{create, edit};
 use super::package::{UNIT_MODULE, chosen_package, load_workspace, program_root};
 use crate::cargo::package_root;
 use crate::commands::print::print;
-use crate::error::{Exit, Result, bail};
-use crate::paths;
 use crate::settings::New;
+use crate::support::error::{Exit, Result, bail};
+use crate::support::paths;
 
 const TEMPLATE: &str = include_str!("templates/new.rs.txt");
 /// Modules with these names need `r#`.

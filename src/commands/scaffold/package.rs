@@ -5,9 +5,9 @@ use std::path::Path;
 use cargo_metadata::{Package, Target};
 
 use crate::cargo::{self, Workspace};
-use crate::error::{Result, bail};
-use crate::paths;
 use crate::settings::OnePackage;
+use crate::support::error::{Result, bail};
+use crate::support::paths;
 
 /// The module that holds the specs of a package with no library to import.
 pub const UNIT_MODULE: &str = "specs";

@@ -6,9 +6,9 @@ use std::{env, fs};
 use tempfile::TempDir;
 use toml_edit::{DocumentMut, InlineTable, Item, TableLike, value};
 
-use crate::error::{Error, Result, bail};
-use crate::glob::walk;
-use crate::{paths, whole_file};
+use crate::support::error::{Error, Result, bail};
+use crate::support::glob::walk;
+use crate::support::{paths, whole_file};
 
 /// Relative to the workspace root. It is not under `vendor`, which `cargo vendor` empties.
 pub const FOLDER: &str = "third-party/rspec-run";

@@ -9,9 +9,9 @@ use std::time::{Duration, SystemTime};
 use super::inputs::{Inputs, Snapshot};
 use super::reads::ReadsSnapshot;
 use crate::changed::Observed;
-use crate::digest::digest;
 use crate::os::Stamp;
-use crate::paths::modified;
+use crate::support::digest::digest;
+use crate::support::paths::modified;
 
 const LARGEST_HASHED: u64 = 16 << 20;
 /// File modification times come from a clock that may lag by this much.

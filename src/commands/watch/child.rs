@@ -12,12 +12,12 @@ use super::inputs::Inputs;
 use crate::changed::Observed;
 use crate::commands::prepare::{self, Specs};
 use crate::commands::run::Run;
-use crate::error::{Error, Exit, Result, bail};
 use crate::find::{self, Place};
-use crate::glob::PathPattern;
 use crate::os::{files, interrupts, process};
-use crate::paths;
 use crate::settings::{CargoTests, Flag, Parser, Request, Settings};
+use crate::support::error::{Error, Exit, Result, bail};
+use crate::support::glob::PathPattern;
+use crate::support::paths;
 
 /// Followed by a [`Narrowing`] and the user's own command line. Standard input is the pipe to the watcher.
 pub const RUN_FLAG: &str = "--as-watched";

@@ -7,10 +7,10 @@ use serde::{Deserialize, Serialize};
 
 use crate::cargo::{self, Workspace};
 use crate::changed::is_editors;
-use crate::glob::{PathPattern, is_hidden, walk};
 use crate::os::Stamp;
-use crate::paths;
 use crate::settings::Settings;
+use crate::support::glob::{PathPattern, is_hidden, walk};
+use crate::support::paths;
 
 /// Paths are absolute, and kept as text so that they can go through JSON.
 #[derive(Clone, Debug, Default, Serialize, Deserialize)]

@@ -3,9 +3,9 @@
 use std::io::{self, BufRead, IsTerminal, Read, Write};
 use std::sync::Arc;
 
-use crate::error::Error;
 use crate::os::terminal::KeyMode;
 use crate::select::Pattern;
+use crate::support::error::Error;
 
 pub const HELP: &str = "Enter: rerun   f: failures   a: all   g: pattern   q: quit";
 

@@ -15,14 +15,14 @@ use super::changes::{Changes, Phase};
 use super::child::{Narrowing, RUN_FLAG, Update};
 use super::inputs::Inputs;
 use super::keys::{self, Request};
-use crate::error::{Error, Exit, Result, note, warn};
-use crate::glob::PathPattern;
 use crate::os::interrupts::{self, CTRL_C};
 use crate::os::process::{self, Dependent};
 use crate::os::terminal::KeyMode;
 use crate::os::{Notice, Stamp};
-use crate::paths;
 use crate::settings::{Settings, Watching};
+use crate::support::error::{Error, Exit, Result, note, warn};
+use crate::support::glob::PathPattern;
+use crate::support::paths;
 
 /// A save is several file operations. They count as one change once this long has passed without another.
 const QUIET: Duration = Duration::from_millis(30);

@@ -7,7 +7,6 @@ use std::sync::OnceLock;
 use std::{env, io};
 
 use super::system::extras;
-use crate::paths;
 
 /// The path of our executable, in a form that other programs can start.
 ///
@@ -25,7 +24,8 @@ fn find_program_file() -> io::Result<PathBuf> {
     env::current_exe().or_else(|error| {
         let name = PathBuf::from(env::args_os().next().unwrap_or_default());
         let search = if name.components().count() > 1 { None } else { env::var_os("PATH") }.unwrap_or_default();
-        let mut candidates = env::split_paths(&search).map(|folder| paths::absolute(folder.join(&name)));
+        let mut candidates =
+            env::split_paths(&search).filter_map(|folder| std::path::absolute(folder.join(&name)).ok());
         candidates.find(|path| super::files::is_executable(path)).ok_or(error)
     })
 }

@@ -7,12 +7,12 @@ use std::sync::Arc;
 use rspec_engine::{Kind, Marks, Node, NodeId, Tree};
 
 use super::titles::TitleMatcher;
-use crate::paths;
 use crate::select::names::write_cargo_name;
 use crate::select::pattern::Pattern;
 use crate::select::rule::{Criteria, Rule};
 use crate::select::scope::UnitRequest;
-use crate::test_settings::{ConfigLine, Setting, SettingsByTest, TestSettings};
+use crate::support::paths;
+use crate::support::test_settings::{ConfigLine, Setting, SettingsByTest, TestSettings};
 
 #[derive(Default)]
 pub struct Applied {

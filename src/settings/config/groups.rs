@@ -9,9 +9,9 @@ use heck::ToKebabCase;
 use super::entries::{Entry, Value};
 use super::opts::words;
 use super::table::{Problem, Source, no_such_key};
-use crate::error::Result;
-use crate::paths;
-use crate::test_settings::{ConfigLine, Group, GroupCommand};
+use crate::support::error::Result;
+use crate::support::paths;
+use crate::support::test_settings::{ConfigLine, Group, GroupCommand};
 
 const KEYS: [&str; 5] = ["jobs", "setup", "teardown", "setup-timeout", "teardown-timeout"];
 const SETUP_TIMEOUT_MS: u64 = 300_000;

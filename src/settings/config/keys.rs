@@ -5,11 +5,11 @@ use heck::ToKebabCase;
 
 use super::entries::{Entry, Value};
 use super::table::{Problem, Source};
-use crate::error::{Result, suggestion};
 use crate::settings::mocha::opposite;
 use crate::settings::parser::{Flag, Parser, SPEC, to_arguments};
 use crate::settings::traits::TakesTable;
 use crate::settings::{nextest, values};
+use crate::support::error::{Result, suggestion};
 
 /// The version of a config file that has no `config-version` key.
 const VERSION: &str = "1";

@@ -11,10 +11,10 @@ use super::groups::GroupDraft;
 use super::keys;
 use super::rules::{RuleDraft, read_rule};
 use super::table::Source;
-use crate::error::{Error, Result, suggestion};
 use crate::select::Rule;
 use crate::settings::parser::{Flag, Parser};
-use crate::test_settings::{Group, Setting};
+use crate::support::error::{Error, Result, suggestion};
+use crate::support::test_settings::{Group, Setting};
 
 /// Every test is matched against every rule, so an unlimited number of rules could stall a run.
 const MAX_RULES: usize = 1000;

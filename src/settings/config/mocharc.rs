@@ -6,8 +6,8 @@ use std::path::Path;
 use heck::ToKebabCase;
 
 use super::entries::{Entry, Value};
-use crate::error::{Error, warn};
 use crate::settings::mocha::is_javascript_only;
+use crate::support::error::{Error, warn};
 
 const JAVASCRIPT_EXTENSIONS: [&str; 9] = ["js", "cjs", "mjs", "jsx", "ts", "cts", "mts", "tsx", "coffee"];
 

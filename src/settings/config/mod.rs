@@ -18,9 +18,9 @@ use table::Source;
 
 use super::nextest;
 use super::parser::Parser;
-use crate::error::{Error, Result, note, warn};
-use crate::paths;
-use crate::text_file::read_text;
+use crate::support::error::{Error, Result, note, warn};
+use crate::support::paths;
+use crate::support::text_file::read_text;
 
 const FILE_NAMES: [&str; 3] = [".rspec-run.toml", ".rspec-run.json", "spec/rspec-run.opts"];
 const LARGEST_FILE: u64 = 1 << 20;

@@ -3,8 +3,8 @@
 use std::ffi::OsString;
 use std::path::Path;
 
-use crate::error::{Error, Result};
 use crate::settings::parser::{Flag, Parser};
+use crate::support::error::{Error, Result};
 
 pub fn words(text: &str) -> std::result::Result<Vec<OsString>, String> {
     Ok(shell_words::split(text).map_err(|error| error.to_string())?.into_iter().map(OsString::from).collect())

@@ -7,12 +7,12 @@ use heck::ToKebabCase;
 
 use super::entries::{Entry, Value};
 use super::table::{Problem, Source, no_such_key};
-use crate::error::Result;
-use crate::glob::PathPattern;
 use crate::library::TargetKind;
 use crate::select::{Criteria, KindChoice, Pattern, Rule};
 use crate::settings::{nextest, values};
-use crate::test_settings::{ConfigLine, Setting, TestSettings};
+use crate::support::error::Result;
+use crate::support::glob::PathPattern;
+use crate::support::test_settings::{ConfigLine, Setting, TestSettings};
 
 const CRITERIA: [&str; 12] = [
     "grep",

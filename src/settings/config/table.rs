@@ -8,9 +8,9 @@ use std::sync::Arc;
 use heck::ToKebabCase;
 
 use super::entries::{Entry, Value};
-use crate::error::{Error, Result, suggestion};
 use crate::settings::values;
-use crate::test_settings::ConfigLine;
+use crate::support::error::{Error, Result, suggestion};
+use crate::support::test_settings::ConfigLine;
 
 /// A value, or what is wrong with it. The caller adds the file, the line and the key.
 pub type Problem<T> = std::result::Result<T, String>;

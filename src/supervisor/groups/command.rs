@@ -10,9 +10,9 @@ use rspec_engine::event::{Failure, FailureKind};
 use crate::os::test_process::TestProcess;
 use crate::os::{Program, crash, shell};
 use crate::supervisor::clip::ClippedOutput;
-use crate::test_settings::GroupCommand;
-use crate::text_file::read_text;
-use crate::time_limit::{self, Poll};
+use crate::support::test_settings::GroupCommand;
+use crate::support::text_file::read_text;
+use crate::support::time_limit::{self, Poll};
 
 /// The environment variable with the path of the file to which a setup writes the variables for its tests.
 const VARIABLES_FILE: &str = "RSPEC_RUN_ENV";

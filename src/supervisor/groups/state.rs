@@ -11,11 +11,11 @@ use rspec_reporters::text;
 
 use super::command::{self, Conditions, End, Finished, Variables};
 use super::turns::{Turn, Turns};
-use crate::observer::{Active, Activity};
 use crate::os::worker::running_orphans;
-use crate::paths;
 use crate::supervisor::outbox::Outbox;
-use crate::test_settings::{Group, GroupCommand};
+use crate::support::observer::{Active, Activity};
+use crate::support::paths;
+use crate::support::test_settings::{Group, GroupCommand};
 
 /// How much of a failed setup's output each of its tests gets as the reason why it did not run.
 const LINES_IN_REASON: usize = 3;

@@ -17,7 +17,7 @@ use crate::os::interrupts;
 use crate::supervisor::backend::{Backend, LostWorker, Script, WorkerUpdate};
 use crate::supervisor::control::{Control, StopRequest};
 use crate::supervisor::settings::Settings;
-use crate::time_limit::Stopwatch;
+use crate::support::time_limit::Stopwatch;
 
 /// What a test binary prints before it becomes a worker.
 const LIBTEST_GREETING: &str = "\nrunning 1 test\n";

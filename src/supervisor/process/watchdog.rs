@@ -2,7 +2,7 @@
 
 use std::time::Duration;
 
-use crate::time_limit::TimeLimit;
+use crate::support::time_limit::TimeLimit;
 
 /// How long a body may overrun its timeout before it counts as blocked. Async bodies time out by themselves.
 const GRACE: Duration = Duration::from_millis(200);

@@ -19,7 +19,7 @@ use crate::harness::{Harness, Kind};
 use crate::os::test_process::TestProcess;
 use crate::os::{Program, crash};
 use crate::supervisor::clip::ClippedOutput;
-use crate::time_limit::Stopwatch;
+use crate::support::time_limit::Stopwatch;
 
 const NAP: Duration = Duration::from_millis(16);
 /// The pause between reads. Waking for every line of a binary with quick tests would take a core away from them.

@@ -24,7 +24,7 @@ use crate::supervisor::context::Context;
 use crate::supervisor::control::StopRequest;
 use crate::supervisor::groups::Turn;
 use crate::supervisor::outbox::{Message, Outbox};
-use crate::variables;
+use crate::support::variables;
 
 const BACKLOG_NAP: Duration = Duration::from_millis(1);
 

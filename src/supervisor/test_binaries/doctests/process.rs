@@ -14,7 +14,7 @@ use crate::supervisor::clip::ClippedOutput;
 use crate::supervisor::test_binaries::contract::{Outcome, Verdict};
 use crate::supervisor::test_binaries::details::{self, tidy};
 use crate::supervisor::test_binaries::dialect::Showing;
-use crate::time_limit::{self, Poll, Stopwatch};
+use crate::support::time_limit::{self, Poll, Stopwatch};
 
 pub struct Run<'a> {
     pub extracted: &'a Extracted,

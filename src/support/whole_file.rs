@@ -3,7 +3,8 @@
 use std::io::{self, Write};
 use std::path::Path;
 
-use crate::{os, paths};
+use super::paths;
+use crate::os;
 
 /// Replaces the file at `path`, and creates its folder if necessary.
 pub fn replace(path: &Path, contents: &[u8]) -> io::Result<()> {

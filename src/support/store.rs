@@ -6,7 +6,7 @@ use std::{fs, io};
 use serde::de::DeserializeOwned;
 use serde::{Deserialize, Serialize};
 
-use crate::whole_file;
+use super::whole_file;
 
 /// The first line of the tag that keeps a folder out of backups, as bford.info/cachedir specifies it.
 const CACHE_TAG: &str = "Signature: 8a477f597d28d172789f06886806bc55\n";

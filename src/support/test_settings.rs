@@ -9,7 +9,7 @@ use std::time::Duration;
 
 use rspec_engine::NodeId;
 
-use crate::paths;
+use super::paths;
 
 /// A line of a config file.
 #[derive(Clone, Debug, PartialEq, Eq, Hash)]

@@ -8,7 +8,7 @@ use std::process::ExitCode;
 use anstyle::{AnsiColor, Style};
 use rspec_reporters::text;
 
-use crate::paths;
+use super::paths;
 
 pub type Result<T> = std::result::Result<T, Error>;
 
@@ -44,7 +44,7 @@ impl Display for Error {
 
 /// Returns an [`Error`] with a formatted message.
 macro_rules! bail {
-    ($($format:tt)*) => { return Err($crate::error::Error::new(format_args!($($format)*))) };
+    ($($format:tt)*) => { return Err($crate::support::error::Error::new(format_args!($($format)*))) };
 }
 pub(crate) use bail;
 

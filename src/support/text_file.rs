@@ -4,7 +4,7 @@ use std::fs::File;
 use std::io::Read;
 use std::path::Path;
 
-use crate::error::{Error, Result};
+use super::error::{Error, Result};
 
 /// The text of a UTF-8 or UTF-16 file, without a byte-order mark, and with `\n` ending its lines.
 pub fn read_text(path: &Path, max_bytes: u64) -> Result<String> {

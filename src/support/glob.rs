@@ -5,8 +5,8 @@ use std::path::{Path, PathBuf};
 use globset::{GlobBuilder, GlobMatcher};
 use walkdir::{DirEntry, WalkDir};
 
-use crate::error::{Error, Result};
-use crate::paths;
+use super::error::{Error, Result};
+use super::paths;
 
 #[derive(Clone, Debug)]
 pub struct PathPattern {
