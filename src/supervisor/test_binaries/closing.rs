@@ -53,7 +53,7 @@ impl Closing {
         let text = line.trim_end_matches(['\r', '\n']);
         let heading = text.strip_prefix("---- ").and_then(|rest| rest.strip_suffix(" ----"));
         let name = heading.map(|name| name.strip_suffix(" stdout").filter(|name| is_test(name)).unwrap_or(name));
-        let start = match (name.filter(|name| is_test(name)), counts(text)) {
+        let start = match (name.filter(|name| is_test(name)), parse_summary(text)) {
             (Some(name), _) => Start::Heading(name.to_owned()),
             (None, Some(mut summary)) => {
                 if let (true, Some(Piece { start: Start::List(names), .. })) = (summary.failed > 0, self.pieces.last())
@@ -80,8 +80,8 @@ impl Closing {
         piece.rest.push(line.as_bytes());
     }
 
-    /// The sections by test name, and the text after the summary. `wanted` has the number of sections for each name.
-    pub fn into_sections(self, wanted: &HashMap<&str, usize>) -> (HashMap<String, Vec<String>>, String) {
+    /// The sections by test name, and the text after the summary. `counts` has the number of sections for each name.
+    pub fn into_sections(self, counts: &HashMap<&str, usize>) -> (HashMap<String, Vec<String>>, String) {
         let mut pieces = self.pieces;
         let texts: Vec<String> = pieces.iter_mut().map(|piece| piece.rest.take()).collect();
         let mut headings: HashMap<&str, Vec<usize>> = HashMap::new();
@@ -95,17 +95,17 @@ impl Closing {
         }
         // If a name has too many headings, prefer those followed by the test's own panic, then those followed by no
         // panic, then the last.
-        for (name, places) in &mut headings {
+        for (name, positions) in &mut headings {
             let own_panic = format!("thread '{name}'");
-            let in_order = places.clone();
-            places.sort_by_key(|&at| {
+            let in_order = positions.clone();
+            positions.sort_by_key(|&at| {
                 // The test may have printed another test's heading before it panicked.
                 let end = in_order.iter().copied().find(|&other| other > at).unwrap_or(texts.len());
                 let has_own_panic = texts[at..end].iter().any(|text| text.contains(&own_panic));
                 std::cmp::Reverse((has_own_panic, !texts[at].contains("thread '"), at))
             });
-            places.truncate(wanted.get(name).copied().unwrap_or(0));
-            places.sort_unstable();
+            positions.truncate(counts.get(name).copied().unwrap_or(0));
+            positions.sort_unstable();
         }
         let real: BTreeSet<usize> = headings.values().flatten().copied().collect();
         let section = |name: &str, at: usize| {
@@ -118,15 +118,15 @@ impl Closing {
         };
         let sections = headings
             .iter()
-            .map(|(name, places)| ((*name).to_owned(), places.iter().map(|&at| section(name, at)).collect()))
+            .map(|(name, positions)| ((*name).to_owned(), positions.iter().map(|&at| section(name, at)).collect()))
             .collect();
         let ends_in_summary = pieces.last().is_some_and(|last| matches!(last.start, Start::Summary));
         (sections, if ends_in_summary { texts.last().cloned().unwrap_or_default() } else { String::new() })
     }
 }
 
-/// Parses a summary line. The harness writes the counts at once, but another thread may have printed just before them.
-fn counts(line: &str) -> Option<Summary> {
+/// The harness writes the counts in one piece, but another thread may have printed just before them on the same line.
+fn parse_summary(line: &str) -> Option<Summary> {
     let (before, after) = line.split_once(" passed; ")?;
     let words: Vec<&str> = after.split(' ').collect();
     let [failed, "failed;", ignored, "ignored;", count, next, ..] = words[..] else { return None };

@@ -5,7 +5,6 @@ use std::mem;
 
 use super::closing::Closing;
 use super::timeline::{Printed, Timeline};
-use super::trust::{Evidence, Expected};
 use crate::supervisor::clip::ClippedOutput;
 
 /// A longer line is read in pieces.
@@ -14,7 +13,32 @@ const LEAST_SUMMARY_BYTES: usize = 80;
 const SHOULD_PANIC: &str = " - should panic";
 const MODES: [&str; 3] = [SHOULD_PANIC, " - compile fail", " - compile"];
 
+/// A test that the process will run.
+pub struct Expected {
+    /// Its index in the harness's list.
+    pub test: usize,
+    /// The name in the test's `test NAME ...` line.
+    pub name: String,
+    /// The name in the heading of the test's output section.
+    pub short_name: String,
+    /// If the listing marks the test as ignored, the reason, which may be empty.
+    pub ignored: Option<String>,
+}
+
+/// Who has printed the lines that look like the harness's, of those read so far.
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub enum Author {
+    /// Only the harness: its write count matches them exactly, or no test can print to its stream.
+    Harness,
+    Unknown,
+    /// The harness's write count is too low for them, but it may have written more since the count was taken.
+    PerhapsTest,
+    /// A test has forged at least one. This is final.
+    Test,
+}
+
 pub struct Console {
+    pub author: Author,
     pub timeline: Timeline,
     pub closing: Closing,
     /// The output that does not come from the harness itself.
@@ -22,34 +46,31 @@ pub struct Console {
     /// The part of `stray` that has not been forwarded yet. `None` unless output is streamed.
     pub streamed: Option<Vec<u8>>,
     /// The slots that have got a verdict since the caller last emptied this list.
-    pub news: Vec<usize>,
-    expected: Vec<Expected>,
+    pub new_verdicts: Vec<usize>,
+    pub expected: Vec<Expected>,
     by_name: HashMap<String, Vec<usize>>,
-    by_short_name: HashMap<String, Vec<usize>>,
+    pub by_short_name: HashMap<String, Vec<usize>>,
     /// Rustdoc runs its merged doctests and then the others, and a `main` may call its harness twice.
     has_several_runs: bool,
     has_begun: bool,
-    /// Whether something other than the harness has printed lines that look like the harness's.
-    is_imitated: bool,
-    /// Whether the harness has written too few bytes to have printed a summary, so any summary is an imitation.
-    has_foreign_summary: bool,
     announced: usize,
     /// How many bytes we have attributed to the harness, not counting its closing output.
-    own_bytes: usize,
-    /// The slot whose name was printed last, until its verdict has come.
-    open: Option<usize>,
+    harness_bytes: usize,
+    /// The slot whose name was printed last.
+    awaiting_verdict: Option<usize>,
     /// The slot whose verdict came last.
     last_ended: Option<usize>,
     /// With one thread, a test's output precedes its verdict, so a verdict is final only once the next name is read.
     candidate: Option<Printed>,
-    held: String,
+    /// The line of `candidate`, which is a test's output if more output follows.
+    candidate_line: String,
     /// The remaining lines of an ignored test's multi-line reason.
     reason_lines: Vec<String>,
-    unread: Vec<u8>,
+    partial_line: Vec<u8>,
 }
 
 /// libtest-mimic pads its names into columns.
-fn squeezed(name: &str) -> String {
+fn without_padding(name: &str) -> String {
     name.split_whitespace().collect::<Vec<&str>>().join(" ")
 }
 
@@ -58,56 +79,53 @@ impl Console {
         let mut by_name: HashMap<String, Vec<usize>> = HashMap::new();
         let mut by_short_name: HashMap<String, Vec<usize>> = HashMap::new();
         for (slot, test) in expected.iter().enumerate() {
-            by_name.entry(squeezed(&test.name)).or_default().push(slot);
+            by_name.entry(without_padding(&test.name)).or_default().push(slot);
             by_short_name.entry(test.short_name.clone()).or_default().push(slot);
         }
         Console {
+            author: Author::Unknown,
             timeline: Timeline::new(expected.len(), threads),
             closing: Closing::default(),
             stray: ClippedOutput::default(),
             streamed: None,
-            news: Vec::new(),
+            new_verdicts: Vec::new(),
             expected,
             by_name,
             by_short_name,
             has_several_runs,
             has_begun: false,
-            is_imitated: false,
-            has_foreign_summary: false,
             announced: 0,
-            own_bytes: 0,
-            open: None,
+            harness_bytes: 0,
+            awaiting_verdict: None,
             last_ended: None,
             candidate: None,
-            held: String::new(),
+            candidate_line: String::new(),
             reason_lines: Vec::new(),
-            unread: Vec::new(),
+            partial_line: Vec::new(),
         }
     }
 
-    pub fn is_imitated(&self) -> bool {
-        self.is_imitated
+    pub fn is_forged(&self) -> bool {
+        self.author == Author::Test
     }
 
-    /// Whether the harness may have printed its summary, perhaps to a redirected stdout, and nothing has imitated it.
-    pub fn may_have_finished(&self) -> bool {
-        !self.is_imitated && !self.has_foreign_summary
+    pub fn has_run_all(&self) -> bool {
+        !self.is_forged() && self.announced == self.expected.len() && self.timeline.running().is_empty()
     }
 
-    pub fn own_bytes(&self) -> u64 {
-        self.own_bytes as u64
+    pub fn harness_bytes(&self) -> u64 {
+        self.harness_bytes as u64
     }
 
-    /// Detects imitated lines, given the number of bytes that the harness itself has `written` in all.
-    pub fn check_against(&mut self, written: u64) {
-        self.is_imitated |= written < self.own_bytes();
+    /// A harness that has written fewer bytes than this cannot have printed its summary.
+    pub fn least_bytes_with_summary(&self) -> u64 {
         let line_bytes: usize = self.expected.iter().map(|test| test.name.len() + "test  ... ok\n".len()).sum();
-        self.has_foreign_summary = written < (line_bytes + LEAST_SUMMARY_BYTES) as u64;
+        (line_bytes + LEAST_SUMMARY_BYTES) as u64
     }
 
     /// The slots of all the tests with the same name as `slot`, including `slot`.
-    pub fn namesakes(&self, slot: usize) -> &[usize] {
-        &self.by_name[&squeezed(&self.expected[slot].name)]
+    pub fn slots_of_same_name(&self, slot: usize) -> &[usize] {
+        &self.by_name[&without_padding(&self.expected[slot].name)]
     }
 
     pub fn read(&mut self, bytes: &[u8]) {
@@ -116,26 +134,26 @@ impl Console {
             return;
         }
         for piece in bytes.split_inclusive(|&byte| byte == b'\n') {
-            self.unread.extend(piece);
-            if piece.ends_with(b"\n") || self.unread.len() > MAX_LINE_BYTES {
-                self.read_unread();
+            self.partial_line.extend(piece);
+            if piece.ends_with(b"\n") || self.partial_line.len() > MAX_LINE_BYTES {
+                self.read_partial_line();
             }
         }
         // With one thread, the line with a test's name stays unfinished for as long as the test runs.
-        let unfinished = String::from_utf8_lossy(&self.unread).into_owned();
+        let unfinished = String::from_utf8_lossy(&self.partial_line).into_owned();
         if let Some(rest) = self.read_name(&unfinished) {
-            self.unread = rest.into();
+            self.partial_line = rest.into();
         }
     }
 
     /// Call this when the process has ended.
     pub fn finish(&mut self) {
-        self.read_unread();
-        self.release_held();
+        self.read_partial_line();
+        self.release_candidate_line();
     }
 
-    fn read_unread(&mut self) {
-        let bytes = mem::take(&mut self.unread);
+    fn read_partial_line(&mut self) {
+        let bytes = mem::take(&mut self.partial_line);
         let line = String::from_utf8_lossy(&bytes);
         let line = self.read_name(&line).unwrap_or(&line);
         if !line.is_empty() {
@@ -154,25 +172,25 @@ impl Console {
                 let mut spellings =
                     [""].into_iter().chain(MODES).filter_map(|mode| Some((after[..end].strip_suffix(mode)?, mode)));
                 let (slots, mode) =
-                    spellings.find_map(|(name, mode)| Some((self.by_name.get(&squeezed(name))?, mode)))?;
+                    spellings.find_map(|(name, mode)| Some((self.by_name.get(&without_padding(name))?, mode)))?;
                 Some((&line[..start], slots, mode, &after[end + dots.len()..]))
             })
         })?;
         let Some(&slot) = slots.iter().find(|&&slot| !self.timeline.slots[slot].is_announced) else {
-            self.is_imitated = true;
-            self.timeline.last_news = self.timeline.now;
+            self.author = Author::Test;
+            self.timeline.last_progress = self.timeline.now;
             return None;
         };
         self.closing.close();
-        self.end_open_test();
+        self.end_announced_test();
         self.add_stray(before);
         self.announced += 1;
-        self.own_bytes += line.len() - before.len() - rest.len();
-        self.open = Some(slot);
+        self.harness_bytes += line.len() - before.len() - rest.len();
+        self.awaiting_verdict = Some(slot);
         self.timeline.slots[slot].is_announced = true;
         self.timeline.slots[slot].should_panic = mode == SHOULD_PANIC;
         if self.timeline.threads == 1 {
-            self.timeline.last_news = self.timeline.now;
+            self.timeline.last_progress = self.timeline.now;
             self.timeline.start(slot);
         } else {
             self.timeline.end(slot);
@@ -185,8 +203,8 @@ impl Console {
         let text = line.trim_end_matches(['\r', '\n']);
         let is_test = |name: &str| self.by_short_name.contains_key(name);
         if self.closing.start_piece(line, &is_test) {
-            if self.candidate.is_some() && !self.held.is_empty() {
-                self.end_open_test();
+            if self.candidate.is_some() && !self.candidate_line.is_empty() {
+                self.end_announced_test();
             }
             return self.add_stray_of_running_test(line);
         }
@@ -196,59 +214,63 @@ impl Console {
             .is_some_and(|(count, noun)| count.parse::<usize>().is_ok() && (noun == "test" || noun == "tests"));
         if is_start && (!self.has_begun || (self.has_several_runs && self.announced < self.expected.len())) {
             self.has_begun = true;
-            self.own_bytes += "\n".len() + line.len();
+            self.harness_bytes += "\n".len() + line.len();
             self.closing.close();
             return self.timeline.fill_threads();
         }
-        self.is_imitated |= is_start && self.announced + usize::from(self.open.is_none()) <= self.expected.len();
+        if is_start && self.announced + usize::from(self.awaiting_verdict.is_none()) <= self.expected.len() {
+            self.author = Author::Test;
+        }
         if self.closing.is_open() {
             self.closing.add(line, &is_test);
             self.add_stray_of_running_test(line);
-        } else if let Some((before, said)) = self.open.and_then(|_| verdict_in(text, self.timeline.threads == 1)) {
-            self.release_held();
+        } else if let Some((before, verdict)) =
+            self.awaiting_verdict.and_then(|_| verdict_in(text, self.timeline.threads == 1))
+        {
+            self.release_candidate_line();
             self.add_stray(before);
-            self.read_verdict(said, &line[before.len()..]);
+            self.read_verdict(verdict, &line[before.len()..]);
         } else if self.reason_lines.first().is_some_and(|next| next == text) {
-            self.own_bytes += self.reason_lines.remove(0).len() + "\n".len();
-        } else if text.is_empty() && !self.held.is_empty() {
-            self.held += line;
-        } else if is_remark(text) {
-            self.own_bytes += line.len();
+            self.harness_bytes += self.reason_lines.remove(0).len() + "\n".len();
+        } else if text.is_empty() && !self.candidate_line.is_empty() {
+            self.candidate_line += line;
+        } else if is_timing_note(text) {
+            self.harness_bytes += line.len();
         } else if !text.is_empty() || !self.timeline.running().is_empty() {
-            self.doubt_last_pass(text);
-            self.release_held();
+            self.retract_last_pass(text);
+            self.release_candidate_line();
             self.add_stray(line);
         }
     }
 
     /// Another thread may have printed `ok` between a test's name and its `FAILED`. Only the summary can then tell.
-    fn doubt_last_pass(&mut self, text: &str) {
+    fn retract_last_pass(&mut self, text: &str) {
         if self.timeline.threads > 1
             && let (Some(slot), Some((_, Printed::Failed))) = (self.last_ended, verdict_in(text, false))
         {
-            self.timeline.slots[slot].said.take_if(|said| *said == Printed::Passed);
+            self.timeline.slots[slot].verdict.take_if(|verdict| *verdict == Printed::Passed);
         }
     }
 
-    fn read_verdict(&mut self, said: Printed, line: &str) {
+    fn read_verdict(&mut self, verdict: Printed, line: &str) {
         if let (Printed::Ignored(_), Some(reason)) =
-            (&said, self.open.and_then(|slot| self.expected[slot].ignored.as_ref()))
+            (&verdict, self.awaiting_verdict.and_then(|slot| self.expected[slot].ignored.as_ref()))
         {
             self.reason_lines = reason.lines().skip(1).map(str::to_owned).collect();
         }
-        self.candidate = Some(said);
+        self.candidate = Some(verdict);
         match self.timeline.threads {
-            1 => self.held = line.to_owned(),
-            _ => self.end_open_test(),
+            1 => self.candidate_line = line.to_owned(),
+            _ => self.end_announced_test(),
         }
     }
 
-    fn end_open_test(&mut self) {
-        self.held.clear();
-        let Some(slot) = self.open.take() else { return };
+    fn end_announced_test(&mut self) {
+        self.candidate_line.clear();
+        let Some(slot) = self.awaiting_verdict.take() else { return };
         self.last_ended = Some(slot);
         self.timeline.end(slot);
-        self.own_bytes += match &self.candidate {
+        self.harness_bytes += match &self.candidate {
             None => 0,
             Some(Printed::Passed) => "ok\n".len(),
             Some(Printed::Failed) => "FAILED\n".len(),
@@ -256,18 +278,17 @@ impl Console {
                 "ignored\n".len() + reason.as_ref().map_or(0, |text| ", ".len() + text.len())
             }
         };
-        self.timeline.slots[slot].said = self.candidate.take();
-        self.news.extend(self.timeline.slots[slot].said.is_some().then_some(slot));
+        self.timeline.slots[slot].verdict = self.candidate.take();
+        self.new_verdicts.extend(self.timeline.slots[slot].verdict.is_some().then_some(slot));
     }
 
-    /// Treats the held line as a test's output: it only looked like a verdict.
-    fn release_held(&mut self) {
-        let held = mem::take(&mut self.held);
-        self.add_stray(&held);
+    /// Treats the candidate's line as a test's output: it only looked like a verdict.
+    fn release_candidate_line(&mut self) {
+        let candidate_line = mem::take(&mut self.candidate_line);
+        self.add_stray(&candidate_line);
     }
 
-    /// Lines like the closing output also count as a running test's output. The real ones cannot come while a test
-    /// runs, unless that test's verdict was lost.
+    /// The harness prints its closing output after the last test, so a running test has probably printed this line.
     fn add_stray_of_running_test(&mut self, line: &str) {
         if !self.timeline.running().is_empty() {
             self.add_stray(line);
@@ -281,20 +302,6 @@ impl Console {
             streamed.extend(text.as_bytes());
         }
     }
-
-    /// What has been read so far, for deciding the verdicts.
-    pub fn evidence(&self) -> Evidence<'_> {
-        Evidence {
-            expected: &self.expected,
-            by_short_name: &self.by_short_name,
-            slots: &self.timeline.slots,
-            summary: if self.has_foreign_summary { None } else { self.closing.summaries.last() },
-            is_imitated: self.is_imitated,
-            has_run_all: !self.is_imitated
-                && self.announced == self.expected.len()
-                && self.timeline.running().is_empty(),
-        }
-    }
 }
 
 /// The verdict in a line that follows a test's name, with any test output that precedes it on the line.
@@ -305,94 +312,53 @@ fn verdict_in(text: &str, is_after_output: bool) -> Option<(&str, Printed)> {
             return Some(("", Printed::Ignored(reason.map(str::to_owned))));
         }
     }
-    [("ok", Printed::Passed), ("FAILED", Printed::Failed)].into_iter().find_map(|(word, said)| {
+    [("ok", Printed::Passed), ("FAILED", Printed::Failed)].into_iter().find_map(|(word, verdict)| {
         // With several threads, another thread can print between the word and its newline.
         let before = text.strip_suffix(word).or((!is_after_output && text.starts_with(word)).then_some(""));
-        Some((before?, said))
+        Some((before?, verdict))
     })
 }
 
 /// Whether the line is the harness's note about a slow test, or about the total time.
-fn is_remark(text: &str) -> bool {
+fn is_timing_note(text: &str) -> bool {
     text.starts_with("all doctests ran in ")
         || (text.starts_with("test ") && text.contains(" has been running for over "))
 }
 
 #[cfg(test)]
-mod tests {
+pub mod tests {
     use super::*;
-    use crate::supervisor::test_binaries::trust::TrustedVerdicts;
 
-    fn summary(passed: usize, failures: &[&str]) -> String {
+    pub fn summary(passed: usize, failures: &[&str]) -> String {
         let names: String = failures.iter().map(|name| format!("    {name}\n")).collect();
         let list = if failures.is_empty() { String::new() } else { format!("\nfailures:\n{names}") };
         format!(
-            "{list}\ntest result: any. {passed} passed; {} failed; 0 ignored; 0 measured; 0 filtered out\n\n",
+            "{list}\ntest result: any. {passed} passed; {} failed; 0 ignored; 0 measured; 0 filtered out; in 0s\n\n",
             failures.len()
         )
     }
 
+    pub fn three_tests() -> Vec<Expected> {
+        let expect =
+            |(test, name): (usize, &str)| Expected { test, name: name.into(), short_name: name.into(), ignored: None };
+        ["a", "b", "c"].into_iter().enumerate().map(expect).collect()
+    }
+
     fn console(threads: usize, text: &str) -> Console {
-        let expect = |name: &str| Expected { name: name.into(), short_name: name.into(), ignored: None };
-        let mut console = Console::new(["a", "b", "c"].map(expect).into(), threads, false);
+        let mut console = Console::new(three_tests(), threads, false);
         format!("\nrunning 3 tests\n{text}").as_bytes().chunks(5).for_each(|piece| console.read(piece));
         console.finish();
         console
     }
 
     #[test]
-    fn the_summary_and_the_exit_status_have_the_last_word() {
-        let lines = "test a ... ok\ntest b - should panic ... FAILED\ntest c ... ok\n";
-        let b_fails = summary(2, &["b"]);
-        let all_pass = summary(3, &[]);
-        let copy = format!("\nrunning 3 tests\n{lines}{b_fails}");
-        let all_ok = lines.replace("FAILED", "ok");
-        // What was printed, how the process ended, and the verdicts, with a `!` if it did not end as it should.
-        let rows = [
-            (format!("{lines}{b_fails}"), Some(false), ".F."),
-            (format!("{lines}{b_fails}"), Some(true), ".F.!"),
-            (format!("{lines}{b_fails}"), None, ".F.!"),
-            ("test a ... ok\ntest b ... ".to_owned(), None, ".??!"),
-            ("test a ... ok\ntest b ... ".to_owned(), Some(true), ".??!"),
-            // A test prints lines like the harness's, or starts a copy of its binary.
-            (format!("test b ... ok\ntest c ... FAILED\n{all_pass}{lines}{b_fails}"), Some(false), ".F."),
-            (format!("{copy}{all_ok}{all_pass}"), Some(true), "..."),
-            (copy.clone(), None, "???!"),
-            // Lines go missing, or another thread prints into them.
-            (format!("test a ... ok\n{b_fails}"), Some(false), ".F."),
-            (format!("xtest a ... y\nokz\n\ntest b ... FAILED\ntest c ... ok\n{b_fails}"), Some(false), ".F."),
-        ];
-        for (threads, (text, has_succeeded, expected)) in
-            [1, 2].into_iter().flat_map(|n| rows.iter().map(move |row| (n, row)))
-        {
-            let TrustedVerdicts { verdicts, is_whole } = console(threads, text).evidence().trusted(*has_succeeded);
-            let mark = |said: &Option<Printed>| {
-                said.as_ref().map_or('?', |said| if *said == Printed::Failed { 'F' } else { '.' })
-            };
-            let marks: String = verdicts.iter().map(mark).chain((!is_whole).then_some('!')).collect();
-            assert_eq!(marks, *expected, "{threads} threads:\n{text}");
-        }
-    }
-
-    #[test]
-    fn a_name_that_a_test_has_printed_before_the_harness_is_news_only_once() {
+    fn a_name_that_a_test_has_printed_before_the_harness_counts_as_progress_only_once() {
         let mut console = console(1, "test a ... test b ... FAILED\n\nfailures:\nok\n");
         for (seconds, text) in [(1, "test b ... "), (2, "")] {
             console.timeline.now = std::time::Duration::from_secs(seconds);
             console.read(text.as_bytes());
         }
-        assert_eq!(console.timeline.last_news.as_secs(), 1);
-    }
-
-    #[test]
-    fn a_pass_that_a_failure_follows_without_a_name_waits_for_the_summary() {
-        let lines = "test a ... ok\nFAILED\ntest b ... ok\ntest c ... ok\n";
-        assert_eq!(
-            console(2, lines).evidence().trusted(None).verdicts,
-            [None, Some(Printed::Passed), Some(Printed::Passed)]
-        );
-        let whole = console(2, &format!("{lines}{}", summary(3, &[])));
-        assert_eq!(whole.evidence().trusted(Some(true)).verdicts[0], Some(Printed::Passed));
+        assert_eq!(console.timeline.last_progress.as_secs(), 1);
     }
 
     #[test]
@@ -402,7 +368,7 @@ mod tests {
         let mut console = console(1, &text);
         let outputs: Vec<String> = console.timeline.slots.iter_mut().map(|slot| slot.output.take()).collect();
         assert_eq!(outputs, ["one\nok\nit took", "", "three\n\n"]);
-        assert_eq!(console.timeline.slots[0].said, Some(Printed::Failed));
+        assert_eq!(console.timeline.slots[0].verdict, Some(Printed::Failed));
     }
 
     #[test]
@@ -425,7 +391,7 @@ mod tests {
             format!("\nfailures:\n\n---- a stdout ----\n{forged}\n---- c stdout ----\nthread 'c' panicked\n\n");
         let lines = "test a ... FAILED\ntest b ... ok\ntest c ... FAILED\n";
         let console = console(2, &format!("{lines}{sections}{}leak", summary(1, &["a", "c"])));
-        assert!(!console.is_imitated());
+        assert!(!console.is_forged());
         let (sections, after) = console.closing.into_sections(&[("a", 1), ("c", 1)].into());
         assert_eq!(
             [sections["a"][0].trim(), sections["c"][0].trim(), after.trim()],

@@ -15,6 +15,7 @@ mod dialect;
 mod doctests;
 mod events;
 mod job;
+mod judge;
 mod libtest;
 mod nodes;
 mod schedule;

@@ -7,8 +7,8 @@ use std::time::Duration;
 
 use crate::supervisor::clip::ClippedOutput;
 
-/// A test that runs alone when its timeout expires gets up to `1 / GRACE` of the timeout more, if that proves that it
-/// is to blame and so saves a rerun.
+/// A timeout is extended by up to `1 / GRACE` if the test will by then have run alone for a whole timeout. That proves
+/// that it is to blame, and saves a rerun.
 const GRACE: u32 = 10;
 
 /// The verdict that a harness has printed for a test.
@@ -24,7 +24,7 @@ pub enum Printed {
 pub struct Slot {
     pub started: Option<Duration>,
     pub ended: Option<Duration>,
-    pub said: Option<Printed>,
+    pub verdict: Option<Printed>,
     /// Whether the harness has printed its name.
     pub is_announced: bool,
     pub should_panic: bool,
@@ -49,7 +49,7 @@ pub struct Timeline {
     /// The time since the process started.
     pub now: Duration,
     /// When a test last ended, or the first began.
-    pub last_news: Duration,
+    pub last_progress: Duration,
     /// The running slots, the longest-running first.
     running: Vec<usize>,
     next: usize,
@@ -58,12 +58,12 @@ pub struct Timeline {
 impl Timeline {
     pub fn new(tests: usize, threads: usize) -> Timeline {
         let slots = (0..tests).map(|_| Slot::default()).collect();
-        Timeline { slots, threads, now: Duration::ZERO, last_news: Duration::ZERO, running: Vec::new(), next: 0 }
+        Timeline { slots, threads, now: Duration::ZERO, last_progress: Duration::ZERO, running: Vec::new(), next: 0 }
     }
 
     /// Starts the next tests on the threads that are free.
     pub fn fill_threads(&mut self) {
-        self.last_news = self.now;
+        self.last_progress = self.now;
         while self.running.len() < self.threads && self.next < self.slots.len() {
             self.start(self.next);
             self.next += 1;
@@ -78,10 +78,10 @@ impl Timeline {
     }
 
     pub fn end(&mut self, slot: usize) {
-        self.slots[slot].started.get_or_insert(self.last_news);
+        self.slots[slot].started.get_or_insert(self.last_progress);
         self.slots[slot].ended.get_or_insert(self.now);
         self.running.retain(|&other| other != slot);
-        self.last_news = self.now;
+        self.last_progress = self.now;
     }
 
     pub fn running(&self) -> &[usize] {
@@ -104,7 +104,7 @@ impl Timeline {
     pub fn overrun(&self, limit_of: impl Fn(usize) -> Option<Duration>) -> Option<Overrun> {
         let is_late = |&slot: &usize| Some((slot, limit_of(slot).filter(|&limit| self.duration(slot) > limit)?));
         let (slot, limit) = self.running.iter().find_map(is_late)?;
-        let time_alone = if self.running.len() == 1 { self.now - self.last_news } else { Duration::ZERO };
+        let time_alone = if self.running.len() == 1 { self.now - self.last_progress } else { Duration::ZERO };
         let was_alone = time_alone > limit;
         (was_alone || time_alone + limit / GRACE < limit).then_some(Overrun { slot, was_alone })
     }
