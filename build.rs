@@ -1,6 +1,6 @@
 //! Embeds the sources of rspec-dsl, so that `rspec-run init` can vendor them after the checkout is gone.
 
-#[path = "src/commands/scaffold/companions.rs"]
+#[path = "src/scaffold/companions.rs"]
 mod companions;
 
 use std::path::{Path, PathBuf};

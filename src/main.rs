@@ -1,6 +1,7 @@
 //! rspec-run: a mocha-style test runner for Rust. docs/architecture.md is the map.
 
 mod archive;
+mod backend;
 mod build;
 mod cargo;
 mod changed;
@@ -8,14 +9,17 @@ mod commands;
 mod coverage;
 mod doctests;
 mod find;
-mod harness;
-mod library;
+mod libtest;
 mod os;
+mod plan;
 mod report;
+mod scaffold;
 mod select;
 mod settings;
+mod specs;
 mod supervisor;
 mod support;
+mod watch;
 
 use std::ffi::OsString;
 use std::process::ExitCode;

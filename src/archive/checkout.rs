@@ -7,11 +7,12 @@ use cargo_metadata::Metadata;
 use serde::de::DeserializeOwned;
 use tempfile::TempDir;
 
-use super::compiled_paths::{Doubt, Places};
+use super::compiled_paths::Places;
 use super::manifest::{Manifest, Platform};
 use super::read;
 use super::relocation::Relocation;
 use super::write::source_digest;
+use crate::backend::CompiledPath;
 use crate::support::error::{Error, Result, counted};
 use crate::support::paths;
 
@@ -106,12 +107,16 @@ impl Archive {
     }
 
     /// Each unpacked binary with a compiled-in path that does not lead to the right files on this machine.
-    pub fn doubts(&self, unpacked: &Unpacked) -> Vec<(PathBuf, Doubt)> {
+    pub fn compiled_paths(&self, unpacked: &Unpacked) -> Vec<(PathBuf, CompiledPath)> {
         let Archive { manifest, checkout, target_dir, .. } = self;
         let is_original_unchanged = || changed_sources(manifest, &manifest.checkout).next().is_none();
         let places = Places { manifest, checkout, target_dir, unpacked: unpacked.folder.path() };
         let here = |original: &Path| PathBuf::from(unpacked.relocation.of_text(&original.to_string_lossy()));
-        places.doubts(&is_original_unchanged).into_iter().map(|(program, doubt)| (here(program), doubt)).collect()
+        places
+            .compiled_paths(&is_original_unchanged)
+            .into_iter()
+            .map(|(program, worst)| (here(program), worst))
+            .collect()
     }
 }
 

@@ -6,21 +6,11 @@ use std::io;
 use std::path::{Component, Path, PathBuf};
 
 use super::manifest::{Manifest, StoredFile};
+use crate::backend::CompiledPath;
 use crate::os::{files, formats};
 use crate::support::paths;
 
 const LONGEST_SOURCE_PATH: usize = 1024;
-
-/// What is at a compiled-in path on this machine, from harmless to worst.
-#[derive(Clone, Debug, PartialEq, Eq, PartialOrd, Ord)]
-pub enum Doubt {
-    /// The checkout that the archive was made from, with the same sources.
-    OtherCheckout(PathBuf),
-    /// The path does not exist, so a failure may not be the test's fault.
-    Missing(PathBuf),
-    /// Files of another build or revision, so even a pass cannot be trusted.
-    OtherContents(PathBuf),
-}
 
 /// The `known` paths that occur in the data sections of `program`. If one is a prefix of another, the longer counts.
 pub fn find_compiled_paths(program: &Path, known: &BTreeSet<PathBuf>) -> Vec<PathBuf> {
@@ -50,28 +40,28 @@ pub(super) struct Places<'a> {
 }
 
 impl<'a> Places<'a> {
-    /// The worst doubt about each binary that has one, with the binary's original path.
-    pub fn doubts(&self, is_original_unchanged: &dyn Fn() -> bool) -> Vec<(&'a Path, Doubt)> {
-        let mut by_path: HashMap<&PathBuf, Option<Doubt>> = HashMap::new();
-        let mut doubts: Vec<(&Path, Doubt)> = Vec::new();
+    /// The worst state about each binary that has one, with the binary's original path.
+    pub fn compiled_paths(&self, is_original_unchanged: &dyn Fn() -> bool) -> Vec<(&'a Path, CompiledPath)> {
+        let mut by_path: HashMap<&PathBuf, Option<CompiledPath>> = HashMap::new();
+        let mut found: Vec<(&Path, CompiledPath)> = Vec::new();
         for (program, paths) in &self.manifest.compiled_paths {
-            let doubt = |path: &'a PathBuf| {
+            let state = |path: &'a PathBuf| {
                 let check = || match self.manifest.stored_path(path) {
                     Some(stored) => self.check_built(path, &stored),
                     None if self.checkout == self.manifest.checkout => None,
-                    None if !path.exists() => Some(Doubt::Missing(path.clone())),
-                    None if is_original_unchanged() => Some(Doubt::OtherCheckout(path.clone())),
-                    None => Some(Doubt::OtherContents(path.clone())),
+                    None if !path.exists() => Some(CompiledPath::Missing(path.clone())),
+                    None if is_original_unchanged() => Some(CompiledPath::OtherCheckout(path.clone())),
+                    None => Some(CompiledPath::OtherContents(path.clone())),
                 };
                 by_path.entry(path).or_insert_with(check).clone()
             };
-            doubts.extend(paths.iter().filter_map(doubt).max().map(|doubt| (program.as_path(), doubt)));
+            found.extend(paths.iter().filter_map(state).max().map(|state| (program.as_path(), state)));
         }
-        doubts
+        found
     }
 
     /// Checks a path to build output. If the path is in this checkout's target folder, copies the archived files there.
-    fn check_built(&self, path: &Path, stored: &str) -> Option<Doubt> {
+    fn check_built(&self, path: &Path, stored: &str) -> Option<CompiledPath> {
         let is_ours: bool = self.manifest.target_dir() == self.target_dir
             && path
                 .strip_prefix(self.target_dir)
@@ -94,8 +84,8 @@ impl<'a> Places<'a> {
             has_other_contents |= !(is_same || (may_replace && replace(&from, &to).is_ok()));
         }
         match path.exists() {
-            true => has_other_contents.then(|| Doubt::OtherContents(path.to_owned())),
-            false => Some(Doubt::Missing(path.to_owned())),
+            true => has_other_contents.then(|| CompiledPath::OtherContents(path.to_owned())),
+            false => Some(CompiledPath::Missing(path.to_owned())),
         }
     }
 }

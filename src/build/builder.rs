@@ -11,39 +11,21 @@ use cargo_metadata::{Artifact, Package, Target};
 use super::cargo_calls::{BUILD_FAILED, Cargo, Reply};
 use super::records::{self, LibraryRecord};
 use super::runtime_files::RuntimeFiles;
-use super::settings::{Instrumentation, Selectors, Settings};
-use super::spec_sources::{self, Candidate, Compiled};
-use super::test_binaries::{self, TestBinary, Wanted};
-use super::test_files::is_for_cargo_tests;
-use super::{libraries, records_v1};
+use super::settings::{Instrumentation, Settings};
+use super::spec_sources::Compiled;
+use super::{libraries, records_v1, test_binaries};
+use crate::backend::{Launch, Variables};
 use crate::cargo::{self, Call, LibraryExample, LocalPackage, Workspace, dep_info};
-use crate::harness::Kind;
-use crate::library::{CargoTarget, Launch, LoadProblem, Loading, Pinned, Source, TestUnit, Via};
 use crate::os::{NotLoadable, interrupts};
+use crate::plan::{self, Binary, Facts, Kind, Library, Main, Plan, Selectors, decide};
+use crate::specs::{LoadProblem, Loading, Pinned, Source, Via};
 use crate::support::error::{Error, Result, bail, counted, note};
 use crate::support::{paths, store};
 
-pub struct BuiltLibrary {
-    /// Its name is empty, unless another package has an example of the same name.
-    pub library: TestUnit,
-    /// The rank of the first spec source that the library was built for.
-    pub rank: usize,
-    /// Its target's root source file.
-    pub root: PathBuf,
-    /// Its package's root.
-    pub package: PathBuf,
-    pub target: CargoTarget,
-    /// Every local file that went into it.
-    pub sources: Vec<PathBuf>,
-    /// The same target as a test binary, which is compiled with `cfg(test)`.
-    pub program: Option<TestBinary>,
-}
-
 #[derive(Default)]
 pub struct Build {
-    pub libraries: Vec<BuiltLibrary>,
-    /// The test binaries and doctests, in the order in which `cargo test` runs them.
-    pub programs: Vec<TestBinary>,
+    /// The spec libraries, and then the test binaries and doctests in the order in which `cargo test` runs them.
+    pub targets: Vec<plan::Target>,
     /// The spec sources that were compiled into a spec target.
     pub sources: Vec<Source>,
     /// Every local file and folder that the build depends on, including manifests.
@@ -60,60 +42,51 @@ pub struct Build {
 
 /// An example whose library exports specs.
 struct SpecTarget<'a> {
-    candidate: Candidate<'a>,
+    example: LibraryExample<'a>,
     file: Pinned,
     record: LibraryRecord,
 }
 
-pub struct Builder<'a> {
+struct Builder<'a> {
     cargo: Cargo<'a>,
-    sources: Vec<Source>,
     spec_targets: Vec<SpecTarget<'a>>,
-    /// The examples whose `required-features` are off.
+    /// The examples whose `required-features` are off. They may be spec targets too.
     skipped: Vec<LibraryExample<'a>>,
     /// The replies of all cargo calls so far, merged.
     all: Reply,
     warnings: Vec<String>,
-    _lock: Option<File>,
+}
+
+/// Builds the targets that the plan for `facts` has, and returns that plan too.
+pub fn build<'a>(
+    facts: &Facts<'a>,
+    settings: &Settings,
+    instrumentation: Option<&Instrumentation>,
+) -> Result<(Build, Plan<'a>)> {
+    let draft: Plan<'a> = decide(facts, None)?;
+    let cargo = Cargo::new(facts.workspace, settings, instrumentation)?;
+    let _lock: Option<File> = if settings.no_build { None } else { lock(&facts.workspace.target_dir) };
+    let mut builder =
+        Builder { cargo, spec_targets: Vec::new(), skipped: Vec::new(), all: Reply::default(), warnings: Vec::new() };
+    let examples: Vec<&LibraryExample<'a>> = draft.libraries.iter().map(|candidate| &candidate.example).collect();
+    let with_tests: bool = !draft.packages.is_empty() && draft.selectors.is_empty();
+    let records: Vec<Option<LibraryRecord>> = match settings.no_build {
+        true => examples.iter().map(|example| builder.last_build(example)).collect::<Result<_>>()?,
+        false => libraries::build(&mut builder.cargo, &examples, with_tests, &mut builder.all)?,
+    };
+    for (example, record) in examples.into_iter().cloned().zip(records) {
+        match record {
+            Some(record) => builder.add(example, record)?,
+            None => builder.skipped.push(example),
+        }
+    }
+    let spec_examples = builder.spec_targets.iter().map(|target| &target.example).chain(&builder.skipped);
+    let spec_roots: Vec<PathBuf> = spec_examples.map(|example| example.root.clone()).collect();
+    let plan: Plan<'a> = decide(facts, Some(&spec_roots))?;
+    Ok((builder.finish(&plan, &spec_roots)?, plan))
 }
 
 impl<'a> Builder<'a> {
-    /// Builds the libraries that may compile `sources`. `with_tests` says that all test binaries will be wanted too.
-    pub fn start(
-        workspace: &'a Workspace,
-        mut sources: Vec<Source>,
-        with_tests: bool,
-        settings: &'a Settings,
-        instrumentation: Option<&'a Instrumentation>,
-    ) -> Result<Builder<'a>> {
-        let is_excluded = |package: &Package| workspace.is_excluded(package, &settings.cargo);
-        if !settings.cargo.excluded.is_empty() {
-            sources.retain(|one| one.via == Via::Name || !workspace.package_of(&one.path).is_some_and(is_excluded));
-        }
-        let candidates = spec_sources::candidates(workspace, &sources)?;
-        let mut builder = Builder {
-            cargo: Cargo::new(workspace, settings, instrumentation)?,
-            sources,
-            spec_targets: Vec::new(),
-            skipped: Vec::new(),
-            all: Reply::default(),
-            warnings: Vec::new(),
-            _lock: if settings.no_build { None } else { lock(&workspace.target_dir) },
-        };
-        let examples: Vec<&LibraryExample<'_>> = candidates.iter().map(|candidate| &candidate.example).collect();
-        let records = match settings.no_build {
-            true => examples.iter().map(|example| builder.last_build(example)).collect::<Result<_>>()?,
-            false => libraries::build(&mut builder.cargo, &examples, with_tests, &mut builder.all)?,
-        };
-        for (candidate, record) in candidates.into_iter().zip(records) {
-            match record {
-                Some(record) => builder.add(candidate, record)?,
-                None => builder.skipped.push(candidate.example),
-            }
-        }
-        Ok(builder)
-    }
-
     fn last_build(&self, example: &LibraryExample<'_>) -> Result<Option<LibraryRecord>> {
         let cargo = &self.cargo;
         let name = example.name();
@@ -131,8 +104,7 @@ impl<'a> Builder<'a> {
         }
     }
 
-    fn add(&mut self, candidate: Candidate<'a>, record: LibraryRecord) -> Result<()> {
-        let example = &candidate.example;
+    fn add(&mut self, example: LibraryExample<'a>, record: LibraryRecord) -> Result<()> {
         let mut opened = Pinned::open(&record.kept, Loading::InPlace)?;
         if opened.as_ref().is_ok_and(|file| file.facts.is_anchored) {
             opened = Pinned::open(&record.file, Loading::InPlace)?;
@@ -140,11 +112,11 @@ impl<'a> Builder<'a> {
         match opened {
             Ok(mut file) => {
                 file.path.clone_from(&record.file);
-                self.spec_targets.push(SpecTarget { candidate, file, record });
+                self.spec_targets.push(SpecTarget { example, file, record });
             }
             // An ordinary example, which does not use the DSL.
             Err(LoadProblem::NoExport(_)) => {
-                records::remember(&self.cargo, &records::library_store(&self.cargo, example), &record)
+                records::remember(&self.cargo, &records::library_store(&self.cargo, &example), &record)
             }
             Err(LoadProblem::File(NotLoadable::OtherCpu)) => bail!(
                 "`{}` was built for another CPU, whose libraries cannot be loaded; move its specs to tests/",
@@ -155,50 +127,44 @@ impl<'a> Builder<'a> {
         Ok(())
     }
 
-    /// The examples that are spec targets, and those that may be but were skipped for their `required-features`.
-    pub fn spec_examples(&self) -> Vec<LibraryExample<'a>> {
-        self.spec_targets.iter().map(|target| &target.candidate.example).chain(&self.skipped).cloned().collect()
-    }
-
-    /// Builds the `wanted` tests, and asks cargo how to start the test binaries and the spec libraries.
-    pub fn finish(mut self, wanted: &Wanted<'a>) -> Result<Build> {
-        let tests = test_binaries::ask_cargo(&mut self.cargo, wanted)?;
-        let mut programs = test_binaries::wanted_binaries(&self.cargo, &tests, wanted)?;
+    /// Builds cargo's own tests, and asks cargo how to start the test binaries and the spec libraries.
+    fn finish(mut self, plan: &Plan<'a>, spec_roots: &[PathBuf]) -> Result<Build> {
+        let tests: Reply = test_binaries::ask_cargo(&mut self.cargo, plan)?;
+        let others: Vec<plan::Target> = test_binaries::targets_of(&self.cargo, &tests)?;
         self.all.add(tests);
         if !self.cargo.settings.no_build {
             self.find_calls()?;
-            self.explain_second_build(wanted)?;
+            self.explain_second_build(plan)?;
         }
-        let spec_roots: Vec<PathBuf> = self.spec_examples().into_iter().map(|example| example.root).collect();
-        let Builder { cargo, mut sources, spec_targets, skipped, all, mut warnings, .. } = self;
+        let Builder { cargo, spec_targets, skipped, all, mut warnings } = self;
         warnings.extend(namesake_warning(cargo.workspace, &spec_targets));
         let mut compiled = Compiled { has_spec_target: !spec_roots.is_empty(), skipped, ..Compiled::default() };
         let mut build = Build::default();
         for target in spec_targets {
-            records::remember(&cargo, &records::library_store(&cargo, &target.candidate.example), &target.record);
+            records::remember(&cargo, &records::library_store(&cargo, &target.example), &target.record);
             compiled.files.extend(libraries::inputs_of(&cargo, &target.record));
             build.binaries.extend(target.record.binaries.values().cloned());
-            let library = built_library(&cargo, target, &build.libraries)?;
-            if let Some(program) = &library.program {
-                compiled.files.extend(program.sources.iter().cloned());
-                if program.harness.kind == Kind::Libtest {
-                    compiled.under_libtest.extend(program.sources.iter().cloned());
+            let library: plan::Target = library_target(&cargo, target)?;
+            if let Some(binary) = library.library().and_then(|own| own.test_binary.as_ref()) {
+                compiled.files.extend(binary.sources().iter().cloned());
+                if matches!(binary.kind, Kind::TestBinary(Binary { main: Main::Libtest { .. }, .. })) {
+                    compiled.under_libtest.extend(binary.sources().iter().cloned());
                 }
             }
-            for program in programs.iter_mut().filter(|program| program.harness.root == library.root) {
-                program.has_library = true;
-            }
-            build.libraries.push(library);
+            build.targets.push(library);
         }
-        programs.retain(|program| !(program.has_library && program.has_spec_main));
-        sources.retain(|source| !is_for_cargo_tests(cargo.workspace, &spec_roots, &source.path));
-        let sources = compiled.check(sources, &mut warnings)?;
+        build.targets = plan.keep([build.targets, others].concat());
+        for target in build.targets.iter().filter(|target| matches!(target.kind, Kind::TestBinary(_))) {
+            if cargo.settings.no_build {
+                records::warn_if_stale(&target.file, target.sources().iter());
+            }
+        }
+        let sources: Vec<Source> = compiled.check(plan.spec_files.clone(), &mut warnings)?;
         let mut inputs = inputs_of(&all.artifacts, cargo.workspace.root());
         build.packages =
-            cargo::local_packages(&all.artifacts, &cargo.script_inputs, &spec_roots, cargo.workspace.root());
+            cargo::local_packages(&all.artifacts, &cargo.script_inputs, spec_roots, cargo.workspace.root());
         inputs.extend(compiled.files.into_iter().chain(cargo.script_inputs.into_values().flatten()));
         Ok(Build {
-            programs,
             sources,
             inputs: Vec::from_iter(inputs),
             artifacts: all.artifacts,
@@ -211,8 +177,7 @@ impl<'a> Builder<'a> {
     /// Cargo never starts a library, so each spec library borrows the [`Call`] of the same target's test binary, or
     /// else of another test binary in its package.
     fn find_calls(&mut self) -> Result<()> {
-        let examples: Vec<LibraryExample<'a>> =
-            self.spec_targets.iter().map(|one| one.candidate.example.clone()).collect();
+        let examples: Vec<LibraryExample<'a>> = self.spec_targets.iter().map(|one| one.example.clone()).collect();
         let needed = examples.iter().map(|example| example.package).collect();
         let packages = self.cargo.workspace.packages_for(needed, &self.cargo.settings.cargo)?;
         let flag = |example: &LibraryExample<'_>| format!("--example={}", example.name());
@@ -245,7 +210,7 @@ impl<'a> Builder<'a> {
                 }
             }
         }
-        for SpecTarget { candidate: Candidate { example, .. }, record, .. } in &mut self.spec_targets {
+        for SpecTarget { example, record, .. } in &mut self.spec_targets {
             let own = own_call(&self.all, example);
             let call = own.or_else(|| package_call(&self.all, example)).ok_or_else(|| Error::new(BUILD_FAILED))?;
             record.call = call.clone();
@@ -258,15 +223,17 @@ impl<'a> Builder<'a> {
 
     /// Explains a surprising rebuild after a whole-workspace build: naming a file selects only its package, which can
     /// change the features of dependencies.
-    fn explain_second_build(&self, wanted: &Wanted<'a>) -> Result<()> {
+    fn explain_second_build(&self, plan: &Plan<'a>) -> Result<()> {
         let workspace = self.cargo.workspace;
         let options = &self.cargo.settings.cargo;
-        if !self.sources.iter().any(|source| source.via == Via::Name) || !options.packages.is_empty() {
+        if !plan.spec_files.iter().chain(&plan.test_files).any(|source| source.via == Via::Name)
+            || !options.packages.is_empty()
+        {
             return Ok(());
         }
-        let packages = match wanted.is_empty() {
-            true => workspace.packages_for(self.spec_examples().iter().map(|one| one.package).collect(), options)?,
-            false => test_binaries::packages_of(&self.cargo, wanted)?,
+        let packages = match plan.has_cargo_tests() {
+            true => test_binaries::packages_of(&self.cargo, plan)?,
+            false => workspace.packages_for(plan.libraries.iter().map(|one| one.example.package).collect(), options)?,
         };
         let others = self.cargo.compiled.iter().filter(|&id| packages.iter().all(|package| package.id != *id)).count();
         let members: Vec<&Package> = workspace.packages().iter().collect();
@@ -312,33 +279,26 @@ fn package_call<'r>(reply: &'r Reply, example: &LibraryExample<'_>) -> Option<&'
     calls.min_by_key(|call| reply.artifact_of(call).is_none_or(|artifact| artifact.target.is_proc_macro()))
 }
 
-fn built_library(cargo: &Cargo<'_>, target: SpecTarget<'_>, earlier: &[BuiltLibrary]) -> Result<BuiltLibrary> {
-    let SpecTarget { candidate: Candidate { example, role, rank }, file, record } = target;
-    let sources: Vec<PathBuf> = libraries::sources_of(cargo, &record.file).into_iter().collect();
-    let binaries = cargo::binary_variables(&record.binaries);
-    let mut program = record.program.map(|own| test_binaries::test_binary(cargo, &record.call, &own)).transpose()?;
-    if let Some(program) = &mut program {
-        program.spec_env.clone_from(&binaries);
-    }
-    let mut launch = Launch {
+fn library_target(cargo: &Cargo<'_>, SpecTarget { example, file, record }: SpecTarget<'_>) -> Result<plan::Target> {
+    let binaries: Variables = cargo::binary_variables(&record.binaries);
+    let test_binary = record.program.map(|own| test_binaries::test_binary(cargo, &record.call, &own, binaries.clone()));
+    let library = Library {
+        file: Arc::new(file),
         // trybuild finds the build's features by the hash at the end of the test binary's name.
-        name: Some(PathBuf::from(&record.call.command[0])),
-        runner: cargo.runners.of(example.target),
-        ..test_binaries::launch_of(&record.call)
+        program_name: Some(PathBuf::from(&record.call.command[0])),
+        test_binary: test_binary.transpose()?.map(Box::new),
     };
+    let mut launch =
+        Launch { runner: cargo.runners.of(example.target), ..test_binaries::launch_of(cargo, &record.call) };
     launch.env.extend(binaries);
-    let mut launches = earlier.iter().map(|built| &built.library.launch);
-    let shared = launches.find(|known| known.folder == launch.folder && known.env == launch.env).cloned();
-    let has_namesake = cargo.workspace.namesakes(&example).next().is_some();
-    let name = if has_namesake { format!("{}/{}", example.package.name, example.name()) } else { String::new() };
-    let launch = shared.unwrap_or_else(|| Arc::new(launch));
-    let library = TestUnit::new(name, file, role, launch, Some(cargo.workspace.root().to_owned()));
-    let target = CargoTarget::new(example.package, example.target);
-    Ok(BuiltLibrary { library, rank, root: example.root, package: record.call.package, target, sources, program })
+    let title =
+        cargo.workspace.namesakes(&example).next().map(|_| format!("{}/{}", example.package.name, example.name()));
+    let origin = test_binaries::origin_of(example.package, example.target, libraries::sources_of(cargo, &record.file));
+    Ok(plan::Target::new(title, record.file, Kind::Library(library), launch, Some(origin)))
 }
 
 fn namesake_warning(workspace: &Workspace, targets: &[SpecTarget<'_>]) -> Option<String> {
-    let examples = targets.iter().map(|target| &target.candidate.example);
+    let examples = targets.iter().map(|target| &target.example);
     let second = examples.filter(|example| workspace.namesakes(example).next().is_some()).nth(1)?;
     Some(format!(
         "several packages have an example called `{}`, so each was built without the features that the others turn \

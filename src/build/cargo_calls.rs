@@ -149,9 +149,9 @@ impl<'a> Cargo<'a> {
         Ok(Some(reply))
     }
 
-    fn run(&mut self, command: Command, on_artifact: &mut dyn FnMut(&Artifact)) -> Result<Option<Reply>> {
+    fn run(&mut self, mut command: Command, on_artifact: &mut dyn FnMut(&Artifact)) -> Result<Option<Reply>> {
         let mut reply = Reply::default();
-        let Cargo { output, script_inputs, compiled, runtime_files, .. } = self;
+        let Cargo { workspace, output, script_inputs, compiled, runtime_files, .. } = self;
         let mut on_told = |told: CargoLine| match told {
             CargoLine::Call(Recorded::TestBinaryCall(call)) => reply.programs.push(call),
             CargoLine::Call(Recorded::RustdocCall(call)) => reply.doctests.push(call),
@@ -161,7 +161,9 @@ impl<'a> Cargo<'a> {
                         compiled.insert(artifact.package_id.clone());
                     }
                     runtime_files.note_artifact(&artifact);
-                    if is_local(&artifact.package_id) {
+                    if is_local(&artifact.package_id)
+                        || workspace.packages().iter().any(|own| own.id == artifact.package_id)
+                    {
                         on_artifact(&artifact);
                         reply.add_artifact(artifact);
                     }
@@ -177,7 +179,7 @@ impl<'a> Cargo<'a> {
                 _ => {}
             },
         };
-        let has_succeeded = cargo::run(command, true, &mut |bytes| {
+        let has_succeeded = cargo::run(&mut command, true, &mut |bytes| {
             output.read(bytes, &mut on_told);
             output.show();
         })?;

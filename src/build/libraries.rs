@@ -12,7 +12,7 @@ use super::cargo_calls::{BUILD_FAILED, Cargo, Reply};
 use super::records::LibraryRecord;
 use super::test_files::has_harness;
 use crate::cargo::{LibraryExample, dep_info};
-use crate::library::has_code;
+use crate::specs::has_code;
 use crate::support::error::{Error, Result, bail};
 use crate::support::store;
 

@@ -12,8 +12,5 @@ mod spec_sources;
 mod test_binaries;
 mod test_files;
 
-pub use builder::{Build, Builder, BuiltLibrary};
-pub use settings::{Instrumentation, Selectors, Settings};
-pub use spec_sources::{Candidate, candidates as library_candidates};
-pub use test_binaries::{TestBinary, Wanted};
-pub use test_files::is_for_cargo_tests;
+pub use builder::{Build, build};
+pub use settings::{Instrumentation, Settings};

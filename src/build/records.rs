@@ -12,8 +12,8 @@ use serde::de::DeserializeOwned;
 use serde::{Deserialize, Serialize};
 
 use super::cargo_calls::{Cargo, Reply};
-use super::settings::Selectors;
 use crate::cargo::{Call, Config, LibraryExample};
+use crate::plan::Selectors;
 use crate::support::error::warn;
 use crate::support::paths;
 use crate::support::store::Store;

@@ -1,57 +1,12 @@
-//! Finds the examples that may compile the spec sources, and checks afterwards that each source was compiled.
+//! Checks that each spec source was compiled into a spec target.
 
 use std::collections::{BTreeSet, HashSet};
 use std::path::{Path, PathBuf};
 
-use rspec_engine::Role;
-
-use super::test_files::is_for_cargo_tests;
-use crate::cargo::{self, LibraryExample, Workspace};
-use crate::library::{Source, Via, declares_libtest_tests, declares_specs};
+use crate::cargo::LibraryExample;
+use crate::specs::{Source, Via, declares_libtest_tests, declares_specs};
 use crate::support::error::{Result, bail};
 use crate::support::paths;
-
-/// An example to build, since it may be a spec target.
-pub struct Candidate<'a> {
-    pub example: LibraryExample<'a>,
-    pub role: Role,
-    /// The rank of the first spec source that the example is built for.
-    pub rank: usize,
-}
-
-pub fn candidates<'a>(workspace: &'a Workspace, sources: &[Source]) -> Result<Vec<Candidate<'a>>> {
-    let all = workspace.library_examples();
-    let matching = |test: &dyn Fn(&LibraryExample<'a>) -> bool| all.iter().filter(|one| test(one)).collect::<Vec<_>>();
-    let roots: Vec<PathBuf> = all.iter().map(|example| example.root.clone()).collect();
-    let mut candidates: Vec<Candidate<'a>> = Vec::new();
-    for source in sources {
-        let mut examples = matching(&|example| example.root == source.path);
-        if examples.is_empty() && source.role == Role::Support {
-            bail!(
-                "--require {} is not the root file of an [[example]] with crate-type = [\"cdylib\"]",
-                paths::shown(&source.path)
-            );
-        }
-        if examples.is_empty() {
-            examples = matching(&|example| source.path.starts_with(paths::folder_of(&example.root)));
-        }
-        // `#[path]` can bring in a file from elsewhere in the package.
-        if examples.is_empty()
-            && source.via == Via::Name
-            && (!is_for_cargo_tests(workspace, &roots, &source.path) || declares_specs(&source.path))
-        {
-            examples = matching(&|one| source.path.starts_with(paths::resolved(cargo::package_root(one.package))));
-        }
-        for example in examples {
-            match candidates.iter_mut().find(|known| known.example.root == example.root) {
-                Some(known) if source.role == Role::Support => known.role = Role::Support,
-                Some(known) => known.rank = known.rank.min(source.rank),
-                None => candidates.push(Candidate { example: example.clone(), role: source.role, rank: source.rank }),
-            }
-        }
-    }
-    Ok(candidates)
-}
 
 /// What the spec targets were compiled from.
 #[derive(Default)]

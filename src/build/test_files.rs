@@ -1,23 +1,9 @@
 //! What the manifests say about cargo's own test targets.
 
-use std::path::{Path, PathBuf};
-
 use cargo_metadata::{Package, Target};
 use toml_edit::{DocumentMut, Item};
 
-use crate::cargo::Workspace;
 use crate::support::error::{Error, Result};
-use crate::support::paths;
-
-/// Whether `file` is nearer to a target that `cargo test` runs than to any of `spec_roots`. Resolve its symlinks first.
-pub fn is_for_cargo_tests(workspace: &Workspace, spec_roots: &[PathBuf], file: &Path) -> bool {
-    let depth = |root: &PathBuf| file.starts_with(paths::folder_of(root)).then(|| root.iter().count());
-    let targets = workspace.package_of(file).into_iter().flat_map(|package| &package.targets);
-    let tested = targets.filter(|target| target.test || target.doctest);
-    let roots = tested.map(|target| paths::resolved(target.src_path.as_std_path()));
-    let depths = roots.filter(|root| !spec_roots.contains(root)).filter_map(|root| depth(&root));
-    depths.max() > spec_roots.iter().filter_map(depth).max()
-}
 
 /// Whether the target has libtest's `main`, which `cargo metadata` does not say.
 pub fn has_harness(package: &Package, target: &Target) -> Result<bool> {

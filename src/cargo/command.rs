@@ -13,6 +13,7 @@ use super::options::Options;
 use crate::os::pipes::ReadEnd;
 use crate::os::{interrupts, process};
 use crate::support::error::{Error, Result};
+use crate::support::logging::logged;
 
 pub fn program() -> OsString {
     std::env::var_os("CARGO").unwrap_or_else(|| "cargo".into())
@@ -20,7 +21,7 @@ pub fn program() -> OsString {
 
 /// `None` if `cargo --version` cannot be run or parsed.
 pub fn version() -> Option<Version> {
-    let printed = Command::new(program()).arg("--version").output().ok()?.stdout;
+    let printed = logged(Command::new(program()).arg("--version")).output().ok()?.stdout;
     String::from_utf8(printed).ok()?.split_whitespace().nth(1)?.parse().ok()
 }
 
@@ -38,7 +39,7 @@ pub fn command(subcommand: &str, manifest: &Path, options: &Options) -> Command 
 /// Runs cargo, streams its stdout to `on_output`, and returns whether it succeeded.
 ///
 /// With `merges_stderr` both streams go through one pipe, which keeps them in order. Otherwise stderr is inherited.
-pub fn run(mut command: Command, merges_stderr: bool, on_output: &mut dyn FnMut(&[u8])) -> Result<bool> {
+pub fn run(command: &mut Command, merges_stderr: bool, on_output: &mut dyn FnMut(&[u8])) -> Result<bool> {
     let cannot_run = |error: io::Error| {
         Error::new(format_args!(
             "cannot run cargo: {error}; without a Rust toolchain, name compiled spec libraries instead"
@@ -48,9 +49,9 @@ pub fn run(mut command: Command, merges_stderr: bool, on_output: &mut dyn FnMut(
     if merges_stderr {
         command.stderr(their_output.try_clone().map_err(cannot_run)?);
     }
-    let mut child = command.stdin(Stdio::null()).stdout(their_output).spawn().map_err(cannot_run)?;
+    let mut child = logged(command).stdin(Stdio::null()).stdout(their_output).spawn().map_err(cannot_run)?;
     // `command` holds the pipe's write end, which would keep the reader from seeing EOF.
-    drop(command);
+    command.stdout(Stdio::null()).stderr(Stdio::null());
     read_until_exit(&mut child, &pipe, on_output).map_err(cannot_run)?;
     Ok(child.wait().map_err(cannot_run)?.success())
 }

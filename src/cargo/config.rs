@@ -12,6 +12,7 @@ use toml_edit::{DocumentMut, Item};
 
 use super::options::Options;
 use crate::support::error::{Result, bail};
+use crate::support::logging::logged;
 use crate::support::paths;
 
 pub struct Config {
@@ -143,7 +144,7 @@ impl Config {
     /// The lines that rustc prints for `arguments`.
     pub fn ask_rustc(&self, arguments: &[String]) -> Result<Vec<String>> {
         let rustc = self.tool("rustc");
-        match Command::new(&rustc).args(arguments).output() {
+        match logged(Command::new(&rustc).args(arguments)).output() {
             Ok(output) if output.status.success() => {
                 Ok(String::from_utf8_lossy(&output.stdout).lines().map(str::to_owned).collect())
             }

@@ -9,12 +9,16 @@ mod local_packages;
 mod options;
 mod runners;
 pub mod stand_in;
+mod target;
 mod workspace;
+mod workspaces;
 
 pub use call::{Call, binary_variables};
 pub use command::{command, program, run, version};
 pub use config::Config;
 pub use local_packages::{LocalPackage, local_packages};
-pub use options::{MessageFormat, Options};
+pub use options::{Exclusion, MessageFormat, Options};
 pub use runners::Runners;
+pub use target::{CargoTarget, TargetKind};
 pub use workspace::{LibraryExample, Workspace, can_have_doctests, dsl_dependencies, package_root};
+pub use workspaces::Workspaces;

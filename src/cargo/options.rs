@@ -2,9 +2,8 @@
 
 use std::env;
 use std::path::PathBuf;
-use std::sync::Arc;
 
-use cargo_metadata::Metadata;
+use cargo_metadata::Package;
 use clap::ValueEnum;
 
 use crate::support::error::{Result, bail};
@@ -15,8 +14,7 @@ pub struct Options {
     /// Names or globs.
     pub packages: Vec<String>,
     pub workspace: bool,
-    /// Names or globs. A value that matches no package is a path, which does not concern cargo.
-    pub excluded: Vec<PathBuf>,
+    pub excluded: Vec<Exclusion>,
     pub manifest_path: Option<PathBuf>,
     pub features: Vec<String>,
     pub all_features: bool,
@@ -37,8 +35,15 @@ pub struct Options {
     pub message_formats: Vec<MessageFormat>,
     pub quiet: bool,
     pub verbose: u8,
-    /// The workspace metadata from an archive. If it is set, cargo is never called.
-    pub archived_metadata: Option<Arc<Metadata>>,
+}
+
+/// A value of `--exclude`, which may name packages or paths.
+#[derive(Clone, Debug, PartialEq)]
+pub struct Exclusion {
+    /// The value as it was written: a package's name, or a glob.
+    pub packages: String,
+    /// The value as a path. One from a config file is relative to that file.
+    pub path: PathBuf,
 }
 
 /// A value of cargo's `--message-format`.
@@ -61,6 +66,11 @@ impl Options {
             bail!("--manifest-path {}: there is no such Cargo.toml", path.display());
         }
         Ok(Some(manifest))
+    }
+
+    /// Whether `-p` names the package exactly, not through a glob.
+    pub fn names(&self, package: &Package) -> bool {
+        self.packages.iter().any(|spec| spec.split('@').next() == Some(package.name.as_str()))
     }
 
     /// The best guess at the target folder without asking cargo.

@@ -2,23 +2,25 @@
 
 use std::collections::{BTreeSet, HashSet};
 use std::path::{Path, PathBuf};
+use std::sync::Arc;
 
 use cargo_metadata::{CrateType, Dependency, Metadata, Package, Target};
 use toml_edit::DocumentMut;
 
-use super::command::{command, run};
 use super::config::Config;
 use super::options::Options;
-use crate::support::error::{Error, Result, bail, suggestion};
+use crate::support::error::{Error, Result, suggestion};
 use crate::support::paths;
 
 pub struct Workspace {
-    metadata: Metadata,
+    metadata: Arc<Metadata>,
     /// The manifest that cargo was given.
     pub manifest: PathBuf,
     pub target_dir: PathBuf,
     /// `build.build-dir`, if it differs from the target folder.
     pub build_dir: Option<PathBuf>,
+    /// Whether the workspace is known from an archive, so that cargo is never called.
+    pub is_archived: bool,
     /// The values of cargo's `--config`.
     overrides: Vec<String>,
 }
@@ -56,35 +58,30 @@ pub fn dsl_dependencies(package: &Package) -> impl Iterator<Item = &Dependency> 
     package.dependencies.iter().filter(|dependency| dependency.name == "rspec-dsl")
 }
 
-fn read_metadata(manifest: &Path, options: &Options) -> Result<Metadata> {
-    let mut command = command("metadata", manifest, options);
-    command.args(["--format-version=1", "--no-deps"]);
-    let mut json: Vec<u8> = Vec::new();
-    if !run(command, false, &mut |bytes| json.extend(bytes))? {
-        bail!("cargo cannot read {}", paths::shown(manifest));
-    }
-    serde_json::from_slice(&json)
-        .map_err(|error| Error::at("parse the output of `cargo metadata` for", manifest, error))
+pub(super) fn matching<'a>(packages: &'a [Package], spec: &str) -> Vec<&'a Package> {
+    let (name, version) = spec.split_once('@').unwrap_or((spec, ""));
+    let glob =
+        globset::Glob::new(name).ok().filter(|_| name.contains(['*', '?', '['])).map(|glob| glob.compile_matcher());
+    let is_meant = |package: &&Package| {
+        let has_name = package.name == name || glob.as_ref().is_some_and(|glob| glob.is_match(package.name.as_str()));
+        package.id.repr == spec || (has_name && package.version.to_string().starts_with(version))
+    };
+    packages.iter().filter(is_meant).collect()
 }
 
 impl Workspace {
-    /// The workspace of `manifest`, or else the one that contains `near`.
-    pub fn load(manifest: Option<&Path>, near: &Path, options: &Options) -> Result<Workspace> {
-        let Some(manifest) = manifest.map(Path::to_owned).or_else(|| paths::nearest_manifest(near)) else {
-            bail!("there is no Cargo.toml at or above {}; `cargo new` starts a package", paths::shown(near));
-        };
-        let archived: Option<Metadata> = options.archived_metadata.as_deref().cloned();
-        let metadata = archived.map_or_else(|| read_metadata(&manifest, options), Ok)?;
+    /// `metadata` is what cargo says about `manifest`, here or on the machine that made an archive.
+    pub fn new(metadata: Arc<Metadata>, manifest: PathBuf, options: &Options, is_archived: bool) -> Workspace {
         let target_dir =
             options.target_dir.as_ref().map_or_else(|| metadata.target_directory.clone().into(), paths::absolute);
         let own_build_dir = metadata.build_directory.as_ref().filter(|&folder| *folder != metadata.target_directory);
         let build_dir = own_build_dir.map(PathBuf::from);
-        Ok(Workspace { metadata, manifest, target_dir, build_dir, overrides: options.config.clone() })
+        Workspace { metadata, manifest, target_dir, build_dir, is_archived, overrides: options.config.clone() }
     }
 
     /// What `cargo metadata` would say if the packages with these `roots` were the default members.
     pub fn metadata_with_default_members(&self, roots: &BTreeSet<&Path>) -> Result<serde_json::Value> {
-        let mut json = serde_json::to_value(&self.metadata).map_err(Error::new)?;
+        let mut json = serde_json::to_value(&*self.metadata).map_err(Error::new)?;
         let members = self.packages().iter().filter(|package| roots.contains(package_root(package)));
         json["workspace_default_members"] = members.map(|package| package.id.repr.as_str()).collect();
         json["target_directory"] = self.target_dir.to_string_lossy().into();
@@ -100,24 +97,14 @@ impl Workspace {
         self.metadata.workspace_root.as_std_path()
     }
 
+    /// The members, and any dependency that `-p` names.
     pub fn packages(&self) -> &[Package] {
         &self.metadata.packages
     }
 
     /// The packages that a name, `name@version`, id or glob stands for.
-    fn matching(&self, spec: &str) -> Vec<&Package> {
-        let (name, version) = spec.split_once('@').unwrap_or((spec, ""));
-        let glob = if name.contains(['*', '?', '[']) {
-            globset::Glob::new(name).ok().map(|glob| glob.compile_matcher())
-        } else {
-            None
-        };
-        let is_meant = |package: &&Package| {
-            let has_name =
-                package.name == name || glob.as_ref().is_some_and(|glob| glob.is_match(package.name.as_str()));
-            package.id.repr == spec || (has_name && package.version.to_string().starts_with(version))
-        };
-        self.packages().iter().filter(is_meant).collect()
+    pub fn matching(&self, spec: &str) -> Vec<&Package> {
+        matching(self.packages(), spec)
     }
 
     /// Like [`Workspace::matching`], but fails if no package matches.
@@ -128,22 +115,18 @@ impl Workspace {
         })
     }
 
-    /// The packages that one value of `--exclude` stands for.
-    pub fn excluded_by(&self, value: &Path) -> Vec<&Package> {
-        // A config file's values have been made absolute.
-        let name = if value.is_absolute() && !value.to_string_lossy().contains('*') { value.file_name() } else { None };
-        self.matching(&name.unwrap_or(value.as_os_str()).to_string_lossy())
-    }
-
     pub fn is_excluded(&self, package: &Package, options: &Options) -> bool {
-        options.excluded.iter().any(|value| self.excluded_by(value).iter().any(|excluded| excluded.id == package.id))
+        options
+            .excluded
+            .iter()
+            .any(|value| self.matching(&value.packages).iter().any(|excluded| excluded.id == package.id))
     }
 
     /// The packages that `cargo test` would take with these options.
     pub fn chosen_packages(&self, options: &Options) -> Result<Vec<&Package>> {
         let mut chosen: Vec<&Package> = match options.packages.as_slice() {
             _ if options.workspace => self.packages().iter().collect(),
-            [] if options.archived_metadata.is_some() => self.archived_packages(),
+            [] if self.is_archived => self.archived_packages(),
             [] => self.metadata.workspace_default_packages(),
             specs => specs.iter().map(|spec| self.named(spec)).collect::<Result<Vec<_>>>()?.concat(),
         };

@@ -4,7 +4,7 @@ use std::collections::{BTreeMap, BTreeSet};
 use std::path::{Path, PathBuf};
 
 use super::graph::Graph;
-use super::target::Target;
+use super::target_inputs::TargetInputs;
 use crate::support::paths;
 
 /// With more files than this in one other package, the advice is to declare that package's folder.
@@ -25,7 +25,7 @@ impl UndeclaredInputs {
     pub fn add<'a>(
         &mut self,
         graph: &Graph,
-        target: &Target,
+        target: &TargetInputs,
         reads: impl Iterator<Item = &'a Path>,
         starts_cargo: bool,
     ) {

@@ -49,7 +49,7 @@ impl Contents {
         Contents { ignored, cargo_folders, known, have_tests_started: false, seen: HashMap::new() }
     }
 
-    pub fn is_cargos(&self, path: &Path) -> bool {
+    pub fn is_in_target_dir(&self, path: &Path) -> bool {
         self.cargo_folders.iter().any(|folder| path.starts_with(folder))
     }
 
@@ -79,8 +79,9 @@ impl Contents {
 
     /// The digest of the names in a folder. `paths` are its entries.
     pub fn of_listing(&self, paths: impl Iterator<Item = PathBuf>) -> u64 {
-        let counts =
-            |path: &PathBuf| !(self.ignored.covers(path) || self.ignored.is_around(path) || self.is_cargos(path));
+        let counts = |path: &PathBuf| {
+            !(self.ignored.covers(path) || self.ignored.has_pattern_below(path) || self.is_in_target_dir(path))
+        };
         let mut paths: Vec<PathBuf> = paths.filter(counts).collect();
         paths.sort();
         digest(paths)
@@ -95,7 +96,7 @@ impl Contents {
         // Pipes and kernel files such as those in `/proc` report a size of 0, and reading them may block.
         if !metadata.is_file() || metadata.len() == 0 {
             return digest(permissions);
-        } else if metadata.len() <= LARGEST_ALWAYS_READ && !self.is_cargos(path) {
+        } else if metadata.len() <= LARGEST_ALWAYS_READ && !self.is_in_target_dir(path) {
             return digest((permissions, fs::read(path).ok()));
         }
         let stamp: u64 = digest(stamp);
@@ -112,7 +113,7 @@ impl Contents {
         let mut file = File::open(path).ok()?;
         let mut hasher = DefaultHasher::new();
         // Most of a binary is debug information, which can differ between two builds of the same code.
-        if self.is_cargos(path) && formats::read_loaded_sections(&file, &mut |bytes| hasher.write(bytes)) {
+        if self.is_in_target_dir(path) && formats::read_loaded_sections(&file, &mut |bytes| hasher.write(bytes)) {
             return Some(hasher.finish());
         }
         file = File::open(path).ok()?;

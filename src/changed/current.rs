@@ -9,7 +9,7 @@ use super::graph::{Graph, Owner};
 use super::inputs::{self, Change, Kind, Section};
 use super::passes::{Pass, Passes};
 use super::survey::{Entry, Survey};
-use super::target::Target;
+use super::target_inputs::TargetInputs;
 use super::variables;
 use crate::cargo::LocalPackage;
 use crate::support::digest::digest;
@@ -33,7 +33,7 @@ pub struct Current {
     pub contents: Contents,
     pub passes: Passes,
     /// The `--require` libraries, which every other target depends on.
-    pub required: Vec<Target>,
+    pub required: Vec<TargetInputs>,
     /// The sections that are the same for every target.
     shared: HashMap<Kind, Digested>,
     /// The sections of recorded passes that have been loaded, by digest.
@@ -66,7 +66,7 @@ impl Current {
     }
 
     /// The kinds of sections that every pass of `target` has.
-    pub fn fixed_kinds(&self, target: &Target) -> Vec<Kind> {
+    pub fn fixed_kinds(&self, target: &TargetInputs) -> Vec<Kind> {
         let packages: BTreeSet<usize> =
             self.with_required(target).flat_map(|own| self.graph.compiled_into(own)).collect();
         let libraries = packages.into_iter().map(|package| &self.graph.packages[package].built);
@@ -78,13 +78,13 @@ impl Current {
     }
 
     /// The kinds of sections that replace the reads of `target` where reads cannot be observed.
-    pub fn package_kinds(&self, target: &Target) -> Vec<Kind> {
+    pub fn package_kinds(&self, target: &TargetInputs) -> Vec<Kind> {
         let packages: BTreeSet<usize> = self.with_required(target).flat_map(|own| self.graph.used_by(own)).collect();
         let roots = packages.into_iter().map(|package| self.graph.packages[package].built.root.clone());
         roots.map(Kind::PackageFiles).chain([Kind::SharedFiles]).collect()
     }
 
-    fn with_required<'a>(&'a self, target: &'a Target) -> impl Iterator<Item = &'a Target> {
+    fn with_required<'a>(&'a self, target: &'a TargetInputs) -> impl Iterator<Item = &'a TargetInputs> {
         self.required.iter().chain([target])
     }
 
@@ -94,7 +94,7 @@ impl Current {
     }
 
     /// The files that a target was compiled to. For doctests, the libraries that they are compiled against.
-    fn build_files(&self, target: &Target) -> Vec<PathBuf> {
+    fn build_files(&self, target: &TargetInputs) -> Vec<PathBuf> {
         let mut files: Vec<PathBuf> = self.with_required(target).flat_map(|own| own.executables.clone()).collect();
         if target.rustdoc.is_none() {
             return files;
@@ -113,7 +113,7 @@ impl Current {
     }
 
     /// The current section of this `kind`. Not for reads and documents, whose file lists come from a pass.
-    pub fn section(&mut self, kind: &Kind, target: &Target) -> Digested {
+    pub fn section(&mut self, kind: &Kind, target: &TargetInputs) -> Digested {
         match kind {
             Kind::Options => {
                 let mut options: Section = target.options.clone();
@@ -144,8 +144,8 @@ impl Current {
         let Current { graph, survey, contents, .. } = &*self;
         let built = || graph.packages.iter().map(|package| &package.built);
         let is_for_reports = |path: &Path| {
-            contents.ignored.is_around(path)
-                && survey.below(path).all(|(other, entry)| entry.is_folder && contents.ignored.is_around(other))
+            contents.ignored.has_pattern_below(path)
+                && survey.below(path).all(|(other, entry)| entry.is_folder && contents.ignored.has_pattern_below(other))
         };
         let counts = |path: &Path, entry: &Entry| !(entry.is_editors || entry.is_folder && is_for_reports(path));
         let owned_by = |owner: Owner| {
@@ -180,7 +180,7 @@ impl Current {
     }
 
     /// How the inputs of `target` differ from those of `pass`. Without `finds_all`, stops at the first changed section.
-    pub fn changes(&mut self, target: &Target, pass: &Pass, finds_all: bool) -> Vec<Change> {
+    pub fn changes(&mut self, target: &TargetInputs, pass: &Pass, finds_all: bool) -> Vec<Change> {
         let mut kinds: Vec<Kind> = self.fixed_kinds(target);
         let others: Vec<Kind> =
             pass.parts.iter().map(|part| part.kind.clone()).filter(|kind| !kinds.contains(kind)).collect();
@@ -204,7 +204,7 @@ impl Current {
     }
 
     /// `None` if the stored section with the digest `known` is needed, but is missing.
-    fn changes_in(&mut self, kind: &Kind, known: u64, target: &Target) -> Option<Vec<Change>> {
+    fn changes_in(&mut self, kind: &Kind, known: u64, target: &TargetInputs) -> Option<Vec<Change>> {
         let now: Digested = match kind {
             Kind::Reads | Kind::OverlappingReads | Kind::Documents => {
                 let old: Rc<Section> = self.stored_section(known)?;

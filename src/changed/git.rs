@@ -4,12 +4,13 @@ use std::path::{Path, PathBuf};
 use std::process::{Command, Stdio};
 
 use crate::support::error::{Error, Result, bail};
+use crate::support::logging::logged;
 use crate::support::paths;
 
 /// Every path in the repository that contains `folder` that differs from `revision`, committed or not.
 pub fn changed_since(revision: &str, folder: &Path) -> Result<Vec<PathBuf>> {
     let git = |folder: &Path, arguments: &[&str]| {
-        let output = Command::new("git").args(arguments).current_dir(folder).stdin(Stdio::null()).output();
+        let output = logged(Command::new("git").args(arguments)).current_dir(folder).stdin(Stdio::null()).output();
         let output = output.map_err(|error| Error::new(format_args!("--changed-since cannot run git: {error}")))?;
         if !output.status.success() {
             bail!("--changed-since: git says: {}", String::from_utf8_lossy(&output.stderr).trim_end());

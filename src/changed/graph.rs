@@ -7,7 +7,7 @@ use std::path::{Path, PathBuf};
 use cargo_metadata::DependencyKind;
 
 use super::lockfile::Lockfile;
-use super::target::Target;
+use super::target_inputs::TargetInputs;
 use crate::cargo::{self, LocalPackage, Workspace};
 use crate::support::paths;
 
@@ -126,20 +126,20 @@ impl Graph {
     }
 
     /// The packages that are compiled into a target.
-    pub fn compiled_into(&self, target: &Target) -> BTreeSet<usize> {
+    pub fn compiled_into(&self, target: &TargetInputs) -> BTreeSet<usize> {
         let own: Option<&usize> = target.package.as_ref().and_then(|root| self.by_root.get(&paths::resolved(root)));
         own.map_or_else(|| (0..self.packages.len()).collect(), |&own| self.packages[own].tests_use.clone())
     }
 
     /// The packages that are compiled into `target`, and those that its declared inputs cover, with their dependencies.
-    pub fn used_by(&self, target: &Target) -> BTreeSet<usize> {
+    pub fn used_by(&self, target: &TargetInputs) -> BTreeSet<usize> {
         let is_declared = |package: &&Package| target.declared.iter().any(|input| input.covers(&package.built.root));
         let declared = self.packages.iter().filter(is_declared).flat_map(|package| package.uses.iter().copied());
         self.compiled_into(target).into_iter().chain(declared).collect()
     }
 
     /// Whether a change to `path` can affect `target`. `used` is the result of [`Graph::used_by`] for it.
-    pub fn affects(&self, path: &Path, target: &Target, used: &BTreeSet<usize>) -> bool {
+    pub fn affects(&self, path: &Path, target: &TargetInputs, used: &BTreeSet<usize>) -> bool {
         let is_built_from = |&package: &usize| {
             let LocalPackage { library_sources, binary_sources, script_inputs, root, .. } =
                 &self.packages[package].built;
@@ -186,9 +186,9 @@ pub mod samples {
     }
 
     /// The package's `tests/t.rs`.
-    pub fn target(package: &str, declared: &[&str]) -> Target {
+    pub fn target(package: &str, declared: &[&str]) -> TargetInputs {
         let root = paths::absolute("/w").join(package);
-        Target {
+        TargetInputs {
             name: package.to_owned(),
             sources: vec![root.join("tests/t.rs")],
             declared: declared
@@ -196,7 +196,7 @@ pub mod samples {
                 .map(|path| crate::support::glob::PathPattern::literal(paths::absolute(path)))
                 .collect(),
             package: Some(root),
-            ..Target::default()
+            ..TargetInputs::default()
         }
     }
 }

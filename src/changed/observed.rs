@@ -27,7 +27,7 @@ impl Observed {
     pub(super) fn new(current: &Current, reads: &[Reads], rewritten: &BTreeSet<PathBuf>) -> Observed {
         let mut observed = Observed::default();
         let paths = reads.iter().flat_map(|reads| reads.certain.iter().chain(&reads.overlapping));
-        for path in paths.filter(|path| !current.contents.is_cargos(path) && path.to_str().is_some()) {
+        for path in paths.filter(|path| !current.contents.is_in_target_dir(path) && path.to_str().is_some()) {
             if path.is_dir() {
                 observed.opened_folders.insert(path.clone());
             } else if !path.iter().any(|part| part == ".git") {

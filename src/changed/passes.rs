@@ -71,7 +71,7 @@ impl Stored {
 
     pub fn add(&mut self, target: &str, pass: Pass) {
         let passes: &mut Vec<Pass> = self.passes.entry(target.to_owned()).or_default();
-        // A plain run does not list documents, so keep a stored pass that covers the new one.
+        // A run without `--changed` does not list documents, so keep a stored pass that covers the new one.
         let pass: Pass = passes.iter().find(|known| known.covers(&pass)).cloned().unwrap_or(pass);
         passes.retain(|known| !pass.covers(known));
         passes.insert(0, pass);
@@ -141,6 +141,13 @@ impl Passes {
             let files = fs::read_dir(paths::folder_of(&self.section_store(0).path)).into_iter().flatten().flatten();
             files.filter(|file| !is_in_use(&file.path())).for_each(|file| _ = fs::remove_file(file.path()));
         }
+    }
+}
+
+/// Drops every pass of the `targets`, which have failed in a run that does not know their inputs.
+pub fn drop_passes(target_dir: &Path, targets: &[&str]) {
+    if !targets.is_empty() {
+        Passes::new(target_dir).update(|stored| targets.iter().for_each(|target| stored.remove(target, |_| true)));
     }
 }
 

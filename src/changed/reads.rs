@@ -7,7 +7,7 @@ use super::current::Current;
 use super::inputs::Kind;
 use super::passes::Pass;
 use super::survey::entries_in;
-use super::target::Target;
+use super::target_inputs::TargetInputs;
 use crate::support::glob::walk;
 use crate::support::observer::Opened;
 use crate::support::paths;
@@ -54,7 +54,8 @@ pub fn observed_paths(current: &Current, out_dirs: &BTreeSet<PathBuf>) -> BTreeS
     if let Some(top) = graph.repository() {
         paths.insert(top.join(".git"));
         paths.extend(walk(&top.join(".git/refs"), usize::MAX, is_folder).flatten().map(|entry| entry.into_path()));
-        let is_known = |path: &Path| path == graph.root || contents.is_cargos(path) || contents.ignored.covers(path);
+        let is_known =
+            |path: &Path| path == graph.root || contents.is_in_target_dir(path) || contents.ignored.covers(path);
         let rest: Vec<walkdir::DirEntry> = if top == graph.root {
             Vec::new()
         } else {
@@ -89,7 +90,7 @@ impl Reads {
     }
 
     /// `targets` holds every target of the run.
-    pub fn new<'a>(opened: impl Iterator<Item = &'a Opened>, current: &Current, targets: &[&Target]) -> Reads {
+    pub fn new<'a>(opened: impl Iterator<Item = &'a Opened>, current: &Current, targets: &[&TargetInputs]) -> Reads {
         let mut reads = Reads::default();
         let lockfile: PathBuf = current.graph.root.join("Cargo.lock");
         for Opened { paths, is_incomplete } in opened {
@@ -98,7 +99,7 @@ impl Reads {
             }
             for (path, &is_certain) in paths {
                 // A build that a test starts is tracked by its sources, not by its artifacts.
-                let is_built_by_test: bool = current.contents.is_cargos(path) && paths.contains_key(&lockfile);
+                let is_built_by_test: bool = current.contents.is_in_target_dir(path) && paths.contains_key(&lockfile);
                 reads.has_started_cargo |= *path == lockfile;
                 if is_built_by_test || !is_input(path, is_certain, current, targets) {
                     continue;
@@ -113,8 +114,13 @@ impl Reads {
     }
 }
 
-fn is_input(path: &Path, is_certain: bool, Current { graph, contents, .. }: &Current, targets: &[&Target]) -> bool {
-    if !contents.is_cargos(path) {
+fn is_input(
+    path: &Path,
+    is_certain: bool,
+    Current { graph, contents, .. }: &Current,
+    targets: &[&TargetInputs],
+) -> bool {
+    if !contents.is_in_target_dir(path) {
         return !contents.ignored.covers(path);
     }
     let is_for_compiler = || {

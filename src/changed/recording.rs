@@ -9,7 +9,7 @@ use super::current::{Current, Digested};
 use super::inputs::Kind;
 use super::passes::{Part, Pass};
 use super::reads::Reads;
-use super::target::Target;
+use super::target_inputs::TargetInputs;
 use crate::cargo::dep_info;
 use crate::os::files;
 use crate::support::paths;
@@ -49,7 +49,8 @@ impl Recorder<'_> {
                 let current = &*self.current;
                 let is_temporary: bool = !path.exists() && !current.survey.entries.contains_key(path);
                 // No editor writes to cargo's folders, so a test has made this change.
-                let is_output: bool = has_changed && current.contents.is_cargos(path) && !files::is_executable(path);
+                let is_output: bool =
+                    has_changed && current.contents.is_in_target_dir(path) && !files::is_executable(path);
                 if has_changed && !is_output && !path.is_dir() {
                     self.rewritten.insert(path.clone());
                 }
@@ -59,7 +60,7 @@ impl Recorder<'_> {
     }
 
     /// The error is an input that changed during the run, or `None` if the source files of doctests cannot be listed.
-    pub fn record(&mut self, target: &Target, reads: &Reads, tests: u64) -> Result<Pass, Option<PathBuf>> {
+    pub fn record(&mut self, target: &TargetInputs, reads: &Reads, tests: u64) -> Result<Pass, Option<PathBuf>> {
         let doubt: Option<&str> = self.unobserved.or(reads.doubt);
         let mut kinds: Vec<Kind> = self.current.fixed_kinds(target);
         let mut sections: Vec<(Kind, Digested)> = Vec::new();
@@ -99,7 +100,7 @@ impl Recorder<'_> {
 }
 
 /// The files that rustdoc reads for a target. `None` if they cannot be listed, or if one has changed since `started`.
-pub fn documents(target: &Target, rustc: &OsStr, started: SystemTime) -> Option<BTreeSet<PathBuf>> {
+pub fn documents(target: &TargetInputs, rustc: &OsStr, started: SystemTime) -> Option<BTreeSet<PathBuf>> {
     let files: BTreeSet<PathBuf> = dep_info::of_doctests(target.rustdoc.as_ref()?, rustc)?;
     files.iter().all(|file| paths::modified(file).is_some_and(|time| time <= started)).then_some(files)
 }

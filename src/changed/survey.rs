@@ -49,7 +49,7 @@ impl Ignored {
     }
 
     /// Whether `folder` may have been created only to hold an ignored file.
-    pub fn is_around(&self, folder: &Path) -> bool {
+    pub fn has_pattern_below(&self, folder: &Path) -> bool {
         self.patterns.iter().any(|pattern| pattern.base.starts_with(folder))
     }
 }

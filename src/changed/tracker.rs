@@ -7,6 +7,7 @@ use std::path::{Path, PathBuf};
 use std::sync::Arc;
 use std::time::SystemTime;
 
+use rspec_engine::Role;
 use rspec_engine::event::Unchanged;
 
 use super::advice::UndeclaredInputs;
@@ -16,25 +17,24 @@ use super::git;
 use super::graph::Graph;
 use super::inputs::{Change, Kind};
 use super::observed::Observed;
-use super::outcomes::{Outcome, UnitOutcome};
+use super::outcomes::{Evidence, Record, Tally};
 use super::passes::{Part, Pass, Passes, Stored};
 use super::reads::{Reads, observed_paths};
 use super::recording::{Recorder, documents};
-use super::settings::{Mode, Settings};
+use super::settings::{Mode, PackageSettings, Settings};
 use super::survey::{Ignored, Survey};
-use super::target::Target;
+use super::target_inputs::TargetInputs;
 use crate::cargo::{LocalPackage, Workspace};
+use crate::plan::{PerPackage, Target};
 use crate::support::error::{Result, note, warn};
 use crate::support::glob::PathPattern;
 use crate::support::observer::{Activity, Observer, Opened};
 use crate::support::paths;
 
-/// Surveying more files than this would slow a run that has none of `--changed`, `--changed-since` and `--watch`.
-const MOST_FILES_UNASKED: usize = 3000;
 const MOST_FILES: usize = 1_000_000;
 
 struct Tracked {
-    target: Target,
+    target: TargetInputs,
     is_required: bool,
     is_left_out: bool,
     /// A pass that was still valid before the run. Only `--changed` looks for one.
@@ -43,6 +43,7 @@ struct Tracked {
 
 pub struct Tracker {
     settings: Settings,
+    packages: PerPackage<PackageSettings>,
     current: Current,
     /// False if there are too many files, or the tests come from an archive. No pass can then be recorded or checked.
     is_surveyed: bool,
@@ -57,13 +58,13 @@ pub struct Tracker {
 }
 
 impl Tracker {
-    /// `declared` holds the `inputs` of all packages, and `out_dirs` their `OUT_DIR`s.
+    /// `out_dirs` are the `OUT_DIR`s of the `built` packages.
     pub fn new(
         settings: &Settings,
         workspace: &Workspace,
         built: &[LocalPackage],
         out_dirs: &BTreeSet<PathBuf>,
-        declared: Vec<PathPattern>,
+        packages: PerPackage<PackageSettings>,
     ) -> Result<Tracker> {
         let started = SystemTime::now();
         let graph = Graph::of(workspace, built);
@@ -79,11 +80,10 @@ impl Tracker {
             cargo_folders.flat_map(|folder| [folder.clone(), paths::resolved(folder)]).filter(is_inside).collect();
 
         let roots = [&graph.root].into_iter().chain(graph.packages.iter().map(|package| &package.built.root));
+        let declared = packages.all().flat_map(|own| own.inputs.clone());
         let roots: Vec<PathPattern> = roots.cloned().map(PathPattern::literal).chain(declared).collect();
-        let is_asked_for: bool = settings.mode != Mode::Off || settings.is_watching;
-        let most: usize = if is_asked_for { MOST_FILES } else { MOST_FILES_UNASKED };
         let survey: Option<Survey> =
-            if settings.is_archived { None } else { Survey::take(&roots, &ignored, &cargo_folders, most) };
+            if settings.is_archived { None } else { Survey::take(&roots, &ignored, &cargo_folders, MOST_FILES) };
         let mut touched: Vec<PathBuf> = match &settings.mode {
             Mode::Since(revision) => git::changed_since(revision, workspace.root())?,
             Mode::Off | Mode::Passed => Vec::new(),
@@ -100,14 +100,17 @@ impl Tracker {
         let observer = match is_surveyed.then(|| Observer::start(observed_paths(&current, out_dirs).into_iter())) {
             Some(Ok(observer)) => Ok(observer),
             Some(Err(error)) => {
-                if is_asked_for && error.kind() != io::ErrorKind::Unsupported {
+                if error.kind() != io::ErrorKind::Unsupported {
                     note(format_args!("each target depends on whole packages, since {error}"));
                 }
                 Err(error.to_string())
             }
             None if settings.is_archived => Err("the tests come from an archive".to_owned()),
-            None => Err(format!("there are more than {most} files")),
+            None => Err(format!("there are more than {MOST_FILES} files")),
         };
+        if let Err(cause) = &observer {
+            log::debug!("fallback: the files that tests read are not observed, since {cause}");
+        }
         if settings.mode == Mode::Passed && !is_surveyed {
             let cause: &str = match settings.is_archived {
                 true => "--changed does not work with an archive; --changed-since does",
@@ -117,18 +120,36 @@ impl Tracker {
         }
         let settings = settings.clone();
         let rustc = workspace.config().tool("rustc");
-        Ok(Tracker { settings, current, is_surveyed, stored, observer, touched, started, rustc, targets: Vec::new() })
+        Ok(Tracker {
+            settings,
+            packages,
+            current,
+            is_surveyed,
+            stored,
+            observer,
+            touched,
+            started,
+            rustc,
+            targets: Vec::new(),
+        })
     }
 
-    /// Returns the target's number. Call it for every `--require` library before any [`Tracker::add`].
-    pub fn require(&mut self, library: Target) -> usize {
-        self.current.required.push(library.clone());
-        self.targets.push(Tracked { target: library, is_required: true, is_left_out: false, pass: None });
-        self.targets.len() - 1
+    /// Marks the target if it is unchanged, and gives it its activity. The `--require` libraries must come first.
+    pub fn add(&mut self, target: &mut Target) {
+        let inputs = TargetInputs::of(target, &self.settings, self.packages.of(target.package()));
+        let tracked: Tracked = match target.role {
+            Role::Specs => self.check(inputs),
+            Role::Support => {
+                self.current.required.push(inputs.clone());
+                Tracked { target: inputs, is_required: true, is_left_out: false, pass: None }
+            }
+        };
+        target.is_unchanged = tracked.is_left_out;
+        target.activity = self.observer.as_ref().map(|own| Activity::of(own, self.targets.len())).unwrap_or_default();
+        self.targets.push(tracked);
     }
 
-    /// Returns the target's number.
-    pub fn add(&mut self, target: Target) -> usize {
+    fn check(&mut self, target: TargetInputs) -> Tracked {
         let is_unknown: bool = self.current.required.iter().chain([&target]).any(|one| one.package.is_none());
         let mut pass: Option<Pass> = None;
         let reason: Option<String> = match &self.settings.mode {
@@ -143,19 +164,10 @@ impl Tracker {
         if let (Some(reason), true) = (&reason, self.settings.explains) {
             note(format_args!("{} runs: {reason}", target.name));
         }
-        self.targets.push(Tracked { target, is_required: false, is_left_out: reason.is_none(), pass });
-        self.targets.len() - 1
+        Tracked { target, is_required: false, is_left_out: reason.is_none(), pass }
     }
 
-    pub fn is_left_out(&self, target: usize) -> bool {
-        self.targets[target].is_left_out
-    }
-
-    pub fn activity(&self, target: usize) -> Activity {
-        self.observer.as_ref().map(|observer| Activity::of(observer, target)).unwrap_or_default()
-    }
-
-    fn touched_input(&self, target: &Target) -> Option<&PathBuf> {
+    fn touched_input(&self, target: &TargetInputs) -> Option<&PathBuf> {
         let graph: &Graph = &self.current.graph;
         self.current.required.iter().chain([target]).find_map(|own| {
             let used: BTreeSet<usize> = graph.used_by(own);
@@ -164,7 +176,7 @@ impl Tracker {
     }
 
     /// Finds a valid pass. The error says how the current inputs differ from those of the closest pass.
-    fn find_pass(&mut self, target: &Target) -> std::result::Result<Pass, String> {
+    fn find_pass(&mut self, target: &TargetInputs) -> std::result::Result<Pass, String> {
         let mut nearest: Option<(usize, String)> = None;
         let passes: &[Pass] = if self.is_surveyed { self.stored.of(&target.name) } else { &[] };
         for pass in passes {
@@ -218,7 +230,7 @@ impl Tracker {
     fn reads(&mut self) -> Vec<Reads> {
         let opened: HashMap<usize, Opened> =
             self.observer.as_ref().map(|observer| observer.finish()).unwrap_or_default();
-        let all: Vec<&Target> = self.targets.iter().map(|tracked| &tracked.target).collect();
+        let all: Vec<&TargetInputs> = self.targets.iter().map(|tracked| &tracked.target).collect();
         let required: Vec<usize> = (0..all.len()).filter(|&number| self.targets[number].is_required).collect();
         let mut reads: Vec<Reads> = Vec::new();
         for (number, tracked) in self.targets.iter().enumerate() {
@@ -231,15 +243,18 @@ impl Tracker {
         reads
     }
 
-    /// Records the outcomes of the targets that ran. Each unit comes with the number of its target.
-    pub fn finish(&mut self, units: impl Iterator<Item = (usize, UnitOutcome)>) -> Observed {
-        let mut results: Vec<UnitOutcome> = vec![UnitOutcome::default(); self.targets.len()];
-        for (number, UnitOutcome { outcome, tests }) in units {
-            results[number] =
-                UnitOutcome { outcome: outcome.max(results[number].outcome), tests: results[number].tests + tests };
-        }
+    /// Records the outcomes of the targets that ran. `tallies` and `listed_in_full` have the targets' titles.
+    pub fn finish(&mut self, tallies: &HashMap<&str, Tally>, listed_in_full: &HashSet<String>) -> Observed {
+        let evidence = |Tracked { target, is_required, is_left_out, .. }: &Tracked| Evidence {
+            tally: tallies.get(&*target.name).copied().unwrap_or(Tally::NO_UNITS),
+            is_listed_in_full: listed_in_full.contains(&target.name),
+            was_to_run: !is_required && !is_left_out,
+            has_known_inputs: self.is_surveyed
+                && self.current.required.iter().chain([target]).all(|one| one.package.is_some()),
+        };
+        let results: Vec<Evidence> = self.targets.iter().map(evidence).collect();
         self.current.contents.have_tests_started = true;
-        let has_failure: bool = results.iter().any(|result| result.outcome == Outcome::Failed);
+        let has_failure: bool = results.iter().any(|result| result.tally.has_failure);
         let mut reads: Vec<Reads> = self.reads();
         if has_failure {
             // A reporter opens the source file of a failure, possibly while the next target is running already.
@@ -264,7 +279,7 @@ impl Tracker {
     }
 
     /// Stores the new passes, and drops those that a failure refutes. Returns the inputs that changed during the run.
-    fn update_passes(&mut self, results: &[UnitOutcome], reads: &mut [Reads]) -> BTreeSet<PathBuf> {
+    fn update_passes(&mut self, results: &[Evidence], reads: &mut [Reads]) -> BTreeSet<PathBuf> {
         let mut recorder = Recorder {
             current: &mut self.current,
             started: self.started,
@@ -277,25 +292,21 @@ impl Tracker {
         let mut refuted: Vec<(&str, &Pass)> = Vec::new();
         let mut disturbed_by: Option<PathBuf> = None;
         for ((tracked, result), reads) in self.targets.iter().zip(results).zip(reads) {
-            let Tracked { target, is_required, is_left_out, pass } = tracked;
+            let Tracked { target, pass, .. } = tracked;
             recorder.review(reads);
             // Store a valid pass again, as the latest and with any documents that were just listed.
             added.extend(pass.clone().map(|pass| (&*target.name, pass)));
-            let is_known: bool = recorder.current.required.iter().chain([target]).all(|one| one.package.is_some());
-            if result.outcome == Outcome::Failed {
-                let holds =
-                    |pass: &&Pass| !self.is_surveyed || recorder.current.changes(target, pass, false).is_empty();
-                refuted.extend(self.stored.of(&target.name).iter().filter(holds).map(|pass| (&*target.name, pass)));
-            } else if result.outcome == Outcome::PassedInFull
-                && self.is_surveyed
-                && is_known
-                && !is_required
-                && !is_left_out
-            {
-                match recorder.record(target, reads, result.tests) {
+            match result.record() {
+                Record::Failure => {
+                    let holds =
+                        |pass: &&Pass| !self.is_surveyed || recorder.current.changes(target, pass, false).is_empty();
+                    refuted.extend(self.stored.of(&target.name).iter().filter(holds).map(|pass| (&*target.name, pass)));
+                }
+                Record::Pass => match recorder.record(target, reads, result.tally.tests) {
                     Ok(pass) => added.push((&target.name, pass)),
                     Err(changed) => disturbed_by = disturbed_by.or(changed),
-                }
+                },
+                Record::Nothing => {}
             }
         }
         let rewritten: BTreeSet<PathBuf> = recorder.rewritten;
@@ -326,7 +337,7 @@ impl Tracker {
         let mut undeclared = UndeclaredInputs::default();
         for (Tracked { target, .. }, reads) in self.targets.iter().zip(reads) {
             // Git does not track cargo's folders, so a file there counts only if it was built from a local package.
-            let counts = |path: &&Path| match contents.is_cargos(path) {
+            let counts = |path: &&Path| match contents.is_in_target_dir(path) {
                 true => graph.builder_of(path).is_some(),
                 false => path.starts_with(repository),
             };

@@ -8,6 +8,7 @@ use rspec_worker::os::LIBRARY_PATH_VARIABLE;
 
 use super::inputs::Section;
 use crate::support::digest::digest;
+use crate::support::logging;
 
 /// docs/changed.md has this list too.
 const IGNORED: [&str; 22] = [
@@ -34,8 +35,8 @@ const IGNORED: [&str; 22] = [
     "XDG_SESSION_ID",
     "XDG_VTNR",
 ];
-/// These count as options instead.
-const OUR_OWN: [&str; 2] = ["RSPEC_RUN_OPTIONS", "RSPEC_RUN_PRESET"];
+/// The first two count as options instead.
+const OUR_OWN: [&str; 3] = ["RSPEC_RUN_OPTIONS", "RSPEC_RUN_PRESET", logging::VARIABLE];
 const IGNORED_PREFIXES: [&str; 8] =
     ["ALACRITTY_", "ATUIN_", "GNOME_TERMINAL_", "KITTY_", "KONSOLE_", "SSH_", "WEZTERM_", "ZELLIJ_"];
 /// These variables are settings, although they start with `SSH_`.

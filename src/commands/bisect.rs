@@ -8,15 +8,16 @@ use rspec_reporters::support::Failed;
 use rspec_reporters::text;
 
 use super::dispatcher::print_faults;
-use super::print::print;
+use crate::backend::Message;
 use crate::os::interrupts;
 use crate::report::Rerun;
 use crate::settings::Settings;
-use crate::supervisor::{Message, Session};
+use crate::supervisor::Session;
 use crate::support::error::{Exit, Result, bail, counted, note};
+use crate::support::print::print;
 
 struct Trials<'a> {
-    session: &'a Session<'a>,
+    session: &'a Session,
     all: &'a [NodeId],
 }
 
@@ -48,7 +49,7 @@ impl Trials<'_> {
     }
 }
 
-pub fn bisect(settings: &Settings, session: &Session<'_>, tests: &[NodeId]) -> Result<Exit> {
+pub fn bisect(settings: &Settings, session: &Session, tests: &[NodeId]) -> Result<Exit> {
     session.deliver_waiting(&mut print_faults);
     if session.failures() > 0 {
         return Ok(Exit::Failure);

@@ -1,9 +1,9 @@
 //! `--debugger`: runs the one selected test under a debugger.
 
 use std::ffi::{OsStr, OsString};
+use std::io;
 use std::path::{Path, PathBuf};
 use std::process::Command;
-use std::{fs, io};
 
 use rspec_engine::event::Id;
 use rspec_engine::{NodeId, Role, Tree, select};
@@ -11,11 +11,12 @@ use rspec_reporters::text;
 use rspec_worker::DEBUGGED_SPEC_VARIABLE;
 
 use super::dispatcher::print_faults;
-use crate::harness::{Harness, Ignored, Kind};
-use crate::library::{Host, TestUnit};
+use crate::libtest::listing::reads_variable;
 use crate::os::process;
-use crate::select::{Selection, cargo_name};
+use crate::plan::{Tests, Unit};
+use crate::select::Selection;
 use crate::settings::{OPTION_VARIABLES, Settings};
+use crate::specs::Host;
 use crate::supervisor::Session;
 use crate::support::error::{Error, Exit, Result, bail, note, warn};
 use crate::support::paths;
@@ -24,25 +25,25 @@ use crate::support::test_settings::TestSettings;
 const TESTS_NAMED: usize = 5;
 
 /// Replaces this process with the debugger, which then owns the terminal, the keyboard and the exit status.
-pub fn debug(settings: &Settings, units: &[TestUnit], session: Session<'_>, selection: &Selection) -> Result<Exit> {
+pub fn debug(settings: &Settings, session: Session, selection: &Selection) -> Result<Exit> {
     session.finish(&mut print_faults);
     if session.failures() > 0 {
         return Ok(Exit::Failure);
     }
     selection.require_some(&settings.select)?;
-    let tree: &Tree = session.tree();
+    let (tree, units): (&Tree, &[Unit]) = (session.tree(), session.units());
     let test: NodeId = only_test(tree, &selection.tests)?;
-    let unit: &TestUnit = &units[test.library as usize];
+    let unit: &Unit = &units[test.library as usize];
     let mut command: Command = command(&settings.debugger, units, tree, test)?;
     let ruled: &TestSettings = session.test_settings().of(test);
     command.envs(ruled.variables());
     if let Some(group) = ruled.group().filter(|group| group.setup.is_some()) {
         warn(format_args!("--debugger does not run the setup of group \"{}\"; run that yourself first", group.name));
     }
-    if let Some(runner) = unit.launch.runner.first() {
+    if let Some(runner) = unit.launch().runner.first() {
         warn(format_args!("--debugger does not go through cargo's runner {}", runner.display()));
     }
-    if unit.launch.host != Host::Runner && units.iter().any(|unit| unit.role == Role::Support) {
+    if !unit.is_library() && units.iter().any(|unit| unit.identity.role == Role::Support) {
         warn("--debugger starts the test binary alone, without the hooks and the global set-up of --require");
     }
     note(format_args!("debugging {}", text::line(&tree.subject(test).full_title())));
@@ -68,64 +69,54 @@ fn only_test(tree: &Tree, tests: &[NodeId]) -> Result<NodeId> {
 }
 
 /// The command that starts the test's binary under the debugger, with the working directory and environment from cargo.
-fn command(debugger: &[OsString], units: &[TestUnit], tree: &Tree, test: NodeId) -> Result<Command> {
-    let unit: &TestUnit = &units[test.library as usize];
+fn command(debugger: &[OsString], units: &[Unit], tree: &Tree, test: NodeId) -> Result<Command> {
+    let unit: &Unit = &units[test.library as usize];
     if tree[test].skip().is_some() {
-        let advice: &str =
-            if unit.launch.harness().is_some() { "add --ignored" } else { "it has no body, or is skipped" };
+        let advice: &str = if unit.list().is_some() { "add --ignored" } else { "it has no body, or is skipped" };
         bail!("--debugger: {:?} is pending, so nothing would run; {advice}", tree.subject(test).full_title());
     }
     // A relative path is resolved against the user's working directory, not the test's.
     let program: &Path = debugger[0].as_ref();
     let mut command =
         Command::new(if program.components().count() > 1 { paths::absolute(program) } else { program.into() });
-    command.envs(unit.launch.env.iter().cloned());
-    command.current_dir(unit.launch.folder.as_deref().unwrap_or(paths::start()));
-    let debugged: Vec<OsString> = match &unit.launch.host {
-        Host::Harness(harness) => test_command(harness, &cargo_name(tree, test, Some(harness.kind)))?,
-        Host::SpecBinary(worker) => {
-            require_recent_dsl(&unit.file.path)?;
-            // Inside a test binary, the DSL always names the library "specs".
-            command.env(DEBUGGED_SPEC_VARIABLE, id_in("specs", tree, test).to_string());
-            worker.clone()
-        }
-        Host::Runner => {
-            for name in OPTION_VARIABLES {
-                command.env_remove(name);
-            }
-            library_command(units, tree, test)?
-        }
-    };
-    command.args(arguments(debugger, unit.launch.host == Host::Runner)).args(debugged);
-    Ok(command)
-}
-
-fn test_command(harness: &Harness, name: &str) -> Result<Vec<OsString>> {
-    let mut options: Vec<&str> = match harness.kind {
-        Kind::Rustdoc => bail!(
+    command.envs(unit.launch().env.iter().cloned());
+    command.current_dir(unit.launch().folder.as_deref().unwrap_or(paths::start()));
+    let debugged: Vec<OsString> = match &unit.tests {
+        Tests::Doctests(_) => bail!(
             "--debugger cannot start a doctest, which is compiled without debug information; copy its code to a #[test]"
         ),
-        Kind::Custom => Vec::new(),
-        Kind::Libtest | Kind::Cases => vec!["--exact", name, "--nocapture", "--test-threads=1"],
+        Tests::Libtest(binary) => {
+            binary.command_with(["--exact", &unit.naming().name(tree, test), "--nocapture", "--test-threads=1"])
+        }
+        Tests::Specs(specs) => match &specs.worker.host {
+            Host::TestBinary(worker) => {
+                require_recent_dsl(&unit.identity.file)?;
+                // Inside a test binary, the DSL always names the library "specs".
+                command.env(DEBUGGED_SPEC_VARIABLE, id_in("specs", tree, test).to_string());
+                worker.clone()
+            }
+            Host::Runner { .. } => {
+                for name in OPTION_VARIABLES {
+                    command.env_remove(name);
+                }
+                library_command(&specs.file.lasting_path, units, tree, test)?
+            }
+        },
     };
-    match harness.ignored {
-        Ignored::Pending => {}
-        Ignored::Only => options.push("--ignored"),
-        Ignored::Included => options.push("--include-ignored"),
-    }
-    Ok(harness.command.iter().cloned().chain(options.into_iter().map(OsString::from)).collect())
+    command.args(arguments(debugger, unit.is_library())).args(debugged);
+    Ok(command)
 }
 
 /// The rspec-run command for the compiled library. It must not call cargo again, which would see its own environment
 /// variables changed.
-fn library_command(units: &[TestUnit], tree: &Tree, test: NodeId) -> Result<Vec<OsString>> {
+fn library_command(library: &Path, units: &[Unit], tree: &Tree, test: NodeId) -> Result<Vec<OsString>> {
     let this: PathBuf = process::program_file()
         .map_err(|error| Error::new(format_args!("cannot find rspec-run's own path: {error}")))?;
-    let library: PathBuf = paths::absolute(&units[test.library as usize].file.lasting_path);
+    let library: PathBuf = paths::absolute(library);
     let id: Id = id_in(&library.file_name().unwrap_or_default().to_string_lossy(), tree, test);
     let mut words: Vec<OsString> = vec![this.into()];
     words.extend(["--in-process", "--no-config", "--no-forbid-only", "--id", &id.to_string()].map(OsString::from));
-    for support in units.iter().filter(|unit| unit.role == Role::Support) {
+    for support in units.iter().filter(|unit| unit.identity.role == Role::Support).filter_map(Unit::specs) {
         words.extend(["--require".into(), paths::absolute(&support.file.lasting_path).into()]);
     }
     words.push(library.into());
@@ -145,8 +136,7 @@ fn id_in(name: &str, tree: &Tree, node: NodeId) -> Id {
 
 /// An older DSL would ignore the environment variable, and run specs other than the selected one.
 fn require_recent_dsl(program: &Path) -> Result<()> {
-    let bytes: Vec<u8> = fs::read(program).map_err(|error| Error::at("read", program, error))?;
-    if !bytes.windows(DEBUGGED_SPEC_VARIABLE.len()).any(|part| part == DEBUGGED_SPEC_VARIABLE.as_bytes()) {
+    if !reads_variable(program, DEBUGGED_SPEC_VARIABLE).map_err(|error| Error::at("read", program, error))? {
         bail!("--debugger: the rspec-dsl in {} cannot run one spec alone; upgrade it", paths::shown(program));
     }
     Ok(())

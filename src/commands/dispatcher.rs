@@ -5,12 +5,10 @@ use std::time::{Duration, Instant};
 use rspec_engine::Event;
 use rspec_engine::event::{Counts, Subject};
 
-use super::archive::Doubts;
-use super::rule_timeouts::RuleTimeouts;
+use crate::backend::Message;
 use crate::changed::Outcomes;
 use crate::report::{Annotator, Outputs, Progress};
 use crate::select::{LastRun, Timed};
-use crate::supervisor::Message;
 use crate::support::error::Error;
 
 const MAX_WARNINGS: usize = 20;
@@ -25,8 +23,6 @@ pub struct Dispatcher<'a> {
     pub last_run: LastRun,
     pub timed: Timed,
     pub outcomes: Outcomes,
-    pub doubts: Doubts,
-    rule_timeouts: RuleTimeouts<'a>,
     /// Held until the end, so that they do not interrupt a reporter's line or drawing.
     pub warnings: Vec<String>,
     annotator: Annotator<'a>,
@@ -37,13 +33,7 @@ pub struct Dispatcher<'a> {
 }
 
 impl<'a> Dispatcher<'a> {
-    pub fn new(
-        outputs: Outputs,
-        annotator: Annotator<'a>,
-        rule_timeouts: RuleTimeouts<'a>,
-        last_run: LastRun,
-        streams_output: bool,
-    ) -> Dispatcher<'a> {
+    pub fn new(outputs: Outputs, annotator: Annotator<'a>, last_run: LastRun, streams_output: bool) -> Dispatcher<'a> {
         let progress = Progress::new(outputs.has_programs());
         Dispatcher {
             outputs,
@@ -53,9 +43,7 @@ impl<'a> Dispatcher<'a> {
             last_run,
             timed: Timed::default(),
             outcomes: Outcomes::default(),
-            doubts: Doubts::default(),
             warnings: Vec::new(),
-            rule_timeouts,
             annotator,
             streams_output,
             failing: Vec::new(),
@@ -95,8 +83,6 @@ impl<'a> Dispatcher<'a> {
                     {
                         self.failing.retain(|(test, _)| test.id != result.test.id);
                     }
-                    self.rule_timeouts.correct_advice(event);
-                    self.doubts.review(event);
                     self.progress.note(event);
                     self.annotator.annotate(event);
                     self.counts.add(event);

@@ -11,29 +11,25 @@ use serde_json::{Value, json};
 
 use super::dispatcher::print_faults;
 use super::list_settings::{ShownSetting, settings_of};
-use super::prepare::Specs;
-use super::print::print;
 use crate::report::open_file;
-use crate::select::Selection;
+use crate::select::{Request, Selection};
 use crate::settings::Settings;
 use crate::supervisor::Session;
 use crate::support::error::{Error, Exit, Result, counted};
 use crate::support::paths;
+use crate::support::print::print;
 
 const FORMAT_VERSION: u32 = 1;
 
 /// Gives a test's settings under `--show-settings`.
 type SettingsOf<'a> = &'a dyn Fn(NodeId) -> Option<Vec<ShownSetting>>;
 
-pub fn list(settings: &Settings, specs: &Specs, session: &Session<'_>, selection: &Selection) -> Result<Exit> {
+pub fn list(settings: &Settings, request: &Request, session: &Session, selection: &Selection) -> Result<Exit> {
     session.deliver_waiting(&mut print_faults);
     let tree = session.tree();
     let tests = &selection.tests;
-    let shown = |test: NodeId| {
-        let unit = &specs.libraries[test.library as usize];
-        let request = &specs.request.units[test.library as usize];
-        settings.shows_settings.then(|| settings_of(test, session, unit, request, &settings.supervise))
-    };
+    let shown =
+        |test: NodeId| settings.shows_settings.then(|| settings_of(test, session, request, &settings.supervise));
     let printed = match settings.report.choices.iter().find(|choice| choice.name() == "json") {
         None => print(as_text(tree, tests, &shown))?,
         Some(json) => match json.file.as_ref().map(paths::absolute) {

@@ -6,9 +6,10 @@ use std::time::Duration;
 use rspec_engine::{Node, NodeId};
 use serde::Serialize;
 
-use crate::library::TestUnit;
-use crate::select::UnitRequest;
-use crate::supervisor::{self, Hosting, Session};
+use crate::backend::{self, Hosting};
+use crate::plan::Unit;
+use crate::select::{PackageSettings, Request};
+use crate::supervisor::Session;
 use crate::support::test_settings::{Setting, TestSettings};
 
 const OWN: &str = "the test";
@@ -31,7 +32,7 @@ fn from_rule<T>(setting: &Setting<T>) -> String {
 
 struct Shown<'a> {
     settings: Vec<ShownSetting>,
-    request: &'a UnitRequest,
+    package: &'a PackageSettings,
 }
 
 impl Shown<'_> {
@@ -44,23 +45,18 @@ impl Shown<'_> {
         let from: String = match rule {
             Some(setting) => from_rule(setting),
             None if is_in_tree => OWN.to_owned(),
-            None => self.request.origins.get(key).cloned().unwrap_or_else(|| "the default".to_owned()),
+            None => self.package.origins.get(key).cloned().unwrap_or_else(|| "the default".to_owned()),
         };
         self.add(key, value, from);
     }
 }
 
 /// Settings that are off, such as `isolate`, are left out unless a rule has turned them off.
-pub fn settings_of(
-    test: NodeId,
-    session: &Session<'_>,
-    unit: &TestUnit,
-    request: &UnitRequest,
-    run: &supervisor::Settings,
-) -> Vec<ShownSetting> {
+pub fn settings_of(test: NodeId, session: &Session, request: &Request, run: &backend::Settings) -> Vec<ShownSetting> {
     let node: &Node = &session.tree()[test];
     let ruled: &TestSettings = session.test_settings().of(test);
-    let mut shown = Shown { settings: Vec::new(), request };
+    let unit: &Unit = &session.units()[test.library as usize];
+    let mut shown = Shown { settings: Vec::new(), package: request.settings_of(unit) };
     let defaults = unit.defaults.limits;
     if run.timeouts {
         let timeout: String = time(node.timeout_ms().unwrap_or(defaults.timeout_ms));

@@ -3,9 +3,9 @@
 use clap_complete::Shell;
 use rspec_reporters::built_in;
 
-use super::print::print;
 use crate::settings::{Parser, cargo_command};
 use crate::support::error::{Error, Exit, Result};
+use crate::support::print::print;
 
 /// Bash has one completion function for all of `cargo`, so this hook passes other subcommands on to cargo's function.
 const BASH_CARGO_HOOK: &str = r#"

@@ -1,9 +1,7 @@
 //! The commands. Each takes the settings through the stages that it needs.
 
-mod archive;
 mod bisect;
 mod cargo_test;
-mod cfg_test;
 mod debug;
 mod dispatcher;
 mod list;
@@ -11,36 +9,33 @@ mod list_settings;
 mod manual;
 mod merge;
 mod prepare;
-mod print;
-mod rule_timeouts;
+mod project;
 mod run;
-mod scaffold;
-mod test_binaries;
-mod units;
+mod search;
 mod verdict;
-mod wanted;
-mod watch;
+mod watched;
 
 use std::ffi::OsString;
 
+use self::project::Project;
 use crate::cargo::stand_in;
-use crate::harness::rustdoc;
-use crate::settings::{Command, Parser, Request, Settings};
+use crate::settings::{Command, Parser, Request};
 use crate::support::error::{Exit, Result, bail};
-use crate::support::paths;
-use crate::{coverage, doctests, report};
+use crate::support::{logging, paths};
+use crate::{coverage, doctests, report, scaffold, watch};
 
 pub fn dispatch(arguments: &[OsString]) -> Result<Exit> {
     // rspec-run starts itself, directly or through cargo and rustdoc, in these helper roles.
     match arguments.get(1).and_then(|first| first.to_str()) {
         _ if stand_in::is_called(arguments) => return stand_in::act(arguments),
         Some(report::PLUGIN_FLAG) => return report::host_plugin(&arguments[2..]),
-        Some(watch::RUN_FLAG) => return watch::one_run(&arguments[2..]),
-        Some(rustdoc::LIMITER_FLAG) => return rustdoc::run_limited(&arguments[2..]),
+        Some(watch::RUN_FLAG) => return watched::one_run(&arguments[2..]),
+        Some(doctests::LIMITER_FLAG) => return doctests::run_limited(&arguments[2..]),
         Some(doctests::PROBE_FLAG) => return doctests::print_call(&arguments[2..]),
         _ if coverage::is_compiler_call(arguments) => return coverage::wrap_compiler(&arguments[1..]),
         _ => {}
     }
+    logging::start()?;
     let mut parser = Parser::new();
     let command_line = match Request::read(&mut parser, arguments)? {
         Request::Ours(command_line) => *command_line,
@@ -59,10 +54,10 @@ pub fn dispatch(arguments: &[OsString]) -> Result<Exit> {
         Some(Command::Man) => manual::print_man_page(),
         None if command_line.options.list_reporters => manual::print_reporters(),
         None => {
-            let settings = Settings::resolve(&mut parser, command_line)?;
-            match &settings.watch {
-                Some(watching) => watch::watch(&settings, watching, arguments),
-                None => run::run(&settings),
+            let project = Project::open(&mut parser, command_line)?;
+            match &project.settings.watch {
+                Some(watching) => watch::watch(&project.settings, watching, arguments),
+                None => run::run(&project),
             }
         }
     }

@@ -9,25 +9,28 @@ use rspec_engine::{Event, NodeId};
 use rspec_worker::ExitGuard;
 
 use super::dispatcher::{Dispatcher, print_faults};
-use super::prepare::{self, Specs};
-use super::rule_timeouts::RuleTimeouts;
+use super::prepare::Prepared;
+use super::project::Project;
+use super::search::Search;
 use super::verdict::verdict;
 use super::{bisect, debug, list, merge};
+use crate::backend::{Hosting, Message};
+use crate::coverage;
 use crate::os::interrupts;
+use crate::plan::Unit;
 use crate::report::{Annotator, Outputs, Rerun};
-use crate::select::{self, Durations, LastRun, Selection};
+use crate::select::{self, Durations, LastRun, Request, Selection};
 use crate::settings::{Goal, Settings};
-use crate::supervisor::{Hosting, Message, Session};
+use crate::supervisor::Session;
 use crate::support::error::{Error, Exit, Result, bail, note, warn};
-use crate::support::paths;
-use crate::{coverage, find, harness};
+use crate::support::{logging, paths};
 
-pub fn run(settings: &Settings) -> Result<Exit> {
-    let run = Run::open(settings)?;
-    let mut places = settings.places()?;
-    let found = find::find(&settings.find, &places.places, places.needs_specs)?;
-    let workspace = prepare::workspace(settings, &mut places, &found)?;
-    run.execute(&Specs::build(settings, workspace.as_ref(), places, found)?)
+pub fn run(project: &Project) -> Result<Exit> {
+    let run = Run::open(&project.settings)?;
+    let mut search = Search::new(project)?;
+    let found = search.find()?;
+    let workspace = search.workspace(&found)?;
+    run.execute(&mut Prepared::new(search, workspace.as_ref(), found)?)
 }
 
 /// A run that has not started yet, and whose report files have been truncated.
@@ -54,24 +57,26 @@ impl<'a> Run<'a> {
         self.outputs.as_ref().map_or(&[], |outputs| &outputs.files)
     }
 
-    pub fn execute(self, specs: &Specs) -> Result<Exit> {
+    pub fn execute(self, prepared: &mut Prepared) -> Result<Exit> {
         let Run { settings, outputs, timings } = self;
-        if settings.goal == Goal::Build {
-            return Ok(Exit::Success);
-        }
-        let _guard = (settings.supervise.hosting == Hosting::InProcess).then(|| enter_process(specs)).transpose()?;
+        let Some(request) = &prepared.request.take() else { return Ok(Exit::Success) };
+        let units: Vec<Unit> = std::mem::take(&mut prepared.listed.units);
+        let _guard = (settings.supervise.hosting == Hosting::InProcess).then(|| enter_process(&units)).transpose()?;
         let started = (SystemTime::now(), Instant::now());
-        let mut session = Session::load(&specs.libraries, settings.supervise)?;
+        let mut session = logging::stage("load", || Session::load(units, settings.supervise))?;
+        prepared.warnings.append(&mut session.warnings);
         let mut unused_rules: Vec<String> = Vec::new();
-        session.apply_rules(|tree| {
-            let applied = select::apply_rules(tree, &specs.request.units);
-            unused_rules = specs.request.unused_rules(&applied.used_rules);
+        session.apply_rules(|tree, units| {
+            let applied = select::apply_rules(tree, units, request);
+            unused_rules = request.unused_rules(units, &applied.used_rules);
             applied.settings
         });
         let has_loaded = session.failures() == 0 && interrupts::interrupt().is_none();
-        let silent_files = if has_loaded { specs.request.silent_files(session.tree()) } else { Vec::new() };
-        let last_run = LastRun::read(&specs.target_dir, settings.select.only_failures);
-        let selection = Selection::new(&settings.select, session.tree(), &specs.request, &last_run, timings.as_ref());
+        let silent_files = if has_loaded { request.silent_files(session.tree()) } else { Vec::new() };
+        let last_run = LastRun::read(&prepared.target_dir, settings.select.only_failures);
+        let selection = logging::stage("select", || {
+            Selection::new(&settings.select, session.tree(), session.units(), request, &last_run, timings.as_ref())
+        });
         let selection = selection.inspect_err(|_| session.deliver_waiting(&mut print_faults))?;
         if settings.supervise.hosting == Hosting::InProcess && !session.have_one_environment(&selection.tests) {
             bail!(
@@ -82,25 +87,26 @@ impl<'a> Run<'a> {
         let exit = match (settings.goal, outputs) {
             (Goal::Run(rounds), Some(outputs)) => {
                 let rerun = Rerun::new(&settings.rerun, session.tree());
-                let annotator = Annotator::new(rerun, &specs.inputs, settings.report.full_trace);
-                let timeouts = RuleTimeouts { tree: session.tree(), settings: session.test_settings() };
-                let dispatcher = Dispatcher::new(outputs, annotator, timeouts, last_run, !settings.supervise.capture);
-                Tests { settings, specs, session: &session, selection: &selection, rounds }.run(dispatcher, started)
+                let inputs: Vec<PathBuf> = std::mem::take(&mut prepared.inputs);
+                let annotator = Annotator::new(rerun, &inputs, settings.report.full_trace);
+                let dispatcher = Dispatcher::new(outputs, annotator, last_run, !settings.supervise.capture);
+                Tests { settings, request, prepared, session: &session, selection: &selection, rounds }
+                    .run(dispatcher, started)
             }
-            (Goal::List, _) => list::list(settings, specs, &session, &selection),
-            (Goal::Debug, _) => debug::debug(settings, &specs.libraries, session, &selection),
+            (Goal::List, _) => list::list(settings, request, &session, &selection),
+            (Goal::Debug, _) => debug::debug(settings, session, &selection),
             _ => bisect::bisect(settings, &session, &selection.tests),
         };
         let unmatched = if has_loaded { [selection.warnings, unused_rules].concat() } else { Vec::new() };
         for warning in
-            specs.warnings.iter().cloned().chain(silent_files).chain(unmatched).chain(specs.replaced_programs())
+            prepared.warnings.iter().cloned().chain(silent_files).chain(unmatched).chain(prepared.replaced_programs())
         {
             warn(warning);
         }
-        if let (Some(unchanged), Goal::List | Goal::Bisect) = (specs.request.unchanged, settings.goal) {
+        if let (Some(unchanged), Goal::List | Goal::Bisect) = (request.unchanged, settings.goal) {
             note(unchanged);
         }
-        if let Some(left_out) = &specs.note {
+        if let Some(left_out) = &prepared.note {
             note(left_out);
         }
         interrupts::interrupt().map_or(exit, |signal| Ok(Exit::Signal(signal)))
@@ -108,11 +114,11 @@ impl<'a> Run<'a> {
 }
 
 /// Checks that the specs can run in this process, and guards against a spec calling `exit`.
-fn enter_process(specs: &Specs) -> Result<ExitGuard> {
-    if specs.libraries.windows(2).any(|pair| pair[0].launch.folder != pair[1].launch.folder) {
+fn enter_process(units: &[Unit]) -> Result<ExitGuard> {
+    if units.windows(2).any(|pair| pair[0].launch().folder != pair[1].launch().folder) {
         bail!("--in-process has one working folder, so it runs one package at a time; choose one with -p");
     }
-    if let Some(runner) = specs.libraries.first().and_then(|first| first.launch.runner.first()) {
+    if let Some(runner) = units.first().and_then(|first| first.launch().runner.first()) {
         warn(format_args!(
             "--in-process does not go through cargo's runner {}; start rspec-run with it",
             runner.display()
@@ -123,8 +129,9 @@ fn enter_process(specs: &Specs) -> Result<ExitGuard> {
 
 struct Tests<'a> {
     settings: &'a Settings,
-    specs: &'a Specs,
-    session: &'a Session<'a>,
+    request: &'a Request,
+    prepared: &'a mut Prepared,
+    session: &'a Session,
     selection: &'a Selection,
     rounds: u32,
 }
@@ -139,31 +146,28 @@ impl Tests<'_> {
         start.seed = self.settings.select.seed;
         start.shard.clone_from(&self.selection.shard);
         start.watching = self.settings.watch.is_some();
-        start.unchanged = self.specs.request.unchanged;
+        start.unchanged = self.request.unchanged;
         start
     }
 
-    fn run(&self, mut dispatcher: Dispatcher<'_>, started: (SystemTime, Instant)) -> Result<Exit> {
+    fn run(&mut self, mut dispatcher: Dispatcher<'_>, started: (SystemTime, Instant)) -> Result<Exit> {
         let Tests { settings, session, selection, .. } = *self;
         if let Some(seed) = settings.select.seed {
             note(format_args!("random order; --seed {seed} repeats it"));
         }
         let start = self.start(started.0);
         dispatcher.total = start.total;
-        if let Some(archived) = &self.specs.archived {
-            dispatcher.doubts = archived.doubts.about(&selection.tests, session.tree(), &self.specs.libraries);
-        }
         let total = start.total;
         let failed_to_load = session.failures() > 0;
         let faults = selection.faults.iter().cloned().map(Event::Fault);
         dispatcher.dispatch(Message::Events([Event::RunStart(start)].into_iter().chain(faults).collect()));
         let tree = session.tree();
-        let durations = Durations::read(&self.specs.target_dir);
-        let units = &self.specs.request.units;
-        let is_doctest = |test: NodeId| units[test.library as usize].harness == Some(harness::Kind::Rustdoc);
-        let costs = |test: NodeId| durations.expected(tree, test, is_doctest(test));
-        session.run(&selection.tests, self.rounds, &costs, &mut |message| dispatcher.dispatch(message))?;
-        let lost_workers = session.finish(&mut |message| dispatcher.dispatch(message));
+        let durations = Durations::read(&self.prepared.target_dir);
+        let units: &[Unit] = session.units();
+        let costs = |test: NodeId| durations.expected(tree, test, units[test.library as usize].has_process_per_test());
+        let deliver = &mut |message: Message| dispatcher.dispatch(message);
+        logging::stage("run", || session.run(&selection.tests, self.rounds, &costs, deliver))?;
+        let lost_workers = logging::stage("teardown", || session.finish(deliver));
         let end = RunEnd::new(dispatcher.counts, started.1.elapsed(), interrupts::interrupt());
         dispatcher.dispatch(Message::Events(vec![Event::RunEnd(end)]));
 
@@ -171,10 +175,12 @@ impl Tests<'_> {
         if !settings.supervise.policy.dry_run {
             last_run.write(tree, &selection.tests);
             durations.write(tree, &selection.tests, &timed);
-            self.specs.note_outcomes(&outcomes, tree, &selection.tests);
+            // Without a result for each selected test, none of them counts as run.
+            let ran: &[NodeId] = if counts.tests + counts.not_run == total { &selection.tests } else { &[] };
+            logging::stage("record", || self.prepared.record(&outcomes, units, tree, ran));
         }
         warnings.iter().for_each(warn);
-        let finished = outputs.finish();
+        let finished = logging::stage("report", || outputs.finish());
         let is_covered = self.report_coverage(&mut outputs, lost_workers)?;
         finished?;
         if counts.tests + counts.not_run != total {
@@ -193,11 +199,12 @@ impl Tests<'_> {
     /// Returns false if coverage is below `--coverage-min`.
     fn report_coverage(&self, outputs: &mut Outputs, lost_workers: usize) -> Result<bool> {
         let (Some(build), Some(settings), None) =
-            (&self.specs.coverage, &self.settings.coverage, interrupts::interrupt())
+            (&self.prepared.coverage, &self.settings.coverage, interrupts::interrupt())
         else {
             return Ok(true);
         };
-        let summary = coverage::report(build, settings, lost_workers, outputs.prints_color())?;
+        let summary =
+            logging::stage("coverage", || coverage::report(build, settings, lost_workers, outputs.prints_color()))?;
         outputs.print(summary.table.as_bytes());
         if let Some(warning) = summary.warning {
             warn(warning);

@@ -165,7 +165,7 @@ impl<'a> Builder<'a> {
     }
 
     fn group_of(&self, test: usize) -> Option<&Group> {
-        if self.has_runner() || self.needs_solitude(test) { None } else { self.traits[test].group.as_ref() }
+        if self.has_runner() || self.must_compile_alone(test) { None } else { self.traits[test].group.as_ref() }
     }
 
     /// The steps for doctests that cargo would compile one by one.
@@ -299,7 +299,7 @@ impl<'a> Builder<'a> {
     }
 
     /// The step that confirms the failure of a doctest. `None` if it already ran just as it would under cargo.
-    pub fn second_opinion(&self, test: usize, was_shared: bool, has_failed_before: bool) -> Option<Step> {
+    pub fn confirming_run(&self, test: usize, was_shared: bool, has_failed_before: bool) -> Option<Step> {
         if self.extracted.precompiled.is_some() {
             // Without a compiler, the only option is to run it again while no other doctest runs.
             return if was_shared && !has_failed_before { self.precompiled_step(test) } else { None };
@@ -311,13 +311,13 @@ impl<'a> Builder<'a> {
     }
 
     /// Whether the doctest has once failed in a shared binary, and then passed when compiled alone.
-    pub fn needs_solitude(&self, test: usize) -> bool {
+    pub fn must_compile_alone(&self, test: usize) -> bool {
         let list = lock(&self.alone_list);
         !list.is_empty() && list.contains(&id_of(self.doctest(test)))
     }
 
-    /// Makes [`Builder::needs_solitude`] true for the doctest in later runs, until its code changes.
-    pub fn remember_solitude(&self, test: usize) {
+    /// Makes [`Builder::must_compile_alone`] true for the doctest in later runs, until its code changes.
+    pub fn remember_to_compile_alone(&self, test: usize) {
         let Some(cache) = &self.cache else { return };
         let current: HashSet<String> = self.extracted.doctests.iter().map(id_of).collect();
         let _only_writer = lock(&self.alone_list);

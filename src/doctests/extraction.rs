@@ -53,14 +53,14 @@ pub struct Extracted {
 pub struct Unavailable(pub String);
 
 impl Extracted {
-    /// `started` has the folder and the environment that cargo gives rustdoc. `None` if `stored` is inconsistent.
-    pub fn precompiled(stored: PrecompiledDoctests, runner: Vec<OsString>, started: Program) -> Option<Extracted> {
+    /// `None` if `stored` is inconsistent.
+    pub fn precompiled(stored: PrecompiledDoctests, runner: Vec<OsString>) -> Option<Extracted> {
         let PrecompiledDoctests { doctests, compiled, target, run_folder, .. } = stored;
         (doctests.len() == compiled.len()).then(|| Extracted {
             doctests,
             call: RustdocCall { run_folder, runner, ..RustdocCall::default() },
             compiler: Compiler { target, ..Compiler::default() },
-            surroundings: ToolEnvironment { folder: started.folder.unwrap_or_default(), env: started.env },
+            surroundings: ToolEnvironment { folder: PathBuf::new(), env: Vec::new() },
             origin: Origin::default(),
             precompiled: Some(compiled),
         })

@@ -1,8 +1,8 @@
-//! Compiles a library's doctests, many to a binary, and caches the binaries for the next run.
+//! The back end for doctests. It compiles many of them to one binary, and caches the binaries for the next run.
 //!
 //! `extraction` gets the doctests from rustdoc, and `compiler` the command that rustdoc would compile them with.
 //! `sharing` decides from their `syntax` which can share a binary, and `layout` writes the source code. `builder`
-//! compiles them, `shared` or `alone`, unless they are in the `cache`. Running them is the supervisor's job.
+//! compiles them, `shared` or `alone`, unless they are in the `cache`. `listing` is the way in, and `running` runs them.
 
 mod alone;
 mod builder;
@@ -13,20 +13,21 @@ mod executable;
 mod extraction;
 mod invocation;
 mod layout;
+mod listing;
 mod places;
 mod precompile;
 mod precompiled;
+mod running;
 mod rustdoc_call;
 mod shared;
 mod sharing;
 mod syntax;
 mod tool;
 
-pub use builder::{Batch, Builder, Step};
-pub use cache::trim;
+pub use builder::Builder;
 pub use compiler::{PROBE_FLAG, print_call};
-pub use doctest::Doctest;
-pub use extraction::{Extracted, NEEDS_RUSTDOC, Origin, Unavailable, doctests_of, extract};
-pub use places::Place;
+pub use extraction::{Extracted, Origin};
+pub use listing::{Doctests, Source};
 pub use precompile::precompile;
-pub use precompiled::{CompileFailure, Executable, Precompiled, PrecompiledDoctests};
+pub use precompiled::{Precompiled, PrecompiledDoctests};
+pub use running::{Builders, LIMITER_FLAG, run, run_limited};

@@ -6,9 +6,9 @@ use std::path::{Path, PathBuf};
 
 use rspec_engine::Role;
 
-use crate::harness::is_libtest_binary;
-use crate::library::{Export, LoadProblem, Loading, Pinned, Source, Via, declares_specs, inspect, is_source};
+use crate::libtest::listing::is_libtest_binary;
 use crate::os::{Stamp, files};
+use crate::specs::{Export, LoadProblem, Loading, Pinned, Source, Via, declares_specs, inspect, is_source};
 use crate::support::error::{Error, Result, bail, suggestion};
 use crate::support::glob::{PathPattern, is_hidden, walk};
 use crate::support::paths;

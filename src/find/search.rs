@@ -5,7 +5,7 @@ use std::path::{MAIN_SEPARATOR_STR, Path, PathBuf};
 use rspec_engine::Role;
 
 use super::finder::{self, Finder, Prebuilt};
-use crate::library::{Loading, Source};
+use crate::specs::{Loading, Source};
 use crate::support::error::{Result, bail};
 use crate::support::glob::PathPattern;
 use crate::support::paths;

@@ -19,6 +19,13 @@ pub struct Program {
     pub input: Option<PathBuf>,
 }
 
+impl Program {
+    /// Logs that the program is started. Its environment is left out, since that may hold secrets.
+    pub(super) fn log(&self) {
+        log::debug!("run {:?} {:?}", self.path, self.arguments.get(1..).unwrap_or_default());
+    }
+}
+
 /// The result of waiting for a worker.
 pub struct Readiness {
     pub has_printed: bool,

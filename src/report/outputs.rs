@@ -14,8 +14,8 @@ use super::destination::Destination;
 use super::plugin_host::PLUGIN_FLAG;
 use super::program::Program;
 use super::settings::Settings;
-use crate::library::{Export, inspect};
 use crate::os::{files, interrupts, process, shell};
+use crate::specs::{Export, inspect};
 use crate::support::error::{Error, Result, bail};
 use crate::support::paths;
 

@@ -5,11 +5,10 @@ use std::collections::{BTreeSet, HashMap, HashSet};
 use rspec_engine::event::Id;
 use rspec_engine::{NodeId, Tree};
 
-use super::names::{Names, Naming, cargo_name, is_in_function};
 use super::pattern::Pattern;
 use super::rule::Rule;
-use crate::harness::Kind;
 use crate::os::shell;
+use crate::plan::{Names, Naming, is_in_function};
 use crate::support::error::{Result, bail, suggestion};
 
 #[derive(Clone, Debug, Default)]
@@ -32,28 +31,20 @@ pub struct Filters {
 pub struct Pasted(HashMap<String, HashSet<NodeId>>);
 
 impl Pasted {
-    /// Adds the search patterns of `filters`. `harness_of` gives a test's harness, or `None` for a spec.
-    pub fn add(
-        &mut self,
-        filters: &Filters,
-        tree: &Tree,
-        tests: &[NodeId],
-        harness_of: &dyn Fn(NodeId) -> Option<Kind>,
-    ) {
+    /// Adds the search patterns of `filters`.
+    pub fn add(&mut self, filters: &Filters, tree: &Tree, tests: &[NodeId], naming_of: &dyn Fn(NodeId) -> Naming) {
         let mut title = String::new();
         let mut add = |text: &String, matches: &dyn Fn(&str) -> bool| {
             self.0.entry(text.clone()).or_insert_with(|| {
                 let is_matched = |&test: &NodeId| {
                     tree.write_full_title(test, &mut title);
-                    let harness: Option<Kind> = harness_of(test);
-                    matches(&title) || (harness.is_some() && matches(&cargo_name(tree, test, harness)))
+                    matches(&title) || (!naming_of(test).is_of_specs() && matches(&naming_of(test).name(tree, test)))
                 };
                 if tests.iter().any(is_matched) {
                     return HashSet::new();
                 }
                 let is_named = |&test: &NodeId| {
-                    let harness: Option<Kind> = harness_of(test);
-                    cargo_name(tree, test, harness).contains(text) || is_in_function(tree, test, text)
+                    naming_of(test).name(tree, test).contains(text) || is_in_function(tree, test, text)
                 };
                 tests.iter().copied().filter(is_named).collect()
             });
@@ -135,7 +126,6 @@ impl Filters {
         pasted: &'a Pasted,
     ) -> impl FnMut(NodeId) -> bool + 'a {
         let Filters { grep, fgrep, invert, exclude_grep, tags, exclude_tags, ids, .. } = self;
-        let harness: Option<Kind> = naming.harness();
         let by_name: Names = self.names.for_unit(naming);
         let ids: HashSet<&Id> = ids.iter().collect();
         let mut title: String = String::new();
@@ -146,7 +136,7 @@ impl Filters {
             let mut name = None;
             if searches || !exclude_grep.is_empty() {
                 tree.write_full_title(test, &mut title);
-                name = harness.is_some().then(|| cargo_name(tree, test, harness));
+                name = (!naming.is_of_specs()).then(|| naming.name(tree, test));
             }
             let names = || [&title].into_iter().chain(&name);
             let matches = |patterns: &[Pattern]| {

@@ -3,7 +3,6 @@
 mod durations;
 mod filters;
 mod last_run;
-mod names;
 mod pattern;
 mod rule;
 mod rule_matching;
@@ -13,9 +12,8 @@ mod selection;
 pub use durations::{Durations, Timed};
 pub use filters::Filters;
 pub use last_run::LastRun;
-pub use names::{Names, cargo_name};
 pub use pattern::Pattern;
 pub use rule::{Criteria, KindChoice, Rule};
 pub use rule_matching::apply_rules;
-pub use scope::{Request, UnitRequest};
+pub use scope::{PackageSettings, Request};
 pub use selection::{IfNone, Selection, Settings, ShardChoice};

@@ -7,7 +7,7 @@ use std::path::{Path, PathBuf};
 use globset::GlobMatcher;
 
 use super::pattern::Pattern;
-use crate::library::{CargoTarget, TargetKind};
+use crate::cargo::{CargoTarget, TargetKind};
 use crate::support::glob::PathPattern;
 use crate::support::test_settings::{ConfigLine, TestSettings};
 

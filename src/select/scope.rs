@@ -9,62 +9,42 @@ use rspec_engine::{Kind, NodeId, Tree};
 use rspec_reporters::support::source::Sources;
 
 use super::filters::Filters;
-use super::names::Naming;
 use super::rule::Rule;
-use crate::harness;
-use crate::library::{CargoTarget, Source, Via, declares_specs};
+use crate::plan::{PerPackage, Unit};
+use crate::specs::{Source, Via, declares_specs};
 use crate::support::error::{Result, bail};
 use crate::support::glob::PathPattern;
 use crate::support::paths::{self, shown_source};
 use crate::support::test_settings::ConfigLine;
 
 /// The tests that the user asked for, before any unit is loaded.
-#[derive(Default)]
 pub struct Request {
     pub sources: Vec<Source>,
     pub folders: Vec<PathBuf>,
     pub ignored: Vec<PathPattern>,
-    pub units: Vec<UnitRequest>,
+    pub packages: PerPackage<PackageSettings>,
     /// The targets that were skipped as unchanged. They are not among the units, although flags may name their tests.
     pub unchanged: Option<Unchanged>,
     /// The roots of the workspace's packages that are not in the run. `None` if tests are left out in any other way.
     pub packages_left_out: Option<Vec<PathBuf>>,
 }
 
-pub struct UnitRequest {
-    /// The root file of the unit's target, if its tests are selected by file. `None` runs the whole unit.
-    pub root: Option<PathBuf>,
-    /// Set if the unit holds cargo's own tests.
-    pub harness: Option<harness::Kind>,
-    /// Whether the unit is unchanged, and is loaded only to compute the split into shards.
-    pub is_left_out: bool,
-    /// Whether the unit's tests are in a test binary rather than a spec library.
-    pub is_test_binary: bool,
-    /// Whether the unit's specs are in a libtest binary, where each `#[spec]` function is one `#[test]`.
-    pub is_under_libtest: bool,
-    /// `None` if the unit was named by its path.
-    pub target: Option<CargoTarget>,
-    /// This field and the following ones come from the settings of the unit's package.
+/// The settings that each package can have for itself.
+#[derive(Clone)]
+pub struct PackageSettings {
     pub filters: Filters,
     pub rules: Arc<[Rule]>,
-    pub default_timeout_ms: u64,
-    /// Where each flag was set, by flag name.
+    /// Where each flag was set, by flag name: a line of a config file, or the command line.
     pub origins: HashMap<String, String>,
 }
 
-impl UnitRequest {
-    pub(super) fn naming(&self) -> Naming {
-        match self.harness {
-            Some(kind) => Naming::Harness(kind),
-            None if self.is_under_libtest => Naming::SpecFunctions,
-            None => Naming::SpecTitles,
-        }
-    }
-}
-
 impl Request {
+    pub fn settings_of(&self, unit: &Unit) -> &PackageSettings {
+        self.packages.of(unit.target.package())
+    }
+
     /// A warning for each rule that is not in `used`, if the run includes every test that the rule could match.
-    pub fn unused_rules(&self, used: &HashSet<ConfigLine>) -> Vec<String> {
+    pub fn unused_rules(&self, units: &[Unit], used: &HashSet<ConfigLine>) -> Vec<String> {
         let Some(left_out) = &self.packages_left_out else { return Vec::new() };
         // A config beside a manifest applies to the packages below it. Any other config may apply to any package.
         let has_all_its_tests = |rule: &Rule| {
@@ -72,7 +52,7 @@ impl Request {
                 || (rule.base.join("Cargo.toml").exists() && left_out.iter().all(|root| !root.starts_with(&rule.base)))
         };
         let mut seen: HashSet<&ConfigLine> = used.iter().collect();
-        let rules = self.units.iter().flat_map(|unit| unit.rules.iter());
+        let rules = units.iter().flat_map(|unit| self.settings_of(unit).rules.iter());
         rules
             .filter(|rule| seen.insert(&rule.defined_at) && rule.criteria.fit_this_system() && has_all_its_tests(rule))
             .map(|rule| format!("{}: this rule matches no test; --list shows the tests' titles", rule.defined_at))
@@ -109,7 +89,7 @@ pub struct Scope {
 }
 
 impl Scope {
-    pub fn new(request: &Request, tree: &Tree) -> Result<Scope> {
+    pub fn new(request: &Request, units: &[Unit], tree: &Tree) -> Result<Scope> {
         let mut scope = Scope::default();
         let mut chosen: HashMap<Arc<str>, &Source> = HashMap::new();
         for source in &request.sources {
@@ -121,8 +101,8 @@ impl Scope {
             scope.named.extend((source.via == Via::Name).then(|| file.clone()));
             chosen.entry(file).or_insert(source);
         }
-        for (library, UnitRequest { root, .. }) in (0..).zip(&request.units) {
-            let Some(root) = root.as_deref().map(shown_source) else {
+        for (library, Unit { target, .. }) in (0..).zip(units) {
+            let Some(root) = target.is_chosen_by_file.then(|| shown_source(target.root())) else {
                 scope.ranks.push(None);
                 continue;
             };
@@ -144,9 +124,9 @@ impl Scope {
             let ranks = origins.iter().filter_map(|&origin| Some((origin.clone(), rank(origin)?)));
             scope.ranks.push(Some(ranks.collect()));
         }
-        let is_cargos =
-            |node: &NodeId| !request.ignored.is_empty() && request.units[node.library as usize].is_test_binary;
-        scope.ignored = tree.nodes().filter(is_cargos).map(|node| tree[node].location.file.clone()).collect();
+        let is_in_test_binary =
+            |node: &NodeId| !request.ignored.is_empty() && !units[node.library as usize].is_library();
+        scope.ignored = tree.nodes().filter(is_in_test_binary).map(|node| tree[node].location.file.clone()).collect();
         scope.ignored.retain(|file| request.ignored.iter().any(|pattern| pattern.covers(&paths::absolute(&**file))));
         Ok(scope)
     }

@@ -10,6 +10,7 @@ use rspec_engine::{Kind, NodeId, Tree, split};
 use super::filters::{Filters, Pasted};
 use super::last_run::LastRun;
 use super::scope::{Request, Scope};
+use crate::plan::Unit;
 use crate::support::error::{Result, bail, counted, note};
 
 const ONLYS_NAMED: usize = 10;
@@ -60,11 +61,12 @@ impl Selection {
     pub fn new(
         settings: &Settings,
         tree: &Tree,
+        units: &[Unit],
         request: &Request,
         last_run: &LastRun,
         timings: Option<&HashMap<Id, Duration>>,
     ) -> Result<Selection> {
-        let scope = Scope::new(request, tree)?;
+        let scope = Scope::new(request, units, tree)?;
         let rank = |node: NodeId| scope.rank(tree, node);
         let all = select::in_order(tree, settings.seed.map_or(Order::Declared(&rank), Order::Random));
         let focus = Focus::new(tree, &|node| scope.contains(tree, node));
@@ -86,11 +88,11 @@ impl Selection {
             settings.filters.require_known_ids(tree)?;
         }
         let mut pasted = Pasted::default();
-        for unit in &request.units {
-            pasted.add(&unit.filters, tree, &all, &|test| request.units[test.library as usize].harness);
+        for unit in units {
+            pasted.add(&request.settings_of(unit).filters, tree, &all, &|test| units[test.library as usize].naming());
         }
         let mut matchers: Vec<_> =
-            request.units.iter().map(|unit| unit.filters.matcher(tree, unit.naming(), &pasted)).collect();
+            units.iter().map(|unit| request.settings_of(unit).filters.matcher(tree, unit.naming(), &pasted)).collect();
         let mut passes_filters = |node: NodeId| matchers[node.library as usize](node);
         let mut select = |only_failures: bool| {
             select::narrow(tree, &all, &mut |test| {
@@ -108,7 +110,7 @@ impl Selection {
         let in_scope =
             if tests.is_empty() { all.iter().filter(|&&test| scope.contains(tree, test)).count() } else { 0 };
         let selected = tests.len();
-        let shard = settings.shard.map(|choice| take_shard(tree, request, &mut tests, choice, timings));
+        let shard = settings.shard.map(|choice| take_shard(tree, units, &mut tests, choice, timings));
         let is_forbidden = |&node: &NodeId| {
             let is_skipped = tree[node].kind == Kind::Suite && tree[node].skip().is_some();
             is_skipped && tree.children(node).next().is_none() && scope.contains(tree, node) && passes_filters(node)
@@ -120,7 +122,7 @@ impl Selection {
         } else {
             Vec::new()
         };
-        let rules = request.units.iter().flat_map(|unit| unit.rules.iter());
+        let rules = units.iter().flat_map(|unit| request.settings_of(unit).rules.iter());
         let warnings = if is_partial { Vec::new() } else { settings.filters.unknown_tags(tree, rules) };
         Ok(Selection { tests, shard, faults, warnings, selected, in_scope, is_partial })
     }
@@ -152,13 +154,12 @@ fn forbidden(tree: &Tree, suite: NodeId) -> Fault {
 
 fn take_shard(
     tree: &Tree,
-    request: &Request,
+    units: &[Unit],
     tests: &mut Vec<NodeId>,
     choice: ShardChoice,
     timings: Option<&HashMap<Id, Duration>>,
 ) -> Shard {
-    let shards =
-        split::shards(tree, tests, choice.count, timings, &|unit| request.units[unit as usize].harness.is_some());
+    let shards = split::shards(tree, tests, choice.count, timings, &|unit| units[unit as usize].list().is_some());
     let mut shard = Shard::default();
     shard.index = choice.index;
     shard.count = choice.count;
@@ -166,7 +167,7 @@ fn take_shard(
     let placed = tests.iter().zip(&shards).map(|(&test, &number)| tree[test].id.mixed(number.into()).bits());
     shard.split = Id::default().mixed(placed.fold(0, u64::wrapping_add));
     let is_taken = |(test, number): (&NodeId, &u32)| {
-        number + 1 == choice.index && !request.units[test.library as usize].is_left_out
+        number + 1 == choice.index && !units[test.library as usize].target.is_unchanged
     };
     let taken: Vec<bool> = tests.iter().zip(&shards).map(is_taken).collect();
     let mut position = 0;

@@ -109,8 +109,8 @@ fn read_own(parser: &mut Parser, program: &OsString, words: &[OsString]) -> Resu
         _ => (words, &[][..]),
     };
     let (options, typed) = parser.try_parse([program].into_iter().chain(ours).cloned()).unwrap_or_else(|error| {
-        let is_cargos = cargo_spelling::command().no_binary_name(true).try_get_matches_from(words).is_ok();
-        exit_with(&error, (is_cargos && !is_command).then(cargo_line))
+        let is_in_target_dir = cargo_spelling::command().no_binary_name(true).try_get_matches_from(words).is_ok();
+        exit_with(&error, (is_in_target_dir && !is_command).then(cargo_line))
     });
     if let Some(clash) = meant_for_cargo(&options, ours) {
         bail!("{clash}; for cargo's meaning, run `{}`", cargo_line());

@@ -1,7 +1,7 @@
 //! Combines the command line, the environment and the config files, in that order of precedence.
 
 use std::env;
-use std::path::{Path, PathBuf};
+use std::path::PathBuf;
 
 use super::command_line::{CargoStyle, CommandLine};
 use super::config::Config;
@@ -9,11 +9,9 @@ use super::mocha::opposite;
 use super::options::{CargoOptions, Options, TargetOptions};
 use super::parser::{Flag, Parser, SPEC, to_arguments};
 use super::{bare_words, config};
-use crate::archive::Archive;
-use crate::build;
-use crate::cargo::{self, Workspace};
+use crate::cargo;
+use crate::plan::Selectors;
 use crate::support::error::{Error, Result, bail, note};
-use crate::support::paths;
 
 const ENVIRONMENT_FLAGS: &str = "RSPEC_RUN_OPTIONS";
 const PRESET: &str = "RSPEC_RUN_PRESET";
@@ -23,6 +21,16 @@ const BAZEL_FILTER: &str = "TESTBRIDGE_TEST_ONLY";
 pub const OPTION_VARIABLES: [&str; 4] = [ENVIRONMENT_FLAGS, PRESET, BAZEL_FILTER, "TEST_SHARD_INDEX"];
 /// The defaults of `cargo test`, which `rspec-run` applies only on request.
 const CARGO_DEFAULTS: [&str; 2] = ["fail-fast", "no-fail-zero"];
+
+/// The options of the command line and the environment that say which folder's config applies.
+pub struct Given<'a> {
+    pub cargo: cargo::Options,
+    pub archive: Option<&'a PathBuf>,
+    pub reads_config: bool,
+}
+
+/// Finds the folder whose config applies.
+pub type ProjectFolder<'a> = &'a mut dyn FnMut(Given<'_>) -> Result<PathBuf>;
 
 pub struct Layers {
     /// The options of all layers combined.
@@ -35,23 +43,25 @@ pub struct Layers {
     pub config: Config,
     /// Set for a `cargo rspec-run` command line.
     pub cargo_style: Option<CargoStyle>,
-    /// `--archive`.
-    pub archive: Option<Archive>,
 }
 
 impl Layers {
     /// Also turns positional arguments of `command_line` that are test names into `--name`. That happens here because
     /// it depends on the config's `extension`.
-    pub fn read(parser: &mut Parser, command_line: &mut CommandLine) -> Result<Layers> {
+    pub fn read(
+        parser: &mut Parser,
+        command_line: &mut CommandLine,
+        project_folder: ProjectFolder<'_>,
+    ) -> Result<Layers> {
         let from_environment = environment_flags(parser)?;
         let mut given = parser.layer(from_environment.clone(), command_line.typed.clone());
         let parse = |parser: &mut Parser, flags: &[Flag]| {
             parser.parse(to_arguments(flags)).map(|(options, _)| options).map_err(Error::new)
         };
         let mut options = parse(parser, &given)?;
-        let archive: Option<Archive> =
-            options.cargo.archive.as_deref().map(|file| open_archive(file, &options)).transpose()?;
-        let project = project_folder(&options, archive.as_ref())?;
+        let archive: Option<&PathBuf> = options.cargo.archive.as_ref();
+        let project =
+            project_folder(Given { cargo: cargo_options(&options), archive, reads_config: !options.no_config })?;
         let config = match options.no_config {
             true => Config::default(),
             false => config::read(parser, &project, options.config.as_deref())?,
@@ -87,11 +97,7 @@ impl Layers {
         options.selection.changed |= options.selection.explain && options.selection.changed_since.is_none();
         options.preset = preset;
         check_combinations(&options, &config)?;
-        Ok(Layers { options, project, given, config, cargo_style, archive })
-    }
-
-    pub fn cargo_options(&self) -> cargo::Options {
-        cargo_options(&self.options, self.archive.as_ref())
+        Ok(Layers { options, project, given, config, cargo_style })
     }
 
     pub fn is_given(&self, name: &str) -> bool {
@@ -103,10 +109,10 @@ impl Layers {
         self.cargo_style.is_some() && ![SPEC, "no-cargo-tests", "in-process"].iter().any(|name| self.is_given(name))
     }
 
-    pub fn selectors(&self) -> build::Selectors {
+    pub fn selectors(&self) -> Selectors {
         let TargetOptions { lib, bins, bin, tests, test, examples, example, benches, bench, all_targets, doc, .. } =
             &self.options.targets;
-        let selectors = build::Selectors {
+        let selectors = Selectors {
             lib: *lib,
             bins: *bins,
             bin: bin.clone(),
@@ -121,20 +127,11 @@ impl Layers {
             has_test_name: false,
         };
         let has_test_name = self.cargo_style.as_ref().is_some_and(|style| style.test_name.is_some());
-        build::Selectors {
-            has_test_name: has_test_name && selectors.is_empty() && self.has_cargos_targets(),
-            ..selectors
-        }
+        Selectors { has_test_name: has_test_name && selectors.is_empty() && self.has_cargos_targets(), ..selectors }
     }
 }
 
-fn open_archive(file: &Path, options: &Options) -> Result<Archive> {
-    let cargo = cargo_options(options, None);
-    let manifest: Option<PathBuf> = cargo.manifest()?;
-    Archive::open(&paths::absolute(file), manifest.as_deref().unwrap_or(paths::start()), cargo.chosen_target_dir())
-}
-
-fn cargo_options(options: &Options, archive: Option<&Archive>) -> cargo::Options {
+pub(super) fn cargo_options(options: &Options) -> cargo::Options {
     let CargoOptions { package, workspace, manifest_path, features, all_features, no_default_features, .. } =
         &options.cargo;
     let CargoOptions { release, profile, target, target_dir, locked, offline, frozen, .. } = &options.cargo;
@@ -160,7 +157,6 @@ fn cargo_options(options: &Options, archive: Option<&Archive>) -> cargo::Options
         message_formats: options.cargo.message_format.clone(),
         quiet: options.cargo.quiet,
         verbose: options.cargo.verbose,
-        archived_metadata: archive.map(|archive| archive.metadata.clone()),
     }
 }
 
@@ -189,18 +185,6 @@ fn chosen_preset(options: &Options, config: &Config) -> Result<Option<String>> {
         [] => bail!("{chooser}: the config has no presets; a [preset.{name}] table defines this one"),
         _ => bail!("{chooser}: the config has no such preset; its presets are {}", known.join(", ")),
     }
-}
-
-/// The folder whose config applies. Naming a single package with `-p` is like running in its folder.
-fn project_folder(options: &Options, archive: Option<&Archive>) -> Result<PathBuf> {
-    let cargo = cargo_options(options, archive);
-    let manifest = cargo.manifest()?;
-    if let ([name], false) = (cargo.packages.as_slice(), options.no_config)
-        && let [package] = Workspace::load(manifest.as_deref(), paths::start(), &cargo)?.named(name)?[..]
-    {
-        return Ok(cargo::package_root(package).to_owned());
-    }
-    Ok(manifest.as_deref().map_or(paths::start(), paths::folder_of).to_owned())
 }
 
 fn check_combinations(options: &Options, config: &Config) -> Result<()> {

@@ -1,4 +1,6 @@
 //! Flags, environment and config files, resolved once into a small struct for each stage.
+//!
+//! This stage only parses and layers. It starts no process, and reads no file but the configs.
 
 mod bare_words;
 mod cargo_spelling;
@@ -11,15 +13,14 @@ mod nextest;
 mod options;
 mod package;
 mod parser;
-mod places;
 mod resolved;
 mod traits;
 mod values;
 
 pub use cargo_spelling::command as cargo_command;
-pub use command_line::Request;
-pub use layers::OPTION_VARIABLES;
+pub use command_line::{CommandLine, Request};
+pub use layers::{Given, OPTION_VARIABLES};
 pub use options::{Command, Init, Merge, New, OnePackage};
+pub use package::PackageSettings;
 pub use parser::{Flag, Parser};
-pub use places::{CargoTests, Places};
 pub use resolved::{Goal, Settings, Verdict, Watching};

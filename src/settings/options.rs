@@ -3,6 +3,7 @@
 
 use std::path::PathBuf;
 
+use clap::builder::{OsStringValueParser, TypedValueParser};
 use clap::{ArgAction, Args, Subcommand, ValueEnum, value_parser};
 use rspec_engine::event::Id;
 
@@ -11,7 +12,8 @@ use super::traits::{
     UnderCargo,
 };
 use super::values;
-use crate::cargo::MessageFormat;
+use crate::cargo::{Exclusion, MessageFormat};
+use crate::plan::HarnessChoice;
 use crate::report::Choice;
 use crate::select::{Pattern, ShardChoice};
 
@@ -170,8 +172,9 @@ pub struct FileOptions {
     #[arg(long, value_name = "PATH", add = AddsUp)]
     pub ignore: Vec<PathBuf>,
     /// Leave out this package, as cargo does, or this path, as --ignore does
-    #[arg(long, value_name = "NAME|PATH", add = AddsUp)]
-    pub exclude: Vec<PathBuf>,
+    #[arg(long, value_name = "NAME|PATH", value_hint = clap::ValueHint::AnyPath, add = AddsUp)]
+    #[arg(value_parser = OsStringValueParser::new().map(values::exclusion), add = HoldsPaths(values::exclusion_from))]
+    pub exclude: Vec<Exclusion>,
     /// The file extensions to look for in folders [default: rs, and the platform's shared library extension]
     #[arg(long, value_name = "EXT", value_delimiter = ',')]
     pub extension: Vec<String>,
@@ -237,7 +240,7 @@ pub struct TargetOptions {
     /// Say whether a target with `harness = false` accepts libtest's arguments, so that its tests can be listed and
     /// reported one by one
     #[arg(long, value_name = "TARGET=libtest|plain", value_parser = values::harness, add = AddsUp, add = TakesTable)]
-    pub harness: Vec<values::HarnessChoice>,
+    pub harness: Vec<HarnessChoice>,
     /// How doctests are compiled [default: auto]
     #[arg(long, value_name = "HOW")]
     pub doctests: Option<Doctests>,

@@ -1,25 +1,25 @@
 //! The settings that each package of a workspace can have for itself.
 
-use std::collections::{BTreeMap, HashMap};
-use std::ffi::OsString;
-use std::path::PathBuf;
-use std::sync::Arc;
+use std::path::{Path, PathBuf};
 
 use rspec_engine::Defaults;
 
-use super::config::Config;
+use super::config::{self, Config};
 use super::deciding::deciding_options;
 use super::layers::Layers;
 use super::options::{Options, RunOptions};
-use super::values::HarnessChoice;
-use crate::library::UnitDefaults;
-use crate::select::{Filters, Names, Rule};
-use crate::support::error::Result;
+use super::parser::{Flag, Parser, to_arguments};
+use crate::backend::{UnitDefaults, Variables};
+use crate::plan::Names;
+use crate::select::Filters;
+use crate::support::digest::digest;
+use crate::support::error::{Error, Result};
 use crate::support::glob::PathPattern;
 use crate::support::paths;
+use crate::{changed, plan, select};
 
 /// The config keys behind [`PackageSettings`], and those that say where specs are. Other keys apply to the whole run.
-pub const KEYS: [&str; 20] = [
+const KEYS: [&str; 20] = [
     "cargo-tests",
     "cwd",
     "env",
@@ -42,26 +42,12 @@ pub const KEYS: [&str; 20] = [
     "timeout",
 ];
 
+/// One struct for each stage that has such settings.
+#[derive(Clone)]
 pub struct PackageSettings {
-    /// For specs.
-    pub spec_defaults: UnitDefaults,
-    /// For cargo's own tests, which have no timeout by default.
-    pub harness_defaults: UnitDefaults,
-    pub rules: Arc<[Rule]>,
-    /// Where each flag was set, by flag name: a line of a config file, or the command line.
-    pub origins: HashMap<String, String>,
-    /// The declared inputs of the package's tests: `inputs` and `--watch-files`.
-    pub inputs: Vec<PathPattern>,
-    /// A digest of each option that can change a verdict, by its name.
-    pub deciding_options: BTreeMap<String, u64>,
-    /// `--cwd` and `--env`.
-    pub folder: Option<PathBuf>,
-    pub env: Vec<(OsString, OsString)>,
-    pub filters: Filters,
-    /// `None` unless a flag or config key sets `cargo-tests`.
-    pub cargo_tests: Option<bool>,
-    /// `--harness`. The last one for a target wins.
-    pub harnesses: Vec<HarnessChoice>,
+    pub plan: plan::PackageSettings,
+    pub select: select::PackageSettings,
+    pub changed: changed::PackageSettings,
 }
 
 impl PackageSettings {
@@ -77,37 +63,79 @@ impl PackageSettings {
             },
             forbid_pending: verdict.forbid_pending,
         };
-        let variables = |running: &RunOptions| -> Vec<(OsString, OsString)> {
+        let variables = |running: &RunOptions| -> Variables {
             running.env.iter().map(|(name, value)| (name.into(), value.into())).collect()
         };
         let given = layers.given.iter().map(|flag| (flag.name.clone(), "the command line".to_owned()));
-        Ok(PackageSettings {
+        // A group is shared by the whole run, so its commands get the run's `env`, not this package's.
+        let rules = config.rules(&variables(&layers.options.running))?;
+        let names = Names {
+            kept: selection.name.clone(),
+            skipped: selection.skip.clone(),
+            is_exact: selection.exact,
+            is_strict: layers.cargo_style.is_some(),
+        };
+        let plan = plan::PackageSettings {
+            spec: options.spec.clone(),
+            recursive: options.files.recursive,
+            cargo_tests: (targets.cargo_tests || targets.no_cargo_tests).then_some(targets.cargo_tests),
             spec_defaults: defaults(built_in.timeout_ms),
-            harness_defaults: defaults(0),
-            // A group is shared by the whole run, so its commands get the run's `env`, not this package's.
-            rules: config.rules(&variables(&layers.options.running))?,
-            origins: config.origins.clone().into_iter().chain(given).collect(),
-            inputs: PathPattern::all(&inputs)?.into_iter().map(PathPattern::without_links).collect(),
-            deciding_options: deciding_options(options),
+            cargo_test_defaults: defaults(0),
             folder: running.cwd.as_ref().map(paths::absolute),
             env: variables(running),
-            filters: Filters {
-                names: Names {
-                    kept: selection.name.clone(),
-                    skipped: selection.skip.clone(),
-                    is_exact: selection.exact,
-                    is_strict: layers.cargo_style.is_some(),
-                },
-                grep: selection.grep.clone(),
-                fgrep: selection.fgrep.clone(),
-                invert: selection.invert,
-                exclude_grep: selection.exclude_grep.clone(),
-                tags: selection.tag.clone(),
-                exclude_tags: selection.exclude_tag.clone(),
-                ids: selection.id.clone(),
-            },
             harnesses: targets.harness.clone(),
-            cargo_tests: (targets.cargo_tests || targets.no_cargo_tests).then_some(targets.cargo_tests),
-        })
+            names: names.clone(),
+        };
+        let changed = changed::PackageSettings {
+            inputs: PathPattern::all(&inputs)?.into_iter().map(PathPattern::without_links).collect(),
+            options: deciding_options(options),
+            rules: digest(&rules),
+        };
+        let filters = Filters {
+            names,
+            grep: selection.grep.clone(),
+            fgrep: selection.fgrep.clone(),
+            invert: selection.invert,
+            exclude_grep: selection.exclude_grep.clone(),
+            tags: selection.tag.clone(),
+            exclude_tags: selection.exclude_tag.clone(),
+            ids: selection.id.clone(),
+        };
+        let origins = config.origins.clone().into_iter().chain(given).collect();
+        Ok(PackageSettings { plan, changed, select: select::PackageSettings { filters, rules, origins } })
     }
+}
+
+/// The config of a package other than the project's own.
+pub struct Member {
+    pub settings: PackageSettings,
+    pub has_config: bool,
+    /// Its keys that apply only to a whole run, and that this run does not have.
+    pub unused_keys: Vec<String>,
+}
+
+/// The config that would apply in the folder `root`. `None` if the package there uses the project's config.
+pub(super) fn member(layers: &Layers, root: &Path) -> Result<Option<Member>> {
+    let Options { config, no_config, preset, .. } = &layers.options;
+    let own_root =
+        paths::nearest_manifest(&layers.project).map(|manifest| paths::resolved(paths::folder_of(&manifest)));
+    if *no_config || config.is_some() || own_root == Some(paths::resolved(root)) {
+        return Ok(None);
+    }
+    let mut parser = Parser::new();
+    let own: Config = config::read(&mut parser, root, None)?.with_preset(preset.as_deref(), &parser);
+    let is_unused = |flag: &&Flag| {
+        !KEYS.contains(&flag.name.trim_start_matches("no-"))
+            && !layers.config.flags.contains(flag)
+            && !layers.given.contains(flag)
+    };
+    let mut unused_keys: Vec<String> = own.flags.iter().filter(is_unused).map(|flag| flag.name.clone()).collect();
+    unused_keys.dedup();
+    let flags: Vec<Flag> = parser.layer(own.flags.clone(), layers.given.clone());
+    let (options, _) = parser.parse(to_arguments(&flags)).map_err(Error::new)?;
+    Ok(Some(Member {
+        settings: PackageSettings::of(&options, &own, layers)?,
+        has_config: !own.is_empty(),
+        unused_keys,
+    }))
 }

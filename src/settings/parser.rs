@@ -193,7 +193,7 @@ impl Parser {
         let rebase = |flag: Flag| -> Vec<Flag> {
             let is_path = self.find(&flag.name).is_some_and(|arg| arg.get_value_hint() == ValueHint::AnyPath);
             match (&flag.value, self.has(&flag.name)) {
-                (Some(path), _) if is_path => vec![Flag::with(&flag.name, base.join(path))],
+                (Some(path), None) if is_path => vec![Flag::with(&flag.name, base.join(path))],
                 (Some(text), Some(HoldsPaths(rebase))) => {
                     rebase(base, &text.to_string_lossy()).iter().map(|text| Flag::with(&flag.name, text)).collect()
                 }

@@ -4,7 +4,7 @@ use std::collections::BTreeMap;
 use std::env;
 use std::ffi::OsString;
 use std::hash::{BuildHasher, RandomState};
-use std::path::PathBuf;
+use std::path::{Path, PathBuf};
 use std::time::Duration;
 
 use anstream::ColorChoice;
@@ -12,21 +12,18 @@ use rspec_engine::{Defaults, Policy};
 
 use super::command_line::CommandLine;
 use super::deciding::deciding_options;
-use super::layers::Layers;
+use super::layers::{Layers, ProjectFolder, cargo_options};
 use super::options::{Doctests, Options, Order, ReportOptions};
-use super::package::PackageSettings;
+use super::package::{self, Member, PackageSettings};
 use super::parser::{Parser, SPEC};
-use super::places::{self, Places};
 use super::{bare_words, values};
-use crate::archive::Archive;
-use crate::harness::Ignored;
-use crate::library::Loading;
+use crate::backend::{self, Hosting, Ignored, Listing};
 use crate::select::{Filters, IfNone, ShardChoice};
-use crate::supervisor::Hosting;
+use crate::specs::Loading;
 use crate::support::digest::digest;
 use crate::support::error::{Error, Result, bail};
 use crate::support::{paths, variables};
-use crate::{build, changed, coverage, find, harness, report, select, supervisor};
+use crate::{build, changed, coverage, find, plan, report, select};
 
 const LOAD_TIMEOUT_MS: u64 = 5000;
 const REPORTER_TIMEOUT_MS: u64 = 20_000;
@@ -62,10 +59,11 @@ pub struct Watching {
 pub struct Settings {
     pub goal: Goal,
     pub find: find::Settings,
+    pub plan: plan::Options,
     pub build: build::Settings,
     pub changed: changed::Settings,
     pub select: select::Settings,
-    pub supervise: supervisor::Settings,
+    pub supervise: backend::Settings,
     pub report: report::Settings,
     pub coverage: Option<coverage::Settings>,
     pub verdict: Verdict,
@@ -74,21 +72,24 @@ pub struct Settings {
     pub timings: Option<PathBuf>,
     /// For every package that has no config of its own.
     pub package: PackageSettings,
-    pub listing: harness::Listing,
+    /// The file whose existence tells Bazel that the runner supports sharding.
+    pub shard_status_file: Option<PathBuf>,
     /// `--show-settings`.
     pub shows_settings: bool,
     /// The command that was typed, without the flags that select tests.
     pub rerun: Vec<OsString>,
-    /// Under `cargo rspec-run`: the arguments that cargo would pass to each test binary.
-    pub harness_arguments: Option<Vec<OsString>>,
     /// The command of `--debugger`, split into words. Empty without that flag.
     pub debugger: Vec<OsString>,
     layers: Layers,
 }
 
 impl Settings {
-    pub fn resolve(parser: &mut Parser, mut command_line: CommandLine) -> Result<Settings> {
-        let layers = Layers::read(parser, &mut command_line)?;
+    pub fn resolve(
+        parser: &mut Parser,
+        mut command_line: CommandLine,
+        project_folder: ProjectFolder<'_>,
+    ) -> Result<Settings> {
+        let layers = Layers::read(parser, &mut command_line, project_folder)?;
         let Options { selection, running, verdict, coverage, .. } = &layers.options;
         let goal = match (selection.list, running.bisect) {
             _ if layers.options.cargo.no_run || layers.options.cargo.write_archive.is_some() => Goal::Build,
@@ -103,21 +104,20 @@ impl Settings {
         if layers.options.cargo.quiet && !layers.is_given("reporter") {
             report.choices.iter_mut().for_each(report::Choice::quieten);
         }
-        let select = select_settings(&layers, package.filters.clone())?;
+        let select = select_settings(&layers, package.select.filters.clone())?;
+        let is_bazels_shard: bool = select.shard.is_some() && selection.shard.is_none();
         let outputs = report.choices.iter().filter_map(|choice| choice.file.clone());
         let outputs = outputs.chain(coverage.coverage.then(coverage_folder)).chain(selection.timings.clone()).collect();
         Ok(Settings {
             goal,
-            changed: changed_settings(&layers.options, select.seed, outputs),
+            changed: changed_settings(&layers, select.seed, outputs),
             report,
             find: find_settings(&layers, &package),
-            build: build::Settings {
-                cargo: layers.cargo_options(),
-                targets: layers.selectors(),
-                no_build: layers.options.cargo.no_build,
-            },
+            plan: plan_options(&layers),
+            build: build::Settings { cargo: cargo_options(&layers.options), no_build: layers.options.cargo.no_build },
+            shard_status_file: env::var_os("TEST_SHARD_STATUS_FILE").filter(|_| is_bazels_shard).map(PathBuf::from),
             select,
-            supervise: supervisor_settings(&layers.options, package.spec_defaults.limits),
+            supervise: supervisor_settings(&layers.options, package.plan.spec_defaults.limits),
             coverage: coverage
                 .coverage
                 .then(|| coverage::Settings { folder: coverage_folder(), minimum: coverage.coverage_min }),
@@ -125,18 +125,11 @@ impl Settings {
             watch: layers.options.watch.watch.then(|| watching(&layers)),
             timings: selection.timings.clone(),
             package,
-            listing: listing(&layers.options),
             shows_settings: selection.show_settings,
             rerun: command_line.for_rerun(parser),
-            harness_arguments: layers.cargo_style.clone().map(|style| style.harness_arguments),
             debugger: running.debugger.as_deref().map(debugger_words).transpose()?.unwrap_or_default(),
             layers,
         })
-    }
-
-    /// The archive to take the tests from.
-    pub fn archive(&self) -> Option<&Archive> {
-        self.layers.archive.as_ref()
     }
 
     pub fn archive_to_write(&self) -> Option<PathBuf> {
@@ -153,7 +146,7 @@ impl Settings {
     pub fn is_narrowed(&self) -> bool {
         let Options { files, targets, .. } = &self.layers.options;
         self.layers.is_given(SPEC)
-            || !self.build.targets.is_empty()
+            || !self.plan.selectors.is_empty()
             || !self.select.filters.describe().is_empty()
             || !files.ignore.is_empty()
             || targets.ignored
@@ -162,9 +155,9 @@ impl Settings {
             || self.layers.is_given("no-cargo-tests")
     }
 
-    /// Where to find specs. This may run `cargo metadata`, and read each package's config.
-    pub fn places(&self) -> Result<Places> {
-        places::places(&self.layers)
+    /// Reads the config of the package in the folder `root`. `None` if that package uses the project's.
+    pub fn member(&self, root: &Path) -> Result<Option<Member>> {
+        package::member(&self.layers, root)
     }
 }
 
@@ -211,7 +204,11 @@ fn watching(layers: &Layers) -> Watching {
     }
 }
 
-fn changed_settings(options: &Options, seed: Option<u64>, outputs: Vec<PathBuf>) -> changed::Settings {
+fn changed_settings(
+    Layers { options, cargo_style, .. }: &Layers,
+    seed: Option<u64>,
+    outputs: Vec<PathBuf>,
+) -> changed::Settings {
     let Options { selection, watch, cargo, .. } = options;
     let mut deciding: BTreeMap<String, u64> = deciding_options(options);
     deciding.insert("--seed".to_owned(), digest(seed));
@@ -227,6 +224,23 @@ fn changed_settings(options: &Options, seed: Option<u64>, outputs: Vec<PathBuf>)
         options: deciding,
         unread: watch.watch_ignore.clone(),
         outputs,
+        harness_arguments: cargo_style.iter().flat_map(|style| style.harness_arguments.clone()).collect(),
+    }
+}
+
+fn plan_options(layers: &Layers) -> plan::Options {
+    let options: &Options = &layers.options;
+    plan::Options {
+        cargo: cargo_options(options),
+        selectors: layers.selectors(),
+        paths: options.spec.clone(),
+        are_paths_typed: layers.is_given(SPEC),
+        has_one_config: options.config.is_some(),
+        asks_for_cargo_tests: layers.is_given("cargo-tests"),
+        has_cargos_targets: layers.has_cargos_targets(),
+        is_in_process: options.running.in_process,
+        listing: listing(options),
+        harness_arguments: layers.cargo_style.clone().map(|style| style.harness_arguments),
     }
 }
 
@@ -234,17 +248,17 @@ fn find_settings(layers: &Layers, package: &PackageSettings) -> find::Settings {
     let Options { files, running, .. } = &layers.options;
     let extensions: Vec<&str> = bare_words::extensions(&files.extension);
     // Under `cargo rspec-run`, `--exclude` names only packages, never paths.
-    let excluded: &[PathBuf] = if layers.cargo_style.is_some() { &[] } else { &files.exclude };
+    let excluded = files.exclude.iter().filter(|_| layers.cargo_style.is_none()).map(|value| &value.path);
     find::Settings {
         required: files.require.clone(),
         first: files.file.clone(),
-        ignored: [&files.ignore[..], excluded].concat(),
+        ignored: files.ignore.iter().chain(excluded).cloned().collect(),
         extensions: extensions.iter().map(|extension| format!(".{extension}")).collect(),
         sort: files.sort,
         // A debugger must see the real file.
         loading: match running.in_process || running.debugger.is_some() {
             true => Loading::InPlace,
-            false => Loading::FromCopy { with_debug_info: variables::asks_for_backtraces(&package.env) },
+            false => Loading::FromCopy { with_debug_info: variables::asks_for_backtraces(&package.plan.env) },
         },
     }
 }
@@ -254,9 +268,9 @@ fn runs_no_test(Options { running, selection, .. }: &Options) -> bool {
     running.dry_run || selection.list || running.debugger.is_some()
 }
 
-fn listing(options: &Options) -> harness::Listing {
+fn listing(options: &Options) -> Listing {
     let Options { targets, running, .. } = options;
-    harness::Listing {
+    Listing {
         ignored: match (targets.ignored, targets.include_ignored) {
             (true, _) => Ignored::Only,
             (false, true) => Ignored::Included,
@@ -299,20 +313,12 @@ fn bazel_shard() -> Result<Option<ShardChoice>> {
             "TEST_SHARD_INDEX={index} and TEST_TOTAL_SHARDS={count} name no shard: the index goes from 0 to one less than the total"
         );
     };
-    // Creating this file tells Bazel that the runner supports sharding.
-    if let Some(path) = env::var_os("TEST_SHARD_STATUS_FILE") {
-        std::fs::File::options()
-            .create(true)
-            .append(true)
-            .open(&path)
-            .map_err(|error| Error::at("create", path.as_ref(), error))?;
-    }
     Ok(Some(shard))
 }
 
-fn supervisor_settings(options: &Options, defaults: Defaults) -> supervisor::Settings {
+fn supervisor_settings(options: &Options, defaults: Defaults) -> backend::Settings {
     let Options { running, verdict, report, .. } = options;
-    supervisor::Settings {
+    backend::Settings {
         defaults,
         policy: Policy {
             max_failures: running.max_failures.or(running.bail.then_some(1)),

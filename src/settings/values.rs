@@ -1,7 +1,10 @@
 //! Parsers for the values of flags.
 
+use std::ffi::OsString;
 use std::path::Path;
 
+use crate::cargo::Exclusion;
+use crate::plan::HarnessChoice;
 use crate::report::{Choice, option_pairs};
 use crate::select::{Pattern, ShardChoice};
 
@@ -31,13 +34,6 @@ pub fn variable(text: &str) -> Result<(String, String), String> {
     pair.map(|(name, value)| (name.to_owned(), value.to_owned())).ok_or_else(|| "give NAME=VALUE".into())
 }
 
-/// One value of `--harness`.
-#[derive(Clone, Debug)]
-pub struct HarnessChoice {
-    pub target: String,
-    pub speaks_libtest: bool,
-}
-
 pub fn harness(text: &str) -> Result<HarnessChoice, String> {
     match text.split_once('=') {
         Some((target, kind @ ("libtest" | "plain"))) if !target.is_empty() => {
@@ -50,6 +46,21 @@ pub fn harness(text: &str) -> Result<HarnessChoice, String> {
 pub fn percent(text: &str) -> Result<f64, String> {
     let number = text.trim_end_matches('%').trim().parse().ok();
     number.filter(|number| (0.0..=100.0).contains(number)).ok_or_else(|| "give a number from 0 to 100".into())
+}
+
+/// Separates a config's `exclude` value from the same value as a path. No argument can hold it.
+const THEN_PATH: char = '\0';
+
+pub fn exclusion(value: OsString) -> Exclusion {
+    match value.to_str().and_then(|text| text.split_once(THEN_PATH)) {
+        Some((packages, path)) => Exclusion { packages: packages.to_owned(), path: path.into() },
+        None => Exclusion { packages: value.to_string_lossy().into_owned(), path: value.into() },
+    }
+}
+
+/// An `--exclude` value that names the same packages, and whose path is resolved against `base`.
+pub fn exclusion_from(base: &Path, text: &str) -> Vec<String> {
+    vec![format!("{text}{THEN_PATH}{}", base.join(text).display())]
 }
 
 /// A `--reporter` value, with its paths resolved against `base`.

@@ -7,8 +7,7 @@ use rspec_engine::split::{self, Granularity};
 use rspec_engine::{Kind, NodeId, Role};
 
 use super::context::Context;
-use super::settings::Hosting;
-use crate::harness;
+use crate::backend::Hosting;
 
 /// By what factor a test's duration can differ from run to run.
 const NOISE: u64 = 3;
@@ -49,7 +48,7 @@ pub struct Jobs<'a> {
 }
 
 impl<'a> Jobs<'a> {
-    pub fn new(context: &Context<'_>, tests: &'a [NodeId], rounds: u32, costs: Costs<'_>) -> Jobs<'a> {
+    pub fn new(context: &Context, tests: &'a [NodeId], rounds: u32, costs: Costs<'_>) -> Jobs<'a> {
         let settings = &context.settings;
         let is_isolated = context.settings.hosting == Hosting::Isolated;
         let is_marked = settings.spreads && tests.iter().any(|&test| context.tree[test].parallel_suite().is_some());
@@ -99,7 +98,7 @@ impl<'a> Jobs<'a> {
 }
 
 struct Splitter<'a> {
-    context: &'a Context<'a>,
+    context: &'a Context,
     tests: &'a [NodeId],
     costs: Costs<'a>,
     executors: usize,
@@ -126,10 +125,9 @@ impl Splitter<'_> {
 
     /// How finely to split tests into jobs outside a parallel suite.
     fn granularity(&self, test: NodeId) -> Granularity {
-        let Context { libraries, settings, rules, .. } = self.context;
-        match libraries[test.library as usize].launch.harness().map(|harness| harness.kind) {
-            // Each doctest already has its own process.
-            Some(harness::Kind::Rustdoc) => Granularity::Library,
+        let Context { settings, rules, .. } = self.context;
+        match self.context.unit(test).list() {
+            _ if self.context.unit(test).has_process_per_test() => Granularity::Library,
             // Tests exempt from `--isolate` share a process but need not be adjacent, so one job must have them all.
             Some(_) if rules.has_exempt_test(test.library) => Granularity::Library,
             _ if settings.hosting == Hosting::Isolated && rules.is_isolated(test) => Granularity::Test,
@@ -153,7 +151,7 @@ impl Splitter<'_> {
 
     /// The job sets for `range`, in test order. Only the tests of a parallel suite overlap.
     fn job_sets(&self, range: Part) -> Vec<Vec<Part>> {
-        let Context { tree, settings, libraries, .. } = self.context;
+        let Context { tree, settings, .. } = self.context;
         let tests = self.tests;
         let granularity =
             |test: NodeId| self.spread_in(test).map_or_else(|| self.granularity(test), |_| Granularity::Test);
@@ -167,9 +165,9 @@ impl Splitter<'_> {
         // The hooks of `--require` wrap all the libraries that can share a process.
         let is_isolated = settings.hosting == Hosting::Isolated;
         let joins_libraries = !is_isolated && tree.tops(Role::Support).next().is_some();
-        let launch = |part: &Part| &libraries[tests[part.start].library as usize].launch;
+        let unit = |part: &Part| self.context.unit(tests[part.start]);
         let go_together = |one: &Part, other: &Part| match (spread_in(one), spread_in(other)) {
-            (None, None) => joins_libraries && launch(one) == launch(other),
+            (None, None) => joins_libraries && unit(one).shares_process_with(unit(other)),
             (one, other) => one == other,
         };
         let job_set = |parts: &[Part]| match spread_in(&parts[0]) {

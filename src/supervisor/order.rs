@@ -5,7 +5,7 @@ use std::collections::BTreeMap;
 use rspec_engine::Event;
 use rspec_engine::event::Subject;
 
-use super::outbox::Message;
+use crate::backend::Message;
 
 /// Forwards the messages of the earliest unfinished job as they come, and buffers those of later jobs.
 pub struct Sequencer<'a> {

@@ -2,17 +2,13 @@
 
 use std::collections::BTreeSet;
 use std::ffi::OsString;
-use std::time::{Duration, Instant};
 
 use rspec_engine::{NodeId, Tree};
 
 use super::groups::{GroupState, Groups, Turn};
-use super::outbox::Outbox;
-use super::settings::{Hosting, Settings};
-use crate::library::TestUnit;
+use crate::backend::{Hosting, Outbox, Settings};
+use crate::plan::Unit;
 use crate::support::test_settings::SettingsByTest;
-
-const RETRY_NAP: Duration = Duration::from_millis(10);
 
 /// The environment variables from a test's rules, and the group whose setup adds more.
 #[derive(Default, PartialEq)]
@@ -27,7 +23,6 @@ struct Needs {
     environment: usize,
     group: Option<usize>,
     is_isolated: bool,
-    retry_delay: Duration,
 }
 
 pub struct ProcessRules {
@@ -58,9 +53,6 @@ impl ProcessRules {
                 group,
                 is_isolated: run.hosting != Hosting::InProcess
                     && own.isolate.as_ref().map_or(run.hosting == Hosting::Isolated, |isolate| isolate.value),
-                retry_delay: Duration::from_millis(
-                    own.retry_delay_ms.as_ref().map_or(run.retry_delay_ms, |delay| delay.value),
-                ),
             });
             if known.is_none() {
                 environments.push(environment);
@@ -72,11 +64,11 @@ impl ProcessRules {
     }
 
     /// Tells each group which of the `units` have tests in it.
-    pub fn note_members(&mut self, units: &[TestUnit]) {
+    pub fn note_members(&mut self, units: &[Unit]) {
         for (unit, indexes) in units.iter().zip(&self.settings.indexes) {
             let groups: BTreeSet<usize> =
                 indexes.iter().filter_map(|&index| self.needs[index as usize].group).collect();
-            groups.into_iter().for_each(|group| self.groups.states[group].members.push(unit.activity.clone()));
+            groups.into_iter().for_each(|group| self.groups.states[group].members.push(unit.identity.activity.clone()));
         }
     }
 
@@ -109,20 +101,6 @@ impl ProcessRules {
     /// Whether the tests of one suite may need more than one process.
     pub fn may_split_suites(&self) -> bool {
         self.environments.len() > 1 || self.needs.iter().any(|needs| needs.is_isolated)
-    }
-
-    pub fn retry_delay(&self, test: NodeId) -> Duration {
-        self.needs(test).retry_delay
-    }
-
-    /// Returns once `test`, which failed at the time `failed_at`, may run again, or the run is stopped.
-    pub fn wait_for_retry(&self, test: NodeId, failed_at: Instant, outbox: &Outbox) {
-        while let Some(left) = self.retry_delay(test).checked_sub(failed_at.elapsed())
-            && !left.is_zero()
-            && outbox.control().halted().is_none()
-        {
-            std::thread::sleep(left.min(RETRY_NAP));
-        }
     }
 
     /// The index and first test of each group among `tests`, ignoring skipped tests.

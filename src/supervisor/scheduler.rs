@@ -10,18 +10,15 @@ use std::thread;
 use rspec_engine::Cause;
 
 use super::context::Context;
-use super::control::Control;
-use super::executor::Executor;
+use super::executor;
 use super::job_queue::JobQueue;
 use super::jobs::{Job, JobSet, Jobs};
-use super::outbox::{Envelope, Outbox};
-use super::pool::WorkerPool;
-use super::settings::Hosting;
-use super::test_binaries::Builders;
+use crate::backend::{Control, Envelope, Outbox};
+use crate::doctests::Builders;
+use crate::specs::Executor;
 
 pub struct Scheduler<'a> {
-    pub context: &'a Context<'a>,
-    pub pool: &'a WorkerPool,
+    pub context: &'a Context,
     pub builders: &'a Builders<'a>,
     pub control: Arc<Control>,
     pub sender: Sender<Envelope>,
@@ -50,11 +47,12 @@ impl<'a> Scheduler<'a> {
                 jobs.next(group_of, |group| rules.groups.states[group].is_full())
                     .inspect(|job| _ = self.last_job.fetch_max(job.number, Relaxed))
             };
-            let work = |executor: &mut Executor<'_>| {
+            let work = |specs: &mut Executor<'_>| {
                 while let Some(job) = next_job() {
-                    executor.outbox.begin_job(job.number);
-                    executor.run(&job, self.builders, self.halted.or_else(|| self.fail_fast(&job, &started)));
-                    executor.outbox.end_job();
+                    specs.outbox.begin_job(job.number);
+                    let halted: Option<Cause> = self.halted.or_else(|| self.fail_fast(&job, &started));
+                    executor::run(&job, self.context, specs, self.builders, halted);
+                    specs.outbox.end_job();
                 }
             };
             thread::scope(|scope| {
@@ -78,7 +76,7 @@ impl<'a> Scheduler<'a> {
             return None;
         }
         // A test binary's specs and its `#[test]`s are two units with the same file.
-        let file: &Path = &self.context.libraries[job.tests.first()?.library as usize].file.path;
+        let file: &Path = &self.context.unit(*job.tests.first()?).identity.file;
         let mut files = started.files.lock().unwrap_or_else(PoisonError::into_inner);
         if self.control.failures() == started.failures_before {
             files.insert(file);
@@ -87,15 +85,12 @@ impl<'a> Scheduler<'a> {
     }
 
     fn executor(&self) -> Executor<'a> {
-        Executor::new(self.context, self.pool, Outbox::new(self.control.clone(), self.sender.clone()))
+        self.context.workers.executor(&self.context.tree, Outbox::new(self.control.clone(), self.sender.clone()))
     }
 
     fn dismiss(&self, mut executor: Executor<'_>) {
         // Report the output and failures of the worker's exit after every job so far.
         executor.outbox.begin_job(self.last_job.load(Relaxed) + 1);
-        match self.context.settings.hosting {
-            Hosting::InProcess => self.pool.put_back(executor.take_worker()),
-            Hosting::Shared | Hosting::Isolated => executor.retire(),
-        }
+        executor.dismiss();
     }
 }

@@ -1,56 +1,49 @@
-//! A set of loaded libraries, from the first load to the global teardown.
+//! A set of loaded units, from the first load to the global teardown.
 
-use std::cell::{Cell, RefCell};
+use std::collections::HashMap;
 use std::sync::Arc;
 use std::sync::atomic::AtomicUsize;
 use std::sync::mpsc::{self, Receiver, RecvTimeoutError, Sender};
 use std::thread;
 use std::time::Instant;
 
-use rspec_engine::event::{Failure, FailureKind};
-use rspec_engine::{Cause, Kind, NodeId, Role, Tree};
+use log::debug;
+use rspec_engine::event::{Failure, FailureKind, Id};
+use rspec_engine::{Cause, Kind, Library, NodeId, Role, Tree};
 
+use super::cfg_test::needs_test_binary;
 use super::context::Context;
-use super::control::Control;
-use super::executor::Executor;
-use super::global::{self, OutputDrainer};
 use super::jobs::{Costs, Jobs};
-use super::load::{Loader, NotLoaded};
+use super::listed::{self, Nodes};
 use super::order::Sequencer;
-use super::outbox::{Envelope, Message, Outbox};
-use super::pool::WorkerPool;
 use super::process_rules::ProcessRules;
-use super::running;
 use super::scheduler::Scheduler;
-use super::settings::{Hosting, Settings};
-use super::test_binaries::{Builders, Nodes};
-use super::worker::Worker;
-use crate::harness::{self, Harness};
-use crate::library::TestUnit;
+use crate::backend::{CompiledPath, Control, Envelope, Hosting, Message, Outbox, Settings, running, unit_event};
 use crate::os::process;
 use crate::os::worker::Reaper;
-use crate::support::error::{Error, Result};
+use crate::plan::{Tests, Unit, WithCfgTest};
+use crate::specs::{Loaded, NotLoaded, Workers};
+use crate::support::error::{Error, Result, counted};
+use crate::support::paths;
 use crate::support::test_settings::SettingsByTest;
 
-pub struct Session<'a> {
-    context: Context<'a>,
-    pool: WorkerPool,
+pub struct Session {
+    context: Context,
     control: Arc<Control>,
     /// The channel for messages from outside any job.
     mail: (Sender<Envelope>, Receiver<Envelope>),
-    drainer: RefCell<Option<OutputDrainer>>,
-    owes_teardown: Cell<bool>,
     /// Why no test may run.
     halted: Option<Cause>,
+    /// Warnings about specs that will not run.
+    pub warnings: Vec<String>,
     /// Last, so that it is dropped after every worker.
     reaper: Reaper,
 }
 
-impl<'a> Session<'a> {
-    /// Loads `libraries`, the `--require` ones first. Unless it is a dry run, the global set-up comes in between.
-    pub fn load(libraries: &'a [TestUnit], settings: Settings) -> Result<Session<'a>> {
-        let harnesses = libraries.iter().filter_map(|library| library.launch.harness());
-        let doctest_crates = harnesses.filter(|harness| harness.kind == harness::Kind::Rustdoc).count();
+impl Session {
+    /// Loads `units`, the `--require` ones first. Unless it is a dry run, the global set-up comes in between.
+    pub fn load(units: Vec<Unit>, settings: Settings) -> Result<Session> {
+        let doctest_crates: usize = units.iter().filter(|unit| unit.has_process_per_test()).count();
         let settings = Settings { doctest_crates, ..settings };
         if settings.hosting != Hosting::InProcess {
             process::own_path().map_err(|cause| {
@@ -59,26 +52,38 @@ impl<'a> Session<'a> {
                 ))
             })?;
         }
+        let (support, others): (Vec<Unit>, Vec<Unit>) =
+            units.into_iter().partition(|unit| unit.identity.role == Role::Support);
         let mut session = Session {
-            context: Context::new(libraries, settings),
-            pool: WorkerPool::new(settings),
+            context: Context {
+                units: Vec::new(),
+                settings,
+                tree: Tree::default(),
+                rules: ProcessRules::new(SettingsByTest::default(), &settings),
+                workers: Workers::new(settings),
+                test_numbers: HashMap::new(),
+            },
             control: Arc::new(Control::new(settings.policy.max_failures)),
             mail: mpsc::channel(),
-            drainer: RefCell::default(),
-            owes_teardown: Cell::default(),
             halted: None,
+            warnings: Vec::new(),
             // With `--in-process` a spec's own children look like orphans, so orphans could not be reaped in time.
             reaper: Reaper::start(settings.hosting != Hosting::InProcess),
         };
-        let support = libraries.iter().take_while(|library| library.role == Role::Support).count() as u32;
-        for number in 0..support {
-            session.load_library(number);
-        }
+        support.into_iter().for_each(|unit| session.add(unit));
         if session.halted.is_none() && !settings.policy.dry_run {
-            session.set_up()?;
+            let outbox: Outbox = session.outbox();
+            session.halted =
+                session.context.workers.set_up(&session.context.tree, outbox).map_err(cannot_start_thread)?;
         }
-        for number in support..libraries.len() as u32 {
-            session.load_library(number);
+        others.into_iter().for_each(|unit| session.add(unit));
+        let Context { tree, units, .. } = &session.context;
+        if units.iter().any(|unit| unit.identity.compiled_path.is_some()) {
+            let path = |node: NodeId| Some((tree[node].id, session.context.unit(node).identity.compiled_path.clone()?));
+            let _ = session
+                .control
+                .compiled_paths
+                .set(tree.nodes().filter_map(path).collect::<HashMap<Id, CompiledPath>>());
         }
         Ok(session)
     }
@@ -87,11 +92,17 @@ impl<'a> Session<'a> {
         &self.context.tree
     }
 
+    /// One for each library of the tree.
+    pub fn units(&self) -> &[Unit] {
+        &self.context.units
+    }
+
     /// Has `apply` work out each test's settings, some of which it writes to the tree.
-    pub fn apply_rules(&mut self, apply: impl FnOnce(&mut Tree) -> SettingsByTest) {
-        self.context.rules = ProcessRules::new(apply(&mut self.context.tree), &self.context.settings);
-        self.context.rules.note_members(self.context.libraries);
-        self.context.rules.groups.exported = self.pool.exported().to_vec();
+    pub fn apply_rules(&mut self, apply: impl FnOnce(&mut Tree, &[Unit]) -> SettingsByTest) {
+        let Context { units, settings, tree, rules, workers, .. } = &mut self.context;
+        *rules = ProcessRules::new(apply(tree, units), settings);
+        rules.note_members(units);
+        rules.groups.exported = workers.exported().to_vec();
     }
 
     pub fn test_settings(&self) -> &SettingsByTest {
@@ -108,94 +119,94 @@ impl<'a> Session<'a> {
         self.control.failures()
     }
 
-    fn is_in_process(&self) -> bool {
-        self.context.settings.hosting == Hosting::InProcess
-    }
-
     fn outbox(&self) -> Outbox {
         Outbox::new(self.control.clone(), self.mail.0.clone())
     }
 
-    fn executor(&self) -> Executor<'_> {
-        Executor::new(&self.context, &self.pool, self.outbox())
-    }
-
-    fn load_harness(&mut self, number: u32, harness: &Harness) {
-        let outbox = self.outbox();
-        let loader = Loader::new(number, &self.context, &outbox);
-        let Nodes { declarations, numbers } = Nodes::of(harness);
-        let loaded = match &harness.problem {
-            Some(problem) => Err(Failure::new(FailureKind::Error, &problem.message).into()),
-            None => loader.declared(declarations),
+    /// Loads the next unit into the tree.
+    fn add(&mut self, mut unit: Unit) {
+        let number = self.context.units.len() as u32;
+        let Loaded { tree, output, worker } = match unit.with_cfg_test.take() {
+            Some(binary) => self.load_either(&mut unit, binary),
+            None => self.load_unit(&unit),
         };
-        let failure = loaded.as_ref().err().cloned();
-        self.context.add_harness(loaded.unwrap_or_else(|_| loader.empty()), numbers);
-        if !self.control.is_interrupted() {
-            let output = harness.problem.as_ref().map(|problem| problem.output.clone()).unwrap_or_default();
-            outbox.send_events(self.context.library_event(number, "loading", failure, output));
-        }
-    }
-
-    fn load_library(&mut self, number: u32) {
-        if let Some(harness) = self.context.libraries[number as usize].launch.harness() {
-            return self.load_harness(number, harness);
-        }
-        let _active = self.context.libraries[number as usize].activity.begin();
-        let outbox = self.outbox();
-        let mut worker = None;
-        let mut loader = Loader::new(number, &self.context, &outbox);
-        let started = match self.control.is_interrupted() {
-            true => Err(NotLoaded::Interrupted),
-            false => self.pool.take(&self.context.libraries[number as usize].launch).map_err(NotLoaded::Failed),
-        };
-        let loaded = started.and_then(|started| loader.first(worker.insert(started)));
-        let is_loaded = loaded.is_ok();
-        let (library, hash, failure) = match loaded {
-            Ok((library, hash)) => (library, hash, None),
-            Err(NotLoaded::Failed(failure)) => (loader.empty(), 0, Some(failure)),
-            Err(NotLoaded::Interrupted) => (loader.empty(), 0, None),
-        };
-        let output = loader.output;
-        if !is_loaded && library.role == Role::Support {
+        if tree.is_err() && unit.identity.role == Role::Support {
             self.halted = Some(Cause::Library);
         }
-        self.context.add_library(library, hash);
-        outbox.send_events(self.context.library_event(number, "loading", failure, output));
-        let launch = &self.context.libraries[number as usize].launch;
-        match worker {
-            Some(worker) if self.is_in_process() => self.pool.put_back(Some(worker)),
-            // A target runner may be able to run only one program at a time, so leave no worker idle under it.
-            Some(worker) if is_loaded && !launch.runner.is_empty() => {
-                let mut executor = self.executor();
-                executor.put_worker(worker);
-                executor.retire();
-            }
-            worker if is_loaded => self.pool.put_back(worker),
-            _ => {}
-        }
+        let (library, failure): (Library, Option<Box<Failure>>) = match tree {
+            Ok(library) => (library, None),
+            Err(NotLoaded::Failed(failure)) => (unit.identity.empty_tree(), Some(failure)),
+            Err(NotLoaded::Interrupted) => (unit.identity.empty_tree(), None),
+        };
+        self.context.tree.libraries.push(library);
+        self.context.units.push(unit);
+        self.outbox().send_events(unit_event(self.tree(), number, "loading", failure, output));
+        worker.into_iter().for_each(|worker| self.context.workers.keep(worker, self.tree(), self.outbox()));
     }
 
-    fn set_up(&mut self) -> Result<()> {
-        let tree = &self.context.tree;
-        let has_hooks =
-            [Kind::GlobalSetup, Kind::GlobalTeardown].iter().any(|&kind| tree.root_hooks(kind).next().is_some());
-        self.owes_teardown.set(has_hooks || (self.is_in_process() && !tree.libraries.is_empty()));
-        if !self.owes_teardown.get() {
-            return Ok(());
+    fn load_unit(&mut self, unit: &Unit) -> Loaded {
+        let outbox: Outbox = self.outbox();
+        let Context { tree, workers, test_numbers, .. } = &mut self.context;
+        let list = match &unit.tests {
+            Tests::Specs(specs) => return workers.load(&unit.identity, specs, tree, &outbox),
+            Tests::Libtest(binary) => &binary.list,
+            Tests::Doctests(doctests) => &doctests.list,
+        };
+        let Nodes { declarations, numbers } = Nodes::of(unit, list);
+        test_numbers.insert(tree.libraries.len() as u32, numbers);
+        let (built, output) = match list.problem.clone() {
+            Some(_) if outbox.control().is_interrupted() => {
+                return Loaded { tree: Err(NotLoaded::Interrupted), output: String::new(), worker: None };
+            }
+            Some(problem) => (Err(problem.message), problem.output),
+            None => {
+                (unit.identity.tree(|to| declarations.into_iter().try_for_each(|node| to.add(node))), String::new())
+            }
+        };
+        let tree = built.map_err(|message| NotLoaded::Failed(Failure::new(FailureKind::Error, message).into()));
+        Loaded { tree, output, worker: None }
+    }
+
+    /// Loads a spec library. If its test binary declares more, or the two cannot be compared, `unit` becomes that.
+    fn load_either(&mut self, unit: &mut Unit, binary: WithCfgTest) -> Loaded {
+        let root: String = paths::shown(unit.target.root());
+        let binary: Unit = match binary {
+            WithCfgTest::Worker(binary) => *binary,
+            WithCfgTest::NoWorker(listed) => {
+                let loaded: Loaded = self.load_unit(unit);
+                let count = |library: &Library| library.nodes().iter().filter(|node| node.kind == Kind::Test).count();
+                self.warnings.extend(loaded.tree.as_ref().ok().and_then(|library| match listed {
+                    Ok(all) => Some(all.checked_sub(count(library)).filter(|&more| more > 0)?).map(|more| {
+                        format!(
+                            "left out {} that {root} has only under #[cfg(test)]; upgrade its rspec-dsl, or run \
+                             `cargo rspec-run`",
+                            counted(more, "spec")
+                        )
+                    }),
+                    Err(cause) => Some(format!(
+                        "left out any spec that {root} has only under #[cfg(test)], since its test binary cannot list \
+                         them: {cause}"
+                    )),
+                }));
+                return loaded;
+            }
+        };
+        let in_binary: Option<Library> =
+            binary.specs().and_then(|specs| self.context.workers.peek(&binary.identity, specs, self.tree()));
+        let loaded: Loaded = self.load_unit(unit);
+        if !needs_test_binary(loaded.tree.as_ref().ok(), in_binary.as_ref()) {
+            return loaded;
+        } else if self.context.settings.hosting == Hosting::InProcess {
+            self.warnings.push(format!("--in-process left out the specs that {root} has only under #[cfg(test)]"));
+            return loaded;
+        } else if let Err(NotLoaded::Failed(failure)) = &loaded.tree {
+            self.warnings
+                .push(format!("{root} ran as a test binary, since its library fails to load: {}", failure.message));
         }
-        let _active = self.context.libraries[0].activity.begin();
-        let mut executor = self.executor();
-        let halted = global::set_up(&mut executor);
-        let mut worker = executor.take_worker();
-        drop(executor);
-        self.halted = halted;
-        if self.is_in_process() {
-            self.pool.put_back(worker);
-            return Ok(());
-        }
-        self.pool.export(worker.as_mut().map(Worker::take_exported).unwrap_or_default());
-        self.drainer.replace(worker.map(OutputDrainer::start).transpose().map_err(cannot_start_thread)?);
-        Ok(())
+        debug!("fallback: {root} runs as a test binary, since its library may lack specs under #[cfg(test)]");
+        drop(loaded);
+        *unit = binary;
+        self.load_unit(unit)
     }
 
     /// Runs `tests`, `rounds` times over, and passes every message to `deliver`, in order, on this thread.
@@ -204,12 +215,11 @@ impl<'a> Session<'a> {
         let jobs = Jobs::new(&self.context, tests, rounds, costs);
         let (sender, receiver) = mpsc::channel();
         let context = &self.context;
-        let pool = &self.pool;
         let control = self.control.clone();
         let halted = self.halted;
-        let builders = Builders::new(context, tests);
+        let builders = listed::doctest_builders(context, tests);
         let scheduler =
-            Scheduler { context, pool, builders: &builders, control, sender, halted, last_job: AtomicUsize::new(0) };
+            Scheduler { context, builders: &builders, control, sender, halted, last_job: AtomicUsize::new(0) };
         let result = thread::scope(|scope| {
             thread::Builder::new().spawn_scoped(scope, || scheduler.run(&jobs)).map_err(cannot_start_thread)?;
             // One core is left to the tests.
@@ -245,31 +255,12 @@ impl<'a> Session<'a> {
 
     /// Ends every worker, and runs the group and global teardowns. Returns the total number of lost workers.
     pub fn finish(&self, deliver: &mut dyn FnMut(Message)) -> usize {
-        let mut idle = self.pool.take_all_idle();
-        let mut executor = self.executor();
-        let own_worker = idle.pop_if(|_| self.is_in_process());
-        for worker in idle {
-            executor.put_worker(worker);
-            executor.retire();
-        }
-        self.context.rules.groups.tear_down(&executor.outbox);
-        if let Some(worker) = own_worker {
-            executor.put_worker(worker);
-        }
-        if let Some(drainer) = self.drainer.take() {
-            drainer.hand_over(&mut executor);
-        }
-        if self.owes_teardown.take() {
-            let _active = self.context.libraries[0].activity.begin();
-            global::tear_down(&mut executor);
-        }
-        executor.retire();
+        self.context.workers.finish(self.tree(), self.outbox(), |outbox| self.context.rules.groups.tear_down(outbox));
         let mut leftovers = self.reaper.leftovers();
         leftovers.retain(|process| !self.context.rules.groups.have_started(process));
         if !leftovers.is_empty() {
             let names = leftovers.join(", ");
-            executor
-                .outbox
+            self.outbox()
                 .send(Message::Warning(format!("tests left these processes running, so they were killed: {names}")));
         }
         self.deliver_waiting(deliver);
@@ -288,9 +279,9 @@ impl<'a> Session<'a> {
 }
 
 /// The teardowns must run even when the run ends in an error.
-impl Drop for Session<'_> {
+impl Drop for Session {
     fn drop(&mut self) {
-        if self.owes_teardown.get() || self.context.rules.groups.owe_teardown() {
+        if self.context.workers.owes_teardown() || self.context.rules.groups.owe_teardown() {
             self.finish(&mut |_| {});
         }
     }

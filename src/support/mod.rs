@@ -3,8 +3,11 @@
 pub mod digest;
 pub mod error;
 pub mod glob;
+pub mod logging;
 pub mod observer;
+pub mod parallel;
 pub mod paths;
+pub mod print;
 pub mod store;
 pub mod test_settings;
 pub mod text_file;

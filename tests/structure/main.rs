@@ -17,13 +17,22 @@ const CRATES: [&str; 6] = [
     "reporters/src/lib.rs",
 ];
 
-/// The runner's top-level modules. Each may use those of lower layers, and of its own only in the shared ones.
-const LAYERS: [&[&str]; 5] = [
+/// The runner's top-level modules. Each may use only those of lower layers.
+const LAYERS: [&[&str]; 14] = [
     &["main"],
     &["commands"],
+    &["scaffold", "watch"],
     &["settings"],
-    &["archive", "find", "build", "changed", "select", "supervisor", "report", "coverage"],
-    &["cargo", "doctests", "harness", "library", "support", "os"],
+    &["archive"],
+    &["build", "changed", "select", "supervisor", "report", "coverage"],
+    &["plan"],
+    &["find"],
+    &["specs", "doctests"],
+    &["libtest"],
+    &["backend"],
+    &["cargo"],
+    &["support"],
+    &["os"],
 ];
 
 const PLATFORM_FOLDERS: [&str; 2] = ["src/os", "crates/rspec-worker/src/os"];
@@ -89,8 +98,7 @@ fn each_layer_uses_only_those_below_it() {
     let graph = between_siblings(&crates().next().unwrap().uses());
     let top_level = graph.iter().filter(|(user, _)| user.parent() == Some(Path::new("src")));
     let uses = top_level.flat_map(|(user, used)| used.iter().map(move |used| (user, used)));
-    let upward: Vec<_> =
-        uses.filter(|(user, used)| layer(used) <= layer(user) && layer(used) < LAYERS.len() - 1).collect();
+    let upward: Vec<_> = uses.filter(|(user, used)| layer(used) <= layer(user)).collect();
     assert!(upward.is_empty(), "{upward:#?}");
 }
 

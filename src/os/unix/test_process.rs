@@ -31,6 +31,7 @@ pub struct TestProcess {
 
 impl TestProcess {
     pub fn start(program: &Program) -> io::Result<TestProcess> {
+        program.log();
         let (output, their_output) = ReadEnd::new()?;
         let session = Session::start_as_member(program, their_output.as_fd())?;
         let write_counter = extras().and_then(|extras| extras.main_thread_writes(session.id()));

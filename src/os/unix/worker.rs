@@ -31,6 +31,7 @@ pub struct WorkerProcess {
 impl WorkerProcess {
     /// Also returns the shared memory file, and the pipe for the worker's stdout and stderr.
     pub fn start(mut program: Program) -> io::Result<(WorkerProcess, File, ReadEnd)> {
+        program.log();
         let shared_state = files::anonymous("rspec-run journal")?;
         let (doorbell, their_doorbell) = descriptors::socket_pair()?;
         let (output, their_output) = ReadEnd::new()?;

@@ -24,6 +24,7 @@ pub struct TestProcess {
 
 impl TestProcess {
     pub fn start(program: &Program) -> io::Result<TestProcess> {
+        program.log();
         let (output, their_output) = ReadEnd::new()?;
         Ok(TestProcess { session: Session::start(program, their_output)?, output: Some(output), is_released: false })
     }

@@ -27,6 +27,7 @@ pub struct WorkerProcess {
 impl WorkerProcess {
     /// Also returns the shared memory file, and the pipe for the worker's stdout and stderr.
     pub fn start(mut program: Program) -> io::Result<(WorkerProcess, File, ReadEnd)> {
+        program.log();
         let shared_state = files::anonymous("journal")?;
         let own_bell = Event::new()?;
         let their_bell = Event::new()?;

@@ -7,10 +7,10 @@ use std::sync::Arc;
 use rspec_engine::{Kind, Marks, Node, NodeId, Tree};
 
 use super::titles::TitleMatcher;
-use crate::select::names::write_cargo_name;
+use crate::plan::Unit;
 use crate::select::pattern::Pattern;
 use crate::select::rule::{Criteria, Rule};
-use crate::select::scope::UnitRequest;
+use crate::select::scope::Request;
 use crate::support::paths;
 use crate::support::test_settings::{ConfigLine, Setting, SettingsByTest, TestSettings};
 
@@ -30,20 +30,21 @@ struct Matched {
     has_own: [bool; 4],
 }
 
-pub fn apply_rules(tree: &mut Tree, units: &[UnitRequest]) -> Applied {
+pub fn apply_rules(tree: &mut Tree, units: &[Unit], request: &Request) -> Applied {
     let mut applied = Applied::default();
     let mut matchers: Vec<(&[Rule], Matchers<'_>)> = Vec::new();
     for (library, unit) in (0..).zip(units) {
-        if unit.rules.is_empty() {
+        let own_rules: &[Rule] = &request.settings_of(unit).rules;
+        if own_rules.is_empty() {
             applied.settings.indexes.push(Vec::new());
             continue;
         }
         // The units of one package share their rules, and so can share the matcher.
-        if matchers.iter().all(|(rules, _)| !std::ptr::eq(*rules, &*unit.rules)) {
-            matchers.push((&unit.rules, Matchers::new(&unit.rules)));
+        if matchers.iter().all(|(rules, _)| !std::ptr::eq(*rules, own_rules)) {
+            matchers.push((own_rules, Matchers::new(own_rules)));
         }
-        if let Some((_, own)) = matchers.iter().find(|(rules, _)| std::ptr::eq(*rules, &*unit.rules)) {
-            let indexes: Vec<u32> = applied.match_unit(tree, library, unit, own);
+        if let Some((_, own)) = matchers.iter().find(|(rules, _)| std::ptr::eq(*rules, own_rules)) {
+            let indexes: Vec<u32> = applied.match_unit(tree, library, unit, own_rules, own);
             write_to_tree(tree, library, unit, &indexes, &applied.settings.distinct);
             applied.settings.indexes.push(indexes);
         }
@@ -90,22 +91,29 @@ struct Candidates {
 }
 
 impl Candidates {
-    fn new(unit: &UnitRequest, test: &Node) -> Candidates {
+    fn new(unit: &Unit, rules: &[Rule], test: &Node) -> Candidates {
         let [file, origin]: [PathBuf; 2] = [&test.location.file, &test.origin].map(|file| paths::absolute(&**file));
         let fits = |Rule { criteria, .. }: &Rule| {
-            criteria.fit_unit(unit.target.as_ref(), unit.harness.is_none()) && criteria.fit_files([&file, &origin])
+            criteria.fit_unit(unit.target.origin.as_ref().map(|origin| &origin.target), unit.specs().is_some())
+                && criteria.fit_files([&file, &origin])
         };
-        let fits: Vec<bool> = unit.rules.iter().map(fits).collect();
-        let is_for_any_title = |&number: &usize| fits[number] && unit.rules[number].criteria.titles.is_empty();
+        let fits: Vec<bool> = rules.iter().map(fits).collect();
+        let is_for_any_title = |&number: &usize| fits[number] && rules[number].criteria.titles.is_empty();
         Candidates { for_any_title: (0..fits.len()).filter(is_for_any_title).collect(), fits }
     }
 }
 
 impl Applied {
     /// Returns the index of each node's settings.
-    fn match_unit(&mut self, tree: &Tree, library: u32, unit: &UnitRequest, matchers: &Matchers<'_>) -> Vec<u32> {
+    fn match_unit(
+        &mut self,
+        tree: &Tree,
+        library: u32,
+        unit: &Unit,
+        rules: &[Rule],
+        matchers: &Matchers<'_>,
+    ) -> Vec<u32> {
         let Matchers { titles, names } = matchers;
-        let rules: &[Rule] = &unit.rules;
         let mut indexes: Vec<u32> = vec![0; tree.libraries[library as usize].node_count()];
         let mut candidates_by_files: HashMap<[&Arc<str>; 2], Candidates> = HashMap::new();
         let mut known: HashMap<Matched, u32> = HashMap::new();
@@ -119,20 +127,20 @@ impl Applied {
         for neighbours in tests.chunk_by(|&one, &other| files_of(one) == files_of(other)) {
             let candidates: &Candidates = candidates_by_files
                 .entry(files_of(neighbours[0]))
-                .or_insert_with(|| Candidates::new(unit, &tree[neighbours[0]]));
+                .or_insert_with(|| Candidates::new(unit, rules, &tree[neighbours[0]]));
             for &test in neighbours {
                 found.titles.clear();
                 found.names.clear();
                 if !titles.is_empty() {
                     tree.write_full_title(test, &mut title);
                     titles.add_matches(&title, &mut found.titles);
-                    if unit.harness.is_some() {
-                        write_cargo_name(tree, test, unit.harness, &mut title);
+                    if unit.specs().is_none() {
+                        unit.naming().write_name(tree, test, &mut title);
                         titles.add_matches(&title, &mut found.titles);
                     }
                 }
                 if !names.is_empty() {
-                    write_cargo_name(tree, test, unit.harness, &mut title);
+                    unit.naming().write_name(tree, test, &mut title);
                     names.add_matches(&title, &mut found.names);
                 }
                 matched.find(rules, candidates, &found, &tree[test]);
@@ -206,7 +214,7 @@ struct Contents<'a> {
     skip_reason: Option<&'a String>,
 }
 
-fn write_to_tree(tree: &mut Tree, library: u32, unit: &UnitRequest, indexes: &[u32], distinct: &[TestSettings]) {
+fn write_to_tree(tree: &mut Tree, library: u32, unit: &Unit, indexes: &[u32], distinct: &[TestSettings]) {
     let mut tests_by_index: HashMap<u32, Vec<NodeId>> = HashMap::new();
     let mut start: u32 = 0;
     for same in indexes.chunk_by(|one, other| one == other) {
@@ -230,8 +238,8 @@ fn write_to_tree(tree: &mut Tree, library: u32, unit: &UnitRequest, indexes: &[u
         affects_suites |= marks.timeout_ms.is_some() || marks.skip.is_some();
         tree.add_defaults(&tests, &marks);
     }
-    if affects_suites && unit.harness.is_none() {
-        write_to_suites(tree, library, unit.default_timeout_ms, indexes, distinct);
+    if affects_suites && unit.specs().is_some() {
+        write_to_suites(tree, library, unit.defaults.limits.timeout_ms, indexes, distinct);
     }
 }
 

@@ -7,7 +7,7 @@ use heck::ToKebabCase;
 
 use super::entries::{Entry, Value};
 use super::table::{Problem, Source, no_such_key};
-use crate::library::TargetKind;
+use crate::cargo::TargetKind;
 use crate::select::{Criteria, KindChoice, Pattern, Rule};
 use crate::settings::{nextest, values};
 use crate::support::error::Result;

@@ -7,9 +7,9 @@ use std::{fs, io};
 
 use rspec_engine::event::{Failure, FailureKind};
 
+use crate::backend::ClippedOutput;
 use crate::os::test_process::TestProcess;
 use crate::os::{Program, crash, shell};
-use crate::supervisor::clip::ClippedOutput;
 use crate::support::test_settings::GroupCommand;
 use crate::support::text_file::read_text;
 use crate::support::time_limit::{self, Poll};

@@ -11,8 +11,8 @@ use rspec_reporters::text;
 
 use super::command::{self, Conditions, End, Finished, Variables};
 use super::turns::{Turn, Turns};
+use crate::backend::Outbox;
 use crate::os::worker::running_orphans;
-use crate::supervisor::outbox::Outbox;
 use crate::support::observer::{Active, Activity};
 use crate::support::paths;
 use crate::support::test_settings::{Group, GroupCommand};

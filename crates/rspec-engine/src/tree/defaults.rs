@@ -27,6 +27,11 @@ impl Library {
     pub fn node_count(&self) -> usize {
         self.nodes.len()
     }
+
+    /// The nodes by their numbers, starting with the top level.
+    pub fn nodes(&self) -> &[Node] {
+        &self.nodes
+    }
 }
 
 impl Tree {
