@@ -10,6 +10,7 @@ use cargo_metadata::Artifact;
 
 use super::call::Call;
 use crate::support::glob::{is_hidden, walk};
+use crate::support::logging::logged;
 use crate::support::paths;
 
 /// What rustc has read to compile one crate.
@@ -90,7 +91,7 @@ pub fn of_doctests(call: &Call, rustc: &OsStr) -> Option<BTreeSet<PathBuf>> {
             command.arg(word).args(value);
         }
     }
-    let output = command.envs(call.env.iter().cloned()).current_dir(&call.folder).output().ok()?;
+    let output = logged(&mut command).envs(call.env.iter().cloned()).current_dir(&call.folder).output().ok()?;
     let files = parse(&String::from_utf8_lossy(&fs::read(file).ok()?), &call.folder).files;
     (output.status.success() && !files.is_empty()).then_some(files)
 }
