@@ -86,16 +86,35 @@ fn structs_of_other_sizes_are_read_as_far_as_both_sides_know_them() {
 fn a_library_that_breaks_the_contract_fails() {
     let sandbox = Sandbox::new();
     let breaches = [
-        ("-DRESULT=0", "returned 0, which is not a status"),
-        ("-DRESULT=RSPEC_FAILED", "failed without a message"),
-        ("'-DRESULT=(host->fail(&(RspecFailure){sizeof(RspecFailure), RSPEC_STR(\"oops\")}), RSPEC_PASSED)'", "oops"),
-        ("'-DNODE=grown.node.parent = 5'", "parent that is not an earlier suite"),
-        ("'-DNODE=grown.node.kind = 99'", "needs a newer rspec-run"),
-        ("'-DTABLE=library.run = 0'", "gave no `declare` and `run`"),
+        "-DRESULT=0",
+        "-DRESULT=RSPEC_FAILED",
+        "'-DRESULT=(host->fail(&(RspecFailure){sizeof(RspecFailure), RSPEC_STR(\"oops\")}), RSPEC_PASSED)'",
+        "'-DNODE=grown.node.parent = 5'",
+        "'-DNODE=grown.node.kind = 99'",
+        "'-DTABLE=library.run = 0'",
     ];
-    for (flags, message) in breaches {
-        odd(&sandbox, flags).run().expect(1).prints(message);
-    }
+    assert_table(
+        breaches.map(|flags| (flags, odd(&sandbox, flags).report(1).failure_messages())),
+        str![[r#"
+$ -DRESULT=0
+the library returned 0, which is not a status; see rspec.h
+
+$ -DRESULT=RSPEC_FAILED
+failed without a message
+
+$ '-DRESULT=(host->fail(&(RspecFailure){sizeof(RspecFailure), RSPEC_STR("oops")}), RSPEC_PASSED)'
+oops
+
+$ '-DNODE=grown.node.parent = 5'
+the test "t" at odd.so names a parent that is not an earlier suite
+
+$ '-DNODE=grown.node.kind = 99'
+"t" is of kind 99, which needs a newer rspec-run
+
+$ '-DTABLE=library.run = 0'
+its entry point gave no `declare` and `run` functions; see rspec.h
+"#]],
+    );
 }
 
 #[test]
@@ -110,18 +129,32 @@ fn a_file_that_cannot_be_loaded_is_named_with_what_it_is() {
     sandbox.write("other_cpu.so", [&good[..18], &[0xf3, 0], &good[20..]].concat());
     sandbox.compile("plain.so", "int answer = 42;", "");
     sandbox.compile("future.so", TINY, "'-DTITLE=\"t\"' -DENTRY=rspec_spec_v9");
-    let kinds = [
-        ("empty.so", "is empty"),
-        ("text.so", "is a text file"),
-        ("cut.so", "truncated"),
-        ("stub.so", "truncated"),
-        ("other_cpu.so", "another CPU"),
-        ("plain.so", "exports no specs"),
-        ("future.so", "ABI version 9"),
-    ];
-    for (file, kind) in kinds {
-        sandbox.run(&format!("good.so {file}")).refuses(&[file, kind]);
-    }
+    let files = ["empty.so", "text.so", "cut.so", "stub.so", "other_cpu.so", "plain.so", "future.so"];
+    assert_table(
+        files.map(|file| (file, sandbox.run(&format!("good.so {file}")).refusal())),
+        str![[r#"
+$ empty.so
+error: cannot load empty.so: it is empty; build it again
+
+$ text.so
+error: cannot load text.so: it is a text file, not a compiled library
+
+$ cut.so
+error: cannot load cut.so: it is truncated or damaged; build or copy it again
+
+$ stub.so
+error: cannot load stub.so: it is truncated or damaged; build or copy it again
+
+$ other_cpu.so
+error: cannot load other_cpu.so: it was built for another CPU; build it for [..]
+
+$ plain.so
+error: cannot load plain.so: it is not a spec library: it exports no specs; it must use rspec-dsl, or implement rspec.h
+
+$ future.so
+error: cannot load future.so: it has ABI version 9, and this rspec-run has version 1; upgrade rspec-run
+"#]],
+    );
 }
 
 #[test]

@@ -110,38 +110,51 @@ fn an_archive_runs_elsewhere_as_the_build_did_under_every_way_to_select() {
         let ids: Vec<Value> = report.entries().iter().map(|entry| json!([entry["id"], entry["err"]["line"]])).collect();
         (ran.status, report.outcomes(), ids)
     };
-    let expected = selections.map(|flags| summary(sandbox.command(flags).args("-R json").within("ci").run()));
+    let expected = selections
+        .map(|flags| summary(sandbox.command(flags).args("-R json").within("ci").run().expect_one_of(&[0, 1])));
     assert_eq!(expected[0].1.len(), 15, "{:#?}", expected[0].1);
-    sandbox.command("archive --workspace ../tests.tar.zst").within("ci").run().expect(0).complains("wrote");
+    sandbox
+        .command("archive --workspace ../tests.tar.zst")
+        .within("ci")
+        .run()
+        .expect(0)
+        .says(str!["note: wrote 9 test targets to [SANDBOX]/tests.tar.zst ([..] MB)"]);
 
     // The same path on another machine, where cargo has built nothing.
     fs::remove_dir_all(sandbox.path("ci/target")).unwrap();
     for (flags, expected) in selections.iter().zip(&expected) {
-        let ran = from_archive(&sandbox, "ci", flags).args("-R json").run();
+        let ran = from_archive(&sandbox, "ci", flags).args("-R json").run().expect(expected.0);
         assert_lacks(&ran.stderr, "warning");
         assert_eq!(&summary(ran), expected, "{flags}");
     }
-    assert_eq!(summary(from_archive(&sandbox, "ci", "-R json").run()), expected[0]);
-    assert_eq!(summary(from_archive(&sandbox, "ci/macros", "-R json").run()), expected[1]);
+    assert_eq!(summary(from_archive(&sandbox, "ci", "-R json").run().expect(1)), expected[0]);
+    assert_eq!(summary(from_archive(&sandbox, "ci/macros", "-R json").run().expect(0)), expected[1]);
     for shard in 1..=2 {
-        from_archive(&sandbox, "ci", &format!("--shard {shard}/2 -R json=../{shard}.json")).run();
+        let flags = format!("--shard {shard}/2 -R json=../{shard}.json -R json");
+        from_archive(&sandbox, "ci", &flags).run().report_with_its_status();
     }
     assert_eq!(sandbox.command("merge 1.json 2.json").report(1).outcomes(), expected[0].1);
     from_archive(&sandbox, "ci", "").run().expect(1).prints("assert_eq!(price(), 4)").prints("--archive");
     assert_eq!(from_archive(&sandbox, "ci", "--only-failures").report(1).list("tests").len(), 2);
     let report = from_archive(&sandbox, "ci", "--doc --ignored").report(1);
     assert_has(report.text("line 15", "reason"), "made without --include-ignored");
-    from_archive(&sandbox, "ci", "--test other").run().refuses(&["has no target for --test=other"]);
-    from_archive(&sandbox, "ci", "--examples -p macros").run().refuses(&["has none of the targets"]);
+    from_archive(&sandbox, "ci", "--test other").run().refuses_with(str![[r#"
+error: [SANDBOX]/tests.tar.zst has no target for --test=other; give `rspec-run archive` the same flags as this run
+"#]]);
+    from_archive(&sandbox, "ci", "--examples -p macros").run().refuses_with(str![[r#"
+error: [SANDBOX]/tests.tar.zst has none of the targets that this run asks for; give `rspec-run archive` the same flags as this run
+"#]]);
     let cargo_style = sandbox.program(cargo_subcommand(), "rspec-run --archive ../tests.tar.zst adds").within("ci");
-    cargo_style.env("CARGO", "no-cargo").run().expect(0).prints("1 passing");
+    cargo_style.env("CARGO", "no-cargo").run().expect(0).totals(passing(1));
 
     // Another folder.
     fs::rename(sandbox.path("ci"), sandbox.path("moved")).unwrap();
     let ran = from_archive(&sandbox, "moved", "-R json")
         .run()
         .expect(1)
-        .complains("is compiled into shop tests/compiled_in.rs");
+        .says(str![[r#"
+warning: [SANDBOX]/ci/target/debug/shop is compiled into shop tests/compiled_in.rs. It does not exist here, so their failures count as not run; read the variable at run time with std::env::var, or use the same checkout path on both machines
+"#]]);
     let report = ran.report();
     let is_moved = |outcome: &&String| outcome.ends_with("reads_data") || outcome.ends_with("starts_the_program");
     let others = |outcomes: &[String]| outcomes.iter().filter(|one| !is_moved(one)).cloned().collect::<Vec<String>>();
@@ -153,8 +166,11 @@ fn an_archive_runs_elsewhere_as_the_build_did_under_every_way_to_select() {
     sandbox.package("ci", "shop", "2021");
     sandbox.write("ci/data.txt", "other");
     sandbox.append("moved/src/main.rs", "\n");
-    let ran = from_archive(&sandbox, "moved", "--test compiled_in").run().expect(1).prints("3 not run");
-    ran.complains("differs from the archive's in 1 source file, such as src/main.rs");
+    let ran = from_archive(&sandbox, "moved", "--test compiled_in").run().expect(1).totals(passing(0).not_run(3));
+    ran.says(str![[r#"
+warning: this checkout differs from the archive's in 1 source file, such as src/main.rs; the tests are those of the archive
+warning: [SANDBOX]/ci is compiled into shop tests/compiled_in.rs. Other files are there now, so their tests count as not run; read the variable at run time with std::env::var, or use the same checkout path on both machines
+"#]]);
 }
 
 fn entries(archive: &Path) -> Vec<(String, Vec<u8>)> {
@@ -197,7 +213,9 @@ fn a_damaged_foreign_or_hostile_archive_is_refused_before_any_test_runs() {
     sandbox.package("ci", "shop", "2021");
     sandbox.write("ci/src/lib.rs", "#[test] fn marks() { std::fs::write(\"ran\", \"\").unwrap() }");
     sandbox.command("archive ../good --lib").within("ci").run().expect(0);
-    sandbox.command("archive --lib").within("ci").run().refuses(&["needs the file to write"]);
+    sandbox.command("archive --lib").within("ci").run().refuses_with(str![[r#"
+error: `rspec-run archive` needs the file to write, such as tests.tar.zst; --name archive runs tests of that name
+"#]]);
     let (good, parts) = (fs::read(sandbox.path("good")).unwrap(), entries(&sandbox.path("good")));
     let changed = |change: &dyn Fn(&mut Value), extra: Option<&str>| {
         let (mut parts, mut manifest): (_, Value) = (parts.clone(), serde_json::from_slice(&parts[0].1).unwrap());
@@ -212,34 +230,90 @@ fn a_damaged_foreign_or_hostile_archive_is_refused_before_any_test_runs() {
     };
     let mut flipped = good.clone();
     flipped[good.len() / 2] ^= 1;
-    let rows = [
-        (Vec::new(), "not an rspec-run archive"),
-        (b"just text, and long enough".to_vec(), "not an rspec-run archive"),
-        (packed(&[("target/nextest/binaries-metadata.json".into(), b"{}".into())]), "not an rspec-run archive"),
-        (good[..good.len() / 2].to_vec(), "damaged or truncated"),
-        (good[..good.len() - 2].to_vec(), "damaged or truncated"),
-        (flipped, "damaged or truncated"),
-        (packed(&parts[..parts.len() - 1]), "it ends before"),
-        (changed(&|manifest| manifest["version"] = json!(2), None), "version 2"),
-        (changed(&|manifest| manifest["host"]["os"] = json!("haiku"), None), "built for haiku"),
-        (changed(&|manifest| manifest["files"][0]["bytes"] = json!(65u64 << 30), None), "limit of 64 GiB"),
-        (changed(&|manifest| manifest["files"][0]["bytes"] = json!(1), None), "not the file that its manifest lists"),
-        (changed(&|manifest| manifest["folders"][0]["stored"] = json!(".."), None), "outside its folder"),
-        (changed(&|_| {}, Some("../escape")), "more than its manifest lists"),
-        (listing("../escape"), "outside its folder"),
-        (listing("/escape"), "outside its folder"),
-        (listing("target/link"), "not the file that its manifest lists"),
+    let damages = [
+        ("empty", Vec::new()),
+        ("text", b"just text, and long enough".to_vec()),
+        ("nextest's", packed(&[("target/nextest/binaries-metadata.json".into(), b"{}".into())])),
+        ("half of it", good[..good.len() / 2].to_vec()),
+        ("without its end", good[..good.len() - 2].to_vec()),
+        ("a flipped bit", flipped),
+        ("without its last file", packed(&parts[..parts.len() - 1])),
+        ("a later version", changed(&|manifest| manifest["version"] = json!(2), None)),
+        ("another system", changed(&|manifest| manifest["host"]["os"] = json!("haiku"), None)),
+        ("a huge file", changed(&|manifest| manifest["files"][0]["bytes"] = json!(65u64 << 30), None)),
+        ("a wrong size", changed(&|manifest| manifest["files"][0]["bytes"] = json!(1), None)),
+        ("a folder outside", changed(&|manifest| manifest["folders"][0]["stored"] = json!(".."), None)),
+        ("an unlisted file", changed(&|_| {}, Some("../escape"))),
+        ("a file outside", listing("../escape")),
+        ("an absolute path", listing("/escape")),
+        ("a link", listing("target/link")),
     ];
     fs::create_dir(sandbox.path("tmp")).unwrap();
     let run = |folder: &str| from_archive(&sandbox, folder, "").env("TMPDIR", sandbox.path("tmp")).run();
-    for (bytes, cause) in rows {
+    let refusals = damages.map(|(damage, bytes)| {
         sandbox.write("tests.tar.zst", bytes);
-        run("ci").refuses(&["tests.tar.zst", cause]);
-    }
+        (damage, run("ci").refusal())
+    });
+    assert_table(
+        refusals,
+        str![[r#"
+$ empty
+error: cannot use [SANDBOX]/tests.tar.zst: it is not an rspec-run archive; `rspec-run archive FILE` writes one
+
+$ text
+error: cannot use [SANDBOX]/tests.tar.zst: it is not an rspec-run archive; `rspec-run archive FILE` writes one
+
+$ nextest's
+error: cannot use [SANDBOX]/tests.tar.zst: it is not an rspec-run archive; `rspec-run archive FILE` writes one
+
+$ half of it
+error: cannot use [SANDBOX]/tests.tar.zst: it is damaged or truncated ([..]); copy it again, or make a new one
+
+$ without its end
+error: cannot use [SANDBOX]/tests.tar.zst: it is damaged or truncated ([..]); copy it again, or make a new one
+
+$ a flipped bit
+error: cannot use [SANDBOX]/tests.tar.zst: it is damaged or truncated ([..]); copy it again, or make a new one
+
+$ without its last file
+error: cannot use [SANDBOX]/tests.tar.zst: it is damaged or truncated (it ends before "target/debug/[..]"); copy it again, or make a new one
+
+$ a later version
+error: cannot use [SANDBOX]/tests.tar.zst: its format has version 2, and this rspec-run reads 1; upgrade rspec-run
+
+$ another system
+error: cannot use [SANDBOX]/tests.tar.zst: it was built for haiku on [..], and this is [..]
+
+$ a huge file
+error: cannot use [SANDBOX]/tests.tar.zst: its files are larger than the limit of 64 GiB; archive fewer packages at a time
+
+$ a wrong size
+error: cannot use [SANDBOX]/tests.tar.zst: it is damaged or truncated ("[..]" is not the file that its manifest lists); copy it again, or make a new one
+
+$ a folder outside
+error: cannot use [SANDBOX]/tests.tar.zst: it would write "..", which is outside its folder
+
+$ an unlisted file
+error: cannot use [SANDBOX]/tests.tar.zst: it is damaged or truncated (it holds more than its manifest lists); copy it again, or make a new one
+
+$ a file outside
+error: cannot use [SANDBOX]/tests.tar.zst: it would write "../escape", which is outside its folder
+
+$ an absolute path
+error: cannot use [SANDBOX]/tests.tar.zst: it would write "/escape", which is outside its folder
+
+$ a link
+error: cannot use [SANDBOX]/tests.tar.zst: it is damaged or truncated ("target/link" is not the file that its manifest lists); copy it again, or make a new one
+"#]],
+    );
     sandbox.write("tests.tar.zst", &good);
-    run("tmp").refuses(&["not inside a checkout of the archived workspace"]);
+    run("tmp").refuses_with(str![[r#"
+error: cannot use [SANDBOX]/tests.tar.zst: this folder is not inside a checkout of the archived workspace, which has shop; tests need their source folders
+"#]]);
     sandbox.package("other", "other", "2024");
-    run("other").refuses(&["made from another project"]);
+    run("other").refuses_with(str![[r#"
+error: cannot use [SANDBOX]/tests.tar.zst: it was made from another project: none of its source files is in this checkout
+"#]]);
     assert!(!sandbox.path("ci/ran").exists() && sandbox.path("tmp").read_dir().unwrap().next().is_none());
     run("ci").expect(0);
     assert!(sandbox.path("ci/ran").exists() && sandbox.path("tmp").read_dir().unwrap().next().is_none());
@@ -258,6 +332,9 @@ fn doctests_that_need_rustdoc_are_reported_as_not_run() {
     let sandbox = Sandbox::new();
     sandbox.package("", "shop", "2024");
     sandbox.write("src/lib.rs", "//! ```\n//! assert!(true);\n//! ```\n");
-    sandbox.run("archive tests.tar.zst --doctests rustdoc").expect(0).complains("only rustdoc can run 1 doctest");
+    sandbox.run("archive tests.tar.zst --doctests rustdoc").expect(0).says(str![[r#"
+warning: only rustdoc can run 1 doctest, which a run of the archive will report as not run
+note: wrote 2 test targets to tests.tar.zst ([..] MB)
+"#]]);
     from_archive(&sandbox, "", "").run().expect(1).prints("not run: only rustdoc can run it");
 }

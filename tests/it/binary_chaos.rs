@@ -35,7 +35,7 @@ fn check(sandbox: &Sandbox, seed: u32) {
 
     let limit = if plan.iter().any(|word| word.ends_with("hang")) { "1s" } else { "200s" };
     let runner = sandbox.command(&format!("chaos{EXE_SUFFIX} -R json --timeout {limit} {flags}"));
-    let ran = runner.env("PLAN", plan.join(" ")).run();
+    let ran = runner.env("PLAN", plan.join(" ")).run().expect_one_of(&[0, 1]);
     let (report, marks) = (ran.report(), sandbox.take_marks());
     let story = format!("{story}\n{}", report.outcomes().join("\n"));
     // If --bail ends the run before a lost process is traced to a test, the loss is reported as the program's fault.

@@ -54,7 +54,7 @@ fn each_change_to_a_workspace_shows_in_the_very_next_run() {
     sandbox.write("crates/till/src/lib.rs", "#[test] fn unit() {}");
     assert_eq!(passes(), 2);
     sandbox.write("crates/till/tests/folder/main.rs", "#[test] fn found() {}");
-    sandbox.command("crates/till/tests/folder/main.rs").run().expect(0).prints("1 passing");
+    sandbox.command("crates/till/tests/folder/main.rs").run().expect(0).totals(passing(1));
 
     sandbox.write(".cargo/config.toml", "[build]\nrustdocflags = [\"--cfg=flag\"]\n");
     sandbox.run("--workspace").expect(1).prints("flagged");
@@ -71,12 +71,12 @@ fn doctests_are_those_of_today_whatever_was_read_to_find_them() {
     sandbox.write("rust/src/lib.rs", format!("#[cfg(doctest)] #[doc = include_str!({readme})] struct Readme;"));
     let run = |flags: &str| sandbox.command(flags).within("rust").run();
     sandbox.write("README.md", "```\nassert!(true);\n```\n");
-    run("").expect(0).prints("1 passing");
-    assert_lacks(&run("--changed").expect(0).stdout, "1 passing");
+    run("--changed").expect(0).totals(passing(1));
+    run("--changed").expect(0).totals(passing(0));
     sandbox.write("README.md", "```\nassert!(false);\n```\n");
     run("--changed").expect(1);
     sandbox.write("README.md", "One more line.\n\n```\nassert!(true);\n```\n");
-    run("").expect(0).prints("1 passing");
+    run("").expect(0).totals(passing(1));
 }
 
 #[cfg(target_os = "linux")]
@@ -138,12 +138,16 @@ fn a_missing_call_is_an_error_and_only_the_users_profile_is_passed_on() {
     let real = cargo().display().to_string();
     script(&sandbox, "cargo", &format!("echo \"$*\" >> \"$MARKS\"; '{real}' \"$@\" 2>&1 | grep -v \"$LOST\""));
     let losing = |call: &str| sandbox.command("").env("CARGO", sandbox.path("cargo")).env("LOST", call).run();
-    losing("nothing-at-all").expect(0).prints("2 passing");
+    losing("nothing-at-all").expect(0).totals(passing(2));
     let calls = sandbox.take_marks();
     assert_eq!(calls.iter().map(|call| call.split(' ').next().unwrap()).collect::<Vec<_>>(), ["metadata", "test"]);
     assert_lacks(&calls[1], "--profile");
-    losing("rustdoc-call").refuses(&["did not say how it runs the doctests of shop"]);
-    losing("test-binary-call").refuses(&["src/lib.rs", "did not say how it starts them"]);
+    losing("rustdoc-call").refuses_with(str![[r#"
+error: cargo did not say how it runs the doctests of shop; `cargo test --doc` can run them, and --tests the rest
+"#]]);
+    losing("test-binary-call").refuses_with(str![[r#"
+error: cargo built the tests of src/lib.rs, but did not say how it starts them; `cargo test` can run them
+"#]]);
 }
 
 #[cfg(unix)]
@@ -161,7 +165,7 @@ fn a_runner_that_serves_one_binary_at_a_time_is_never_started_twice() {
     );
     sandbox.write(".cargo/config.toml", "target.'cfg(unix)'.runner = \"./board\"");
     for flags in ["", "--isolate"] {
-        sandbox.run(flags).expect(0).prints("7 passing");
+        sandbox.run(flags).expect(0).totals(passing(7));
         assert_eq!(sandbox.take_marks(), [""; 0]);
     }
 }
@@ -177,7 +181,7 @@ fn a_build_scripts_own_cargo_still_gets_the_users_runner() {
     let said = format!("String::from_utf8({run}.unwrap().stdout).unwrap()");
     sandbox.write("build.rs", format!("fn main() {{ println!(\"cargo::rustc-env=SAID={{}}\", {said}) }}"));
     sandbox.write(".cargo/config.toml", format!("target.{}.runner = \"env HOW=wrapped\"", host_triple()));
-    sandbox.run("").expect(0).prints("1 passing");
+    sandbox.run("").expect(0).totals(passing(1));
 }
 
 #[test]
@@ -189,15 +193,17 @@ fn setting_one_member_up_leaves_the_others_their_tests() {
     sandbox.write("two/README.md", "```\nassert!(false);\n```\n");
     sandbox.init().args("-p one").run().expect(0);
     sandbox.precompile_dsl("");
-    sandbox.run("").expect(1).prints("2 passing").prints("1 failing");
+    sandbox.run("").expect(1).totals(passing(2).failing(1));
     let manifest = sandbox.read("one/Cargo.toml");
     sandbox.write("one/Cargo.toml", manifest.replace("cargo-tests = true", "cargo-tests = false"));
-    sandbox.run("").expect(1).prints("1 failing");
+    sandbox.run("").expect(1).totals(passing(2).failing(1));
 
     // As the first release set a package up.
     sandbox.write("one/Cargo.toml", manifest.replace("cargo-tests = true", ""));
-    sandbox.run("").expect(0).prints("2 passing").complains("left out: any unit tests, doctests");
-    sandbox.run("-p one -p two").expect(1).prints("1 failing");
+    sandbox.run("").expect(0).totals(passing(2)).says(str![[r#"
+note: left out: any unit tests, doctests; --cargo-tests adds them, and --no-cargo-tests hides this note
+"#]]);
+    sandbox.run("-p one -p two").expect(1).totals(passing(2).failing(1));
 }
 
 #[test]
@@ -221,7 +227,11 @@ fn specs_behind_cfg_test_run_too() {
             assert_eq!(report.text("always", "id"), id);
         }
     }
-    sandbox.run("--in-process").expect(0).complains("only under #[cfg(test)]");
+    sandbox.run("--in-process").expect(0).says(str![[r#"
+warning: no spec target compiles spec/getting_started/own_file.rs, so its specs did not run: it needs a `mod own_file;` line in its parent module, and any feature that gates that line
+warning: --in-process left out the specs that spec/lib.rs has only under #[cfg(test)]
+note: left out: test binaries, which --in-process cannot load; --debugger starts one of their tests under gdb or lldb
+"#]]);
 }
 
 #[test]
@@ -235,18 +245,18 @@ fn all_that_cargo_runs_of_a_spec_target_runs() {
     sandbox.append("far/lib.rs", "use rspec_dsl::main as start; start!();");
     let far = "name = \"far\"\npath = \"far/lib.rs\"\ncrate-type = [\"cdylib\"]\ntest = true\nharness = false";
     sandbox.append("Cargo.toml", &format!("[[example]]\n{far}\n"));
-    sandbox.run("").expect(0).prints("4 passing");
-    sandbox.run("--ignore far").expect(0).prints("2 passing");
+    sandbox.run("").expect(0).totals(passing(4));
+    sandbox.run("--ignore far").expect(0).totals(passing(2));
 
     // With libtest's harness, cargo also runs its #[test] functions.
     sandbox.write("Cargo.toml", manifest.replace("harness = false", ""));
     sandbox.write("spec/lib.rs", root.replace("rspec_dsl::main!();", "#[test] fn by_habit() { panic!() }"));
-    assert_lacks(&sandbox.run("").expect(1).prints("2 passing").prints("1 failing").stderr, "nothing runs");
+    assert_lacks(&sandbox.run("").expect(1).totals(passing(2).failing(1)).stderr, "nothing runs");
 
     // Without a `main` it is no program, which fails a run of all that cargo runs, but not one of the specs.
     sandbox.write("Cargo.toml", &manifest);
     sandbox.run("").refuses(&["E0601", "the build failed", "rspec_dsl::main!"]);
-    sandbox.run("--no-cargo-tests").expect(0).prints("2 passing").complains("needs `rspec_dsl::main!();`");
+    sandbox.run("--no-cargo-tests").expect(0).totals(passing(2)).complains("needs `rspec_dsl::main!();`");
 }
 
 #[test]
@@ -264,8 +274,8 @@ fn a_spec_library_gets_its_dylibs_and_its_own_build_scripts_variables() {
     sandbox.spec("spec/getting_started.rs", &format!("it(\"sees\", || {{ {checks} }});"));
     sandbox.write("src/lib.rs", format!("#[test] fn sees() {{ {checks} }}"));
     sandbox.write(".cargo/config.toml", "build.dep-info-basedir = \"..\"");
-    sandbox.run("--workspace --no-cargo-tests").expect(0).prints("1 passing");
-    sandbox.run("--workspace").expect(0).prints("2 passing");
+    sandbox.run("--workspace --no-cargo-tests").expect(0).totals(passing(1));
+    sandbox.run("--workspace").expect(0).totals(passing(2));
 }
 
 #[test]
@@ -291,7 +301,9 @@ fn a_second_build_for_one_members_file_is_explained() {
     }
     sandbox.run("--workspace").expect(0);
     assert_lacks(&sandbox.run("--workspace one/src/lib.rs:2").expect(0).stderr, "Compiling");
-    sandbox.run("one/src/lib.rs:2").expect(0).complains("1 other package for one alone").complains("add --workspace");
+    sandbox.run("one/src/lib.rs:2").expect(0).says(str![[r#"
+note: cargo compiled 1 other package for one alone, which can turn on fewer features than the whole workspace does; add --workspace to reuse that build
+"#]]);
     assert_lacks(&sandbox.run("one/src/lib.rs:2").expect(0).stderr, "note");
 }
 
@@ -308,7 +320,7 @@ fn a_spec_among_the_unit_tests_can_start_the_packages_binary() {
     for (imports, function) in [("", "cargo_bin"), ("use cargo_bin as find;", "find")] {
         spec(imports, function);
         program("hello");
-        sandbox.run("--lib").expect(0).prints("1 passing");
+        sandbox.run("--lib").expect(0).totals(passing(1));
         program("broken");
         sandbox.cargo("test --lib").run().expect(101).prints("assertion");
         program("hello");
@@ -367,5 +379,5 @@ fn the_runners_own_file_may_be_replaced_during_the_build() {
         std::fs::copy("runner", "new").and_then(|_| std::fs::rename("new", "runner")).unwrap();
     }"#;
     sandbox.write("build.rs", script);
-    sandbox.program(sandbox.path("runner"), "--timeout 200s").run().expect(0).prints("2 passing");
+    sandbox.program(sandbox.path("runner"), "--timeout 200s").run().expect(0).totals(passing(2));
 }

@@ -25,31 +25,82 @@ fn a_word_that_is_no_file_selects_by_name() {
     assert_eq!(passes("tests/api.rs add"), 1);
     assert_eq!(passes("--examples --cargo-config net.offline=true --build-jobs -1 -v"), 1);
     sandbox.run("add_one -- --nocapture").expect(0).prints("adding");
-    sandbox.run("--fail-fast").expect(1).prints("2 passing").prints("1 not run");
+    sandbox.run("--fail-fast").expect(1).totals(passing(2).failing(1).not_run(1));
 
     // A name does not take the place of the config's paths, and a name in the config is still a path.
     sandbox.write(".rspec-run.toml", "spec = \"tests/api.rs\"\n");
     assert_eq!(passes("add"), 1);
     sandbox.write(".rspec-run.toml", "spec = \"add\"\n");
-    sandbox.run("").refuses(&["no file matches add"]);
+    sandbox.run("").refuses_with(str!["error: no file matches add"]);
 }
 
 #[test]
 fn what_looks_like_a_path_or_matches_nothing_is_an_error() {
     let sandbox = shop();
-    for path in ["src/gone.rs", "gone.rs", "gone/", "gone*", "-- gone.so"] {
-        sandbox.run(path).refuses(&["no file matches"]);
-    }
-    sandbox.run("gone").refuses(&["--name gone selects none of the 4 tests, and no file has that name"]);
+    let paths = ["src/gone.rs", "gone.rs", "gone/", "gone*", "-- gone.so"];
+    assert_table(
+        paths.map(|path| (path, sandbox.run(path).refusal())),
+        str![[r#"
+$ src/gone.rs
+error: no file matches src/gone.rs
+
+$ gone.rs
+error: no file matches gone.rs
+
+$ gone/
+error: no file matches gone/
+
+$ gone*
+error: no file matches gone*
+
+$ -- gone.so
+error: no file matches gone.so
+"#]],
+    );
+    sandbox.run("gone").refuses_with(str![[r#"
+error: no test ran: --name gone selects none of the 4 tests, and no file has that name; --no-fail-zero allows that
+"#]]);
 }
 
 #[test]
 fn an_option_of_the_other_spelling_gets_the_right_command() {
     let sandbox = shop();
-    for line in ["-r", "-r add_one", "--timings", "-j default", "--config a.b=1", "--lib -- --bench", "--config-file a"]
-    {
-        let ran = sandbox.run(line).expect(2);
-        assert_has(&ran.stderr.replace(['\'', '"'], ""), &format!("`cargo rspec-run {line}`"));
-    }
-    sandbox.run("+nightly --lib").refuses(&["`cargo +nightly rspec-run --lib`"]);
+    let lines = [
+        "-r",
+        "-r add_one",
+        "--timings",
+        "-j default",
+        "--config a.b=1",
+        "--lib -- --bench",
+        "--config-file a",
+        "+nightly --lib",
+    ];
+    assert_table(
+        lines.map(|line| (line, sandbox.run(line).refusal())),
+        str![[r#"
+$ -r
+error: a value is required for '--require <LIB>' but none was supplied; the other command allows this, so run `cargo rspec-run -r`
+
+$ -r add_one
+error: -r is --require, which names a file; for cargo's meaning, run `cargo rspec-run -r add_one`
+
+$ --timings
+error: a value is required for '--timings <REPORT>' but none was supplied; the other command allows this, so run `cargo rspec-run --timings`
+
+$ -j default
+error: invalid value 'default' for '--jobs <N>': invalid digit found in string; the other command allows this, so run `cargo rspec-run -j default`
+
+$ --config a.b=1
+error: --config names rspec-run's own config file, and --cargo-config sets cargo's; for cargo's meaning, run `cargo rspec-run --config 'a.b=1'`
+
+$ --lib -- --bench
+error: rspec-run takes no `--bench` after `--`; `cargo rspec-run --lib -- --bench` passes it to the tests
+
+$ --config-file a
+error: unexpected argument '--config-file' found; the other command allows this, so run `cargo rspec-run --config-file a`
+
+$ +nightly --lib
+error: cargo chooses the toolchain; run `cargo +nightly rspec-run --lib`
+"#]],
+    );
 }

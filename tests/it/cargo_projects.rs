@@ -43,53 +43,74 @@ fn files_folders_and_lines_choose_among_one_targets_specs() {
     for (arguments, expected) in choices {
         assert_eq!(ran(sandbox.command(arguments)), expected, "{arguments}");
     }
-    sandbox.run("-R json=spec/cart.rs").refuses(&["spec/cart.rs", "would replace a source"]);
-    sandbox.run("spec/cart.rs:2").refuses(&["no test or suite at spec/cart.rs:2"]);
+    sandbox.run("-R json=spec/cart.rs").refuses_with(str![[r#"
+error: cannot write the report spec/cart.rs: it would replace a source, a library or a config; choose another file
+"#]]);
+    sandbox.run("spec/cart.rs:2").refuses_with(str![[r#"
+error: there is no test or suite at spec/cart.rs:2; `rspec-run --list spec/cart.rs` shows their lines
+"#]]);
     assert_eq!(ran(sandbox.command("er.rs").within("spec/deep")), "deep");
     assert_eq!(ran(sandbox.command("-g deep").within("src")), "deep");
     sandbox
         .run("--no-recursive")
         .expect(0)
-        .prints("4 passing")
-        .complains("spec/deep/er.rs, were left out; add --recursive");
+        .totals(passing(4))
+        .says(str!["warning: specs in subfolders, such as spec/deep/er.rs, were left out; add --recursive"]);
 
     sandbox.spec("spec/forgotten.rs", "it(\"fails\", || panic!());");
     sandbox.write("spec/notes.rs", "// #[spec] in a comment");
-    let warned = sandbox.run("").complains("no spec target compiles spec/forgotten.rs").complains("`mod forgotten;`");
+    let warned =
+        sandbox.run("").expect(0).says(str![[r#"
+warning: no spec target compiles spec/forgotten.rs, so its specs did not run: it needs a `mod forgotten;` line in its parent module, and any feature that gates that line
+"#]]);
     assert_lacks(&warned.stderr, "notes.rs");
     assert_eq!(warned.stderr.matches("warning").count(), 1);
-    sandbox.run("spec/forgotten.rs").refuses(&["spec/forgotten.rs"]);
+    sandbox.run("spec/forgotten.rs").refuses_with(str![[r#"
+error: no spec target compiles spec/forgotten.rs, so its specs did not run: it needs a `mod forgotten;` line in its parent module, and any feature that gates that line
+"#]]);
 
     sandbox.write("spec/basket.rs", "#[cfg(any())]\n#[rspec_dsl::spec]\nfn never() {}");
-    sandbox.run("").complains("the #[spec] functions of spec/basket.rs declared nothing");
+    sandbox.run("").expect(0).says(str![[r#"
+warning: no spec target compiles spec/forgotten.rs, so its specs did not run: it needs a `mod forgotten;` line in its parent module, and any feature that gates that line
+warning: the #[spec] functions of spec/basket.rs declared nothing; if they are under `cfg(test)`, their target needs `test = true`
+"#]]);
 
     sandbox.append("spec/cart.rs", "#[test]\nfn by_habit() {}");
-    sandbox.run("").complains("nothing runs the #[test] functions of spec/cart.rs");
+    sandbox.run("").expect(0).says(str![[r#"
+warning: nothing runs the #[test] functions of spec/cart.rs; make each an `it`, or move them to tests/
+warning: no spec target compiles spec/forgotten.rs, so its specs did not run: it needs a `mod forgotten;` line in its parent module, and any feature that gates that line
+warning: the #[spec] functions of spec/basket.rs declared nothing; if they are under `cfg(test)`, their target needs `test = true`
+"#]]);
 
     let table = "for _ in 0..1 {\n}\neach([\n1,\n2,\n])\n.it(\"row\", |_| {});\nit(\"other\", || {});";
     sandbox.spec("spec/basket.rs", table);
     for line in [7, 9, 11] {
         assert_eq!(ran(sandbox.command(&format!("spec/basket.rs:{line}"))), "row [1], row [2]");
     }
-    sandbox.run("spec/basket.rs:6").refuses(&["no test or suite"]);
+    sandbox.run("spec/basket.rs:6").refuses_with(str![[r#"
+error: there is no test or suite at spec/basket.rs:6; `rspec-run --list spec/basket.rs` shows their lines
+"#]]);
 }
 
 #[test]
 fn nobody_runs_a_stale_library_or_a_failed_build() {
     let sandbox = with_specs(&[("price.rs", "it(\"costs 3\", || assert_eq!(shop::price(), 3));")]);
-    sandbox.run("--no-build").refuses(&["--no-build", "has not built"]);
+    sandbox.run("--no-build").refuses_with(str![[r#"
+error: --no-build: rspec-run has not built `shop_spec` with these options; run once without it (--list builds without running anything), or name the compiled library
+"#]]);
     sandbox.run("").expect(0).complains("Compiling shop");
 
     sandbox.write("src/lib.rs", "pub fn price() -> u32 { 4 }");
-    sandbox.run("--no-build").expect(0).complains("src/lib.rs has changed since");
+    sandbox.run("--no-build").expect(0).says(str![[r#"
+warning: --no-build: src/lib.rs has changed since target/rspec-run/libraries/[..]shop_spec.so was built
+warning: --no-build: src/lib.rs has changed since target/debug/[..] was built
+"#]]);
     let failed = sandbox.run("").expect(1).prints("at spec/price.rs:5:").prints("--grep '^costs 3$'");
     let rerun = failed.stdout.split("rerun: ").nth(1).unwrap().trim();
-    sandbox.shell(rerun).run().expect(1).prints("1 failing");
+    sandbox.shell(rerun).run().expect(1).totals(passing(0).failing(1));
 
     sandbox.write("src/lib.rs", "pub fn price() -> u32 { \"free\" }");
-    let ran = sandbox.run("");
-    assert_eq!(ran.stdout, "");
-    ran.refuses(&["error[E0308]", "the build failed"]);
+    sandbox.run("").expect(2).prints_just("").complains("error[E0308]").complains("the build failed");
 }
 
 #[test]
@@ -149,7 +170,9 @@ fn cargos_flags_are_passed_on() {
         assert_eq!(ran(sandbox.command(flags).args("--exclude-tag panic")), title, "{flags}");
     }
     assert!(sandbox.path("elsewhere/release").is_dir());
-    sandbox.run("--no-build").refuses(&["with these options"]);
+    sandbox.run("--no-build").refuses_with(str![[r#"
+error: --no-build: rspec-run has not built `shop_spec` with these options; run once without it (--list builds without running anything), or name the compiled library
+"#]]);
 
     let report = sandbox.command("--profile fatal --tag panic").env("PANIC", "1").report(1);
     assert_eq!(report.outcomes(), ["failed: panics", "passed: follows"]);
@@ -190,23 +213,41 @@ fn each_package_of_a_workspace_runs_in_its_own_folder() {
     for (folder, flags, expected) in choices {
         assert_eq!(ran(sandbox.command(flags).within(folder)), expected, "{flags} in {folder}");
     }
-    sandbox.command("-p onw").within("all").run().refuses(&["`onw`", "`one`"]);
-    sandbox.command("-p bare").within("all").run().refuses(&["no test ran"]);
-    sandbox.command("-p bare --no-cargo-tests").within("all").run().refuses(&["bare/spec/", "rspec-run init"]);
-    sandbox.command("-p one -p bare --no-cargo-tests").within("all").run().refuses(&["no specs of bare"]);
+    sandbox
+        .command("-p onw")
+        .within("all")
+        .run()
+        .refuses_with(str!["error: the workspace has no package called `onw`; did you mean `one`?"]);
+    sandbox.command("-p bare").within("all").run().refuses_with(str![
+        "error: no test ran: the chosen specs and targets declare none; --no-fail-zero allows that"
+    ]);
+    sandbox.command("-p bare --no-cargo-tests").within("all").run().refuses_with(str![[r#"
+error: no specs in bare/spec/, bare/test/ (looked for *.rs and *.so); `rspec-run init` sets a cargo package up, or name a compiled spec library
+"#]]);
+    sandbox
+        .command("-p one -p bare --no-cargo-tests")
+        .within("all")
+        .run()
+        .refuses_with(str!["error: no specs of bare were found; put them in its spec/, or set `spec` in its config"]);
 
     // A member keeps its specs elsewhere.
     std::fs::rename(sandbox.path("all/one/spec"), sandbox.path("all/one/checks")).unwrap();
     let manifest = sandbox.read("all/one/Cargo.toml").replace("spec/lib.rs", "checks/lib.rs");
     sandbox.write("all/one/Cargo.toml", manifest);
-    sandbox.command("--workspace").within("all").run().expect(0).prints("2 passing");
+    sandbox.command("--workspace").within("all").run().expect(0).totals(passing(2));
     let specs_only = sandbox.command("--workspace --no-cargo-tests").within("all").run();
-    specs_only.prints("1 passing").complains("no specs of one were found");
+    specs_only
+        .expect(0)
+        .totals(passing(1))
+        .says(str!["warning: no specs of one were found; put them in its spec/, or set `spec` in its config"]);
     sandbox.write("all/one/.rspec-run.toml", "spec = [\"checks\"]\nfail-flaky = true\n");
     for (folder, flags) in [("all", "--workspace"), ("all", "-p one -p two"), ("all/one", "--workspace")] {
         assert_eq!(ran(sandbox.command(flags).within(folder)), "one, two", "{flags} in {folder}");
     }
-    sandbox.command("--workspace").within("all").run().complains("fail-flaky in the config of one");
+    sandbox.command("--workspace").within("all").run().expect(0).says(str![[r#"
+warning: ignored fail-flaky in the config of one, since such keys apply to a whole run, and this run has several packages; move them to the workspace's config, or run -p one alone
+warning: several packages have an example called `spec`, so each was built without the features that the others turn on; give each its own name
+"#]]);
 }
 
 #[test]
@@ -228,8 +269,10 @@ fn a_target_whose_required_features_are_off_is_skipped() {
     sandbox.spec("spec/rare.rs", "it(\"rare\", || {});");
     let target = "name = \"rare\"\npath = \"spec/rare.rs\"\ncrate-type = [\"cdylib\"]\nrequired-features = [\"x\"]";
     sandbox.append("Cargo.toml", &format!("[[example]]\n{target}\n[features]\nx = []\n"));
-    sandbox.run("").expect(0).prints("1 passing").complains("`rare`").complains("x");
-    sandbox.run("-F x").expect(0).prints("2 passing");
+    sandbox.run("").expect(0).totals(passing(1)).says(str![[r#"
+warning: the spec target `rare` is left out, since its required-features are off; add --features x
+"#]]);
+    sandbox.run("-F x").expect(0).totals(passing(2));
 }
 
 #[test]

@@ -63,16 +63,23 @@ fn shop() -> Sandbox {
 fn compare(sandbox: &Sandbox, lines: &str) {
     for line in lines.lines().map(str::trim) {
         let (failing, line) = line.strip_prefix("FAIL=").and_then(|rest| rest.split_once(": ")).unwrap_or(("", line));
-        let outcome = |runner: Runner| {
-            let ran = runner.env("FAIL", failing).run();
+        let outcome = |runner: Runner, statuses: &[i32]| {
+            let ran = runner.env("FAIL", failing).run().expect_one_of(statuses);
             let mut marks = sandbox.take_marks();
             marks.sort();
             // A doctest that fails in a shared program runs once more, alone.
             marks.dedup_by(|one, other| one == other && one == failing && failing.starts_with("doc "));
             ((ran.status == 0, marks), ran.stdout + &ran.stderr)
         };
-        let (expected, _) = outcome(sandbox.cargo("test").args(line));
-        let (got, printed) = outcome(sandbox.cargo_rspec_run(line));
+        let (expected, _) = outcome(sandbox.cargo("test").args(line), &[0, 1, 101]);
+        let status = if expected.0 {
+            0
+        } else if failing.is_empty() {
+            2
+        } else {
+            1
+        };
+        let (got, printed) = outcome(sandbox.cargo_rspec_run(line), &[status]);
         assert_eq!(got, expected, "{failing}: {line}\n{printed}");
         assert_lacks(&printed, "`cargo test` runs this command");
     }
@@ -154,40 +161,53 @@ fn what_only_a_test_binary_can_answer_is_left_to_cargo() {
     let sandbox = shop();
     sandbox.cargo("test --no-run").run().expect(0);
     let listed = sandbox.cargo_rspec_run("--tests add -- --list").run().expect(0);
-    assert_eq!(listed.stdout, sandbox.cargo("test --tests add -- --list").run().stdout);
+    assert_eq!(listed.stdout, sandbox.cargo("test --tests add -- --list").run().expect(0).stdout);
     sandbox.take_marks();
-    sandbox.cargo_rspec_run("--test plain -- --tags fast").run().expect(0).complains("can interpret `--tags`");
+    sandbox.cargo_rspec_run("--test plain -- --tags fast").run().expect(0).says(str![[r#"
+note: `cargo test` runs this command, without rspec-run's flags and config, since only a test binary can interpret `--tags`
+"#]]);
     assert_eq!(sandbox.take_marks(), [r#"plain["--tags", "fast"]"#]);
     sandbox.cargo_rspec_run("--lib -- --tags fast").run().expect(101).complains("Unrecognized option");
     sandbox.cargo_rspec_run("--lib -- --help").run().expect(0).prints("--test-threads");
     let twice = format!("--test api --target {0} --target {0}", host_triple());
-    sandbox.cargo_rspec_run(&twice).run().expect(0).complains("one --target at a time").prints("test in_api ... ok");
+    sandbox
+        .cargo_rspec_run(&twice)
+        .run()
+        .expect(0)
+        .says(str![[r#"
+note: `cargo test` runs this command, without rspec-run's flags and config, since rspec-run tests one --target at a time
+"#]])
+        .prints("test in_api ... ok");
 }
 
 #[test]
 fn no_run_and_the_message_formats_print_what_cargo_prints() {
     let sandbox = shop();
-    let executables = |ran: Ran| -> Vec<String> {
+    let executables = |ran: Ended| -> Vec<String> {
         ran.expect(0).stderr.lines().filter(|line| line.contains("Executable")).map(str::to_owned).collect()
     };
     let expected = executables(sandbox.cargo("test --no-run --all-targets").run());
     assert_eq!((executables(sandbox.cargo_rspec_run("--no-run --all-targets").run()), expected.len()), (expected, 7));
-    sandbox.run("--no-build --all-targets in_bench").expect(0).prints("1 passing");
+    sandbox.run("--no-build --all-targets in_bench").expect(0).totals(passing(1));
 
     sandbox.append("src/lib.rs", "fn unused() {}\n");
     sandbox.cargo("test --no-run --lib").run().expect(0);
     let line = "--no-run --lib --message-format json";
     assert_eq!(
-        sandbox.cargo_rspec_run(line).run().prints("compiler-message").stdout,
-        sandbox.cargo("test").args(line).run().stdout
+        sandbox.cargo_rspec_run(line).run().expect(0).prints("compiler-message").stdout,
+        sandbox.cargo("test").args(line).run().expect(0).stdout
     );
     // Cargo shows a cached warning as it was first rendered.
     sandbox.append("src/lib.rs", "\n");
-    let short = sandbox.cargo_rspec_run("--lib --message-format short").run().complains(": warning: function `unused`");
+    let short = sandbox
+        .cargo_rspec_run("--lib --message-format short")
+        .run()
+        .expect(0)
+        .complains(": warning: function `unused`");
     assert_lacks(&short.stderr, "-->");
-    let quiet = sandbox.cargo_rspec_run("--test api -q").run().expect(0).prints("1 passing");
+    let quiet = sandbox.cargo_rspec_run("--test api -q").run().expect(0).totals(passing(1));
     assert_lacks(&quiet.stdout, "in_api");
-    assert_lacks(&sandbox.cargo_rspec_run("--test api -q -R spec").run().prints("in_api").stderr, "Finished");
+    assert_lacks(&sandbox.cargo_rspec_run("--test api -q -R spec").run().expect(0).prints("in_api").stderr, "Finished");
 }
 
 #[cfg(unix)]
@@ -204,7 +224,9 @@ fn a_runner_in_config_values_starts_each_test() {
         ),
     );
     sandbox.write("runner.toml", format!("target.{host}.runner = {runner}"));
-    sandbox.cargo_rspec_run("--config runner.toml").run().refuses(&["runner.toml sets the runner", "_RUNNER instead"]);
+    sandbox.cargo_rspec_run("--config runner.toml").run().refuses_with(str![[r#"
+error: runner.toml sets the runner for [..], which rspec-run then cannot observe; set CARGO_TARGET_[..]_RUNNER instead
+"#]]);
 }
 
 #[test]
@@ -219,14 +241,16 @@ fn it_has_our_flags_and_speaks_its_own_spelling() {
     sandbox.cargo_rspec_run(rerun.strip_prefix("cargo rspec-run").unwrap()).run().expect(0);
     assert_eq!(sandbox.take_marks(), ["add_one"]);
 
-    sandbox
-        .cargo_rspec_run("nothing --lib")
-        .run()
-        .expect(0)
-        .complains("note: no test ran: --name nothing selects none");
-    sandbox.cargo_rspec_run("nothing --lib --fail-zero").run().refuses(&["no test ran"]);
-    sandbox.cargo_rspec_run("--spec tests/api.rs").run().expect(0).prints("1 passing");
-    sandbox.cargo_rspec_run("merge a.json").run().refuses(&["run `rspec-run merge a.json`"]);
+    sandbox.cargo_rspec_run("nothing --lib").run().expect(0).says(str![[r#"
+note: no test ran: --name nothing selects none of the 5 tests; --fail-zero makes that an error, and --spec names a file
+"#]]);
+    sandbox.cargo_rspec_run("nothing --lib --fail-zero").run().refuses_with(str![[r#"
+error: no test ran: --name nothing selects none of the 5 tests, and no file has that name; --no-fail-zero allows that
+"#]]);
+    sandbox.cargo_rspec_run("--spec tests/api.rs").run().expect(0).totals(passing(1));
+    sandbox.cargo_rspec_run("merge a.json").run().refuses_with(str![[r#"
+error: unexpected argument 'a.json' found; the other command allows this, so run `rspec-run merge a.json`
+"#]]);
     let help = sandbox.cargo_rspec_run("--help").run().expect(0).prints("Usage: cargo rspec-run [OPTIONS] [TESTNAME]");
     help.prints("-r, --release").prints("--color <WHEN>").prints("--config-file <FILE>");
 }
@@ -239,8 +263,10 @@ fn every_option_in_cargos_help_is_in_ours() {
             regress::Regex::with_flags(r"(?<=^ +)(-\w, )?--[a-z-]+(?!.*(unstable|deprecated))(?![a-z-])", "m").unwrap();
         declared.find_iter(&text).map(|found| found.as_str(&text).to_owned()).collect()
     };
-    let (cargos, ours) =
-        (options(sandbox.cargo("test --help").run().stdout), options(sandbox.cargo_rspec_run("--help").run().stdout));
+    let (cargos, ours) = (
+        options(sandbox.cargo("test --help").run().expect(0).stdout),
+        options(sandbox.cargo_rspec_run("--help").run().expect(0).stdout),
+    );
     let missing: Vec<&String> = cargos.iter().filter(|option| !ours.contains(option)).collect();
     assert!(missing.is_empty() && cargos.len() > 30, "{missing:?} of {cargos:?}");
 }
@@ -307,11 +333,15 @@ fn specs_are_chosen_as_under_cargo_and_by_an_editors_run_button() {
     );
     let failed = sandbox.cargo_rspec_run("-R json").args(button).env("FAIL", "cart adds").run().expect(1).report();
     let rerun = failed.text("adds", "err/rerun").strip_prefix("cargo rspec-run").unwrap();
-    sandbox.cargo_rspec_run(rerun).env("FAIL", "cart adds").run().expect(1).prints("1 failing");
-    sandbox.run("--ignored").refuses(&["no test ran"]);
-    sandbox.run("one --timeout 200s").expect(0).prints("3 passing");
-    sandbox.run("'a basket adds' --exact --timeout 200s").expect(0).prints("2 passing");
+    sandbox.cargo_rspec_run(rerun).env("FAIL", "cart adds").run().expect(1).totals(passing(0).failing(1));
+    sandbox.run("--ignored").refuses_with(str![
+        "error: no test ran: the chosen specs and targets declare none; --no-fail-zero allows that"
+    ]);
+    sandbox.run("one --timeout 200s").expect(0).totals(passing(3).pending(3));
+    sandbox.run("'a basket adds' --exact --timeout 200s").expect(0).totals(passing(2));
 
     sandbox.write("Cargo.toml", sandbox.read("Cargo.toml").replace("test = true\nharness = false", ""));
-    sandbox.cargo_rspec_run("").run().expect(0).complains("like `cargo test`, this left out the specs of `shop_spec`");
+    sandbox.cargo_rspec_run("").run().expect(0).says(str![[r#"
+warning: like `cargo test`, this left out the specs of `shop_spec`; set `test = true` for that example, or run `rspec-run`
+"#]]);
 }

@@ -32,20 +32,26 @@ fn cargo_test_runs_lists_and_filters_the_specs() {
         .run()
         .expect(0)
         .prints("test cart::adds #2 ... ok")
-        .prints("6 passed; 0 failed; 1 ignored");
+        .prints(" 6 passed; 0 failed; 1 ignored;");
     assert_lacks(&ran.stderr, "warning");
     cargo("--list --format terse").run().expect(0).prints("cart::adds up\\nlines: test\ncart::is slow: test\n");
-    assert_eq!(cargo("--list --format terse --ignored").run().stdout, "cart::is slow: test\n");
-    cargo("adds --skip lines").run().prints("2 passed; 0 failed; 0 ignored; 0 measured; 5 filtered out");
-    cargo("cart::adds --exact --nocapture --test-threads 1").run().prints(" 1 passed");
-    cargo("buys").run().expect(0).prints(" 2 passed");
+    assert_eq!(cargo("--list --format terse --ignored").run().expect(0).stdout, "cart::is slow: test\n");
+    cargo("adds --skip lines").run().expect(0).prints(" 2 passed; 0 failed; 0 ignored; 0 measured; 5 filtered out");
+    cargo("cart::adds --exact --nocapture --test-threads 1").run().expect(0).prints(" 1 passed; 0 failed;");
+    cargo("buys").run().expect(0).prints(" 2 passed; 0 failed;");
     cargo("--ignored").env("BREAK", "slow").run().expect(101).prints("test cart::is slow ... FAILED");
-    cargo("--bogus").run().expect(101).complains("--bogus");
+    cargo("--bogus").run().expect(101).says(str![[r#"
+error: unknown option --bogus; see --help
+...
+"#]]);
 
     for (broken, message) in [("test", "the test broke"), ("hook", "the hook broke"), ("wait", "Timeout of 3000ms")] {
         cargo("").env("BREAK", broken).run().expect(101).prints(message).prints("at spec/getting_started.rs:");
     }
-    cargo("").env("BREAK", "exit").run().expect(101).complains("a spec called `exit`");
+    cargo("").env("BREAK", "exit").run().expect(101).says(str![[r#"
+error: a spec called `exit`; rspec-run would fail that test and go on
+...
+"#]]);
 }
 
 #[test]
@@ -53,9 +59,9 @@ fn cargo_test_runs_lists_and_filters_the_specs() {
 fn nextest_runs_each_spec_in_a_process() {
     let sandbox = project();
     let nextest = |arguments: &str| sandbox.cargo(&format!("nextest run --no-fail-fast {arguments}"));
-    nextest("").run().expect(0).complains("6 passed, 1 skipped");
-    nextest("").env("BREAK", "test").run().expect(100).complains("5 passed, 1 failed");
-    nextest("--run-ignored only").env("BREAK", "slow").run().expect(100).complains("0 passed, 1 failed");
+    nextest("").run().expect(0).complains(" 6 passed, 1 skipped");
+    nextest("").env("BREAK", "test").run().expect(100).complains(" 5 passed, 1 failed");
+    nextest("--run-ignored only").env("BREAK", "slow").run().expect(100).complains(" 0 passed, 1 failed");
 }
 
 #[test]
@@ -79,7 +85,7 @@ fn every_flag_of_libtest_is_obeyed_or_harmless() {
         (&true.into(), &11.into(), &1.into())
     );
 
-    cargo("--fail-fast").env("BREAK", "test").run().expect(101).prints(" 0 passed; 1 failed");
+    cargo("--fail-fast").env("BREAK", "test").run().expect(101).prints(" 0 passed; 1 failed;");
     cargo("--report-time -Zunstable-options").run().expect(0).prints("test cart::adds ... ok <0.");
     cargo("--format junit")
         .env("BREAK", "test")

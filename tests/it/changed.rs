@@ -213,7 +213,7 @@ fn only_a_pass_in_full_with_the_same_options_and_variables_counts() {
     shop.0.append("shop/leaf/tests/data.rs", "\n#[test] fn other() {}");
     assert_eq!(shop.ran("--changed --exclude-grep other"), ALL);
     assert_eq!(shop.ran("--changed"), "data");
-    let ran = shop.command("--changed").env("TMUX_PANE", "%7").run().expect(0).prints("0 passing");
+    let ran = shop.command("--changed").env("TMUX_PANE", "%7").run().expect(0).totals(passing(0));
     assert_lacks(&ran.prints("14 of 14 targets left out as unchanged (12 tests)").stderr, "warning");
     let report = shop.command("--changed --grep nothing --bail").report(0);
     assert_eq!(report.0["run"]["unchanged"], serde_json::json!({"targets": 14, "outOf": 14, "tests": 12}));
@@ -241,7 +241,9 @@ fn only_a_pass_in_full_with_the_same_options_and_variables_counts() {
         shop.0.write("other.txt", text);
         assert_eq!(shop.ran("--changed --watch-files ../other.txt"), ALL);
     }
-    shop.command("--changed --coverage").run().refuses(&["--coverage cannot be used with --changed"]);
+    shop.command("--changed --coverage")
+        .run()
+        .refuses_with(str!["error: --coverage cannot be used with --changed; choose one"]);
 }
 
 #[test]
@@ -251,8 +253,8 @@ fn a_pass_counts_whichever_other_targets_were_built() {
         sandbox.package("", "shop", "2024");
         let library = |value: u8| format!("#[test] fn t() {{ assert!({value} > 0) }}");
         sandbox.write("src/lib.rs", library(1));
-        sandbox.command(first).run().expect(0).prints("1 passing");
-        sandbox.command(second).args("--changed").run().expect(0).prints("0 passing");
+        sandbox.command(first).run().expect(0).totals(passing(1));
+        sandbox.command(second).args("--changed").run().expect(0).totals(passing(0));
         sandbox.write("src/lib.rs", library(0));
         sandbox.command(second).args("--changed").run().expect(1);
     }
@@ -261,10 +263,14 @@ fn a_pass_counts_whichever_other_targets_were_built() {
 #[test]
 fn a_revision_must_exist_and_shards_merge_whatever_each_leaves_out() {
     let shop = Shop::new();
-    shop.command("--changed-since HEAD").run().refuses(&["--changed-since: git says", "not a git repository"]);
+    shop.command("--changed-since HEAD")
+        .run()
+        .refuses_with(str!["error: --changed-since: git says: [..]not a git repository[..]"]);
     shop.git("init --quiet");
     shop.commit();
-    shop.command("--changed-since nowhere").run().refuses(&["git knows no such commit", "shallow clone"]);
+    shop.command("--changed-since nowhere").run().refuses_with(str![[r#"
+error: --changed-since nowhere: git knows no such commit; a shallow clone must fetch it first
+"#]]);
     for shard in ["1/2 -R json=../1.json", "2/2 -R json=../2.json"] {
         assert_eq!(shop.ran(&format!("--changed-since HEAD --shard {shard}")), "");
     }
@@ -308,7 +314,7 @@ fn a_target_that_is_flaky_interrupted_or_disturbed_runs_again() {
     assert!(runs_again());
 
     sandbox.write("marks", "fail");
-    command("").run().expect(0).prints("1 flaky");
+    command("").run().expect(0).totals(passing(1).flaky(1));
     assert!(runs_again());
 
     sandbox.write("marks", "hang");
@@ -321,14 +327,20 @@ fn a_target_that_is_flaky_interrupted_or_disturbed_runs_again() {
     for _ in 0..2 {
         sandbox.write("shop/data.txt", "old, and longer");
         sandbox.write("marks", "write");
-        command("--changed").run().expect(0).prints("1 passing").complains("data.txt changed while tests ran");
+        command("--changed").run().expect(0).totals(passing(1)).says(str![[r#"
+note: data.txt changed while tests ran, so they will run again; if no test reads it, add it to --watch-ignore
+"#]]);
     }
     // To write what is there already changes nothing.
     sandbox.write("marks", "write");
     assert!(runs_again());
     #[cfg(unix)]
-    for expected in ["1 passing", "0 passing"] {
-        command("--changed --parallel").in_shell("\"$@\" > out.log; cat out.log").run().prints(expected);
+    for count in [1, 0] {
+        command("--changed --parallel")
+            .in_shell("\"$@\" > out.log && cat out.log")
+            .run()
+            .expect(0)
+            .totals(passing(count));
     }
     for (text, count) in [("one", 1), ("two", 0)] {
         sandbox.write("shop/data.txt", text);
@@ -404,7 +416,7 @@ fn a_source_that_the_report_of_a_failure_opens_brings_no_warning() {
     let shop = two_packages("panic!()");
     shop.0
         .write("shop/server/tests/own.rs", r#"#[test] fn own() { std::fs::read("../e2e/tests/smoke.rs").unwrap(); }"#);
-    assert_lacks(&shop.command("--changed").run().expect(1).prints("1 passing").stderr, "inputs =");
+    assert_lacks(&shop.command("--changed").run().expect(1).totals(passing(1).failing(1)).stderr, "inputs =");
 }
 
 #[test]
@@ -430,10 +442,18 @@ fn a_binary_that_is_started_counts_and_so_does_its_name() {
     );
     let run = || shop.0.command("-p e2e --explain").within("shop").run();
     shop.0.cargo("build -p server").within("shop").run().expect(0);
-    run().expect(0).prints("1 passing").complains("starts cargo");
-    run().expect(0).prints("0 passing");
+    run().expect(0).totals(passing(1)).says(str![[r#"
+note: e2e tests/smoke.rs runs: no recorded run has passed all its tests
+warning: e2e tests/smoke.rs starts cargo, which may build any package, and --changed-since would not run it after a change there. Add this to the `inputs` under [package.metadata.rspec-run] in e2e/Cargo.toml:
+  inputs = [".."]
+"#]]);
+    run().expect(0).totals(passing(0));
     shop.0.write("shop/server/src/bin/server.rs", "fn main() { panic!() }");
-    run().expect(1).complains("it starts cargo, and server/src/bin/server.rs has changed");
+    run().expect(1).says(str![[r#"
+note: e2e tests/smoke.rs runs: it starts cargo, and server/src/bin/server.rs has changed
+warning: e2e tests/smoke.rs starts cargo, which may build any package, and --changed-since would not run it after a change there. Add this to the `inputs` under [package.metadata.rspec-run] in e2e/Cargo.toml:
+  inputs = [".."]
+"#]]);
 }
 
 #[cfg(target_os = "linux")]

@@ -66,7 +66,12 @@ fn check(sandbox: &Sandbox, mut items: Vec<Value>, flags: &str) -> Result<(), Te
     name(&mut items, &mut named);
     sandbox.write("scenario.json", json!({ "items": items }).to_string());
     let runner = sandbox.command(&format!("-R json --timeout 200s --no-fail-zero {flags}")).arg(fixture("scenario"));
-    let ran = runner.args(strict_threads()).env("SCENARIO", "scenario.json").env("SCENARIO_TRACE", "marks").run();
+    let ran = runner
+        .args(strict_threads())
+        .env("SCENARIO", "scenario.json")
+        .env("SCENARIO_TRACE", "marks")
+        .run()
+        .expect_one_of(&[0, 1]);
     let (report, calls) = (ran.report(), sandbox.take_marks());
     let entries = report.entries();
 
@@ -147,7 +152,8 @@ fn wild_writes_into_the_journal_neither_hang_nor_panic_the_runner() {
             .case("wild_write", "-R json --timeout 3s")
             .env("SEED", seed.to_string())
             .env("RSPEC_RUN_PORTABLE", "0")
-            .run();
+            .run()
+            .expect_one_of(&[0, 1]);
         let report = ran.report();
         assert_eq!(report.list("tests").len() + report.list("notRun").len(), 3, "seed {seed}");
         assert_eq!(

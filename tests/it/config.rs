@@ -43,9 +43,9 @@ fn stronger_layers_win() {
 fn every_switch_can_be_undone() {
     let sandbox = with_catalogue();
     sandbox.write(".rspec-run.toml", "spec = [\"out\"]\ndry-run = true\nfail-zero = false\ncolor = true\n");
-    assert_has(&runner(&sandbox, "").run().stdout, "\x1b[32m");
+    assert_has(&runner(&sandbox, "").run().expect(0).stdout, "\x1b[32m");
     assert_eq!(sandbox.take_marks().len(), 0);
-    assert_lacks(&runner(&sandbox, "--no-dry-run --no-color").run().stdout, "\x1b");
+    assert_lacks(&runner(&sandbox, "--no-dry-run --no-color").run().expect(0).stdout, "\x1b");
     assert_eq!(sandbox.take_marks().len(), 19);
     runner(&sandbox, "-g unheard").run().expect(0);
     runner(&sandbox, "-g unheard --fail-zero").run().expect(2);
@@ -96,29 +96,78 @@ fn files_work_as_people_save_them() {
 #[test]
 fn errors_name_the_file_the_line_and_the_key() {
     let sandbox = with_catalogue();
-    let mistakes: [(&str, &[u8], &[&str]); 13] = [
-        ("c.toml", b"config-version = 2", &["c.toml:1", "upgrade"]),
-        ("c.toml", b"bail = true\nrecursve = true", &["c.toml:2", "`recursve`", "did you mean `recursive`"]),
-        ("c.toml", b"\n\ntimeout = 'banana'", &["c.toml:3", "`timeout`", "banana"]),
-        ("c.toml", b"bail = 3", &["c.toml:1", "`bail`", "true or false"]),
-        ("c.toml", b"bail = true\nslow = ", &["c.toml:2", "not TOML", "slow"]),
-        ("c.toml", b"\nreporter = 'spce'", &["c.toml:2", "`reporter`", "`spec`"]),
-        ("c.toml", b"\ngrep = 'caf\xe9'", &["c.toml:2", "save the file as UTF-8"]),
-        ("c.json", b"{\n\"retries\": [1, 2]}", &["c.json:2", "`retries`", "not a list"]),
-        ("c.json", b"{\"dryRun\": true,\n\"dry-run\": false}", &["c.json:2", "set twice"]),
-        ("c.json", b"{\n\"bail\": }", &["c.json:2", "not JSON"]),
-        ("c.opts", b"--bail\n--slow\n5\n--bial\n--sort", &["c.opts:4", "--bial", "--bail"]),
-        ("c.opts", b"--bail\n--grep 'open", &["c.opts:2", "quote"]),
-        ("c.yml", b"bail: true", &["c.yml", ".toml, .json or .opts"]),
+    let mistakes: [(&str, &[u8]); 13] = [
+        ("c.toml", b"config-version = 2"),
+        ("c.toml", b"bail = true\nrecursve = true"),
+        ("c.toml", b"\n\ntimeout = 'banana'"),
+        ("c.toml", b"bail = 3"),
+        ("c.toml", b"bail = true\nslow = "),
+        ("c.toml", b"\nreporter = 'spce'"),
+        ("c.toml", b"\ngrep = 'caf\xe9'"),
+        ("c.json", b"{\n\"retries\": [1, 2]}"),
+        ("c.json", b"{\"dryRun\": true,\n\"dry-run\": false}"),
+        ("c.json", b"{\n\"bail\": }"),
+        ("c.opts", b"--bail\n--slow\n5\n--bial\n--sort"),
+        ("c.opts", b"--bail\n--grep 'open"),
+        ("c.yml", b"bail: true"),
     ];
-    for (name, contents, parts) in mistakes {
+    let refusals = mistakes.map(|(name, contents)| {
         sandbox.write(name, contents);
-        runner(&sandbox, &format!("out --config {name}")).run().refuses(parts);
-    }
-    runner(&sandbox, "out --config absent.toml").run().refuses(&["absent.toml"]);
-    runner(&sandbox, "out").env("RSPEC_RUN_OPTIONS", "--bial").run().refuses(&["RSPEC_RUN_OPTIONS", "--bial"]);
+        (String::from_utf8_lossy(contents), runner(&sandbox, &format!("out --config {name}")).run().refusal())
+    });
+    assert_table(
+        refusals,
+        str![[r#"
+$ config-version = 2
+error: c.toml:1: key `config-version`: this rspec-run reads version 1; upgrade it
+
+$ bail = true⏎recursve = true
+error: c.toml:2: key `recursve`: there is no such key; did you mean `recursive`. Keys are the long flags of --help
+
+$ ⏎⏎timeout = 'banana'
+error: c.toml:3: key `timeout`: invalid value 'banana' for '--timeout <TIME>': give milliseconds (500), a time with a unit (2s, 1.5m), or 0 for none
+
+$ bail = 3
+error: c.toml:1: key `bail`: give true or false
+
+$ bail = true⏎slow =
+error: c.toml:2: this is not TOML: string values must be quoted, expected literal string, in `slow =`
+
+$ ⏎reporter = 'spce'
+error: c.toml:2: key `reporter`: invalid value 'spce' for '--reporter <NAME[=FILE]>': there is no reporter called `spce`; did you mean `spec`? --list-reporters shows them
+
+$ ⏎grep = 'caf�'
+error: c.toml:2: this is not UTF-8; save the file as UTF-8
+
+$ {⏎"retries": [1, 2]}
+error: c.json:2: key `retries`: give one value, not a list
+
+$ {"dryRun": true,⏎"dry-run": false}
+error: c.json:2: key `dry-run`: it is set twice; keep one
+
+$ {⏎"bail": }
+error: c.json:2: this is not JSON: Unexpected close brace, in `"bail": }`
+
+$ --bail⏎--slow⏎5⏎--bial⏎--sort
+error: c.opts:4: unexpected argument '--bial' found; tip: a similar argument exists: '--bail'
+
+$ --bail⏎--grep 'open
+error: c.opts:2: missing closing quote
+
+$ bail: true
+error: cannot read c.yml: a config file ends in .toml, .json or .opts
+"#]],
+    );
+    runner(&sandbox, "out --config absent.toml")
+        .run()
+        .refuses_with(str!["error: cannot read absent.toml: [..] (os error [..])"]);
+    runner(&sandbox, "out").env("RSPEC_RUN_OPTIONS", "--bial").run().refuses_with(str![[r#"
+error: RSPEC_RUN_OPTIONS: unexpected argument '--bial' found; tip: a similar argument exists: '--bail'
+"#]]);
     sandbox.write("Cargo.toml", "[package]\nname = \"x\"\n\n[package.metadata.rspec-run]\nbale = true\n");
-    runner(&sandbox, "out").run().refuses(&["Cargo.toml:5", "`bale`"]);
+    runner(&sandbox, "out").run().refuses_with(str![[r#"
+error: Cargo.toml:5: key `bale`: there is no such key; did you mean `bail`. Keys are the long flags of --help
+"#]]);
 }
 
 #[test]
@@ -132,7 +181,13 @@ fn a_mocharc_works_with_warnings_for_its_javascript() {
     }"#;
     sandbox.write(".mocharc.json", mocharc);
     let ran = runner(&sandbox, "--config .mocharc.json").run().expect(0).prints("TAP version 13\nok 1 fox fox.one");
-    for key in ["3: key `ui`", "3: key `checkLeaks`", "3: key `require`", "4: key `spec`", "4: key `package`"] {
-        assert_has(&ran.stderr, &format!(".mocharc.json:{key}"));
-    }
+    ran.says(str![[r#"
+warning: .mocharc.json:3: key `ui` means something only in JavaScript, and is ignored
+warning: .mocharc.json:3: key `checkLeaks` means something only in JavaScript, and is ignored
+warning: .mocharc.json:3: key `require`: "ts-node/register" means something only in JavaScript, and is ignored
+warning: .mocharc.json:3: key `extension`: "js" means something only in JavaScript, and is ignored
+warning: .mocharc.json:3: key `extension`: "cjs" means something only in JavaScript, and is ignored
+warning: .mocharc.json:4: key `spec`: "test/**/*.spec.{js,ts}" means something only in JavaScript, and is ignored
+warning: .mocharc.json:4: key `package` means something only in JavaScript, and is ignored
+"#]]);
 }

@@ -55,7 +55,9 @@ fn the_users_lines_are_counted_and_nothing_else() {
     let below =
         sandbox.run("--coverage-min 64 --exclude-tag crash -R json").expect(1).complains("below --coverage-min 64");
     assert_eq!(below.report().list("passes").len(), 3);
-    sandbox.run("--coverage").expect(1).complains("the counts of 1 worker were lost");
+    sandbox.run("--coverage").expect(1).says(str![[r#"
+warning: coverage is too low: the counts of 1 worker were lost, for every test run there before it crashed or was killed; --isolate keeps the loss to that one test
+"#]]);
 
     std::fs::remove_file(sandbox.path("src/main.rs")).unwrap();
     sandbox.spec("spec/getting_started.rs", "it(\"uses nothing\", || {});");
@@ -65,9 +67,13 @@ fn the_users_lines_are_counted_and_nothing_else() {
     let forge = "it(\"forges\", || { let path = std::env::var(\"LLVM_PROFILE_FILE\").unwrap().replace(\"%m\", \"new\");
         std::fs::write(path, b\"\\x81rforpl\\xff\\x63\\0\\0\\0\\0\\0\\0\\0\").unwrap(); });";
     sandbox.spec("spec/getting_started.rs", forge);
-    sandbox.run("--coverage").refuses(&["coverage format is unknown", "version 99"]);
+    sandbox.run("--coverage").refuses_with(str![[r#"
+error: this toolchain's coverage format is unknown to this rspec-run (raw profile version 99); upgrade rspec-run, or use Rust [..]
+"#]]);
     assert!(!sandbox.path("coverage/lcov.info").exists());
-    sandbox.case("nothing", "--coverage").run().refuses(&["--coverage needs spec sources"]);
+    sandbox.case("nothing", "--coverage").run().refuses_with(str![
+        "error: --coverage needs spec sources in a cargo package, to build them with instrumentation"
+    ]);
 }
 
 #[test]
@@ -133,7 +139,7 @@ fn doctests_count_in_a_shared_binary_and_again_in_a_kept_one() {
     let doctests = "/// ```\n/// shop::price(true);\n/// ```\n/// ```\n/// shop::price(1 < 2);\n/// ```\n";
     sandbox.write("src/lib.rs", LIBRARY.replace("pub mod unreached; #[inline(always)]\n", doctests));
     for _ in 0..2 {
-        sandbox.run("--coverage").expect(0).prints("2 passing");
+        sandbox.run("--coverage").expect(0).totals(passing(2));
         assert_eq!(counts(&sandbox.read("coverage/lcov.info"), "src/lib.rs"), "7,2 8,2 9,2 11,0 13,2");
     }
 }
@@ -148,7 +154,7 @@ fn doctests_count_for_generic_functions_and_their_own_lines_do_not() {
             "/// ```{mark}\n/// shop::price(true, 1);\n/// ```\n/// ```\n/// shop::price(true, ());\n/// ```\n"
         );
         sandbox.write("src/lib.rs", generic.replace("pub mod unreached; #[inline(always)]\n", &doctests));
-        sandbox.run("--coverage").expect(0).prints("2 passing");
+        sandbox.run("--coverage").expect(0).totals(passing(2));
         assert_eq!(
             counts(&sandbox.read("coverage/lcov.info"), "src/lib.rs"),
             "7,2 8,2 9,2 11,0 13,2",

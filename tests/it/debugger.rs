@@ -78,14 +78,30 @@ fn only_the_selected_test_starts_with_cargos_folder_and_variables_and_no_time_li
     check("--lib --ignored --grep rare", &["rare"]);
     check("--grep 'is paid'", &["placed", "paid"]);
 
-    debug("--grep plain").refuses(&["2 are selected", "FILE:LINE", "tests plain_too"]);
-    debug("--grep nothing").refuses(&["selects none"]);
-    debug("--grep nothing --no-fail-zero").refuses(&["none is selected"]);
-    debug("--grep rare").refuses(&["pending", "--ignored"]);
-    debug("--doc").refuses(&["cannot start a doctest"]);
-    sandbox.run("--test custom --debugger no-such-debugger").refuses(&["cannot start the debugger no-such-debugger"]);
-    sandbox.run("--debugger ''").refuses(&["needs a command"]);
-    sandbox.run("--debugger gdb --watch").refuses(&["--debugger cannot be used with --watch"]);
+    debug("--grep plain").refuses_with(str![[r#"
+error: --debugger needs one test, and 2 are selected; choose with --grep, FILE:LINE or --id:
+  --id [..]  shop src/lib.rs tests plain
+  --id [..]  shop src/lib.rs tests plain_too
+"#]]);
+    debug("--grep nothing").refuses_with(str![
+        "error: no test ran: --grep nothing selects none of the 11 tests; --no-fail-zero allows that"
+    ]);
+    debug("--grep nothing --no-fail-zero")
+        .refuses_with(str!["error: --debugger needs one test, and none is selected; --list shows them"]);
+    debug("--grep rare").refuses_with(str![[r#"
+error: --debugger: "shop src/lib.rs tests rare" is pending, so nothing would run; add --ignored
+"#]]);
+    debug("--doc").refuses_with(str![[r#"
+error: --debugger cannot start a doctest, which is compiled without debug information; copy its code to a #[test]
+"#]]);
+    sandbox.run("--test custom --debugger no-such-debugger").refuses_with(str![[r#"
+note: debugging shop tests/custom.rs main
+error: cannot start the debugger no-such-debugger: [..] (os error [..]); install it, or give its path
+"#]]);
+    sandbox.run("--debugger ''").refuses_with(str!["error: --debugger needs a command, such as gdb or lldb"]);
+    sandbox
+        .run("--debugger gdb --watch")
+        .refuses_with(str!["error: --debugger cannot be used with --watch; choose one"]);
 }
 
 #[cfg(target_os = "linux")]

@@ -77,7 +77,7 @@ fn agree(sandbox: &Sandbox, shell: &str, flags: &str, proof: &str) {
     let run = |runner: Runner| {
         runner.args(flags).in_shell(&format!("{AS_A_USER}\n{shell}\nexec env -u _ \"$@\" $LAST")).run()
     };
-    let cargo = || run(sandbox.program("cargo", "test --test plain").env("LAST", "-- --test-threads=1"));
+    let cargo = || run(sandbox.program("cargo", "test --test plain").env("LAST", "-- --test-threads=1")).expect(101);
     let rspec_run = || run(sandbox.command("-R json --timeout 200s --no-cargo-tests").env("LAST", "")).expect(1);
 
     let tests = cargo();

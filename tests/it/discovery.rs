@@ -40,8 +40,8 @@ fn arguments_choose_and_order_the_libraries() {
     for (arguments, expected) in choices {
         assert_eq!(found(&sandbox, arguments), expected, "{arguments}");
     }
-    sandbox.run("out/a.so 'out/*.nope'").refuses(&["out/*.nope"]);
-    sandbox.run("out --ignore out").refuses(&["--ignore leaves no specs"]);
+    sandbox.run("out/a.so 'out/*.nope'").refuses_with(str!["error: no file matches out/*.nope"]);
+    sandbox.run("out --ignore out").refuses_with(str!["error: --ignore leaves no specs in out"]);
 }
 
 #[test]
@@ -50,16 +50,24 @@ fn the_default_is_spec_and_then_test() {
     assert_eq!(found(&sandbox, ""), "t");
     sandbox.tiny_library("spec/s.so", "s");
     assert_eq!(found(&sandbox, ""), "s");
-    Sandbox::new().run("").refuses(&["no specs in spec/, test/", "rspec-run init"]);
+    Sandbox::new().run("").refuses_with(str![[r#"
+error: no specs in spec/, test/ (looked for *.rs and *.so); `rspec-run init` sets a cargo package up, or name a compiled spec library
+"#]]);
 }
 
 #[test]
 fn specs_that_only_recursive_would_find_are_mentioned() {
     let sandbox = with_libraries(&["spec/deep/d.so"]);
-    sandbox.run("").refuses(&["spec/deep/d.so", "--recursive"]);
+    sandbox.run("").refuses_with(str![[r#"
+error: no specs directly in spec/, but subfolders hold some, such as spec/deep/d.so; add --recursive
+"#]]);
     sandbox.tiny_library("spec/s.so", "s");
-    sandbox.run("").expect(0).prints("1 passing").complains("spec/deep/d.so, were left out; add --recursive");
-    assert_eq!(sandbox.run("--ignore spec/deep").stderr, "");
+    sandbox
+        .run("")
+        .expect(0)
+        .totals(passing(1))
+        .says(str!["warning: specs in subfolders, such as spec/deep/d.so, were left out; add --recursive"]);
+    assert_eq!(sandbox.run("--ignore spec/deep").expect(0).stderr, "");
 }
 
 #[cfg(unix)]

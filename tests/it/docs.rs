@@ -51,7 +51,7 @@ fn the_tutorial_shows_what_each_save_prints() {
         let idle = |text: String| text.split("waiting for changes").nth(runs).map(|_| text.clone());
         wait_for("a run", || idle(watcher.stdout())).split("waiting for changes").nth(runs - 1).unwrap().to_owned()
     };
-    assert_has(&next_run(), "1 pending");
+    passing(0).pending(1).assert_in(&next_run());
     for (language, block) in blocks_of(include_str!("../../docs/tutorial.md")).skip(1) {
         if language == "rust" {
             save(&sandbox, block);
@@ -77,10 +77,10 @@ fn the_recipes_run_and_each_test_keeps_to_its_own_snapshot() {
         sandbox.append("spec/lib.rs", &format!("mod {name};\n"));
     }
     let run = |flags: &str, update: &str| sandbox.command(flags).args("spec -t 200s").env("INSTA_UPDATE", update);
-    assert_lacks(&run("", "always").run().expect(0).prints("14 passing").stderr, "warning");
+    assert_lacks(&run("", "always").run().expect(0).totals(passing(14)).stderr, "warning");
     assert!(sandbox.path("spec/snapshots/shop_spec__receipt__receipt@a_receipt_has_a_heading.snap").exists());
-    run("--grep 350", "always").run().expect(0).prints("1 passing");
-    run("--order random", "no").run().expect(0).prints("14 passing");
+    run("--grep 350", "always").run().expect(0).totals(passing(1));
+    run("--order random", "no").run().expect(0).totals(passing(14));
 
     let failing = r#"it("checks", || { assert2::check!(1 + 1 == 3); println!("goes on") });
         let read = || anyhow::Context::context("x".parse::<u8>(), "no port");
@@ -172,7 +172,7 @@ fn the_commands_of_the_ci_recipes_run() {
             let shard = shell(command("--archive").unwrap()).env("SHARD", from_one).env("CI_NODE_INDEX", from_one);
             shard.env("CI_NODE_TOTAL", "3").env("JOB_COMPLETION_INDEX", from_zero).run().expect(0);
         }
-        shell(command("merge").unwrap_or("merge shards/*.json")).run().expect(0).prints("9 passing");
+        shell(command("merge").unwrap_or("merge shards/*.json")).run().expect(0).totals(passing(9));
     }
 }
 
@@ -186,11 +186,10 @@ fn the_postgresql_recipe_starts_a_server_and_removes_it() {
         sandbox.write(block.lines().next().unwrap().split_once(' ').unwrap().1, block);
     }
     sandbox.append("scripts/start-db", "echo \"folder $folder\" >>\"$MARKS\"\n");
-    let ran =
-        sandbox.run("--parallel --repeat 5 --show-output").expect(0).prints("10 passing").prints("server stopped");
+    let ran = sandbox.run("--parallel --repeat 5 --show-output").expect(0).totals(passing(10)).prints("server stopped");
     assert_lacks(&ran.stderr, "warning");
     sandbox.append("scripts/start-db", "echo the schema is missing; exit 1\n");
-    sandbox.run("").expect(1).prints("2 not run").prints("the schema is missing");
+    sandbox.run("").expect(1).totals(passing(0).failing(1).not_run(2)).prints("the schema is missing");
     let folders = sandbox.marks("folder ");
     assert!(folders.len() == 2 && folders.iter().all(|folder| !Path::new(folder).exists()), "{folders:?}");
 }
@@ -202,8 +201,9 @@ fn the_flags_and_links_that_the_docs_name_exist() {
         --tuples-only --command --bindir --zstd --archive-file --partition --cargo-profile --run-ignored --stress-count \
         --ignore-default-filter";
     let sandbox = Sandbox::new();
-    let help = sandbox.run("--help").stdout + &sandbox.run("init --help").stdout + OF_OTHER_PROGRAMS;
-    let help = help + &sandbox.program(cargo_subcommand(), "--help").run().stdout;
+    let help =
+        sandbox.run("--help").expect(0).stdout + &sandbox.run("init --help").expect(0).stdout + OF_OTHER_PROGRAMS;
+    let help = help + &sandbox.program(cargo_subcommand(), "--help").run().expect(0).stdout;
     let known = matches("--[a-z][a-z-]*", &help);
     for (path, text) in pages() {
         for flag in matches(r"(?<![\w-])--[a-z][a-z-]*", &text) {

@@ -36,7 +36,7 @@ fn shop(edition: &str, doctests: &[&str]) -> Sandbox {
 
 /// The programs in which the doctests of a passing run have marked that they ran, each once.
 fn programs(sandbox: &Sandbox, flags: &str, doctests: usize) -> Vec<String> {
-    sandbox.command("--doc").args(flags).run().expect(0).prints(&format!(" {doctests} passing"));
+    sandbox.command("--doc").args(flags).run().expect(0).totals(passing(doctests));
     let mut marks = sandbox.take_marks();
     assert_eq!(marks.len(), doctests, "{marks:?}");
     marks.sort();
@@ -80,15 +80,17 @@ fn rustdoc_runs_them_when_asked_to_or_when_its_options_are_unknown() {
     let sandbox = shop("2021", &MARKS[..2]);
     assert_eq!(programs(&sandbox, "--doctests rustdoc", 2).len(), 2);
     let with_option = |flags: &str| sandbox.command(flags).env("RUSTDOCFLAGS", "--test-args=--skip=f1").run().expect(0);
-    with_option("--doc")
-        .prints("1 passing")
-        .complains("rustdoc runs the doctests, which is slower, since rustdoc is given --test-args");
+    with_option("--doc").totals(passing(1)).says(str![[r#"
+note: rustdoc runs the doctests, which is slower, since rustdoc is given --test-args; --doctests rustdoc hides this note
+"#]]);
     assert_lacks(&with_option("--doc --doctests rustdoc").stderr, "slower");
 
     // Only a nightly rustdoc takes the first for a doctest, and only that accepts the feature.
     write(&sandbox, &["E0308\nlet _: u8 = \"\";", MARKS[0]]);
-    let passes_under_cargo = || i32::from(sandbox.cargo("test --doc").run().status != 0);
-    sandbox.run("--doc").expect(passes_under_cargo()).complains("only a nightly rustdoc");
+    let passes_under_cargo = || i32::from(sandbox.cargo("test --doc").run().expect_one_of(&[0, 1, 101]).status != 0);
+    sandbox.run("--doc").expect(passes_under_cargo()).says(str![[r#"
+note: rustdoc runs the doctests, which is slower, since only a nightly rustdoc may treat src/lib.rs - f0 (line 1) as a doctest; --doctests rustdoc hides this note
+"#]]);
     sandbox.write("src/lib.rs", "#![cfg_attr(doc, feature(never_type))]\n//! ```\n//! ```");
     sandbox.run("--doc").expect(passes_under_cargo());
 }
@@ -118,7 +120,7 @@ fn each_doctest_is_selected_limited_retried_and_timed_by_itself() {
     assert!(report.entry("f1")["duration"].as_f64().unwrap() >= 1999.0);
     assert_eq!(sandbox.take_marks(), ["0", "1"]);
 
-    sandbox.run("--doc --ignored").expect(0).prints("1 passing");
+    sandbox.run("--doc --ignored").expect(0).totals(passing(1));
     sandbox.run("--doc --grep f0 --no-capture").expect(0).prints("its output");
     assert_eq!(sandbox.take_marks(), ["3", "0"]);
     for shard in ["1/2", "2/2"] {
@@ -169,7 +171,9 @@ fn a_doctest_in_an_included_file_is_placed_there() {
 fn a_doctest_that_fails_only_in_a_shared_binary_runs_twice_once() {
     let sandbox =
         shop("2021", &["\nshop::mark(\"0\"); assert_eq!(shop::caller_file(), \"src/lib.rs\");", "\nshop::f1();"]);
-    sandbox.run("--doc").expect(0).complains("f0 (line 1) failed beside other doctests");
+    sandbox.run("--doc").expect(0).says(str![[r#"
+warning: in shop doctests, src/lib.rs - f0 (line 1) failed beside other doctests (assertion `left == right` failed), and passed when it ran again by itself, which it will do from now on
+"#]]);
     assert_eq!(sandbox.take_marks().len(), 2);
     sandbox.append("src/lib.rs", "pub fn more() {}");
     assert_lacks(&sandbox.run("--doc").expect(0).stderr, "beside other doctests");
@@ -186,7 +190,7 @@ fn a_file_that_an_earlier_test_writes_is_included_as_it_is_then() {
         "while !is_compiled(\"target/rspec-run/doctests\".as_ref()) {} std::fs::write(\"data.txt\", \"new\").unwrap()";
     sandbox.write("data.txt", "old");
     sandbox.write("tests/t.rs", format!("{is_compiled} #[test] fn writes() {{ {writes} }}"));
-    sandbox.run("--jobs 2").expect(0).prints("2 passing");
+    sandbox.run("--jobs 2").expect(0).totals(passing(2));
 }
 
 #[test]
@@ -196,9 +200,9 @@ fn kept_binaries_survive_another_run_and_a_kill() {
     let first = sandbox.command("--doc -j 1").spawn();
     sandbox.wait_for_mark("waits");
     write(&sandbox, &MARKS);
-    sandbox.run("--doc").expect(0).prints("4 passing");
+    sandbox.run("--doc").expect(0).totals(passing(4));
     sandbox.write("go", "");
-    assert_lacks(&first.finish().expect(0).prints("3 passing").stderr, "warning");
+    assert_lacks(&first.finish().expect(0).totals(passing(3)).stderr, "warning");
 
     // Each run is killed once it has made this many files.
     let files = || walkdir::WalkDir::new(sandbox.path("target/rspec-run/doctests")).into_iter().count();
@@ -207,8 +211,8 @@ fn kept_binaries_survive_another_run_and_a_kill() {
         let mut running = sandbox.command("--doc").spawn();
         wait_for("the cache to grow", || (files() >= count || !running.is_alive()).then_some(()));
         running.kill();
-        running.finish();
-        assert_lacks(&sandbox.run("--doc").expect(0).prints("4 passing").stderr, "warning");
+        running.finish().expect_one_of(&[0, KILLED]);
+        assert_lacks(&sandbox.run("--doc").expect(0).totals(passing(4)).stderr, "warning");
     }
 }
 

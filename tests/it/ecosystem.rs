@@ -59,5 +59,5 @@ fn heavy_crates_work_stripped_or_not_and_under_cargo_test() {
 
     let cargo = Runner::new(env!("CARGO"), ROOT.as_ref()).args("test -p ecosystem --examples --features heavy -- cmd");
     let ran = cargo.env("CARGO_TARGET_DIR", examples_target()).env("WRONG", "1").run();
-    ran.expect(101).prints("2 passed; 2 failed");
+    ran.expect(101).prints(" 2 passed; 2 failed;");
 }

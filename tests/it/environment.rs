@@ -37,13 +37,13 @@ fn rust_backtrace_counts_as_the_specs_see_it() {
     const FRAME: &str = "at faults::misdeeds::find";
     let sandbox = Sandbox::new();
     for flags in ["", "--isolate", "--in-process"] {
-        sandbox.case("panic", flags).args("--env RUST_BACKTRACE=1").run().prints(FRAME);
+        sandbox.case("panic", flags).args("--env RUST_BACKTRACE=1").run().expect(1).prints(FRAME);
     }
     let turned_off = sandbox.case("panic", "--env RUST_BACKTRACE=0").env("RUST_BACKTRACE", "1").run().expect(1);
     assert_lacks(&turned_off.stdout, FRAME);
 
     sandbox.write(".rspec-run.toml", "env = { RUST_BACKTRACE = \"1\" }\n");
-    sandbox.case("panic", "").run().prints(FRAME);
+    sandbox.case("panic", "").run().expect(1).prints(FRAME);
 }
 
 #[test]

@@ -82,13 +82,13 @@ fn many_failures_take_fewer_lines_than_under_cargo_and_end_in_a_list() {
         format!("mod m{module} {{ mod tests {{\n{tests}}} }}\n")
     };
     let sandbox = package(&(0..5).map(module).collect::<String>());
-    let cargo = sandbox.cargo("test --lib").run().expect(101).prints("200 passed; 35 failed").stdout;
-    let ours = sandbox.run("--lib").expect(1).prints("200 passing").stdout;
+    let cargo = sandbox.cargo("test --lib").run().expect(101).prints(" 200 passed; 35 failed;").stdout;
+    let ours = sandbox.run("--lib").expect(1).totals(passing(200).failing(35)).stdout;
     assert!(ours.lines().count() < cargo.lines().count(), "{} lines for:\n{ours}", cargo.lines().count());
     let list: Vec<&str> = ours.split_once("\n  failing:\n").unwrap().1.trim_end().lines().collect();
     assert_eq!(list.len(), 35);
     assert_has(list[34], "35) shop src/lib.rs m4 tests t4_6  rerun: ");
 
-    let alone = sandbox.shell(list[34].split_once("rerun: ").unwrap().1).run().expect(1).prints("1 failing");
+    let alone = sandbox.shell(list[34].split_once("rerun: ").unwrap().1).run().expect(1).totals(passing(0).failing(1));
     assert_lacks(&alone.prints("rerun: ").stdout, "failing:");
 }

@@ -3,8 +3,8 @@
 use crate::support::*;
 
 fn shard(sandbox: &Sandbox, case: &str, index: u32, count: u32, flags: &str) -> Report {
-    sandbox.case(case, &format!("--shard {index}/{count} -R json={index}.json {flags}")).run();
-    Report::parse(&sandbox.read(&format!("{index}.json")))
+    let flags = format!("--shard {index}/{count} -R json={index}.json -R json {flags}");
+    sandbox.case(case, &flags).run().report_with_its_status()
 }
 
 #[test]
@@ -25,7 +25,9 @@ fn shards_are_disjoint_and_complete_and_may_be_empty() {
             1
         );
     }
-    sandbox.case("catalogue", "--shard 1/2 -g unheard").run().refuses(&["unheard"]);
+    sandbox.case("catalogue", "--shard 1/2 -g unheard").run().refuses_with(str![
+        "error: no test ran: --grep unheard selects none of the 19 tests; --no-fail-zero allows that"
+    ]);
 }
 
 #[test]
@@ -41,7 +43,10 @@ fn timings_make_shards_even() {
         ["dog dog.one", "dog dog.two", "dog dog.three"]
     );
     assert_eq!(shard(&sandbox, "catalogue", 2, 2, "--timings timings.json").list("tests").len(), 16);
-    sandbox.case("catalogue", "--shard 1/2 --timings absent.json").run().refuses(&["absent.json"]);
+    sandbox
+        .case("catalogue", "--shard 1/2 --timings absent.json")
+        .run()
+        .refuses_with(str!["error: cannot read absent.json: [..] (os error [..])"]);
 }
 
 #[test]
@@ -53,7 +58,9 @@ fn bazels_variables_are_honoured() {
     assert_eq!(report.outcomes(), shard(&sandbox, "catalogue", 2, 3, "").outcomes());
     assert_has(&sandbox.read("test.xml"), &format!("tests=\"{}\"", report.list("tests").len()));
     assert!(sandbox.path("status").exists());
-    in_bazel("3").run().refuses(&["TEST_SHARD_INDEX=3"]);
+    in_bazel("3").run().refuses_with(str![[r#"
+error: TEST_SHARD_INDEX=3 and TEST_TOTAL_SHARDS=3 name no shard: the index goes from 0 to one less than the total
+"#]]);
 }
 
 #[test]
@@ -64,7 +71,8 @@ fn merged_shards_read_like_one_run() {
         let (merged, whole) =
             (sandbox.command("merge 3.json 1.json 2.json").report(status), sandbox.case(case, "").report(status));
         assert_eq!((merged.outcomes(), &merged.0["stats"]["suites"]), (whole.outcomes(), &whole.0["stats"]["suites"]));
-        assert_eq!(sandbox.run("merge 1.json 2.json 3.json -R tap").stdout, sandbox.case(case, "-R tap").run().stdout);
+        let tap = |runner: Runner| runner.args("-R tap").run().expect(status).stdout;
+        assert_eq!(tap(sandbox.command("merge 1.json 2.json 3.json")), tap(sandbox.case(case, "")));
     }
 }
 
@@ -72,12 +80,20 @@ fn merged_shards_read_like_one_run() {
 fn merge_refuses_what_is_not_one_whole_run() {
     let sandbox = Sandbox::new();
     (1..=3).for_each(|index| drop(shard(&sandbox, "catalogue", index, 3, "")));
-    sandbox.run("merge 1.json 3.json").refuses(&["shard 2/3 is missing"]);
-    sandbox.run("merge 1.json 2.json 3.json 2.json").refuses(&["shard 2/3 is repeated"]);
+    sandbox
+        .run("merge 1.json 3.json")
+        .refuses_with(str!["error: shard 2/3 is missing; merge needs the report of every shard"]);
+    sandbox
+        .run("merge 1.json 2.json 3.json 2.json")
+        .refuses_with(str!["error: shard 2/3 is repeated: 2.json and 2.json"]);
     shard(&sandbox, "catalogue", 3, 3, "--exclude-grep fox");
-    sandbox.run("merge 1.json 2.json 3.json").refuses(&["different runs"]);
+    sandbox.run("merge 1.json 2.json 3.json").refuses_with(str![[r#"
+error: 3.json and 1.json are shards of different runs; every shard needs the same specs, filters, --timings and N
+"#]]);
     sandbox.write("3.json", "");
-    sandbox.run("merge 1.json 2.json 3.json -R json=1.json").refuses(&["3.json", "not a whole JSON report"]);
+    sandbox.run("merge 1.json 2.json 3.json -R json=1.json").refuses_with(str![[r#"
+error: cannot read 3.json: it is not a whole JSON report of rspec-run: EOF while parsing a value at line 1 column 0
+"#]]);
     assert_has(&sandbox.read("1.json"), "formatVersion");
 }
 
@@ -104,5 +120,5 @@ fn compiled_libraries_run_without_a_toolchain() {
         .env("CARGO", "cargo")
         .run()
         .expect(0)
-        .prints("19 passing");
+        .totals(passing(19));
 }

@@ -21,9 +21,8 @@ fn fuzz(edit: impl Strategy<Value = Edit>, sample: &[u8], span: usize, sandbox: 
             bytes.splice(start..bytes.len().min(start + removed), added);
         }
         sandbox.write(file, bytes);
-        let ran = sandbox.command(arguments).within_memory().run();
-        let has_error = ran.status == 2 && ran.stderr.contains("error: ");
-        prop_assert!([0, 1].contains(&ran.status) || has_error, "status {}: {}", ran.status, ran.stderr);
+        let ran = sandbox.command(arguments).within_memory().run().expect_one_of(&[0, 1, 2]);
+        prop_assert!(ran.status != 2 || ran.stderr.contains("error: "), "{}", ran.stderr);
         prop_assert!(!ran.stderr.contains("panicked at"), "{}", ran.stderr);
         statuses.borrow_mut().push(ran.status);
         Ok(())

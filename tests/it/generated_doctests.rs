@@ -88,8 +88,8 @@ impl Project {
     /// Returns how many doctests there are.
     fn compare(&self) -> usize {
         let run = |runner: Runner| runner.env("FLAVOUR", self.flavour).env("RUSTDOCFLAGS", self.flags).run();
-        let ours = run(self.sandbox.command("--doc -R json"));
-        let theirs = run(self.sandbox.cargo("test --doc"));
+        let ours = run(self.sandbox.command("--doc -R json")).expect_one_of(&[0, 1]);
+        let theirs = run(self.sandbox.cargo("test --doc")).expect_one_of(&[0, 101]);
         let number = |name: &str| name.split_once(" f")?.1.split_once(" (line ")?.0.parse::<usize>().ok();
         let their_verdict = |line: &str| {
             let (name, verdict) = line.strip_prefix("test ")?.split_once(" ... ")?;

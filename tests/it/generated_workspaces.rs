@@ -211,8 +211,9 @@ fn compare(seed: u8) -> usize {
         }
         runner.within(folder).run()
     };
-    let cargo = || run(sandbox.cargo(&format!("test --no-fail-fast {flags} -- --format=pretty")));
-    let ours = || run(sandbox.command(&format!("-R json --no-fail-zero {flags}")));
+    let cargo =
+        || run(sandbox.cargo(&format!("test --no-fail-fast {flags} -- --format=pretty"))).expect_one_of(&[0, 101]);
+    let ours = || run(sandbox.command(&format!("-R json --no-fail-zero {flags}"))).expect_one_of(&[0, 1, 2]);
 
     let (first, our_marks) = (ours(), sandbox.take_marks());
     let (theirs, their_marks) = (cargo(), sandbox.take_marks());
@@ -238,10 +239,11 @@ fn compare(seed: u8) -> usize {
     assert!(unshared.is_empty(), "{story}\n{unshared:#?}");
 
     assert_lacks(&theirs.stderr, "Compiling");
-    let without_build = run(sandbox.command(&format!("-R json --no-fail-zero --no-build {flags}")));
+    let without_build =
+        run(sandbox.command(&format!("-R json --no-fail-zero --no-build {flags}"))).expect(first.status);
     assert_eq!(without_build.report().outcomes(), first.report().outcomes(), "{story}");
     assert_eq!(steady(sandbox.take_marks()), their_marks, "{story}");
-    assert_lacks(&run(sandbox.command(&format!("--list --no-fail-zero {flags}"))).stderr, "Compiling");
+    assert_lacks(&run(sandbox.command(&format!("--list --no-fail-zero {flags}"))).expect(0).stderr, "Compiling");
     our_verdicts.len()
 }
 

@@ -71,9 +71,12 @@ fn counts(report: &Report) -> [usize; 3] {
 }
 
 fn cargos_counts(sandbox: &Sandbox, flags: &str) -> [usize; 3] {
-    let ran = sandbox.cargo(&format!("test --no-fail-fast {flags}")).run();
+    let ran = sandbox.cargo(&format!("test --no-fail-fast {flags}")).run().expect_one_of(&[0, 101]);
     let summaries = || ran.stdout.lines().filter(|line| line.starts_with("test result: "));
-    [3, 5, 7].map(|word| summaries().map(|line| line.split(' ').nth(word).unwrap().parse::<usize>().unwrap()).sum())
+    let counts = [3, 5, 7]
+        .map(|word| summaries().map(|line| line.split(' ').nth(word).unwrap().parse::<usize>().unwrap()).sum());
+    assert_eq!(ran.status == 0, counts[1] == 0, "{}", ran.stderr);
+    counts
 }
 
 fn short_outcomes(report: &Report) -> String {
@@ -89,7 +92,7 @@ fn verdicts_and_counts_are_cargos_and_the_build_is_shared() {
     for edition in ["2021", "2024"] {
         let sandbox = shop(edition);
         assert_eq!(counts(&sandbox.command("").report(1)), [8, 4, 2]);
-        assert_lacks(&sandbox.cargo("test --no-run").run().stderr, "Compiling");
+        assert_lacks(&sandbox.cargo("test --no-run").run().expect(0).stderr, "Compiling");
         assert_eq!(cargos_counts(&sandbox, ""), [8, 4, 2]);
         assert_eq!(counts(&sandbox.command("--no-build --jobs 1").report(1)), [8, 4, 2]);
     }
@@ -100,7 +103,7 @@ fn cargos_flags_choose_the_targets() {
     let sandbox = shop("2021");
     for flags in ["--lib", "--bins", "--bin shop", "--tests", "--test api", "--doc", "--lib --test api"] {
         assert_eq!(
-            counts(&sandbox.command(flags).args("-R json").run().report()),
+            counts(&sandbox.command(flags).args("-R json").run().report_with_its_status()),
             cargos_counts(&sandbox, flags),
             "{flags}"
         );
@@ -127,8 +130,8 @@ fn a_failure_has_its_message_diff_line_output_and_rerun_command() {
         let again = sandbox.shell(&format!("{} -R json", failure["err"]["rerun"].as_str().unwrap())).run();
         assert_eq!(again.expect(1).report().titles("tests"), [&failure["fullTitle"]]);
     }
-    sandbox.run("--lib --show-output").prints("✔ fine\n            quiet\n");
-    sandbox.run("--lib --no-capture").prints("quiet\n").prints("assertion `left == right` failed\n");
+    sandbox.run("--lib --show-output").expect(1).prints("✔ fine\n            quiet\n");
+    sandbox.run("--lib --no-capture").expect(1).prints("quiet\n").prints("assertion `left == right` failed\n");
 }
 
 #[test]
@@ -146,18 +149,22 @@ fn names_files_lines_and_binaries_choose_tests() {
         ("--only-failures -g 'fine|returns'", "returns failed"),
     ];
     for (flags, expected) in choices {
-        assert_eq!(short_outcomes(&sandbox.command(flags).args("-R json").run().report()), expected, "{flags}");
+        assert_eq!(
+            short_outcomes(&sandbox.command(flags).args("-R json").run().report_with_its_status()),
+            expected,
+            "{flags}"
+        );
     }
     sandbox.run("--list --lib").expect(0).prints("slow (pending)  src/parse.rs:12\n");
 
-    let built = sandbox.cargo("test --no-run --lib").run().stderr;
+    let built = sandbox.cargo("test --no-run --lib").run().expect(0).stderr;
     std::fs::copy(sandbox.path(built.rsplit_once('(').unwrap().1.trim_end_matches([')', '\n'])), sandbox.path("copy"))
         .unwrap();
     assert_eq!(counts(&sandbox.command("copy").report(1)), [2, 3, 1]);
 
     for shard in 1..=3 {
-        sandbox.run(&format!("--shard {shard}/3 -R json={shard}.json"));
-        assert!(Report::parse(&sandbox.read(&format!("{shard}.json"))).list("tests").len() < 12);
+        let report = sandbox.run(&format!("--shard {shard}/3 -R json={shard}.json -R json")).report_with_its_status();
+        assert!(report.list("tests").len() < 12);
     }
     assert_eq!(counts(&sandbox.run("merge 1.json 2.json 3.json -R json").expect(1).report()), [8, 4, 2]);
 }
@@ -250,7 +257,7 @@ fn tests_share_a_process_and_its_threads_unless_told_otherwise() {
     assert_eq!(processes(sandbox.command("--isolate")), 2);
     assert_eq!(processes(sandbox.command("--repeat 3")), 3);
     assert_eq!(processes(sandbox.command("--retries 2").env("FLAKY", "1")), 2);
-    sandbox.command("--test t --jobs 1 --timeout 200ms").env("MEET", "1").run().expect(1).prints("2 failing");
+    sandbox.command("--test t --jobs 1 --timeout 200ms").env("MEET", "1").run().expect(1).totals(passing(0).failing(2));
 }
 
 #[test]
@@ -305,14 +312,18 @@ fn a_project_with_a_spec_target_says_what_it_leaves_out() {
     sandbox.precompile_dsl("");
     assert_eq!(counts(&sandbox.command("").report(1)), [10, 4, 2]);
     assert_eq!(sandbox.command("spec/getting_started.rs").run().expect(0).stderr.matches("left out").count(), 0);
-    sandbox.run("--in-process").expect(0).prints("2 passing").complains("left out: test binaries");
+    sandbox.run("--in-process").expect(0).totals(passing(2)).says(str![[r#"
+note: left out: test binaries, which --in-process cannot load; --debugger starts one of their tests under gdb or lldb
+"#]]);
 
     sandbox.write("Cargo.toml", sandbox.read("Cargo.toml").replace("cargo-tests = true", ""));
     sandbox
         .run("")
         .expect(0)
-        .prints("2 passing")
-        .complains("left out: any unit tests, integration tests, doctests; --cargo-tests");
+        .totals(passing(2))
+        .says(str![[r#"
+note: left out: any unit tests, integration tests, doctests; --cargo-tests adds them, and --no-cargo-tests hides this note
+"#]]);
     assert_lacks(&sandbox.run("--no-cargo-tests").expect(0).stderr, "left out");
     assert_eq!(counts(&sandbox.command("--cargo-tests --parallel").report(1)), [10, 4, 2]);
 }

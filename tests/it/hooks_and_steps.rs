@@ -23,8 +23,9 @@ fn required_hooks_wrap_every_library_once() {
 #[test]
 fn global_hooks_run_once_whatever_the_workers_do() {
     let sandbox = Sandbox::new();
-    for (case, flags) in [("abort", ""), ("catalogue", "--isolate"), ("catalogue", "--parallel -j 2")] {
-        supported(&sandbox, case, flags).run();
+    for (case, flags, status) in [("abort", "", 1), ("catalogue", "--isolate", 0), ("catalogue", "--parallel -j 2", 0)]
+    {
+        supported(&sandbox, case, flags).run().expect(status);
         assert_eq!(sandbox.marks("global "), ["setup", "teardown", "defer"]);
         assert!(sandbox.marks("root before").len() > 1);
     }
@@ -64,7 +65,7 @@ fn a_failed_global_hook_fails_the_run() {
         .env("SUPPORT", "global teardown")
         .run()
         .expect(1)
-        .prints("3 passing")
+        .totals(passing(3).failing(1))
         .prints("global teardown failed");
 }
 
@@ -76,7 +77,7 @@ fn what_is_in_the_wrong_kind_of_library_is_not_silently_dropped() {
         .run()
         .expect(1)
         .prints("\"is misplaced\"")
-        .prints("3 not run");
+        .totals(passing(0).failing(1).not_run(3));
     sandbox.command("").arg(fixture("support")).run().expect(1).prints("passed to --require");
 }
 

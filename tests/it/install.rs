@@ -38,13 +38,13 @@ fn init_and_run(sandbox: &Sandbox) -> String {
         sandbox.program(sandbox.path("installed/bin/rspec-run"), arguments).within("shop").run().expect(0)
     };
     installed("init");
-    installed("").prints("2 passing");
+    installed("").totals(passing(2));
     sandbox
         .program(sandbox.path("installed/bin/cargo-rspec-run"), "rspec-run")
         .within("shop")
         .run()
         .expect(0)
-        .prints("2 passing");
+        .totals(passing(2));
     sandbox.read("shop/Cargo.toml")
 }
 
@@ -55,7 +55,7 @@ fn from_git_and_from_packaged_crates() {
     copy_checkout(&sandbox);
     let url = format!("file://{}/checkout", sandbox.root.display()).replace(' ', "%20");
     install(&sandbox, &format!("--locked --git {url} rspec-run")).run().expect(0);
-    let revision = sandbox.program("git", "rev-parse HEAD").within("checkout").run().stdout;
+    let revision = sandbox.program("git", "rev-parse HEAD").within("checkout").run().expect(0).stdout;
     assert_has(&init_and_run(&sandbox), &format!("rev = \"{}\"", revision.trim()));
 
     let sandbox = Sandbox::new();

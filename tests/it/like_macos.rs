@@ -40,7 +40,7 @@ fn a_worker_ends_by_itself_once_the_runner_and_the_sentinel_are_gone() {
     send_signal(sentinel, rustix::process::Signal::KILL);
     wait_until_dead(sentinel);
     running.kill();
-    running.finish();
+    running.finish().expect(KILLED);
 
     sandbox.append("marks", "go\n");
     wait_until_dead(&worker);
@@ -51,7 +51,7 @@ fn a_worker_ends_by_itself_once_the_runner_and_the_sentinel_are_gone() {
 fn workers_that_start_together_inherit_nothing_of_each_other() {
     let sandbox = sandbox();
     let inherited = |flags: &str| {
-        like_macos(&sandbox, sandbox.case("inheritable", flags)).run().expect(0).prints("24 passing");
+        like_macos(&sandbox, sandbox.case("inheritable", flags)).run().expect(0).totals(passing(24));
         sandbox.take_marks()
     };
     assert_eq!(inherited("--parallel --jobs 8 --isolate"), inherited(""));

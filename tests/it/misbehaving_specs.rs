@@ -123,7 +123,9 @@ fn a_panic_on_a_thread_fails_its_test_unless_someone_handles_it() {
     }
     fails_alone("thread_panic", "a thread that nobody joined panicked: lost in a thread");
     assert_eq!(harms_nothing("thread_joined").1.stderr, "");
-    harms_nothing("thread_catches").1.complains("a thread started by \"bad\" caught a panic");
+    harms_nothing("thread_catches").1.says(str![[r#"
+warning: a thread started by "bad" caught a panic at [CHECKOUT]/fixtures/faults/src/misdeeds.rs:[LINE]: handled
+"#]]);
 }
 
 #[test]
@@ -144,9 +146,12 @@ fn what_failed_before_a_crash_or_a_hang_is_reported_too() {
 fn a_skip_on_the_retry_does_not_hide_the_failure() {
     let sandbox = Sandbox::new();
     let run = |flags| sandbox.case("skip_on_retry", flags).env("PLACE", "describe").run();
-    run("-R spec -R junit=out.xml").expect(0).prints("1 pending").prints("retreats (first: a real failure)");
+    run("-R spec -R junit=out.xml")
+        .expect(0)
+        .totals(passing(3).flaky(1).pending(1))
+        .prints("retreats (first: a real failure)");
     assert_has(&sandbox.read("out.xml"), "giving up (first: a real failure)");
-    run("--fail-flaky").expect(1).complains("1 test needed a retry");
+    run("--fail-flaky").expect(1).says(str!["error: --fail-flaky: 1 test needed a retry"]);
 }
 
 #[test]
@@ -224,7 +229,7 @@ fn twins_both_run_and_stay_distinct() {
     assert_has(&sandbox.read("out.xml"), "name=\"twin #2\"");
 
     let rerun = report.list("failures")[0]["err"]["rerun"].as_str().unwrap();
-    let again = sandbox.shell(&format!("{rerun} -R json")).env("CASE", "twins").run();
+    let again = sandbox.shell(&format!("{rerun} -R json")).env("CASE", "twins").run().expect(1);
     assert_eq!(again.report().outcomes(), ["failed: twin"]);
 }
 
@@ -255,8 +260,10 @@ fn standard_input_is_empty() {
 #[test]
 fn forks_and_closed_descriptors_harm_nothing() {
     harms_nothing("fork");
-    Sandbox::new().case("close_everything", "").env("PLACE", "after").run().expect(0).prints("3 passing");
-    harms_nothing("close_everything").1.complains("\"bad\" closed descriptors that it did not open");
+    Sandbox::new().case("close_everything", "").env("PLACE", "after").run().expect(0).totals(passing(3));
+    harms_nothing("close_everything").1.says(str![[r#"
+warning: "bad" closed descriptors that it did not open, so what its process printed after that is lost; --isolate gives every test a process of its own
+"#]]);
 }
 
 #[test]

@@ -9,14 +9,20 @@ fn mochas_spellings_of_flags_work() {
     assert_eq!(["--bail=true", "--bail=false", "--exit", "--no-exit"].map(failures), [1, 2, 2, 2]);
     let report = sandbox.command("--timeouts 500").arg(fixture("faults")).env("CASE", "hang").report(1);
     assert_has(report.text("bad", "err/message"), "Timeout of 500ms");
-    sandbox.case("nothing", "--check-leaks").run().expect(0).complains("--check-leaks");
+    sandbox
+        .case("nothing", "--check-leaks")
+        .run()
+        .expect(0)
+        .says(str!["warning: --check-leaks means something only in JavaScript, and is ignored"]);
 }
 
 #[test]
 fn a_config_for_mocha_gets_a_hint() {
     let sandbox = Sandbox::new();
     sandbox.write(".mocharc.json", "{}");
-    sandbox.case("nothing", "").run().expect(0).complains(".mocharc.json");
+    sandbox.case("nothing", "").run().expect(0).says(str![[r#"
+note: .mocharc.json is not read; pass --config .mocharc.json, or move its keys to .rspec-run.toml
+"#]]);
     sandbox.write(".rspec-run.toml", "");
     assert_eq!(sandbox.case("nothing", "").run().expect(0).stderr, "");
 }
@@ -24,7 +30,11 @@ fn a_config_for_mocha_gets_a_hint() {
 #[test]
 fn a_tag_that_nothing_has_gets_a_warning_with_the_nearest() {
     let sandbox = Sandbox::new();
-    sandbox.case("catalogue", "--exclude-tag Network").run().expect(0).complains("Network").complains("`network`");
+    sandbox
+        .case("catalogue", "--exclude-tag Network")
+        .run()
+        .expect(0)
+        .says(str!["warning: --exclude-tag Network: no test has this tag; did you mean `network`?"]);
     assert_eq!(sandbox.case("catalogue", "--exclude-tag network").run().expect(0).stderr, "");
 }
 

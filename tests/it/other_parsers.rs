@@ -16,7 +16,7 @@ const RUNS: [(&str, &str, u64, u64); 5] = [
 fn prove_accepts_the_tap() {
     let sandbox = Sandbox::new();
     for ((case, flags, good, bad), version) in RUNS.into_iter().flat_map(|run| [(run, 12), (run, 13)]) {
-        sandbox.case(case, &format!("{flags} -R tap=out.tap -O tapVersion={version}")).run();
+        sandbox.case(case, &format!("{flags} -R tap=out.tap -O tapVersion={version}")).run().expect(i32::from(bad > 0));
         let proved = sandbox.program("prove", "--exec cat out.tap").run().expect(i32::from(bad > 0));
         let proved = proved.prints(&format!("Tests={},", good + bad)).prints(&if bad > 0 {
             format!("Failed: {bad})")
@@ -36,7 +36,7 @@ fn tap_parser_accepts_every_version() {
             events.findLast(([name]) => name === 'complete')[1].failures.filter((failure) => failure.tapError).length, count('assert', (point) => point.diag?.message));";
     let sandbox = Sandbox::new();
     for ((case, flags, good, bad), version) in RUNS.into_iter().flat_map(|run| [(run, 12), (run, 13), (run, 14)]) {
-        sandbox.case(case, &format!("{flags} -R tap=out.tap -O tapVersion={version}")).run();
+        sandbox.case(case, &format!("{flags} -R tap=out.tap -O tapVersion={version}")).run().expect(i32::from(bad > 0));
         let parsed = sandbox.program("node", "-e").arg(script).run().expect(0);
         assert_eq!(
             parsed.stdout,
@@ -58,7 +58,7 @@ assert all(suite.name.endswith('trees.rs') and int(case._elem.get('line')) > 0 f
 print(xml.tests - xml.failures - xml.errors, xml.failures + xml.errors)";
     let sandbox = Sandbox::new();
     for (case, flags, good, bad) in RUNS {
-        sandbox.case(case, &format!("{flags} -R junit=out.xml")).run();
+        sandbox.case(case, &format!("{flags} -R junit=out.xml")).run().expect(i32::from(bad > 0));
         assert_eq!(
             sandbox.program("python3", "-c").arg(script).run().expect(0).stdout,
             format!("{good} {bad}\n"),

@@ -17,8 +17,9 @@ fn parallel_suites_overlap_and_are_reported_in_serial_order() {
 fn parallel_results_equal_a_serial_runs() {
     let sandbox = Sandbox::new();
     for case in ["mixed", "catalogue", "steps", "abort"] {
-        let outcomes =
-            |flags: &str| sandbox.case(case, flags).args("-R json").env("BREAK", "build").run().report().outcomes();
+        let outcomes = |flags: &str| {
+            sandbox.case(case, flags).args("-R json").env("BREAK", "build").run().report_with_its_status().outcomes()
+        };
         assert_eq!(outcomes("--parallel -j 3"), outcomes(""), "{case}");
     }
 }
@@ -95,7 +96,7 @@ fn marking_every_suite_changes_no_result() {
         for flags in ["", "--isolate", "--parallel", "--repeat 2"] {
             let run = |jobs: &str| sandbox.case(case, flags).args(jobs).env("SPREAD", "1").env("BREAK", "build");
             let outcomes = |jobs: &str| {
-                let outcomes = run(jobs).args("-R json").run().report().outcomes().into_iter();
+                let outcomes = run(jobs).args("-R json").run().report_with_its_status().outcomes().into_iter();
                 // A hook that fails does so in each process.
                 outcomes.filter(|outcome| !outcome.starts_with("fault")).collect::<Vec<String>>()
             };

@@ -29,7 +29,8 @@ fn the_recorded_scenarios_agree_with_mocha() {
         if let Some(pattern) = options["grep"].as_str() {
             runner = runner.arg("--grep").arg(pattern);
         }
-        let ran = runner.env("SCENARIO", "scenario.json").env("SCENARIO_TRACE", "marks").run();
+        let ran =
+            runner.env("SCENARIO", "scenario.json").env("SCENARIO_TRACE", "marks").run().expect_one_of(&[0, 1, 2]);
 
         let report = ran.report();
         let list = |key: &str, line: fn(&Value) -> String| report.list(key).iter().map(line).collect::<Vec<_>>();

@@ -68,17 +68,17 @@ fn musl_test_binaries_run_and_a_library_is_refused_with_the_way_out() {
 fn old_rust_builds_and_runs_every_kind_of_test() {
     let sandbox = project();
     let cargo = |arguments: &str| with_rust("old", sandbox.program("env", "cargo").args(arguments)).run();
-    cargo("--version").prints("cargo 1.85");
+    cargo("--version").expect(0).prints("cargo 1.85");
     assert_verdicts(with_rust("old", sandbox.command("")));
 
     fs::remove_file(sandbox.path("tests/t.rs")).unwrap();
     let documented = "/// ```\n/// assert_eq!(shop::price(), 3);\n/// ```\npub fn price() -> u32 { 3 }";
     sandbox.write("src/lib.rs", documented);
     for flags in ["", "--timeout 200s", "--no-build"] {
-        let ran = with_rust("old", sandbox.command(flags)).run().expect(0).prints("3 passing");
+        let ran = with_rust("old", sandbox.command(flags)).run().expect(0).totals(passing(3));
         assert_lacks(&ran.complains("rustdoc runs the doctests").stderr, "warning");
     }
-    cargo("test").expect(0).prints("2 passed");
+    cargo("test").expect(0).prints(" 2 passed;");
     sandbox.write("src/lib.rs", documented.replace("), 3)", "), 4); loop {}").replace("assert_eq", "assert_ne"));
     with_rust("old", sandbox.command("--doc --timeout 1s")).run().expect(1).prints("Timeout of 1000ms");
 }
@@ -110,7 +110,7 @@ fn windows_console_shows_text_and_colour_and_takes_keys() {
     assert_has(&terminal.wait_for("q: quit", 1), "✔");
     assert_has(&terminal.raw(), "[32m");
     terminal.press("\r");
-    terminal.wait_for("3 passing", 2);
+    terminal.wait_for(" 3 passing", 2);
     terminal.press("q");
     assert_eq!(terminal.finish(), 0);
 }

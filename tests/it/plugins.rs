@@ -72,10 +72,12 @@ fn a_reporter_that_dies_gives_status_2_and_costs_the_others_nothing() {
         ("-R exec:no-such-program".to_owned(), "exited with status"),
     ];
     for (reporter, cause) in deaths {
-        let ran = sandbox.case("catalogue", &format!("{reporter} -R json")).run();
+        let ran = sandbox.case("catalogue", &format!("{reporter} -R json")).run().expect(2);
         assert_eq!(ran.report().list("passes").len(), 19);
-        ran.refuses(&["the reporter", cause]);
+        ran.complains("the reporter").complains(cause);
     }
     sandbox.library("specs.so");
-    sandbox.case("catalogue", "-R ./specs.so").run().refuses(&["specs.so", "not a reporter plug-in"]);
+    sandbox.case("catalogue", "-R ./specs.so").run().refuses_with(str![[r#"
+error: cannot load the reporter specs.so: it is not a reporter plug-in; it needs `export_reporter!`
+"#]]);
 }

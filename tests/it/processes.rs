@@ -16,12 +16,12 @@ fn a_forked_child_prints_unwinds_and_ends_with_the_body() {
 #[test]
 fn a_daemon_that_has_exited_is_reaped_at_once() {
     // Otherwise reaping is up to the system, which in a container may never.
-    Sandbox::new().case("daemon", "").env("RSPEC_RUN_PORTABLE", "0").run().expect(0).prints("1 passing");
+    Sandbox::new().case("daemon", "").env("RSPEC_RUN_PORTABLE", "0").run().expect(0).totals(passing(1));
 }
 
 #[test]
 fn the_working_folder_comes_back_after_the_test_or_suite_that_changed_it() {
-    Sandbox::new().case("folders", "").run().expect(0).prints("8 passing");
+    Sandbox::new().case("folders", "").run().expect(0).totals(passing(8));
 }
 
 #[test]
@@ -36,9 +36,9 @@ fn neither_inherited_signal_state_nor_our_threads_change_a_verdict() {
     let sandbox = Sandbox::new();
     for start in ["", "env --ignore-signal", "env --block-signal"] {
         let in_state = |runner: Runner| runner.in_shell(&format!("exec {start} \"$@\""));
-        in_state(sandbox.case("signals", "")).run().expect(0).prints("3 passing");
-        in_state(sandbox.case("spin", "")).run().expect(1).prints("2 passing").prints("Timeout of 50ms");
-        in_state(sandbox.case("abort", "")).run().expect(1).prints("2 passing").prints(ABORT);
+        in_state(sandbox.case("signals", "")).run().expect(0).totals(passing(3));
+        in_state(sandbox.case("spin", "")).run().expect(1).totals(passing(2).failing(1)).prints("Timeout of 50ms");
+        in_state(sandbox.case("abort", "")).run().expect(1).totals(passing(2).failing(1)).prints(ABORT);
     }
 }
 
@@ -64,7 +64,7 @@ fn export_env_is_sound_while_another_thread_reads() {
         "spec/getting_started.rs",
         r#"it("reads", || assert_eq!(std::env::var("NUMBER_2999").unwrap(), "2999"));"#,
     );
-    sandbox.run("--require support/setup.rs --timeout 200s").expect(0).prints("1 passing");
+    sandbox.run("--require support/setup.rs --timeout 200s").expect(0).totals(passing(1));
 }
 
 #[cfg(unix)]

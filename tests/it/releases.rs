@@ -43,7 +43,7 @@ fn its_libraries_and_plug_ins_run() {
 
     let cases = ["mixed", "waiting", "steps", "exit", "null_write", "spin", "thread_panic", "thread_joined", "output"];
     for case in cases {
-        let today = sandbox.case(case, "-R json").run();
+        let today = sandbox.case(case, "-R json").run().expect_one_of(&[0, 1]);
         let ids = |report: &Report| report.entries().iter().map(|entry| entry["id"].clone()).collect::<Vec<_>>();
         let (report, expected) = (old(case).report(today.status), today.report());
         assert_eq!((report.outcomes(), ids(&report)), (expected.outcomes(), ids(&expected)), "{case}");

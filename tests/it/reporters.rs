@@ -23,39 +23,35 @@ const ALL: [&str; 15] = [
 /// The report of the `mixed` case, with what differs from run to run as `…`.
 fn mixed(arguments: &str) -> String {
     let text = Sandbox::new().case("mixed", arguments).run().expect(1).stdout;
-    let varying = [r"\d+m?s\b", r"(?<=rerun: ).*", r#"(\w:)?[/\\][^\s"<>]*trees\.rs(:\d+:\d+)?"#];
+    let varying = [
+        r"\d+m?s\b",
+        r"(?<=rerun: ).*",
+        r#"(\w:)?[/\\][^\s"<>]*trees\.rs(:\d+:\d+)?"#,
+        r#"(?<= (time|timestamp|line)=")[^"]*"#,
+    ];
     varying.iter().fold(text, |text, pattern| regress::Regex::new(pattern).unwrap().replace_all(&text, "…"))
 }
 
-#[track_caller]
-fn assert_starts(text: &str, start: &str) {
-    assert!(text.starts_with(start), "expected:\n{start}\nat the start of:\n{text}");
-}
-
+/// The layouts are mocha's, where mocha has the reporter.
 #[test]
-fn spec_shows_the_tree_and_then_each_failure_in_full() {
-    assert_eq!(mixed(""), include_str!("../data/mixed-spec.txt"));
-}
-
-#[test]
-fn the_terminal_reporters_keep_mochas_layouts() {
-    let totals = "\n  3 passing (…)\n  1 flaky\n  1 pending\n  2 failing\n  2 not run\n\n  1) Cart\n";
-    let list = "\n  ✔ Cart adds up: …\n  - Cart applies coupons\n  1) Cart compares\n  ✔ Cart settles: …\n  \
-                2) Cart checkout \"before each\" hook: opens the till for \"takes cash\"\n  ✔ Shelf holds tea: …\n";
-    let nyan = " 3   -_-_-_-_,------,\n 2   -_-_-_-_|   /\\_/\\\n 1   -_-_-_-^|__( x .x)\n     -_-_-_-  \"\"  \"\"\n";
-    let edge = "-".repeat(55);
-    let landing = format!("\n  {edge}\n  {}✈\n  {edge}\n", "⋅".repeat(55));
-    let progress = format!("\n  <{}{}] 5 of 7\n", "#".repeat(25), ".".repeat(11));
+fn each_reporter_prints_its_whole_layout() {
     let layouts = [
-        ("dot", "\n\n  .,!.!.\n"),
-        ("list", list),
-        ("min", ""),
-        ("nyan", nyan),
-        ("landing", &landing),
-        ("progress -O 'open=<,complete=#' -O verbose", &progress),
+        ("spec.txt", ""),
+        ("dot.txt", "-R dot"),
+        ("list.txt", "-R list"),
+        ("min.txt", "-R min"),
+        ("nyan.txt", "-R nyan"),
+        ("landing.txt", "-R landing"),
+        ("progress.txt", "-R progress -O 'open=<,complete=#' -O verbose"),
+        ("tap-12.txt", "-R tap"),
+        ("tap-13.txt", "-R tap -O tapVersion=13"),
+        ("tap-14.txt", "-R tap -O tapVersion=14"),
+        ("markdown.txt", "-R markdown"),
+        ("doc.txt", "-R doc"),
+        ("junit.txt", "-R junit -O suiteName=shop"),
     ];
-    for (reporter, start) in layouts {
-        assert_starts(&mixed(&format!("-R {reporter}")), &format!("{start}{totals}"));
+    for (file, arguments) in layouts {
+        assert_is(&mixed(arguments), snapshot(&format!("reports/{file}")));
     }
 }
 
@@ -64,24 +60,9 @@ fn the_rainbow_and_the_crash_have_mochas_colours() {
     const RAINBOW: [u8; 7] = [154, 154, 154, 184, 184, 214, 214];
     let rainbow: String =
         RAINBOW.iter().zip("-_".chars().cycle()).map(|(color, c)| format!("\x1b[38;5;{color}m{c}\x1b[0m")).collect();
-    assert_has(&Sandbox::new().case("mixed", "-R nyan --color").run().stdout, &rainbow);
+    assert_has(&Sandbox::new().case("mixed", "-R nyan --color").run().expect(1).stdout, &rainbow);
     assert_has(&mixed("-R landing --color"), "\x1b[31m✈");
     assert_lacks(&mixed("-R landing --color -g checkout"), "\x1b[31m✈");
-}
-
-#[test]
-fn tap_numbers_everything_in_sequence() {
-    let tap = mixed("-R tap");
-    let points: Vec<&str> = tap.lines().filter(|line| !line.starts_with(' ')).collect();
-    let not_run = "# SKIP not run: \"before each\" hook: opens the till for \"takes cash\" failed";
-    let expected = format!(
-        "ok 1 Cart adds up\nok 2 Cart applies coupons # SKIP -\nnot ok 3 Cart compares\nok 4 Cart settles\n# flaky: passed on attempt 2\n\
-         not ok 5 Cart checkout \"before each\" hook: opens the till for \"takes cash\"\nok 6 Cart checkout takes cash {not_run}\n\
-         ok 7 Cart checkout takes cards {not_run}\nok 8 Shelf holds tea\n# tests 5\n# pass 3\n# fail 2\n1..8"
-    );
-    assert_eq!(points.join("\n"), expected);
-    assert_starts(&mixed("-R tap -O tapVersion=14"), "TAP version 14\nok 1 - Cart adds up\n");
-    assert_has(&mixed("-R tap -O tapVersion=13"), "  ---\n  message: \"no till\"\n");
 }
 
 #[test]
@@ -104,7 +85,7 @@ fn json_has_mochas_keys_and_counts() {
 
 #[test]
 fn json_stream_has_a_line_for_each_result() {
-    let stream = Sandbox::new().case("mixed", "-R json-stream").run().stdout;
+    let stream = Sandbox::new().case("mixed", "-R json-stream").run().expect(1).stdout;
     let lines: Vec<serde_json::Value> = stream.lines().map(|line| line.parse().unwrap()).collect();
     let names: Vec<&str> = lines.iter().map(|line| line[0].as_str().unwrap()).collect();
     assert_eq!(names, ["start", "pass", "pending", "fail", "pass", "fail", "notRun", "notRun", "pass", "end"]);
@@ -115,48 +96,18 @@ fn json_stream_has_a_line_for_each_result() {
 }
 
 #[test]
-fn documents_hold_the_tests_source() {
-    let markdown = mixed("-R markdown");
-    assert_starts(
-        &markdown,
-        "# TOC\n   - [Cart](#cart)\n     - [checkout](#cart-checkout)\n   - [Shelf](#shelf)\n\n<a name=\"cart\"></a>\n# Cart\n",
-    );
-    assert_has(&markdown, "adds up.\n\n```rust\nprintln!(\"quiet unless asked\")\n```\n\n**Failed:** compares.");
-    let doc = mixed("-R doc");
-    assert_starts(
-        &doc,
-        "    <section class=\"suite\">\n      <h1>Cart</h1>\n      <dl>\n        <dt>adds up</dt>\n        <dt>…</dt>\n",
-    );
-    assert_has(&doc, "<dd><pre><code>println!(&#34;quiet unless asked&#34;)</code></pre></dd>");
-    assert_has(&doc, "<dd class=\"error\">no till</dd>");
-}
-
-#[test]
 fn github_actions_annotates_and_summarises() {
     let sandbox = Sandbox::new();
     let ran = sandbox
         .case("mixed", "-R github-actions")
         .env("GITHUB_WORKSPACE", dunce::canonicalize(ROOT).unwrap())
         .env("GITHUB_STEP_SUMMARY", "summary.md")
-        .run();
+        .run()
+        .expect(1);
     ran.prints("    ✔ adds up")
         .prints("\n::error file=fixtures/faults/src/trees.rs,line=")
         .prints("title=Cart compares::assertion `left == right` failed%0A");
     assert_has(&sandbox.read("summary.md"), ":x: 2 failing\n");
-}
-
-#[test]
-fn junit_has_true_counts_reruns_and_output() {
-    let xml = mixed("-R junit -O suiteName=shop");
-    for part in [
-        "<testsuites name=\"shop\" tests=\"8\"",
-        " failures=\"1\"",
-        " errors=\"1\"",
-        "<flakyFailure",
-        "<system-out>looking at the cart",
-    ] {
-        assert_has(&xml, part);
-    }
 }
 
 #[test]
@@ -203,6 +154,7 @@ fn output_is_shown_with_failures_for_all_or_as_it_comes() {
         sandbox
             .case("output", "--no-capture -R json")
             .run()
+            .expect(1)
             .complains("at load\nin before\nout\nerr\n")
             .report()
             .list("tests")
@@ -231,11 +183,13 @@ fn hostile_titles_stay_text_in_every_reporter() {
     sandbox
         .case("hostile", "-R tap")
         .run()
+        .expect(1)
         .prints("ok 3 a \\# SKIP b a \\# SKIP b passes\n")
         .prints("two\\nlines two\\nlines passes\n");
     sandbox
         .case("hostile", "-R markdown")
         .run()
+        .expect(1)
         .prints("# &lt;img src")
         .prints("# \\- \\[link\\](x) \\`\\`\\`\n")
         .prints("````text\n");
@@ -250,7 +204,8 @@ fn rerun_commands_are_safe_and_run_just_that_test() {
         let again = sandbox
             .shell(&format!("{} -R json", failure["err"]["rerun"].as_str().unwrap()))
             .env("CASE", "hostile")
-            .run();
+            .run()
+            .expect(1);
         assert_eq!(again.report().titles("tests"), [&failure["fullTitle"]]);
     }
     assert!(!sandbox.path("hacked").exists());
@@ -268,7 +223,11 @@ fn several_reporters_run_at_once_each_to_its_own_place() {
     assert_has(&sandbox.read("out/r.html"), "</html>");
     assert_eq!(Report::parse(&sandbox.read("out/r.json")).list("tests").len(), 5);
 
-    sandbox.case("mixed", "-R spec -R json").run().refuses(&["spec and json", "standard output"]);
+    sandbox.case("mixed", "-R spec -R json").run().refuses_with(str![[r#"
+error: the reporters spec and json would both write to standard output; give one a file of its own, as in -R json=FILE
+"#]]);
     std::fs::hard_link(sandbox.path("out/r.json"), sandbox.path("out/link")).unwrap();
-    sandbox.case("mixed", "-R json=out/r.json -R tap=./out/link").run().refuses(&["json and tap", "out/link"]);
+    sandbox.case("mixed", "-R json=out/r.json -R tap=./out/link").run().refuses_with(str![[r#"
+error: the reporters json and tap would both write to out/link; give one a file of its own, as in -R tap=FILE
+"#]]);
 }

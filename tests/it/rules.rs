@@ -131,7 +131,7 @@ fn rules_choose_tests_and_set_how_they_run() {
     ];
     for (keys, expected) in criteria {
         configure(&sandbox, &format!("[[rule]]\n{keys}\nenv.URL = 'set'"));
-        let ran = sandbox.run("").expect(0).prints("12 passing");
+        let ran = sandbox.run("").expect(0).totals(passing(12));
         assert_eq!(with_url(&sandbox, "set"), expected, "{keys}");
         assert_eq!(ran.stderr.contains(".rspec-run.toml:2: this rule matches no test"), expected.is_empty());
     }
@@ -189,7 +189,9 @@ fn rules_choose_tests_and_set_how_they_run() {
     assert_eq!(listed.list("tests")[0]["settings"][3]["value"], "no database");
 
     configure(&sandbox, "[[rule]]\ngrep = 'db_'\nenv.URL = 'set'");
-    sandbox.run("spec --in-process").refuses(&["one environment"]);
+    sandbox.run("spec --in-process").refuses_with(str![[r#"
+error: --in-process has one environment, but the config's rules and groups give the selected tests different variables; select fewer tests, or drop --in-process
+"#]]);
     sandbox.run("spec --in-process -g db_saves").expect(0);
     assert_eq!(with_url(&sandbox, "set"), ["spec db_saves"]);
 }
@@ -270,7 +272,7 @@ fn a_setup_runs_once_for_selected_tests_and_a_teardown_follows_whatever_happens(
         ran_once();
     }
     configure(&sandbox, "[[rule]]\ngroup = 'db'\n[group.db]\nsetup = './scripts/missing | cat'");
-    sandbox.run("").expect(1).prints("cannot start").prints("12 not run");
+    sandbox.run("").expect(1).prints("cannot start").totals(passing(0).failing(1).not_run(12));
 }
 
 #[test]
@@ -290,51 +292,121 @@ fn a_preset_goes_on_top_of_the_config_and_under_the_command_line() {
     shown("", "ci").expect(0).prints("retries = 2").prints("timeout = 9s").prints("slow = 7ms").prints("group = db");
     shown("--preset quick", "ci").expect(0).prints("retries = 0").prints("timeout = 1s");
     shown("--preset ci --retries 4", "").expect(0).prints("retries = 4");
-    shown("--preset cj", "").refuses(&["--preset cj", "its presets are ci, quick"]);
-    shown("", "cj").refuses(&["RSPEC_RUN_PRESET=cj", "ci, quick"]);
+    shown("--preset cj", "")
+        .refuses_with(str!["error: --preset cj: the config has no such preset; its presets are ci, quick"]);
+    shown("", "cj")
+        .refuses_with(str!["error: RSPEC_RUN_PRESET=cj: the config has no such preset; its presets are ci, quick"]);
     sandbox.command("--preset ci").within("spec").run().expect(0);
     assert_has(&sandbox.read("out/junit.xml"), "<testcase");
 
     let config = "spec = 'spec'\nexclude-tag = 'slow'\n[[rule]]\ntags = 'slow'\n[preset.all]\nexcludeTag = []";
     sandbox.write(".rspec-run.toml", config);
-    sandbox.run("--no-fail-zero").expect(0).prints("0 passing");
-    sandbox.run("--preset all").expect(0).prints("1 passing");
+    sandbox.run("--no-fail-zero").expect(0).totals(passing(0));
+    sandbox.run("--preset all").expect(0).totals(passing(1));
 }
 
 #[test]
 fn a_bad_key_or_value_names_its_file_and_line() {
     let sandbox = Sandbox::new();
     sandbox.tiny_library("spec/a.so", "a");
-    let rows = [
-        ("[[rule]]\ngrep = 'a'\ntimout = 1", 3, "did you mean `timeout`"),
-        ("[[rule]]\nretries = 1\n\n[[rule]]\ngrep = 'a'", 4, "it sets nothing"),
-        ("[[rule]]\nretries = -1", 2, "whole number"),
-        ("[[rule]]\nretries = 1\ngrep = '('", 3, "not a regular expression"),
-        ("[[rule]]\nretries = 1\ngrep = []", 3, "empty list"),
-        ("[[rule]]\nretries = 1\nkind = 'unit'", 3, "spec, lib, bin"),
-        ("[[rule]]\nskip = true", 2, "give the reason"),
-        ("[[rule]]\nretry_delay = 1\nretryDelay = 2", 3, "set twice"),
-        ("[[rule]]\ngroup = 'dbs'\n[group.db]", 2, "no [group.dbs] table; did you mean `db`"),
-        ("[rule]\nretries = 1", 1, "[[rule]]"),
-        ("[group.db]\njobs = 0", 2, "from 1 up"),
-        ("[group.db]\nsetup = ''", 2, "give a command"),
-        ("[group.db]\nsetup = 'a \"b'", 2, "quote"),
-        ("[group]\njobs = 1", 2, "[group.NAME]"),
-        ("preset = 'ci'", 1, "--preset NAME"),
-        ("[preset.ci]\nretries = 'many'", 2, "retries"),
-        ("[preset.ci.preset.other]", 1, "cannot hold"),
-        ("[[preset.ci.rule]]\nslow = 'x'", 2, "milliseconds"),
+    let configs = [
+        "[[rule]]\ngrep = 'a'\ntimout = 1",
+        "[[rule]]\nretries = 1\n\n[[rule]]\ngrep = 'a'",
+        "[[rule]]\nretries = -1",
+        "[[rule]]\nretries = 1\ngrep = '('",
+        "[[rule]]\nretries = 1\ngrep = []",
+        "[[rule]]\nretries = 1\nkind = 'unit'",
+        "[[rule]]\nskip = true",
+        "[[rule]]\nretry_delay = 1\nretryDelay = 2",
+        "[[rule]]\ngroup = 'dbs'\n[group.db]",
+        "[rule]\nretries = 1",
+        "[group.db]\njobs = 0",
+        "[group.db]\nsetup = ''",
+        "[group.db]\nsetup = 'a \"b'",
+        "[group]\njobs = 1",
+        "preset = 'ci'",
+        "[preset.ci]\nretries = 'many'",
+        "[preset.ci.preset.other]",
+        "[[preset.ci.rule]]\nslow = 'x'",
     ];
-    for (config, line, problem) in rows {
+    let refusals = configs.map(|config| {
         sandbox.write("c.toml", config);
-        sandbox.run("--config c.toml").refuses(&[&format!("c.toml:{line}: key"), problem]);
-    }
-    for name in ["c.json", ".mocharc.json"] {
+        (config, sandbox.run("--config c.toml").refusal())
+    });
+    assert_table(
+        refusals,
+        str![[r#"
+$ [[rule]]⏎grep = 'a'⏎timout = 1
+error: c.toml:3: key `timout`: a rule has no such key; did you mean `timeout`. Its keys are grep, fgrep, exclude-grep, name, exclude-name, tag, exclude-tag, file, package, target, kind, os, timeout, slow, retries, retry-delay, isolate, env, tags, group, skip
+
+$ [[rule]]⏎retries = 1⏎⏎[[rule]]⏎grep = 'a'
+error: c.toml:4: key `rule`: it sets nothing; add one of timeout, slow, retries, retry-delay, isolate, env, tags, group, skip
+
+$ [[rule]]⏎retries = -1
+error: c.toml:2: key `retries`: give a whole number, such as 2
+
+$ [[rule]]⏎retries = 1⏎grep = '('
+error: c.toml:3: key `grep`: it is not a regular expression: Unbalanced parenthesis; a backslash makes a special character literal
+
+$ [[rule]]⏎retries = 1⏎grep = []
+error: c.toml:3: key `grep`: an empty list chooses no test; give a value, or leave the key out
+
+$ [[rule]]⏎retries = 1⏎kind = 'unit'
+error: c.toml:3: key `kind`: "unit" is none of spec, lib, bin, test, example, bench, doc
+
+$ [[rule]]⏎skip = true
+error: c.toml:2: key `skip`: give the reason, or false to undo an earlier rule
+
+$ [[rule]]⏎retry_delay = 1⏎retryDelay = 2
+error: c.toml:3: key `retryDelay`: it is set twice; keep one
+
+$ [[rule]]⏎group = 'dbs'⏎[group.db]
+error: c.toml:2: key `group`: the config has no [group.dbs] table; did you mean `db`
+
+$ [rule]⏎retries = 1
+error: c.toml:1: key `rule`: give a list of tables; in TOML, start each rule with [[rule]]
+
+$ [group.db]⏎jobs = 0
+error: c.toml:2: key `jobs`: give how many of its tests may run at once, from 1 up
+
+$ [group.db]⏎setup = ''
+error: c.toml:2: key `setup`: give a command, as a string or as a list of words
+
+$ [group.db]⏎setup = 'a "b'
+error: c.toml:2: key `setup`: missing closing quote
+
+$ [group]⏎jobs = 1
+error: c.toml:2: key `group`: give a table for each, as in [group.NAME]; a rule's `group` puts tests in one
+
+$ preset = 'ci'
+error: c.toml:1: key `preset`: give a table for each, as in [preset.NAME]; --preset NAME chooses one
+
+$ [preset.ci]⏎retries = 'many'
+error: c.toml:2: key `retries`: invalid value 'many' for '--retries <N>': invalid digit found in string
+
+$ [preset.ci.preset.other]
+error: c.toml:1: key `preset`: a preset cannot hold or choose another
+
+$ [[preset.ci.rule]]⏎slow = 'x'
+error: c.toml:2: key `slow`: give milliseconds (500), a time with a unit (2s, 1.5m), or 0 for none
+"#]],
+    );
+    let refusals = ["c.json", ".mocharc.json"].map(|name| {
         sandbox.write(name, "{\"preset\": {\"ci\": {\n\"rule\": [{\"retries\": 1},\n{\"isolate\": 3}]}}}");
-        sandbox.command("--config").arg(name).run().refuses(&[&format!("{name}:3: key `isolate`")]);
-    }
+        (name, sandbox.command("--config").arg(name).run().refusal())
+    });
+    assert_table(
+        refusals,
+        str![[r#"
+$ c.json
+error: c.json:3: key `isolate`: give true or false
+
+$ .mocharc.json
+error: .mocharc.json:3: key `isolate`: give true or false
+"#]],
+    );
     sandbox.write("c.opts", "--bail\n--preset ci");
-    sandbox.run("--config c.opts").refuses(&["c.opts:2", "command line"]);
+    sandbox.run("--config c.opts").refuses_with(str!["error: c.opts:2: --preset belongs on the command line"]);
     sandbox.write("Cargo.toml", "[workspace]\n[[workspace.metadata.rspec-run.rule]]\nenv = { 'A=' = [] }");
-    sandbox.run("").refuses(&["Cargo.toml:3: key `env`"]);
+    sandbox.run("").refuses_with(str!["error: Cargo.toml:3: key `env`: give a string or a number"]);
 }

@@ -8,20 +8,22 @@ fn two_commands_give_a_passing_spec_without_warnings_in_every_edition() {
     let editions = ["2018", "2021", "2024"];
     sandbox.write("Cargo.toml", "[workspace]\nmembers = [\"2018\", \"2021\", \"2024\"]\nresolver = \"2\"\n");
     editions.iter().for_each(|edition| sandbox.package(edition, &format!("shop-{edition}"), edition));
-    sandbox.run("init").refuses(&["-p", "shop-2018"]);
+    sandbox
+        .run("init")
+        .refuses_with(str!["error: this is a workspace; choose a package with -p: shop-2018, shop-2021, shop-2024"]);
     for edition in editions {
         sandbox.command("init").within(edition).run().expect(0);
         sandbox.run(&format!("new contract -p shop-{edition}")).expect(0);
         sandbox.write(format!("{edition}/spec/contract.rs"), include_str!("../data/contract.rs.txt"));
         let root = format!("{edition}/spec/lib.rs");
         sandbox.write(&root, sandbox.read(&root).replace("\nmod contract", "#![forbid(unsafe_code)]\n\nmod contract"));
-        let ran = sandbox.command("").within(edition).run().expect(0).prints("9 passing").prints("3 pending");
+        let ran = sandbox.command("").within(edition).run().expect(0).totals(passing(9).pending(3));
         assert_lacks(&ran.stderr, "warning");
     }
     // All three share one copy of the DSL, whatever style the workspace's own code has.
     assert_has(&sandbox.read("2024/Cargo.toml"), "path = \"../third-party/rspec-run/rspec-dsl\"");
     assert_eq!(sandbox.read("Cargo.toml").matches("third-party").count(), 1);
-    assert_lacks(&sandbox.cargo("fmt --all --check").run().stdout, "third-party");
+    assert_lacks(&sandbox.cargo("fmt --all --check").run().expect_one_of(&[0, 1]).stdout, "third-party");
     let lints = sandbox.cargo("clippy --all-targets -- -D warnings").run();
     assert_lacks(&lints.expect(0).stderr, "warning");
 }
@@ -106,9 +108,11 @@ fn a_vendored_dsl_moves_with_the_workspace_and_stays_out_of_the_package() {
     sandbox.package("here/shop", "shop", "2024");
     sandbox.append("here/shop/Cargo.toml", "[lints.rust]\nunused_results = \"deny\"\n");
     assert_eq!(sandbox.command("init --vendor").within("here").run().expect(0).stderr, "");
-    sandbox.command("init --vendor").within("here").run().refuses(&["already"]);
+    sandbox.command("init --vendor").within("here").run().refuses_with(str![[r#"
+error: the package has rspec-dsl already; remove that line from its Cargo.toml, and run this again
+"#]]);
     std::fs::rename(sandbox.path("here"), sandbox.path("there")).unwrap();
-    let ran = sandbox.command("--workspace").within("there").run().expect(0).prints("2 passing");
+    let ran = sandbox.command("--workspace").within("there").run().expect(0).totals(passing(2));
     assert_lacks(&ran.stderr, ROOT);
     assert_lacks(&ran.stderr, "warning");
 
@@ -123,7 +127,9 @@ fn init_takes_the_workspaces_dsl_and_warns_of_an_old_rust_version() {
     sandbox.package("", "shop", "2021");
     let more = "rust-version = \"1.70\"\ninclude = [\"*\"]\n[workspace.dependencies]\nrspec-dsl.git = \"https://example.com/r\"\n";
     sandbox.append("Cargo.toml", more);
-    sandbox.run("init").expect(0).complains("needs Rust 1.85");
+    sandbox.run("init").expect(0).says(str![[r#"
+warning: rspec-dsl needs Rust 1.85.0, so on this package's rust-version 1.70.0 its tests will not build
+"#]]);
     for part in ["rspec-dsl = { workspace = true }", "include = [\"*\", \"!/spec\"]"] {
         assert_has(&sandbox.read("Cargo.toml"), part);
     }
@@ -146,8 +152,12 @@ fn init_takes_the_dsl_from_where_cargo_says_the_binary_came() {
         assert_has(&sandbox.read("Cargo.toml"), &dependency);
     }
     sandbox.package("", "shop", "2024");
-    sandbox.run("init --dsl nowhere").refuses(&["nowhere", "--dsl"]);
-    Sandbox::new().run("init").refuses(&["no Cargo.toml"]);
+    sandbox.run("init --dsl nowhere").refuses_with(str![[r#"
+error: rspec-dsl is not in or beside [SANDBOX]/nowhere; say where it is with --dsl FOLDER, --dsl GIT_URL#REVISION or --dsl VERSION
+"#]]);
+    Sandbox::new()
+        .run("init")
+        .refuses_with(str!["error: there is no Cargo.toml at or above .; `cargo new` starts a package"]);
 }
 
 #[test]
@@ -160,7 +170,9 @@ fn new_creates_files_and_their_mod_lines() {
     let pending = ["sales tax", "type", "cart", "context"].map(|title| format!("{title} does something"));
     assert_eq!(sandbox.command("").report(0).titles("pending"), pending);
 
-    sandbox.run("new cart").refuses(&["spec/cart.rs exists"]);
-    sandbox.run("new ../outside").refuses(&["`..`"]);
-    sandbox.run("new lib").refuses(&["spec/lib.rs"]);
+    sandbox.run("new cart").refuses_with(str!["error: spec/cart.rs exists already; choose another name"]);
+    sandbox.run("new ../outside").refuses_with(str![[r#"
+error: `..` cannot be the name of a module; use ASCII letters, digits and `_`, such as `cart` or `billing/invoice`
+"#]]);
+    sandbox.run("new lib").refuses_with(str!["error: spec/lib.rs is the root of a spec target; choose another name"]);
 }

@@ -4,8 +4,10 @@ use crate::support::*;
 
 fn chosen(sandbox: &Sandbox, flags: &str) -> Vec<String> {
     sandbox.take_marks();
-    sandbox.case("catalogue", flags).env("BROKEN", "broken").run();
-    sandbox.take_marks()
+    let ended = sandbox.case("catalogue", flags).env("BROKEN", "broken").run();
+    let (ran, broken) = (sandbox.take_marks(), std::fs::read_to_string(sandbox.path("broken")).unwrap_or_default());
+    ended.expect(broken.lines().any(|title| ran.iter().any(|own| own == title)).into());
+    ran
 }
 
 #[test]
@@ -15,7 +17,7 @@ fn patterns_are_javascripts() {
         ("-g '/^[b-d].*one/g'", &["bird.one", "cat.one", "dog.one"]),
         ("-g /api/users", &["GET /api/users"]),
         ("-g /DELETES/i", &["Deletes"]),
-        ("-g DELETES", &[]),
+        ("-g DELETES --no-fail-zero", &[]),
         ("-g '^api(?!.*slow)'", &["GET /api/users", "Deletes"]),
         ("-g 'api admin Del'", &["Deletes"]),
         ("-f t.o", &["cat.one"]),
@@ -49,7 +51,9 @@ fn list_prints_the_tree_and_runs_nothing() {
         ]
     );
     assert_eq!(sandbox.take_marks(), [""; 0]);
-    sandbox.case("panic", "--list").env("PLACE", "describe").run().expect(1).complains("boom");
+    sandbox.case("panic", "--list").env("PLACE", "describe").run().expect(1).says(str![[r#"
+error: loading [FIXTURES]/faults.so: boom (at [CHECKOUT]/fixtures/faults/src/misdeeds.rs:[LINE])
+"#]]);
 }
 
 #[test]
@@ -66,13 +70,15 @@ fn listed_ids_are_stable_and_select() {
     sandbox
         .case("catalogue", &format!("--id {} --id 00000000000000ff", test["id"]))
         .run()
-        .refuses(&["--id 00000000000000ff"]);
+        .refuses_with(str!["error: --id 00000000000000ff names no test or suite; `--list -R json` shows their ids"]);
 }
 
 #[test]
 fn only_says_what_it_leaves_out() {
     let ran = Sandbox::new().case("focus", "").env("PLACE", "describe").run();
-    ran.expect(0).prints("1 passing").complains("misdeeds.rs:").complains("leaves out 3 tests");
+    ran.expect(0)
+        .totals(passing(1))
+        .says(str!["note: `only`, as at [CHECKOUT]/fixtures/faults/src/misdeeds.rs:[LINE], leaves out 3 tests"]);
 }
 
 #[test]
@@ -112,7 +118,12 @@ fn only_failures_remembers_across_filtered_runs() {
     chosen(&sandbox, "-g cat");
     chosen(&sandbox, "--dry-run");
     assert_eq!(chosen(&sandbox, "--only-failures"), ["fox.two"]);
-    sandbox.case("catalogue", "--only-failures").run().expect(0).prints("19 passing").complains("all of them run");
+    sandbox
+        .case("catalogue", "--only-failures")
+        .run()
+        .expect(0)
+        .totals(passing(19))
+        .says(str!["note: --only-failures: none of these tests failed last time, so all of them run"]);
 }
 
 #[test]
@@ -136,14 +147,15 @@ fn the_last_run_file_is_versioned_and_may_be_damaged() {
     assert_eq!(chosen(&sandbox, "--only-failures"), ["Deletes"]);
 
     sandbox.write(file, "{\"version\": 1, \"fail");
-    sandbox
-        .case("catalogue", "--only-failures")
-        .run()
-        .expect(0)
-        .prints("19 passing")
-        .complains("last-run.json is ignored: it is damaged");
+    sandbox.case("catalogue", "--only-failures").run().expect(0).totals(passing(19)).says(str![[r#"
+warning: target/rspec-run/last-run.json is ignored: it is damaged (EOF while parsing a string at line 1 column 20)
+note: --only-failures: none of these tests failed last time, so all of them run
+"#]]);
     sandbox.write(file, "{\"version\": 2}");
-    sandbox.case("mixed", "--only-failures").run().expect(1).complains("from a newer rspec-run");
+    sandbox.case("mixed", "--only-failures").run().expect(1).says(str![[r#"
+warning: target/rspec-run/last-run.json is ignored: it is from a newer rspec-run
+note: --only-failures: none of these tests failed last time, so all of them run
+"#]]);
     assert_eq!(sandbox.read(file), "{\"version\": 2}");
 }
 
@@ -152,7 +164,7 @@ fn bisect_finds_the_fewest_tests_and_the_command_that_shows_them() {
     let sandbox = Sandbox::new();
     let ran = sandbox.case("order_dependent", "--bisect").run().expect(1);
     let command = ran.stdout.trim().lines().last().unwrap();
-    let shown = sandbox.shell(&format!("{command} -R json")).env("CASE", "order_dependent").run();
+    let shown = sandbox.shell(&format!("{command} -R json")).env("CASE", "order_dependent").run().expect(1);
     assert_eq!(shown.report().outcomes(), ["passed: pack 7", "passed: pack 21", "failed: pack victim"]);
 
     sandbox.case("panic", "--bisect").run().expect(1).prints("No failure depends on the order");

@@ -122,7 +122,7 @@ fn init_puts_the_first_spec_of_a_binary_in_its_own_crate() {
     sandbox.init().run().expect(0).prints("nothing to do");
     sandbox.run("new billing/invoice").expect(0);
     sandbox.precompile_dsl("");
-    assert_lacks(&sandbox.run("").expect(0).prints("2 passing").prints("1 pending").stderr, "warning");
+    assert_lacks(&sandbox.run("").expect(0).totals(passing(2).pending(1)).stderr, "warning");
 }
 
 #[test]
@@ -141,7 +141,7 @@ fn they_run_under_valgrind_a_sanitizer_and_nextest() {
     assert_eq!(report.outcomes(), ["passed: is sound", "failed: reads freed memory"]);
     assert_has(report.text("freed", "output"), "heap-use-after-free");
 
-    sandbox.cargo("nextest run").run().expect(0).complains("1 passed");
+    sandbox.cargo("nextest run").run().expect(0).complains(" 1 passed");
 
     sandbox.write(
         ".cargo/config.toml",

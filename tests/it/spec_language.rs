@@ -20,7 +20,9 @@ fn a_future_that_an_expectation_would_drop_is_a_failure_or_a_warning() {
         assert_has(report.text(title, "err/message"), "to_panic_when_awaited");
     }
     assert_has(report.text("awaits no panic", "err/message"), "there was none");
-    assert_eq!(ran.complains("in \"calls an async function\", not_to_panic()").stderr.lines().count(), 1);
+    assert_eq!(ran.says(str![[r#"
+warning: in "calls an async function", not_to_panic() at fixtures/faults/src/trees.rs:[LINE] got a future or a closure, and did not run it; in an async body, await it, or use `expect(future).to_panic_when_awaited("…").await`
+"#]]).stderr.lines().count(), 1);
 }
 
 #[test]
@@ -34,7 +36,7 @@ fn expectations_reach_the_report_with_their_line_and_values() {
         (&"[\n    1,\n    2,\n]".into(), &"[\n    1,\n    3,\n]".into())
     );
     assert_eq!((&failure["location"]["line"], &failure["also"][0]["location"]["line"]), (&6.into(), &7.into()));
-    sandbox.run("").prints("     -    2,\n     +    3,\n").prints("expected \"tea\" to be empty");
+    sandbox.run("").expect(1).prints("     -    2,\n     +    3,\n").prints("expected \"tea\" to be empty");
 }
 
 #[test]
@@ -63,7 +65,10 @@ fn the_compiler_explains_common_mistakes() {
     ];
     for (body, advice) in mistakes {
         sandbox.spec("spec/getting_started.rs", body);
-        let ran = sandbox.cargo("check --examples").run();
+        let ran = sandbox
+            .cargo("check --examples")
+            .run()
+            .expect(if advice.starts_with("warning") || body.starts_with("calling") { 0 } else { 101 });
         assert_has(&ran.stderr.replace("rspec_dsl::", ""), advice);
         assert_lacks(&ran.stderr, "RwLock");
     }

@@ -25,7 +25,7 @@ fn an_interrupt_unwinds_and_leaves_valid_partial_reports() {
     for &(interrupt, status) in ways {
         let (running, worker) = waiting(&sandbox, &[]);
         interrupt(&running);
-        running.finish().expect(status).prints("early failure").prints("2 not run");
+        running.finish().expect(status).prints("early failure").totals(passing(1).failing(1).not_run(2));
 
         let report = Report::parse(&sandbox.read("out.json"));
         assert_eq!(report.titles("notRun"), ["suite waits", "suite comes later"]);
@@ -45,7 +45,7 @@ fn under_nohup_a_hang_up_is_ignored() {
     sandbox.wait_for_mark("worker ");
     running.signal(Signal::HUP);
     running.signal(Signal::TERM);
-    running.finish().expect(143).prints("2 not run");
+    running.finish().expect(143).totals(passing(1).failing(1).not_run(2));
 }
 
 #[test]
@@ -53,7 +53,7 @@ fn an_interrupt_of_a_blocked_body_still_runs_what_it_deferred() {
     let sandbox = Sandbox::new();
     let (running, _) = waiting(&sandbox, &["BLOCKED"]);
     running.press_ctrl_c();
-    running.finish().expect(130).prints("2 not run");
+    running.finish().expect(130).totals(passing(1).failing(1).not_run(2));
     assert_eq!(sandbox.take_marks()[1..], ["defer"]);
 }
 
@@ -62,7 +62,7 @@ fn clean_up_after_an_interrupt_is_bounded_and_a_second_one_ends_it_at_once() {
     let sandbox = Sandbox::new();
     let (running, _) = waiting(&sandbox, &["STUBBORN"]);
     running.press_ctrl_c();
-    running.finish().expect(130).prints("1 passing");
+    running.finish().expect(130).totals(passing(1).failing(1).not_run(2));
 
     let (running, worker) = waiting(&sandbox, &["STUBBORN"]);
     running.press_ctrl_c();
@@ -100,7 +100,7 @@ fn time_spent_suspended_does_not_count() {
     outlast(3000);
     sandbox.append("marks", "go\n");
     running.signal(Signal::CONT);
-    running.finish().expect(0).prints("3 passing");
+    running.finish().expect(0).totals(passing(3));
 }
 
 #[test]
@@ -112,7 +112,7 @@ fn a_slow_reader_pauses_the_run_and_loses_nothing() {
         outlast(3000);
         assert!(sandbox.marks("talked").len() < 400, "memory is bounded by pausing");
         running.start_reading();
-        let ran = running.finish().expect(0).prints("400 passing");
+        let ran = running.finish().expect(0).totals(passing(400));
         assert_eq!(ran.stdout.matches('x').count(), 400 * 60_000);
         sandbox.take_marks();
     }
@@ -132,7 +132,10 @@ fn a_closed_pipe_ends_the_run_quietly() {
 fn a_report_that_cannot_be_written_is_an_error_that_names_it() {
     let sandbox = Sandbox::new();
     sandbox.write("file", "");
-    sandbox.case("nothing", "-R json=file/report.json").run().refuses(&["file/report.json"]);
+    sandbox
+        .case("nothing", "-R json=file/report.json")
+        .run()
+        .refuses_with(str!["error: cannot write the report file/report.json: [..] (os error [..])"]);
     assert_eq!(sandbox.take_marks(), [""; 0], "nothing is run");
 }
 
@@ -143,16 +146,21 @@ fn a_full_disk_is_an_error_that_names_the_report() {
     sandbox
         .case("nothing", "-R spec -R json=/dev/full")
         .run()
-        .prints("3 passing")
-        .refuses(&["/dev/full", "No space left"]);
-    sandbox.case("nothing", "").in_shell("\"$@\" > /dev/full").run().refuses(&["standard output", "No space left"]);
+        .expect(2)
+        .totals(passing(3))
+        .says(str!["error: cannot write the report to /dev/full: No space left on device (os error 28)"]);
+    sandbox
+        .case("nothing", "")
+        .in_shell("\"$@\" > /dev/full")
+        .run()
+        .refuses_with(str!["error: cannot write the report to standard output: No space left on device (os error 28)"]);
 }
 
 #[test]
 fn an_old_report_is_never_left_to_pass_for_the_new_one() {
     let sandbox = Sandbox::new();
     sandbox.case("nothing", "-R json=out.json").run().expect(0);
-    sandbox.run("missing.so -R json=out.json").refuses(&["missing.so"]);
+    sandbox.run("missing.so -R json=out.json").refuses_with(str!["error: no file matches missing.so"]);
     assert_eq!(sandbox.read("out.json"), "");
 }
 
@@ -165,7 +173,7 @@ fn a_library_that_is_overwritten_during_the_run_does_no_harm() {
     sandbox.wait_for_mark("worker ");
     sandbox.write("busy.so", "half a file");
     sandbox.append("marks", "go\n");
-    running.finish().expect(0).prints("3 passing");
+    running.finish().expect(0).totals(passing(3));
 }
 
 #[test]
@@ -195,9 +203,13 @@ fn in_process_has_no_worker_capture_or_timeouts() {
         .run()
         .expect(1)
         .prints("  Cart\nquiet unless asked\n    ✔ adds up\n")
-        .prints("2 failing");
+        .totals(passing(3).flaky(1).pending(1).failing(2).not_run(2));
     sandbox.case("waiting", "--in-process -g 'returns late'").run().expect(0);
-    sandbox.case("exit", "--in-process").run().expect(1).complains("a spec called `exit`");
+    sandbox
+        .case("exit", "--in-process")
+        .run()
+        .expect(1)
+        .says(str!["error: a spec called `exit`, which ends an --in-process run"]);
 }
 
 #[cfg(target_os = "linux")]
@@ -209,6 +221,7 @@ fn a_debugger_stops_at_a_breakpoint_in_a_spec() {
         .case("nothing", "--in-process")
         .in_shell(script)
         .run()
+        .expect(0)
         .prints("Breakpoint 1, faults::marks::mark")
         .prints("$1 = \"before\"");
 }

@@ -55,7 +55,7 @@ fn bail_stops_the_binary_and_keeps_the_failures_message_and_output() {
         assert_has(report.text("b", "output"), "its output\n");
         assert_eq!(sandbox.take_marks(), [""; 0]);
     }
-    let ran = sandbox.run("--bail -j 1").prints("1 cut off\n").prints("3 not run\n");
+    let ran = sandbox.run("--bail -j 1").expect(1).totals(passing(1).failing(1).cut_off(1).not_run(3));
     ran.prints("cut off: it had started when the run bailed after a failure\n    shop tests/t.rs c\n");
 }
 
@@ -238,7 +238,7 @@ fn a_helper_lives_until_the_run_ends_and_is_then_named() {
         "tests/u.rs",
         format!("{HELPERS}#[test] fn uses() {{ std::fs::write(\"asked\", \"\").unwrap(); wait_for(\"answered\") }}"),
     );
-    let ran = sandbox.run("").expect(0).prints("2 passing");
+    let ran = sandbox.run("").expect(0).totals(passing(2));
     let helper = sandbox.wait_for_mark("helper ");
     wait_until_dead(&helper);
     if has_linux_extras() {
@@ -329,7 +329,7 @@ fn a_binary_that_speaks_libtests_command_line_is_run_case_by_case() {
     sandbox.write("tests/u.rs", format!("{HELPERS}fn main() {{ mark(\"plain\") }}"));
     let run = |flags: &str| {
         let _ = std::fs::remove_file(sandbox.path("tried"));
-        sandbox.command(flags).args("-R json").run().report()
+        sandbox.command(flags).args("-R json").run().report_with_its_status()
     };
     for flags in ["", "-j 1"] {
         let report = run(flags);
@@ -360,7 +360,11 @@ fn a_binary_that_speaks_libtests_command_line_is_run_case_by_case() {
     assert_eq!(outcomes(&run("--test t")), "main failed");
     sandbox.append("Cargo.toml", "[package.metadata.rspec-run]\nharness = { t = \"libtest\" }\n");
     assert_eq!(outcomes(&run("--test t --grep good")), "good ... one passed");
-    sandbox.run("--harness t=other").refuses(&["TARGET=libtest"]);
+    sandbox.run("--harness t=other").refuses_with(str![[r#"
+error: invalid value 't=other' for '--harness <TARGET=libtest|plain>': use TARGET=libtest to run a target case by case, or TARGET=plain to run it as one test
+
+For more information, try '--help'.
+"#]]);
 }
 
 #[test]
@@ -390,5 +394,5 @@ fn libtest2_is_run_case_by_case_in_its_own_order() {
         assert_eq!(report.text("a", "err/message"), "its message");
         assert_eq!(sandbox.take_marks(), ["d"]);
     }
-    sandbox.run("--dry-run").expect(0).prints("4 passing");
+    sandbox.run("--dry-run").expect(0).totals(passing(4));
 }

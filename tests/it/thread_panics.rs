@@ -9,8 +9,10 @@ const PORTABLE: &str = "RSPEC_RUN_PORTABLE";
 fn where_threads_are_not_followed_each_panic_is_a_warning_or_on_request_a_failure() {
     let sandbox = Sandbox::new();
     let run = |flags: &str| sandbox.case("lazy_pool", flags).env(PORTABLE, "1").run();
-    run("").expect(0).complains("warning").complains("\"sends a bad job\"");
-    run("--fail-thread-panics").expect(1).prints("1 failing");
+    run("").expect(0).says(str![[r#"
+warning: a thread panicked at [CHECKOUT]/fixtures/faults/src/threads.rs:[LINE] while "sends a bad job" ran: the bad job
+"#]]);
+    run("--fail-thread-panics").expect(1).totals(passing(2).failing(1));
 }
 
 #[cfg(target_os = "linux")]

@@ -29,13 +29,13 @@ impl Watching {
         self.running.stdout()[std::mem::replace(&mut self.seen, end)..end].to_owned()
     }
 
-    /// Exactly one run follows, because of `file`, and prints `result`.
+    /// Exactly one run follows, because of `file`. Returns what that run prints.
     #[track_caller]
-    fn expect_run(&mut self, file: &str, result: &str) {
+    fn run_for(&mut self, file: &str) -> String {
         let printed = self.next();
         assert_has(&printed, &format!("\n{file}"));
-        assert_has(&printed, result);
         assert_eq!(printed.matches(" changed\n").count(), 1, "{printed}");
+        printed.split_once(" changed\n").unwrap().1.to_owned()
     }
 }
 
@@ -62,9 +62,9 @@ fn every_input_of_the_build_starts_one_run() {
     assert_has(&watching.next(), "the build failed");
 
     sandbox.write("till/src/lib.rs", "pub fn price() -> u32 { 5 }");
-    watching.expect_run("/", "✔ tea 3 5");
+    assert_has(&watching.run_for("/"), "✔ tea 3 5");
     save_by_renaming(&sandbox, "shop/src/lib.rs", "pub fn price() -> u32 { 4 }");
-    watching.expect_run("src/lib.rs", "✔ tea 4 5");
+    assert_has(&watching.run_for("src/lib.rs"), "✔ tea 4 5");
 
     sandbox.read("shop/src/lib.rs");
     // Where reads cannot be observed, a test may read the last two.
@@ -72,16 +72,16 @@ fn every_input_of_the_build_starts_one_run() {
     noise[..if has_linux_extras() { 4 } else { 2 }].iter().for_each(|path| sandbox.write(path, ""));
     sandbox.cargo("clean").within("shop").run().expect(0);
     sandbox.write("shop/data/name.txt", "milk");
-    watching.expect_run("data/name.txt changed", "✔ milk 4 5");
+    assert_has(&watching.run_for("data/name.txt changed"), "✔ milk 4 5");
 
     sandbox.spec("shop/spec/fresh.rs", "");
-    watching.expect_run("spec/fresh.rs", "no spec target compiles spec/fresh.rs");
+    assert_has(&watching.run_for("spec/fresh.rs"), "no spec target compiles spec/fresh.rs");
     fs::remove_file(sandbox.path("shop/spec/fresh.rs")).unwrap();
-    watching.expect_run("spec/fresh.rs", "1 passing");
+    passing(1).assert_in(&watching.run_for("spec/fresh.rs"));
     sandbox.write("shop/.rspec-run.toml", "bial = true");
-    watching.expect_run(".rspec-run.toml", "`bial`");
+    assert_has(&watching.run_for(".rspec-run.toml"), "`bial`");
     sandbox.write("shop/.rspec-run.toml", "seed = 7");
-    watching.expect_run(".rspec-run.toml", "--seed 7");
+    assert_has(&watching.run_for(".rspec-run.toml"), "--seed 7");
 
     // A branch switch takes folders away, and brings them back.
     fs::rename(sandbox.path("shop/spec"), sandbox.path("away")).unwrap();
@@ -90,7 +90,7 @@ fn every_input_of_the_build_starts_one_run() {
     fs::rename(sandbox.path("away"), sandbox.path("shop/spec")).unwrap();
     assert_has(&watching.next(), "✔ is on another branch");
     sandbox.spec("shop/spec/getting_started.rs", "it(\"is still watched\", || {});");
-    watching.expect_run("spec/getting_started.rs", "✔ is still watched");
+    assert_has(&watching.run_for("spec/getting_started.rs"), "✔ is still watched");
 }
 
 #[test]
@@ -102,14 +102,14 @@ fn prebuilt_libraries_and_chosen_files_start_runs() {
     let mut watching = Watching::start(sandbox.command("--watch-files 'data/**/*.csv' --watch-ignore data/skipped"));
     assert_has(&watching.next(), "✔ old");
     fs::rename(sandbox.path("new.so"), sandbox.path("spec/a.so")).unwrap();
-    watching.expect_run("spec/a.so", "✔ new");
+    assert_has(&watching.run_for("spec/a.so"), "✔ new");
 
     sandbox.write("data/skipped/x.csv", "1");
     sandbox.write("data/x.txt", "1");
     sandbox.write("data/new/folder/x.csv", "1");
-    watching.expect_run("data/new/folder/x.csv changed", "1 passing");
+    passing(1).assert_in(&watching.run_for("data/new/folder/x.csv changed"));
     watching.running.say("noise\nrs\n");
-    assert_has(&watching.next(), "1 passing");
+    passing(1).assert_in(&watching.next());
     watching.running.press_ctrl_c();
     watching.running.finish().expect(130);
 }
@@ -149,7 +149,7 @@ fn a_file_that_a_test_writes_starts_no_run() {
     let mut watching = Watching::start(sandbox.case("catalogue", "--watch-files ."));
     assert_has(&watching.next(), "marks changed while tests ran");
     sandbox.write("saved.txt", "");
-    watching.expect_run("saved.txt changed", "19 passing");
+    passing(19).assert_in(&watching.run_for("saved.txt changed"));
     assert_eq!(sandbox.take_marks().len(), 2 * 19);
 }
 
@@ -161,7 +161,7 @@ fn a_save_cancels_a_run_that_hangs() {
     let mut watching = Watching::start(sandbox.command(""));
     let worker = sandbox.wait_for_mark("worker ");
     sandbox.write(".rspec-run.toml", "env = \"CASE=nothing\"\ntimeout = 0");
-    watching.expect_run(".rspec-run.toml", "3 passing");
+    passing(3).assert_in(&watching.run_for(".rspec-run.toml"));
     assert_eq!(process_state(&worker), None);
 
     sandbox.take_marks();
@@ -181,7 +181,7 @@ fn data_beside_the_specs_starts_a_run_with_events_or_by_polling() {
         let mut watching = Watching::start(sandbox.command(flags).arg("--show-output"));
         assert_has(&watching.next(), "[1]");
         sandbox.write("spec/data.json", "[1, 2]");
-        watching.expect_run("spec/data.json", "[1, 2]");
+        assert_has(&watching.run_for("spec/data.json"), "[1, 2]");
         let Ok(descriptors) = fs::read_dir(format!("/proc/{}/fd", watching.running.id())) else { continue };
         let mut files = descriptors.filter_map(|entry| fs::read_link(entry.ok()?.path()).ok());
         assert_eq!(files.any(|file| file.to_string_lossy().contains("inotify")), flags.is_empty());
@@ -201,16 +201,16 @@ fn what_a_test_has_read_or_missed_starts_a_run_and_its_own_output_does_not() {
     sandbox.write("shop/src/lib.rs", test);
     ["data/other.txt", "out/log.toml", "plugins/a"].iter().for_each(|path| sandbox.write(format!("shop/{path}"), ""));
     let mut watching = Watching::start(sandbox.command("--lib --show-output").within("shop"));
-    assert_has(&watching.next(), "1 failing");
+    passing(0).failing(1).assert_in(&watching.next());
     for text in ["1", "2"] {
         save_by_renaming(&sandbox, "shop/data/n.txt", text);
-        watching.expect_run("data/n.txt changed", &format!("saw {text} and 1"));
+        assert_has(&watching.run_for("data/n.txt changed"), &format!("saw {text} and 1"));
     }
     if has_linux_extras() {
         sandbox.write("shop/data/other.txt", "unread");
     }
     save_by_renaming(&sandbox, "shop/plugins/b", "");
-    watching.expect_run("plugins/b changed", "saw 2 and 2");
+    assert_has(&watching.run_for("plugins/b changed"), "saw 2 and 2");
 }
 
 #[test]
@@ -219,11 +219,11 @@ fn cargos_own_tests_are_watched() {
     sandbox.package("", "shop", "2021");
     sandbox.write("tests/one.rs", "#[test] fn costs() { assert_eq!(shop::price(), 3) }");
     let mut watching = Watching::start(sandbox.command(""));
-    assert_has(&watching.next(), "1 passing");
+    passing(1).assert_in(&watching.next());
     sandbox.write("src/lib.rs", "pub fn price() -> u32 { 4 }");
-    watching.expect_run("src/lib.rs", "1 failing");
+    passing(0).failing(1).assert_in(&watching.run_for("src/lib.rs"));
     save_by_renaming(&sandbox, "tests/two.rs", "#[test] fn new() {}");
-    watching.expect_run("tests/two.rs", "1 passing");
+    passing(1).failing(1).assert_in(&watching.run_for("tests/two.rs"));
 }
 
 #[cfg(unix)]
@@ -262,9 +262,9 @@ fn with_changed_a_save_runs_only_what_it_affects_and_a_key_runs_all() {
         sandbox.write(format!("tests/{name}.rs"), "#[test] fn old() {}");
     }
     let mut watching = Watching::start(sandbox.command("--changed"));
-    assert_has(&watching.next(), "2 passing");
+    passing(2).assert_in(&watching.next());
     save_by_renaming(&sandbox, "tests/one.rs", "#[test] fn new() {}");
-    watching.expect_run("tests/one.rs", "3 of 4 targets left out as unchanged (1 test)");
+    assert_has(&watching.run_for("tests/one.rs"), "3 of 4 targets left out as unchanged (1 test)");
     watching.running.say("rs\n");
-    assert_has(&watching.next(), "2 passing");
+    passing(2).assert_in(&watching.next());
 }

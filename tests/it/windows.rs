@@ -24,7 +24,12 @@ fn paths_and_globs_take_drive_letters_and_either_slash() {
 
 #[test]
 fn an_exception_without_a_name_is_shown_by_its_code() {
-    Sandbox::new().case("own_exception", "").run().expect(1).prints("exception 0xE0001234").prints("2 passing");
+    Sandbox::new()
+        .case("own_exception", "")
+        .run()
+        .expect(1)
+        .prints("exception 0xE0001234")
+        .totals(passing(2).failing(1));
 }
 
 #[test]
@@ -37,7 +42,7 @@ fn a_library_can_be_deleted_and_built_again_while_it_runs() {
     std::fs::remove_file(sandbox.path("debug/busy.dll")).unwrap();
     sandbox.tiny_library("debug/busy.dll", "new");
     sandbox.append("marks", "go\n");
-    running.finish().expect(0).prints("3 passing");
+    running.finish().expect(0).totals(passing(3));
 }
 
 #[test]
@@ -55,7 +60,7 @@ fn a_dependency_is_found_beside_the_library_or_in_path_and_else_named() {
         .write("far/a-library-we-use.dll", std::fs::read(format!(r"{system}\System32\bcryptprimitives.dll")).unwrap());
     sandbox.command("").env("PATH", sandbox.root.join("far")).run().expect(0);
     std::fs::rename(sandbox.path("far/a-library-we-use.dll"), sandbox.path("spec/a-library-we-use.dll")).unwrap();
-    sandbox.run("").expect(0).prints("1 passing");
+    sandbox.run("").expect(0).totals(passing(1));
 }
 
 /// Under Wine this shows only the runner's part, since there the event ends no process of a new group.
@@ -65,5 +70,5 @@ fn a_plug_in_outlives_ctrl_break_and_reports_the_partial_run() {
     let running = sandbox.case("interrupted", "").arg("-R").arg(fixture("sample_plugin")).spawn();
     sandbox.wait_for_mark("worker ");
     sandbox.program(helper(), "press-ctrl-break").arg(running.id()).run().expect(0);
-    running.finish().expect(130).prints("1 passed, 1 failed");
+    running.finish().expect(130).prints("\n1 passed, 1 failed\n");
 }

@@ -9,7 +9,7 @@ use super::Sandbox;
 static TEMPLATE: LazyLock<PathBuf> = LazyLock::new(|| {
     let sandbox = Sandbox::new();
     // One for each toolchain, since all of it is copied each time.
-    let version = sandbox.cargo("--version").run().stdout.split(' ').nth(1).unwrap().to_owned();
+    let version = sandbox.cargo("--version").run().expect(0).stdout.split(' ').nth(1).unwrap().to_owned();
     let target = Path::new(env!("CARGO_TARGET_TMPDIR")).join(format!("compiled-dsl-{version}"));
     sandbox.package("", "seed", "2024");
     sandbox.init().run().expect(0);

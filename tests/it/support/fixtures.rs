@@ -7,17 +7,24 @@ use std::sync::LazyLock;
 
 pub const ROOT: &str = env!("CARGO_MANIFEST_DIR");
 
-static FOLDER: LazyLock<PathBuf> = LazyLock::new(|| {
-    if let Some(folder) = std::env::var_os("TEST_FIXTURES") {
-        return std::path::absolute(folder).unwrap();
+pub(super) fn folder() -> PathBuf {
+    match std::env::var_os("TEST_FIXTURES") {
+        Some(folder) => std::path::absolute(folder).unwrap(),
+        // A folder of its own, since a build of the whole workspace gives the DSL other features.
+        None => Path::new(env!("CARGO_TARGET_TMPDIR")).join("fixtures/debug"),
     }
-    // A folder of its own, since a build of the whole workspace gives the DSL other features.
-    let target = Path::new(env!("CARGO_TARGET_TMPDIR")).join("fixtures");
-    let arguments = "build --lib --examples --test program -p faults -p scenario -p sample-plugin".split(' ');
-    let built = Command::new(env!("CARGO")).current_dir(ROOT).env("CARGO_TARGET_DIR", &target).args(arguments).output();
-    let built = built.unwrap();
-    assert!(built.status.success(), "{}", String::from_utf8_lossy(&built.stderr));
-    target.join("debug")
+}
+
+static FOLDER: LazyLock<PathBuf> = LazyLock::new(|| {
+    if std::env::var_os("TEST_FIXTURES").is_none() {
+        let target = folder().with_file_name("");
+        let arguments = "build --lib --examples --test program -p faults -p scenario -p sample-plugin".split(' ');
+        let built =
+            Command::new(env!("CARGO")).current_dir(ROOT).env("CARGO_TARGET_DIR", &target).args(arguments).output();
+        let built = built.unwrap();
+        assert!(built.status.success(), "{}", String::from_utf8_lossy(&built.stderr));
+    }
+    folder()
 });
 
 /// The path of a library.

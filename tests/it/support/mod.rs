@@ -1,14 +1,17 @@
 //! A folder to run in, the command to run there, and ways to look at what it did.
 
 mod compiled_dsl;
+mod ended;
 mod fixtures;
 #[cfg(unix)]
 mod pty;
 mod report;
 mod runner;
+mod snapshots;
 #[cfg_attr(unix, path = "unix.rs")]
 #[cfg_attr(windows, path = "windows.rs")]
 mod system;
+mod totals;
 
 use std::env::consts::{DLL_PREFIX, DLL_SUFFIX};
 use std::path::{Path, PathBuf};
@@ -16,14 +19,18 @@ use std::sync::LazyLock;
 use std::time::{Duration, Instant};
 use std::{env, fs};
 
+pub use ended::{Ended, Ran};
 pub use fixtures::{ROOT, fixture, helper, test_binary};
 #[cfg(unix)]
 pub use pty::Terminal;
 pub use report::Report;
-pub use runner::{Ran, Runner, Running};
-pub use system::{ABORT, BAD_ACCESS, process_state};
+pub use runner::{Runner, Running};
+pub use snapbox::str;
+pub use snapshots::{assert_is, assert_table, snapshot};
+pub use system::{ABORT, BAD_ACCESS, KILLED, process_state};
 #[cfg(unix)]
 pub use system::{send_signal, symlink};
+pub use totals::{Totals, passing};
 
 /// Only a test that is going to fail waits this long.
 pub const PATIENCE: Duration = Duration::from_secs(1200);
@@ -186,7 +193,7 @@ impl Sandbox {
         self.program(binary(), arguments)
     }
 
-    pub fn run(&self, arguments: &str) -> Ran {
+    pub fn run(&self, arguments: &str) -> Ended {
         self.command(arguments).run()
     }
 

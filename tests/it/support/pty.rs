@@ -64,6 +64,7 @@ impl Terminal {
         tcgetattr(&self.keyboard).unwrap().local_modes.contains(LocalModes::ICANON | LocalModes::ECHO)
     }
 
+    #[must_use = "check the exit status"]
     pub fn finish(&mut self) -> i32 {
         let status = wait_for("the program to end", || self.child.try_wait().unwrap());
         self.output.finish();

@@ -34,6 +34,12 @@ impl Report {
         self.entries().into_iter().map(line).collect()
     }
 
+    /// A line for each failure.
+    pub fn failure_messages(&self) -> String {
+        let messages = self.list("failures").iter().map(|failure| failure["err"]["message"].as_str().unwrap());
+        messages.collect::<Vec<&str>>().join("\n")
+    }
+
     /// The first entry whose own title has `part`.
     #[track_caller]
     pub fn entry(&self, part: &str) -> &Value {

@@ -7,7 +7,7 @@ use std::process::{Child, Command, Stdio};
 use std::sync::{Arc, Mutex};
 use std::thread::{self, JoinHandle};
 
-use super::{Report, assert_has, native, system, wait_for};
+use super::{Ended, Report, native, system, wait_for};
 
 /// What would change the runner's behaviour if the tests' own environment had it.
 const UNSET: [&str; 16] = [
@@ -29,6 +29,7 @@ const UNSET: [&str; 16] = [
     "XML_OUTPUT_FILE",
 ];
 
+#[must_use]
 pub struct Runner(pub Command);
 
 impl Runner {
@@ -112,7 +113,7 @@ impl Runner {
         running
     }
 
-    pub fn run(self) -> Ran {
+    pub fn run(self) -> Ended {
         self.spawn().finish()
     }
 
@@ -201,10 +202,10 @@ impl Running {
         self.stderr.text()
     }
 
-    pub fn finish(mut self) -> Ran {
+    pub fn finish(mut self) -> Ended {
         let status = wait_for("the program to end", || self.child.try_wait().unwrap());
         let stdout = self.stdout.as_mut().map(Collector::finish).unwrap_or_default();
-        Ran { status: system::status_of(status), stdout, stderr: self.stderr.finish() }
+        Ended::new(system::status_of(status), stdout, self.stderr.finish())
     }
 }
 
@@ -217,47 +218,5 @@ impl Drop for Running {
             system::kill_all(&mut self.child);
             let _ = self.child.wait();
         }
-    }
-}
-
-pub struct Ran {
-    /// Negative if a signal ended it.
-    pub status: i32,
-    pub stdout: String,
-    pub stderr: String,
-}
-
-impl Ran {
-    #[track_caller]
-    pub fn expect(self, status: i32) -> Ran {
-        let start = |text: &str| text.chars().take(6000).collect::<String>();
-        assert_eq!(self.status, status, "stdout:\n{}\nstderr:\n{}", start(&self.stdout), start(&self.stderr));
-        self
-    }
-
-    #[track_caller]
-    pub fn prints(self, part: &str) -> Ran {
-        assert_has(&self.stdout, part);
-        self
-    }
-
-    #[track_caller]
-    pub fn complains(self, part: &str) -> Ran {
-        assert_has(&self.stderr, part);
-        self
-    }
-
-    /// Exit status 2, with a message that has each of `parts`.
-    #[track_caller]
-    pub fn refuses(self, parts: &[&str]) {
-        let ran = self.expect(2);
-        for part in parts {
-            assert_has(&ran.stderr, part);
-        }
-    }
-
-    #[track_caller]
-    pub fn report(&self) -> Report {
-        Report::parse(&self.stdout)
     }
 }

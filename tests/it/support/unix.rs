@@ -11,6 +11,9 @@ use rustix::process::{Pid, Signal};
 pub const ABORT: &str = "SIGABRT";
 pub const BAD_ACCESS: &str = "SIGSEGV";
 
+/// The status after `Running::kill`.
+pub const KILLED: i32 = -libc::SIGKILL;
+
 pub fn set_apart(command: &mut Command) {
     // SAFETY: one system call, which allocates nothing. It undoes a `nohup` around the tests.
     unsafe {

@@ -11,6 +11,9 @@ use windows_sys::Win32::System::Threading::{CREATE_NO_WINDOW, OpenProcess, PROCE
 pub const ABORT: &str = "STATUS_STACK_BUFFER_OVERRUN";
 pub const BAD_ACCESS: &str = "STATUS_ACCESS_VIOLATION";
 
+/// The status after `Running::kill`.
+pub const KILLED: i32 = 1;
+
 /// It gets a console of its own, in which Ctrl-C can be pressed.
 pub fn set_apart(command: &mut Command) {
     command.creation_flags(CREATE_NO_WINDOW).env("HELPER", super::helper());
