@@ -162,7 +162,7 @@ fn after_random_edits_nothing_is_left_out_that_a_full_run_sees_differently() {
     // Only `--changed-since` gets these, where the reads can be observed.
     let declared = "--inputs app --inputs leaf/computed.txt --inputs leaf/for-script.txt";
     let for_changed = if has_linux_extras() { "" } else { declared };
-    let (mut before, mut left_out, mut bad) = (shop.seen(for_changed), [0, 0], None);
+    let (mut before, mut left_out, mut bad) = (shop.seen(&format!("--changed {for_changed}")), [0, 0], None);
     assert_eq!(before.len(), 11);
     let mut passed: Vec<String> = before.iter().map(|(target, seen)| format!("{target} {seen}")).collect();
     let mut order: Vec<&str> = Vec::new();
@@ -186,7 +186,8 @@ fn after_random_edits_nothing_is_left_out_that_a_full_run_sees_differently() {
         let (memos, aside) = (shop.0.path("shop/target/rspec-run/memos"), shop.0.path("memos"));
         fs::rename(&memos, &aside).unwrap();
         let (since, full) = (shop.seen(&format!("--changed-since HEAD {declared}")), shop.seen(""));
-        fs::remove_dir_all(&memos).and_then(|()| fs::rename(&aside, &memos)).unwrap();
+        let _ = fs::remove_dir_all(&memos);
+        fs::rename(&aside, &memos).unwrap();
         for (target, seen) in &full {
             let differs = before[target] != *seen;
             // It may have gone back to what an earlier pass saw.
@@ -231,7 +232,7 @@ fn only_a_pass_in_full_with_the_same_options_and_variables_counts() {
     ["base/src/lib.rs", "leaf/src/unit.rs"].iter().for_each(|path| shop.set(path, "good"));
     assert_eq!(shop.ran("--changed").replace("doc", ""), "");
     shop.0.write(PASSES, "damaged");
-    assert_eq!([shop.ran(""), shop.ran("--changed")], [ALL, ""]);
+    assert_eq!([shop.ran("--changed"), shop.ran("--changed")], [ALL, ""]);
     fs::remove_dir_all(shop.0.path("shop/target/rspec-run/memos/inputs")).unwrap();
     shop.set("shared.txt", "other");
     assert_has(&shop.ran("--changed"), "app");
@@ -253,7 +254,7 @@ fn a_pass_counts_whichever_other_targets_were_built() {
         sandbox.package("", "shop", "2024");
         let library = |value: u8| format!("#[test] fn t() {{ assert!({value} > 0) }}");
         sandbox.write("src/lib.rs", library(1));
-        sandbox.command(first).run().expect(0).totals(passing(1));
+        sandbox.command(first).args("--changed").run().expect(0).totals(passing(1));
         sandbox.command(second).args("--changed").run().expect(0).totals(passing(0));
         sandbox.write("src/lib.rs", library(0));
         sandbox.command(second).args("--changed").run().expect(1);
@@ -277,7 +278,7 @@ error: --changed-since nowhere: git knows no such commit; a shallow clone must f
     shop.0.run("merge 1.json 2.json").expect(0).prints("14 of 14 targets left out");
 
     // Each shard leaves out what the one before has passed. Neither shard's report is a change for the other.
-    shop.command("-R json=../timings.json").run().expect(0);
+    shop.command("--changed -R json=../timings.json").run().expect(0);
     ["app/tests/own.rs", "leaf/tests/data.rs"].iter().for_each(|path| shop.set(path, "new"));
     shop.0.take_marks();
     for mode in ["--changed-since HEAD", "--changed"] {
@@ -371,7 +372,7 @@ fn two_packages(test: &str) -> Shop {
 impl Shop {
     /// The titles of the tests that run after `change`, and what the runner has said.
     fn after(&self, change: impl FnOnce(), flags: &str) -> (String, String) {
-        self.command("").run().expect(0);
+        self.command("--changed").run().expect(0);
         self.commit();
         change();
         let ran = self.command(flags).args("-R json").run().expect(0);
