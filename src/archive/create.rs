@@ -104,9 +104,7 @@ fn add_spec_binaries<'a>(libraries: &[&'a Target], programs: &mut Vec<&'a Target
 }
 
 fn new_manifest(workspace: &Workspace, config: &Config, options: &cargo::Options, build: &Build) -> Result<Manifest> {
-    let mut manifest = Manifest::default();
-    manifest.host = Platform::current();
-    manifest.target = config.target(options)?;
+    let mut manifest = Manifest { host: Platform::current(), target: config.target(options)?, ..Manifest::default() };
     let holds_all =
         |folder: &&Path| workspace.packages().iter().all(|package| package_root(package).starts_with(folder));
     let Some(checkout) = workspace.root().ancestors().find(holds_all).filter(|folder| folder.parent().is_some()) else {

@@ -195,3 +195,7 @@ fn left_out_note(packages: &[&Package], libraries: &[Candidate<'_>]) -> Option<S
         format!("left out: any {}; --cargo-tests adds them, and --no-cargo-tests hides this note", kinds.join(", "))
     })
 }
+
+#[cfg(test)]
+#[path = "decide_tests.rs"]
+mod tests;
