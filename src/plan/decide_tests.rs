@@ -38,7 +38,12 @@ fn workspace(options: &Options, is_archived: bool) -> Workspace {
         "packages": packages, "workspace_members": names, "workspace_default_members": names,
         "workspace_root": "/w", "target_directory": "/w/target", "version": 1,
     });
-    Workspace::new(Arc::new(serde_json::from_value(metadata).unwrap()), "/w/Cargo.toml".into(), &options.cargo, is_archived)
+    Workspace::new(
+        Arc::new(serde_json::from_value(metadata).unwrap()),
+        "/w/Cargo.toml".into(),
+        &options.cargo,
+        is_archived,
+    )
 }
 
 /// Besides flags and typed files, `words` has `+FILE` for a file that the search found, `PACKAGE=BOOL` for a
@@ -46,10 +51,14 @@ fn workspace(options: &Options, is_archived: bool) -> Workspace {
 fn with_plan(words: &str, describe: fn(&Plan<'_>) -> String) -> String {
     let (mut options, mut packages, mut sources) = (Options::default(), PerPackage::default(), Vec::new());
     for (rank, word) in words.split_whitespace().enumerate() {
-        let mut add = |file: &str, via, role| sources.push(Source { path: format!("/w/{file}").into(), line: None, via, role, rank });
+        let mut add = |file: &str, via, role| {
+            sources.push(Source { path: format!("/w/{file}").into(), line: None, via, role, rank })
+        };
         match word.split_once('=').unwrap_or((word, "")) {
             ("-p", name) => options.cargo.packages.push(name.into()),
-            ("--exclude", name) => options.cargo.excluded.push(Exclusion { packages: name.into(), path: "/w/app/db".into() }),
+            ("--exclude", name) => {
+                options.cargo.excluded.push(Exclusion { packages: name.into(), path: "/w/app/db".into() })
+            }
             ("--require", file) => add(file, Via::Name, Role::Support),
             ("--workspace", _) => options.cargo.workspace = true,
             ("--cargo-tests", _) => options.asks_for_cargo_tests = true,
@@ -143,7 +152,8 @@ fn of_the_built_test_binaries_the_plan_keeps_those_of_its_packages_and_files() {
     let describe = |plan: &Plan<'_>| {
         let built = TARGETS[..6].iter().filter(|own| own[2] != "hooks").map(|[package, kind, name, root]| {
             let (root, own) = (PathBuf::from(format!("/w/{package}/{root}")), format!("/w/{package}").into());
-            let target: CargoTarget = serde_json::from_value(json!({ "package": package, "kind": kind, "name": name })).unwrap();
+            let target: CargoTarget =
+                serde_json::from_value(json!({ "package": package, "kind": kind, "name": name })).unwrap();
             let origin = Origin { target, package: own, sources: vec![root.clone()], root, compiled_path: None };
             let main = if *name == "specs" { Main::Specs { is_known_worker: true } } else { Main::Custom };
             let kind = Kind::TestBinary(Binary { command: Vec::new(), main, spec_env: Vec::new() });

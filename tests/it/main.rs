@@ -46,6 +46,7 @@ mod nextest_habits;
 mod other_parsers;
 mod parallel;
 mod parity;
+mod plan;
 #[cfg(target_os = "linux")]
 mod platforms;
 mod plugins;

@@ -34,6 +34,57 @@ fn cargo(folder: &Path, arguments: &str) -> Ran {
 
 #[test]
 #[ignore = "needs git and the repository's history"]
+fn the_project_that_each_release_set_up_runs_through_cargo_with_its_dsl() {
+    const ONCE: &str = r#"#[spec] fn once() { it("runs once", || std::fs::create_dir("ran").unwrap()); }"#;
+    const HIDDEN: &str = r#"#[cfg(test)] #[spec] fn hidden() { it("is hidden", || assert_eq!(1, 2)); }"#;
+    let runners = Path::new(env!("CARGO_TARGET_TMPDIR")).join("released-runners");
+    for commit in [RELEASE, "0fde0cf", "bbfc7c7"] {
+        let release = unpack(commit, "whole", "");
+        let build = Runner::new(env!("CARGO"), &release).args("build --locked -p rspec-run --bin rspec-run");
+        // The releases share their dependencies' builds. `cargo build` links each one's own binary into place.
+        build.env("CARGO_PROFILE_DEV_DEBUG", "0").arg("--target-dir").arg(&runners).run().expect(0);
+        let sandbox = Sandbox::new();
+        let released = |arguments: &str| sandbox.program(runners.join("debug/rspec-run"), arguments);
+        sandbox.package("", "shop", "2024");
+        released("init --dsl").arg(release.join("crates/rspec-dsl")).run().expect(0);
+        sandbox.append("spec/getting_started.rs", ONCE);
+        let ran_once = || fs::remove_dir(sandbox.path("ran")).expect(commit);
+        let ids = |runner: Runner| {
+            let report = runner.report(0);
+            ran_once();
+            report.list("passes").iter().map(|test| test["id"].clone()).collect::<Vec<Value>>()
+        };
+
+        let then = ids(released(""));
+        assert_eq!(then.len(), 3, "{commit}");
+        for arguments in ["", "--recursive", "--cargo-tests", "--no-build", "--in-process", "--isolate"] {
+            assert_eq!(ids(sandbox.command(arguments)), then, "{commit} {arguments}");
+        }
+        assert_eq!(ids(sandbox.cargo_rspec_run("")).len(), 3, "{commit}");
+        let packer = if commit == "bbfc7c7" {
+            released("archive tests.tar.zst")
+        } else {
+            sandbox.command("archive tests.tar.zst")
+        };
+        packer.run().expect(0);
+        assert_eq!(ids(sandbox.command("--archive tests.tar.zst")), then, "{commit}");
+
+        sandbox.append("spec/getting_started.rs", HIDDEN);
+        sandbox.cargo_rspec_run("").run().expect(1).totals(passing(3).failing(1));
+        ran_once();
+        if commit == RELEASE {
+            sandbox.run("").expect(0).totals(passing(3)).says(
+                "warning: left out 1 spec that spec/lib.rs has only under #[cfg(test)]; upgrade its rspec-dsl, or run \
+                 `cargo rspec-run`",
+            );
+        } else {
+            sandbox.run("").expect(1).totals(passing(3).failing(1));
+        }
+    }
+}
+
+#[test]
+#[ignore = "needs git and the repository's history"]
 fn its_libraries_and_plug_ins_run() {
     let release = unpack(RELEASE, "whole", "");
     cargo(&release, "build --locked --lib --examples -p faults -p sample-plugin");
