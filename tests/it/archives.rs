@@ -52,9 +52,10 @@ const COMPILED_IN: &str = r#"
 
 /// A workspace in `ci/`, with a dylib, a procedural macro, a build script, a program, specs and doctests.
 fn workspace() -> Sandbox {
-    let sandbox = Sandbox::new();
+    let sandbox = Sandbox::with_debug_info();
     sandbox.package("ci", "shop", "2021");
     sandbox.init().within("ci").run().expect(0);
+    sandbox.precompile_dsl_with("dynamic", "--config 'build.rustflags=\"-Cprefer-dynamic\"'", "ci/target");
     sandbox.append(
         "ci/Cargo.toml",
         "[dependencies]\nshared = { path = \"shared\" }\n[workspace]\nmembers = [\"macros\"]\n",

@@ -5,6 +5,7 @@ use crate::support::*;
 fn shop() -> Sandbox {
     let sandbox = Sandbox::new();
     sandbox.package("", "shop", "2021");
+    sandbox.append("Cargo.toml", "[lib]\ndoctest = false\n");
     sandbox.write(
         "src/lib.rs",
         "#[test] fn add_one() { println!(\"adding\") }\n#[test] fn add_one_more() {}\n#[test] fn other() { panic!() }\n",

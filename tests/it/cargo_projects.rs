@@ -1,9 +1,15 @@
 //! Specs as sources in a cargo package or workspace.
 
+use std::env::consts::{DLL_PREFIX, DLL_SUFFIX};
+
 use crate::support::*;
 
 fn with_specs(files: &[(&str, &str)]) -> Sandbox {
-    let sandbox = Sandbox::project();
+    add_specs(Sandbox::project(), files)
+}
+
+fn add_specs(sandbox: Sandbox, files: &[(&str, &str)]) -> Sandbox {
+    sandbox.skip_library_tests("");
     std::fs::remove_file(sandbox.path("spec/getting_started.rs")).unwrap();
     let declare = |(index, (path, _)): (usize, &(&str, &str))| format!("#[path = \"{path}\"]\nmod file{index};\n");
     sandbox.write("spec/lib.rs", files.iter().enumerate().map(declare).collect::<String>() + "rspec_dsl::main!();");
@@ -103,7 +109,6 @@ error: --no-build: rspec-run has not built `shop_spec` with these options; run o
     sandbox.write("src/lib.rs", "pub fn price() -> u32 { 4 }");
     sandbox.run("--no-build").expect(0).says(str![[r#"
 warning: --no-build: src/lib.rs has changed since target/rspec-run/libraries/[..]shop_spec.so was built
-warning: --no-build: src/lib.rs has changed since target/debug/[..] was built
 "#]]);
     let failed = sandbox.run("").expect(1).prints("at spec/price.rs:5:").prints("--grep '^costs 3$'");
     let rerun = failed.stdout.split("rerun: ").nth(1).unwrap().trim();
@@ -159,6 +164,9 @@ fn cargos_flags_are_passed_on() {
     let profiles = "[profile.release]\nopt-level = 0\n[profile.fatal]\ninherits = \"dev\"\npanic = \"abort\"\n";
     sandbox.append("Cargo.toml", &format!("[features]\ndefault = [\"usual\"]\nusual = []\nrare = []\n{profiles}"));
     sandbox.run("--locked --offline").refuses(&["--locked"]);
+    sandbox.precompile_dsl_with("release", "--release --config profile.release.opt-level=0", "elsewhere");
+    let fatal = r#"--profile fatal --config 'profile.fatal.inherits="dev"' --config 'profile.fatal.panic="abort"'"#;
+    sandbox.precompile_dsl_with("abort", fatal, "target");
     let builds = [
         ("--features rare", "true true true"),
         ("--no-default-features --locked --offline", "false false true"),
@@ -169,7 +177,7 @@ fn cargos_flags_are_passed_on() {
     for (flags, title) in builds {
         assert_eq!(ran(sandbox.command(flags).args("--exclude-tag panic")), title, "{flags}");
     }
-    assert!(sandbox.path("elsewhere/release").is_dir());
+    assert!(sandbox.path(format!("elsewhere/release/examples/{DLL_PREFIX}shop_spec{DLL_SUFFIX}")).is_file());
     sandbox.run("--no-build").refuses_with(str![[r#"
 error: --no-build: rspec-run has not built `shop_spec` with these options; run once without it (--list builds without running anything), or name the compiled library
 "#]]);
@@ -188,6 +196,7 @@ fn each_package_of_a_workspace_runs_in_its_own_folder() {
     );
     ["one", "two", "bare"].iter().for_each(|name| sandbox.package(&format!("all/{name}"), name, "2024"));
     for name in ["one", "two"] {
+        sandbox.skip_library_tests(&format!("all/{name}"));
         sandbox.init().args(&format!("-p {name}")).within("all").run().expect(0);
         // One name for both targets, so that cargo writes both to one file.
         let manifest = format!("all/{name}/Cargo.toml");
@@ -277,8 +286,10 @@ warning: the spec target `rare` is left out, since its required-features are off
 
 #[test]
 fn backtraces_have_no_blank_names_with_line_tables_only() {
-    let sandbox = with_specs(&[("deep.rs", "fn helper() { panic!(); }\nit(\"fails\", || helper());")]);
-    sandbox.append("Cargo.toml", "[profile.dev]\ndebug = \"line-tables-only\"\n");
+    let sandbox = add_specs(
+        Sandbox::with_debug_info().into_project(),
+        &[("deep.rs", "fn helper() { panic!(); }\nit(\"fails\", || helper());")],
+    );
     let report = sandbox.command("").env("RUST_BACKTRACE", "1").report(1);
     assert_has(report.text("fails", "err/frames/0/function"), "helper");
     assert_has(report.text("fails", "err/stack"), "spec/deep.rs:6");

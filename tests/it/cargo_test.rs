@@ -107,6 +107,7 @@ fn every_flag_of_libtest_is_obeyed_or_harmless() {
 #[test]
 fn specs_get_the_packages_binaries_as_they_are_now() {
     let sandbox = Sandbox::project();
+    sandbox.skip_library_tests("");
     sandbox.append("Cargo.toml", "[features]\nloud = []\n");
     let program = |word: &str| format!("fn main() {{ print!(\"{word} {{}}\", cfg!(feature = \"loud\")); }}");
     let specs = r#"it("greets", || {
@@ -119,7 +120,9 @@ fn specs_get_the_packages_binaries_as_they_are_now() {
     let cargo = |arguments: &str| sandbox.cargo(arguments).run();
     cargo("test").expect(0).prints("test greets ... ok");
     cargo("test --features loud").expect(0).prints("test greets ... ok");
-    cargo(&format!("test --target {} --target-dir elsewhere", host_triple())).expect(0).prints("test greets ... ok");
+    let target = format!("--target {}", host_triple());
+    sandbox.precompile_dsl_with("target", &target, "elsewhere");
+    cargo(&format!("test {target} --target-dir elsewhere")).expect(0).prints("test greets ... ok");
     assert!(!sandbox.path("elsewhere/debug/shop").exists());
 
     cargo("build").expect(0);

@@ -96,7 +96,7 @@ struct Shop(Sandbox);
 impl Shop {
     /// In a folder of its own, since the marks would be a file that changes.
     fn new() -> Shop {
-        let sandbox = Sandbox::new();
+        let sandbox = Sandbox::with_debug_info();
         sandbox.write(
             "shop/Cargo.toml",
             "[workspace]\nmembers = [\"base\", \"app\", \"e2e\", \"leaf\"]\nresolver = \"3\"\n",
@@ -250,7 +250,7 @@ fn only_a_pass_in_full_with_the_same_options_and_variables_counts() {
 #[test]
 fn a_pass_counts_whichever_other_targets_were_built() {
     for [first, second] in [["", "--lib"], ["--lib", ""]] {
-        let sandbox = Sandbox::new();
+        let sandbox = Sandbox::with_debug_info();
         sandbox.package("", "shop", "2024");
         let library = |value: u8| format!("#[test] fn t() {{ assert!({value} > 0) }}");
         sandbox.write("src/lib.rs", library(1));

@@ -22,7 +22,7 @@ fn counts(lcov: &str, file: &str) -> String {
 
 #[test]
 fn the_users_lines_are_counted_and_nothing_else() {
-    let sandbox = Sandbox::project();
+    let sandbox = Sandbox::project().keeping_builds("coverage");
     sandbox.write("src/lib.rs", LIBRARY);
     sandbox
         .write("src/unreached.rs", "pub fn never() -> &'static str {\n    [\"<b>\"][crate::price(true) as usize]\n}\n");
@@ -78,10 +78,11 @@ error: this toolchain's coverage format is unknown to this rspec-run (raw profil
 
 #[test]
 fn remapped_paths_are_mapped_back() {
-    let sandbox = Sandbox::project();
-    sandbox.spec("spec/getting_started.rs", "it(\"prices\", || assert_eq!(shop::price(), 3));");
+    let sandbox = Sandbox::new();
+    sandbox.package("", "shop", "2024");
+    sandbox.write("tests/t.rs", "#[test] fn prices() { assert_eq!(shop::price(), 3) }");
     let remap = format!("--remap-path-prefix={}=/build", sandbox.root.display());
-    sandbox.command("--coverage").env("CARGO_ENCODED_RUSTFLAGS", remap).run().expect(0).prints("3/3");
+    sandbox.command("--coverage --test t").env("CARGO_ENCODED_RUSTFLAGS", remap).run().expect(0).prints("3/3");
 }
 
 #[test]

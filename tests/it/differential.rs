@@ -155,6 +155,8 @@ fn over_cargo_configs() {
     sandbox.program("chmod", "+x tools/wrap").run().expect(0);
     let by_variable =
         format!("export CARGO_TARGET_{}_RUNNER='env WRAPPED=variable'", triple.to_uppercase().replace('-', "_"));
+    let flagged = format!(r#"--target {triple} --config 'build.rustflags=["--cfg", "from_flags"]'"#);
+    sandbox.precompile_dsl_with("flagged", &flagged, "target");
     let rows = [
         ("include = [\"more.toml\"]".to_owned(), "export DB=shell WEAK=shell", "", "DB=\"included\""),
         ("[env]\nFAR = \"far\"".to_owned(), "cd shop", "", "shop/data"),

@@ -100,7 +100,7 @@ fn matches<'a>(pattern: &str, text: &'a str) -> Vec<&'a str> {
 
 #[test]
 fn every_rust_block_builds_without_warnings_and_runs() {
-    let sandbox = Sandbox::new();
+    let sandbox = Sandbox::new().keeping_builds("manual");
     sandbox.package("", "shop", "2024");
     let dependencies = format!(
         "[dev-dependencies]\ntokio = \"1\"\nrspec-dsl = {{ path = \"{ROOT}/crates/rspec-dsl\", features = [\"tokio\"] }}\n\

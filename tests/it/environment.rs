@@ -48,7 +48,7 @@ fn rust_backtrace_counts_as_the_specs_see_it() {
 
 #[test]
 fn a_member_and_cargos_config_can_ask_for_backtraces() {
-    let sandbox = Sandbox::new();
+    let sandbox = Sandbox::with_debug_info();
     sandbox.write("Cargo.toml", "[workspace]\nmembers = [\"asks\", \"quiet\"]\nresolver = \"3\"\n");
     for member in ["asks", "quiet"] {
         sandbox.package(member, member, "2024");

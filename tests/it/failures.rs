@@ -36,7 +36,7 @@ fn the_sides_of_an_assertion_are_left_and_right_and_each_is_shown_once() {
 
 #[test]
 fn a_panic_elsewhere_points_at_the_users_line_and_at_the_test() {
-    let sandbox = Sandbox::project();
+    let sandbox = Sandbox::with_debug_info().into_project();
     // Below the root, and with nothing in its path to tell it by.
     sandbox.package("others/dep", "dep", "2024");
     sandbox.write("others/dep/src/lib.rs", "pub fn fail() { panic!(\"in dep\") }");

@@ -25,7 +25,7 @@ mod tests {
 "#;
 
 fn with_dsl(manifest: &str) -> Sandbox {
-    let sandbox = Sandbox::new();
+    let sandbox = Sandbox::with_debug_info();
     sandbox.package("", "shop", "2024");
     sandbox.append(
         "Cargo.toml",

@@ -66,7 +66,7 @@ fn the_compiler_explains_common_mistakes() {
     for (body, advice) in mistakes {
         sandbox.spec("spec/getting_started.rs", body);
         let ran = sandbox
-            .cargo("check --examples")
+            .cargo("build --examples")
             .run()
             .expect(if advice.starts_with("warning") || body.starts_with("calling") { 0 } else { 101 });
         assert_has(&ran.stderr.replace("rspec_dsl::", ""), advice);

@@ -322,7 +322,7 @@ fn main() {
 
 #[test]
 fn a_binary_that_speaks_libtests_command_line_is_run_case_by_case() {
-    let sandbox = with_tests(CASES);
+    let sandbox = with_tests(CASES).keeping_builds("libtest-mimic");
     let targets = "[[test]]\nname = \"t\"\nharness = false\n[[test]]\nname = \"u\"\nharness = false\n";
     sandbox.append("Cargo.toml", &format!("{targets}[dev-dependencies]\nlibtest-mimic = \"0.8\"\n"));
     // It has the dependency too, and ignores its arguments.
@@ -379,7 +379,8 @@ fn libtest2_is_run_case_by_case_in_its_own_order() {
                 Trial::test("a", |_| Err(RunError::fail("its message"))),
             ]).main()
         }"#,
-    );
+    )
+    .keeping_builds("libtest2");
     sandbox.append(
         "Cargo.toml",
         "[[test]]\nname = \"t\"\nharness = false\n[dev-dependencies]\nlibtest2-mimic = \"=0.0.4\"\n",

@@ -71,6 +71,7 @@ fn every_input_of_the_build_starts_one_run() {
     let noise = ["shop/target/x.rs", "shop/spec/.lib.rs.swp", "shop/notes.txt", "shop/src/unused.rs"];
     noise[..if has_linux_extras() { 4 } else { 2 }].iter().for_each(|path| sandbox.write(path, ""));
     sandbox.cargo("clean").within("shop").run().expect(0);
+    sandbox.precompile_dsl("shop");
     sandbox.write("shop/data/name.txt", "milk");
     assert_has(&watching.run_for("data/name.txt changed"), "✔ milk 4 5");
 
@@ -161,7 +162,7 @@ fn a_save_cancels_a_run_that_hangs() {
     let mut watching = Watching::start(sandbox.command(""));
     let worker = sandbox.wait_for_mark("worker ");
     sandbox.write(".rspec-run.toml", "env = \"CASE=nothing\"\ntimeout = 0");
-    passing(3).assert_in(&watching.run_for(".rspec-run.toml"));
+    assert_eq!(Totals::all_in(&watching.run_for(".rspec-run.toml")), [passing(1).not_run(2), passing(3)]);
     assert_eq!(process_state(&worker), None);
 
     sandbox.take_marks();

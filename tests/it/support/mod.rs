@@ -1,12 +1,12 @@
 //! A folder to run in, the command to run there, and ways to look at what it did.
 
-mod compiled_dsl;
 mod ended;
 mod fixtures;
 #[cfg(unix)]
 mod pty;
 mod report;
 mod runner;
+mod shared_builds;
 mod snapshots;
 #[cfg_attr(unix, path = "unix.rs")]
 #[cfg_attr(windows, path = "windows.rs")]
@@ -71,6 +71,8 @@ pub fn native(text: &str) -> String {
 
 pub struct Sandbox {
     pub root: PathBuf,
+    has_debug_info: bool,
+    build_folder: Option<PathBuf>,
     _folder: tempfile::TempDir,
 }
 
@@ -82,16 +84,30 @@ impl Sandbox {
 
     pub fn called(prefix: &str) -> Sandbox {
         let folder = tempfile::TempDir::with_prefix(prefix).unwrap();
-        Sandbox { root: dunce::canonicalize(folder.path()).unwrap(), _folder: folder }
+        let root = dunce::canonicalize(folder.path()).unwrap();
+        Sandbox { root, has_debug_info: false, build_folder: None, _folder: folder }
+    }
+
+    /// For tests of backtraces, and of what reads a binary's contents. Other builds are quicker without.
+    pub fn with_debug_info() -> Sandbox {
+        Sandbox { has_debug_info: true, ..Sandbox::new() }
     }
 
     /// A cargo package called `shop`, after `rspec-run init`.
     pub fn project() -> Sandbox {
-        let sandbox = Sandbox::new();
-        sandbox.package("", "shop", "2024");
-        sandbox.init().run().expect(0);
-        sandbox.precompile_dsl("");
-        sandbox
+        Sandbox::new().into_project()
+    }
+
+    pub fn into_project(self) -> Sandbox {
+        self.package("", "shop", "2024");
+        self.init().run().expect(0);
+        self.precompile_dsl("");
+        self
+    }
+
+    /// The package in `folder` has no tests in its library, so no run need build them or ask rustdoc for them.
+    pub fn skip_library_tests(&self, folder: &str) {
+        self.append(Path::new(folder).join("Cargo.toml"), "[lib]\ntest = false\ndoctest = false\n");
     }
 
     /// `rspec-run init` with this checkout's DSL, which [`Sandbox::precompile_dsl`] can then supply.
@@ -120,7 +136,7 @@ impl Sandbox {
         fs::write(path, contents).unwrap();
     }
 
-    pub fn append(&self, relative: &str, text: &str) {
+    pub fn append(&self, relative: impl AsRef<Path>, text: &str) {
         let mut file = fs::File::options().create(true).append(true).open(self.path(relative)).unwrap();
         std::io::Write::write_all(&mut file, text.as_bytes()).unwrap();
     }
@@ -167,14 +183,19 @@ impl Sandbox {
     }
 
     pub fn program(&self, program: impl AsRef<std::ffi::OsStr>, arguments: &str) -> Runner {
-        Runner::new(program, &self.root).args(arguments)
+        self.with_build_settings(Runner::new(program, &self.root).args(arguments))
+    }
+
+    fn with_build_settings(&self, mut runner: Runner) -> Runner {
+        runner.0.envs(self.build_folder.iter().map(|folder| ("CARGO_BUILD_BUILD_DIR", folder)));
+        runner.env("CARGO_PROFILE_DEV_DEBUG", if self.has_debug_info { "line-tables-only" } else { "false" })
     }
 
     pub fn cargo(&self, arguments: &str) -> Runner {
         self.program(cargo(), arguments)
     }
 
-    /// `cargo rspec-run`, as cargo finds it in `PATH`.
+    /// `cargo rspec-run`, as cargo finds it in the user's own `PATH`.
     pub fn cargo_rspec_run(&self, arguments: &str) -> Runner {
         let inherited = env::var_os("PATH").unwrap_or_default();
         let own = cargo_subcommand().parent().unwrap().to_owned();
@@ -186,7 +207,7 @@ impl Sandbox {
 
     /// Has the system's shell run `line`.
     pub fn shell(&self, line: &str) -> Runner {
-        Runner::of(system::shell(line), &self.root)
+        self.with_build_settings(Runner::of(system::shell(line), &self.root))
     }
 
     pub fn command(&self, arguments: &str) -> Runner {
@@ -223,10 +244,12 @@ impl Sandbox {
     }
 }
 
-/// Runs in a folder of this checkout.
+/// Runs in a folder of this checkout, whose dependencies are compiled already.
 pub fn in_checkout(folder: &str, arguments: &str) -> Runner {
     let runner = Runner::new(binary(), &Path::new(ROOT).join(folder)).args(arguments).args("--timeout 200s");
-    runner.env("CARGO_TARGET_DIR", examples_target())
+    runner
+        .env("CARGO_TARGET_DIR", examples_target())
+        .env("CARGO_BUILD_BUILD_DIR", shared_builds::workspace_build_folder())
 }
 
 pub fn examples_target() -> PathBuf {
@@ -240,7 +263,7 @@ pub fn wait_for<T>(what: &str, mut attempt: impl FnMut() -> Option<T>) -> T {
             return value;
         }
         assert!(since.elapsed() < PATIENCE, "gave up waiting for {what}");
-        std::thread::sleep(Duration::from_millis(5));
+        std::thread::sleep((since.elapsed() / 10).clamp(Duration::from_micros(200), Duration::from_millis(10)));
     }
 }
 

@@ -1,16 +1,19 @@
 //! Starts a program, and collects what it prints.
 
-use std::ffi::OsStr;
+use std::env;
+use std::ffi::{OsStr, OsString};
 use std::io::{Read, Write};
 use std::path::Path;
 use std::process::{Child, Command, Stdio};
-use std::sync::{Arc, Mutex};
-use std::thread::{self, JoinHandle};
+use std::sync::mpsc::{self, Receiver, RecvTimeoutError};
+use std::sync::{Arc, LazyLock, Mutex};
+use std::thread;
 
-use super::{Ended, Report, native, system, wait_for};
+use super::{Ended, PATIENCE, Report, cargo, native, system, wait_for};
 
 /// What would change the runner's behaviour if the tests' own environment had it.
-const UNSET: [&str; 16] = [
+const UNSET: [&str; 17] = [
+    "CARGO_BUILD_BUILD_DIR",
     "CARGO_TARGET_DIR",
     "CARGO_TERM_COLOR",
     "CI",
@@ -29,6 +32,13 @@ const UNSET: [&str; 16] = [
     "XML_OUTPUT_FILE",
 ];
 
+/// The toolchain comes first, since rustup's proxy takes as long to start as the compiler does.
+static PATH: LazyLock<OsString> = LazyLock::new(|| {
+    let inherited = env::var_os("PATH").unwrap_or_default();
+    let toolchain = cargo().parent().filter(|_| env::var_os("RUSTUP_TOOLCHAIN").is_some()).map(Path::to_owned);
+    env::join_paths(toolchain.into_iter().chain(env::split_paths(&inherited))).unwrap()
+});
+
 #[must_use]
 pub struct Runner(pub Command);
 
@@ -40,10 +50,10 @@ impl Runner {
     pub fn of(mut command: Command, folder: &Path) -> Runner {
         command.current_dir(folder).env("MARKS", folder.join("marks")).env("TERM", "xterm-256color");
         // Compiling is most of the tests' time, and these shorten it.
-        command.env("CARGO_INCREMENTAL", "0").env("CARGO_PROFILE_DEV_DEBUG", "line-tables-only");
+        command.env("CARGO_INCREMENTAL", "0").env("CARGO_PROFILE_DEV_DEBUG", "line-tables-only").env("PATH", &*PATH);
         UNSET.iter().for_each(|name| _ = command.env_remove(name));
         // Debian's Rust needs it to start.
-        command.envs(std::env::var_os("TEST_LIBRARY_PATH").map(|path| ("LD_LIBRARY_PATH", path)));
+        command.envs(env::var_os("TEST_LIBRARY_PATH").map(|path| ("LD_LIBRARY_PATH", path)));
         Runner(command)
     }
 
@@ -126,20 +136,23 @@ impl Runner {
 
 pub struct Collector {
     pub bytes: Arc<Mutex<Vec<u8>>>,
-    thread: Option<JoinHandle<()>>,
+    /// Its sender is dropped at the end of the output.
+    reading: Receiver<()>,
 }
 
 impl Collector {
     pub fn start(mut from: impl Read + Send + 'static) -> Collector {
         let bytes: Arc<Mutex<Vec<u8>>> = Arc::default();
         let shared = bytes.clone();
-        let thread = thread::spawn(move || {
+        let (sender, reading) = mpsc::channel();
+        thread::spawn(move || {
             let mut buffer = [0; 65536];
             while let Ok(length @ 1..) = from.read(&mut buffer) {
                 shared.lock().unwrap().extend(&buffer[..length]);
             }
+            drop(sender);
         });
-        Collector { bytes, thread: Some(thread) }
+        Collector { bytes, reading }
     }
 
     pub fn text(&self) -> String {
@@ -148,7 +161,8 @@ impl Collector {
 
     /// All of it, which takes that no process is left that holds the pipe.
     pub fn finish(&mut self) -> String {
-        wait_for("the end of the output", || self.thread.take_if(|thread| thread.is_finished()));
+        let end = self.reading.recv_timeout(PATIENCE);
+        assert_eq!(end, Err(RecvTimeoutError::Disconnected), "gave up waiting for the end of the output");
         self.text()
     }
 }
@@ -203,9 +217,9 @@ impl Running {
     }
 
     pub fn finish(mut self) -> Ended {
+        let (stdout, stderr) = (self.stdout.as_mut().map(Collector::finish).unwrap_or_default(), self.stderr.finish());
         let status = wait_for("the program to end", || self.child.try_wait().unwrap());
-        let stdout = self.stdout.as_mut().map(Collector::finish).unwrap_or_default();
-        Ended::new(system::status_of(status), stdout, self.stderr.finish())
+        Ended::new(system::status_of(status), stdout, stderr)
     }
 }
 

@@ -43,8 +43,9 @@ pub fn assert_is(text: &str, expected: impl IntoData) {
 /// Compares a whole table with one snapshot, which has each row's input after a `$`, and then its result.
 #[track_caller]
 pub fn assert_table(rows: impl IntoIterator<Item = (impl ToString, String)>, expected: impl IntoData) {
-    let entries =
-        rows.into_iter().map(|(input, result)| format!("$ {}\n{result}", input.to_string().replace('\n', "⏎")));
+    let entries = rows
+        .into_iter()
+        .map(|(input, result)| format!("$ {}\n{result}", input.to_string().replace('\n', "⏎").trim_end()));
     assert_is(&entries.collect::<Vec<String>>().join("\n\n"), expected);
 }
 

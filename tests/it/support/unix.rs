@@ -4,6 +4,7 @@
 pub use std::os::unix::fs::symlink;
 use std::os::unix::process::{CommandExt, ExitStatusExt};
 use std::process::{Child, Command, ExitStatus};
+use std::sync::Once;
 
 use rustix::process::{Pid, Signal};
 
@@ -15,13 +16,17 @@ pub const BAD_ACCESS: &str = "SIGSEGV";
 pub const KILLED: i32 = -libc::SIGKILL;
 
 pub fn set_apart(command: &mut Command) {
-    // SAFETY: one system call, which allocates nothing. It undoes a `nohup` around the tests.
-    unsafe {
-        command.process_group(0).pre_exec(|| {
+    // This undoes a `nohup` around the tests: a child inherits that a signal is ignored, but not a handler. `pre_exec`
+    // would make each start a `fork` of this large process.
+    static UNDO_NOHUP: Once = Once::new();
+    extern "C" fn ignore(_: libc::c_int) {}
+    // SAFETY: the handler does nothing.
+    UNDO_NOHUP.call_once(|| unsafe {
+        if libc::signal(libc::SIGHUP, ignore as *const () as libc::sighandler_t) != libc::SIG_IGN {
             libc::signal(libc::SIGHUP, libc::SIG_DFL);
-            Ok(())
-        });
-    }
+        }
+    });
+    command.process_group(0);
 }
 
 pub fn signal(child: &Child, signal: Signal) {
