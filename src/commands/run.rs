@@ -13,12 +13,12 @@ use super::prepare::Prepared;
 use super::project::Project;
 use super::search::Search;
 use super::verdict::verdict;
-use super::{bisect, debug, list, merge};
+use super::{bisect, debug, list};
 use crate::backend::{Hosting, Message};
 use crate::coverage;
 use crate::os::interrupts;
 use crate::plan::Unit;
-use crate::report::{Annotator, Outputs, Rerun};
+use crate::report::{Annotator, Outputs, Rerun, saved};
 use crate::select::{self, Durations, LastRun, Request, Selection};
 use crate::settings::{Goal, Settings};
 use crate::supervisor::Session;
@@ -48,7 +48,7 @@ impl<'a> Run<'a> {
             interrupts::handle_interrupts().and_then(|()| interrupts::handle_suspension()).map_err(Error::new)?;
         }
         // Read the timings before the report files are truncated, since their file may be one of them.
-        let timings = settings.timings.as_deref().map(merge::read_timings).transpose();
+        let timings = settings.timings.as_deref().map(saved::read_timings).transpose();
         let outputs = matches!(settings.goal, Goal::Run(_)).then(|| Outputs::open(&settings.report)).transpose()?;
         Ok(Run { settings, outputs, timings: timings? })
     }

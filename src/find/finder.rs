@@ -22,15 +22,27 @@ pub struct Prebuilt {
     pub rank: usize,
 }
 
-pub struct Finder {
+#[derive(Default)]
+pub struct Found {
     pub sources: Vec<Source>,
     pub prebuilt: Vec<Prebuilt>,
+    /// Test binaries that were named, each with its rank.
     pub programs: Vec<(PathBuf, usize)>,
-    /// The folders that were searched.
+    /// The files, folders and globs that were looked at.
+    pub searched: Vec<PathBuf>,
+    /// The folders that were searched, whether named directly or matched by a glob.
     pub folders: Vec<PathBuf>,
+    pub ignored: Vec<PathPattern>,
+    /// The searched paths, formatted for messages.
+    pub description: String,
+    /// Warnings about specs that will not run.
+    pub warnings: Vec<String>,
+}
+
+pub struct Finder {
+    pub found: Found,
     /// For each folder that was searched without `--recursive`, one spec file in a subfolder that the search missed.
     pub missed: Vec<PathBuf>,
-    pub ignored: Vec<PathPattern>,
     pub extensions: Vec<String>,
     /// Whether anything was found and then ignored.
     pub ignored_some: bool,
@@ -41,13 +53,10 @@ pub struct Finder {
 
 impl Finder {
     pub fn new(ignored: &[PathBuf], extensions: Vec<String>, loading: Loading) -> Result<Finder> {
+        let found = Found { ignored: PathPattern::all(ignored)?, ..Found::default() };
         Ok(Finder {
-            sources: Vec::new(),
-            prebuilt: Vec::new(),
-            programs: Vec::new(),
-            folders: Vec::new(),
+            found,
             missed: Vec::new(),
-            ignored: PathPattern::all(ignored)?,
             extensions,
             ignored_some: false,
             seen: HashSet::new(),
@@ -57,7 +66,7 @@ impl Finder {
     }
 
     pub fn count(&self) -> usize {
-        self.sources.len() + self.prebuilt.len()
+        self.found.sources.len() + self.found.prebuilt.len()
     }
 
     /// The rank that the next argument will have.
@@ -101,8 +110,8 @@ impl Finder {
     }
 
     pub fn add_folder(&mut self, folder: &Path, recursive: bool) -> Result<()> {
-        self.folders.push(folder.to_owned());
-        let ignored = self.ignored.clone();
+        self.found.folders.push(folder.to_owned());
+        let ignored = self.found.ignored.clone();
         let enters = |entry: &walkdir::DirEntry| {
             let is_ignored = ignored.iter().any(|pattern| pattern.matches(entry.path()));
             !is_hidden(entry) && (!is_ignored || !entry.file_type().is_dir())
@@ -135,7 +144,7 @@ impl Finder {
     }
 
     fn ignores(&mut self, path: &Path) -> bool {
-        let is_ignored = self.ignored.iter().any(|pattern| pattern.covers(path));
+        let is_ignored = self.found.ignored.iter().any(|pattern| pattern.covers(path));
         self.ignored_some |= is_ignored;
         is_ignored
     }
@@ -152,18 +161,18 @@ impl Finder {
 
     fn add_file(&mut self, path: PathBuf, line: Option<u32>, via: Via, role: Role) -> Result<()> {
         if is_source(&path) {
-            self.sources.push(Source { path: paths::resolved(&path), line, via, role, rank: self.rank });
+            self.found.sources.push(Source { path: paths::resolved(&path), line, via, role, rank: self.rank });
             return Ok(());
         }
         if Stamp::at(&path).is_some_and(|stamp| !self.seen.insert(stamp.identity)) && via != Via::Name {
             return Ok(());
         }
-        files::allow_open_files(2 * self.prebuilt.len());
+        files::allow_open_files(2 * self.found.prebuilt.len());
         match Pinned::open(&path, self.loading)? {
-            Ok(file) if self.prebuilt.iter().any(|known| known.file.stamp.identity == file.stamp.identity) => {}
-            Ok(file) => self.prebuilt.push(Prebuilt { file, role, rank: self.rank }),
+            Ok(file) if self.found.prebuilt.iter().any(|known| known.file.stamp.identity == file.stamp.identity) => {}
+            Ok(file) => self.found.prebuilt.push(Prebuilt { file, role, rank: self.rank }),
             Err(_) if via == Via::Name && role == Role::Specs && is_libtest_binary(&path) => {
-                self.programs.push((path, self.rank));
+                self.found.programs.push((path, self.rank));
             }
             Err(LoadProblem::NoExport(_)) if via != Via::Name => {}
             Err(_) if via == Via::Glob && !self.has_extension(&path) => {}
@@ -193,9 +202,9 @@ fn not_found(argument: &Path) -> Error {
 /// Fails if the search found nothing to run.
 pub fn require_some(finder: &Finder, looked_in: &str) -> Result<()> {
     let is_spec = |role: Role| role == Role::Specs;
-    if finder.sources.iter().any(|source| is_spec(source.role))
-        || !finder.programs.is_empty()
-        || finder.prebuilt.iter().any(|library| is_spec(library.role))
+    if finder.found.sources.iter().any(|source| is_spec(source.role))
+        || !finder.found.programs.is_empty()
+        || finder.found.prebuilt.iter().any(|library| is_spec(library.role))
     {
         return Ok(());
     }

@@ -3,5 +3,5 @@
 mod finder;
 mod search;
 
-pub use finder::Prebuilt;
-pub use search::{Found, Member, Place, Settings, find};
+pub use finder::{Found, Prebuilt};
+pub use search::{Member, Place, Settings, find};

@@ -4,10 +4,9 @@ use std::path::{MAIN_SEPARATOR_STR, Path, PathBuf};
 
 use rspec_engine::Role;
 
-use super::finder::{self, Finder, Prebuilt};
-use crate::specs::{Loading, Source};
+use super::finder::{self, Finder, Found};
+use crate::specs::Loading;
 use crate::support::error::{Result, bail};
-use crate::support::glob::PathPattern;
 use crate::support::paths;
 
 const DEFAULT_FOLDERS: [&str; 2] = ["spec", "test"];
@@ -49,23 +48,6 @@ impl Place {
     }
 }
 
-#[derive(Default)]
-pub struct Found {
-    pub sources: Vec<Source>,
-    pub prebuilt: Vec<Prebuilt>,
-    /// Test binaries that were named, each with its rank.
-    pub programs: Vec<(PathBuf, usize)>,
-    /// The files, folders and globs that were looked at.
-    pub searched: Vec<PathBuf>,
-    /// The folders that were searched, whether named directly or matched by a glob.
-    pub folders: Vec<PathBuf>,
-    pub ignored: Vec<PathPattern>,
-    /// The searched paths, formatted for messages.
-    pub description: String,
-    /// Warnings about specs that will not run.
-    pub warnings: Vec<String>,
-}
-
 pub fn find(settings: &Settings, places: &[Place], needs_specs: bool) -> Result<Found> {
     let mut finder = Finder::new(&settings.ignored, settings.extensions.clone(), settings.loading)?;
     settings.required.iter().try_for_each(|path| finder.add_one(path, Role::Support))?;
@@ -92,9 +74,8 @@ pub fn find(settings: &Settings, places: &[Place], needs_specs: bool) -> Result<
     let missed =
         |path: &PathBuf| format!("specs in subfolders, such as {}, were left out; add --recursive", paths::shown(path));
     warnings.extend(finder.missed.iter().map(missed));
-    let Finder { sources, prebuilt, programs, folders, ignored, .. } = finder;
     let searched = searched.into_iter().map(|(path, _)| path).collect();
-    Ok(Found { sources, prebuilt, programs, searched, folders, ignored, description, warnings })
+    Ok(Found { searched, description, warnings, ..finder.found })
 }
 
 /// Returns whether the place has specs of its own, counting any left out by `--ignore` or for lack of `--recursive`.
@@ -105,7 +86,9 @@ fn search(place: &Place, finder: &mut Finder, searched: &mut Vec<(PathBuf, Strin
     }
     if !place.spec.is_empty() {
         let is_inside = |path: &Path| path.starts_with(paths::resolved(&place.root));
-        return Ok(!finder.prebuilt.is_empty() || finder.sources.iter().any(|source| is_inside(&source.path)));
+        return Ok(
+            !finder.found.prebuilt.is_empty() || finder.found.sources.iter().any(|source| is_inside(&source.path))
+        );
     }
     let before = (finder.count(), finder.missed.len());
     for folder in place.candidates() {
@@ -121,8 +104,8 @@ fn search(place: &Place, finder: &mut Finder, searched: &mut Vec<(PathBuf, Strin
 }
 
 fn sort_by_path(finder: &mut Finder, first_rank: usize) {
-    let sources = finder.sources.iter_mut().map(|source| (&source.path, &mut source.rank));
-    let prebuilt = finder.prebuilt.iter_mut().map(|library| (&library.file.path, &mut library.rank));
+    let sources = finder.found.sources.iter_mut().map(|source| (&source.path, &mut source.rank));
+    let prebuilt = finder.found.prebuilt.iter_mut().map(|library| (&library.file.path, &mut library.rank));
     let mut files: Vec<(&PathBuf, &mut usize)> =
         sources.chain(prebuilt).filter(|(_, rank)| **rank >= first_rank).collect();
     files.sort_by_key(|(path, _)| *path);

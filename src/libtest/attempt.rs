@@ -7,11 +7,10 @@ use std::{fs, io};
 use super::console::Expected;
 use super::details;
 use super::dialect::{Clock, Dialect, Invocation, Stream};
-use super::judge::{End, Judge, Setup};
-pub use super::judge::{Failing, Reason};
+use super::judge::{End, Judge, Reason, Setup};
 use super::schedule::Ending;
 use super::trust::Exit;
-use crate::backend::{ListedTest, Outcome, Showing};
+use crate::backend::{ListedTest, Showing};
 use crate::os::test_process::TestProcess;
 use crate::os::{Program, crash};
 use crate::support::time_limit::Stopwatch;
@@ -25,7 +24,7 @@ pub struct Attempt<'a> {
     process: TestProcess,
     has_own_thread: bool,
     stopwatch: Stopwatch,
-    judge: Judge<'a>,
+    pub judge: Judge<'a>,
 }
 
 impl<'a> Attempt<'a> {
@@ -69,26 +68,6 @@ impl<'a> Attempt<'a> {
     fn write_count(&self) -> Option<usize> {
         let bytes: u64 = self.has_own_thread.then(|| self.process.bytes_from_main_thread())??;
         usize::try_from(bytes).ok().filter(|&bytes| bytes > 0)
-    }
-
-    pub fn take_streamed(&mut self) -> Vec<u8> {
-        self.judge.take_streamed()
-    }
-
-    pub fn take_confirmed(&mut self) -> Vec<(usize, Outcome)> {
-        self.judge.take_confirmed()
-    }
-
-    pub fn take_failing(&mut self) -> Vec<Failing> {
-        self.judge.take_failing()
-    }
-
-    pub fn is_credible(&self) -> bool {
-        self.judge.is_credible()
-    }
-
-    pub fn running(&self) -> impl Iterator<Item = (usize, Duration)> {
-        self.judge.running()
     }
 
     /// Checks for a timeout. `longest` is the longest timeout of the wanted tests, or `None` if one of them has none.

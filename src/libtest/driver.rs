@@ -7,8 +7,9 @@ use std::time::{Duration, Instant};
 use log::debug;
 use rspec_worker::protocol::RawFailure;
 
-use super::attempt::{Attempt, Failing, Reason};
+use super::attempt::Attempt;
 use super::dialect::{Dialect, Options};
+use super::judge::{Failing, Reason};
 use super::schedule::{Ending, LostProcess, Schedule, Work};
 use crate::backend::{Batch, Sink};
 
@@ -110,21 +111,21 @@ impl<'a> Driver<'a> {
     fn follow(&mut self, attempt: &mut Attempt<'_>, work: &Work, longest_limit: Option<Duration>) -> Reason {
         let mut explained: HashSet<usize> = HashSet::new();
         while !attempt.wait() {
-            self.sink.print(attempt.take_streamed());
+            self.sink.print(attempt.judge.take_streamed());
             if matches!(work, Work::Run(_)) {
-                for (test, outcome) in attempt.take_confirmed() {
+                for (test, outcome) in attempt.judge.take_confirmed() {
                     self.schedule.settle(test, outcome);
                 }
             }
-            for Failing { test, is_explained } in attempt.take_failing() {
+            for Failing { test, is_explained } in attempt.judge.take_failing() {
                 if self.schedule.is_last_try(work, test) {
                     self.sink.name_failure(test);
                     explained.extend(is_explained.then_some(test));
                 }
             }
             self.report();
-            self.sink.show_running(&|| attempt.running().collect());
-            if self.sink.must_stop(if attempt.is_credible() { explained.len() } else { 0 }) {
+            self.sink.show_running(&|| attempt.judge.running().collect());
+            if self.sink.must_stop(if attempt.judge.is_credible() { explained.len() } else { 0 }) {
                 return Reason::Stopped;
             }
             if let Some(timeout) = attempt.timeout(&|test| self.schedule.limit(work, test), longest_limit) {

@@ -11,6 +11,7 @@ mod printed_backtrace;
 mod program;
 mod progress;
 mod rerun;
+pub mod saved;
 mod settings;
 
 pub use annotator::Annotator;

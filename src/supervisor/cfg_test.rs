@@ -5,6 +5,8 @@ use std::collections::HashMap;
 use rspec_engine::event::Location;
 use rspec_engine::{Kind, Library};
 
+use crate::support::error::counted;
+
 /// Whether to run the test binary. A tree is `None` if it did not load.
 pub fn needs_test_binary(library: Option<&Library>, binary: Option<&Library>) -> bool {
     let (Some(library), Some(binary)) = (library, binary) else {
@@ -13,6 +15,17 @@ pub fn needs_test_binary(library: Option<&Library>, binary: Option<&Library>) ->
     };
     let in_library = declarations(library);
     declarations(binary).iter().any(|(node, count)| in_library.get(node).is_none_or(|known| known < count))
+}
+
+/// The warning for a test binary that cannot take the place of `library`. `listed` is its number of specs.
+pub fn left_out(root: &str, library: &Library, listed: Result<usize, String>) -> Option<String> {
+    let in_library: usize = library.nodes().iter().filter(|node| node.kind == Kind::Test).count();
+    let (specs, more): (String, String) = match listed {
+        Ok(all) if all <= in_library => return None,
+        Ok(all) => (counted(all - in_library, "spec"), "; upgrade its rspec-dsl, or run `cargo rspec-run`".to_owned()),
+        Err(cause) => ("any spec".to_owned(), format!(", since its test binary cannot list them: {cause}")),
+    };
+    Some(format!("left out {specs} that {root} has only under #[cfg(test)]{more}"))
 }
 
 /// How often a node of each kind is declared at each place, skipped or not. Titles may hold a time or a random value.

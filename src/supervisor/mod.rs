@@ -11,6 +11,7 @@ mod groups;
 mod job_queue;
 mod jobs;
 mod listed;
+mod loading;
 mod order;
 mod process_rules;
 mod scheduler;

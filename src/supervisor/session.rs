@@ -7,24 +7,21 @@ use std::sync::mpsc::{self, Receiver, RecvTimeoutError, Sender};
 use std::thread;
 use std::time::Instant;
 
-use log::debug;
-use rspec_engine::event::{Failure, FailureKind, Id};
-use rspec_engine::{Cause, Kind, Library, NodeId, Role, Tree};
+use rspec_engine::event::Id;
+use rspec_engine::{Cause, NodeId, Role, Tree};
 
-use super::cfg_test::needs_test_binary;
 use super::context::Context;
 use super::jobs::{Costs, Jobs};
-use super::listed::{self, Nodes};
 use super::order::Sequencer;
 use super::process_rules::ProcessRules;
 use super::scheduler::Scheduler;
-use crate::backend::{CompiledPath, Control, Envelope, Hosting, Message, Outbox, Settings, running, unit_event};
+use super::{listed, loading};
+use crate::backend::{CompiledPath, Control, Envelope, Hosting, Message, Outbox, Settings, running};
 use crate::os::process;
 use crate::os::worker::Reaper;
-use crate::plan::{Tests, Unit, WithCfgTest};
-use crate::specs::{Loaded, NotLoaded, Workers};
-use crate::support::error::{Error, Result, counted};
-use crate::support::paths;
+use crate::plan::Unit;
+use crate::specs::Workers;
+use crate::support::error::{Error, Result};
 use crate::support::test_settings::SettingsByTest;
 
 pub struct Session {
@@ -124,89 +121,11 @@ impl Session {
     }
 
     /// Loads the next unit into the tree.
-    fn add(&mut self, mut unit: Unit) {
-        let number = self.context.units.len() as u32;
-        let Loaded { tree, output, worker } = match unit.with_cfg_test.take() {
-            Some(binary) => self.load_either(&mut unit, binary),
-            None => self.load_unit(&unit),
-        };
-        if tree.is_err() && unit.identity.role == Role::Support {
+    fn add(&mut self, unit: Unit) {
+        let (is_required, outbox) = (unit.identity.role == Role::Support, self.outbox());
+        if !loading::add(unit, &mut self.context, outbox, &mut self.warnings) && is_required {
             self.halted = Some(Cause::Library);
         }
-        let (library, failure): (Library, Option<Box<Failure>>) = match tree {
-            Ok(library) => (library, None),
-            Err(NotLoaded::Failed(failure)) => (unit.identity.empty_tree(), Some(failure)),
-            Err(NotLoaded::Interrupted) => (unit.identity.empty_tree(), None),
-        };
-        self.context.tree.libraries.push(library);
-        self.context.units.push(unit);
-        self.outbox().send_events(unit_event(self.tree(), number, "loading", failure, output));
-        worker.into_iter().for_each(|worker| self.context.workers.keep(worker, self.tree(), self.outbox()));
-    }
-
-    fn load_unit(&mut self, unit: &Unit) -> Loaded {
-        let outbox: Outbox = self.outbox();
-        let Context { tree, workers, test_numbers, .. } = &mut self.context;
-        let list = match &unit.tests {
-            Tests::Specs(specs) => return workers.load(&unit.identity, specs, tree, &outbox),
-            Tests::Libtest(binary) => &binary.list,
-            Tests::Doctests(doctests) => &doctests.list,
-        };
-        let Nodes { declarations, numbers } = Nodes::of(unit, list);
-        test_numbers.insert(tree.libraries.len() as u32, numbers);
-        let (built, output) = match list.problem.clone() {
-            Some(_) if outbox.control().is_interrupted() => {
-                return Loaded { tree: Err(NotLoaded::Interrupted), output: String::new(), worker: None };
-            }
-            Some(problem) => (Err(problem.message), problem.output),
-            None => {
-                (unit.identity.tree(|to| declarations.into_iter().try_for_each(|node| to.add(node))), String::new())
-            }
-        };
-        let tree = built.map_err(|message| NotLoaded::Failed(Failure::new(FailureKind::Error, message).into()));
-        Loaded { tree, output, worker: None }
-    }
-
-    /// Loads a spec library. If its test binary declares more, or the two cannot be compared, `unit` becomes that.
-    fn load_either(&mut self, unit: &mut Unit, binary: WithCfgTest) -> Loaded {
-        let root: String = paths::shown(unit.target.root());
-        let binary: Unit = match binary {
-            WithCfgTest::Worker(binary) => *binary,
-            WithCfgTest::NoWorker(listed) => {
-                let loaded: Loaded = self.load_unit(unit);
-                let count = |library: &Library| library.nodes().iter().filter(|node| node.kind == Kind::Test).count();
-                self.warnings.extend(loaded.tree.as_ref().ok().and_then(|library| match listed {
-                    Ok(all) => Some(all.checked_sub(count(library)).filter(|&more| more > 0)?).map(|more| {
-                        format!(
-                            "left out {} that {root} has only under #[cfg(test)]; upgrade its rspec-dsl, or run \
-                             `cargo rspec-run`",
-                            counted(more, "spec")
-                        )
-                    }),
-                    Err(cause) => Some(format!(
-                        "left out any spec that {root} has only under #[cfg(test)], since its test binary cannot list \
-                         them: {cause}"
-                    )),
-                }));
-                return loaded;
-            }
-        };
-        let in_binary: Option<Library> =
-            binary.specs().and_then(|specs| self.context.workers.peek(&binary.identity, specs, self.tree()));
-        let loaded: Loaded = self.load_unit(unit);
-        if !needs_test_binary(loaded.tree.as_ref().ok(), in_binary.as_ref()) {
-            return loaded;
-        } else if self.context.settings.hosting == Hosting::InProcess {
-            self.warnings.push(format!("--in-process left out the specs that {root} has only under #[cfg(test)]"));
-            return loaded;
-        } else if let Err(NotLoaded::Failed(failure)) = &loaded.tree {
-            self.warnings
-                .push(format!("{root} ran as a test binary, since its library fails to load: {}", failure.message));
-        }
-        debug!("fallback: {root} runs as a test binary, since its library may lack specs under #[cfg(test)]");
-        drop(loaded);
-        *unit = binary;
-        self.load_unit(unit)
     }
 
     /// Runs `tests`, `rounds` times over, and passes every message to `deliver`, in order, on this thread.
