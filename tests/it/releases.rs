@@ -39,10 +39,12 @@ fn the_project_that_each_release_set_up_runs_through_cargo_with_its_dsl() {
     const HIDDEN: &str = r#"#[cfg(test)] #[spec] fn hidden() { it("is hidden", || assert_eq!(1, 2)); }"#;
     let runners = Path::new(env!("CARGO_TARGET_TMPDIR")).join("released-runners");
     for commit in [RELEASE, "0fde0cf", "bbfc7c7"] {
-        let release = unpack(commit, "whole", "");
-        let build = Runner::new(env!("CARGO"), &release).args("build --locked -p rspec-run --bin rspec-run");
-        // The releases share their dependencies' builds. `cargo build` links each one's own binary into place.
-        build.env("CARGO_PROFILE_DEV_DEBUG", "0").arg("--target-dir").arg(&runners).run().expect(0);
+        let release = unpack(commit, "runner", "");
+        // The releases share the builds of their dependencies. Cargo would take their own crates for the same, too.
+        for arguments in ["clean --workspace", "build --locked -p rspec-run --bin rspec-run"] {
+            let cargo = Runner::new(env!("CARGO"), &release).args(arguments).env("CARGO_PROFILE_DEV_DEBUG", "0");
+            cargo.arg("--target-dir").arg(&runners).run().expect(0);
+        }
         let sandbox = Sandbox::new();
         let released = |arguments: &str| sandbox.program(runners.join("debug/rspec-run"), arguments);
         sandbox.package("", "shop", "2024");
@@ -73,7 +75,7 @@ fn the_project_that_each_release_set_up_runs_through_cargo_with_its_dsl() {
         sandbox.cargo_rspec_run("").run().expect(1).totals(passing(3).failing(1));
         ran_once();
         if commit == RELEASE {
-            sandbox.run("").expect(0).totals(passing(3)).says(
+            sandbox.run("--no-cargo-tests").expect(0).totals(passing(3)).says(
                 "warning: left out 1 spec that spec/lib.rs has only under #[cfg(test)]; upgrade its rspec-dsl, or run \
                  `cargo rspec-run`",
             );
