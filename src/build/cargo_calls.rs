@@ -96,8 +96,7 @@ impl<'a> Cargo<'a> {
 
     /// The name of the profile that `cargo test` builds with.
     pub fn profile(&self) -> String {
-        let asked_for = self.settings.cargo.profile.clone().or_else(|| self.config.text(&["build", "profile"]));
-        asked_for.unwrap_or_else(|| "test".to_owned())
+        self.settings.cargo.profile.clone().unwrap_or_else(|| "test".to_owned())
     }
 
     fn command(&self, subcommand: &str, packages: &[&Package]) -> Command {
@@ -124,7 +123,7 @@ impl<'a> Cargo<'a> {
         on_artifact: &mut dyn FnMut(&Artifact),
     ) -> Result<Option<Reply>> {
         let mut command = self.command("build", packages);
-        if self.settings.cargo.profile.is_none() && self.config.text(&["build", "profile"]).is_none() {
+        if self.settings.cargo.profile.is_none() {
             command.arg("--profile=test");
         }
         command.args(flags);

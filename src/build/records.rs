@@ -39,6 +39,8 @@ pub struct LibraryRecord {
 struct Stored<T> {
     /// The feature flags of the build. A build with different ones replaces the file.
     features: Vec<String>,
+    /// The target triple, which cargo's config may set, or empty for the host. Earlier records do not say.
+    target: Option<String>,
     build: T,
 }
 
@@ -86,21 +88,34 @@ pub fn remember(cargo: &Cargo<'_>, store: &Store, record: &impl Record) {
     let mut build = record.clone();
     let configured = cargo.config.variables();
     build.calls().into_iter().for_each(|call| drop_surroundings(call, &configured));
-    store.write_or_remove(&Stored { features: cargo.settings.cargo.feature_flags(), build });
+    store.write_or_remove(&Stored {
+        features: cargo.settings.cargo.feature_flags(),
+        target: Some(triple(cargo)),
+        build,
+    });
 }
 
-/// Loads the record, if it was built with the same features. `from_version_1` reads a record of format version 1.
+/// Loads the record, if it was built with the same features and for the same target.
+/// `from_version_1` reads a record of format version 1.
 pub fn recall<T: Record>(
     cargo: &Cargo<'_>,
     store: &Store,
     from_version_1: impl FnOnce(&Store) -> Option<T>,
 ) -> Option<T> {
     let mut record: T = match store.read::<Stored<T>>() {
-        Ok(stored) => (stored.features == cargo.settings.cargo.feature_flags()).then_some(stored.build)?,
+        Ok(Stored { features, target, build }) => {
+            let is_same: bool =
+                features == cargo.settings.cargo.feature_flags() && target.is_none_or(|own| own == triple(cargo));
+            is_same.then_some(build)?
+        }
         Err(_) => from_version_1(&store.at_version(1))?,
     };
     record.calls().into_iter().for_each(|call| add_surroundings(call, &cargo.config));
     Some(record)
+}
+
+fn triple(cargo: &Cargo<'_>) -> String {
+    cargo.config.target(&cargo.settings.cargo).ok().flatten().unwrap_or_default()
 }
 
 fn inherited_search_path() -> Vec<PathBuf> {

@@ -182,18 +182,25 @@ impl Config {
     }
 }
 
+/// The tables that lead to a key. To cargo, a target triple with a dot in it is a table within a table.
+pub(super) fn parts<'a>(key: &'a [&str]) -> impl Iterator<Item = &'a str> {
+    key.iter().flat_map(|part| part.split(|c| c == '.' && key[0] == "target" && !part.starts_with("cfg(")))
+}
+
 fn values_in<'a>(documents: &'a [(PathBuf, DocumentMut)], key: &'a [&str]) -> impl Iterator<Item = Value> + 'a {
     documents.iter().filter_map(|(file, document)| {
-        let item = key.iter().try_fold(document.as_item(), |item, part| item.get(part))?;
+        let item = parts(key).try_fold(document.as_item(), |item, part| item.get(part))?;
         Some(Value { item: item.clone(), base: paths::folder_of(paths::folder_of(file)).to_owned() })
     })
 }
 
 /// Whether a value of `--config` is `target.<triple>.runner=…`.
 pub(super) fn sets_runner_of_triple(value: &str) -> bool {
-    let document: DocumentMut = value.parse().unwrap_or_default();
-    let mut tables = document.get("target").and_then(Item::as_table_like).into_iter().flat_map(|table| table.iter());
-    tables.any(|(key, table)| !key.starts_with("cfg(") && table.get("runner").is_some())
+    fn has_runner(table: &Item) -> bool {
+        let mut entries = table.as_table_like().into_iter().flat_map(|table| table.iter());
+        entries.any(|(key, item)| key == "runner" || (!key.starts_with("cfg(") && has_runner(item)))
+    }
+    value.parse::<DocumentMut>().is_ok_and(|document| document.get("target").is_some_and(has_runner))
 }
 
 /// The environment variable that stands for a key.

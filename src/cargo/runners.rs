@@ -24,7 +24,8 @@ impl Runners {
     pub fn resolve(config: &Config, options: &Options) -> Result<Runners> {
         let target = config.target(options)?;
         let is_runner_variable = |name: &str| name.starts_with("CARGO_TARGET_") && name.ends_with("_RUNNER");
-        if !config.keys("target").iter().any(|key| config.words(&["target", key, "runner"]).is_some())
+        let mut keys = config.keys("target").into_iter().chain(target.as_deref().map(|target| short_name(target, "")));
+        if !keys.any(|key| config.words(&["target", &key, "runner"]).is_some())
             && !env::vars_os().any(|(name, _)| is_runner_variable(&name.to_string_lossy()))
         {
             return Ok(Runners::default());

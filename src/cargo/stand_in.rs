@@ -12,7 +12,7 @@ use std::{env, fs, io};
 use serde::{Deserialize, Serialize};
 
 use super::call::Call;
-use super::config::{Config, variable_name};
+use super::config::{Config, parts, variable_name};
 use super::runners::Runners;
 use crate::os::process;
 use crate::support::digest::digest;
@@ -58,7 +58,8 @@ pub fn install(command: &mut Command, target_dir: &Path, config: &Config, runner
     };
     let runner = path_of(RUNNER)?;
     let setting = |key: &str| {
-        format!("--config=target.{}.runner={}", toml_edit::Key::new(key), toml_edit::Array::from_iter([&runner, key]))
+        let path: Vec<String> = parts(&["target", key]).map(|part| toml_edit::Key::new(part).to_string()).collect();
+        format!("--config={}.runner={}", path.join("."), toml_edit::Array::from_iter([&runner, key]))
     };
     if runners.by_triple.is_empty() {
         command.arg(setting("cfg(all())"));
@@ -85,14 +86,21 @@ fn link(real: &RealPrograms, target_dir: &Path) -> io::Result<PathBuf> {
     let this = process::program_file()?;
     let parent = store::create_folder(target_dir)?.join("stand-ins");
     let folder = parent.join(format!("{:016x}", digest((real, &this, paths::modified(&this)))));
-    if !folder.exists() {
+    // A clean-up may have removed some of the folder's files.
+    let has_link = |name: &str| folder.join(name).with_extension(env::consts::EXE_EXTENSION).exists();
+    let is_whole = || folder.join(REAL_PROGRAMS_FILE).exists() && has_link(RUSTDOC) && has_link(RUNNER);
+    if !is_whole() {
         fs::create_dir_all(&parent)?;
         let draft = tempfile::tempdir_in(&parent)?;
         process::link_this_program(draft.path(), RUSTDOC)?;
         process::link_this_program(draft.path(), RUNNER)?;
         fs::write(draft.path().join(REAL_PROGRAMS_FILE), serde_json::to_vec(real)?)?;
-        // Another run may have created the folder first.
-        fs::rename(draft.path(), &folder).or_else(|error| if folder.exists() { Ok(()) } else { Err(error) })?;
+        fs::create_dir_all(&folder)?;
+        // File by file, since another run may be using the folder already.
+        for file in fs::read_dir(draft.path())?.collect::<io::Result<Vec<fs::DirEntry>>>()? {
+            let place: PathBuf = folder.join(file.file_name());
+            fs::rename(file.path(), &place).or_else(|error| if place.exists() { Ok(()) } else { Err(error) })?;
+        }
     }
     Ok(folder)
 }

@@ -4,6 +4,7 @@ use std::collections::{BTreeSet, HashSet};
 use std::path::{Path, PathBuf};
 use std::sync::Arc;
 
+use cargo_metadata::semver::{BuildMetadata, Version};
 use cargo_metadata::{CrateType, Dependency, Metadata, Package, Target};
 use toml_edit::DocumentMut;
 
@@ -64,9 +65,16 @@ pub(super) fn matching<'a>(packages: &'a [Package], spec: &str) -> Vec<&'a Packa
         globset::Glob::new(name).ok().filter(|_| name.contains(['*', '?', '['])).map(|glob| glob.compile_matcher());
     let is_meant = |package: &&Package| {
         let has_name = package.name == name || glob.as_ref().is_some_and(|glob| glob.is_match(package.name.as_str()));
-        package.id.repr == spec || (has_name && package.version.to_string().starts_with(version))
+        package.id.repr == spec || (has_name && has_version(&package.version, version))
     };
     packages.iter().filter(is_meant).collect()
+}
+
+/// As for cargo, `1.2` stands for 1.2.x but not for 1.23.0, and a pre-release must be given in full.
+fn has_version(own: &Version, partial: &str) -> bool {
+    let release = Version { build: BuildMetadata::EMPTY, ..own.clone() };
+    let starts_so: bool = own.pre.is_empty() && release.to_string().starts_with(&format!("{partial}."));
+    partial.is_empty() || starts_so || [own, &release].iter().any(|whole| whole.to_string() == partial)
 }
 
 impl Workspace {
@@ -174,13 +182,14 @@ impl Workspace {
             let in_manifest = || Some(manifest.get("profile")?.get(profile)?.get(key)?.as_str()?.to_owned());
             config.text(&["profile", profile, key]).or_else(in_manifest)
         };
-        let built_in =
-            |profile: &str| [("test", "dev"), ("bench", "release")].into_iter().find(|pair| pair.0 == profile);
+        let built_in = |profile: &str| {
+            [("test", "dev"), ("debug", "dev"), ("bench", "release")].into_iter().find(|pair| pair.0 == profile)
+        };
         let parent = |profile: &String| setting(profile, "inherits").or_else(|| Some(built_in(profile)?.1.to_owned()));
         // Cargo rejects inheritance cycles, and ignores `panic` in the `test` and `bench` profiles.
         let lineage = std::iter::successors(Some(profile.to_owned()), parent).take(100);
         let mut strategies = lineage
-            .filter(|profile| built_in(profile).is_none())
+            .filter(|profile| profile != "test" && profile != "bench")
             .filter_map(|profile| Some((setting(&profile, "panic")?, profile)));
         strategies.next().filter(|(strategy, _)| strategy != "unwind").map(|(_, profile)| profile)
     }
@@ -205,5 +214,24 @@ impl Workspace {
         self.packages()
             .iter()
             .filter(move |package| package.id != spec.package.id && package.targets.iter().any(is_namesake))
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn a_partial_version_names_whole_numbers() {
+        let rows = [
+            ("1.23.0", ["", "1", "1.23", "1.23.0"].as_slice(), ["1.2", "1.23.", "1.23.1", "2"].as_slice()),
+            ("1.2.3-rc.1", &["", "1.2.3-rc.1"], &["1", "1.2.3", "1.2.3-rc"]),
+            ("1.2.3+a.b", &["1.2", "1.2.3", "1.2.3+a.b"], &["1.2.3+a"]),
+        ];
+        for (own, fitting, others) in rows {
+            for partial in fitting.iter().chain(others) {
+                assert_eq!(has_version(&own.parse().unwrap(), partial), fitting.contains(partial), "{own} {partial}");
+            }
+        }
     }
 }

@@ -1,4 +1,4 @@
-//! Warns about files that a target has read, but whose changes would not make `--changed-since` run it.
+//! Names the files whose changes would go unnoticed, with the `inputs` line that covers them.
 
 use std::collections::{BTreeMap, BTreeSet};
 use std::path::{Path, PathBuf};
@@ -9,6 +9,18 @@ use crate::support::paths;
 
 /// With more files than this in one other package, the advice is to declare that package's folder.
 const FILES_NAMED: usize = 3;
+
+/// The note for a tree that is too large to be observed in full.
+pub fn unobserved_tree(tree: &Path, graph: &Graph) -> String {
+    let (shown, input): (String, String) = (paths::shown(tree), paths::relative(tree, &graph.root));
+    let advice: String = match graph.root.starts_with(tree) {
+        true => "add those that tests read to `inputs` in the config, or add the others to --watch-ignore".to_owned(),
+        false => format!(
+            "if tests read it, add `inputs = [{input:?}]` to the config, and otherwise add it to --watch-ignore"
+        ),
+    };
+    format!("{shown} has too many files, so a change in it may go unnoticed; {advice}")
+}
 
 /// The undeclared inputs, by the root of the package whose config should declare them.
 #[derive(Default)]

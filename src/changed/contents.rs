@@ -11,7 +11,7 @@ use serde::{Deserialize, Serialize};
 
 use super::inputs::MISSING;
 use super::survey::Ignored;
-use crate::os::{Stamp, formats};
+use crate::os::{Stamp, files, formats};
 use crate::support::digest::digest;
 use crate::support::paths;
 
@@ -37,7 +37,7 @@ struct Seen {
 
 pub struct Contents {
     pub ignored: Ignored,
-    /// The target folder, and any build folder.
+    /// The target folder, any build folder, and the folders with the build output of other workspaces.
     pub cargo_folders: Vec<PathBuf>,
     pub known: KnownDigests,
     pub have_tests_started: bool,
@@ -99,7 +99,8 @@ impl Contents {
         } else if metadata.len() <= LARGEST_ALWAYS_READ && !self.is_in_target_dir(path) {
             return digest((permissions, fs::read(path).ok()));
         }
-        let stamp: u64 = digest(stamp);
+        // `cp -p` can change the contents and keep the stamp.
+        let stamp: u64 = digest((stamp, files::change_time(&metadata)));
         let known = self.known.get(path).filter(|known| known.stamp == stamp).map(|known| known.digest);
         let contents: u64 = known.or_else(|| self.read_large(path, &metadata)).unwrap_or(stamp);
         self.known.insert(path.to_owned(), KnownDigest { stamp, digest: contents });

@@ -9,6 +9,7 @@ use cargo_metadata::DependencyKind;
 use super::lockfile::Lockfile;
 use super::target_inputs::TargetInputs;
 use crate::cargo::{self, LocalPackage, Workspace};
+use crate::support::glob::PathPattern;
 use crate::support::paths;
 
 /// Which packages a file affects, in addition to the targets that are compiled from it.
@@ -32,6 +33,7 @@ pub struct Package {
 
 pub struct Graph {
     pub root: PathBuf,
+    pub lockfile: PathBuf,
     /// The members, and the other local packages that were built.
     pub packages: Vec<Package>,
     by_root: HashMap<PathBuf, usize>,
@@ -56,9 +58,14 @@ impl Graph {
             let mut uses = members.flat_map(|member| &member.dependencies).filter(|own| own.name == used).peekable();
             uses.peek().is_some() && uses.all(|dependency| dependency.kind == DependencyKind::Development)
         };
-        let lockfile = (packages.len() > 1).then(|| fs::read_to_string(workspace.root().join("Cargo.lock")));
+        let configured = workspace.config().path(&["resolver", "lockfile-path"]).filter(|file| file.is_file());
+        let path: PathBuf = configured.unwrap_or_else(|| workspace.root().join("Cargo.lock"));
+        let lockfile = (packages.len() > 1).then(|| fs::read_to_string(&path));
         let lockfile: String = lockfile.and_then(Result::ok).unwrap_or_default();
-        Graph::new(paths::resolved(workspace.root()), packages, &Lockfile::parse(&lockfile), &is_dev_only)
+        Graph {
+            lockfile: path,
+            ..Graph::new(paths::resolved(workspace.root()), packages, &Lockfile::parse(&lockfile), &is_dev_only)
+        }
     }
 
     pub(super) fn new(
@@ -80,6 +87,7 @@ impl Graph {
         };
         let products = packages.iter().flat_map(|own| own.library_sources.iter().chain(&own.binary_sources));
         Graph {
+            lockfile: root.join("Cargo.lock"),
             root,
             by_root: packages.iter().enumerate().map(|(number, own)| (own.root.clone(), number)).collect(),
             product_sources: products.cloned().collect(),
@@ -140,13 +148,21 @@ impl Graph {
 
     /// Whether a change to `path` can affect `target`. `used` is the result of [`Graph::used_by`] for it.
     pub fn affects(&self, path: &Path, target: &TargetInputs, used: &BTreeSet<usize>) -> bool {
+        // Git reports a changed submodule as a single path, so any file in `path` counts.
+        let has_any = |files: &BTreeSet<PathBuf>| {
+            files.range(path.to_owned()..).next().is_some_and(|file| file.starts_with(path))
+        };
+        let is_declared = |input: &PathPattern| {
+            input.covers(path) || input.base.starts_with(path) || (path.starts_with(&input.base) && path.is_dir())
+        };
         let is_built_from = |&package: &usize| {
             let LocalPackage { library_sources, binary_sources, script_inputs, root, .. } =
                 &self.packages[package].built;
-            library_sources.contains(path)
-                || binary_sources.contains(path)
-                || script_inputs.iter().any(|input| input != root && path.starts_with(input))
-                // Git reports a changed submodule as a single path.
+            has_any(library_sources)
+                || has_any(binary_sources)
+                || script_inputs
+                    .iter()
+                    .any(|input| input != root && (path.starts_with(input) || input.starts_with(path)))
                 || root.starts_with(path)
         };
         let is_owned: bool = match self.owner(path) {
@@ -155,8 +171,8 @@ impl Graph {
             Owner::Everyone => true,
         };
         is_owned
-            || target.sources.iter().any(|source| source == path)
-            || target.declared.iter().any(|input| input.covers(path))
+            || target.sources.iter().any(|source| source.starts_with(path))
+            || target.declared.iter().any(is_declared)
             || used.iter().any(is_built_from)
     }
 }
@@ -204,6 +220,7 @@ pub mod samples {
 #[cfg(test)]
 mod tests {
     use super::samples::*;
+    use crate::support::glob::PathPattern;
     use crate::support::paths;
 
     #[test]

@@ -13,6 +13,7 @@ mod graph;
 mod inputs;
 mod lockfile;
 mod observed;
+mod optional_trees;
 mod outcomes;
 mod passes;
 mod reads;

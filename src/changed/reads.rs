@@ -4,16 +4,14 @@ use std::collections::BTreeSet;
 use std::path::{Path, PathBuf};
 
 use super::current::Current;
+use super::git;
 use super::inputs::Kind;
 use super::passes::Pass;
-use super::survey::entries_in;
 use super::target_inputs::TargetInputs;
 use crate::support::glob::walk;
 use crate::support::observer::Opened;
 use crate::support::paths;
 
-/// The rest of a repository around the workspace is observed only if it has at most this many files and folders.
-const LARGEST_REPOSITORY: usize = 10_000;
 /// The files in cargo's folders that only compilers read. Other targets' doctests are compiled while tests run.
 const COMPILER_EXTENSIONS: [&str; 4] = ["d", "o", "rlib", "rmeta"];
 
@@ -25,7 +23,7 @@ pub struct Reads {
     /// The paths that were opened while no other target was active.
     pub certain: BTreeSet<PathBuf>,
     pub overlapping: BTreeSet<PathBuf>,
-    /// Whether the lockfile was opened. Cargo opens it for every build, but does not open the sources of fresh crates.
+    /// Whether a lockfile was opened. Cargo opens it for every build, but does not open the sources of fresh crates.
     pub has_started_cargo: bool,
     /// Why some reads may be missing.
     pub doubt: Option<&'static str>,
@@ -51,20 +49,12 @@ pub fn observed_paths(current: &Current, out_dirs: &BTreeSet<PathBuf>) -> BTreeS
     paths.extend(
         out_dirs.iter().flat_map(|folder| walk(folder, usize::MAX, is_folder)).flatten().map(|entry| entry.into_path()),
     );
-    if let Some(top) = graph.repository() {
-        paths.insert(top.join(".git"));
-        paths.extend(walk(&top.join(".git/refs"), usize::MAX, is_folder).flatten().map(|entry| entry.into_path()));
-        let is_known =
-            |path: &Path| path == graph.root || contents.is_in_target_dir(path) || contents.ignored.covers(path);
-        let rest: Vec<walkdir::DirEntry> = if top == graph.root {
-            Vec::new()
-        } else {
-            entries_in(top, is_known).take(LARGEST_REPOSITORY + 1).collect()
-        };
-        if rest.len() <= LARGEST_REPOSITORY {
-            paths.extend(rest.into_iter().filter(is_folder).map(|entry| entry.into_path()));
-        }
+    for folder in survey.checkouts.iter().map(PathBuf::as_path).chain(graph.repository()).flat_map(git::own_folders) {
+        let references = ["refs", "reftable"].map(|name| folder.join(name));
+        let references = references.iter().flat_map(|own| walk(own, usize::MAX, is_folder));
+        paths.extend(references.flatten().map(|entry| entry.into_path()).chain([folder.clone()]));
     }
+    paths.extend(survey.trees.folders.iter().cloned().chain([graph.lockfile.clone()]));
     paths
 }
 
@@ -92,15 +82,15 @@ impl Reads {
     /// `targets` holds every target of the run.
     pub fn new<'a>(opened: impl Iterator<Item = &'a Opened>, current: &Current, targets: &[&TargetInputs]) -> Reads {
         let mut reads = Reads::default();
-        let lockfile: PathBuf = current.graph.root.join("Cargo.lock");
         for Opened { paths, is_incomplete } in opened {
             if *is_incomplete {
                 reads.doubt = Some(EVENTS_LOST);
             }
+            let has_started_cargo: bool = paths.keys().any(|path| is_lockfile(path));
+            reads.has_started_cargo |= has_started_cargo;
             for (path, &is_certain) in paths {
                 // A build that a test starts is tracked by its sources, not by its artifacts.
-                let is_built_by_test: bool = current.contents.is_in_target_dir(path) && paths.contains_key(&lockfile);
-                reads.has_started_cargo |= *path == lockfile;
+                let is_built_by_test: bool = current.contents.is_in_target_dir(path) && has_started_cargo;
                 if is_built_by_test || !is_input(path, is_certain, current, targets) {
                     continue;
                 } else if path.to_str().is_none() {
@@ -112,6 +102,11 @@ impl Reads {
         reads.overlapping = &reads.overlapping - &reads.certain;
         reads
     }
+}
+
+/// Cargo requires this name, wherever its config puts the file.
+pub fn is_lockfile(path: &Path) -> bool {
+    path.ends_with("Cargo.lock")
 }
 
 fn is_input(

@@ -1,17 +1,18 @@
 //! The files that tests can read, as they are before any test starts.
 
-use std::collections::BTreeMap;
+use std::collections::{BTreeMap, HashSet};
 use std::fs::{self, Metadata};
 use std::io;
 use std::path::{Path, PathBuf};
 
-use walkdir::DirEntry;
+use walkdir::{DirEntry, WalkDir};
 
+use super::optional_trees::{OptionalTrees, is_version_control};
 use crate::os::{Stamp, files};
 use crate::support::digest::digest;
-use crate::support::glob::{PathPattern, walk};
+use crate::support::glob::PathPattern;
+use crate::support::paths;
 
-const VERSION_CONTROL: [&str; 4] = [".git", ".hg", ".jj", ".svn"];
 const EDITORS_NAMES: [&str; 6] = [".DS_Store", ".helix", ".idea", ".vs", ".vscode", ".zed"];
 
 /// Whether the file name is one that editors use for settings, swap files or backups.
@@ -67,19 +68,23 @@ pub struct Entry {
 #[derive(Default)]
 pub struct Survey {
     pub entries: BTreeMap<PathBuf, Entry>,
+    pub trees: OptionalTrees,
+    /// The folders that are marked with `CACHEDIR.TAG`, as cargo marks its target folders.
+    pub caches: Vec<PathBuf>,
+    /// The top folders of git checkouts, such as submodules.
+    pub checkouts: Vec<PathBuf>,
 }
 
-/// Cargo marks its target folders with `CACHEDIR.TAG`.
-fn is_cache(entry: &DirEntry) -> bool {
-    entry.file_type().is_dir() && entry.path().join("CACHEDIR.TAG").exists()
-}
-
-/// Everything below `folder`, except caches, version control's own folders and the paths that are `left_out`.
-pub fn entries_in(folder: &Path, left_out: impl Fn(&Path) -> bool) -> impl Iterator<Item = DirEntry> {
-    let enters = move |entry: &DirEntry| {
-        !VERSION_CONTROL.iter().any(|name| entry.file_name() == *name) && !left_out(entry.path()) && !is_cache(entry)
-    };
-    walk(folder, usize::MAX, enters).flatten()
+/// What to survey.
+pub struct Extent<'a> {
+    /// The roots of the workspace and of the local packages.
+    pub roots: Vec<PathPattern>,
+    /// The `inputs` of all packages.
+    pub declared: Vec<PathPattern>,
+    pub git_ignored: HashSet<PathBuf>,
+    /// The top folder of the repository.
+    pub repository: Option<&'a Path>,
+    pub is_left_out: &'a dyn Fn(&Path) -> bool,
 }
 
 impl Survey {
@@ -89,16 +94,25 @@ impl Survey {
     }
 
     /// `None` if there are more than `most` files and folders.
-    pub fn take(roots: &[PathPattern], ignored: &Ignored, cargo_folders: &[PathBuf], most: usize) -> Option<Survey> {
+    pub fn take(extent: &Extent<'_>, ignored: &Ignored, most: usize) -> Option<Survey> {
         let mut survey = Survey::default();
-        let left_out = |path: &Path| {
-            ignored.patterns.iter().any(|pattern| pattern.matches(path)) || cargo_folders.iter().any(|own| own == path)
-        };
-        for root in roots {
-            if survey.entries.contains_key(&root.base) {
+        let mut followed: HashSet<(&Path, PathBuf)> = HashSet::new();
+        for root in extent.roots.iter().chain(&extent.declared) {
+            if survey.entries.contains_key(&root.base) && !survey.trees.too_large.contains(&root.base) {
                 continue;
             }
-            for entry in entries_in(&root.base, left_out).filter(|entry| root.covers(entry.path())) {
+            let mut walker = WalkDir::new(&root.base).follow_links(true).sort_by_file_name().into_iter();
+            // A link that dangles or leads to a folder above it hides no files.
+            while let Some(entry) = walker.next() {
+                let Ok(entry) = entry else { continue };
+                let (is_listed, is_entered) =
+                    if entry.depth() == 0 { (true, true) } else { survey.decide(&entry, extent, &mut followed) };
+                if entry.file_type().is_dir() && !is_entered {
+                    walker.skip_current_dir();
+                }
+                if !is_listed || !root.covers(entry.path()) {
+                    continue;
+                }
                 let in_editors_folder = || survey.entries.get(entry.path().parent()?).map(|folder| folder.is_editors);
                 let metadata: Option<Metadata> = entry.path().metadata().ok();
                 let link: Option<PathBuf> = entry.path_is_symlink().then(|| fs::read_link(entry.path()).ok()).flatten();
@@ -118,6 +132,46 @@ impl Survey {
                 }
             }
         }
+        let Survey { entries, trees, .. } = &mut survey;
+        // A root inside a tree has been surveyed, and says which part of the tree matters.
+        trees
+            .too_large
+            .retain(|tree| !extent.roots.iter().chain(&extent.declared).any(|root| root.base.starts_with(tree)));
+        if let Some(top) = extent.repository.filter(|top| !entries.contains_key(*top)) {
+            trees.add(top, &|path| (extent.is_left_out)(path) || entries.contains_key(path));
+        }
         Some(survey)
+    }
+
+    /// Whether an entry is listed, and whether it is entered if it is a folder.
+    fn decide<'a>(
+        &mut self,
+        entry: &DirEntry,
+        extent: &'a Extent<'_>,
+        followed: &mut HashSet<(&'a Path, PathBuf)>,
+    ) -> (bool, bool) {
+        let path: &Path = entry.path();
+        if is_version_control(path) || (extent.is_left_out)(path) {
+            self.checkouts.extend(path.ends_with(".git").then(|| paths::folder_of(path).to_owned()));
+            return (false, false);
+        } else if !entry.file_type().is_dir() {
+            return (true, false);
+        } else if path.join("CACHEDIR.TAG").exists() {
+            self.caches.push(path.to_owned());
+            self.trees.add(path, extent.is_left_out);
+            return (false, false);
+        }
+        // Follow the links to one folder once for each package, or packages that link to each other take exponential
+        // time. A glob may match the folder by only one of its paths, so under a glob every link is followed.
+        let around = || extent.roots.iter().chain(&extent.declared).filter(|root| path.starts_with(&root.base));
+        if entry.path_is_symlink()
+            && !around().any(PathPattern::is_glob)
+            && let Some(owner) = around().map(|root| root.base.as_path()).max()
+            && !followed.insert((owner, paths::resolved(path)))
+        {
+            return (true, false);
+        }
+        let is_optional = || !extent.declared.iter().any(|input| input.covers(path));
+        (true, !(extent.git_ignored.contains(path) && is_optional()) || self.trees.add(path, extent.is_left_out))
     }
 }

@@ -10,7 +10,7 @@ use std::time::SystemTime;
 use rspec_engine::Role;
 use rspec_engine::event::Unchanged;
 
-use super::advice::UndeclaredInputs;
+use super::advice::{UndeclaredInputs, unobserved_tree};
 use super::contents::Contents;
 use super::current::Current;
 use super::git;
@@ -19,10 +19,10 @@ use super::inputs::{Change, Kind};
 use super::observed::Observed;
 use super::outcomes::{Evidence, Record, Tally};
 use super::passes::{Part, Pass, Passes, Stored};
-use super::reads::{Reads, observed_paths};
+use super::reads::{Reads, is_lockfile, observed_paths};
 use super::recording::{Recorder, documents};
 use super::settings::{Mode, PackageSettings, Settings};
-use super::survey::{Ignored, Survey};
+use super::survey::{Extent, Ignored, Survey};
 use super::target_inputs::TargetInputs;
 use crate::cargo::{LocalPackage, Workspace};
 use crate::plan::{PerPackage, Target};
@@ -76,14 +76,24 @@ impl Tracker {
         let ignored =
             Ignored::new(reports.map(PathPattern::literal).chain(PathPattern::all(&settings.unread)?).collect());
         let cargo_folders = [&workspace.target_dir].into_iter().chain(&workspace.build_dir);
-        let cargo_folders: Vec<PathBuf> =
+        let mut cargo_folders: Vec<PathBuf> =
             cargo_folders.flat_map(|folder| [folder.clone(), paths::resolved(folder)]).filter(is_inside).collect();
 
         let roots = [&graph.root].into_iter().chain(graph.packages.iter().map(|package| &package.built.root));
-        let declared = packages.all().flat_map(|own| own.inputs.clone());
-        let roots: Vec<PathPattern> = roots.cloned().map(PathPattern::literal).chain(declared).collect();
-        let survey: Option<Survey> =
-            if settings.is_archived { None } else { Survey::take(&roots, &ignored, &cargo_folders, MOST_FILES) };
+        let survey = (!settings.is_archived).then(|| {
+            let extent = Extent {
+                roots: roots.cloned().map(PathPattern::literal).collect(),
+                declared: packages.all().flat_map(|own| own.inputs.clone()).collect(),
+                git_ignored: graph.repository().map(|_| git::ignored_in(&graph.root)).unwrap_or_default(),
+                repository: graph.repository(),
+                is_left_out: &|path| {
+                    ignored.patterns.iter().any(|pattern| pattern.matches(path))
+                        || cargo_folders.iter().any(|own| own == path)
+                },
+            };
+            Survey::take(&extent, &ignored, MOST_FILES)
+        });
+        let survey: Option<Survey> = survey.flatten();
         let mut touched: Vec<PathBuf> = match &settings.mode {
             Mode::Since(revision) => git::changed_since(revision, workspace.root())?,
             Mode::Off | Mode::Passed => Vec::new(),
@@ -91,6 +101,7 @@ impl Tracker {
         touched.retain(|path| !ignored.covers(path) && !cargo_folders.iter().any(|folder| path.starts_with(folder)));
 
         let is_surveyed: bool = survey.is_some();
+        cargo_folders.extend(survey.iter().flat_map(|survey| survey.caches.clone()));
         let contents = Contents::new(ignored, cargo_folders, stored.known_digests.clone());
         let mut current = Current::new(graph, survey.unwrap_or_default(), contents, passes);
         // Digest these files before any test runs, so that rewriting the same contents does not count as a change.
@@ -108,6 +119,9 @@ impl Tracker {
             None if settings.is_archived => Err("the tests come from an archive".to_owned()),
             None => Err(format!("there are more than {MOST_FILES} files")),
         };
+        if !matches!(settings.mode, Mode::Since(_)) {
+            current.survey.trees.too_large.iter().for_each(|tree| note(unobserved_tree(tree, &current.graph)));
+        }
         if let Err(cause) = &observer {
             log::debug!("fallback: the files that tests read are not observed, since {cause}");
         }
@@ -342,7 +356,7 @@ impl Tracker {
                 false => path.starts_with(repository),
             };
             let paths = reads.certain.iter().map(PathBuf::as_path).filter(counts);
-            undeclared.add(graph, target, paths, reads.certain.contains(&graph.root.join("Cargo.lock")));
+            undeclared.add(graph, target, paths, reads.certain.iter().any(|path| is_lockfile(path)));
         }
         undeclared.warnings(graph).into_iter().for_each(warn);
     }

@@ -110,7 +110,9 @@ pub fn with_ignored(
 pub fn printed_names(program: &Program, limit: Duration) -> Result<Vec<String>, Problem> {
     let text: String = printed_by(program, limit)??;
     let names: Vec<String> = text.lines().filter_map(listed_name).collect();
-    if stated_count(&text) == Some(names.len()) {
+    // A target runner that answers in libtest's place may leave the count out, and then prints nothing but names.
+    let are_all_names: bool = !names.is_empty() && text.lines().count() == names.len();
+    if are_all_names || stated_count(&text) == Some(names.len()) {
         return Ok(names);
     }
     Err(not_a_list(&text, "if it has its own harness, set `harness = false`"))

@@ -504,7 +504,7 @@ pub struct CargoOptions {
     #[arg(add = InShortHelp("Run the tests of every package"))]
     pub workspace: bool,
     /// The Cargo.toml to use
-    #[arg(long, value_name = "FILE")]
+    #[arg(short = 'm', long, value_name = "FILE")]
     pub manifest_path: Option<PathBuf>,
     /// Features to turn on
     #[arg(short = 'F', long, add = AddsUp)]

@@ -59,6 +59,11 @@ impl Stamp {
     }
 }
 
+/// When the file's contents or metadata last changed. Unlike the modification time, no program can set this.
+pub fn change_time(metadata: &fs::Metadata) -> Option<(i64, i64)> {
+    Some((metadata.ctime(), metadata.ctime_nsec()))
+}
+
 fn stamp(metadata: fs::Metadata) -> Stamp {
     Stamp::new((metadata.dev(), metadata.ino()), &metadata)
 }

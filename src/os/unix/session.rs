@@ -217,10 +217,17 @@ fn spawn(
     placement: Placement,
 ) -> io::Result<u32> {
     let variables: BTreeMap<OsString, OsString> = env::vars_os().chain(program.env.iter().cloned()).collect();
+    // `posix_spawnp` searches our own `PATH`, but cargo searches the one that the program gets.
+    let has_own_path =
+        program.env.iter().any(|(name, _)| name == "PATH") && !program.path.as_encoded_bytes().contains(&b'/');
+    let search = variables.get(OsStr::new("PATH")).filter(|_| has_own_path).into_iter().flat_map(env::split_paths);
+    let mut candidates =
+        search.map(|folder| program.folder.clone().unwrap_or_default().join(folder).join(&program.path));
+    let path =
+        c_string(candidates.find(|file| super::files::is_executable(file)).map_or(program.path.clone(), Into::into))?;
     let entry = |(name, value): (OsString, OsString)| c_string([name, value].join(OsStr::new("=")));
     let entries: Vec<CString> = variables.into_iter().map(entry).collect::<io::Result<_>>()?;
     let arguments: Vec<CString> = program.arguments.iter().map(c_string).collect::<io::Result<_>>()?;
-    let path = c_string(&program.path)?;
     let folder = program.folder.as_ref().map(c_string).transpose()?;
     let input = c_string(program.input.as_deref().unwrap_or("/dev/null".as_ref()))?;
     let check = |error: c_int| if error == 0 { Ok(()) } else { Err(io::Error::from_raw_os_error(error)) };

@@ -55,6 +55,11 @@ pub fn shared_path(_: &File) -> Option<PathBuf> {
     None
 }
 
+/// Always `None`: stable std does not give the time of a file's last change.
+pub fn change_time(_: &fs::Metadata) -> Option<(i64, i64)> {
+    None
+}
+
 impl Stamp {
     pub fn of(file: &File) -> io::Result<Stamp> {
         Ok(Stamp::new(FileId::of(file)?.identity(), &file.metadata()?))
