@@ -208,7 +208,7 @@ note: left out: any unit tests, doctests; --cargo-tests adds them, and --no-carg
 
 #[test]
 fn specs_behind_cfg_test_run_too() {
-    let sandbox = Sandbox::project();
+    let sandbox = Sandbox::spec_project();
     sandbox.spec("spec/getting_started.rs", "it(\"always\", || {});");
     let id = sandbox.command("").report(0).text("always", "id").to_owned();
     let broken = "rspec_dsl::it(\"hidden\", || assert_eq!(1, 2));";
@@ -236,7 +236,7 @@ note: left out: test binaries, which --in-process cannot load; --debugger starts
 
 #[test]
 fn all_that_cargo_runs_of_a_spec_target_runs() {
-    let sandbox = Sandbox::project();
+    let sandbox = Sandbox::spec_project();
     let manifest = sandbox.read("Cargo.toml");
     let root = sandbox.read("spec/lib.rs");
 
@@ -330,7 +330,7 @@ fn a_spec_among_the_unit_tests_can_start_the_packages_binary() {
 
 #[test]
 fn no_build_runs_our_own_build_in_todays_surroundings() {
-    let sandbox = Sandbox::project();
+    let sandbox = Sandbox::spec_project();
     sandbox.append("Cargo.toml", "[features]\nother = []\n");
     sandbox.write(".cargo/config.toml", "env.WEAK = \"config\"");
     let title = r#"format!("{} {}", cfg!(feature = "other"), std::env::var("WEAK").unwrap())"#;
@@ -372,7 +372,7 @@ fn watching_covers_what_a_build_script_reads() {
 #[cfg(target_os = "linux")]
 #[test]
 fn the_runners_own_file_may_be_replaced_during_the_build() {
-    let sandbox = Sandbox::project();
+    let sandbox = Sandbox::spec_project();
     sandbox.program("cp", "").arg(binary()).arg("runner").run().expect(0);
     let script = r#"fn main() {
         println!("cargo::rerun-if-changed=build.rs");

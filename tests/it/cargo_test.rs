@@ -18,7 +18,7 @@ steps("-flow", || {
 });"#;
 
 fn project() -> Sandbox {
-    let sandbox = Sandbox::project();
+    let sandbox = Sandbox::spec_project();
     sandbox.spec("spec/getting_started.rs", SPECS);
     sandbox
 }
@@ -106,8 +106,7 @@ fn every_flag_of_libtest_is_obeyed_or_harmless() {
 
 #[test]
 fn specs_get_the_packages_binaries_as_they_are_now() {
-    let sandbox = Sandbox::project();
-    sandbox.skip_library_tests("");
+    let sandbox = Sandbox::spec_project();
     sandbox.append("Cargo.toml", "[features]\nloud = []\n");
     let program = |word: &str| format!("fn main() {{ print!(\"{word} {{}}\", cfg!(feature = \"loud\")); }}");
     let specs = r#"it("greets", || {

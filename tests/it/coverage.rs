@@ -22,7 +22,7 @@ fn counts(lcov: &str, file: &str) -> String {
 
 #[test]
 fn the_users_lines_are_counted_and_nothing_else() {
-    let sandbox = Sandbox::project().keeping_builds("coverage");
+    let sandbox = Sandbox::spec_project().keeping_builds("coverage");
     sandbox.write("src/lib.rs", LIBRARY);
     sandbox
         .write("src/unreached.rs", "pub fn never() -> &'static str {\n    [\"<b>\"][crate::price(true) as usize]\n}\n");

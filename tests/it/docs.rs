@@ -42,7 +42,7 @@ fn save(sandbox: &Sandbox, block: &'static str) -> &'static str {
 
 #[test]
 fn the_tutorial_shows_what_each_save_prints() {
-    let sandbox = Sandbox::project();
+    let sandbox = Sandbox::spec_project();
     sandbox.run("new price").expect(0);
     let watcher = sandbox.command("--watch spec/price.rs --timeout 200s --slow 400s").spawn_merged();
     let mut runs = 0;

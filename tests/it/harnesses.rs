@@ -203,9 +203,9 @@ fn a_crash_an_exit_a_hang_or_a_forgery_fails_one_test() {
         ("forge", "", "the real failure"),
         ("forge", "--timeout 200s", "the real failure"),
     ];
-    for ((case, flags, cause), mode) in
-        cases.into_iter().flat_map(|case| ["-j 1", "-j 4", "--isolate"].map(|mode| (case, mode)))
-    {
+    let rows = cases.into_iter().flat_map(|case| ["-j 1", "-j 4", "--isolate"].map(|mode| (case, mode)));
+    let (hangs, others): (Vec<_>, Vec<_>) = rows.partition(|((case, ..), _)| *case == "hang");
+    let check = |((case, flags, cause), mode): ((&str, &str, &str), &str)| {
         let report = sandbox.command(&format!("--test t {flags} {mode}")).env("CASE", case).report(1);
         let expected = "a_fails failed, b_passes passed, c_misbehaves failed, d_passes passed";
         assert_eq!(short_outcomes(&report), expected, "{case} {mode}");
@@ -213,7 +213,9 @@ fn a_crash_an_exit_a_hang_or_a_forgery_fails_one_test() {
         assert_eq!(report.text("a_fails", "err/message"), "a's message", "{case} {mode}");
         assert_has(report.text("a_fails", "output"), "a's output");
         assert!(case == "hang" || report.text("c_mis", "output").contains("c's output"), "{case} {mode}");
-    }
+    };
+    others.into_iter().for_each(check);
+    at_once(hangs, check);
     let report = sandbox.command("--test t -j 1").env("CASE", "company").report(1);
     assert_has(report.text("c_mis", "err/message"), "It passed when it ran again alone");
 }

@@ -176,14 +176,14 @@ fn a_library_that_fails_to_load_costs_the_others_nothing() {
         ("describe", "exit", "exited with status 0"),
         ("describe", "null_write", BAD_ACCESS),
         ("constructor", "abort", ABORT),
-        ("describe", "spin", "while loading"),
-        ("constructor", "deadlock", "while loading"),
     ];
-    for (place, misdeed, cause) in causes {
+    let check = |&(place, misdeed, cause): &(&str, &str, &str)| {
         let report = sandbox.case(misdeed, "a.so --load-timeout 2s").args("z.so").env("PLACE", place).report(1);
         assert_eq!(report.titles("passes"), ["before it", "after it"]);
         assert_has(report.text(&native("libfaults.so"), "err/message"), cause);
-    }
+    };
+    causes.iter().for_each(check);
+    at_once(&[("describe", "spin", "while loading"), ("constructor", "deadlock", "while loading")], check);
     sandbox.case("panic", "--pass-on-failing-test-suite").env("PLACE", "describe").run().expect(1);
 }
 

@@ -44,7 +44,7 @@ fn neither_inherited_signal_state_nor_our_threads_change_a_verdict() {
 
 #[test]
 fn export_env_is_sound_while_another_thread_reads() {
-    let sandbox = Sandbox::project();
+    let sandbox = Sandbox::spec_project();
     let setup = r#"global_setup(|| {
         let is_done = std::sync::atomic::AtomicBool::new(false);
         std::thread::scope(|scope| {

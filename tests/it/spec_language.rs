@@ -27,7 +27,7 @@ warning: in "calls an async function", not_to_panic() at fixtures/faults/src/tre
 
 #[test]
 fn expectations_reach_the_report_with_their_line_and_values() {
-    let sandbox = Sandbox::project();
+    let sandbox = Sandbox::spec_project();
     let body = "it(\"is soft\", || {\nexpect(vec![1, 2]).softly().to(equal([1, 3]));\nexpect(\"tea\").softly().to(be_empty());\n});";
     sandbox.spec("spec/getting_started.rs", body);
     let failure = &sandbox.command("").report(1).0["failures"][0]["err"];

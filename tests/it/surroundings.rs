@@ -105,8 +105,8 @@ fn time_spent_suspended_does_not_count() {
 
 #[test]
 fn a_slow_reader_pauses_the_run_and_loses_nothing() {
-    let sandbox = Sandbox::new();
-    for streaming in ["--show-output", "--no-capture"] {
+    at_once(["--show-output", "--no-capture"], |streaming| {
+        let sandbox = Sandbox::new();
         let mut running = sandbox.case("chatty", &format!("--timeout 3000 {streaming}")).spawn_unread();
         sandbox.wait_for_mark("talked");
         outlast(3000);
@@ -114,8 +114,7 @@ fn a_slow_reader_pauses_the_run_and_loses_nothing() {
         running.start_reading();
         let ran = running.finish().expect(0).totals(passing(400));
         assert_eq!(ran.stdout.matches('x').count(), 400 * 60_000);
-        sandbox.take_marks();
-    }
+    });
 }
 
 #[test]

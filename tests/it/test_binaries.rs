@@ -163,11 +163,11 @@ fn a_hung_test_times_out_whatever_lines_of_libtest_were_printed() {
         #[test] fn c() {}"#,
     );
     let command = || sandbox.command("-j 1 --timeout 1s");
-    for runner in [command(), command().env("GOES_ON", "1")] {
+    at_once([command(), command().env("GOES_ON", "1")], |runner| {
         let report = runner.report(1);
         assert_eq!(outcomes(&report), "a passed, b failed, c passed");
         assert_eq!(report.text("b", "err/kind"), "timeout");
-    }
+    });
 }
 
 #[test]
@@ -269,8 +269,9 @@ fn a_timeout_blames_the_test_that_hung_and_not_those_that_waited_for_its_lock() 
         #[test] fn a() { lock(1) }
         #[test] fn b() { lock(0) }"#,
     );
+    let deadlocked = sandbox.command("-j 2 --timeout 2s -R json").env("DEADLOCK", "1").spawn();
     assert_eq!(outcomes(&sandbox.command("-j 2 --timeout 2s").report(1)), "a passed, b failed");
-    let report = sandbox.command("-j 2 --timeout 2s").env("DEADLOCK", "1").report(1);
+    let report = deadlocked.finish().expect(1).report();
     assert_has(report.text("running", "err/message"), "none does that alone: a, b");
 }
 

@@ -51,6 +51,7 @@ fn every_input_of_the_build_starts_one_run() {
     sandbox.package("shop", "shop", "2024");
     sandbox.package("till", "till", "2024");
     sandbox.append("shop/Cargo.toml", "[dependencies]\ntill = { path = \"../till\" }\n");
+    sandbox.skip_library_tests("shop");
     sandbox.init().within("shop").run().expect(0);
     sandbox.precompile_dsl("shop");
     sandbox.write("shop/data/name.txt", "tea");
@@ -118,8 +119,9 @@ fn prebuilt_libraries_and_chosen_files_start_runs() {
 #[cfg(target_os = "linux")]
 #[test]
 fn an_idle_watcher_sleeps_until_it_is_ended() {
-    let sandbox = Sandbox::new();
-    let mut watching = Watching::start(sandbox.case("nothing", ""));
+    // The folders above a sandbox are watched too, and in the system's temporary folder other tests never rest.
+    let sandbox = Sandbox::below(env!("CARGO_TARGET_TMPDIR").as_ref(), "idle-");
+    let mut watching = Watching::start(sandbox.case("nothing", "--no-config"));
     watching.next();
     let activity = || {
         let threads = fs::read_dir(format!("/proc/{}/task", watching.running.id())).unwrap();
@@ -174,7 +176,7 @@ fn a_save_cancels_a_run_that_hangs() {
 
 #[test]
 fn data_beside_the_specs_starts_a_run_with_events_or_by_polling() {
-    let sandbox = Sandbox::project();
+    let sandbox = Sandbox::spec_project();
     let body = r#"it("reads", || println!("{}", std::fs::read_to_string("spec/data.json").unwrap()));"#;
     sandbox.spec("spec/getting_started.rs", body);
     for flags in ["", "--watch-poll"] {

@@ -83,7 +83,11 @@ impl Sandbox {
     }
 
     pub fn called(prefix: &str) -> Sandbox {
-        let folder = tempfile::TempDir::with_prefix(prefix).unwrap();
+        Sandbox::below(&env::temp_dir(), prefix)
+    }
+
+    pub fn below(parent: &Path, prefix: &str) -> Sandbox {
+        let folder = tempfile::TempDir::with_prefix_in(prefix, parent).unwrap();
         let root = dunce::canonicalize(folder.path()).unwrap();
         Sandbox { root, has_debug_info: false, build_folder: None, _folder: folder }
     }
@@ -96,6 +100,13 @@ impl Sandbox {
     /// A cargo package called `shop`, after `rspec-run init`.
     pub fn project() -> Sandbox {
         Sandbox::new().into_project()
+    }
+
+    /// The same, for a test whose library has no tests.
+    pub fn spec_project() -> Sandbox {
+        let sandbox = Sandbox::project();
+        sandbox.skip_library_tests("");
+        sandbox
     }
 
     pub fn into_project(self) -> Sandbox {
@@ -254,6 +265,15 @@ pub fn in_checkout(folder: &str, arguments: &str) -> Runner {
 
 pub fn examples_target() -> PathBuf {
     Path::new(env!("CARGO_TARGET_TMPDIR")).join("examples")
+}
+
+/// Checks all rows of a table together, for rows that mostly wait for a time limit.
+pub fn at_once<T: Send>(rows: impl IntoIterator<Item = T>, check: impl Fn(T) + Sync) {
+    std::thread::scope(|scope| {
+        for row in rows {
+            scope.spawn(|| check(row));
+        }
+    });
 }
 
 pub fn wait_for<T>(what: &str, mut attempt: impl FnMut() -> Option<T>) -> T {
