@@ -1,36 +1,30 @@
 //! rspec-run: a mocha-style test runner for Rust. docs/architecture.md is the map.
 
 mod archive;
+mod backend;
 mod build;
 mod cargo;
 mod changed;
 mod commands;
 mod coverage;
-mod digest;
 mod doctests;
-mod error;
 mod find;
-mod glob;
-mod harness;
-mod library;
-mod observer;
+mod libtest;
 mod os;
-mod paths;
+mod plan;
 mod report;
+mod scaffold;
 mod select;
 mod settings;
-mod store;
+mod specs;
 mod supervisor;
-mod test_settings;
-mod text_file;
-mod time_limit;
-mod variables;
-mod whole_file;
+mod support;
+mod watch;
 
 use std::ffi::OsString;
 use std::process::ExitCode;
 
-use error::Exit;
+use support::error::Exit;
 
 fn main() -> ExitCode {
     // Ask now, while the file is still there. Code that needs the path reports the error.

@@ -10,8 +10,8 @@ use serde::{Deserialize, Serialize};
 
 use super::contents::KnownDigests;
 use super::inputs::{Kind, Section};
-use crate::paths;
-use crate::store::Store;
+use crate::support::paths;
+use crate::support::store::Store;
 
 /// Passes of another version are dropped: before version 3, they did not record what tests really read.
 const VERSION: u32 = 3;
@@ -71,7 +71,7 @@ impl Stored {
 
     pub fn add(&mut self, target: &str, pass: Pass) {
         let passes: &mut Vec<Pass> = self.passes.entry(target.to_owned()).or_default();
-        // A plain run does not list documents, so keep a stored pass that covers the new one.
+        // A run without `--changed` does not list documents, so keep a stored pass that covers the new one.
         let pass: Pass = passes.iter().find(|known| known.covers(&pass)).cloned().unwrap_or(pass);
         passes.retain(|known| !pass.covers(known));
         passes.insert(0, pass);
@@ -113,7 +113,7 @@ impl Passes {
     /// `None` if the section's file is missing, or its contents do not match `digest`.
     pub fn section(&self, digest: u64) -> Option<Section> {
         let StoredSection::<Section> { entries } = self.section_store(digest).read().ok()?;
-        (crate::digest::digest(&entries) == digest).then_some(entries)
+        (crate::support::digest::digest(&entries) == digest).then_some(entries)
     }
 
     pub fn keep_section(&self, digest: u64, entries: &Section) {
@@ -144,10 +144,17 @@ impl Passes {
     }
 }
 
+/// Drops every pass of the `targets`, which have failed in a run that does not know their inputs.
+pub fn drop_passes(target_dir: &Path, targets: &[&str]) {
+    if !targets.is_empty() {
+        Passes::new(target_dir).update(|stored| targets.iter().for_each(|target| stored.remove(target, |_| true)));
+    }
+}
+
 #[cfg(test)]
 mod tests {
     use super::*;
-    use crate::digest::digest;
+    use crate::support::digest::digest;
 
     #[test]
     fn the_latest_passes_are_kept_with_their_sections_and_no_others() {

@@ -7,9 +7,9 @@ use std::path::{Path, PathBuf};
 
 use walkdir::DirEntry;
 
-use crate::digest::digest;
-use crate::glob::{PathPattern, walk};
 use crate::os::{Stamp, files};
+use crate::support::digest::digest;
+use crate::support::glob::{PathPattern, walk};
 
 const VERSION_CONTROL: [&str; 4] = [".git", ".hg", ".jj", ".svn"];
 const EDITORS_NAMES: [&str; 6] = [".DS_Store", ".helix", ".idea", ".vs", ".vscode", ".zed"];
@@ -49,7 +49,7 @@ impl Ignored {
     }
 
     /// Whether `folder` may have been created only to hold an ignored file.
-    pub fn is_around(&self, folder: &Path) -> bool {
+    pub fn has_pattern_below(&self, folder: &Path) -> bool {
         self.patterns.iter().any(|pattern| pattern.base.starts_with(folder))
     }
 }

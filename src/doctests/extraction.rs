@@ -16,7 +16,7 @@ use super::rustdoc_call::RustdocCall;
 use super::tool::{self, ToolEnvironment};
 use crate::cargo::stand_in::expand_argument_files;
 use crate::os::Program;
-use crate::paths;
+use crate::support::paths;
 
 const FORMAT_VERSION: u32 = 2;
 /// Why some doctests cannot run from an archive.
@@ -53,14 +53,14 @@ pub struct Extracted {
 pub struct Unavailable(pub String);
 
 impl Extracted {
-    /// `started` has the folder and the environment that cargo gives rustdoc. `None` if `stored` is inconsistent.
-    pub fn precompiled(stored: PrecompiledDoctests, runner: Vec<OsString>, started: Program) -> Option<Extracted> {
+    /// `None` if `stored` is inconsistent.
+    pub fn precompiled(stored: PrecompiledDoctests, runner: Vec<OsString>) -> Option<Extracted> {
         let PrecompiledDoctests { doctests, compiled, target, run_folder, .. } = stored;
         (doctests.len() == compiled.len()).then(|| Extracted {
             doctests,
             call: RustdocCall { run_folder, runner, ..RustdocCall::default() },
             compiler: Compiler { target, ..Compiler::default() },
-            surroundings: ToolEnvironment { folder: started.folder.unwrap_or_default(), env: started.env },
+            surroundings: ToolEnvironment { folder: PathBuf::new(), env: Vec::new() },
             origin: Origin::default(),
             precompiled: Some(compiled),
         })
