@@ -236,7 +236,7 @@ note: left out: test binaries, which --in-process cannot load; --debugger starts
 
 #[test]
 fn all_that_cargo_runs_of_a_spec_target_runs() {
-    let sandbox = Sandbox::spec_project();
+    let sandbox = Sandbox::project();
     let manifest = sandbox.read("Cargo.toml");
     let root = sandbox.read("spec/lib.rs");
 
