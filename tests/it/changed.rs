@@ -103,8 +103,9 @@ impl Shop {
         );
         for name in ["base", "app", "e2e", "leaf"] {
             sandbox.package(&format!("shop/{name}"), name, "2021");
-            let base = if name == "base" { "" } else { "base.path = \"../base\"" };
-            sandbox.append(&format!("shop/{name}/Cargo.toml"), &format!("[dependencies]\n{base}\n"));
+            let more =
+                if name == "base" { "[lib]\ndoctest = false" } else { "[dependencies]\nbase.path = \"../base\"" };
+            sandbox.append(&format!("shop/{name}/Cargo.toml"), &format!("{more}\n"));
         }
         for name in ["app", "e2e"] {
             fs::remove_file(sandbox.path(format!("shop/{name}/src/lib.rs"))).unwrap();
@@ -215,9 +216,9 @@ fn only_a_pass_in_full_with_the_same_options_and_variables_counts() {
     assert_eq!(shop.ran("--changed --exclude-grep other"), ALL);
     assert_eq!(shop.ran("--changed"), "data");
     let ran = shop.command("--changed").env("TMUX_PANE", "%7").run().expect(0).totals(passing(0));
-    assert_lacks(&ran.prints("14 of 14 targets left out as unchanged (12 tests)").stderr, "warning");
+    assert_lacks(&ran.prints("13 of 13 targets left out as unchanged (12 tests)").stderr, "warning");
     let report = shop.command("--changed --grep nothing --bail").report(0);
-    assert_eq!(report.0["run"]["unchanged"], serde_json::json!({"targets": 14, "outOf": 14, "tests": 12}));
+    assert_eq!(report.0["run"]["unchanged"], serde_json::json!({"targets": 13, "outOf": 13, "tests": 12}));
 
     let explained = |flags: &str| shop.command("--explain --list").args(flags);
     explained("--retries 1").run().expect(0).complains("app tests/own.rs runs: the option --retries has changed");
@@ -275,7 +276,7 @@ error: --changed-since nowhere: git knows no such commit; a shallow clone must f
     for shard in ["1/2 -R json=../1.json", "2/2 -R json=../2.json"] {
         assert_eq!(shop.ran(&format!("--changed-since HEAD --shard {shard}")), "");
     }
-    shop.0.run("merge 1.json 2.json").expect(0).prints("14 of 14 targets left out");
+    shop.0.run("merge 1.json 2.json").expect(0).prints("13 of 13 targets left out");
 
     // Each shard leaves out what the one before has passed. Neither shard's report is a change for the other.
     shop.command("--changed -R json=../timings.json").run().expect(0);

@@ -17,7 +17,7 @@ const HEAVY: [(&str, &str); 4] =
 const QUICK_JEMALLOC: &str = "-O0 -g0";
 
 fn check(flags: &str, crates: &[(&str, &str)]) {
-    let sandbox = Sandbox::new();
+    let sandbox = Sandbox::with_debug_info();
     for strip in ["none", "symbols"] {
         // For this package alone, so that its dependencies are built once.
         sandbox.write(".cargo/config.toml", format!("profile.test.package.ecosystem.strip = \"{strip}\""));

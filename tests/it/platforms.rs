@@ -28,7 +28,7 @@ fn built(target: &str, file: &str) -> PathBuf {
 }
 
 fn project() -> Sandbox {
-    let sandbox = Sandbox::new();
+    let sandbox = Sandbox::with_debug_info();
     sandbox.package("", "shop", "2024");
     sandbox.init().run().expect(0);
     sandbox.spec("tests/t.rs", TESTS);

@@ -118,7 +118,7 @@ impl Sandbox {
 
     /// The package in `folder` has no tests in its library, so no run need build them or ask rustdoc for them.
     pub fn skip_library_tests(&self, folder: &str) {
-        self.append(Path::new(folder).join("Cargo.toml"), "[lib]\ntest = false\ndoctest = false\n");
+        self.append(&format!("./{folder}/Cargo.toml"), "[lib]\ntest = false\ndoctest = false\n");
     }
 
     /// `rspec-run init` with this checkout's DSL, which [`Sandbox::precompile_dsl`] can then supply.
@@ -147,7 +147,7 @@ impl Sandbox {
         fs::write(path, contents).unwrap();
     }
 
-    pub fn append(&self, relative: impl AsRef<Path>, text: &str) {
+    pub fn append(&self, relative: &str, text: &str) {
         let mut file = fs::File::options().create(true).append(true).open(self.path(relative)).unwrap();
         std::io::Write::write_all(&mut file, text.as_bytes()).unwrap();
     }
