@@ -83,7 +83,11 @@ impl Sandbox {
     }
 
     pub fn called(prefix: &str) -> Sandbox {
-        let folder = tempfile::TempDir::with_prefix(prefix).unwrap();
+        Sandbox::below(&env::temp_dir(), prefix)
+    }
+
+    pub fn below(parent: &Path, prefix: &str) -> Sandbox {
+        let folder = tempfile::TempDir::with_prefix_in(prefix, parent).unwrap();
         let root = dunce::canonicalize(folder.path()).unwrap();
         Sandbox { root, has_debug_info: false, build_folder: None, _folder: folder }
     }
@@ -98,6 +102,13 @@ impl Sandbox {
         Sandbox::new().into_project()
     }
 
+    /// The same, for a test whose library has no tests.
+    pub fn spec_project() -> Sandbox {
+        let sandbox = Sandbox::project();
+        sandbox.skip_library_tests("");
+        sandbox
+    }
+
     pub fn into_project(self) -> Sandbox {
         self.package("", "shop", "2024");
         self.init().run().expect(0);
@@ -107,7 +118,7 @@ impl Sandbox {
 
     /// The package in `folder` has no tests in its library, so no run need build them or ask rustdoc for them.
     pub fn skip_library_tests(&self, folder: &str) {
-        self.append(Path::new(folder).join("Cargo.toml"), "[lib]\ntest = false\ndoctest = false\n");
+        self.append(&format!("./{folder}/Cargo.toml"), "[lib]\ntest = false\ndoctest = false\n");
     }
 
     /// `rspec-run init` with this checkout's DSL, which [`Sandbox::precompile_dsl`] can then supply.
@@ -136,7 +147,7 @@ impl Sandbox {
         fs::write(path, contents).unwrap();
     }
 
-    pub fn append(&self, relative: impl AsRef<Path>, text: &str) {
+    pub fn append(&self, relative: &str, text: &str) {
         let mut file = fs::File::options().create(true).append(true).open(self.path(relative)).unwrap();
         std::io::Write::write_all(&mut file, text.as_bytes()).unwrap();
     }
@@ -254,6 +265,15 @@ pub fn in_checkout(folder: &str, arguments: &str) -> Runner {
 
 pub fn examples_target() -> PathBuf {
     Path::new(env!("CARGO_TARGET_TMPDIR")).join("examples")
+}
+
+/// Checks all rows of a table together, for rows that mostly wait for a time limit.
+pub fn at_once<T: Send>(rows: impl IntoIterator<Item = T>, check: impl Fn(T) + Sync) {
+    std::thread::scope(|scope| {
+        for row in rows {
+            scope.spawn(|| check(row));
+        }
+    });
 }
 
 pub fn wait_for<T>(what: &str, mut attempt: impl FnMut() -> Option<T>) -> T {
