@@ -27,6 +27,8 @@ pub struct Reply {
     /// The calls of test binaries. These and the doctest calls are in cargo's order.
     pub programs: Vec<Call>,
     pub doctests: Vec<Call>,
+    /// Whether any package of the build is a procedural macro. Earlier records do not say.
+    pub has_proc_macros: Option<bool>,
 }
 
 impl Reply {
@@ -36,6 +38,7 @@ impl Reply {
         let programs: Vec<Call> = other.programs.into_iter().filter(is_new).collect();
         self.programs.extend(programs);
         self.doctests.extend(other.doctests);
+        self.has_proc_macros = self.has_proc_macros.max(other.has_proc_macros);
     }
 
     fn add_artifact(&mut self, mut artifact: Artifact) {
@@ -149,7 +152,7 @@ impl<'a> Cargo<'a> {
     }
 
     fn run(&mut self, mut command: Command, on_artifact: &mut dyn FnMut(&Artifact)) -> Result<Option<Reply>> {
-        let mut reply = Reply::default();
+        let mut reply = Reply { has_proc_macros: Some(false), ..Reply::default() };
         let Cargo { workspace, output, script_inputs, compiled, runtime_files, .. } = self;
         let mut on_told = |told: CargoLine| match told {
             CargoLine::Call(Recorded::TestBinaryCall(call)) => reply.programs.push(call),
@@ -160,6 +163,7 @@ impl<'a> Cargo<'a> {
                         compiled.insert(artifact.package_id.clone());
                     }
                     runtime_files.note_artifact(&artifact);
+                    reply.has_proc_macros = reply.has_proc_macros.max(Some(artifact.target.is_proc_macro()));
                     if is_local(&artifact.package_id)
                         || workspace.packages().iter().any(|own| own.id == artifact.package_id)
                     {

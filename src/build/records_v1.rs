@@ -82,7 +82,7 @@ pub fn tests(cargo: &Cargo<'_>, store: &Store) -> Option<Reply> {
             programs.push(call);
         }
     }
-    Some(Reply { artifacts: build.artifacts, programs, doctests: build.rustdoc_calls })
+    Some(Reply { artifacts: build.artifacts, programs, doctests: build.rustdoc_calls, has_proc_macros: None })
 }
 
 fn standard_library(cargo: &Cargo<'_>) -> Vec<PathBuf> {

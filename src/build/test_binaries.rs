@@ -117,7 +117,7 @@ pub fn targets_of(cargo: &Cargo<'_>, reply: &Reply) -> Result<Vec<plan::Target>>
         let spec_env: Variables = cargo::binary_variables(&binaries_of(package_of(cargo.workspace, call)?, reply));
         test_binary(cargo, call, reply.artifact_of(call).ok_or_else(unknown)?, spec_env)
     });
-    binaries.chain(reply.doctests.iter().map(|call| doctests_of(cargo, call, &reply.artifacts))).collect()
+    binaries.chain(reply.doctests.iter().map(|call| doctests_of(cargo, call, reply))).collect()
 }
 
 pub fn test_binary(cargo: &Cargo<'_>, call: &Call, artifact: &Artifact, spec_env: Variables) -> Result<plan::Target> {
@@ -158,7 +158,11 @@ pub fn launch_of(cargo: &Cargo<'_>, call: &Call) -> Launch {
     Launch { folder: Some(call.folder.clone()), env: env.cloned().collect(), runner: Vec::new() }
 }
 
-fn doctests_of(cargo: &Cargo<'_>, call: &Call, artifacts: &[Artifact]) -> Result<plan::Target> {
+fn doctests_of(
+    cargo: &Cargo<'_>,
+    call: &Call,
+    Reply { artifacts, has_proc_macros, .. }: &Reply,
+) -> Result<plan::Target> {
     let package = package_of(cargo.workspace, call)?;
     let no_library = || Error::at("run the doctests of", &call.package, "it no longer has a library; build again");
     let library = documented_library(package).ok_or_else(no_library)?;
@@ -174,7 +178,7 @@ fn doctests_of(cargo: &Cargo<'_>, call: &Call, artifacts: &[Artifact]) -> Result
     command.extend(cargo.instrumentation.map(|own| own.doctest_flag.clone()));
     let origin = doctests::Origin {
         target_dir: cargo.target_dir().to_owned(),
-        has_proc_macros: artifacts.iter().any(|artifact| artifact.target.is_proc_macro()),
+        has_proc_macros: has_proc_macros.unwrap_or(true),
         has_custom_rustdoc: call.command[0] != "rustdoc",
         program_notes: cargo.instrumentation.map(|own| own.doctest_notes.clone()),
     };

@@ -108,10 +108,16 @@ fn rules(text: &str) -> impl Iterator<Item = Rule<'_>> {
 
 /// `root` is the folder that rustc ran in.
 pub fn parse(text: &str, root: &Path) -> CrateInputs {
+    let CrateInputs { files, variables } = parse_with_links(text, root);
+    CrateInputs { files: files.iter().map(|file| paths::resolved(&paths::absolute(file))).collect(), variables }
+}
+
+/// Like [`parse`], but keeps the symlinks in the paths, since a link may come to lead elsewhere.
+pub fn parse_with_links(text: &str, root: &Path) -> CrateInputs {
     // No path can contain a NUL, so it can stand for an escaped space.
     let text = text.replace("\\ ", "\0");
     let names: BTreeSet<&str> = rules(&text).flat_map(|rule| rule.inputs.split(' ')).collect();
-    let path_of = |name: &str| paths::resolved(&paths::absolute(root.join(name.replace('\0', " "))));
+    let path_of = |name: &str| root.join(name.replace('\0', " "));
     let variables = text.lines().filter_map(|line| line.strip_prefix("# env-dep:")?.split('=').next());
     CrateInputs {
         files: names.into_iter().filter(|name| !name.is_empty()).map(path_of).collect(),

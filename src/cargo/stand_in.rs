@@ -73,6 +73,14 @@ pub fn install(command: &mut Command, target_dir: &Path, config: &Config, runner
         }
         // If a runner is set already, cargo rejects one in `--config` or appends it, depending on its version.
         match config.words(&key) {
+            // Cargo appends even the variable to such a triple's runner. Only one string replaces another.
+            Some(_) if triple.contains('.') => {
+                if config.text(&key).is_none() {
+                    bail!("rspec-run cannot observe the runner for {triple} if it is a list; write it as one string");
+                }
+                let value = toml_edit::Value::from(format!("{} {triple}", without_spaces(&runner)?));
+                command.env_remove(variable_name(&key)).arg(format!("--config=target.{triple}.runner={value}"))
+            }
             Some(_) => command.env(variable_name(&key), format!("{} {triple}", without_spaces(&runner)?)),
             None => command.arg(setting(triple)),
         };

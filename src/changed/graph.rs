@@ -220,7 +220,6 @@ pub mod samples {
 #[cfg(test)]
 mod tests {
     use super::samples::*;
-    use crate::support::glob::PathPattern;
     use crate::support::paths;
 
     #[test]

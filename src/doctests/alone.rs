@@ -23,6 +23,8 @@ impl CompileFailure {
 }
 
 /// Returns the doctest's binary, or its compile failure. A `no_run` doctest has no binary.
+///
+/// It is an error if the cache has no room, or if a `compile_fail` doctest fails for a cause other than its code.
 pub fn build(
     context: &Context<'_>,
     doctest: &Doctest,
@@ -47,7 +49,16 @@ pub fn build(
     if let Some((failure, program)) = context.cache.get::<Option<CompileFailure>>(key) {
         return Ok(failure.map_or(Ok(program), Err));
     }
+    if emit == "link" && !attributes.compile_fail && !context.cache.has_room() {
+        return Err(io::ErrorKind::StorageFull.into());
+    }
     let compiled = context.compile(&invocation, emit)?;
+    // A linker also fails on a full disk.
+    let is_rejected: bool = compiled.is_rejected
+        && compiled.messages.errors.iter().any(|error| !error.spans.is_empty() || error.code.is_some());
+    if attributes.compile_fail && !compiled.has_succeeded && !is_rejected {
+        return Err(io::Error::other("the compiler points at no error in the code"));
+    }
     let failure = (!compiled.has_succeeded).then(|| failure_of(context, doctest, &compiled.messages));
     let may_read_anything = traits.has_unknown_macros && context.extracted.origin.has_proc_macros;
     let is_lasting = compiled.has_succeeded || (compiled.is_rejected && is_about_the_code(&compiled.messages, traits));

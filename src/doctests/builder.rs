@@ -37,6 +37,9 @@ const TOOL_VARIABLES: [&str; 13] = [
     "SDKROOT",
 ];
 
+/// The variables that list the folders in which a linker looks for libraries.
+const SEARCH_VARIABLES: [&str; 2] = ["LIBRARY_PATH", "LIB"];
+
 /// Doctests that one compiler call builds, if all goes well. Each doctest is identified by its index.
 #[derive(Clone, Debug, PartialEq, Eq, PartialOrd, Ord, Hash)]
 pub enum Batch {
@@ -95,13 +98,13 @@ fn incremental_name(layout: Layout, edition: &str, group: Option<&Group>) -> Str
 impl<'a> Builder<'a> {
     pub fn new(extracted: &'a Extracted) -> io::Result<Builder<'a>> {
         let Extracted { doctests, call, compiler, surroundings, origin, .. } = extracted;
-        if extracted.precompiled.is_some() {
-            let (alone_list, locks) = Default::default();
-            return Ok(Builder { extracted, traits: Vec::new(), cache: None, alone_list, locks });
-        }
         let dependencies: BTreeSet<&str> = compiler.dependencies().collect();
         let traits: Vec<Traits> =
             doctests.iter().map(|doctest| sharing::traits_of(doctest, &call.edition, &dependencies)).collect();
+        if extracted.precompiled.is_some() {
+            let (alone_list, locks) = Default::default();
+            return Ok(Builder { extracted, traits, cache: None, alone_list, locks });
+        }
         let in_use = || -> HashSet<String> {
             let mut names: HashSet<String> = HashSet::new();
             for (doctest, own) in doctests.iter().zip(&traits) {
@@ -193,7 +196,9 @@ impl<'a> Builder<'a> {
             Batch::Shared(tests) => self.build_shared(&context, tests),
             Batch::Alone(test) => self.build_alone(&context, *test).map(|step| vec![step]),
         };
-        steps.unwrap_or_else(|_| batch.tests().iter().map(|&test| Step::Rustdoc(test)).collect())
+        steps
+            .inspect_err(|error| log::debug!("fallback: rustdoc gets a batch of doctests, since {error}"))
+            .unwrap_or_else(|_| batch.tests().iter().map(|&test| Step::Rustdoc(test)).collect())
     }
 
     /// Whether building `batch` may run a procedural macro, whose side effects a concurrent test could notice.
@@ -298,16 +303,18 @@ impl<'a> Builder<'a> {
         }
     }
 
-    /// The step that confirms the failure of a doctest. `None` if it already ran just as it would under cargo.
-    pub fn confirming_run(&self, test: usize, was_shared: bool, has_failed_before: bool) -> Option<Step> {
-        if self.extracted.precompiled.is_some() {
-            // Without a compiler, the only option is to run it again while no other doctest runs.
-            return if was_shared && !has_failed_before { self.precompiled_step(test) } else { None };
-        }
+    /// The step that runs a failed doctest as cargo would. `None` if it ran that way already, or comes from an archive.
+    pub fn confirming_run(&self, test: usize, was_shared: bool) -> Option<Step> {
         match self.traits[test].is_merged_by_rustdoc {
+            _ if self.cache.is_none() => None,
             true => Some(Step::Rustdoc(test)),
             false => was_shared.then_some(Step::Build(Batch::Alone(test))),
         }
+    }
+
+    /// Whether other doctests should wait while this one runs. Under cargo, only merged doctests overlap often.
+    pub fn is_exclusive(&self, test: usize) -> bool {
+        (self.traits[test].uses_system && !self.traits[test].is_merged_by_rustdoc) || self.must_compile_alone(test)
     }
 
     /// Whether the doctest has once failed in a shared binary, and then passed when compiled alone.
@@ -331,7 +338,9 @@ impl<'a> Builder<'a> {
 /// A digest of the inputs that all of a library's doctest binaries share: rspec-run, the compiler, the dependencies and
 /// the [`TOOL_VARIABLES`].
 fn generation(Extracted { compiler, surroundings, .. }: &Extracted) -> u64 {
-    let files = compiler.input_files(&surroundings.folder).into_iter().chain(process::program_file());
+    let searched = SEARCH_VARIABLES.iter().filter_map(|name| variables::seen(name, &surroundings.env));
+    let searched: Vec<PathBuf> = searched.flat_map(|folders| Vec::from_iter(std::env::split_paths(&folders))).collect();
+    let files = compiler.input_files(&surroundings.folder, searched).into_iter().chain(process::program_file());
     let stamps: Vec<(Option<Stamp>, PathBuf)> = files.map(|file| (Stamp::at(&file), paths::absolute(file))).collect();
     let mut variables: BTreeMap<OsString, OsString> = std::env::vars_os().chain(surroundings.env.clone()).collect();
     variables.retain(|name, _| {

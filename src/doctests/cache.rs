@@ -10,21 +10,24 @@ use std::ffi::OsString;
 use std::fs::{self, File};
 use std::io;
 use std::path::{Path, PathBuf};
-use std::sync::atomic::{AtomicBool, Ordering::Relaxed};
+use std::sync::atomic::{AtomicBool, AtomicU64, Ordering::Relaxed};
 use std::time::SystemTime;
 
 use serde::de::DeserializeOwned;
 use serde::{Deserialize, Serialize};
 
 use crate::cargo::dep_info::CrateInputs;
-use crate::os::Stamp;
+use crate::os::{Stamp, files};
 use crate::support::digest::digest;
 use crate::support::store::{self, Store};
 use crate::support::{paths, variables};
 
 const FOLDER: &str = "doctests";
-const VERSION: u32 = 1;
+/// Records of version 1 name the file that a link led to, and not the link.
+const VERSION: u32 = 2;
 const MAX_BYTES: u64 = 2 << 30;
+/// With less free disk space than this, no further binary is kept for a single doctest.
+const LEAST_FREE_BYTES: u64 = 256 << 20;
 const ALONE: &str = "alone";
 
 pub struct Cache {
@@ -37,6 +40,8 @@ pub struct Cache {
     /// The environment variables that the compiler gets in addition to ours.
     env: Vec<(OsString, OsString)>,
     has_grown: AtomicBool,
+    /// The size of the binaries that this run has added.
+    added_bytes: AtomicU64,
     _lock: File,
 }
 
@@ -89,6 +94,7 @@ impl Cache {
             folder,
             env: env.to_vec(),
             has_grown: AtomicBool::new(false),
+            added_bytes: AtomicU64::new(0),
             _lock: lock,
         })
     }
@@ -102,6 +108,16 @@ impl Cache {
     /// Whether this run has called the compiler.
     pub fn has_grown(&self) -> bool {
         self.has_grown.load(Relaxed)
+    }
+
+    pub fn note_binary(&self, file: &Path) {
+        self.added_bytes.fetch_add(file.metadata().map_or(0, |metadata| metadata.len()), Relaxed);
+    }
+
+    /// Whether another binary may be kept, within the cache's size limit and the free disk space.
+    pub fn has_room(&self) -> bool {
+        self.added_bytes.load(Relaxed) < MAX_BYTES
+            && files::free_bytes(&self.folder).is_none_or(|free| free > LEAST_FREE_BYTES)
     }
 
     fn store(&self, name: &str) -> Store {
@@ -135,7 +151,7 @@ impl Cache {
         started: SystemTime,
     ) {
         let own = paths::resolved(&self.folder);
-        let others = inputs.files.into_iter().filter(|file| !file.starts_with(&own));
+        let others = inputs.files.into_iter().filter(|file| !paths::resolved(file).starts_with(&own));
         let files: Vec<(PathBuf, Option<u64>)> = others.map(|file| (file.clone(), contents_digest(&file))).collect();
         if files.iter().all(|(file, _)| paths::modified(file).is_none_or(|time| time < started)) {
             self.record(key).write_or_remove(&Record {

@@ -87,18 +87,24 @@ impl Compiler {
     }
 
     /// The compiler, the dependencies, and whatever else its arguments may name. Relative paths start at `folder`.
+    /// The linker also searches the folders `searched`.
     ///
     /// Indirect dependencies are left out: when cargo rebuilds one, it rebuilds the direct dependency too.
-    pub fn input_files(&self, folder: &Path) -> Vec<PathBuf> {
+    pub fn input_files(&self, folder: &Path, mut searched: Vec<PathBuf>) -> Vec<PathBuf> {
         let last_part = |value: &str| folder.join(value.rsplit(['=', ',']).next().unwrap_or(value));
         let mut files: Vec<PathBuf> = vec![self.path.clone()];
         files.extend(self.values_of("--extern").filter_map(|value| Some(folder.join(value.split_once('=')?.1))));
         // A linker, or a file that is passed to it.
         let linker_script = |value: &str| Some(folder.join(value.rsplit_once("-T")?.1));
         files.extend(self.values_of("-C").map(last_part).chain(self.values_of("-C").filter_map(linker_script)));
-        for value in self.values_of("-L").filter(|value| !value.starts_with("dependency=")) {
-            let searched = folder.join(value.split_once('=').map_or(value, |(_, path)| path));
-            files.extend(fs::read_dir(searched).into_iter().flatten().flatten().map(|entry| entry.path()));
+        let native = self.values_of("-L").filter(|value| !value.starts_with("dependency="));
+        searched.extend(native.map(|value| value.split_once('=').map_or(value, |(_, path)| path).into()));
+        let linker_words = self.values_of("-C").flat_map(|value| value.split(['=', ' ', ',']));
+        searched.extend(
+            linker_words.filter_map(|word| word.strip_prefix("-L").filter(|path| !path.is_empty())).map(PathBuf::from),
+        );
+        for own in searched {
+            files.extend(fs::read_dir(folder.join(own)).into_iter().flatten().flatten().map(|entry| entry.path()));
         }
         files.retain(|file| file.is_file());
         files.sort();

@@ -2,10 +2,12 @@
 
 use std::collections::HashMap;
 use std::ffi::OsString;
+use std::io::{self, Write};
 use std::path::{Path, PathBuf};
 use std::thread;
 use std::time::Duration;
 
+use rspec_reporters::text;
 use serde::Deserialize;
 
 use super::compiler::{Compiler, UNSTABLE_OPTIONS};
@@ -13,9 +15,11 @@ use super::doctest::Doctest;
 use super::places::find_included;
 use super::precompiled::{Precompiled, PrecompiledDoctests};
 use super::rustdoc_call::RustdocCall;
+use super::syntax::Syntax;
 use super::tool::{self, ToolEnvironment};
 use crate::cargo::stand_in::expand_argument_files;
 use crate::os::Program;
+use crate::support::error::warn;
 use crate::support::paths;
 
 const FORMAT_VERSION: u32 = 2;
@@ -110,34 +114,51 @@ pub fn extract(rustdoc: &Program, origin: &Origin, limit: Duration) -> Result<Ex
         (ask(surroundings.program(command), limit), probe.ok().and_then(|probe| probe.join().ok()?))
     });
     let unknown_form = || Unavailable("this version of rustdoc does not list them in a known format".into());
-    let (doctests, compiler) = doctests.zip(compiler).ok_or_else(unknown_form)?;
+    let listed = doctests.map_err(|error| match error.kind() {
+        io::ErrorKind::TimedOut => Unavailable("listing them took longer than --load-timeout".into()),
+        _ => Unavailable(format!("rustdoc could not list them: {error}")),
+    })?;
+    let ((doctests, warnings), compiler) = listed.zip(compiler).ok_or_else(unknown_form)?;
     if let Some(doubtful) = doctests.iter().find(|doctest| !doctest.is_channel_independent()) {
         return Err(Unavailable(format!("only a nightly rustdoc may treat {} as a doctest", doubtful.name)));
     }
+    // Rustdoc has not run the doctests, so this is the only time that it says what is wrong with them.
+    let _ = io::stderr().write_all(text::block(&warnings).as_bytes());
+    // Rustdoc gives this warning only when it runs the doctests.
+    for Doctest { name, .. } in doctests.iter().filter(|doctest| has_wrapped_main(doctest)) {
+        warn(format_args!("the `main` of {name} won't be run, since the doctest has statements outside it"));
+    }
     Ok(Extracted { doctests, call, compiler, surroundings, origin: origin.clone(), precompiled: None })
+}
+
+fn has_wrapped_main(Doctest { parts, .. }: &Doctest) -> bool {
+    let wrapped = parts.as_ref().filter(|parts| parts.wrapper.is_some() && parts.code.contains("fn main"));
+    wrapped.and_then(|parts| Syntax::of(&parts.code)).is_some_and(|syntax| syntax.has_main)
 }
 
 /// Only lists the doctests, for when rustdoc runs them itself. Empty if rustdoc cannot list them.
 pub fn doctests_of(mut rustdoc: Program) -> Vec<Doctest> {
     rustdoc.arguments.retain(|word| word != "--test");
-    ask(rustdoc, Duration::MAX).unwrap_or_default()
+    ask(rustdoc, Duration::MAX).ok().flatten().unwrap_or_default().0
 }
 
-fn ask(mut rustdoc: Program, limit: Duration) -> Option<Vec<Doctest>> {
+/// The doctests, and what rustdoc printed before them. `None` if it does not list them in a known format.
+fn ask(mut rustdoc: Program, limit: Duration) -> io::Result<Option<(Vec<Doctest>, String)>> {
     rustdoc.arguments.extend([UNSTABLE_OPTIONS, "--output-format=doctest"].map(OsString::from));
     let mut on_stable = rustdoc.clone();
     on_stable.env.push(("RUSTC_BOOTSTRAP".into(), "1".into()));
     // A crate that has `#![feature]` only under `cfg(doc)` must still fail on a stable compiler.
     on_stable.arguments.push("-Zallow-features=".into());
     for program in [on_stable, rustdoc] {
-        let finished = tool::run(&program, limit, &|| false).ok()?;
+        let finished = tool::run(&program, limit, &|| false)?;
         if finished.status.success() {
-            let mut doctests = parse(&finished.output)?;
+            let Some(mut doctests) = parse(&finished.output) else { break };
             find_included(&mut doctests, program.folder.as_deref().unwrap_or(paths::start()));
-            return Some(doctests);
+            let printed: &str = finished.output.rsplit_once(JSON_START).map_or("", |(before, _)| before);
+            return Ok(Some((doctests, printed.to_owned())));
         }
     }
-    None
+    Ok(None)
 }
 
 /// Warnings, and whatever a procedural macro prints, come before the JSON.

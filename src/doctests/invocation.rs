@@ -122,10 +122,11 @@ impl Context<'_> {
         program.push(&self.extracted.compiler.program_suffix);
         let program = Some(PathBuf::from(program)).filter(|file| compiled.has_succeeded && file.is_file());
         if let (Some(key), Ok(text)) = (key, fs::read_to_string(compiled.stem.with_extension("d"))) {
-            let inputs = dep_info::parse(&text, &self.extracted.surroundings.folder);
+            let inputs = dep_info::parse_with_links(&text, &self.extracted.surroundings.folder);
             self.cache.put(key, value, program.as_deref(), inputs, compiled.started);
         }
-        if program.is_some() {
+        if let Some(program) = &program {
+            self.cache.note_binary(program);
             let _ = compiled.folder.keep();
         }
         program

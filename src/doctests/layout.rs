@@ -108,6 +108,10 @@ impl Member {
         })
     }
 
+    pub fn is_module(&self) -> bool {
+        self.wrapper.is_none()
+    }
+
     /// How many lines further down its code is than in its standalone source.
     pub fn line_shift(&self) -> usize {
         if self.layout == Layout::LikeMerged { MERGED_LINE_SHIFT } else { 0 }

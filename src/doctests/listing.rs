@@ -101,7 +101,20 @@ impl Doctests {
 
     /// Rustdoc's command line, with these libtest `options`.
     pub(super) fn rustdoc_with<'a>(&self, options: impl Iterator<Item = &'a str>) -> Vec<OsString> {
-        let options = self.list.ignored.option().into_iter().chain(options).flat_map(|option| ["--test-args", option]);
+        // `RUSTDOCFLAGS` may have an option already, and libtest refuses most options the second time.
+        let given: String = self.rustdoc.join(" ".as_ref()).to_string_lossy().into_owned();
+        let is_new = |option: &&str| {
+            let name: &str = option.split('=').next().unwrap_or(option);
+            !name.starts_with("--") || name == "--skip" || !given.split([' ', '=']).any(|word| word == name)
+        };
+        let options = self
+            .list
+            .ignored
+            .option()
+            .into_iter()
+            .chain(options)
+            .filter(is_new)
+            .flat_map(|option| ["--test-args", option]);
         self.rustdoc.iter().cloned().chain(options.map(OsString::from)).collect()
     }
 }

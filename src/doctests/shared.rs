@@ -7,7 +7,7 @@ use std::path::PathBuf;
 use super::compiler::{Messages, spans_of};
 use super::invocation::{Context, Invocation};
 use super::layout::{self, Layout, Member};
-use super::sharing::reaches_others;
+use super::sharing::{needs_root, reaches_others};
 use super::syntax::Syntax;
 use crate::support::digest::digest;
 use crate::support::whole_file;
@@ -152,7 +152,9 @@ fn harmless<'a>(mut members: Vec<&'a Member>, expanded: &str) -> Vec<&'a Member>
     let marks = members.iter().map(|member| (member.item_name.as_str(), member.id.as_str())).collect();
     let items = Syntax::of_items(expanded, &marks).unwrap_or_default();
     members.retain(|member| {
-        items.get(&member.item_name).is_some_and(|own| !reaches_others(own) && !own.has_marked_literal)
+        items.get(&member.item_name).is_some_and(|own| {
+            !reaches_others(own) && !own.has_marked_literal && !(member.is_module() && needs_root(own))
+        })
     });
     members
 }

@@ -1,6 +1,7 @@
 //! Decides which doctests can share a binary without changing their behaviour. Any doubtful doctest is compiled alone.
 //!
-//! Above all, no doctest may pass in a shared binary if it would fail alone. One that fails there is retried alone.
+//! Above all, no doctest may pass in a shared binary if it would fail alone. One that fails there is compared with a
+//! run alone.
 
 use std::collections::BTreeSet;
 
@@ -74,6 +75,9 @@ const GLOBAL_ATTRIBUTES: [&str; 3] = ["link", "naked", "used"];
 /// Macros and words that tell a doctest where its code is, or which binary it is in.
 const POSITION_MACROS: [&str; 4] = ["column", "file", "line", "module_path"];
 const POSITION_WORDS: [&str; 5] = ["Backtrace", "Location", "current_exe", "type_name", "type_name_of_val"];
+/// Words that suggest that a doctest uses a file or a port. They decide only which doctests overlap.
+const SYSTEM_WORDS: [&str; 10] =
+    ["Command", "File", "OpenOptions", "Path", "PathBuf", "bind", "create", "fs", "open", "temp_dir"];
 /// Macros whose paths are relative to the doctest's file.
 const FILE_MACROS: [&str; 3] = ["include", "include_bytes", "include_str"];
 
@@ -99,6 +103,8 @@ pub struct Traits {
     /// Whether it calls a macro whose expansion may hold anything.
     pub has_unknown_macros: bool,
     pub reads_files: bool,
+    /// Whether it seems to use a file or a port, which another doctest may use too.
+    pub uses_system: bool,
 }
 
 /// `dependencies` are the crates that a doctest can name.
@@ -115,16 +121,23 @@ pub fn traits_of(doctest: &Doctest, crate_edition: &str, dependencies: &BTreeSet
         sees_position: calls_any(&POSITION_MACROS) || own.has_any_word(&POSITION_WORDS),
         has_unknown_macros: has_unknown_macros(&own),
         reads_files: calls_any(&FILE_MACROS) || own.has_file_module,
+        uses_system: own.has_any_word(&SYSTEM_WORDS),
         group: None,
         edition,
     };
-    if !(opts_out || traits.sees_position || traits.reads_files || reaches_others(&own)) && fits_in_root(parts, &own) {
-        let named = own.path_starts.iter().filter(|name| dependencies.contains(name.as_str()));
-        traits.group = normalized(&parts.crate_level).map(|crate_level| Group {
-            edition: traits.edition.clone(),
-            crate_level,
-            dependencies: named.cloned().collect(),
-        });
+    let named = own.path_starts.iter().filter(|name| dependencies.contains(name.as_str()));
+    let named: BTreeSet<String> = named.cloned().collect();
+    // A crate that is named only in code that is never compiled is not linked, but a shared binary might link it.
+    let may_drop_code: bool = own.has_any_word(&["cfg", "cfg_attr", "macro_rules", "stringify"]);
+    let is_in_root = |name: &String| {
+        Syntax::of(&parts.crate_level)
+            .is_some_and(|root| root.path_starts.contains(name) && !root.words.contains("cfg"))
+    };
+    let has_unsure_crate: bool = may_drop_code && !named.iter().all(is_in_root);
+    let is_noticed: bool = traits.sees_position || traits.reads_files || reaches_others(&own) || has_unsure_crate;
+    if !(opts_out || is_noticed) && fits_in_root(parts, &own) {
+        let group = |crate_level: String| Group { edition: traits.edition.clone(), crate_level, dependencies: named };
+        traits.group = normalized(&parts.crate_level).map(group);
     }
     traits
 }
@@ -155,9 +168,16 @@ fn fits_in_root(parts: &Parts, own: &Syntax) -> bool {
     if denies_lints && (!own.extern_crates.is_empty() || root.attributes.contains("feature")) {
         return false;
     }
-    // Code with a `main` of its own goes in a module, where paths and visibility differ from the root's.
-    let needs_root = own.words.contains("super") || own.path_starts.contains("crate");
-    parts.wrapper.is_some() || !(needs_root || (denies_lints && own.words.contains("pub")))
+    parts.wrapper.is_some() || !(needs_root(own) || (denies_lints && own.words.contains("pub")))
+}
+
+/// Whether code with a `main` of its own would be checked differently in the module that it gets in a shared binary.
+/// Also checked after macro expansion.
+pub fn needs_root(own: &Syntax) -> bool {
+    own.words.contains("super")
+        || own.path_starts.contains("crate")
+        || own.has_unusual_main
+        || ["target_feature", "track_caller"].iter().any(|&name| own.attributes.contains(name))
 }
 
 /// Rustdoc's own rule, for a doctest whose fence does not opt out.
@@ -199,6 +219,14 @@ mod tests {
             ("", "include_str!(\"a\");", false),
             ("", "fn main() { crate::f() }", false),
             ("", "use super::*; fn main() {}", false),
+            ("", "#[track_caller] fn main() {}", false),
+            ("", "fn main<'a>() {}", false),
+            ("", "extern \"C\" fn main() {}", false),
+            ("", "fn main() where (): Sized {}", false),
+            ("", "fn main() -> Result<(), Box<dyn Error>> { Ok(()) }", true),
+            ("", "#[cfg(windows)] use serde as _;", false),
+            ("", "macro_rules! m { () => { serde::f() } }", false),
+            ("extern crate shop;", "#[cfg(windows)] shop::f();", true),
             ("#![no_std]", "", false),
             ("#![cfg_attr(a, no_main)]", "", false),
             ("#![expect(unused)]", "", false),

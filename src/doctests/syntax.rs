@@ -25,6 +25,10 @@ pub struct Syntax {
     pub has_extern_block: bool,
     /// Whether the code implements a trait for a type, and defines neither. The whole binary sees such an impl.
     pub has_foreign_impl: bool,
+    /// Whether it has a `fn main` outside any other item.
+    pub has_main: bool,
+    /// Whether a `fn main` has generics, a `where` clause or an ABI, which rustc refuses only for a crate's entry point.
+    pub has_unusual_main: bool,
     /// Whether a literal contains the mark that was given to [`Syntax::of_items`].
     pub has_marked_literal: bool,
 }
@@ -34,9 +38,13 @@ struct Reader<'a> {
     syntax: Syntax,
     mark: Option<&'a str>,
     defined_macros: BTreeSet<String>,
-    defined_types: BTreeSet<String>,
-    /// The names of the trait and the type in each trait impl.
-    impls: Vec<[String; 2]>,
+    /// The group of tokens that is being read, as the positions of the groups around it.
+    scope: Vec<usize>,
+    defined_types: Vec<(Vec<usize>, String)>,
+    /// The words of `use` items and the names of type aliases, any of which may stand for another crate's type.
+    imported: BTreeSet<String>,
+    /// The paths of the trait and the type in each trait impl.
+    impls: Vec<(Vec<usize>, [String; 2])>,
 }
 
 impl Syntax {
@@ -101,12 +109,13 @@ fn group(token: Option<&TokenTree>) -> Option<&Group> {
 
 impl Reader<'_> {
     fn finish(mut self, stream: TokenStream) -> Syntax {
-        let mut streams: Vec<TokenStream> = vec![stream];
-        while let Some(stream) = streams.pop() {
+        let mut streams: Vec<(Vec<usize>, TokenStream)> = vec![(Vec::new(), stream)];
+        while let Some((scope, stream)) = streams.pop() {
+            self.scope = scope;
             let tokens: Vec<TokenTree> = stream.into_iter().collect();
             for at in 0..tokens.len() {
                 match &tokens[at] {
-                    TokenTree::Group(group) => streams.push(group.stream()),
+                    TokenTree::Group(group) => streams.push(([&self.scope[..], &[at]].concat(), group.stream())),
                     TokenTree::Ident(_) => self.read_word(&tokens[..at], &tokens[at..]),
                     TokenTree::Punct(punct) if punct.as_char() == '#' => {
                         let next = at + 1 + usize::from(is_punct(tokens.get(at + 1), '!'));
@@ -122,10 +131,15 @@ impl Reader<'_> {
                 }
             }
         }
-        let Reader { mut syntax, defined_macros, defined_types, impls, .. } = self;
+        let Reader { mut syntax, defined_macros, defined_types, imported, impls, .. } = self;
         syntax.macros.retain(|name| !defined_macros.contains(name));
         syntax.defines_macro = !defined_macros.is_empty();
-        syntax.has_foreign_impl = impls.iter().any(|names| !names.iter().any(|name| defined_types.contains(name)));
+        syntax.has_foreign_impl = impls.iter().any(|(scope, names)| {
+            let is_visible = |(around, name): &(Vec<usize>, String)| {
+                scope.starts_with(around) && names.contains(name) && (around == scope || !imported.contains(name))
+            };
+            !defined_types.iter().any(is_visible)
+        });
         syntax
     }
 
@@ -139,8 +153,30 @@ impl Reader<'_> {
         }
         match own.as_str() {
             "macro_rules" => self.defined_macros.extend(word(tokens.get(2))),
-            "struct" | "enum" | "union" | "trait" => self.defined_types.extend(word(tokens.get(1))),
-            "impl" => self.impls.extend(implemented(&tokens[1..])),
+            "struct" | "enum" | "union" | "trait" => {
+                self.defined_types.extend(word(tokens.get(1)).map(|name| (self.scope.clone(), name)))
+            }
+            "type" => self.imported.extend(word(tokens.get(1))),
+            "use" => {
+                let item: String = tokens
+                    .iter()
+                    .take_while(|token| !is_punct(Some(token), ';'))
+                    .map(|token| format!("{token} "))
+                    .collect();
+                self.imported.extend(item.split(|c: char| !c.is_alphanumeric() && c != '_').map(str::to_owned));
+            }
+            "main" if previous == "fn" => {
+                syntax.has_main |= self.scope.is_empty();
+                let signature = tokens
+                    .iter()
+                    .take_while(|token| group(Some(token)).is_none_or(|own| own.delimiter() != Delimiter::Brace));
+                let qualifiers = before.iter().rev().skip(1).take(2);
+                syntax.has_unusual_main |= is_punct(tokens.get(1), '<')
+                    || signature
+                        .chain(qualifiers)
+                        .any(|token| matches!(token, TokenTree::Ident(own) if own == "where" || own == "extern"));
+            }
+            "impl" => self.impls.extend(implemented(&tokens[1..]).map(|names| (self.scope.clone(), names))),
             "mod" => syntax.has_file_module |= is_punct(tokens.get(2), ';'),
             "extern" => {
                 let has_abi = matches!(tokens.get(1), Some(TokenTree::Literal(_)));
@@ -175,7 +211,8 @@ impl Reader<'_> {
     }
 }
 
-/// The trait and the type of an `impl Trait for Type`, given what follows `impl`. Each is its path's last word.
+/// The trait and the type of an `impl Trait for Type`, given what follows `impl`. Each is its path's last word,
+/// after `::` if the path has more.
 fn implemented(tokens: &[TokenTree]) -> Option<[String; 2]> {
     let mut depth: usize = 0;
     let mut implemented_trait: Option<String> = None;
@@ -193,7 +230,10 @@ fn implemented(tokens: &[TokenTree]) -> Option<[String; 2]> {
             TokenTree::Ident(own) if depth == 0 && own == "for" && !is_punct(tokens.get(at + 1), '<') => {
                 implemented_trait = Some(std::mem::take(&mut last_word));
             }
-            TokenTree::Ident(_) if depth == 0 => last_word = word(Some(token))?,
+            TokenTree::Ident(_) if depth == 0 => {
+                let has_path: bool = at > 0 && is_punct(tokens.get(at - 1), ':');
+                last_word = format!("{}{}", if has_path { "::" } else { "" }, word(Some(token))?);
+            }
             _ => {}
         }
     }
@@ -230,6 +270,10 @@ mod tests {
             ("impl<'a, F: Fn() -> u8> a::From<F> for &'a mut Own<F> where F: Copy {}", false),
             ("impl<T> Local for Vec<T> {}", false),
             ("impl Own {} fn f() -> impl for<'a> Fn(&'a u8) { for a in b {} }", false),
+            ("const _: () = { impl Display for Own {} };", false),
+            ("mod mine { pub struct E; } use p::*; impl From<mine::E> for E {}", true),
+            ("impl From<Own> for p::Own {}", true),
+            ("mod m { use p::{A, Own}; impl From<super::Own> for Own {} }", true),
             ("impl From<Own> for u8 {}", true),
             ("impl Display for Box<Own> {}", true),
             ("fn f() { impl PartialEq<Own> for [u8; 2] {} }", true),

@@ -20,6 +20,8 @@ pub struct Driver<'a> {
     pub schedule: Schedule,
     /// Whether the batch is one `#[test]` that asked for a process of its own.
     pub(super) is_isolated: bool,
+    /// Whether passes wait for the [`Ending`] of their process, since the caller has more to say about them.
+    pub holds_passes: bool,
     /// When each test that waits for a retry has failed.
     failed_at: HashMap<usize, Instant>,
     /// Whether a process has exited without a summary, as happens when a test redirects its stdout.
@@ -35,6 +37,7 @@ impl<'a> Driver<'a> {
             sink,
             schedule,
             is_isolated: false,
+            holds_passes: false,
             failed_at: HashMap::new(),
             has_lost_summary: false,
         }
@@ -112,7 +115,7 @@ impl<'a> Driver<'a> {
         let mut explained: HashSet<usize> = HashSet::new();
         while !attempt.wait() {
             self.sink.print(attempt.judge.take_streamed());
-            if matches!(work, Work::Run(_)) {
+            if matches!(work, Work::Run(_)) && !self.holds_passes {
                 for (test, outcome) in attempt.judge.take_confirmed() {
                     self.schedule.settle(test, outcome);
                 }

@@ -168,15 +168,15 @@ fn a_doctest_in_an_included_file_is_placed_there() {
 }
 
 #[test]
-fn a_doctest_that_fails_only_in_a_shared_binary_runs_twice_once() {
+fn a_doctest_that_fails_only_in_a_shared_binary_is_compiled_separately_from_then_on() {
     let sandbox =
         shop("2021", &["\nshop::mark(\"0\"); assert_eq!(shop::caller_file(), \"src/lib.rs\");", "\nshop::f1();"]);
     sandbox.run("--doc").expect(0).says(str![[r#"
-warning: in shop doctests, src/lib.rs - f0 (line 1) failed beside other doctests (assertion `left == right` failed), and passed when it ran again by itself, which it will do from now on
+warning: in shop doctests, src/lib.rs - f0 (line 1) fails only in a shared binary (assertion `left == right` failed), and passed by itself, as it will run from now on
 "#]]);
-    assert_eq!(sandbox.take_marks().len(), 2);
+    assert_eq!(sandbox.take_marks().len(), 3);
     sandbox.append("src/lib.rs", "pub fn more() {}");
-    assert_lacks(&sandbox.run("--doc").expect(0).stderr, "beside other doctests");
+    sandbox.run("--doc").expect(0).says("");
     assert_eq!(sandbox.take_marks().len(), 1);
 }
 

@@ -5,7 +5,7 @@ use crate::support::*;
 /// A package with only the unit tests in `source`.
 fn package(sandbox: &Sandbox, name: &str, source: &str) {
     sandbox.package(name, name, "2024");
-    sandbox.append(format!("{name}/Cargo.toml"), "[lib]\ndoctest = false\n");
+    sandbox.append(&format!("{name}/Cargo.toml"), "[lib]\ndoctest = false\n");
     sandbox.write(format!("{name}/src/lib.rs"), source);
 }
 

@@ -31,6 +31,7 @@ pub fn run(doctests: &Doctests, builder: Option<&Builder<'_>>, batch: &Batch<'_>
             match driver.next_work().or_else(|| executor.take_for_rustdoc(may_bail).map(Work::Run)) {
                 Some(Work::Run(tests)) if !executor.leaves_to_rustdoc(tests[0]) => executor.request(&tests),
                 Some(work) => {
+                    driver.holds_passes = executor.has_unconfirmed_failures();
                     let mut ending = driver.attempt(&work);
                     let compare = |(test, outcome)| (test, executor.with_first_failure(test, outcome));
                     ending.outcomes = ending.outcomes.into_iter().map(compare).collect();

@@ -1,4 +1,4 @@
-//! Compiles and runs the doctests of one job on several threads, and reruns a doctest whose failure is in doubt.
+//! Compiles and runs the doctests of one job on several threads, and reruns a doctest that fails in a shared binary.
 
 use std::collections::{BTreeSet, HashMap, HashSet};
 use std::ffi::OsString;
@@ -10,10 +10,12 @@ use std::time::{Duration, Instant};
 
 use rspec_engine::event::FailureKind;
 
+use super::confirming::{self, Finding};
 use super::process::{self, Run};
 use super::queue::{Queue, Task};
 use crate::backend::{Outcome, Showing, Verdict};
 use crate::doctests::builder::{Builder, Step};
+use crate::os::interrupts;
 
 const NAP: Duration = Duration::from_millis(16);
 /// A doctest that prints faster than the reporters write blocks once this many of its chunks are queued.
@@ -63,8 +65,8 @@ pub struct DoctestExecutor<'scope, 'a> {
     receiver: Receiver<Report>,
     /// The last step of each doctest, which a retry repeats.
     last_steps: HashMap<usize, Step>,
-    /// The failures that are waiting for a rerun to confirm them.
-    unconfirmed: HashMap<usize, Outcome>,
+    /// The failures that are waiting for a rerun to confirm them, each with the step that gave it.
+    unconfirmed: HashMap<usize, (Outcome, Step)>,
     /// The doctests that only rustdoc can decide.
     for_rustdoc: HashSet<usize>,
     /// The part of `for_rustdoc` that has not been handed out yet.
@@ -107,7 +109,7 @@ impl<'scope, 'a> DoctestExecutor<'scope, 'a> {
             Step::Build(batch) => self.queue.add(Task::Build(batch)),
             Step::Run(test, executable) => {
                 self.last_steps.insert(test, step);
-                let is_exclusive = self.unconfirmed.contains_key(&test) || self.setup.builder.must_compile_alone(test);
+                let is_exclusive = self.unconfirmed.contains_key(&test) || self.setup.builder.is_exclusive(test);
                 self.queue.add(Task::Run { test, executable, is_exclusive });
             }
             Step::Decided(test, failure) => {
@@ -126,9 +128,9 @@ impl<'scope, 'a> DoctestExecutor<'scope, 'a> {
         // Do not rerun a timeout: sharing a binary makes no doctest hang, and a second try would double the wait.
         let needs_confirming =
             matches!(&outcome.verdict, Verdict::Failed(failure) if failure.kind != FailureKind::Timeout);
-        match self.setup.builder.confirming_run(test, was_shared, self.unconfirmed.contains_key(&test)) {
-            Some(step) if needs_confirming => {
-                self.unconfirmed.insert(test, outcome);
+        match self.setup.builder.confirming_run(test, was_shared) {
+            Some(step) if needs_confirming && !self.unconfirmed.contains_key(&test) => {
+                self.unconfirmed.insert(test, (outcome, self.last_steps[&test].clone()));
                 self.take(step);
             }
             _ => {
@@ -138,33 +140,34 @@ impl<'scope, 'a> DoctestExecutor<'scope, 'a> {
         }
     }
 
-    /// Reconciles a doctest's deciding `outcome` with any earlier failure that was in doubt.
-    pub fn with_first_failure(&mut self, test: usize, mut outcome: Outcome) -> Outcome {
-        let Some(Outcome { verdict: Verdict::Failed(first), duration, .. }) = self.unconfirmed.remove(&test) else {
-            return outcome;
+    pub fn has_unconfirmed_failures(&self) -> bool {
+        !self.unconfirmed.is_empty()
+    }
+
+    /// The result of a doctest that has just run as under cargo, perhaps after a failure in a shared binary.
+    pub fn with_first_failure(&mut self, test: usize, outcome: Outcome) -> Outcome {
+        let Some((first, step)) = self.unconfirmed.remove(&test) else { return outcome };
+        let Setup { builder, limit, exported, .. } = self.setup;
+        let again = || match step {
+            Step::Run(_, executable) => {
+                let (extracted, showing) = (builder.extracted, Showing::ForFailures);
+                Run { extracted, test, executable: &executable, limit, showing, exported }
+                    .outcome(&|| interrupts::interrupt().is_some(), &drop)
+            }
+            // It failed to compile, which running it cannot have changed.
+            _ => Some(first.clone()),
         };
-        match &mut outcome.verdict {
-            // Keep the first location: in a shared binary, the location of a panic is never ambiguous.
-            Verdict::Failed(second) if second.message == first.message && first.location.is_some() => {
-                second.location = first.location;
-                outcome.duration = duration;
-            }
-            Verdict::Passed => {
-                let name = &self.setup.builder.doctest(test).name;
-                let cause = first.message.lines().next().unwrap_or_default();
-                let mut warning =
-                    format!("{name} failed beside other doctests ({cause}), and passed when it ran again");
-                if self.leaves_to_rustdoc(test) {
-                    warning += " under rustdoc";
-                } else if self.setup.builder.extracted.precompiled.is_some() {
-                    warning += " by itself";
-                } else {
-                    warning += " by itself, which it will do from now on";
-                    self.setup.builder.remember_to_compile_alone(test);
-                }
-                self.news.push(DoctestUpdate::Warning(warning));
-            }
-            _ => {}
+        let (finding, outcome) = confirming::conclude(first.clone(), outcome, again);
+        if finding != Finding::Fails && !self.leaves_to_rustdoc(test) {
+            builder.remember_to_compile_alone(test);
+        }
+        if let (Finding::CausedBySharing, Verdict::Failed(failure)) = (finding, first.verdict) {
+            let (name, cause) = (&builder.doctest(test).name, failure.message.lines().next().unwrap_or_default());
+            let how: &str =
+                if self.leaves_to_rustdoc(test) { "under rustdoc" } else { "by itself, as it will run from now on" };
+            self.news.push(DoctestUpdate::Warning(format!(
+                "{name} fails only in a shared binary ({cause}), and passed {how}"
+            )));
         }
         outcome
     }

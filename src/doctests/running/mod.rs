@@ -2,9 +2,11 @@
 //!
 //! For those that we compile, `queue` decides what to compile or run next, `executor` does that on threads, and
 //! `process` runs one doctest. `builders` starts compiling ahead of time. The rest are left to `rustdoc`.
+//! `confirming` judges a failure in a shared binary.
 
 mod batch;
 mod builders;
+mod confirming;
 mod executor;
 mod process;
 mod queue;

@@ -64,6 +64,11 @@ pub fn change_time(metadata: &fs::Metadata) -> Option<(i64, i64)> {
     Some((metadata.ctime(), metadata.ctime_nsec()))
 }
 
+/// The free space on the file system of `path`.
+pub fn free_bytes(path: &Path) -> Option<u64> {
+    rustix::fs::statvfs(path).ok().map(|system| system.f_bavail.saturating_mul(system.f_frsize))
+}
+
 fn stamp(metadata: fs::Metadata) -> Stamp {
     Stamp::new((metadata.dev(), metadata.ino()), &metadata)
 }

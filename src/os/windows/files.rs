@@ -60,6 +60,11 @@ pub fn change_time(_: &fs::Metadata) -> Option<(i64, i64)> {
     None
 }
 
+/// Always `None`, which stands for unknown.
+pub fn free_bytes(_: &Path) -> Option<u64> {
+    None
+}
+
 impl Stamp {
     pub fn of(file: &File) -> io::Result<Stamp> {
         Ok(Stamp::new(FileId::of(file)?.identity(), &file.metadata()?))
