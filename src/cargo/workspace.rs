@@ -110,6 +110,11 @@ impl Workspace {
         &self.metadata.packages
     }
 
+    /// A package that `-p` names, but that is only a dependency.
+    pub fn named_dependency(&self) -> Option<&Package> {
+        self.packages().iter().find(|package| !self.metadata.workspace_members.contains(&package.id))
+    }
+
     /// The packages that a name, `name@version`, id or glob stands for.
     pub fn matching(&self, spec: &str) -> Vec<&Package> {
         matching(self.packages(), spec)

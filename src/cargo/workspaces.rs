@@ -44,14 +44,20 @@ fn members_and_named(manifest: &Path, options: &Options) -> Result<Metadata> {
         bail!("cargo cannot read {}", paths::shown(manifest));
     };
     // Cargo matches a glob against members only.
-    let is_outside = |spec: &&String| !spec.contains(['*', '?', '[']) && matching(&metadata.packages, spec).is_empty();
-    let outside: Vec<&String> = options.packages.iter().filter(is_outside).collect();
-    if !outside.is_empty()
-        && !options.workspace
-        && let Some(all) = read(command("metadata", manifest, options).arg("--quiet"), manifest)?
-    {
-        let is_named = |package: &&Package| outside.iter().any(|spec| matching(&all.packages, spec).contains(package));
-        metadata.packages.extend(all.packages.iter().filter(is_named).cloned());
+    for spec in options.packages.iter().filter(|spec| !options.workspace && !spec.contains(['*', '?', '['])) {
+        // An optional dependency is listed only with its feature. Whether that is on is for `cargo test` to say.
+        for features in [None, Some("--all-features")] {
+            if matching(&metadata.packages, spec).is_empty()
+                && let Some(all) = read(command("metadata", manifest, options).arg("--quiet").args(features), manifest)?
+            {
+                let named: Vec<&Package> = matching(&all.packages, spec);
+                if let [one, other, ..] = named[..] {
+                    let (name, versions) = (&one.name, [&one.version, &other.version]);
+                    bail!("-p {spec} names several packages; use {name}@{} or {name}@{}", versions[0], versions[1]);
+                }
+                metadata.packages.extend(named.into_iter().cloned());
+            }
+        }
     }
     Ok(metadata)
 }

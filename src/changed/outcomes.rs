@@ -91,7 +91,8 @@ impl Outcomes {
         let mut tallies: HashMap<&str, Tally> = HashMap::new();
         for (unit, library) in units.iter().zip(&tree.libraries) {
             let tests: usize = library.nodes().iter().filter(|node| node.kind == Kind::Test).count();
-            tallies.entry(&unit.target.title).or_insert(Tally::NO_UNITS).tests += tests as u64;
+            let left_out: usize = usize::from(unit.with_cfg_test.is_some());
+            tallies.entry(&unit.target.title).or_insert(Tally::NO_UNITS).tests += (tests + left_out) as u64;
         }
         for own in selected.chunk_by(|one, other| one.library == other.library) {
             tallies

@@ -13,8 +13,8 @@ use super::inputs::{Kind, Section};
 use crate::support::paths;
 use crate::support::store::Store;
 
-/// Passes of another version are dropped: before version 3, they did not record what tests really read.
-const VERSION: u32 = 3;
+/// Passes of another version are dropped: before version 4, a filtered run could record one.
+const VERSION: u32 = 4;
 const PASSES_FOR_EACH_TARGET: usize = 5;
 
 /// A run in which every test of a target passed at its first attempt.

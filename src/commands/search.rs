@@ -1,5 +1,6 @@
 //! The stages before the build: each package's config, where to search, and what is there.
 
+use std::collections::BTreeSet;
 use std::path::{Path, PathBuf};
 
 use super::project::Project;
@@ -36,12 +37,7 @@ impl<'a> Search<'a> {
         let mut packages = PerPackage { project: project.settings.package.clone(), members: Vec::new() };
         let mut warnings: Vec<String> = Vec::new();
         for (root, name) in roots {
-            if packages.members.iter().all(|(known, _)| *known != root)
-                && let Some(member) = project.settings.member(&root)?.filter(|own| own.has_config || name.is_some())
-            {
-                warnings.extend(unused_keys_warning(&member.unused_keys, &root, name));
-                packages.members.push((root, member.settings));
-            }
+            warnings.extend(add_member(project, &mut packages, &root, name)?);
         }
         let of_plan = packages.map(|own| own.plan.clone());
         let mut places: Places = plan::places(options, reach, workspace.as_ref(), &of_plan, project.archive.is_some())?;
@@ -57,8 +53,34 @@ impl<'a> Search<'a> {
     pub fn workspace(&mut self, found: &Found) -> Result<Option<Workspace>> {
         let near =
             found.sources.first().map(|first| &*first.path).or(self.places.may_have_cargo_tests.then(paths::start));
-        near.map(|near| self.workspace.take().map_or_else(|| self.project.workspace(near), Ok)).transpose()
+        let Some(near) = near else { return Ok(None) };
+        let workspace: Workspace = self.workspace.take().map_or_else(|| self.project.workspace(near), Ok)?;
+        // A glob or a folder may lead into packages that its own path does not name.
+        let typed = found.sources.iter().filter(|_| self.project.settings.plan.are_paths_typed);
+        let roots: BTreeSet<&Path> =
+            typed.filter_map(|file| workspace.package_of(&file.path)).map(package_root).collect();
+        for root in roots {
+            self.places.warnings.extend(add_member(self.project, &mut self.packages, root, None)?);
+        }
+        Ok(Some(workspace))
     }
+}
+
+/// Reads the config of the package in `root`, if it is new. Returns a warning about the keys that do not apply.
+fn add_member(
+    project: &Project,
+    packages: &mut PerPackage<PackageSettings>,
+    root: &Path,
+    name: Option<&str>,
+) -> Result<Option<String>> {
+    if packages.members.iter().any(|(known, _)| known == root) {
+        return Ok(None);
+    }
+    let Some(member) = project.settings.member(root)?.filter(|own| own.has_config || name.is_some()) else {
+        return Ok(None);
+    };
+    packages.members.push((root.to_owned(), member.settings));
+    Ok(unused_keys_warning(&member.unused_keys, root, name))
 }
 
 fn unused_keys_warning(keys: &[String], root: &Path, name: Option<&str>) -> Option<String> {

@@ -58,6 +58,12 @@ pub struct Build {
 
 impl Build {
     pub fn prepare(workspace: &Workspace, report_folder: &Path) -> Result<Build> {
+        if let Some(package) = workspace.named_dependency() {
+            bail!(
+                "--coverage counts only the workspace's members, and `{}` is none; run it in that package",
+                package.name
+            );
+        }
         for name in [LCOV_FILE, PAGE_FILE] {
             // An old report must not be mistaken for this run's. If removal fails, so does writing the new one.
             let _ = fs::remove_file(report_folder.join(name));

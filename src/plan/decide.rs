@@ -56,7 +56,12 @@ pub struct Plan<'a> {
 /// `spec_roots` are the root files of the examples that export specs. Until that is known, each candidate counts.
 pub fn decide<'a>(facts: &Facts<'a>, spec_roots: Option<&[PathBuf]>) -> Result<Plan<'a>> {
     let Facts { options, workspace, .. } = *facts;
-    let is_excluded = |package: &Package| workspace.is_excluded(package, &options.cargo);
+    let is_typed = |package: &Package| {
+        let is_inside =
+            |path| paths::resolved(&paths::absolute(path)).starts_with(paths::resolved(package_root(package)));
+        options.are_paths_typed && options.paths.iter().any(is_inside)
+    };
+    let is_excluded = |package: &Package| workspace.is_excluded(package, &options.cargo) && !is_typed(package);
     let is_kept = |source: &&Source| {
         options.cargo.excluded.is_empty()
             || source.via == Via::Name
@@ -86,6 +91,9 @@ impl Plan<'_> {
 
     /// The wanted ones among the targets that cargo has built, or that an archive has.
     pub fn keep(&self, targets: Vec<Target>) -> Vec<Target> {
+        // A planned library is not built if it lacks its `required-features`.
+        let libraries = targets.iter().filter(|target| target.library().is_some());
+        let built: Vec<PathBuf> = libraries.map(|target| target.root().to_owned()).collect();
         let keep = |target: Target| {
             let origin = target.origin.as_ref()?;
             let library: Option<&Candidate<'_>> = self.libraries.iter().find(|one| one.example.root == origin.root);
@@ -94,7 +102,11 @@ impl Plan<'_> {
                     library.map(|own| Target { role: own.role, rank: own.rank, is_chosen_by_file: true, ..target })
                 }
                 // Its specs are in the run already, and it has no other tests.
-                Kind::TestBinary(Binary { main: Main::Specs { .. }, .. }) if library.is_some() => None,
+                Kind::TestBinary(Binary { main: Main::Specs { .. }, .. })
+                    if library.is_some() && built.contains(&origin.root) =>
+                {
+                    None
+                }
                 _ if self.packages.iter().any(|package| package_root(package) == origin.package) => Some(target),
                 _ => (self.test_files.iter().any(|file| origin.sources.contains(&file.path)))
                     .then_some(Target { is_chosen_by_file: true, ..target }),

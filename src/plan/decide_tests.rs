@@ -46,7 +46,7 @@ fn workspace(options: &Options, is_archived: bool) -> Workspace {
     )
 }
 
-/// Besides flags and typed files, `words` has `+FILE` for a file that the search found, `PACKAGE=BOOL` for a
+/// Besides flags, typed files and typed folders, `words` has `+FILE` for a file that the search found, `PACKAGE=BOOL` for a
 /// `cargo-tests` key, and `cargo`, `spec-key` and `prebuilt` for `cargo rspec-run`, a `spec` key and a compiled library.
 fn with_plan(words: &str, describe: fn(&Plan<'_>) -> String) -> String {
     let (mut options, mut packages, mut sources) = (Options::default(), PerPackage::default(), Vec::new());
@@ -68,6 +68,9 @@ fn with_plan(words: &str, describe: fn(&Plan<'_>) -> String) -> String {
             ("cargo", _) => options.has_cargos_targets = true,
             ("spec-key", _) => options.paths.push("spec".into()),
             ("--archive" | "prebuilt", _) => {}
+            (folder, "") if folder.ends_with('/') => {
+                (options.paths, options.are_paths_typed) = (vec![folder.into()], true)
+            }
             (file, "") if file.starts_with('+') => add(&file[1..], Via::Folder, Role::Specs),
             (file, "") => {
                 add(file, Via::Name, Role::Specs);
@@ -128,6 +131,8 @@ fn the_flags_the_configs_and_the_files_decide_the_targets() {
         ("--workspace --exclude=app/db", "app db web"),
         ("+app/spec/cart.rs --workspace --exclude=app", "db web"),
         ("app/spec/cart.rs --workspace --exclude=app", "specs:Specs:0"),
+        ("/w/db/tests/ +db/tests/sql.rs --exclude=db", "sql.rs --test=sql"),
+        ("/w/ +db/tests/sql.rs --exclude=db", ""),
         // Typed files.
         ("app/spec/cart.rs db=true", "specs:Specs:0"),
         ("db/tests/sql.rs app/tests/api.rs", "sql.rs api.rs --test=sql --test=api"),
@@ -165,7 +170,8 @@ fn of_the_built_test_binaries_the_plan_keeps_those_of_its_packages_and_files() {
     let rows = [
         ("cargo", "app api specs db sql"),
         ("+app/spec/cart.rs", ""),
-        ("+app/spec/cart.rs --cargo-tests", "app api db sql"),
+        // The library of `specs` was not built, so its test binary runs.
+        ("+app/spec/cart.rs --cargo-tests", "app api specs db sql"),
         ("-p=db", "db sql"),
         ("app/src/lib.rs", "app(by file)"),
         ("app/tests/api.rs --cargo-tests -p=db", "api(by file) db sql"),

@@ -151,8 +151,9 @@ impl Lister<'_> {
                     (Some(command), ..) => command,
                     (None, None, Harness::Libtest) => return Ok(unit),
                     (None, problem, _) => {
-                        let count = problem.map_or(Ok(listed.list.tests.len()), |problem| Err(problem.message));
-                        return Ok(Unit { with_cfg_test: Some(WithCfgTest::NoWorker(count)), ..unit });
+                        let names = listed.list.tests.into_iter().map(|test| test.name).collect();
+                        let names = problem.map_or(Ok(names), |problem| Err(problem.message));
+                        return Ok(Unit { with_cfg_test: Some(WithCfgTest::NoWorker(names)), ..unit });
                     }
                 }
             }

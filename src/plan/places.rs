@@ -45,10 +45,10 @@ pub fn places(
 impl Options {
     /// The root of the package whose config applies to one of the `paths`, if that was typed and is no compiled file.
     pub fn package_around(&self, path: &Path) -> Option<PathBuf> {
-        let path: PathBuf = paths::absolute(path);
+        let path: PathBuf = paths::resolved(&paths::absolute(path));
         let manifest =
             paths::nearest_manifest(&path).filter(|_| self.are_paths_typed && (is_source(&path) || !path.is_file()))?;
-        Some(paths::resolved(paths::folder_of(&manifest)))
+        Some(paths::folder_of(&manifest).to_owned())
     }
 }
 

@@ -14,7 +14,7 @@ pub struct Unit {
     pub identity: Identity,
     pub tests: Tests,
     pub defaults: UnitDefaults,
-    /// For a spec library, until it is loaded.
+    /// For a spec library, until it is loaded. It stays only if the test binary has specs that are left out.
     pub with_cfg_test: Option<WithCfgTest>,
 }
 
@@ -29,8 +29,8 @@ pub enum Tests {
 pub enum WithCfgTest {
     /// The unit that can run in the library's place.
     Worker(Box<Unit>),
-    /// It cannot take the library's place. This is the number of its specs, or why that is unknown.
-    NoWorker(Result<usize, String>),
+    /// It cannot take the library's place. These are the names of its specs, or why they are unknown.
+    NoWorker(Result<Vec<String>, String>),
 }
 
 impl Unit {

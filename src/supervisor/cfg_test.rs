@@ -7,22 +7,27 @@ use rspec_engine::{Kind, Library};
 
 use crate::support::error::counted;
 
-/// Whether to run the test binary. A tree is `None` if it did not load.
-pub fn needs_test_binary(library: Option<&Library>, binary: Option<&Library>) -> bool {
-    let (Some(library), Some(binary)) = (library, binary) else {
-        // If both fail, the library's failure is the one to report.
-        return library.is_some() || binary.is_some();
-    };
+/// Whether to run the test binary in place of a library that has loaded. `binary` is `None` if it did not load.
+pub fn needs_test_binary(library: &Library, binary: Option<&Library>) -> bool {
+    let Some(binary) = binary else { return true };
     let in_library = declarations(library);
     declarations(binary).iter().any(|(node, count)| in_library.get(node).is_none_or(|known| known < count))
 }
 
-/// The warning for a test binary that cannot take the place of `library`. `listed` is its number of specs.
-pub fn left_out(root: &str, library: &Library, listed: Result<usize, String>) -> Option<String> {
-    let in_library: usize = library.nodes().iter().filter(|node| node.kind == Kind::Test).count();
+/// The warning for a test binary that cannot take its library's place, given the names of the specs in each.
+pub fn left_out(root: &str, in_library: &[String], listed: &Result<Vec<String>, String>) -> Option<String> {
+    // The binary lists each name on one line, and numbers those that repeat.
+    let letters = |name: &String| name.chars().filter(|c| c.is_alphabetic()).collect::<String>();
     let (specs, more): (String, String) = match listed {
-        Ok(all) if all <= in_library => return None,
-        Ok(all) => (counted(all - in_library, "spec"), "; upgrade its rspec-dsl, or run `cargo rspec-run`".to_owned()),
+        Ok(all) => {
+            let mut unmatched: HashMap<String, usize> = HashMap::new();
+            all.iter().for_each(|name| *unmatched.entry(letters(name)).or_default() += 1);
+            for name in in_library {
+                unmatched.entry(letters(name)).and_modify(|count| *count = count.saturating_sub(1));
+            }
+            let count: usize = Some(unmatched.into_values().sum()).filter(|&count| count > 0)?;
+            (counted(count, "spec"), "; upgrade its rspec-dsl, or run `cargo rspec-run`".to_owned())
+        }
         Err(cause) => ("any spec".to_owned(), format!(", since its test binary cannot list them: {cause}")),
     };
     Some(format!("left out {specs} that {root} has only under #[cfg(test)]{more}"))
@@ -36,4 +41,19 @@ fn declarations(library: &Library) -> HashMap<(Kind, &str, u32, u32, bool), usiz
         *counts.entry((node.kind, &**file, *line, *column, node.skip().is_some())).or_default() += 1;
     }
     counts
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn specs_that_only_the_binary_lists_are_counted_by_name() {
+        let names = |text: &str| text.split(',').map(str::to_owned).collect::<Vec<String>>();
+        let rows = [("a,b", "b,a", 0), ("a,a,-b", "a,a #2,_-b", 0), ("real", "mocked", 1), ("a", "a,a #2,b", 2)];
+        for (library, binary, count) in rows {
+            let warning = left_out("spec/lib.rs", &names(library), &Ok(names(binary)));
+            assert_eq!(warning.map_or(0, |text| text.split(' ').nth(2).unwrap().parse().unwrap()), count, "{binary}");
+        }
+    }
 }

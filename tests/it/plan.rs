@@ -28,7 +28,15 @@ fn exclude_names_a_package_as_it_is_written_and_p_also_takes_a_dependency() {
         }
     }
 
+    sandbox.run("app/src db/src").expect(1).totals(passing(1).failing(1));
+
     sandbox.write(".rspec-run.toml", "");
+    sandbox.write("app/.rspec-run.toml", "exclude-grep = [\"in_app\"]");
+    sandbox.run("*/src/lib.rs --ignore dep").expect(1).totals(passing(0).failing(1));
+    sandbox.write("app/.rspec-run.toml", "");
+    sandbox.run("-p dep --coverage").refuses_with(
+        "error: --coverage counts only the workspace's members, and `dep` is none; run it in that package",
+    );
     sandbox.cargo_rspec_run("-p dep").run().expect(1).totals(passing(0).failing(1));
     sandbox.run("-p dep -p app").expect(1).totals(passing(1).failing(1));
     sandbox.run("--workspace").expect(1).totals(passing(1).failing(1));
@@ -81,8 +89,11 @@ fn a_library_and_its_test_binary_are_compared_after_the_global_set_up() {
     run("--env MORE=1").expect(1).totals(passing(1).failing(1)).says("");
     run("--env BAD_BINARY=1").expect(1).totals(passing(0).failing(1));
     run("--env BAD_BINARY=1 --env BAD_LIBRARY=1").expect(1).totals(passing(0).failing(1));
-    run("--env BAD_LIBRARY=1").expect(0).totals(passing(1)).complains("since its library fails to load: cannot load");
-    run("--env MORE=1 --in-process").expect(0).totals(passing(1)).complains("--in-process left out the specs that");
+    run("--env BAD_LIBRARY=1").expect(1).totals(passing(0).failing(1)).prints("cannot load");
+    for _no_pass_is_recorded in 0..2 {
+        let partial = run("--env MORE=1 --in-process --changed").expect(0);
+        partial.totals(passing(1)).complains("--in-process left out the specs that");
+    }
 }
 
 #[test]
