@@ -13,6 +13,7 @@ use super::read;
 use super::relocation::Relocation;
 use super::write::source_digest;
 use crate::backend::CompiledPath;
+use crate::os::files;
 use crate::support::error::{Error, Result, counted};
 use crate::support::paths;
 
@@ -97,6 +98,12 @@ impl Archive {
         relocation.add(&manifest.checkout, checkout);
         for moved in &manifest.folders {
             relocation.add(&moved.original, &folder.path().join(&moved.stored));
+        }
+        read::make_links(path, manifest, folder.path(), &relocation)?;
+        let mut programs = manifest.files.iter().filter(|file| file.is_executable).peekable();
+        if programs.peek().is_some() && !programs.any(|file| files::is_executable(&folder.path().join(&file.path))) {
+            let problem = "its file system is mounted with noexec; set TMPDIR to use another folder";
+            return Err(Error::at("run tests in", &std::env::temp_dir(), problem));
         }
         Ok(Unpacked { folder, relocation, warning })
     }

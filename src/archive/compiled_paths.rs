@@ -2,7 +2,7 @@
 
 use std::collections::{BTreeSet, HashMap};
 use std::fs::{self, File};
-use std::io;
+use std::io::{self, BufRead, BufReader};
 use std::path::{Component, Path, PathBuf};
 
 use super::manifest::{Manifest, StoredFile};
@@ -80,13 +80,37 @@ impl<'a> Places<'a> {
             let below: &Path = Path::new(&file.path).strip_prefix(stored).unwrap_or(Path::new(""));
             let from = self.unpacked.join(&file.path);
             let to = path.iter().chain(below).collect::<PathBuf>();
-            let is_same = fs::read(&to).is_ok_and(|known| fs::read(&from).is_ok_and(|archived| archived == known));
+            let is_same: bool = have_same_contents(&from, &to).unwrap_or(false);
             has_other_contents |= !(is_same || (may_replace && replace(&from, &to).is_ok()));
+        }
+        for (link, target) in self.manifest.links.iter().filter(|_| may_replace && stored.contains('/')) {
+            if let Ok(below) = Path::new(link).strip_prefix(stored) {
+                let link: PathBuf = path.join(below);
+                // No link is made through another link.
+                if paths::resolved(paths::folder_of(&link)).starts_with(paths::resolved(path)) {
+                    let _ = fs::create_dir_all(paths::folder_of(&link)).and_then(|()| files::symlink(target, &link));
+                }
+                has_other_contents |= !link.is_symlink();
+            }
         }
         match path.exists() {
             true => has_other_contents.then(|| CompiledPath::OtherContents(path.to_owned())),
             false => Some(CompiledPath::Missing(path.to_owned())),
         }
+    }
+}
+
+fn have_same_contents(one: &Path, other: &Path) -> io::Result<bool> {
+    let mut readers = [one, other].map(|path| File::open(path).map(|file| BufReader::with_capacity(1 << 16, file)));
+    let [Ok(one), Ok(other)] = &mut readers else { return Ok(false) };
+    loop {
+        let (own, others) = (one.fill_buf()?, other.fill_buf()?);
+        let length: usize = own.len().min(others.len());
+        if length == 0 || own[..length] != others[..length] {
+            return Ok(own.is_empty() && others.is_empty());
+        }
+        one.consume(length);
+        other.consume(length);
     }
 }
 

@@ -6,6 +6,8 @@ use std::ffi::OsString;
 use std::fs;
 use std::path::{Path, PathBuf};
 
+use walkdir::WalkDir;
+
 use super::compiled_paths::find_compiled_paths;
 use super::contents::{Contents, Library, Program, Start, Tests};
 use super::manifest::{Folder, Manifest, Platform};
@@ -19,7 +21,6 @@ use crate::libtest::Harness;
 use crate::os::interrupts;
 use crate::plan::{self, Binary, Facts, Kind, Lister, Main, Origin, PerPackage, Target};
 use crate::support::error::{Error, Result, bail, counted, note, warn};
-use crate::support::glob::walk;
 use crate::support::{parallel, paths};
 
 struct Packer<'a> {
@@ -136,6 +137,13 @@ fn new_manifest(workspace: &Workspace, config: &Config, options: &cargo::Options
     Ok(manifest)
 }
 
+/// A link that leaves `out_dir` gets an absolute target, which can be moved to the checkout of another machine.
+fn link_target(link: &Path, out_dir: &Path) -> Result<PathBuf> {
+    let target: PathBuf = fs::read_link(link).map_err(|error| Error::at("read", link, error))?;
+    let absolute: PathBuf = paths::absolute(paths::folder_of(link).join(&target));
+    Ok(if absolute.starts_with(out_dir) { target } else { absolute })
+}
+
 fn origin_of(target: &Target) -> Result<Origin> {
     target.origin.clone().ok_or_else(|| Error::at("archive", &target.file, "cargo has not built it"))
 }
@@ -226,10 +234,15 @@ impl<'a> Packer<'a> {
                 .extend(entries.filter(|entry| is_std(&entry.file_name().to_string_lossy())).map(|entry| entry.path()));
         }
         for out_dir in &build.runtime_files.out_dirs {
-            for entry in walk(out_dir, usize::MAX, |_| true) {
-                match entry? {
+            for entry in WalkDir::new(out_dir).sort_by_file_name() {
+                match entry.map_err(|error| Error::at("read", out_dir, error))? {
                     entry if entry.file_type().is_dir() => manifest.empty_folders.push(entry.into_path()),
                     entry if entry.file_type().is_file() => _ = self.files.insert(entry.into_path()),
+                    // A library that the tests link to is archived under each of its names.
+                    entry if entry.file_type().is_symlink() && !self.files.contains(entry.path()) => {
+                        let target: PathBuf = link_target(entry.path(), out_dir)?;
+                        manifest.links.extend(manifest.stored_path(entry.path()).map(|stored| (stored, target)));
+                    }
                     _ => {}
                 }
             }

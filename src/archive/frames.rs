@@ -55,15 +55,27 @@ pub struct Decompressor<R: Read> {
 }
 
 impl<R: BufRead> Decompressor<R> {
-    pub fn new(from: R) -> io::Result<Decompressor<R>> {
-        Ok(Decompressor { frame: Some(StreamingDecoder::new(from).map_err(io::Error::other)?) })
+    pub fn new(mut from: R) -> io::Result<Decompressor<R>> {
+        // pzstd puts a skippable frame before each frame.
+        while from.fill_buf()?.first().is_some_and(|first| first & 0xF0 == 0x50) {
+            let mut header: [u8; 8] = [0; 8];
+            from.read_exact(&mut header)?;
+            let [_, 0x2A, 0x4D, 0x18, length @ ..] = header else { return Err(undecodable(())) };
+            io::copy(&mut from.by_ref().take(u32::from_le_bytes(length).into()), &mut io::sink())?;
+        }
+        Ok(Decompressor { frame: Some(StreamingDecoder::new(from).map_err(undecodable)?) })
     }
+}
+
+/// The decoder's own messages are `Debug` text about its tables.
+fn undecodable<E>(_: E) -> io::Error {
+    io::Error::other("its compressed data cannot be decoded")
 }
 
 impl<R: BufRead> Read for Decompressor<R> {
     fn read(&mut self, buffer: &mut [u8]) -> io::Result<usize> {
         while let Some(frame) = &mut self.frame {
-            let length: usize = frame.read(buffer)?;
+            let length: usize = frame.read(buffer).map_err(undecodable)?;
             if length > 0 || buffer.is_empty() {
                 return Ok(length);
             }
@@ -96,6 +108,12 @@ mod tests {
     fn decompressed(bytes: &[u8]) -> Option<Vec<u8>> {
         let mut all = Vec::new();
         Decompressor::new(bytes).ok()?.read_to_end(&mut all).ok().map(|_| all)
+    }
+
+    #[test]
+    fn skippable_frames_are_passed_over() {
+        let frame = [&[0x50, 0x2A, 0x4D, 0x18, 2, 0, 0, 0, 7, 7][..], &compressed(&[b"ab".to_vec()])].concat();
+        assert_eq!(decompressed(&frame.repeat(2)).unwrap(), b"abab");
     }
 
     proptest! {

@@ -9,7 +9,8 @@ use serde::{Deserialize, Serialize};
 use serde_json::Value;
 
 pub(super) const NAME: &str = "rspec-run-archive.json";
-pub(super) const VERSION: u32 = 1;
+/// Version 1 has neither links nor modes.
+pub(super) const VERSION: u32 = 2;
 pub(super) const MAX_MANIFEST_BYTES: u64 = 256 << 20;
 pub(super) const MAX_UNPACKED_BYTES: u64 = 64 << 30;
 
@@ -30,6 +31,9 @@ pub struct Manifest {
     pub folders: Vec<Folder>,
     /// The archive's other entries, in order.
     pub(super) files: Vec<StoredFile>,
+    /// Each symlink, by its path in the archive, with the path that it leads to. They are made after the files.
+    #[serde(default)]
+    pub(super) links: BTreeMap<String, PathBuf>,
     /// Folders that must exist after unpacking, even if they hold no file.
     pub empty_folders: Vec<PathBuf>,
     /// For each binary or library, the paths of the build machine that are compiled into it.
@@ -58,6 +62,8 @@ pub(super) struct StoredFile {
     pub path: String,
     pub bytes: u64,
     pub is_executable: bool,
+    /// The permission bits, if the system has any.
+    pub mode: Option<u32>,
 }
 
 impl Platform {
@@ -90,7 +96,7 @@ impl Manifest {
     /// Fails with the reason if the archive is not safe to unpack.
     pub(super) fn check(&self) -> Result<(), String> {
         let empty_folders: Vec<String> = self.empty_folders.iter().filter_map(|path| self.stored_path(path)).collect();
-        let folders = self.folders.iter().map(|folder| &folder.stored).chain(&empty_folders);
+        let folders = self.folders.iter().map(|folder| &folder.stored).chain(&empty_folders).chain(self.links.keys());
         let stays_inside = |path: &&String| {
             !path.is_empty() && Path::new(path).components().all(|part| matches!(part, Component::Normal(_)))
         };

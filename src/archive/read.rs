@@ -4,12 +4,13 @@ use std::cell::Cell;
 use std::fmt::Display;
 use std::fs::{self, File};
 use std::io::{self, BufReader, BufWriter, Read, Write};
-use std::path::Path;
+use std::path::{Path, PathBuf};
 
 use serde::Deserialize;
 
 use super::frames::Decompressor;
 use super::manifest::{self, Manifest, StoredFile};
+use super::relocation::Relocation;
 use crate::os::{files, interrupts};
 use crate::support::error::{Error, Result, bail};
 use crate::support::paths;
@@ -62,9 +63,9 @@ pub fn read_manifest(path: &Path) -> Result<Manifest> {
     let mut json: Vec<u8> = Vec::new();
     entry.read_to_end(&mut json).map_err(|error| damaged(path, error))?;
     let Header { version } = serde_json::from_slice(&json).map_err(|error| damaged(path, error))?;
-    if version != manifest::VERSION {
+    if !(1..=manifest::VERSION).contains(&version) {
         let problem = format!(
-            "its format has version {version}, and this rspec-run reads {}; upgrade rspec-run",
+            "its format has version {version}, and this rspec-run reads 1 to {}; upgrade rspec-run",
             manifest::VERSION
         );
         return Err(Error::at("use", path, problem));
@@ -121,5 +122,19 @@ fn unpack_file(archive: &Path, entry: &mut impl Read, listed: &StoredFile, to: &
         file.write_all(&buffer[..length]).map_err(cannot_write)?;
         written += length as u64;
     }
-    file.flush().map_err(cannot_write)
+    file.flush().map_err(cannot_write)?;
+    listed.mode.map_or(Ok(()), |mode| files::set_mode(file.get_ref(), mode)).map_err(cannot_write)
+}
+
+/// Call this after [`unpack`], so that no file is written through a link.
+pub fn make_links(path: &Path, manifest: &Manifest, folder: &Path, relocation: &Relocation) -> Result<()> {
+    for (stored, target) in &manifest.links {
+        let link: PathBuf = folder.join(stored);
+        if !paths::resolved(paths::folder_of(&link)).starts_with(paths::resolved(folder)) {
+            return Err(Error::at("use", path, format_args!("it would write {stored:?}, which is outside its folder")));
+        }
+        let target: String = relocation.of_text(&target.to_string_lossy());
+        files::symlink(Path::new(&target), &link).map_err(|error| Error::at("create the link", &link, error))?;
+    }
+    Ok(())
 }

@@ -28,6 +28,7 @@ pub fn write(path: &Path, mut manifest: Manifest, originals: &BTreeSet<PathBuf>)
             path: manifest.stored_path(original).ok_or_else(outside)?,
             bytes: original.metadata().map_err(|error| Error::at("read", original, error))?.len(),
             is_executable: files::is_executable(original),
+            mode: files::mode(original),
         });
     }
     let cannot_write = |error: io::Error| Error::at("write", path, error);
@@ -36,7 +37,8 @@ pub fn write(path: &Path, mut manifest: Manifest, originals: &BTreeSet<PathBuf>)
     fs::create_dir_all(paths::folder_of(path)).map_err(cannot_write)?;
     let draft = files::successor(path, paths::folder_of(path)).map_err(cannot_write)?;
     let mut tar = tar::Builder::new(Compressor::new(draft.as_file()));
-    let entry = StoredFile { path: manifest::NAME.to_owned(), bytes: json.len() as u64, is_executable: false };
+    let entry =
+        StoredFile { path: manifest::NAME.to_owned(), bytes: json.len() as u64, is_executable: false, mode: None };
     append(&mut tar, &entry, &json[..]).map_err(cannot_write)?;
     for (original, entry) in originals.iter().zip(&manifest.files) {
         if interrupts::interrupt().is_some() {
@@ -57,6 +59,6 @@ pub fn write(path: &Path, mut manifest: Manifest, originals: &BTreeSet<PathBuf>)
 fn append(tar: &mut tar::Builder<impl Write>, entry: &StoredFile, contents: impl Read) -> io::Result<()> {
     let mut header = tar::Header::new_gnu();
     header.set_size(entry.bytes);
-    header.set_mode(if entry.is_executable { 0o755 } else { 0o644 });
+    header.set_mode(entry.mode.unwrap_or(if entry.is_executable { 0o755 } else { 0o644 }));
     tar.append_data(&mut header, &entry.path, contents)
 }

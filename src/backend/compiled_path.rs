@@ -3,7 +3,6 @@
 use std::path::PathBuf;
 
 use rspec_engine::event::{Status, TestResult};
-use rspec_reporters::text;
 
 /// What is at the path on this machine, from harmless to worst.
 #[derive(Clone, Debug, PartialEq, Eq, PartialOrd, Ord)]
@@ -21,8 +20,8 @@ impl CompiledPath {
     pub fn warning(&self, titles: &[String]) -> String {
         let (path, effect): (&PathBuf, &str) = match self {
             CompiledPath::OtherCheckout(path) => (path, "Their tests read that checkout, and not this one"),
-            CompiledPath::Missing(path) => (path, "It does not exist here, so their failures count as not run"),
-            CompiledPath::OtherContents(path) => (path, "Other files are there now, so their tests count as not run"),
+            CompiledPath::Missing(path) => (path, "It does not exist here, which may make their tests fail"),
+            CompiledPath::OtherContents(path) => (path, "Other files are there now, so their passes count as not run"),
         };
         format!(
             "{} is compiled into {}. {effect}; read the variable at run time with std::env::var, or use the same \
@@ -32,18 +31,17 @@ impl CompiledPath {
         )
     }
 
-    /// Changes a result that the path may have caused to "not run".
+    /// Adds the doubt to a failure that the path may have caused, and changes a pass that it may have caused to "not run".
     pub(super) fn review(&self, result: &mut TestResult) {
         let (path, state): (&PathBuf, &str) = match (self, result.status) {
             (CompiledPath::Missing(path), Status::Failed) => (path, "does not exist here"),
             (CompiledPath::OtherContents(path), Status::Failed | Status::Passed) => (path, "holds other files here"),
             _ => return,
         };
-        let mut reason = format!("its test binary has the path {} compiled in, which {state}", path.display());
-        if let Some(failure) = result.failure.take() {
-            reason += &format!(". It failed with: {}", text::shortened(&failure.message, 500));
+        let doubt: String = format!("its test binary has the path {} compiled in, which {state}", path.display());
+        match &mut result.failure {
+            Some(failure) => failure.message += &format!("\nnote: {doubt}"),
+            None => (result.status, result.reason) = (Status::NotRun, Some(doubt)),
         }
-        result.status = Status::NotRun;
-        result.reason = Some(reason);
     }
 }

@@ -16,7 +16,7 @@ mod timeouts;
 mod unit;
 
 pub use batch::{Batch, BinaryFault, FinalOutcome, Outcome, Request, Sink, Verdict};
-pub use clip::ClippedOutput;
+pub use clip::{ClippedOutput, PanicBudget};
 pub use compiled_path::CompiledPath;
 pub use control::{Control, StopRequest};
 pub use list::{Ignored, List, ListedTest, Listing, Problem};

@@ -22,6 +22,8 @@ pub struct Settings {
     pub defaults: Defaults,
     pub policy: Policy,
     pub load_timeout_ms: u64,
+    /// How long a test binary or a doctest has between a signal and the kill.
+    pub grace_period: Duration,
     pub timeouts: bool,
     /// For the tests that no rule gives a delay of their own.
     pub retry_delay_ms: u64,

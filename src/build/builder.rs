@@ -65,7 +65,7 @@ pub fn build<'a>(
 ) -> Result<(Build, Plan<'a>)> {
     let draft: Plan<'a> = decide(facts, None)?;
     let cargo = Cargo::new(facts.workspace, settings, instrumentation)?;
-    let _lock: Option<File> = if settings.no_build { None } else { lock(&facts.workspace.target_dir) };
+    let _lock: Option<File> = if settings.no_build { None } else { lock(cargo.target_dir()) };
     let mut builder =
         Builder { cargo, spec_targets: Vec::new(), skipped: Vec::new(), all: Reply::default(), warnings: Vec::new() };
     let examples: Vec<&LibraryExample<'a>> = draft.libraries.iter().map(|candidate| &candidate.example).collect();

@@ -157,7 +157,6 @@ impl Tests<'_> {
         }
         let start = self.start(started.0);
         dispatcher.total = start.total;
-        let total = start.total;
         let failed_to_load = session.failures() > 0;
         let faults = selection.faults.iter().cloned().map(Event::Fault);
         dispatcher.dispatch(Message::Events([Event::RunStart(start)].into_iter().chain(faults).collect()));
@@ -167,8 +166,28 @@ impl Tests<'_> {
         let costs = |test: NodeId| durations.expected(tree, test, units[test.library as usize].has_process_per_test());
         let deliver = &mut |message: Message| dispatcher.dispatch(message);
         logging::stage("run", || session.run(&selection.tests, self.rounds, &costs, deliver))?;
-        let lost_workers = logging::stage("teardown", || session.finish(deliver));
-        let end = RunEnd::new(dispatcher.counts, started.1.elapsed(), interrupts::interrupt());
+        let report = |dispatcher, lost_workers| self.conclude(dispatcher, durations, started.1, lost_workers);
+        logging::stage("finish", || {
+            session.finish_and_report(dispatcher, Dispatcher::dispatch, report, &mut print_faults)
+        })
+        .and_then(|exit| if failed_to_load { Ok(Exit::Failure) } else { self.require_some().map(|()| exit) })
+    }
+
+    fn require_some(&self) -> Result<()> {
+        if self.selection.faults.is_empty() { self.selection.require_some(&self.settings.select) } else { Ok(()) }
+    }
+
+    /// Ends the reports, and records what the run has shown.
+    fn conclude(
+        &mut self,
+        mut dispatcher: Dispatcher<'_>,
+        durations: Durations,
+        started: Instant,
+        lost_workers: usize,
+    ) -> Result<Exit> {
+        let Tests { settings, session, selection, .. } = *self;
+        let (tree, units, total) = (session.tree(), session.units(), dispatcher.total);
+        let end = RunEnd::new(dispatcher.counts, started.elapsed(), interrupts::interrupt());
         dispatcher.dispatch(Message::Events(vec![Event::RunEnd(end)]));
 
         let Dispatcher { mut outputs, counts, last_run, timed, outcomes, warnings, .. } = dispatcher;
@@ -185,12 +204,6 @@ impl Tests<'_> {
         finished?;
         if counts.tests + counts.not_run != total {
             bail!("{} results for {total} selected tests: this is a bug in rspec-run", counts.tests + counts.not_run);
-        }
-        if failed_to_load {
-            return Ok(Exit::Failure);
-        }
-        if selection.faults.is_empty() {
-            selection.require_some(&settings.select)?;
         }
         let exit = verdict(&counts, settings.verdict);
         Ok(if is_covered { exit } else { Exit::Failure })

@@ -81,7 +81,11 @@ impl Build {
             archives: BTreeSet::new(),
             sources: BTreeSet::new(),
             workspace_root: workspace.root().to_owned(),
-            excluded: vec![paths::resolved(&workspace.target_dir)],
+            excluded: [&workspace.target_dir]
+                .into_iter()
+                .chain(&workspace.build_dir)
+                .map(|own| paths::resolved(own))
+                .collect(),
             package_roots,
         })
     }
@@ -92,6 +96,8 @@ impl Build {
             .map_err(|error| Error::new(format_args!("cannot find rspec-run's own path: {error}")))?;
         Ok(vec![
             ("RUSTC_WORKSPACE_WRAPPER".into(), this.into()),
+            // Only with this does sccache take a wrapper and rustc for a compiler.
+            ("CARGO".into(), cargo::program()),
             (WRAPPER_VARIABLE.into(), self.target_dir.clone().into()),
             // A build script that uses one of the workspace's libraries would leave a profile in its package.
             ("LLVM_PROFILE_FILE".into(), os::files::NOWHERE.into()),
@@ -203,7 +209,9 @@ pub fn wrap_compiler(arguments: &[OsString]) -> Result<Exit> {
     let mut compiler = Command::new(&arguments[0]);
     compiler.args(&arguments[1..]);
     let target_dir = PathBuf::from(env::var_os(WRAPPER_VARIABLE).unwrap_or_default());
-    if !arguments.iter().any(is_for_the_build) {
+    // Cargo sets this for build scripts, which may run a cargo of their own.
+    let is_nested: bool = env::var_os("CARGO_CFG_TARGET_ARCH").is_some();
+    if !is_nested && !arguments.iter().any(is_for_the_build) {
         let target = arguments.iter().skip_while(|argument| *argument != "--target").nth(1);
         let mut link_argument = OsString::from("-Clink-arg=");
         link_argument.push(default_profile::constructor(&arguments[0], target, &target_dir)?);

@@ -13,12 +13,14 @@ use super::test_code::{Start, TestCode};
 use crate::support::error::{Error, Result, bail};
 
 /// The versions of LLVM's raw profile that llvm_profparser reads, and that supported toolchains write.
-const KNOWN_FORMATS: std::ops::RangeInclusive<u32> = 8..=10;
+const KNOWN_FORMATS: std::ops::RangeInclusive<u32> = 8..=11;
 
 pub struct FileCoverage {
     pub path: PathBuf,
     /// How often each line that holds code was run.
     pub counts: BTreeMap<usize, usize>,
+    /// The symbol name of each function and how often it was called, by where it starts.
+    pub functions: BTreeMap<Start, (String, usize)>,
 }
 
 #[derive(Clone, Copy, Default)]
@@ -60,6 +62,13 @@ impl std::iter::Sum for Tally {
 type Function = (PathBuf, String);
 type Regions = BTreeMap<SourceLocation, usize>;
 
+/// The counts of one source file.
+#[derive(Default)]
+struct Counted {
+    regions: Regions,
+    functions: BTreeMap<Start, (String, usize)>,
+}
+
 pub fn measure(build: &Build) -> Result<Vec<FileCoverage>> {
     // The parser panics on a format that it does not expect.
     let hook = panic::take_hook();
@@ -68,7 +77,9 @@ pub fn measure(build: &Build) -> Result<Vec<FileCoverage>> {
         panic::catch_unwind(AssertUnwindSafe(|| regions_by_file(build, &read_profiles(&build.profile_folders())?)));
     panic::set_hook(hook);
     let regions = regions.unwrap_or_else(|_| Err(unknown_format("its data cannot be parsed")))?;
-    Ok(regions.into_iter().map(|(path, regions)| FileCoverage { path, counts: count_lines(&regions) }).collect())
+    let of_file =
+        |(path, Counted { regions, functions })| FileCoverage { path, counts: count_lines(&regions), functions };
+    Ok(regions.into_iter().map(of_file).collect())
 }
 
 fn unknown_format(detail: impl fmt::Display) -> Error {
@@ -112,7 +123,7 @@ fn functions_in(build: &Build, object: &Path, profile: &InstrumentationProfile) 
     Ok(functions)
 }
 
-fn regions_by_file(build: &Build, profile: &InstrumentationProfile) -> Result<BTreeMap<PathBuf, Regions>> {
+fn regions_by_file(build: &Build, profile: &InstrumentationProfile) -> Result<BTreeMap<PathBuf, Counted>> {
     // A function that is in several objects has the same merged count in each, so it must count once.
     let mut functions: BTreeMap<Function, Regions> = BTreeMap::new();
     let mut add = |function: Function, regions: Regions| {
@@ -136,15 +147,19 @@ fn regions_by_file(build: &Build, profile: &InstrumentationProfile) -> Result<BT
             }
         }
     }
-    let mut files: BTreeMap<PathBuf, Regions> = BTreeMap::new();
-    for ((path, _), regions) in functions {
+    let mut files: BTreeMap<PathBuf, Counted> = BTreeMap::new();
+    for ((path, name), regions) in functions {
         if !build.counts(&path) || test_code.has(&path, start(regions.keys())) {
             continue;
         }
         let file = files.entry(path).or_default();
         // Counters are not atomic, so with threads a count that is the difference of two can be negative.
+        let clamped = |count: usize| (count as isize).max(0) as usize;
+        let entry = regions.iter().min_by_key(|(region, _)| (region.line_start, region.column_start));
+        // Each instance of a generic function has its own name.
+        file.functions.entry(start(regions.keys())).or_insert((name, 0)).1 += entry.map_or(0, |own| clamped(*own.1));
         for (region, count) in regions {
-            *file.entry(region).or_default() += (count as isize).max(0) as usize;
+            *file.regions.entry(region).or_default() += clamped(count);
         }
     }
     Ok(files)

@@ -78,6 +78,14 @@ fn lcov(files: &[FileCoverage]) -> String {
     let mut text = String::new();
     for file in files {
         let _ = writeln!(text, "SF:{}", file.path.display());
+        for (start, (name, _)) in &file.functions {
+            let _ = writeln!(text, "FN:{},{name}", start.line);
+        }
+        for (name, calls) in file.functions.values() {
+            let _ = writeln!(text, "FNDA:{calls},{name}");
+        }
+        let called: usize = file.functions.values().filter(|(_, calls)| *calls > 0).count();
+        let _ = writeln!(text, "FNF:{}\nFNH:{called}", file.functions.len());
         for (line, count) in &file.counts {
             let _ = writeln!(text, "DA:{line},{count}");
         }

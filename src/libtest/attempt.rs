@@ -10,7 +10,7 @@ use super::dialect::{Clock, Dialect, Invocation, Stream};
 use super::judge::{End, Judge, Reason, Setup};
 use super::schedule::Ending;
 use super::trust::Exit;
-use crate::backend::{ListedTest, Showing};
+use crate::backend::{ListedTest, Settings};
 use crate::os::test_process::TestProcess;
 use crate::os::{Program, crash};
 use crate::support::time_limit::Stopwatch;
@@ -32,7 +32,7 @@ impl<'a> Attempt<'a> {
         dialect: &'a dyn Dialect,
         invocation: Invocation,
         program: &Program,
-        showing: Showing,
+        settings: &Settings,
     ) -> io::Result<Attempt<'a>> {
         let tests: &[ListedTest] = &dialect.list().tests;
         let expect = |&test: &usize| Expected {
@@ -43,11 +43,14 @@ impl<'a> Attempt<'a> {
         };
         let setup: Setup<'a> = Setup {
             dialect,
-            showing,
+            showing: settings.showing(),
             threads: invocation.threads,
             is_captured: invocation.is_captured,
             has_several_runs: dialect.has_several_runs(),
             prints_causes_last: dialect.prints_causes_last(),
+            start_limit: Some(settings.load_timeout_ms)
+                .filter(|&ms| ms > 0)
+                .map_or(Duration::MAX, Duration::from_millis),
         };
         let has_own_thread: bool = dialect.stream() == Stream::SharedBetweenThreads;
         let judge: Judge<'a> = Judge::new(invocation.tests.iter().map(expect).collect(), setup);
@@ -79,19 +82,20 @@ impl<'a> Attempt<'a> {
         }
     }
 
-    /// Kills the process if it still runs, and returns its results and its last output for `--no-capture`.
+    /// Stops the process if it still runs, and returns its results and its last output for `--no-capture`.
     /// Where tests share a name, a failure goes to one of those that are `wanted`.
-    pub fn finish(mut self, reason: Reason, wanted: &[usize]) -> (Ending, Vec<u8>) {
+    pub fn finish(mut self, reason: Reason, wanted: &[usize], grace_period: Duration) -> (Ending, Vec<u8>) {
         let before_count: Vec<u8> = self.process.read();
         let write_count: Option<usize> = self.write_count();
         let has_exited: bool = matches!(reason, Reason::Exited);
-        let status: ExitStatus = if has_exited { self.process.release() } else { self.process.finish() };
+        // What a test prints once it has been told to stop is no verdict.
+        let after_count: Vec<u8> = self.process.read();
+        let status: ExitStatus = if has_exited { self.process.release() } else { self.process.stop(grace_period) };
         let exit: Exit = match status.success() {
             _ if !has_exited || crash::of(status).is_some() => Exit::Killed,
             true => Exit::Success,
             false => Exit::Failure,
         };
-        let after_count: Vec<u8> = self.process.read();
         let log: String = self.invocation.log.as_ref().and_then(|log| fs::read_to_string(log).ok()).unwrap_or_default();
         let end: End = End { reason, exit, before_count, write_count, after_count, log };
         self.judge.finish(&end, wanted, &|output| details::end_of_process(status, output))

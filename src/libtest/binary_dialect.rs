@@ -34,6 +34,7 @@ pub fn run(binary: &TestBinary, batch: &Batch<'_>, sink: &mut dyn Sink) {
     let dialect = BinaryDialect { binary, variables: &batch.variables };
     let mut driver = Driver::new(&dialect, batch, sink);
     driver.is_isolated = batch.is_isolated && binary.harness == Harness::Libtest;
+    driver.schedule.has_exact_durations = true;
     driver.run();
 }
 
@@ -47,6 +48,16 @@ impl BinaryDialect<'_> {
     /// A full run gets no arguments, as under cargo, since a test may start its binary again with the same arguments.
     fn filters(&self, wanted: &[usize]) -> (Vec<String>, Vec<usize>) {
         let tests = &self.binary.list.tests;
+        // An isolated test must not cost more in a larger binary. libtest's list is sorted, so namesakes are adjacent.
+        if let (&[test], true) = (wanted, self.is_libtest()) {
+            let name: &String = &tests[test].name;
+            let nearby = &tests[test.saturating_sub(1)..tests.len().min(test + 2)];
+            let is_unique: bool = nearby.iter().filter(|own| own.name == *name).count() == 1;
+            if is_unique && !name.starts_with('-') && tests.iter().any(|own| own.ignored.is_none() && own.name != *name)
+            {
+                return (vec!["--exact".to_owned(), name.clone()], vec![test]);
+            }
+        }
         let wanted_names: Vec<&str> = wanted.iter().map(|&test| tests[test].name.as_str()).collect();
         // A filter selects every test of that name, and an ignored test need not be filtered out.
         let running = |names: &[&str], with_ignored: bool| -> Vec<usize> {

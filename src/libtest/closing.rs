@@ -5,7 +5,7 @@
 
 use std::collections::{BTreeSet, HashMap};
 
-use crate::backend::ClippedOutput;
+use crate::backend::{ClippedOutput, PanicBudget};
 
 /// The counts in a line that starts with `test result:`, and the names that were listed before it.
 #[derive(Clone, Debug, Default, PartialEq)]
@@ -36,6 +36,7 @@ pub struct Closing {
     pub summaries: Vec<Summary>,
     /// Whether the last line read belongs to the closing output. A harness may go on to run more tests after it.
     pub is_open: bool,
+    panic_budget: PanicBudget,
 }
 
 impl Closing {
@@ -68,7 +69,7 @@ impl Closing {
         if let (Start::List(names), Some(name)) = (&mut piece.start, name.filter(|name| is_test(name))) {
             names.push(name.to_owned());
         }
-        piece.rest.push(line.as_bytes());
+        piece.rest.push_line(line.as_bytes(), &mut self.panic_budget);
     }
 
     /// The sections by test name, and the text after the summary. `counts` has the number of sections for each name.

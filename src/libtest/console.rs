@@ -3,6 +3,8 @@
 use std::collections::HashMap;
 use std::mem;
 
+use rspec_reporters::text::without_colors;
+
 use super::closing::Closing;
 use super::timeline::{Printed, Timeline};
 use crate::backend::ClippedOutput;
@@ -59,7 +61,7 @@ pub struct Console {
     /// How many bytes we have attributed to the harness, not counting its closing output.
     pub harness_bytes: usize,
     /// The slot whose name was printed last, until its verdict has come.
-    awaiting_verdict: Option<usize>,
+    pub awaiting_verdict: Option<usize>,
     /// The slot whose verdict came last.
     last_ended: Option<usize>,
     /// With one thread, a test's output precedes its verdict, so a verdict is final only once the next name is read.
@@ -176,6 +178,14 @@ impl Console {
     }
 
     fn read_line(&mut self, line: &str) {
+        // libtest-mimic may colour its verdicts and its summary even in a pipe.
+        if self.has_several_runs && line.contains('\x1b') {
+            let plain: String = without_colors(line);
+            let is_verdict = self.awaiting_verdict.is_some() && verdict_in(plain.trim_end(), true).is_some();
+            if !plain.contains('\x1b') && (is_verdict || plain.contains("test result: ")) {
+                return self.read_line(&plain);
+            }
+        }
         let text = line.trim_end_matches(['\r', '\n']);
         let is_test = |name: &str| self.by_short_name.contains_key(name);
         if self.closing.start_piece(line, &is_test) {

@@ -61,6 +61,14 @@ pub fn timeout(limit: Duration) -> RawFailure {
     RawFailure { kind: FailureKind::Timeout, ..RawFailure::new(message) }
 }
 
+pub fn slow_start(limit: Duration) -> RawFailure {
+    let message = format!(
+        "the process did not reach its first test within {}ms. If it needs longer, raise --load-timeout.",
+        limit.as_millis()
+    );
+    RawFailure { kind: FailureKind::Timeout, ..RawFailure::new(message) }
+}
+
 /// The failure message for a process whose `output` has no panic or error.
 pub fn end_of_process(status: ExitStatus, output: &str) -> String {
     let message = format!("the process {}", crash::describe_end(status));

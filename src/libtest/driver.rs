@@ -89,7 +89,7 @@ impl<'a> Driver<'a> {
         let invocation = dialect.invocation(work.tests(), options).map_err(|error| format!("the tests: {error}"));
         let started = invocation.and_then(|invocation| {
             let program = dialect.list().launch.program(&invocation.command, variables);
-            Attempt::start(dialect, invocation, &program, settings.showing())
+            Attempt::start(dialect, invocation, &program, settings)
                 .map_err(|error| format!("{}: {error}", program.path.display()))
         });
         let mut attempt: Attempt<'_> = match started {
@@ -100,7 +100,7 @@ impl<'a> Driver<'a> {
             }
         };
         let reason: Reason = self.follow(&mut attempt, work, limit);
-        let (ending, printed) = attempt.finish(reason, work.tests());
+        let (ending, printed) = attempt.finish(reason, work.tests(), settings.grace_period);
         self.sink.print(printed);
         if let Some(loss) = &ending.loss {
             debug!("fallback: tests without a result run in new processes, since {}", loss.failure.message);
@@ -114,14 +114,19 @@ impl<'a> Driver<'a> {
     fn follow(&mut self, attempt: &mut Attempt<'_>, work: &Work, longest_limit: Option<Duration>) -> Reason {
         let mut explained: HashSet<usize> = HashSet::new();
         while !attempt.wait() {
-            self.sink.print(attempt.judge.take_streamed());
+            let streamed: Vec<u8> = attempt.judge.take_streamed();
+            if !streamed.is_empty() {
+                self.sink.print(streamed);
+                // While the reporters are behind, the full pipe holds the process up.
+                self.sink.may_go_on();
+            }
             if matches!(work, Work::Run(_)) && !self.holds_passes {
                 for (test, outcome) in attempt.judge.take_confirmed() {
-                    self.schedule.settle(test, outcome);
+                    self.schedule.settle_or_look_again(test, outcome);
                 }
             }
             for Failing { test, is_explained } in attempt.judge.take_failing() {
-                if self.schedule.is_last_try(work, test) {
+                if self.schedule.is_last_try(test) {
                     self.sink.name_failure(test);
                     explained.extend(is_explained.then_some(test));
                 }

@@ -13,7 +13,7 @@ use super::console::{Author, Console, Expected};
 use super::details::{self, tidy};
 use super::dialect::{Dialect, Explained, Stream};
 use super::schedule::{Ending, LostProcess, Unfinished};
-use super::timeline::{Overrun, Printed, Slot, Timeline};
+use super::timeline::{Printed, Slot, Timeline};
 use super::trust::{Exit, TrustedVerdicts};
 use crate::backend::{ClippedOutput, Outcome, Showing, Verdict};
 
@@ -30,6 +30,8 @@ pub struct Setup<'a> {
     pub has_several_runs: bool,
     /// Whether the harness says why a test failed only after its last test, even without capture.
     pub prints_causes_last: bool,
+    /// How long the harness may take to reach its first test, if its tests have timeouts.
+    pub start_limit: Duration,
 }
 
 /// Why an attempt is over.
@@ -167,16 +169,28 @@ impl<'a> Judge<'a> {
     ) -> Option<Reason> {
         let timeline: &Timeline = &self.console.timeline;
         let allowed_for = |slot: usize| Some(limit_of(self.test(slot))?.saturating_add(extra));
-        if let Some(Overrun { slot, was_alone }) = timeline.overrun(allowed_for) {
-            let culprit: Option<usize> = self.culprit_among(&[slot]).filter(|_| was_alone);
+        if let Some(slot) = timeline.stalled(allowed_for) {
+            // A harness with fewer threads than expected names a test as it starts, which we took for its end.
+            let is_sure: bool = self.console.awaiting_verdict.is_none_or(|named| named == slot);
+            let culprit: Option<usize> = self.culprit_among(timeline.running()).filter(|_| is_sure);
             return Some(Reason::TimedOut { limit: limit_of(self.test(slot))?, culprit });
         }
         let limit: Duration = longest?;
         let allowed: Duration = limit.saturating_add(extra).max(LEAST_IDLE_TIME);
+        if self.is_starting() {
+            let limit: Duration = self.setup.start_limit.max(allowed);
+            return (timeline.now > limit).then_some(Reason::TimedOut { limit, culprit: None });
+        }
         let is_idle: bool = timeline.running().is_empty() && timeline.now - timeline.last_progress > allowed;
         // A hung test can keep printing lines that look like progress, so the whole process has a timeout too.
         let is_late: bool = timeline.now > allowed.saturating_mul(timeline.slots.len() as u32 + 2);
         (is_idle || (is_late && self.console.is_forged())).then_some(Reason::TimedOut { limit, culprit: None })
+    }
+
+    /// Whether the harness has yet to reach its first test.
+    fn is_starting(&self) -> bool {
+        self.console.timeline.slots.first().is_some_and(|first| first.started.is_none())
+            && self.console.timeline.last_progress.is_zero()
     }
 
     /// The results, and the last output for `--no-capture`. `describe` words an early exit, given the tests' output.
@@ -189,6 +203,9 @@ impl<'a> Judge<'a> {
         let loss: Option<LostProcess> = match end.reason {
             Reason::Exited if !trusted.is_complete => Some(self.early_exit(end.exit, &undecided, describe)),
             Reason::Exited | Reason::Stopped => None,
+            Reason::TimedOut { limit, .. } if self.is_starting() => {
+                Some(LostProcess { failure: details::slow_start(limit), culprit: None })
+            }
             Reason::TimedOut { limit, culprit } => {
                 let mut failure: RawFailure = details::timeout(limit);
                 failure.message += if self.setup.is_captured { " --no-capture shows what it had printed." } else { "" };
@@ -333,12 +350,12 @@ impl<'a> Judge<'a> {
     fn output_of(&self, slot: usize, section: &str, printed: &str) -> String {
         let printed: String = self.shown(printed);
         let is_shared: bool = self.slot(slot).shares_output && !printed.is_empty();
-        [tidy(section).as_str(), if is_shared { SHARED_OUTPUT } else { "" }, &printed].concat()
+        [tidy(&ClippedOutput::of(section)).as_str(), if is_shared { SHARED_OUTPUT } else { "" }, &printed].concat()
     }
 
     /// Streamed output has been shown already.
     fn shown(&self, output: &str) -> String {
-        if self.setup.showing == Showing::AtOnce { String::new() } else { tidy(output) }
+        if self.setup.showing == Showing::AtOnce { String::new() } else { tidy(&ClippedOutput::of(output)) }
     }
 }
 

@@ -65,6 +65,7 @@ impl Process {
             is_captured,
             has_several_runs: false,
             prints_causes_last: false,
+            start_limit: Duration::MAX,
         };
         let mut judge = Judge::new(tests, setup);
         let mut write_count = has_counts.then_some(0);

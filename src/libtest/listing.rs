@@ -33,11 +33,18 @@ pub fn reads_variable(binary: &Path, name: &str) -> std::io::Result<bool> {
 /// Whether a `harness = false` binary passes its arguments to libtest-mimic or libtest2-mimic.
 ///
 /// This checks symbols, because running a `main` that ignores `--list` would run its tests. The linker keeps only
-/// functions that are called, so the argument parser's symbol shows that it is used.
+/// functions that are called, so the argument parser's symbol shows that it is used. Where that was inlined or
+/// stripped, its help text does.
 pub fn speaks_libtest(path: &Path) -> bool {
+    const MIMIC_HELP: &str = "Number of threads used for parallel testing";
     const READERS: [[&str; 2]; 2] = [["13libtest_mimic", "9from_args"], ["14libtest2_mimic", "8with_env"]];
     let reads_arguments = |symbol: &str| READERS.iter().any(|parts| parts.iter().all(|part| symbol.contains(part)));
-    File::open(path).is_ok_and(|file| formats::has_symbol(&file, &reads_arguments))
+    let has_own_arguments = |symbol: &str| symbol.contains("13libtest_mimic") && symbol.contains("9from_iter");
+    let has_help = |data: &Vec<u8>| memchr::memmem::find(data, MIMIC_HELP.as_bytes()).is_some();
+    File::open(path).is_ok_and(|file| {
+        formats::has_symbol(&file, &reads_arguments)
+            || (formats::data_sections(&file).iter().any(has_help) && !formats::has_symbol(&file, &has_own_arguments))
+    })
 }
 
 /// The crate that a test binary was compiled from.

@@ -19,21 +19,20 @@ pub enum Work {
     Suspect(usize),
     /// The test has failed with this outcome, and runs alone only to recover its lost message and output.
     Details(usize, Outcome),
-    /// The tests timed out together, but none does alone. They run together again with enough time to take turns, which
-    /// tells a deadlock from lock contention.
-    Together(Vec<usize>),
+    /// The test passed, but took longer than its timeout. It runs alone to show whether it only waited for others.
+    Late(usize),
 }
 
 impl Work {
     pub fn tests(&self) -> &[usize] {
         match self {
-            Work::Run(tests) | Work::Together(tests) => tests,
-            Work::Suspect(test) | Work::Details(test, _) => std::slice::from_ref(test),
+            Work::Run(tests) => tests,
+            Work::Suspect(test) | Work::Details(test, _) | Work::Late(test) => std::slice::from_ref(test),
         }
     }
 
     pub fn is_alone(&self) -> bool {
-        matches!(self, Work::Suspect(_) | Work::Details(..))
+        !matches!(self, Work::Run(_))
     }
 }
 
@@ -82,6 +81,8 @@ struct Owed {
     request: Request,
     earlier: Vec<Outcome>,
     has_started: bool,
+    /// Whether a [`Work::Late`] is queued for it.
+    is_late: bool,
 }
 
 pub struct Schedule {
@@ -91,6 +92,8 @@ pub struct Schedule {
     owed: BTreeMap<usize, Owed>,
     queue: VecDeque<Work>,
     investigation: Option<Investigation>,
+    /// Whether a test's duration is all its own, and does not include compiling it.
+    pub has_exact_durations: bool,
     /// Final outcomes, which the caller drains as they come.
     pub fates: Vec<(usize, FinalOutcome)>,
     pub incidents: Vec<BinaryFault>,
@@ -100,7 +103,9 @@ pub struct Schedule {
 
 impl Schedule {
     pub fn new(requests: &[Request], name_of: impl Fn(usize) -> String) -> Schedule {
-        let owe = |&request: &Request| (request.test, Owed { request, earlier: Vec::new(), has_started: false });
+        let owe = |&request: &Request| {
+            (request.test, Owed { request, earlier: Vec::new(), has_started: false, is_late: false })
+        };
         let owed: BTreeMap<usize, Owed> = requests.iter().map(owe).collect();
         Schedule {
             names: owed.keys().map(|&test| (test, name_of(test))).collect(),
@@ -108,6 +113,7 @@ impl Schedule {
             queue: (!owed.is_empty()).then(|| Work::Run(owed.keys().copied().collect())).into_iter().collect(),
             owed,
             investigation: None,
+            has_exact_durations: false,
             fates: Vec::new(),
             incidents: Vec::new(),
             retried: Vec::new(),
@@ -120,22 +126,18 @@ impl Schedule {
 
     /// The timeout of `test`. An unrequested test that the harness runs anyway gets the longest timeout of `work`.
     pub fn limit(&self, work: &Work, test: usize) -> Option<Duration> {
-        match (work, self.limits.get(&test)) {
-            (Work::Together(_), _) | (_, None) => self.longest_limit(work),
-            (_, Some(&own)) => own,
-        }
+        self.limits.get(&test).copied().unwrap_or_else(|| self.longest_limit(work))
     }
 
-    /// `None` if any test of `work` has no timeout. [`Work::Together`] gets the longest timeout once for each test.
+    /// `None` if any test of `work` has no timeout.
     pub fn longest_limit(&self, work: &Work) -> Option<Duration> {
         let mut limits = work.tests().iter().map(|test| self.limits.get(test).copied().flatten());
-        let longest: Duration = limits.try_fold(Duration::ZERO, |longest, own| Some(longest.max(own?)))?;
-        Some(if let Work::Together(tests) = work { longest.saturating_mul(tests.len() as u32) } else { longest })
+        limits.try_fold(Duration::ZERO, |longest, own| Some(longest.max(own?)))
     }
 
-    /// Whether a failure of `test` in `work` would be its final result.
-    pub fn is_last_try(&self, work: &Work, test: usize) -> bool {
-        !matches!(work, Work::Together(_)) && self.owed.get(&test).is_some_and(|owed| !owed.may_retry())
+    /// Whether a failure of `test` would be its final result.
+    pub fn is_last_try(&self, test: usize) -> bool {
+        self.owed.get(&test).is_some_and(|owed| !owed.may_retry())
     }
 
     pub fn note_start(&mut self, test: usize) {
@@ -154,6 +156,21 @@ impl Schedule {
         }
     }
 
+    /// Like [`Schedule::settle`], for a test of a [`Work::Run`]. It may have to run again alone.
+    pub fn settle_or_look_again(&mut self, test: usize, outcome: Outcome) {
+        let Some(owed) = self.owed.get_mut(&test) else { return };
+        let is_late: bool =
+            self.has_exact_durations && owed.request.limit.is_some_and(|limit| outcome.duration > limit);
+        if is_late && outcome.verdict == Verdict::Passed {
+            (owed.has_started, owed.is_late) = (true, true);
+            self.queue.push_back(Work::Late(test));
+        } else if outcome.lacks_details && !owed.may_retry() {
+            self.queue.push_front(Work::Details(test, outcome));
+        } else {
+            self.settle(test, outcome);
+        }
+    }
+
     pub fn conclude(&mut self, work: Work, ending: Ending) {
         for unfinished in &ending.unfinished {
             self.note_start(unfinished.test);
@@ -162,14 +179,14 @@ impl Schedule {
             Work::Run(tests) => self.conclude_run(tests, ending),
             Work::Suspect(test) => self.conclude_suspect(test, ending),
             Work::Details(test, known) => self.conclude_details(test, known, ending),
-            Work::Together(tests) => self.conclude_together(&tests, ending),
+            Work::Late(test) => self.conclude_late(test, ending),
         }
     }
 
     fn conclude_run(&mut self, mut rest: Vec<usize>, ending: Ending) {
         let Ending { outcomes, mut unfinished, loss, was_captured, output, .. } = ending;
         let asked_for = rest.len();
-        rest.retain(|test| self.owed.contains_key(test));
+        rest.retain(|test| self.owed.get(test).is_some_and(|owed| !owed.is_late));
         let mut take = |test: usize| rest.binary_search(&test).map(|at| rest.remove(at)).is_ok();
         // Go in reverse, so that retries, which are pushed to the front of the queue, keep their order.
         for (test, outcome) in outcomes.into_iter().rev() {
@@ -212,13 +229,6 @@ impl Schedule {
         }
     }
 
-    fn settle_or_look_again(&mut self, test: usize, outcome: Outcome) {
-        match outcome.lacks_details && self.owed.get(&test).is_some_and(|owed| !owed.may_retry()) {
-            true => self.queue.push_front(Work::Details(test, outcome)),
-            false => self.settle(test, outcome),
-        }
-    }
-
     fn conclude_suspect(&mut self, test: usize, ending: Ending) {
         let is_to_blame = ending.loss.is_some() || ending.hid_summary;
         let Some(outcome) = outcome_alone(test, ending) else { return };
@@ -229,15 +239,10 @@ impl Schedule {
         if self.queue.iter().any(|work| matches!(work, Work::Suspect(_))) {
             return;
         }
-        match self.investigation.take().filter(|investigation| !investigation.is_explained) {
-            Some(Investigation { failure, suspects, .. }) if failure.kind == FailureKind::Timeout => {
-                match suspects.len() {
-                    1 => self.warn_of_waiting(&suspects),
-                    _ => self.queue.push_front(Work::Together(suspects)),
-                }
-            }
-            Some(Investigation { failure, output, suspects, .. }) => self.blame_all(failure, output, &suspects),
-            None => {}
+        if let Some(Investigation { mut failure, output, suspects, is_explained: false }) = self.investigation.take() {
+            let names: Vec<&str> = suspects.iter().map(|test| self.names[test].as_str()).collect();
+            failure.message += &format!("\nThese tests were running, and none does that alone: {}", names.join(", "));
+            self.add_fault(failure, output);
         }
     }
 
@@ -255,29 +260,17 @@ impl Schedule {
         self.settle(test, known);
     }
 
-    fn conclude_together(&mut self, tests: &[usize], ending: Ending) {
-        match ending.loss {
-            Some(LostProcess { failure, .. }) => self.blame_all(failure, ending.output, tests),
-            None if ending.unfinished.is_empty() => self.warn_of_waiting(tests),
-            None => {}
+    fn conclude_late(&mut self, test: usize, ending: Ending) {
+        let Some(outcome) = outcome_alone(test, ending) else { return };
+        if !outcome.has_failed() {
+            self.incidents.push(BinaryFault::Warning(format!(
+                "{} took longer than its timeout beside other tests, perhaps from waiting for a lock, and passed in time \
+                 when it ran again alone",
+                self.names[&test]
+            )));
         }
-    }
-
-    fn names_of(&self, tests: &[usize]) -> String {
-        tests.iter().map(|test| self.names[test].as_str()).collect::<Vec<&str>>().join(", ")
-    }
-
-    fn blame_all(&mut self, mut failure: RawFailure, output: String, suspects: &[usize]) {
-        failure.message +=
-            &format!("\nThese tests were running, and none does that alone: {}", self.names_of(suspects));
-        self.add_fault(failure, output);
-    }
-
-    fn warn_of_waiting(&mut self, tests: &[usize]) {
-        self.incidents.push(BinaryFault::Warning(format!(
-            "these tests ran again after a timeout that did not recur alone, perhaps from waiting for a lock: {}",
-            self.names_of(tests)
-        )));
+        self.owed.entry(test).and_modify(|owed| owed.is_late = false);
+        self.settle(test, outcome);
     }
 
     fn add_fault(&mut self, failure: RawFailure, output: String) {
@@ -330,7 +323,7 @@ mod tests {
     use super::*;
 
     /// One letter a test, in order from `a`: `.` passed, `F` failed, `f` failed and lost its details, `?` unfinished,
-    /// and a space for none of these. After a `|` comes `crash` or `timeout`, and then any culprit.
+    /// `L` passed late, and a space for none of these. After a `|` comes `crash` or `timeout`, and then any culprit.
     fn ending(text: &str) -> Ending {
         let (marks, loss) = text.split_once('|').unwrap_or((text, ""));
         let mut ending = Ending { was_captured: true, ..Ending::default() };
@@ -338,6 +331,7 @@ mod tests {
             let failed = Outcome::failed(RawFailure::new("no"), Duration::ZERO, String::new());
             match mark {
                 '.' => ending.outcomes.push((test, Outcome::new(Verdict::Passed, Duration::ZERO))),
+                'L' => ending.outcomes.push((test, Outcome::new(Verdict::Passed, Duration::from_secs(2)))),
                 'F' | 'f' => ending.outcomes.push((test, Outcome { lacks_details: mark == 'f', ..failed })),
                 '?' => ending.unfinished.push(Unfinished { test, ..Unfinished::default() }),
                 _ => {}
@@ -358,7 +352,7 @@ mod tests {
     /// The work that was handed out, then the final outcomes of three tests, and any incidents.
     fn play(retries: u32, endings: &[&str]) -> String {
         let requests = [0, 1, 2].map(|test| Request { test, limit: Some(Duration::from_secs(1)), retries });
-        let mut schedule = Schedule::new(&requests, name);
+        let mut schedule = Schedule { has_exact_durations: true, ..Schedule::new(&requests, name) };
         let mut story: Vec<String> = Vec::new();
         for text in endings {
             let work = schedule.next_work().expect(text);
@@ -384,7 +378,7 @@ mod tests {
 
     #[test]
     fn each_test_gets_one_fate_and_only_a_lost_process_runs_any_again() {
-        let rows: [(&[&str], &str); 17] = [
+        let rows: [(&[&str], &str); 19] = [
             (&[".F."], "run abc => ok no ok"),
             (&[".", " .."], "run abc, run bc => ok ok ok"),
             (&["...|crash"], "run abc => ok ok ok Fault"),
@@ -398,9 +392,12 @@ mod tests {
             (&["??.|crash", ".", " ."], "run abc, suspect a, suspect b => ok ok ok Fault"),
             // One test hangs while it holds a lock that the others wait for.
             (&["???|timeout", "?|timeout", " .", "  F"], "run abc, suspect a, suspect b, suspect c => timeout ok no"),
-            (&["??.|timeout", ".", " .", ".."], "run abc, suspect a, suspect b, together ab => ok ok ok Warning"),
-            (&["??.|timeout", ".", " .", "??|timeout"], "run abc, suspect a, suspect b, together ab => ok ok ok Fault"),
+            // They deadlock, or an earlier test has leaked the lock.
+            (&["??.|timeout", ".", " ."], "run abc, suspect a, suspect b => ok ok ok Fault"),
+            (&[".L.", " ."], "run abc, late b => ok ok ok Warning"),
+            (&[".L.", " ?|timeout b"], "run abc, late b => ok timeout ok"),
             // The run is stopped.
+            (&[".L."], "run abc => ok CutOff ok"),
             (&["F?"], "run abc => no CutOff NotRun"),
             (&["f?"], "run abc => no CutOff NotRun"),
             (&["??|crash"], "run abc => CutOff CutOff NotRun Fault"),
@@ -424,15 +421,11 @@ mod tests {
     }
 
     #[test]
-    fn tests_that_take_turns_get_the_sum_of_their_limits() {
+    fn a_test_that_was_not_asked_for_gets_the_longest_limit() {
         let limit = |seconds: u64| Some(Duration::from_secs(seconds));
         let schedule =
             Schedule::new(&[0, 1].map(|test| Request { test, limit: limit(1 + test as u64), retries: 0 }), name);
         let run = Work::Run(vec![0, 1]);
-        let together = Work::Together(vec![0, 1]);
-        assert_eq!(
-            [schedule.limit(&run, 0), schedule.limit(&run, 7), schedule.limit(&together, 1)],
-            [1, 2, 4].map(limit)
-        );
+        assert_eq!([schedule.limit(&run, 0), schedule.limit(&run, 7)], [1, 2].map(limit));
     }
 }

@@ -5,11 +5,7 @@
 
 use std::time::Duration;
 
-use crate::backend::ClippedOutput;
-
-/// A timeout is extended by up to `1 / GRACE` if the test will by then have run alone for a whole timeout. That proves
-/// that it is to blame, and saves a rerun.
-const GRACE: u32 = 10;
+use crate::backend::{ClippedOutput, PanicBudget};
 
 /// The verdict that a harness has printed for a test.
 #[derive(Clone, Debug, PartialEq, Eq)]
@@ -34,14 +30,6 @@ pub struct Slot {
     pub shares_output: bool,
 }
 
-/// A test that has exceeded its timeout.
-#[derive(Debug, PartialEq, Eq)]
-pub struct Overrun {
-    pub slot: usize,
-    /// Whether the test ran alone for a whole timeout, and so cannot have been waiting for another test.
-    pub was_alone: bool,
-}
-
 #[derive(Default)]
 pub struct Timeline {
     /// In the order in which the harness starts them.
@@ -54,6 +42,7 @@ pub struct Timeline {
     /// The running slots, the longest-running first.
     running: Vec<usize>,
     next: usize,
+    panic_budget: PanicBudget,
 }
 
 impl Timeline {
@@ -96,17 +85,17 @@ impl Timeline {
     /// Gives output to each test that may have printed it.
     pub fn add_output(&mut self, bytes: &[u8]) {
         for &slot in &self.running {
-            self.slots[slot].output.push(bytes);
+            self.slots[slot].output.push_line(bytes, &mut self.panic_budget);
             self.slots[slot].shares_output |= self.running.len() > 1;
         }
     }
 
-    pub fn overrun(&self, limit_of: impl Fn(usize) -> Option<Duration>) -> Option<Overrun> {
-        let is_late = |&slot: &usize| Some((slot, limit_of(slot).filter(|&limit| self.duration(slot) > limit)?));
-        let (slot, limit) = self.running.iter().find_map(is_late)?;
-        let time_alone = if self.running.len() == 1 { self.now - self.last_progress } else { Duration::ZERO };
-        let was_alone = time_alone > limit;
-        (was_alone || time_alone + limit / GRACE < limit).then_some(Overrun { slot, was_alone })
+    /// The longest-running slot, once no test has ended for the longest timeout of those that run. Until then, a test
+    /// may only be waiting for a lock that others hold in turn.
+    pub fn stalled(&self, limit_of: impl Fn(usize) -> Option<Duration>) -> Option<usize> {
+        let longest =
+            self.running.iter().try_fold(Duration::ZERO, |longest, &slot| Some(longest.max(limit_of(slot)?)))?;
+        self.running.first().copied().filter(|_| self.now - self.last_progress > longest)
     }
 }
 
@@ -115,16 +104,19 @@ mod tests {
     use super::*;
 
     #[test]
-    fn only_a_test_that_had_a_whole_limit_to_itself_is_surely_to_blame() {
-        // When the other test ends, when the check happens, and the expected `was_alone`. The timeout is 1000 ms.
+    fn a_process_has_stalled_once_no_test_has_ended_for_a_whole_timeout() {
+        // The other test's timeout, when it ends, and when the check happens. The first test's timeout is 1000 ms.
         let rows = [
-            (None, 1000, None),
-            (None, 1001, Some(false)),
-            (Some(500), 1001, Some(false)),
-            (Some(50), 1001, None),
-            (Some(50), 1051, Some(true)),
+            (Some(1000), None, 1000, None),
+            (Some(1000), None, 1001, Some(0)),
+            (Some(1000), Some(500), 1500, None),
+            (Some(1000), Some(500), 1501, Some(0)),
+            (Some(3000), None, 3000, None),
+            (Some(3000), None, 3001, Some(0)),
+            (None, None, 9000, None),
+            (None, Some(9000), 10001, Some(0)),
         ];
-        for (other_ends, now, expected) in rows {
+        for (other_limit, other_ends, now, expected) in rows {
             let mut timeline = Timeline::new(2, 2);
             timeline.fill_threads();
             if let Some(time) = other_ends {
@@ -132,8 +124,8 @@ mod tests {
                 timeline.end(1);
             }
             timeline.now = Duration::from_millis(now);
-            let overrun = timeline.overrun(|_| Some(Duration::from_secs(1)));
-            assert_eq!(overrun, expected.map(|was_alone| Overrun { slot: 0, was_alone }), "{other_ends:?} {now}");
+            let stalled = timeline.stalled(|slot| [Some(1000), other_limit][slot].map(Duration::from_millis));
+            assert_eq!(stalled, expected, "{other_limit:?} {other_ends:?} {now}");
         }
     }
 }

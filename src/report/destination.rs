@@ -4,7 +4,6 @@ use std::env::consts::DLL_EXTENSION;
 use std::fs::{self, File};
 use std::io::{self, IsTerminal, Write};
 use std::path::{Path, PathBuf};
-use std::time::Duration;
 
 use super::settings::Settings;
 use crate::os::terminal;
@@ -93,13 +92,7 @@ impl Destination {
 
 impl Write for Destination {
     fn write(&mut self, bytes: &[u8]) -> io::Result<usize> {
-        loop {
-            match terminal::write(&self.file, bytes) {
-                // Some parents, such as Node.js, give their children non-blocking pipes.
-                Err(error) if error.kind() == io::ErrorKind::WouldBlock => std::thread::sleep(Duration::from_millis(1)),
-                written => return written,
-            }
-        }
+        crate::support::print::blocking(|| terminal::write(&self.file, bytes))
     }
 
     fn flush(&mut self) -> io::Result<()> {

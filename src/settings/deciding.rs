@@ -16,6 +16,7 @@ pub fn deciding_options(Options { running, verdict, targets, report, .. }: &Opti
         fail_fast: _,
         no_fail_fast: _,
         slow: _,
+        grace_period: _,
         dry_run: _,
         debugger: _,
         bisect: _,

@@ -351,9 +351,12 @@ pub struct RunOptions {
     /// Turn off every timeout, also those that specs and rules set
     #[arg(long, alias = "no-timeout")]
     pub no_timeouts: bool,
-    /// The timeout for loading a spec library [default: 5s, or --timeout if that is longer]
+    /// The timeout for loading a spec library, or for a test binary to reach its first test [default: 5s, or --timeout if that is longer]
     #[arg(long, value_name = "TIME", value_parser = values::millis)]
     pub load_timeout: Option<u64>,
+    /// How long a test binary or a doctest has to end after a signal, before it is killed [default: 3s]
+    #[arg(long, value_name = "TIME", value_parser = values::millis)]
+    pub grace_period: Option<u64>,
     /// Show a test as slow from this duration on [default: 75ms]
     #[arg(short, long, value_name = "TIME", value_parser = values::millis)]
     pub slow: Option<u64>,

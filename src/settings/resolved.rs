@@ -25,6 +25,7 @@ use crate::support::error::{Error, Result, bail};
 use crate::support::{paths, variables};
 use crate::{build, changed, coverage, find, plan, report, select};
 
+const GRACE_PERIOD_MS: u64 = 3000;
 const LOAD_TIMEOUT_MS: u64 = 5000;
 const REPORTER_TIMEOUT_MS: u64 = 20_000;
 
@@ -339,6 +340,7 @@ fn supervisor_settings(options: &Options, defaults: Defaults) -> backend::Settin
             (false, true) => Hosting::Isolated,
             (false, false) => Hosting::Shared,
         },
+        grace_period: Duration::from_millis(running.grace_period.unwrap_or(GRACE_PERIOD_MS)),
         retry_delay_ms: running.retry_delay.unwrap_or(0),
         fail_fast: running.fail_fast,
         parallel: running.parallel,

@@ -3,6 +3,7 @@
 use std::collections::{BTreeMap, VecDeque};
 use std::ffi::OsString;
 use std::sync::Arc;
+use std::sync::atomic::{AtomicU64, Ordering::Relaxed};
 use std::time::Duration;
 
 use rspec_engine::event::Failure;
@@ -78,6 +79,8 @@ pub struct Worker {
     /// Updates that [`Worker::drain`] took from the transport, and that have not been handled yet.
     unheard: VecDeque<WorkerUpdate>,
     is_exiting: bool,
+    /// The longest timeout of its steps. An exit handler that a step has registered may take as long.
+    longest_timeout_ms: Arc<AtomicU64>,
     modules: Vec<Module>,
     thread_panics: ThreadPanics,
     /// The owner of the last step that finished.
@@ -94,6 +97,7 @@ impl Worker {
             exported: Vec::new(),
             unheard: VecDeque::new(),
             is_exiting: false,
+            longest_timeout_ms: Arc::new(AtomicU64::new(EXIT_TIMEOUT_MS)),
             modules: Vec::new(),
             thread_panics: ThreadPanics::default(),
             last_owner: None,
@@ -156,6 +160,8 @@ impl Worker {
         is_job: bool,
     ) {
         let numbering = self.numbering.clone();
+        let longest: Arc<AtomicU64> = self.longest_timeout_ms.clone();
+        let steps = steps.inspect(move |step| _ = longest.fetch_max(step.timeout_ms, Relaxed));
         let steps = Box::new(steps.map_while(move |step| numbering.local_step(step)));
         self.transport.run(Script { steps, despite, is_job });
     }
@@ -163,7 +169,7 @@ impl Worker {
     /// Asks the worker to exit. Returns the failure, if any, and the output of its exit.
     pub fn exit(&mut self, context: &Context<'_>, outbox: &Outbox) -> (Option<Box<Failure>>, String) {
         self.is_exiting = true;
-        self.transport.exit(context.settings.defaults.timeout_ms.max(EXIT_TIMEOUT_MS));
+        self.transport.exit(context.settings.defaults.timeout_ms.max(self.longest_timeout_ms.load(Relaxed)));
         loop {
             match self.await_answer(None, context, outbox) {
                 Answer::Exited(output) => return (None, output),

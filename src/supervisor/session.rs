@@ -3,9 +3,9 @@
 use std::collections::HashMap;
 use std::sync::Arc;
 use std::sync::atomic::AtomicUsize;
-use std::sync::mpsc::{self, Receiver, RecvTimeoutError, Sender};
+use std::sync::mpsc::{self, Receiver, RecvTimeoutError, Sender, TryRecvError};
 use std::thread;
-use std::time::Instant;
+use std::time::{Duration, Instant};
 
 use rspec_engine::event::Id;
 use rspec_engine::{Cause, NodeId, Role, Tree};
@@ -21,8 +21,11 @@ use crate::os::process;
 use crate::os::worker::Reaper;
 use crate::plan::Unit;
 use crate::specs::Workers;
-use crate::support::error::{Error, Result};
+use crate::support::error::{Error, Result, note};
 use crate::support::test_settings::SettingsByTest;
+
+/// How long the reports wait for the teardowns after an interrupt. CI systems kill a job about 10 s after their signal.
+const TEARDOWN_BEFORE_REPORTS: Duration = Duration::from_secs(2);
 
 pub struct Session {
     context: Context,
@@ -172,18 +175,47 @@ impl Session {
         self.control.forget_failures();
     }
 
-    /// Ends every worker, and runs the group and global teardowns. Returns the total number of lost workers.
-    pub fn finish(&self, deliver: &mut dyn FnMut(Message)) -> usize {
-        self.context.workers.finish(self.tree(), self.outbox(), |outbox| self.context.rules.groups.tear_down(outbox));
-        let mut leftovers = self.reaper.leftovers();
-        leftovers.retain(|process| !self.context.rules.groups.have_started(process));
-        if !leftovers.is_empty() {
-            let names = leftovers.join(", ");
-            self.outbox()
-                .send(Message::Warning(format!("tests left these processes running, so they were killed: {names}")));
-        }
+    /// Ends every worker, and runs the group and global teardowns.
+    pub fn finish(&self, deliver: &mut dyn FnMut(Message)) {
+        tear_down(&self.context, &self.reaper, [self.outbox(), self.outbox()]);
         self.deliver_waiting(deliver);
-        self.control.lost_workers()
+    }
+
+    /// Like [`Session::finish`], and then calls `report` with the number of lost workers. After an interrupt, a slow
+    /// teardown does not delay that call, and its further messages go to `late`.
+    pub fn finish_and_report<R, T>(
+        &self,
+        mut reporter: R,
+        deliver: fn(&mut R, Message),
+        report: impl FnOnce(R, usize) -> T,
+        late: &mut dyn FnMut(Message),
+    ) -> T {
+        let (context, reaper, outbox) = (&self.context, &self.reaper, [self.outbox(), self.outbox()]);
+        let (running, ended) = mpsc::channel::<()>();
+        let is_running = || ended.recv_timeout(running::INTERVAL) == Err(RecvTimeoutError::Timeout);
+        thread::scope(|scope| {
+            // If no thread can start, dropping the session runs the teardowns.
+            let _ = thread::Builder::new().spawn_scoped(scope, move || {
+                let _running: Sender<()> = running;
+                tear_down(context, reaper, outbox);
+            });
+            let mut uninterrupted_at = Instant::now();
+            while uninterrupted_at.elapsed() < TEARDOWN_BEFORE_REPORTS && is_running() {
+                self.deliver_waiting(&mut |message| deliver(&mut reporter, message));
+                uninterrupted_at = if self.control.is_interrupted() { uninterrupted_at } else { Instant::now() };
+            }
+            let is_done: bool = ended.try_recv() == Err(TryRecvError::Disconnected);
+            self.deliver_waiting(&mut |message| deliver(&mut reporter, message));
+            let reported: T = report(reporter, self.control.lost_workers());
+            if !is_done {
+                note("the reports are complete, and the teardown may go on until 20 s after the signal");
+                while is_running() {
+                    self.deliver_waiting(late);
+                }
+                self.deliver_waiting(late);
+            }
+            reported
+        })
     }
 
     /// Delivers the queued messages from outside any job, such as those of loading and the global set-up.
@@ -203,6 +235,16 @@ impl Drop for Session {
         if self.context.workers.owes_teardown() || self.context.rules.groups.owe_teardown() {
             self.finish(&mut |_| {});
         }
+    }
+}
+
+fn tear_down(context: &Context, reaper: &Reaper, [for_workers, outbox]: [Outbox; 2]) {
+    context.workers.finish(&context.tree, for_workers, |outbox| context.rules.groups.tear_down(outbox));
+    let mut leftovers: Vec<String> = reaper.leftovers();
+    leftovers.retain(|process| !context.rules.groups.have_started(process));
+    if !leftovers.is_empty() {
+        let names: String = leftovers.join(", ");
+        outbox.send(Message::Warning(format!("tests left these processes running, so they were killed: {names}")));
     }
 }
 

@@ -154,7 +154,7 @@ error: [SANDBOX]/tests.tar.zst has none of the targets that this run asks for; g
         .run()
         .expect(1)
         .says(str![[r#"
-warning: [SANDBOX]/ci/target/debug/shop is compiled into shop tests/compiled_in.rs. It does not exist here, so their failures count as not run; read the variable at run time with std::env::var, or use the same checkout path on both machines
+warning: [SANDBOX]/ci/target/debug/shop is compiled into shop tests/compiled_in.rs. It does not exist here, which may make their tests fail; read the variable at run time with std::env::var, or use the same checkout path on both machines
 "#]]);
     let report = ran.report();
     let is_moved = |outcome: &&String| outcome.ends_with("reads_data") || outcome.ends_with("starts_the_program");
@@ -170,7 +170,7 @@ warning: [SANDBOX]/ci/target/debug/shop is compiled into shop tests/compiled_in.
     let ran = from_archive(&sandbox, "moved", "--test compiled_in").run().expect(1).totals(passing(0).not_run(3));
     ran.says(str![[r#"
 warning: this checkout differs from the archive's in 1 source file, such as src/main.rs; the tests are those of the archive
-warning: [SANDBOX]/ci is compiled into shop tests/compiled_in.rs. Other files are there now, so their tests count as not run; read the variable at run time with std::env::var, or use the same checkout path on both machines
+warning: [SANDBOX]/ci is compiled into shop tests/compiled_in.rs. Other files are there now, so their passes count as not run; read the variable at run time with std::env::var, or use the same checkout path on both machines
 "#]]);
 }
 
@@ -239,7 +239,7 @@ error: `rspec-run archive` needs the file to write, such as tests.tar.zst; --nam
         ("without its end", good[..good.len() - 2].to_vec()),
         ("a flipped bit", flipped),
         ("without its last file", packed(&parts[..parts.len() - 1])),
-        ("a later version", changed(&|manifest| manifest["version"] = json!(2), None)),
+        ("a later version", changed(&|manifest| manifest["version"] = json!(3), None)),
         ("another system", changed(&|manifest| manifest["host"]["os"] = json!("haiku"), None)),
         ("a huge file", changed(&|manifest| manifest["files"][0]["bytes"] = json!(65u64 << 30), None)),
         ("a wrong size", changed(&|manifest| manifest["files"][0]["bytes"] = json!(1), None)),
@@ -280,7 +280,7 @@ $ without its last file
 error: cannot use [SANDBOX]/tests.tar.zst: it is damaged or truncated (it ends before "target/debug/[..]"); copy it again, or make a new one
 
 $ a later version
-error: cannot use [SANDBOX]/tests.tar.zst: its format has version 2, and this rspec-run reads 1; upgrade rspec-run
+error: cannot use [SANDBOX]/tests.tar.zst: its format has version 3, and this rspec-run reads 1 to 2; upgrade rspec-run
 
 $ another system
 error: cannot use [SANDBOX]/tests.tar.zst: it was built for haiku on [..], and this is [..]

@@ -131,7 +131,7 @@ fn the_debug_log_has_the_commands_the_stages_and_the_fallbacks() {
         lines.iter().filter_map(|line| line.strip_prefix("stage ")?.split(' ').next()).collect::<Vec<_>>().join(" ")
     };
     let plain = logged("-p shop");
-    assert_eq!(stages(&plain), "settings workspace find build list load select run teardown record report");
+    assert_eq!(stages(&plain), "settings workspace find build list load select run record report finish");
     let count = |part: &str| plain.iter().filter(|line| line.contains(part)).count();
     assert_eq!(["[\"metadata\"", "[\"test\"", "[\"--list\"", "secret"].map(count), [1, 1, 1, 0], "{plain:#?}");
     assert_has(&plain.join("\n"), "fallback: tests without a result run in new processes, since the process exited");

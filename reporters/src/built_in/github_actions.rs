@@ -29,11 +29,15 @@ impl GithubActions {
 
     fn annotate(&mut self, failed: Failed<'_>) {
         // GitHub finds a file by its path in the repository.
-        let repository = env::var("GITHUB_WORKSPACE").unwrap_or_else(|_| self.root.clone());
+        let workspace: String = env::var("GITHUB_WORKSPACE").unwrap_or_else(|_| self.root.clone());
+        // `actions/checkout` can put the repository in a subfolder.
+        let inside = Path::new(&self.root).ancestors().take_while(|folder| folder.starts_with(&workspace));
+        let repository: &Path =
+            inside.filter(|folder| folder.join(".git").exists()).last().unwrap_or(Path::new(&workspace));
         for failure in failed.failure.all() {
             let location = failure.location.as_ref().unwrap_or(&failed.subject.location);
             let file = absolute(&self.root, &location.file);
-            let file = Path::new(&file).strip_prefix(&repository).unwrap_or(Path::new(&file)).to_string_lossy();
+            let file = Path::new(&file).strip_prefix(repository).unwrap_or(Path::new(&file)).to_string_lossy();
             let file = file.replace(MAIN_SEPARATOR, "/");
             let place = match location.line {
                 0 => String::new(),

@@ -23,7 +23,15 @@ pub fn run(doctests: &Doctests, builder: Option<&Builder<'_>>, batch: &Batch<'_>
 
     let is_cancelled = &AtomicBool::new(false);
     let limit = requests.first().and_then(|request| request.limit);
-    let setup = Setup { builder, threads, limit, showing: settings.showing(), exported: variables, is_cancelled };
+    let setup = Setup {
+        builder,
+        threads,
+        limit,
+        grace_period: settings.grace_period,
+        showing: settings.showing(),
+        exported: variables,
+        is_cancelled,
+    };
     let may_bail: bool = settings.policy.max_failures.is_some();
     thread::scope(|scope| {
         let mut executor = DoctestExecutor::new(scope, setup);

@@ -27,6 +27,7 @@ pub struct Setup<'a> {
     pub builder: &'a Builder<'a>,
     pub threads: usize,
     pub limit: Option<Duration>,
+    pub grace_period: Duration,
     pub showing: Showing,
     pub exported: &'a [(OsString, OsString)],
     /// The executor sets it when the run is stopped.
@@ -147,11 +148,11 @@ impl<'scope, 'a> DoctestExecutor<'scope, 'a> {
     /// The result of a doctest that has just run as under cargo, perhaps after a failure in a shared binary.
     pub fn with_first_failure(&mut self, test: usize, outcome: Outcome) -> Outcome {
         let Some((first, step)) = self.unconfirmed.remove(&test) else { return outcome };
-        let Setup { builder, limit, exported, .. } = self.setup;
+        let Setup { builder, limit, grace_period, exported, .. } = self.setup;
         let again = || match step {
             Step::Run(_, executable) => {
                 let (extracted, showing) = (builder.extracted, Showing::ForFailures);
-                Run { extracted, test, executable: &executable, limit, showing, exported }
+                Run { extracted, test, executable: &executable, limit, grace_period, showing, exported }
                     .outcome(&|| interrupts::interrupt().is_some(), &drop)
             }
             // It failed to compile, which running it cannot have changed.
@@ -227,7 +228,7 @@ impl<'scope, 'a> DoctestExecutor<'scope, 'a> {
     }
 
     fn start(&mut self, task: Task) {
-        let Setup { builder, limit, showing, exported, is_cancelled, .. } = self.setup;
+        let Setup { builder, limit, grace_period, showing, exported, is_cancelled, .. } = self.setup;
         let own_task = task.clone();
         let sender = self.sender.clone();
         let work = move || {
@@ -237,8 +238,15 @@ impl<'scope, 'a> DoctestExecutor<'scope, 'a> {
                     Report::Built { first: batch.tests()[0], steps: builder.build(&batch, &is_cancelled) }
                 }
                 Task::Run { test, executable, .. } => {
-                    let run =
-                        Run { extracted: builder.extracted, test, executable: &executable, limit, showing, exported };
+                    let run = Run {
+                        extracted: builder.extracted,
+                        test,
+                        executable: &executable,
+                        limit,
+                        grace_period,
+                        showing,
+                        exported,
+                    };
                     let outcome = run.outcome(&is_cancelled, &|bytes| _ = sender.send(Report::Printed(bytes)));
                     Report::Ran { test, was_shared: executable.shared.is_some(), outcome }
                 }

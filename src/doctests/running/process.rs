@@ -22,6 +22,7 @@ pub struct Run<'a> {
     pub test: usize,
     pub executable: &'a Executable,
     pub limit: Option<Duration>,
+    pub grace_period: Duration,
     pub showing: Showing,
     /// The environment variables from the global set-up, the rules and the group.
     pub exported: &'a [(OsString, OsString)],
@@ -53,6 +54,9 @@ impl Run<'_> {
         });
         let duration = stopwatch.elapsed();
         let output = output.take();
+        if has_ended != Some(true) {
+            process.stop(self.grace_period);
+        }
         let (failure, output) = match has_ended {
             Some(false) => return None,
             Some(true) => self.judge(process.release(), output),

@@ -113,6 +113,21 @@ pub fn successor(path: &Path, folder: &Path) -> io::Result<tempfile::NamedTempFi
     tempfile::Builder::new().permissions(permissions).tempfile_in(folder)
 }
 
+/// The permission bits of a file.
+pub fn mode(path: &Path) -> Option<u32> {
+    Some(path.metadata().ok()?.permissions().mode() & 0o777)
+}
+
+/// Never sets the set-user-id, set-group-id or sticky bit.
+pub fn set_mode(file: &File, mode: u32) -> io::Result<()> {
+    file.set_permissions(Permissions::from_mode(mode & 0o777))
+}
+
+/// Makes `link` lead to `target`, which need not exist.
+pub fn symlink(target: &Path, link: &Path) -> io::Result<()> {
+    std::os::unix::fs::symlink(target, link)
+}
+
 /// Fails if anything exists at `path`, even a symlink.
 pub fn create_new(path: &Path, is_executable: bool) -> io::Result<File> {
     let mode = if is_executable { 0o755 } else { 0o644 };

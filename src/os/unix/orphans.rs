@@ -71,7 +71,7 @@ pub fn reap_ended() {
 }
 
 /// "NAME (ID)" for each orphan that is still running in `group`, or in any group if that is `None`.
-fn running_in(group: Option<u32>) -> Vec<String> {
+pub fn running_in(group: Option<u32>) -> Vec<String> {
     let is_meant = |orphan: &Pid| {
         matches!(sys::waitid(WaitId::Pid(*orphan), PEEK), Ok(None))
             && group.is_none_or(|group| sys::getpgid(Some(*orphan)).ok() == tree::pid(group))
@@ -93,7 +93,10 @@ pub fn note_leftovers(group: u32) {
 
 /// Drops `group` along with the [`Reaper`].
 pub fn keep_until_the_end(group: Box<dyn Send>) {
-    lock(&RELEASED).push(group);
+    let mut released = lock(&RELEASED);
+    released.push(group);
+    // Each holds a lifeline and an output pipe.
+    super::files::allow_open_files(3 * released.len());
 }
 
 /// Dropping the reaper kills every child that we have gained since it was started.

@@ -3,12 +3,12 @@
 use std::io;
 use std::os::fd::AsFd;
 use std::process::ExitStatus;
-use std::time::Duration;
+use std::time::{Duration, Instant};
 
 use rustix::process::Signal;
 
 use super::extras::WriteCounter;
-use super::interrupts::Member;
+use super::interrupts::{CTRL_C, Member, interrupt};
 use super::orphans;
 use super::pipes::{self, ReadEnd};
 use super::session::Session;
@@ -79,6 +79,22 @@ impl TestProcess {
     pub fn release(&mut self) -> ExitStatus {
         self.is_released = true;
         self.session.release()
+    }
+
+    /// Like [`TestProcess::finish`], after a signal and at most `grace_period` to react to it. Output is dropped.
+    pub fn stop(&mut self, grace_period: Duration) -> ExitStatus {
+        let since = Instant::now();
+        self.session.signal(if interrupt() == Some(CTRL_C) { Signal::INT } else { Signal::TERM });
+        self.session.signal(Signal::CONT);
+        while since.elapsed() < grace_period {
+            match self.wait(LAST_NAP) {
+                true if orphans::running_in(Some(self.session.group())).is_empty() => break,
+                true => std::thread::sleep(LAST_NAP),
+                false => {}
+            }
+            self.read();
+        }
+        self.finish()
     }
 
     /// Kills the process and everything that it started, and returns its exit status.

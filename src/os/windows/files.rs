@@ -112,6 +112,24 @@ pub fn open_events() -> io::Result<Box<dyn crate::os::OpenEvents>> {
     Err(crate::os::types::no_open_events())
 }
 
+/// Windows has no permission bits.
+pub fn mode(_: &Path) -> Option<u32> {
+    None
+}
+
+/// Does nothing, since Windows has no permission bits.
+pub fn set_mode(_: &File, _mode: u32) -> io::Result<()> {
+    Ok(())
+}
+
+/// Makes `link` lead to `target`. This needs developer mode, or an administrator.
+pub fn symlink(target: &Path, link: &Path) -> io::Result<()> {
+    match link.parent().is_some_and(|folder| folder.join(target).is_dir()) {
+        true => std::os::windows::fs::symlink_dir(target, link),
+        false => std::os::windows::fs::symlink_file(target, link),
+    }
+}
+
 /// Fails if anything exists at `path`. On Windows, the extension decides whether a file is executable.
 pub fn create_new(path: &Path, _is_executable: bool) -> io::Result<File> {
     File::create_new(path)

@@ -63,6 +63,11 @@ impl TestProcess {
         self.session.release()
     }
 
+    /// Like [`TestProcess::finish`]. Windows has no signal to send first.
+    pub fn stop(&mut self, _grace_period: Duration) -> ExitStatus {
+        self.finish()
+    }
+
     /// Kills the process and everything that it started, and returns its exit status.
     pub fn finish(&mut self) -> ExitStatus {
         self.session.finish()

@@ -50,10 +50,19 @@ fn failed(message: String) -> End {
 pub fn run(command: &GroupCommand, key: &str, conditions: &Conditions<'_>) -> Finished {
     let line: String = shell::line(&command.words);
     try_to_run(command, key, &line, conditions).unwrap_or_else(|error| Finished {
-        end: failed(format!("cannot start `{line}`: {error}; group commands do not run in a shell")),
+        end: failed(format!("cannot start `{line}`: {error}; {}", advice(command, &error))),
         output: String::new(),
         variables: Vec::new(),
     })
+}
+
+fn advice(command: &GroupCommand, error: &io::Error) -> &'static str {
+    let program = Path::new(&command.words[0]);
+    let is_there: bool = program.components().count() > 1 && command.folder.join(program).is_file();
+    match is_there && error.kind() == io::ErrorKind::NotFound {
+        true => "the file is there, so check the interpreter in its #! line, and that its line ends are not CRLF",
+        false => "group commands do not run in a shell",
+    }
 }
 
 fn try_to_run(command: &GroupCommand, key: &str, line: &str, conditions: &Conditions<'_>) -> io::Result<Finished> {
