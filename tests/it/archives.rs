@@ -160,14 +160,15 @@ warning: [SANDBOX]/ci/target/debug/shop is compiled into shop tests/compiled_in.
     let is_moved = |outcome: &&String| outcome.ends_with("reads_data") || outcome.ends_with("starts_the_program");
     let others = |outcomes: &[String]| outcomes.iter().filter(|one| !is_moved(one)).cloned().collect::<Vec<String>>();
     assert_eq!(others(&report.outcomes()), others(&expected[0].1));
-    assert_eq!(report.list("notRun").len(), 2);
-    assert_has(report.text("reads_data", "reason"), "compiled in, which does not exist here");
+    assert_eq!(report.outcomes().iter().filter(is_moved).filter(|one| one.starts_with("failed")).count(), 2);
+    assert_has(report.text("reads_data", "err/message"), "compiled in, which does not exist here");
 
     // Another revision has taken the place of the first checkout.
     sandbox.package("ci", "shop", "2021");
     sandbox.write("ci/data.txt", "other");
     sandbox.append("moved/src/main.rs", "\n");
-    let ran = from_archive(&sandbox, "moved", "--test compiled_in").run().expect(1).totals(passing(0).not_run(3));
+    let ran =
+        from_archive(&sandbox, "moved", "--test compiled_in").run().expect(1).totals(passing(0).failing(1).not_run(2));
     ran.says(str![[r#"
 warning: this checkout differs from the archive's in 1 source file, such as src/main.rs; the tests are those of the archive
 warning: [SANDBOX]/ci is compiled into shop tests/compiled_in.rs. Other files are there now, so their passes count as not run; read the variable at run time with std::env::var, or use the same checkout path on both machines

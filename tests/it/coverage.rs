@@ -111,6 +111,7 @@ fn code_that_exists_only_for_tests_is_not_counted() {
     let check = |flags: &str| {
         sandbox.command("--coverage").args(flags).run().expect(0);
         let lcov = sandbox.read("coverage/lcov.info");
+        assert_has(&lcov, "FNF:2\nFNH:1\n");
         assert_eq!((counts(&lcov, "lib.rs").as_str(), lcov.matches("SF:").count()), ("1,1 2,0", 1), "{flags}: {lcov}");
     };
     // Here cargo builds nothing but the unit tests.

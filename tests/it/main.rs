@@ -4,6 +4,8 @@
 
 #[cfg(target_os = "linux")]
 mod abi;
+#[cfg(unix)]
+mod archived_files;
 mod archives;
 #[cfg(unix)]
 mod binary_chaos;
@@ -58,6 +60,10 @@ mod scaffold;
 mod selection;
 mod spec_binaries;
 mod spec_language;
+#[cfg(unix)]
+mod stale_passes;
+#[cfg(unix)]
+mod stopping;
 mod support;
 mod surroundings;
 #[cfg(unix)]
