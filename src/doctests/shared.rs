@@ -153,7 +153,7 @@ fn harmless<'a>(mut members: Vec<&'a Member>, expanded: &str) -> Vec<&'a Member>
     let items = Syntax::of_items(expanded, &marks).unwrap_or_default();
     members.retain(|member| {
         items.get(&member.item_name).is_some_and(|own| {
-            !reaches_others(own) && !own.has_marked_literal && !(member.is_module() && needs_root(own))
+            !(reaches_others(own) || own.has_marked_literal || (member.is_module() && needs_root(own)))
         })
     });
     members

@@ -267,7 +267,8 @@ fn every_option_in_cargos_help_is_in_ours() {
         options(sandbox.cargo("test --help").run().expect(0).stdout),
         options(sandbox.cargo_rspec_run("--help").run().expect(0).stdout),
     );
-    let missing: Vec<&String> = cargos.iter().filter(|option| !ours.contains(option)).collect();
+    // Ours may have a short form that only a newer cargo has.
+    let missing: Vec<&String> = cargos.iter().filter(|option| !ours.iter().any(|own| own.ends_with(*option))).collect();
     assert!(missing.is_empty() && cargos.len() > 30, "{missing:?} of {cargos:?}");
 }
 

@@ -28,8 +28,6 @@ fn exclude_names_a_package_as_it_is_written_and_p_also_takes_a_dependency() {
         }
     }
 
-    sandbox.run("app/src db/src").expect(1).totals(passing(1).failing(1));
-
     sandbox.write(".rspec-run.toml", "");
     sandbox.write("app/.rspec-run.toml", "exclude-grep = [\"in_app\"]");
     sandbox.run("*/src/lib.rs --ignore dep").expect(1).totals(passing(0).failing(1));

@@ -356,11 +356,11 @@ fn a_binary_that_speaks_libtests_command_line_is_run_case_by_case() {
     }
     assert_eq!([1, 2].map(|shard| run(&format!("--shard {shard}/2")).list("tests").len()).iter().sum::<usize>(), 6);
 
-    // Without symbols, only the config can tell.
+    // Without symbols, its help text tells.
     sandbox.append("Cargo.toml", "[profile.dev.package.shop]\nstrip = true\n");
+    assert_eq!(outcomes(&run("--grep 'good|main'")), "good ... one passed, main passed");
+    sandbox.append("Cargo.toml", "[package.metadata.rspec-run]\nharness = { t = \"plain\" }\n");
     assert_eq!(outcomes(&run("--test t")), "main failed");
-    sandbox.append("Cargo.toml", "[package.metadata.rspec-run]\nharness = { t = \"libtest\" }\n");
-    assert_eq!(outcomes(&run("--test t --grep good")), "good ... one passed");
     sandbox.run("--harness t=other").refuses_with(str![[r#"
 error: invalid value 't=other' for '--harness <TARGET=libtest|plain>': use TARGET=libtest to run a target case by case, or TARGET=plain to run it as one test
 
