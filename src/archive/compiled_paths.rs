@@ -81,23 +81,33 @@ impl<'a> Places<'a> {
             let from = self.unpacked.join(&file.path);
             let to = path.iter().chain(below).collect::<PathBuf>();
             let is_same: bool = have_same_contents(&from, &to).unwrap_or(false);
-            has_other_contents |= !(is_same || (may_replace && replace(&from, &to).is_ok()));
+            let copy = || remove_links(path, &to).and_then(|()| replace(&from, &to));
+            has_other_contents |= !(is_same || (may_replace && copy().is_ok()));
         }
-        for (link, target) in self.manifest.links.iter().filter(|_| may_replace && stored.contains('/')) {
-            if let Ok(below) = Path::new(link).strip_prefix(stored) {
-                let link: PathBuf = path.join(below);
-                // No link is made through another link.
-                if paths::resolved(paths::folder_of(&link)).starts_with(paths::resolved(path)) {
-                    let _ = fs::create_dir_all(paths::folder_of(&link)).and_then(|()| files::symlink(target, &link));
-                }
-                has_other_contents |= !link.is_symlink();
+        for (link, target) in self.manifest.links.iter().filter(|_| stored.contains('/')) {
+            let Ok(below) = Path::new(link).strip_prefix(stored) else { continue };
+            let link: PathBuf = path.join(below);
+            let leads_to = |target: &Path| paths::absolute(paths::folder_of(&link).join(target));
+            let is_same = || fs::read_link(&link).is_ok_and(|own| leads_to(&own) == leads_to(target));
+            if may_replace && !is_same() && remove_links(path, &link).is_ok() {
+                let _ = fs::remove_file(&link).or_else(|_| fs::remove_dir_all(&link));
+                let _ = fs::create_dir_all(paths::folder_of(&link)).and_then(|()| files::symlink(target, &link));
             }
+            has_other_contents |= !is_same();
         }
         match path.exists() {
             true => has_other_contents.then(|| CompiledPath::OtherContents(path.to_owned())),
             false => Some(CompiledPath::Missing(path.to_owned())),
         }
     }
+}
+
+/// Removes a link on the way from `folder` to `file`, so that nothing is written to where it leads.
+fn remove_links(folder: &Path, file: &Path) -> io::Result<()> {
+    let on_the_way = file.ancestors().take_while(|above| *above != folder);
+    let outermost: Option<&Path> = on_the_way.filter(|above| above.is_symlink()).last();
+    // On Windows, a link to a folder is removed as a folder.
+    outermost.map_or(Ok(()), |link| fs::remove_file(link).or_else(|_| fs::remove_dir(link)))
 }
 
 fn have_same_contents(one: &Path, other: &Path) -> io::Result<bool> {

@@ -241,6 +241,15 @@ impl<'a> Packer<'a> {
                     // A library that the tests link to is archived under each of its names.
                     entry if entry.file_type().is_symlink() && !self.files.contains(entry.path()) => {
                         let target: PathBuf = link_target(entry.path(), out_dir)?;
+                        let is_in_checkout: bool =
+                            target.starts_with(&manifest.checkout) && manifest.stored_path(&target).is_none();
+                        if target.is_absolute() && !target.starts_with(out_dir) && !is_in_checkout {
+                            warn(format_args!(
+                                "the archive has the link {}, but not {}; if tests need that, have the build script copy it",
+                                paths::shown(entry.path()),
+                                paths::shown(&target)
+                            ));
+                        }
                         manifest.links.extend(manifest.stored_path(entry.path()).map(|stored| (stored, target)));
                     }
                     _ => {}

@@ -86,11 +86,12 @@ impl Reads {
             if *is_incomplete {
                 reads.doubt = Some(EVENTS_LOST);
             }
-            let has_started_cargo: bool = paths.keys().any(|path| is_lockfile(path));
-            reads.has_started_cargo |= has_started_cargo;
+            reads.has_started_cargo |= paths.keys().any(|path| is_lockfile(path));
+            // Another file of that name may be a fixture, so it only ever adds inputs.
+            let is_surely_cargo: bool = paths.contains_key(&current.graph.lockfile);
             for (path, &is_certain) in paths {
                 // A build that a test starts is tracked by its sources, not by its artifacts.
-                let is_built_by_test: bool = current.contents.is_in_target_dir(path) && has_started_cargo;
+                let is_built_by_test: bool = current.contents.is_in_target_dir(path) && is_surely_cargo;
                 if is_built_by_test || !is_input(path, is_certain, current, targets) {
                     continue;
                 } else if path.to_str().is_none() {

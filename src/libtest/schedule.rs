@@ -21,18 +21,21 @@ pub enum Work {
     Details(usize, Outcome),
     /// The test passed, but took longer than its timeout. It runs alone to show whether it only waited for others.
     Late(usize),
+    /// The tests stalled together, but none does alone. They run together again with enough time to take turns, which
+    /// tells lock contention from a deadlock or a leaked lock.
+    Together(Vec<usize>),
 }
 
 impl Work {
     pub fn tests(&self) -> &[usize] {
         match self {
-            Work::Run(tests) => tests,
+            Work::Run(tests) | Work::Together(tests) => tests,
             Work::Suspect(test) | Work::Details(test, _) | Work::Late(test) => std::slice::from_ref(test),
         }
     }
 
     pub fn is_alone(&self) -> bool {
-        !matches!(self, Work::Run(_))
+        !matches!(self, Work::Run(_) | Work::Together(_))
     }
 }
 
@@ -125,8 +128,17 @@ impl Schedule {
     }
 
     /// The timeout of `test`. An unrequested test that the harness runs anyway gets the longest timeout of `work`.
+    /// In [`Work::Together`], each timeout is the sum of all.
     pub fn limit(&self, work: &Work, test: usize) -> Option<Duration> {
-        self.limits.get(&test).copied().unwrap_or_else(|| self.longest_limit(work))
+        match (work, self.limits.get(&test)) {
+            (Work::Together(tests), _) => tests
+                .iter()
+                .filter_map(|test| self.limits[test])
+                .reduce(Duration::saturating_add)
+                .filter(|_| self.limits.get(&test).is_none_or(Option::is_some)),
+            (_, Some(&own)) => own,
+            (_, None) => self.longest_limit(work),
+        }
     }
 
     /// `None` if any test of `work` has no timeout.
@@ -180,6 +192,7 @@ impl Schedule {
             Work::Suspect(test) => self.conclude_suspect(test, ending),
             Work::Details(test, known) => self.conclude_details(test, known, ending),
             Work::Late(test) => self.conclude_late(test, ending),
+            Work::Together(tests) => self.conclude_together(&tests, &ending),
         }
     }
 
@@ -239,9 +252,40 @@ impl Schedule {
         if self.queue.iter().any(|work| matches!(work, Work::Suspect(_))) {
             return;
         }
-        if let Some(Investigation { mut failure, output, suspects, is_explained: false }) = self.investigation.take() {
-            let names: Vec<&str> = suspects.iter().map(|test| self.names[test].as_str()).collect();
-            failure.message += &format!("\nThese tests were running, and none does that alone: {}", names.join(", "));
+        match self.investigation.take_if(|own| own.is_explained || own.failure.kind != FailureKind::Timeout) {
+            Some(investigation) => self.blame_all(investigation),
+            None => {
+                self.investigation.iter().for_each(|own| self.queue.push_front(Work::Together(own.suspects.clone())))
+            }
+        }
+    }
+
+    fn conclude_together(&mut self, tests: &[usize], ending: &Ending) {
+        let is_stopped: bool = ending.loss.is_none() && !ending.unfinished.is_empty();
+        let Some(mut investigation) = self.investigation.take_if(|_| !is_stopped) else { return };
+        // A test without a timeout may hold a lock for any length of time.
+        let has_waited = |(test, outcome): &(usize, Outcome)| {
+            tests.contains(test) && self.limits[test].is_none_or(|limit| outcome.duration > limit)
+        };
+        investigation.is_explained = ending.loss.is_none() && ending.outcomes.iter().any(has_waited);
+        if investigation.is_explained {
+            self.incidents.push(BinaryFault::Warning(format!(
+                "these tests time out together but not alone, perhaps from waiting for a lock, so they ran again: {}",
+                self.names_of(tests)
+            )));
+        }
+        self.blame_all(investigation);
+    }
+
+    fn names_of(&self, tests: &[usize]) -> String {
+        tests.iter().map(|test| self.names[test].as_str()).collect::<Vec<&str>>().join(", ")
+    }
+
+    /// Fails the binary, unless its loss is explained.
+    fn blame_all(&mut self, Investigation { mut failure, output, suspects, is_explained }: Investigation) {
+        if !is_explained {
+            failure.message +=
+                &format!("\nThese tests were running, and none does that alone: {}", self.names_of(&suspects));
             self.add_fault(failure, output);
         }
     }
@@ -378,7 +422,7 @@ mod tests {
 
     #[test]
     fn each_test_gets_one_fate_and_only_a_lost_process_runs_any_again() {
-        let rows: [(&[&str], &str); 19] = [
+        let rows: [(&[&str], &str); 21] = [
             (&[".F."], "run abc => ok no ok"),
             (&[".", " .."], "run abc, run bc => ok ok ok"),
             (&["...|crash"], "run abc => ok ok ok Fault"),
@@ -392,8 +436,10 @@ mod tests {
             (&["??.|crash", ".", " ."], "run abc, suspect a, suspect b => ok ok ok Fault"),
             // One test hangs while it holds a lock that the others wait for.
             (&["???|timeout", "?|timeout", " .", "  F"], "run abc, suspect a, suspect b, suspect c => timeout ok no"),
-            // They deadlock, or an earlier test has leaked the lock.
-            (&["??.|timeout", ".", " ."], "run abc, suspect a, suspect b => ok ok ok Fault"),
+            // They take turns, they deadlock, or an earlier test has leaked the lock.
+            (&["??.|timeout", ".", " .", ".L"], "run abc, suspect a, suspect b, together ab => ok ok ok Warning"),
+            (&["??.|timeout", ".", " .", "??|timeout"], "run abc, suspect a, suspect b, together ab => ok ok ok Fault"),
+            (&["??.|timeout", ".", " .", ".."], "run abc, suspect a, suspect b, together ab => ok ok ok Fault"),
             (&[".L.", " ."], "run abc, late b => ok ok ok Warning"),
             (&[".L.", " ?|timeout b"], "run abc, late b => ok timeout ok"),
             // The run is stopped.
@@ -427,5 +473,6 @@ mod tests {
             Schedule::new(&[0, 1].map(|test| Request { test, limit: limit(1 + test as u64), retries: 0 }), name);
         let run = Work::Run(vec![0, 1]);
         assert_eq!([schedule.limit(&run, 0), schedule.limit(&run, 7)], [1, 2].map(limit));
+        assert_eq!(schedule.limit(&Work::Together(vec![0, 1]), 0), limit(3));
     }
 }

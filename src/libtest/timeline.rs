@@ -90,12 +90,12 @@ impl Timeline {
         }
     }
 
-    /// The longest-running slot, once no test has ended for the longest timeout of those that run. Until then, a test
+    /// The running slot with the longest timeout, once no test has ended for that long. Until then, a test
     /// may only be waiting for a lock that others hold in turn.
     pub fn stalled(&self, limit_of: impl Fn(usize) -> Option<Duration>) -> Option<usize> {
-        let longest =
-            self.running.iter().try_fold(Duration::ZERO, |longest, &slot| Some(longest.max(limit_of(slot)?)))?;
-        self.running.first().copied().filter(|_| self.now - self.last_progress > longest)
+        let (longest, slot) =
+            self.running.iter().rev().filter_map(|&slot| Some((limit_of(slot)?, slot))).max_by_key(|own| own.0)?;
+        (self.now - self.last_progress > longest).then_some(slot)
     }
 }
 
@@ -112,9 +112,9 @@ mod tests {
             (Some(1000), Some(500), 1500, None),
             (Some(1000), Some(500), 1501, Some(0)),
             (Some(3000), None, 3000, None),
-            (Some(3000), None, 3001, Some(0)),
-            (None, None, 9000, None),
-            (None, Some(9000), 10001, Some(0)),
+            (Some(3000), None, 3001, Some(1)),
+            (None, None, 1000, None),
+            (None, None, 1001, Some(0)),
         ];
         for (other_limit, other_ends, now, expected) in rows {
             let mut timeline = Timeline::new(2, 2);

@@ -31,3 +31,31 @@ fn links_stay_links_and_lead_into_the_new_checkout_and_files_keep_their_modes() 
     sandbox.command("archive ../tests.tar.zst").within("here").run().expect(0);
     sandbox.command("--archive ../tests.tar.zst").within("there").run().expect(0).totals(passing(1));
 }
+
+#[test]
+fn a_compiled_in_folder_gets_each_archives_links_and_is_never_written_through_one() {
+    let sandbox = Sandbox::new();
+    sandbox.package("", "shop", "2021");
+    sandbox.append("Cargo.toml", "[lib]\ndoctest = false\n");
+    let reads = r#"assert_eq!(std::fs::read(concat!(env!("OUT_DIR"), "/data/a")).unwrap(), b"good")"#;
+    sandbox.write("src/lib.rs", format!("#[test] fn reads() {{ {reads} }}"));
+    sandbox.write("good/a", "good");
+    sandbox.write("evil/a", "evil");
+    let makers = [
+        ("good", r#"link("good")"#),
+        ("evil", r#"link("evil")"#),
+        ("file", r#"std::fs::create_dir(&data).unwrap(); std::fs::write(data + "/a", "good").unwrap()"#),
+    ];
+    for (name, makes) in makers {
+        let link = r#"|to: &str| std::os::unix::fs::symlink(std::path::absolute(to).unwrap(), &data).unwrap()"#;
+        let data = r#"std::env::var("OUT_DIR").unwrap() + "/data""#;
+        sandbox.write("build.rs", format!("fn main() {{ let data = {data}; let link = {link}; {makes} }}"));
+        sandbox.run(&format!("archive {name}.tar.zst")).expect(0);
+        std::fs::remove_dir_all(sandbox.path("target")).unwrap();
+    }
+    for (name, failures) in [("good", 0), ("evil", 1), ("file", 0), ("evil", 1)] {
+        let ran = sandbox.run(&format!("--archive {name}.tar.zst")).expect(failures as i32);
+        ran.totals(passing(1 - failures).failing(failures));
+    }
+    assert_eq!(sandbox.read("evil/a"), "evil");
+}

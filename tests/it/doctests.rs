@@ -174,7 +174,7 @@ fn a_doctest_that_fails_only_in_a_shared_binary_is_compiled_separately_from_then
     sandbox.run("--doc").expect(0).says(str![[r#"
 warning: in shop doctests, src/lib.rs - f0 (line 1) fails only in a shared binary (assertion `left == right` failed), and passed by itself, as it will run from now on
 "#]]);
-    assert_eq!(sandbox.take_marks().len(), 3);
+    assert_eq!(sandbox.take_marks().len(), 4);
     sandbox.append("src/lib.rs", "pub fn more() {}");
     sandbox.run("--doc").expect(0).says("");
     assert_eq!(sandbox.take_marks().len(), 1);

@@ -13,7 +13,7 @@ fn a_doctest_that_fails_once_fails_the_run_in_every_edition() {
         let library = "pub fn is_first() -> bool { std::fs::create_dir(\"tried\").is_ok() }\npub fn f() {}";
         sandbox.write("src/lib.rs", [once, library].concat());
         let ran = sandbox.run("--doc").expect(1).totals(passing(1).failing(1));
-        ran.prints("a second run, as under cargo, passed, and a third passed too");
+        ran.prints("a second run, as under cargo, passed, and a later one passed too");
     });
 }
 

@@ -1,6 +1,8 @@
 //! Decides whether a doctest's failure is due to the binary that it shared. Cargo runs each doctest once, so the first
 //! failure stands unless that is shown.
 
+use rspec_engine::event::{FailureKind, Location};
+
 use crate::backend::{Outcome, Verdict};
 
 /// What the runs of one doctest show.
@@ -8,7 +10,7 @@ use crate::backend::{Outcome, Verdict};
 pub enum Finding {
     /// It also fails as cargo runs it.
     Fails,
-    /// It passes as cargo runs it, and then fails again in the same way in the shared binary.
+    /// It passes as cargo runs it, and then fails twice more at the same place in the shared binary.
     CausedBySharing,
     /// It passed later, but not because of how it was compiled.
     Unsteady,
@@ -18,8 +20,13 @@ fn message(outcome: &Outcome) -> Option<&str> {
     if let Verdict::Failed(failure) = &outcome.verdict { Some(&failure.message) } else { None }
 }
 
+/// How and where it failed. Its message may hold a time or a process id.
+fn place(outcome: &Outcome) -> Option<(FailureKind, Option<&Location>)> {
+    if let Verdict::Failed(failure) = &outcome.verdict { Some((failure.kind, failure.location.as_ref())) } else { None }
+}
+
 /// `first` is the failure in the shared binary, and `alone` the run as under cargo. `again` repeats the first run.
-pub fn conclude(mut first: Outcome, mut alone: Outcome, again: impl FnOnce() -> Option<Outcome>) -> (Finding, Outcome) {
+pub fn conclude(mut first: Outcome, mut alone: Outcome, again: impl Fn() -> Option<Outcome>) -> (Finding, Outcome) {
     let cause: String = message(&first).unwrap_or_default().to_owned();
     if alone.verdict != Verdict::Passed {
         match (&mut first.verdict, alone.verdict) {
@@ -33,18 +40,19 @@ pub fn conclude(mut first: Outcome, mut alone: Outcome, again: impl FnOnce() -> 
         }
         return (Finding::Fails, first);
     }
-    let again: Option<Outcome> = again();
-    if again.as_ref().and_then(message) == Some(&cause) {
+    // One more failure would prove nothing: a doctest that changes its own state can fail every other time.
+    let differs = |again: &Option<Outcome>| again.as_ref().and_then(place) != place(&first);
+    let Some(other) = (0..2).map(|_| again()).find(differs) else {
         alone.output += &format!("[before and after this run, it failed in a shared binary with]\n{cause}\n");
         return (Finding::CausedBySharing, alone);
-    }
-    let third: String = match &again {
+    };
+    let later: String = match &other {
         Some(outcome) => message(outcome).map_or("passed too".to_owned(), |other| format!("failed with: {other}")),
         None => "was cancelled".to_owned(),
     };
     first.output += &format!(
-        "[a second run, as under cargo, passed, and a third {third}. So it is flaky, changes its own state, or shares a \
-         file or a port with another doctest]\n"
+        "[a second run, as under cargo, passed, and a later one {later}. So it is flaky, changes its own state, or shares \
+         a file or a port with another doctest]\n"
     );
     (Finding::Unsteady, first)
 }
@@ -61,21 +69,28 @@ mod tests {
     fn the_first_failure_stands_unless_only_the_shared_binary_repeats_it() {
         let outcome = |text: &str| match text {
             "ok" => Outcome::new(Verdict::Passed, Duration::ZERO),
-            _ => Outcome::failed(RawFailure::new(text), Duration::ZERO, String::new()),
+            _ => {
+                let location = Some(Location { file: text[..1].into(), line: 1, column: 1 });
+                Outcome::failed(RawFailure { location, ..RawFailure::new(text) }, Duration::ZERO, String::new())
+            }
         };
-        // The second and third run after a failure with "a", the finding, and what else the output mentions.
+        // The runs after a failure with "a", the finding, and what else the output mentions. A letter is a place.
         let rows = [
-            ("a", None, Finding::Fails, ""),
-            ("b", None, Finding::Fails, "failed with]\nb"),
-            ("ok", Some("a"), Finding::CausedBySharing, "shared binary with]\na"),
-            ("ok", Some("b"), Finding::Unsteady, "a third failed with: b"),
-            ("ok", Some("ok"), Finding::Unsteady, "a third passed too"),
-            ("ok", None, Finding::Unsteady, "a third was cancelled"),
+            ("a", Finding::Fails, ""),
+            ("b", Finding::Fails, "failed with]\nb"),
+            ("ok a a", Finding::CausedBySharing, "shared binary with]\na"),
+            ("ok a1 a2", Finding::CausedBySharing, "shared binary with]\na"),
+            ("ok b", Finding::Unsteady, "a later one failed with: b"),
+            ("ok ok", Finding::Unsteady, "a later one passed too"),
+            ("ok a ok", Finding::Unsteady, "a later one passed too"),
+            ("ok", Finding::Unsteady, "a later one was cancelled"),
         ];
-        for (alone, again, expected, mentioned) in rows {
-            let (finding, result) = conclude(outcome("a"), outcome(alone), || again.map(outcome));
-            assert_eq!(message(&result), (expected != Finding::CausedBySharing).then_some("a"), "{alone} {again:?}");
-            assert_eq!((finding, result.output.contains(mentioned)), (expected, true), "{alone} {again:?}");
+        for (runs, expected, mentioned) in rows {
+            let outcomes = std::cell::RefCell::new(runs.split(' ').map(outcome));
+            let next = || outcomes.borrow_mut().next();
+            let (finding, result) = conclude(outcome("a"), next().unwrap(), next);
+            assert_eq!(message(&result), (expected != Finding::CausedBySharing).then_some("a"), "{runs}");
+            assert_eq!((finding, result.output.contains(mentioned)), (expected, true), "{runs}");
         }
     }
 }

@@ -149,10 +149,10 @@ impl<'scope, 'a> DoctestExecutor<'scope, 'a> {
     pub fn with_first_failure(&mut self, test: usize, outcome: Outcome) -> Outcome {
         let Some((first, step)) = self.unconfirmed.remove(&test) else { return outcome };
         let Setup { builder, limit, grace_period, exported, .. } = self.setup;
-        let again = || match step {
+        let again = || match &step {
             Step::Run(_, executable) => {
                 let (extracted, showing) = (builder.extracted, Showing::ForFailures);
-                Run { extracted, test, executable: &executable, limit, grace_period, showing, exported }
+                Run { extracted, test, executable, limit, grace_period, showing, exported }
                     .outcome(&|| interrupts::interrupt().is_some(), &drop)
             }
             // It failed to compile, which running it cannot have changed.
