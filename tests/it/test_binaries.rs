@@ -33,11 +33,12 @@ fn bail_stops_the_binary_and_keeps_the_failures_message_and_output() {
     let sandbox = with_tests(
         r#"#[test] fn a() {}
         #[test] fn b() -> Result<(), &'static str> {
+            if let Ok(file) = std::env::var("AFTER") { wait_for(&file) }
             println!("its output");
             assert!(std::env::var_os("RETURNS").is_some(), "its message");
             Err("its message")
         }
-        #[test] fn c() { hang() }
+        #[test] fn c() { if let Ok(file) = std::env::var("AFTER") { std::fs::write(file, "").unwrap() } hang() }
         #[test] fn d() { hang() }
         #[test] fn e() { mark("e") }"#,
     );
@@ -45,7 +46,7 @@ fn bail_stops_the_binary_and_keeps_the_failures_message_and_output() {
     let rows = [
         ("-j 1", "c cut off, d notRun"),
         ("-j 1 --env RETURNS=1", "c cut off, d notRun"),
-        ("-j 2", "c cut off, d cut off"),
+        ("-j 2 --env AFTER=c-began", "c cut off, d cut off"),
         ("-j 1 --isolate", "c notRun, d notRun"),
     ];
     for (flags, expected) in rows {
