@@ -88,13 +88,21 @@ impl TestProcess {
         self.session.signal(Signal::CONT);
         while since.elapsed() < grace_period {
             match self.wait(LAST_NAP) {
-                true if orphans::running_in(Some(self.session.group())).is_empty() => break,
+                true if !self.has_running_children() => break,
                 true => std::thread::sleep(LAST_NAP),
                 false => {}
             }
             self.read();
         }
         self.finish()
+    }
+
+    /// Where orphans cannot be adopted, only a child that holds the output pipe is seen.
+    fn has_running_children(&self) -> bool {
+        match extras() {
+            Some(_) => !orphans::running_in(Some(self.session.group())).is_empty(),
+            None => self.output.is_some(),
+        }
     }
 
     /// Kills the process and everything that it started, and returns its exit status.
