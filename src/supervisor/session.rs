@@ -194,11 +194,14 @@ impl Session {
         let (running, ended) = mpsc::channel::<()>();
         let is_running = || ended.recv_timeout(running::INTERVAL) == Err(RecvTimeoutError::Timeout);
         thread::scope(|scope| {
-            // If no thread can start, dropping the session runs the teardowns.
-            let _ = thread::Builder::new().spawn_scoped(scope, move || {
+            let started = thread::Builder::new().spawn_scoped(scope, move || {
                 let _running: Sender<()> = running;
                 tear_down(context, reaper, outbox);
             });
+            if let Err(error) = started {
+                log::debug!("fallback: the reports wait for the teardowns, since no thread can start: {error}");
+                tear_down(context, reaper, [self.outbox(), self.outbox()]);
+            }
             let mut uninterrupted_at = Instant::now();
             while uninterrupted_at.elapsed() < TEARDOWN_BEFORE_REPORTS && is_running() {
                 self.deliver_waiting(&mut |message| deliver(&mut reporter, message));
