@@ -102,11 +102,14 @@ impl Closing {
         let real: BTreeSet<usize> = headings.values().flatten().copied().collect();
         let section = |name: &str, at: usize| {
             let ends = [real.range(at + 1..).next().copied(), last_lists.get(name).copied().filter(|&list| list > at)];
+            if ends.contains(&Some(at + 1)) {
+                return texts[at].clone();
+            }
             let later = at + 1..ends.into_iter().flatten().min().unwrap_or(pieces.len());
             let later = later.flat_map(|other| [pieces[other].first_line.as_str(), &texts[other]]);
             let mut whole = ClippedOutput::default();
             [texts[at].as_str()].into_iter().chain(later).for_each(|text| whole.push(text.as_bytes()));
-            if ends[0] == Some(at + 1) || ends[1] == Some(at + 1) { texts[at].clone() } else { whole.take() }
+            whole.take()
         };
         let sections = headings
             .iter()

@@ -105,11 +105,9 @@ pub fn unrun(doctest: &Doctest, failure: Option<CompileFailure>) -> Outcome {
         return Outcome::new(Verdict::Passed, Duration::ZERO);
     };
     let location = place.map(|Place { line, column }| Location { file: doctest.fence().0.into(), line, column });
-    let mut clipped = ClippedOutput::default();
-    clipped.push(output.as_bytes());
     Outcome::failed(
         RawFailure { location, ..RawFailure::bounded(&message, None) },
         Duration::ZERO,
-        tidy(&clipped.take()),
+        tidy(&ClippedOutput::of(&output)),
     )
 }
